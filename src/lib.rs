@@ -3,13 +3,15 @@
 //! Nearly everything is one pipeline, and each module uses only those before it:
 //!
 //! ```text
-//! values -> order keys -> sorted order with tie runs -> scores -> statistic -> null law -> result
+//! values -> sorted order with tie runs -> table of ties -> scores -> statistic -> null law -> result
 //! ```
 
 pub mod bivariate;
+pub mod design;
 pub mod error;
 pub mod features;
 pub mod inference;
+pub mod multiplicity;
 pub mod null;
 pub mod order;
 #[cfg(feature = "python")]

@@ -107,16 +107,16 @@ def test_auto_does_not_trust_the_limit_with_a_rare_value(test):
     assert_allclose(result.pvalue, 0.01)
 
 
-@pytest.mark.parametrize("share", [0.01, 0.1, 0.5])
-def test_limit_is_within_a_tenth_where_auto_takes_it(share):
-    sizes = np.array([300, 500, 700])
-    counts = np.random.default_rng(3).binomial(sizes, share * np.array([1.15, 1, 0.95]), (12, 3))
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.5])
+def test_approximations_are_within_a_tenth_where_auto_takes_them(share):
+    sizes = np.array([900, 1500, 2100])
+    counts = np.random.default_rng(3).binomial(sizes, share * np.array([1.05, 1, 0.98]), (12, 3))
     columns = [np.arange(size)[:, None] < np.tile(counts[:, i], 100) for i, size in enumerate(sizes)]
-    auto = mr.kruskal_wallis_test(*columns, n_resamples=199)
+    auto = mr.kruskal_wallis_test(*columns)
     exact = mr.kruskal_wallis_test(*(each[:, :12] for each in columns), method="exact")
-    is_promised = (auto.method[:12] != "monte_carlo") & (auto.pvalue[:12] > 1 / 200)
-    assert is_promised.any()
-    assert_allclose(auto.pvalue[:12][is_promised], exact.pvalue[is_promised], rtol=0.1)
+    is_approximate = np.isin(auto.method[:12], ["asymptotic", "saddlepoint"])
+    assert is_approximate.sum() >= 3
+    assert_allclose(auto.pvalue[:12][is_approximate], exact.pvalue[is_approximate], rtol=0.1)
 
 
 @pytest.mark.parametrize("method", ["auto", "exact", "asymptotic", "monte_carlo"])
@@ -153,6 +153,9 @@ def test_refusals():
 
 def test_auto_near_the_centre_of_three_binary_samples():
     """Many tables share each small value of the statistic, which the chi-square law cannot show."""
-    samples = np.random.default_rng(1).integers(2, size=(3, 50, 4000))
-    exact = mr.kruskal_wallis_test(*samples[..., :200], method="exact").pvalue
-    assert_allclose(mr.kruskal_wallis_test(*samples).pvalue[:200], exact, rtol=0.1)
+    samples = np.random.default_rng(1).integers(2, size=(3, 400, 1000))
+    auto = mr.kruskal_wallis_test(*samples)
+    inexact = np.flatnonzero(auto.method != "exact")[:60]
+    assert len(inexact) == 60
+    exact = mr.kruskal_wallis_test(*samples[..., inexact], method="exact").pvalue
+    assert_allclose(auto.pvalue[inexact], exact, rtol=0.1)

@@ -153,16 +153,30 @@ def test_monte_carlo_is_near_exact(n, m, levels, alternative):
     assert result == mr.smirnov_test(x, y, **options, workers=3)
 
 
-@pytest.mark.parametrize(("n", "m", "step"), [(3000, 4001, 1e-9), (3000, 4001, 0.3), (6, 9000, 1e-9)])
+@pytest.mark.parametrize(("n", "m", "step"), [(9000, 12001, 1e-9), (9000, 12001, 1e-3)])
 def test_auto_stays_near_exact_among_many_tests(n, m, step):
     rng = np.random.default_rng(4)
     shifts = np.linspace(0, 3.5 * math.sqrt(1 / n + 1 / m), 20)
     x, y = np.floor((rng.normal(size=(n, 20)) + shifts) / step), np.floor(rng.normal(size=m) / step)
     chosen = mr.smirnov_test(np.tile(x, 30), y)
     exact = np.tile(mr.smirnov_test(x, y, method="exact").pvalue, 30)
-    computed = chosen.method != "monte_carlo"
-    assert computed.any()
-    np.testing.assert_allclose(chosen.pvalue[computed], exact[computed], rtol=0.1, atol=1e-5)
+    is_approximate = chosen.method == "asymptotic"
+    assert is_approximate.sum() >= 100
+    np.testing.assert_allclose(chosen.pvalue[is_approximate], exact[is_approximate], rtol=0.1)
+
+
+@pytest.mark.parametrize(("n", "m", "step"), [(3000, 4001, 0.3), (6, 9000, 1e-9)])
+def test_auto_does_not_take_the_limit_law_where_it_is_far_off(n, m, step):
+    rng = np.random.default_rng(4)
+    x, y = (
+        np.floor((rng.normal(size=(n, 1)) + 2 * math.sqrt(1 / n + 1 / m)) / step),
+        np.floor(rng.normal(size=m) / step),
+    )
+    exact, limit = (mr.smirnov_test(x, y, method=method).pvalue[0] for method in ("exact", "asymptotic"))
+    assert abs(limit / exact - 1) > 0.15
+    chosen = mr.smirnov_test(np.tile(x, 600), y)
+    assert "asymptotic" not in chosen.method
+    np.testing.assert_allclose(chosen.pvalue, exact, rtol=0.1)
 
 
 def test_auto_takes_the_limit_law_for_large_untied_samples():

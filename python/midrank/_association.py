@@ -67,8 +67,8 @@ def spearman_test(
     """
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
     samples = enough_pairs(x, y, axis, "spearman")
-    rows = run_test("association_test", samples, plan, ("spearman",), progress, executor, sizes=1)
-    return rows.result("Spearman's rank correlation test", _HYPOTHESES[alternative])
+    outcomes = run_test("association_test", samples, plan, ("spearman",), progress, executor)
+    return outcomes.result("Spearman's rank correlation test", _HYPOTHESES[alternative])
 
 
 def kendall_test(
@@ -120,8 +120,8 @@ def kendall_test(
     options.choice("variant", variant, Variant)
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
     samples = enough_pairs(x, y, axis, "kendall")
-    rows = run_test("association_test", samples, plan, (f"kendall_{variant}",), progress, executor, sizes=1)
-    return rows.result(f"Kendall's rank correlation test (tau-{variant})", _HYPOTHESES[alternative])
+    outcomes = run_test("association_test", samples, plan, (f"kendall_{variant}",), progress, executor)
+    return outcomes.result(f"Kendall's rank correlation test (tau-{variant})", _HYPOTHESES[alternative])
 
 
 def hoeffding_test(
@@ -168,7 +168,7 @@ def hoeffding_test(
     """
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers)
     samples = enough_pairs(x, y, axis, "hoeffding")
-    rows = run_test("association_test", samples, plan, ("hoeffding",), progress, executor, sizes=1)
-    return rows.result(
+    outcomes = run_test("association_test", samples, plan, ("hoeffding",), progress, executor)
+    return outcomes.result(
         "Hoeffding's test of independence", "x and y are dependent", has_z=False, alternative=None
     )

@@ -80,8 +80,8 @@ def siegel_tukey_test(
     """
     plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, False)
     design = siegel_tukey_design(labels, start, shift, decimals)
-    rows = run_score_test(x, y, design, None, axis, plan, progress, executor)
-    return rows.result("Siegel-Tukey test of dispersion", _hypothesis(design, alternative))
+    outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
+    return outcomes.result("Siegel-Tukey test of dispersion", _hypothesis(design, alternative))
 
 
 def ansari_bradley_test(
@@ -132,5 +132,5 @@ def ansari_bradley_test(
     """
     plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, False)
     design = ansari_bradley_design(ties, shift, decimals)
-    rows = run_score_test(x, y, design, None, axis, plan, progress, executor)
-    return rows.result("Ansari-Bradley test of dispersion", _hypothesis(design, alternative))
+    outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
+    return outcomes.result("Ansari-Bradley test of dispersion", _hypothesis(design, alternative))

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from . import _core, _inputs
 from ._inputs import options
 from ._records import Record, report, shown
-from ._types import Data, Floats, NanPolicy, Number
+from ._running import Columns, shaped, sizes_in
+from ._types import Data, NanPolicy, Number
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,10 +107,10 @@ def hodges_lehmann(
     checked = _checked(confidence, nan_policy, workers)
     line_up = _inputs.paired if paired else _inputs.independent
     samples = line_up({"x": x} if y is None else {"x": x, "y": y}, axis, "hodges_lehmann")
-    rows = _core.hodges_lehmann(samples.arrays, paired, *checked)
+    columns = _core.hodges_lehmann(samples.arrays, paired, *checked)
     if paired or y is None:
-        return _effect(rows, samples.shape, 1, f"Hodges-Lehmann centre of {'x - y' if paired else 'x'}")
-    return _effect(rows, samples.shape, 2, "Hodges-Lehmann shift of x from y")
+        return _effect(columns, samples.shape, 1, f"Hodges-Lehmann centre of {'x - y' if paired else 'x'}")
+    return _effect(columns, samples.shape, 2, "Hodges-Lehmann shift of x from y")
 
 
 def superiority(
@@ -148,8 +147,8 @@ def superiority(
     """
     checked = _checked(confidence, nan_policy, workers)
     samples = _inputs.independent({"x": x, "y": y}, axis)
-    rows = _core.superiority(samples.arrays, *checked)
-    return _effect(rows, samples.shape, 2, "Probability that x exceeds y, ties as halves")
+    columns = _core.superiority(samples.arrays, *checked)
+    return _effect(columns, samples.shape, 2, "Probability that x exceeds y, ties as halves")
 
 
 def _checked(confidence: object, nan_policy: object, workers: object) -> tuple[float, str, int | None]:
@@ -160,10 +159,7 @@ def _checked(confidence: object, nan_policy: object, workers: object) -> tuple[f
     )
 
 
-def _effect(rows: Floats, shape: tuple[int, ...], samples: int, measure: str) -> EffectSize:
-    """Read rows as `Effect::rows` lays them out."""
-    columns = rows.reshape(-1, 6).T.copy().reshape(6, *shape)
-    estimate, low, high, confidence = columns[:4] if shape else columns[:4].tolist()
-    sizes = columns[4 : 4 + samples].astype(np.int64)
-    n = tuple(sizes if shape else sizes.tolist())
-    return EffectSize(estimate=estimate, low=low, high=high, confidence=confidence, n=n, measure=measure)
+def _effect(found: Columns, shape: tuple[int, ...], samples: int, measure: str) -> EffectSize:
+    columns = shaped(found, shape)
+    numbers = {name: columns[name] for name in ("estimate", "low", "high", "confidence")}
+    return EffectSize(**numbers, n=sizes_in(columns)[:samples], measure=measure)

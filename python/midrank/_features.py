@@ -11,8 +11,8 @@ from ._errors import TooLargeError, warn
 from ._inputs import check_aligned, column_names, options, read_labels
 from ._inputs.features import read_features
 from ._running import METHOD_NAMES, Plan, check_executor, check_progress, make_plan, reporting
-from ._running.features import FIELDS, Grouping, Question, run_features, run_max_t
-from ._running.rows import MONTE_CARLO
+from ._running.features import Grouping, Question, run_features, run_max_t
+from ._running.outcomes import MONTE_CARLO
 from ._score_design import score_design
 from ._types import (
     Alternative,
@@ -173,8 +173,8 @@ def _run(
     features = question.shape[1]
     total, unit = (features + plan.n_resamples, "steps") if adjust == "max_t" else (features, "features")
     with reporting(progress, total, unit) as report:
-        numbers, codes = run_features(question, plan, executor, report)
-        tables = dict(zip(FIELDS, numbers, strict=True))
+        tables = {str(name): table for name, table in run_features(question, plan, executor, report).items()}
+        codes = tables.pop("method")
         if adjust == "max_t":
             seeded = plan._replace(seed=options.seed(None) if plan.seed is None else plan.seed)
             after_features = report and (lambda done: report(features + done))

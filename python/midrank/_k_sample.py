@@ -47,7 +47,7 @@ def kruskal_wallis_test(
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 4), result.method
     (6.46, 2, 0.0227, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers)
+    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided")
     return run_k_sample_test("Kruskal-Wallis test", "rank", samples, axis, plan, progress, executor)
 
 
@@ -87,7 +87,7 @@ def van_der_waerden_test(
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 4), result.method
     (6.369, 2, 0.022, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers)
+    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided")
     return run_k_sample_test(
         "Van der Waerden's test", "van_der_waerden", samples, axis, plan, progress, executor
     )
@@ -107,7 +107,7 @@ def run_k_sample_test(
             f"samples must be at least two, as separate arguments (unpack a list with *); got {len(data)}"
         )
     samples = independent({f"samples[{index}]": each for index, each in enumerate(data)}, axis)
-    rows = run_test("k_sample_test", samples, plan, (scores,), progress, executor)
+    outcomes = run_test("k_sample_test", samples, plan, (scores,), progress, executor)
     hypothesis = "some samples tend to be larger than others"
     df = np.full(samples.shape, len(data) - 1) if samples.shape else len(data) - 1
-    return rows.result(test, hypothesis, has_z=False, alternative=None, df=df)
+    return outcomes.result(test, hypothesis, has_z=False, alternative=None, two_sided=None, df=df)

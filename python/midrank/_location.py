@@ -105,11 +105,11 @@ def rank_sum_test(
     """
     plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
     design = rank_sum_design(shift, decimals, continuity, strata)
-    rows = run_score_test(x, y, design, strata, axis, plan, progress, executor)
+    outcomes = run_score_test(x, y, design, strata, axis, plan, progress, executor)
     hypothesis = f"{shifted('x', design.adjustment[0])} tends to be {COMPARISONS[alternative]} than y"
     if strata is not None:
-        return rows.result("van Elteren's stratified rank-sum test", f"{hypothesis}, within strata")
-    return rows.result("Wilcoxon-Mann-Whitney rank-sum test", hypothesis, u=rows.extra)
+        return outcomes.result("van Elteren's stratified rank-sum test", f"{hypothesis}, within strata")
+    return outcomes.result("Wilcoxon-Mann-Whitney rank-sum test", hypothesis, u=outcomes["u"])
 
 
 def score_test(
@@ -164,11 +164,11 @@ def score_test(
     """
     plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
     design = score_design(scores, ties, shift, decimals)
-    rows = run_score_test(x, y, design, strata, axis, plan, progress, executor)
+    outcomes = run_score_test(x, y, design, strata, axis, plan, progress, executor)
     name = scores if isinstance(scores, str) else "given"
     hypothesis = (
         f"the scores of {shifted('x', design.adjustment[0])} tend to be {COMPARISONS[alternative]} than y's"
     )
-    return rows.result(
+    return outcomes.result(
         f"Two-sample test on {name} scores", hypothesis + ("" if strata is None else ", within strata")
     )

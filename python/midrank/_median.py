@@ -55,10 +55,10 @@ def median_test(
     if more:
         if (*design.adjustment, alternative, two_sided) != (0, None, "two-sided", "distance"):
             raise ValueError("shift, decimals, alternative and two_sided are for two samples only")
-        plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers)
+        plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided")
         return run_k_sample_test(name, "median", (x, y, *more), axis, plan, progress, executor)
     plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
-    rows = run_score_test(x, y, design, None, axis, plan, progress, executor)
-    return rows.result(
+    outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
+    return outcomes.result(
         name, f"{shifted('x', design.adjustment[0])} has a {COMPARISONS[alternative]} median than y"
     )

@@ -104,19 +104,19 @@ def permutation_test(
     design: object = name
     if callable(statistic):
         design, plan = _CheckedFunction(statistic, _names_axis(statistic)), plan._replace(workers=1)
-    rows = run_test(
-        "permutation_test", samples, plan, (design, paired), progress, executor, 1 if paired else 2
-    )
+    outcomes = run_test("permutation_test", samples, plan, (design, paired), progress, executor)
     title = f"{'Paired permutation' if paired else 'Permutation'} test"
     if name is None:
-        return rows.result(title, f"the statistic is {COMPARISONS[alternative]} than by chance", has_z=False)
+        return outcomes.result(
+            title, f"the statistic is {COMPARISONS[alternative]} than by chance", has_z=False
+        )
     measure = _MEASURES[name]
     if paired:
         hypothesis = f"the {measure} of x - y is {_SIGNS[alternative]}"
     else:
         hypothesis = f"x has a {COMPARISONS[alternative]} {measure} than y"
     subject = "Welch's t" if name == "welch" else f"the {measure}"
-    return rows.result(f"{title} of {subject}", hypothesis, has_z=name == "mean")
+    return outcomes.result(f"{title} of {subject}", hypothesis, has_z=name == "mean")
 
 
 def _check_statistic(statistic: object, paired: bool) -> str | None:

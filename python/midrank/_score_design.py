@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ._inputs import Samples, independent, options, read, stratum_codes
-from ._running import Plan, Rows, run_test
+from ._running import Outcomes, Plan, run_test
 from ._types import Array, Executor, ScoreKind, TestTies
 
 NamedScores = Literal[ScoreKind, "identity"]
@@ -73,7 +73,7 @@ def run_score_test(
     plan: Plan,
     progress: object,
     executor: "Executor | None",
-) -> Rows:
+) -> Outcomes:
     samples = independent({"x": x, "y": y}, axis, design.arithmetic)
     design = with_strata(design, strata, x, y, samples)
     return run_test("score_test", samples, plan, (design,), progress, executor)

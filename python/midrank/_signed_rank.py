@@ -83,9 +83,7 @@ def signed_rank_test(
     """
     plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
     design = signed_rank_design(zeros, shift, decimals, continuity)
-    rows = run_test(
-        "signed_rank_test", one_or_paired(x, y, axis), plan, (design,), progress, executor, sizes=1
-    )
+    outcomes = run_test("signed_rank_test", one_or_paired(x, y, axis), plan, (design,), progress, executor)
     differences = "x" if y is None else "x - y"
     hypothesis = f"{differences} tends to be {COMPARISONS[alternative]} than {design.adjustment[0]:g}"
-    return rows.result("Wilcoxon signed-rank test", hypothesis)
+    return outcomes.result("Wilcoxon signed-rank test", hypothesis)

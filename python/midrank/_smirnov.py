@@ -64,7 +64,9 @@ def smirnov_test(
     adjustment = options.adjustment(shift, decimals)
     data, arithmetic = {"x": x, "y": y}, options.arithmetic_reason(adjustment)
     samples = independent(data, axis, arithmetic)
-    rows = run_test("smirnov_test", samples, plan, (adjustment,), progress, executor)
-    location = rows.extra if arithmetic else values_at(data, samples, rows.extra)
+    outcomes = run_test("smirnov_test", samples, plan, (adjustment,), progress, executor)
+    location = outcomes["adjusted_location"] if arithmetic else values_at(data, samples, outcomes["row"])
     hypothesis = _HYPOTHESES[alternative].format(shifted("x", adjustment[0]))
-    return rows.result("Smirnov two-sample test", hypothesis, has_z=False, two_sided=None, location=location)
+    return outcomes.result(
+        "Smirnov two-sample test", hypothesis, has_z=False, two_sided=None, location=location
+    )

@@ -2,13 +2,12 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::margin::Margin;
 use super::measure::{Measure, correlation};
 use super::pairs::{Pairs, Ranked};
+use crate::design::Margin;
 use crate::error::{Error, Result};
 use crate::order::{Array, NanPolicy};
-use crate::rank::lanes_per_task;
-use crate::runtime::{Job, memory, vectorized};
+use crate::runtime::{Job, Parts, memory, slices_per_task, vectorized};
 
 /// A matrix of this many variables takes 32 GiB.
 const MAX_VARIABLES: usize = 1 << 16;
@@ -28,12 +27,9 @@ pub struct Coefficients {
 /// One coefficient for each slice.
 pub fn association([x, y]: &[Array; 2], measure: Measure, nan_policy: NanPolicy, job: &Job) -> Result<Coefficients> {
     let (mut values, met_constant) = (memory::zeroed(x.lanes().min(y.lanes()))?, AtomicBool::new(false));
-    let batch = lanes_per_task(x.lane_len());
-    job.for_each(values.chunks_mut(batch).enumerate(), |(task, values)| {
-        for (slice, value) in (task * batch..).zip(values) {
-            let pairs = Pairs::of(x.lane(slice), y.lane(slice), job)?;
-            *value = if pairs.are_spoilt(nan_policy)? { f64::NAN } else { measure.of(&pairs, &met_constant, job)? };
-        }
+    Parts::slices(values.len(), 1, x.lane_len()).fill([&mut values], job, |slice, [value]| {
+        let pairs = Pairs::of(x.lane(slice), y.lane(slice), job)?;
+        value[0] = if pairs.are_spoilt(nan_policy)? { f64::NAN } else { measure.of(&pairs, &met_constant, job)? };
         Ok(())
     })?;
     Ok(Coefficients { values, met_constant: met_constant.into_inner() })
@@ -92,7 +88,7 @@ pub fn association_matrix(
         let is_spoilt = nan_policy.spoils(ranked.sorted.missing, "x")?;
         (!is_spoilt).then(|| Variable::new(ranked, measure)).transpose()
     })?;
-    let between_checks = lanes_per_task(variables.lane_len());
+    let between_checks = slices_per_task(variables.lane_len());
     job.for_each(values.chunks_mut(count.max(1)).enumerate(), |(index, row)| {
         for (step, (value, other)) in row.iter_mut().zip(&prepared).skip(index).enumerate() {
             if step % between_checks == 0 {

@@ -66,11 +66,6 @@ impl Counter {
         self.levels.iter_mut().for_each(|level| level.fill([0; FANOUT]));
     }
 
-    #[inline(always)]
-    pub fn insert(&mut self, position: u32) {
-        self.insert_counting::<0>(&[position], &[[]], &mut [[]]);
-    }
-
     /// Inserts `positions` in turn. Just before each, it counts the members below each of the
     /// matching `bounds`. Going level by level keeps the loops short and lets their loads overlap.
     #[inline(always)]

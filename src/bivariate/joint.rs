@@ -5,8 +5,7 @@ use super::pairs::{PIECE, Pairs};
 use super::sweep::{Cell, Sweep};
 use crate::error::Result;
 use crate::order::{Array, NanPolicy, fill_missing, touch_pages};
-use crate::rank::lanes_per_task;
-use crate::runtime::{Job, vectorized};
+use crate::runtime::{Job, Parts, vectorized};
 
 /// Writes each slice's mid-ranks of x, those of y and the joint ranks, all among the complete pairs
 /// and NaN for the others.
@@ -40,25 +39,15 @@ fn for_each_slice<const OUTPUTS: usize>(
     job: &Job,
     write: impl Fn(&Pairs, &[u32], [&mut [f64]; OUTPUTS]) -> Result<()> + Sync,
 ) -> Result<()> {
-    let (len, batch) = (x.lane_len(), lanes_per_task(x.lane_len()));
+    let len = x.lane_len();
     if len == 0 {
         return Ok(());
     }
-    let mut batches = out.map(|out| out.chunks_mut(batch * len));
-    let tasks = (0..x.lanes())
-        .step_by(batch)
-        .map(|first| (first, batches.each_mut().map(|out| out.next().unwrap_or_default())));
-    job.for_each(tasks, |(first, mut out)| {
-        for slice in first..x.lanes().min(first + batch) {
-            let mut out = out.each_mut().map(|out| out.split_off_mut(..len).unwrap_or_default());
-            let (pairs, rows) = Pairs::with_rows(x.lane(slice), y.lane(slice), job)?;
-            let prepare = if pairs.count() < len { fill_missing } else { touch_pages };
-            out.iter_mut().try_for_each(|out| prepare(out, job))?;
-            if !pairs.are_spoilt(nan_policy)? {
-                write(&pairs, &rows, out)?;
-            }
-        }
-        Ok(())
+    Parts::slices(x.lanes(), len, len).fill(out, job, |slice, mut out| {
+        let (pairs, rows) = Pairs::with_rows(x.lane(slice), y.lane(slice), job)?;
+        let prepare = if pairs.count() < len { fill_missing } else { touch_pages };
+        out.iter_mut().try_for_each(|out| prepare(out, job))?;
+        if pairs.are_spoilt(nan_policy)? { Ok(()) } else { write(&pairs, &rows, out) }
     })
 }
 

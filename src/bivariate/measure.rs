@@ -5,9 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ethnum::I256;
 
-use super::margin::{Margin, Run};
 use super::pairs::Pairs;
 use super::sweep::Cell;
+use crate::design::{Margin, Run};
 use crate::error::Result;
 use crate::runtime::Job;
 

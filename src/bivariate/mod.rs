@@ -6,7 +6,6 @@
 mod coefficients;
 mod counter;
 mod joint;
-mod margin;
 mod measure;
 mod pairs;
 mod sweep;
@@ -16,8 +15,6 @@ pub(crate) mod tests;
 pub use coefficients::{Coefficients, association, association_matrix};
 pub(crate) use counter::Counter;
 pub use joint::{joint_ecdf, joint_ranks};
-pub use margin::Margin;
-pub(crate) use margin::{Run, RunFinder};
 pub(crate) use measure::{Integer, Width};
 pub use measure::{Measure, Tau, Unusable};
 pub use pairs::Pairs;

@@ -1,7 +1,7 @@
 //! Paired observations, reduced to their order.
 
 use super::counter::Counter;
-use super::margin::Margin;
+use crate::design::Margin;
 use crate::error::{Error, Result};
 use crate::order::{Keys, Lane, NanPolicy, Rows, Sorted};
 use crate::runtime::{Job, memory};

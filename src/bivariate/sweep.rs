@@ -5,9 +5,9 @@ use std::ops::Range;
 use ethnum::I256;
 
 use super::counter::Counter;
-use super::margin::{Margin, Run, RunFinder};
 use super::measure::{Integer, Measure, Width};
 use super::pairs::{PIECE, Pairs};
+use crate::design::{Margin, Run, RunFinder};
 use crate::error::Result;
 use crate::runtime::{Job, vectorized};
 

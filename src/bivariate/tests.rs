@@ -5,6 +5,7 @@ use proptest::prelude::*;
 
 use super::pairs::Ranked;
 use super::*;
+use crate::design::{Margin, Run};
 use crate::order::{Lane, NanPolicy};
 use crate::runtime::{Job, Seed, on_every_level};
 

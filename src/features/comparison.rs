@@ -9,7 +9,8 @@ use super::ranked::{Ranked, Scorer};
 use super::reference::{Pair, Reference};
 use crate::error::{Error, Result};
 use crate::inference::least_rank_sum;
-use crate::null::{Memo, Method, Population, ScoreSum, Tail, TestPlan};
+use crate::null::sum::{Deferred, Memo, Population, ScoreSum};
+use crate::null::{Method, Tail, TestPlan, Verdict};
 use crate::order::{NanPolicy, Runs};
 use crate::runtime::{Job, memory};
 use crate::special::Probability;
@@ -22,23 +23,17 @@ struct Finding {
     verdict: Verdict,
 }
 
-#[derive(Clone, Copy)]
-struct Verdict {
-    z: f64,
-    pvalue: Probability,
-    method: Method,
-}
-
 /// The caller's arrays for the results, each of groups by features.
 pub struct Table<'a> {
-    /// The statistic, z, the superiority, the p-value and its log, end to end.
+    /// Those that [`Self::NAMES`] lists, end to end.
     pub numbers: &'a mut [f64],
     /// [`Method`]'s codes, and -1 where there was nothing to test.
     pub methods: &'a mut [i8],
 }
 
 impl Table<'_> {
-    const NUMBERS: usize = 5;
+    pub const NAMES: [&'static str; 5] = ["statistic", "z", "superiority", "pvalue", "log_pvalue"];
+    const NUMBERS: usize = Self::NAMES.len();
 
     fn write(&mut self, cell: usize, finding: Option<Finding>) {
         let numbers = finding.map_or([f64::NAN; Self::NUMBERS], |Finding { statistic, superiority, verdict }| {
@@ -120,7 +115,7 @@ impl Comparison {
             };
             let verdict = match first {
                 Some(verdict @ Verdict { z, .. }) if is_mirrored => Verdict { z: 0.0 - z, ..verdict },
-                _ => self.decide(&population, size, distances, sample.counts(), job)?,
+                _ => self.decide(&population, size, distances, || sample.counts(), job)?,
             };
             first.get_or_insert(verdict);
             Finding::new(statistic, rank_sum - least_rank_sum(size), [size, others], verdict)
@@ -147,7 +142,9 @@ impl Comparison {
             if self.scorer.is_midranks() && self.plan.method == Some(Method::Asymptotic) {
                 let variance = reference.rank_variance(sample);
                 let z = (variance > 0.0).then(|| (wins - 0.5 * f64::from(size) * f64::from(others)) / variance.sqrt());
-                return Finding::new(wins + least_rank_sum(size), wins, [size, others], self.normal(z));
+                let pvalue = z.map_or(Probability::ONE, |z| self.plan.tail.of_normal(z, 0.0));
+                let verdict = Verdict::computed(Method::Asymptotic, pvalue, z.unwrap_or(0.0));
+                return Finding::new(wins + least_rank_sum(size), wins, [size, others], verdict);
             }
             reference.pool(sample, &mut pair)?;
             let scores = self.scorer.of_pool(ranked, &pair.ends, |run| pair.sources[run] as usize, job)?;
@@ -156,7 +153,7 @@ impl Comparison {
             let (statistic, sum) = counts().fold((0.0, 0.0), |(statistic, sum), (run, count)| {
                 (statistic + f64::from(count) * scores[run], sum + f64::from(count) * population.distance(run))
             });
-            Finding::new(statistic, wins, [size, others], self.decide(&population, size, sum, counts(), job)?)
+            Finding::new(statistic, wins, [size, others], self.decide(&population, size, sum, counts, job)?)
         };
         for sample in self.grouping.tested().map(|group| members.of(group)) {
             let is_spoilt = self.nan_policy.spoils((sample.missing + reference.sample.missing) as usize, "x")?;
@@ -165,33 +162,18 @@ impl Comparison {
         Ok(())
     }
 
-    /// `None` for scores that are all equal.
-    fn normal(&self, z: Option<f64>) -> Verdict {
-        let pvalue = z.map_or(Probability::ONE, |z| self.plan.tail.of_normal(z, 0.0));
-        Verdict { z: z.unwrap_or(0.0), pvalue, method: Method::Asymptotic }
-    }
-
     /// Tests a sample of `size` whose distances add up to `sum`, and which takes `counts` of the runs.
-    fn decide(
+    fn decide<Counts: Iterator<Item = (usize, u32)>>(
         &self,
         population: &Population,
         size: u32,
         sum: f64,
-        counts: impl Iterator<Item = (usize, u32)>,
+        counts: impl Fn() -> Counts,
         job: &Job,
     ) -> Result<Verdict> {
-        let z = population.z(size, sum);
-        if self.plan.method == Some(Method::Asymptotic) {
-            return Ok(self.normal(population.varies().then_some(z)));
-        }
-        job.check()?;
-        if self.plan.method.is_none()
-            && let Some(pvalue) = population.quick_pvalue(size, sum, self.plan.tail, self.plan.budget(), job)?
-        {
-            return Ok(Verdict { z, pvalue, method: Method::Saddlepoint });
-        }
-        let verdict = self.plan.decide(&ScoreSum::new(vec![population.urn(counts)?], &self.memo, job)?, job)?;
-        Ok(Verdict { z, pvalue: verdict.pvalue, method: verdict.method })
+        let quick = |tail| job.check().and_then(|()| population.quick_saddlepoint(size, sum, tail, job));
+        let build = || job.check().and_then(|()| ScoreSum::new(vec![population.urn(counts())?], &self.memo, job));
+        self.plan.decide(&Deferred::new(population.summary(size, sum), quick, build), job)
     }
 }
 

@@ -4,7 +4,6 @@
 //! greatest statistic so far. Only a wave of features is scored at a time, and only a batch of
 //! resamples is under way, so memory grows with neither.
 
-use super::adjust::{by_evidence, signs};
 use super::coarse::WIDE;
 use super::comparison::Comparison;
 use super::grouping::{Grouping, LEFT_OUT};
@@ -12,8 +11,9 @@ use super::matrix::{Matrix, Panel};
 use super::ranked::Ranked;
 use super::tile::Tile;
 use crate::error::{Error, Result};
-use crate::null::resample::SubsetSampler;
+use crate::multiplicity::{by_evidence, signs};
 use crate::order::{Array, Lane};
+use crate::runtime::SubsetSampler;
 use crate::runtime::{Job, Stream, memory, vectorized};
 
 const SCORES_A_WAVE: usize = 1 << 21;

@@ -1,12 +1,11 @@
 //! Many features at once: every group against the rest, or against a reference.
 //!
 //! ```text
-//! matrix -> column (no zeros) -> ranked, once -> each group's members -> tests -> adjustment
+//! matrix -> column (no zeros) -> ranked, once -> each group's members -> tests
 //! ```
 //!
 //! Dense and sparse matrices give the same columns, and so the same bits.
 
-mod adjust;
 mod coarse;
 mod column;
 mod comparison;
@@ -21,7 +20,6 @@ mod sparse;
 mod tile;
 mod transpose;
 
-pub use adjust::{Correction, step_down};
 pub use comparison::{Comparison, Table};
 pub use grouping::Grouping;
 pub use matrix::Matrix;

@@ -2,8 +2,8 @@
 
 use super::column::Column;
 use super::small_counts;
+use crate::design::restore_decimals;
 use crate::error::{Error, Result};
-use crate::inference::restore_decimals;
 use crate::order::{Dtype, Keys, MISSING, Runs, Sorted};
 use crate::runtime::{Job, memory};
 use crate::scores::Scoring;
@@ -86,8 +86,7 @@ impl Scorer {
         let has_table = |scoring: &&Scoring| !scoring.is_midranks() && scoring.fits(grouping.total as usize);
         if let Some(scoring) = scoring.as_ref().filter(has_table).filter(|_| grouping.reference.is_none()) {
             let untied = memory::collect((0..grouping.total).map(|position| position + 1))?;
-            let mut table = memory::zeroed(untied.len())?;
-            scoring.of_runs(Runs::whole(&untied), &mut table, job)?;
+            let table = scoring.for_runs(Runs::whole(&untied), job)?;
             let mut total = CompensatedSum::default();
             totals = memory::with_capacity(table.len() + 1)?;
             totals.push(total);
@@ -131,9 +130,7 @@ impl Scorer {
         job: &Job,
     ) -> Result<Vec<f64>> {
         if let Some(scoring) = &self.scoring {
-            let mut scores = memory::zeroed(ends.len())?;
-            scoring.of_runs(Runs::whole(ends), &mut scores, job)?;
-            return Ok(scores);
+            return scoring.for_runs(Runs::whole(ends), job);
         }
         let mut values = memory::collect((0..ends.len()).map(|run| ranked.value(source(run))))?;
         if ranked.column.dtype == Dtype::F32 {

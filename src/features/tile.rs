@@ -7,7 +7,7 @@ use fearless_simd::{dispatch, f64x8, prelude::*};
 use super::coarse::{Coarse, WIDE};
 use super::ranked::{Ranked, Scorer};
 use crate::error::Result;
-use crate::null::Population;
+use crate::null::sum::Population;
 use crate::order::Runs;
 use crate::runtime::{Job, memory, vector_level};
 

@@ -1,37 +1,40 @@
 //! Tests of the independence of two variables.
 
-use super::study::{Outcome, Warning};
+use super::study::{Outcome, Study, Test, Warning};
 use crate::bivariate::{Measure, Pairs, Unusable};
 use crate::error::Result;
+use crate::null::Method;
 use crate::null::association::AssociationLaw;
-use crate::null::{Draw, Memo, Method, ScoreGroup, ScoreSum, TestPlan, Urn};
-use crate::order::{Lane, NanPolicy};
+use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
+use crate::order::Lane;
 use crate::runtime::{Job, memory};
 
-pub fn association_test(
-    measure: Measure,
-    [x, y]: [Lane; 2],
-    plan: &TestPlan,
-    nan_policy: NanPolicy,
-    memo: &Memo,
-    job: &Job,
-) -> Result<Outcome> {
-    let pairs = Pairs::of(x, y, job)?;
-    let sizes = vec![pairs.count()];
-    if pairs.are_spoilt(nan_policy)? {
-        return Ok(Outcome::untestable(sizes));
+pub struct AssociationTest(pub Measure);
+
+impl Test for AssociationTest {
+    fn is_paired(&self) -> bool {
+        true
     }
-    if let Some(reason) = measure.unusable(&pairs.x, &pairs.y) {
-        let warning = (reason == Unusable::Constant).then_some(Warning::ConstantVariable);
-        return Ok(Outcome { warning, ..Outcome::untestable(sizes) });
+
+    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
+        let (measure, job) = (self.0, study.job);
+        let pairs = Pairs::of(samples[0], samples[1], job)?;
+        let sizes = vec![pairs.count()];
+        if pairs.are_spoilt(study.nan_policy)? {
+            return Ok(Outcome::untestable(sizes));
+        }
+        if let Some(reason) = measure.unusable(&pairs.x, &pairs.y) {
+            let warning = (reason == Unusable::Constant).then_some(Warning::ConstantVariable);
+            return Ok(Outcome { warning, ..Outcome::untestable(sizes) });
+        }
+        let total = pairs.total(measure, job)?;
+        let seeks_exact = measure != Measure::Hoeffding && matches!(study.plan.method, None | Some(Method::Exact));
+        let verdict = match if seeks_exact { as_two_samples(&pairs, job)? } else { None } {
+            Some(urn) => study.decide(&ScoreSum::new(vec![urn], &study.memo, job)?)?,
+            None => study.decide(&AssociationLaw::new(measure, &pairs.x, &pairs.y, total))?,
+        };
+        Ok(Outcome::new(measure.coefficient(total, &pairs.x, &pairs.y), verdict, sizes))
     }
-    let total = pairs.total(measure, job)?;
-    let seeks_exact = measure != Measure::Hoeffding && matches!(plan.method, None | Some(Method::Exact));
-    let verdict = match if seeks_exact { as_two_samples(&pairs, job)? } else { None } {
-        Some(urn) => plan.decide(&ScoreSum::new(vec![urn], memo, job)?, job)?,
-        None => plan.decide(&AssociationLaw::new(measure, &pairs.x, &pairs.y, total), job)?,
-    };
-    Ok(Outcome::new(measure.coefficient(total, &pairs.x, &pairs.y), verdict, sizes))
 }
 
 /// Where a variable has two values, rho and tau both rise linearly with the sum of the other's

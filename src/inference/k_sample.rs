@@ -1,47 +1,34 @@
-//! Tests of whether several samples differ in their mean scores.
+//! Tests of whether several samples differ in their mean scores (Kruskal and Wallis 1952).
 
-use super::pooled::Pooled;
-use super::study::Outcome;
+use super::study::{Outcome, Study, Test};
+use crate::design::Pooled;
 use crate::error::Result;
-use crate::null::{BetweenSamples, Memo, Method, ScoreSum, Tail, TestPlan, UntiedTails, Verdict};
-use crate::order::{Lane, NanPolicy};
-use crate::runtime::{Job, memory};
-use crate::scores::{ScoreKind, Scoring};
+use crate::null::Method;
+use crate::null::quadratic::{QuadraticForm, UntiedTails};
+use crate::null::sum::{Draw, ScoreSum, Urn};
+use crate::order::Lane;
+use crate::scores::Scoring;
 
 pub struct KSampleTest {
-    scoring: Scoring,
-    untied_tails: UntiedTails,
-    two_sample_memo: Memo,
+    pub scoring: Scoring,
+    pub untied_tails: UntiedTails,
 }
 
-impl KSampleTest {
-    pub fn new(kind: ScoreKind) -> Self {
-        Self { scoring: Scoring::of_kind(kind), untied_tails: UntiedTails::default(), two_sample_memo: Memo::default() }
-    }
-
-    pub fn run(&self, samples: &[Lane], plan: &TestPlan, nan_policy: NanPolicy, job: &Job) -> Result<Outcome> {
-        let pooled = Pooled::of(samples, job)?;
-        if !pooled.is_testable_as(nan_policy, |sample| format!("samples[{sample}]"))? {
-            return Ok(Outcome::untestable(pooled.sizes));
+impl Test for KSampleTest {
+    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
+        let (pooled, job) = (Pooled::of(samples, study.job)?, study.job);
+        if !pooled.is_testable_as(study.nan_policy, |sample| format!("samples[{sample}]"))? {
+            return Ok(Outcome::untestable(pooled.table.sizes));
         }
-        let mut scores = memory::zeroed(pooled.sorted.ends.len())?;
-        self.scoring.of_runs(pooled.sorted.runs(), &mut scores, job)?;
-        let sample_of = |index| pooled.sample_of(index);
-        let law =
-            BetweenSamples::new(&scores, pooled.sorted.groups(), sample_of, &pooled.sizes, &self.untied_tails, job)?;
-        let verdict = if samples.len() == 2 && plan.method != Some(Method::Asymptotic) {
-            self.of_two(&pooled, &scores, plan, job)?
+        let scores = self.scoring.for_runs(pooled.table.whole().runs(), job)?;
+        let law = QuadraticForm::new(&pooled.table, &scores, &self.untied_tails, job)?;
+        // For two samples the statistic is the square of a standardised sum, whose law reaches further.
+        let verdict = if samples.len() == 2 && study.plan.method != Some(Method::Asymptotic) {
+            let urn = Urn::of(pooled.table.whole(), &scores, Draw::Subset, job)?;
+            study.decide(&ScoreSum::new(vec![urn], &study.memo, job)?)?
         } else {
-            plan.decide(&law, job)?
+            study.decide(&law)?
         };
-        Ok(pooled.outcome(law.statistic(), verdict))
-    }
-
-    /// For two samples the statistic is the square of a standardised sum, whose law reaches further.
-    fn of_two(&self, pooled: &Pooled, scores: &[f64], plan: &TestPlan, job: &Job) -> Result<Verdict> {
-        let law = ScoreSum::new(vec![pooled.urn(scores, job)?], &self.two_sample_memo, job)?;
-        let mut verdict = TestPlan { tail: Tail::Distance, ..plan.clone() }.decide(&law, job)?;
-        verdict.tally.upper = verdict.tally.distant;
-        Ok(verdict)
+        Ok(Outcome::of(pooled, law.statistic, verdict))
     }
 }

@@ -1,29 +1,23 @@
-//! The tests. Each is a choice of scores, statistic and null law, run on every slice by [`Study`].
+//! The tests. Each is a short file that chooses scores, a statistic and a null law, and is run on every
+//! slice by [`Study`].
 
-mod adjustment;
 mod association;
 pub mod effect;
 mod k_sample;
-mod matched;
 mod permutation;
-mod pooled;
+mod planning;
 mod power;
-mod rank_sum;
-mod score_test;
-mod signed_rank_test;
-mod smirnov_test;
+mod score_sum;
+mod signed_rank;
+mod smirnov;
 mod study;
-mod two_sample;
 
-pub use adjustment::{Adjustment, restore_decimals};
-pub use association::association_test;
+pub use association::AssociationTest;
 pub use k_sample::KSampleTest;
 pub use permutation::{PermutationTest, PermutedStatistic};
-pub use pooled::Pooled;
+pub use planning::{TwoSampleTest, signed_rank_distribution};
 pub use power::PowerStudy;
-pub use rank_sum::least_rank_sum;
-pub use score_test::{ScoreTest, Strata};
-pub use signed_rank_test::SignedRankTest;
-pub use smirnov_test::smirnov_test;
-pub use study::{Outcome, Study, Warning};
-pub use two_sample::TwoSampleTest;
+pub use score_sum::{ScoreTest, least_rank_sum};
+pub use signed_rank::SignedRankTest;
+pub use smirnov::SmirnovTest;
+pub use study::{Outcome, Study, Test, Warning};

@@ -1,18 +1,17 @@
 //! Permutation tests on the values themselves: of two samples, or of pairs.
 
-use super::adjustment::{Adjustment, are_float32, restore_decimals};
-use super::matched::Matched;
-use super::pooled::Pooled;
-use super::study::Outcome;
+use super::study::{Outcome, Study, Test};
+use crate::design::{Adjustment, Matched, Pooled, are_float32, restore_decimals};
 use crate::error::{Error, Result};
-use crate::null::split::{
-    BatchFunction, Callback, MomentKind, MomentStatistic, QuantileGap, QuantileKind, Rounded, SignedMedian, SplitLaw,
-    Splits, Statistic, relative_error,
+use crate::null::Verdict;
+use crate::null::permutation::{
+    BatchFunction, Callback, MomentKind, MomentStatistic, QuantileGap, QuantileKind, SignedMedian, SplitLaw,
+    SplitStatistic, Splits,
 };
-use crate::null::{Draw, Memo, ScoreGroup, ScoreSum, TestPlan, Urn, Verdict};
-use crate::order::{Lane, NanPolicy, Oriented, Sorted};
+use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
+use crate::order::{Keys, Lane, Oriented, Sorted};
 use crate::runtime::{Job, memory};
-use crate::special::CompensatedSum;
+use crate::special::{CompensatedSum, Rounded, relative_error};
 
 #[derive(Clone, Copy)]
 pub enum PermutedStatistic<'a> {
@@ -22,133 +21,143 @@ pub enum PermutedStatistic<'a> {
     Function(BatchFunction<'a>),
 }
 
-pub struct PermutationTest<'a> {
-    pub statistic: PermutedStatistic<'a>,
-    pub plan: &'a TestPlan,
-    pub nan_policy: NanPolicy,
-    pub memo: Memo,
-    pub job: &'a Job<'a>,
+impl PermutedStatistic<'_> {
+    pub const NAMED: [(&'static str, Self); 5] = [
+        ("mean", Self::Mean),
+        ("median", Self::Quantiles(QuantileKind::Median)),
+        ("iqr", Self::Quantiles(QuantileKind::InterquartileRange)),
+        ("std", Self::Moments(MomentKind::StandardDeviation)),
+        ("welch", Self::Moments(MomentKind::Welch)),
+    ];
 }
 
-impl PermutationTest<'_> {
-    pub fn independent(&self, samples: &[Lane]) -> Result<Outcome> {
-        let job = self.job;
-        let pooled = Pooled::adjusted(samples, Adjustment::default(), false, true, job)?;
-        let sizes = [pooled.sizes[0], pooled.sizes[1]];
-        let lacks_variance = matches!(self.statistic, PermutedStatistic::Moments(_)) && sizes.contains(&1);
-        if !pooled.is_testable(self.nan_policy)? || lacks_variance {
-            return Ok(Outcome::untestable(pooled.sizes));
+pub struct PermutationTest<'a> {
+    pub statistic: PermutedStatistic<'a>,
+    pub paired: bool,
+}
+
+impl Test for PermutationTest<'_> {
+    fn is_paired(&self) -> bool {
+        self.paired
+    }
+
+    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
+        if self.paired { paired(self.statistic, samples, study) } else { independent(self.statistic, samples, study) }
+    }
+}
+
+fn independent(statistic: PermutedStatistic, samples: &[Lane], study: &Study) -> Result<Outcome> {
+    let job = study.job;
+    let pooled = Pooled::adjusted(samples, Adjustment::default(), false, true, job)?;
+    let sizes = [pooled.table.sizes[0], pooled.table.sizes[1]];
+    let lacks_variance = matches!(statistic, PermutedStatistic::Moments(_)) && sizes.contains(&1);
+    if !pooled.is_testable(study.nan_policy)? || lacks_variance {
+        return Ok(Outcome::untestable(pooled.table.sizes));
+    }
+    let (whole, values) = (pooled.table.whole(), pooled.values_of(pooled.table.whole(), job)?);
+    let (splits, sorted) = (|| Splits::of(&pooled.table, job), || whole.repeated(&values, job));
+    let of_means = || difference_of_means(Urn::of(whole, &values, Draw::Subset, job)?, study);
+    let (statistic, verdict) = match statistic {
+        PermutedStatistic::Mean => of_means()?,
+        PermutedStatistic::Quantiles(kind) => {
+            permute(&splits()?, &QuantileGap::new(kind, &sorted()?, sizes, job)?, study)?
         }
-        let sorted = pooled.sorted.arrange(&pooled.values, job)?;
-        let splits = || {
-            let is_from_x = pooled.sorted.order.iter().map(|&index| index < pooled.first_sample_end());
-            Splits::by_subsets(is_from_x, memory::collect(pooled.sorted.ends.iter().copied())?, job)
-        };
-        let (statistic, verdict) = match self.statistic {
-            PermutedStatistic::Mean => self.difference_of_means(&pooled, &sorted)?,
-            PermutedStatistic::Quantiles(kind) => {
-                self.permute(&splits()?, &QuantileGap::new(kind, &sorted, sizes, job)?)?
+        PermutedStatistic::Moments(kind) => {
+            check_finite(&values)?;
+            let (splits, statistic) = (splits()?, MomentStatistic::new(kind, &sorted()?, sizes, job)?);
+            // For equal sizes Welch's ratio is an odd, rising function of the difference of means.
+            if kind == MomentKind::Welch && sizes[0] == sizes[1] {
+                (SplitLaw::new(&splits, &statistic, study.plan.tail)?.observed(), of_means()?.1)
+            } else {
+                permute(&splits, &statistic, study)?
             }
-            PermutedStatistic::Moments(kind) => {
-                check_finite(&sorted)?;
-                let (splits, statistic) = (splits()?, MomentStatistic::new(kind, &sorted, sizes, job)?);
-                // For equal sizes Welch's ratio is an odd, rising function of the difference of means.
-                if kind == MomentKind::Welch && sizes[0] == sizes[1] {
-                    let observed = SplitLaw::new(&splits, &statistic, self.plan.tail)?.observed();
-                    (observed, self.difference_of_means(&pooled, &sorted)?.1)
-                } else {
-                    self.permute(&splits, &statistic)?
-                }
-            }
-            PermutedStatistic::Function(function) => {
-                let (x, y) = pooled.values.split_at(pooled.first_sample_end() as usize);
-                self.call_back(&splits()?, Callback::pooled(function, sorted, sizes), function, [x, y])?
-            }
-        };
-        Ok(pooled.outcome(statistic, verdict))
-    }
-
-    pub fn paired(&self, samples: &[Lane]) -> Result<Outcome> {
-        let mut pairs = Matched::of(samples, self.nan_policy, self.job)?;
-        if !pairs.is_testable {
-            return Ok(Outcome::untestable(vec![pairs.count()]));
         }
-        if let (true, [x, y]) = (are_float32(samples), &mut pairs.columns[..]) {
-            restore_decimals(&mut [x, y], self.job)?;
+        PermutedStatistic::Function(function) => {
+            let (x, y) = pooled.values.split_at(samples[0].count());
+            call_back(&splits()?, Callback::pooled(function, sorted()?, sizes), function, [x, y], study)?
         }
-        let (x, y) = (&pairs.columns[0][..], &pairs.columns[1][..]);
-        let (statistic, verdict) = match self.statistic {
-            PermutedStatistic::Mean => self.mean_difference(&Differences::of(&pairs, self.job)?)?,
-            PermutedStatistic::Quantiles(QuantileKind::Median) => {
-                let Differences { sizes, is_positive, .. } = Differences::of(&pairs, self.job)?;
-                self.permute(&Splits::by_coins(is_positive.into_iter(), self.job)?, &SignedMedian { sizes })?
-            }
-            PermutedStatistic::Function(function) => {
-                let unswapped = Splits::by_coins(std::iter::repeat_n(true, x.len()), self.job)?;
-                let callback = Callback::paired(function, memory::collect(x.iter().copied())?, y)?;
-                self.call_back(&unswapped, callback, function, [x, y])?
-            }
-            _ => return Err(Error::invalid("paired=True takes the statistic 'mean', 'median' or a function")),
-        };
-        Ok(Outcome::new(statistic, verdict, vec![pairs.count()]))
-    }
+    };
+    Ok(Outcome::of(pooled, statistic, verdict))
+}
 
-    fn permute(&self, splits: &Splits, statistic: &dyn Statistic) -> Result<(f64, Verdict)> {
-        let law = SplitLaw::new(splits, statistic, self.plan.tail)?;
-        Ok((law.observed(), self.plan.decide(&law, self.job)?))
+fn paired(statistic: PermutedStatistic, samples: &[Lane], study: &Study) -> Result<Outcome> {
+    let (mut pairs, job) = (Matched::of(samples, study.nan_policy, study.job)?, study.job);
+    if !pairs.is_testable {
+        return Ok(Outcome::untestable(vec![pairs.count()]));
     }
-
-    fn call_back(
-        &self,
-        splits: &Splits,
-        callback: Callback,
-        function: BatchFunction,
-        [x, y]: [&[f64]; 2],
-    ) -> Result<(f64, Verdict)> {
-        let present = |values: &[f64]| -> Result<Vec<f64>> {
-            let mut values = self.job.collect(values.iter().copied())?;
-            values.retain(|value| !value.is_nan());
-            Ok(values)
-        };
-        let as_given = function(present(x)?, present(y)?, 1)?.first().copied().unwrap_or(f64::NAN);
-        Ok((as_given, self.permute(splits, &callback.calibrated(splits, as_given, self.job)?)?.1))
+    if let (true, [x, y]) = (are_float32(samples), &mut pairs.columns[..]) {
+        restore_decimals(&mut [x, y], job)?;
     }
-
-    /// It rises with x's sum, so it has that sum's p-value.
-    fn difference_of_means(&self, pooled: &Pooled, sorted: &[f64]) -> Result<(f64, Verdict)> {
-        check_finite(sorted)?;
-        let (ends, [n, m]) = (&pooled.sorted.ends, [0, 1].map(|sample| pooled.sizes[sample] as f64));
-        let (mut groups, mut gap) = (memory::with_capacity(ends.len())?, CompensatedSum::default());
-        pooled.for_each_run(self.job, |run, size, taken| {
-            let score = sorted[ends[run] as usize - 1];
-            groups.push(ScoreGroup { score, size, taken });
-            // Halves cannot overflow, and distances from the median lose nothing to an offset.
-            let half = 0.5 * score - 0.5 * sorted[sorted.len() / 2];
-            gap.add(half * (f64::from(taken) / n));
-            gap.add(-half * (f64::from(size - taken) / m));
-        })?;
-        let law = ScoreSum::new(vec![Urn { groups, draw: Draw::Subset }], &self.memo, self.job)?;
-        Ok((2.0 * gap.value(), self.plan.decide(&law, self.job)?))
-    }
-
-    fn mean_difference(&self, differences: &Differences) -> Result<(f64, Verdict)> {
-        let Differences { sizes, is_positive, ends } = differences;
-        check_finite(&[sizes[0].value])?;
-        let (mut groups, mut mean, mut start) = (memory::with_capacity(ends.len())?, CompensatedSum::default(), 0);
-        for (run, &end) in ends.iter().enumerate() {
-            self.job.check_every(run)?;
-            let signs = &is_positive[std::mem::replace(&mut start, end as usize)..end as usize];
-            let (size, taken) = (signs.len() as u32, signs.iter().map(|&sign| u32::from(sign)).sum());
-            let score = sizes[start - 1].value;
-            groups.push(ScoreGroup { score, size, taken });
-            mean.add(score * ((2.0 * f64::from(taken) - f64::from(size)) / sizes.len() as f64));
+    let (x, y) = (&pairs.columns[0][..], &pairs.columns[1][..]);
+    let (statistic, verdict) = match statistic {
+        PermutedStatistic::Mean => mean_difference(&Differences::of(&pairs, job)?, study)?,
+        PermutedStatistic::Quantiles(QuantileKind::Median) => {
+            let Differences { sizes, is_positive, .. } = Differences::of(&pairs, job)?;
+            permute(&Splits::by_coins(is_positive.into_iter(), job)?, &SignedMedian { sizes }, study)?
         }
-        // One pair of huge values must not blur all the others.
-        let errors = || sizes.iter().map(|size| size.error);
-        let error = errors().fold(0.0, f64::max).min(4.0 * errors().sum::<f64>() / sizes.len() as f64);
-        let law = ScoreSum::new(vec![Urn { groups, draw: Draw::Coins }], &self.memo, self.job)?.with_score_error(error);
-        Ok((mean.value(), self.plan.decide(&law, self.job)?))
+        PermutedStatistic::Function(function) => {
+            let unswapped = Splits::by_coins(std::iter::repeat_n(true, x.len()), job)?;
+            let callback = Callback::paired(function, memory::collect(x.iter().copied())?, y)?;
+            call_back(&unswapped, callback, function, [x, y], study)?
+        }
+        _ => return Err(Error::invalid("paired=True takes the statistic 'mean', 'median' or a function")),
+    };
+    Ok(Outcome::new(statistic, verdict, vec![pairs.count()]))
+}
+
+fn permute(splits: &Splits, statistic: &dyn SplitStatistic, study: &Study) -> Result<(f64, Verdict)> {
+    let law = SplitLaw::new(splits, statistic, study.plan.tail)?;
+    Ok((law.observed(), study.decide(&law)?))
+}
+
+fn call_back(
+    splits: &Splits,
+    callback: Callback,
+    function: BatchFunction,
+    [x, y]: [&[f64]; 2],
+    study: &Study,
+) -> Result<(f64, Verdict)> {
+    let present = |values: &[f64]| -> Result<Vec<f64>> {
+        let mut values = study.job.collect(values.iter().copied())?;
+        values.retain(|value| !value.is_nan());
+        Ok(values)
+    };
+    let as_given = function(present(x)?, present(y)?, 1)?.first().copied().unwrap_or(f64::NAN);
+    Ok((as_given, permute(splits, &callback.calibrated(splits, as_given, study.job)?, study)?.1))
+}
+
+/// It rises with x's sum, so it has that sum's p-value. The urn's scores ascend.
+fn difference_of_means(urn: Urn, study: &Study) -> Result<(f64, Verdict)> {
+    let (groups, n, m) = (&urn.groups, urn.taken() as f64, (urn.size() - urn.taken()) as f64);
+    check_finite(&[groups[0].score, groups[groups.len() - 1].score])?;
+    let (middle, mut gap) = (groups[groups.len() / 2].score, CompensatedSum::default());
+    for (run, &ScoreGroup { score, size, taken }) in groups.iter().enumerate() {
+        study.job.check_every(run)?;
+        // Halves cannot overflow, and distances from the middle lose nothing to an offset.
+        let half = 0.5 * score - 0.5 * middle;
+        gap.add(half * (f64::from(taken) / n));
+        gap.add(-half * (f64::from(size - taken) / m));
     }
+    Ok((2.0 * gap.value(), study.decide(&ScoreSum::new(vec![urn], &study.memo, study.job)?)?))
+}
+
+fn mean_difference(differences: &Differences, study: &Study) -> Result<(f64, Verdict)> {
+    let Differences { sizes, is_positive, ends } = differences;
+    check_finite(&[sizes[0].value])?;
+    let (mut groups, mut mean, mut start) = (memory::with_capacity(ends.len())?, CompensatedSum::default(), 0);
+    for (run, &end) in ends.iter().enumerate() {
+        study.job.check_every(run)?;
+        let signs = &is_positive[std::mem::replace(&mut start, end as usize)..end as usize];
+        let (size, taken) = (signs.len() as u32, signs.iter().map(|&sign| u32::from(sign)).sum());
+        let score = sizes[start - 1].value;
+        groups.push(ScoreGroup { score, size, taken });
+        mean.add(score * ((2.0 * f64::from(taken) - f64::from(size)) / sizes.len() as f64));
+    }
+    // One pair of huge values must not blur all the others.
+    let errors = || sizes.iter().map(|size| size.error);
+    let error = errors().fold(0.0, f64::max).min(4.0 * errors().sum::<f64>() / sizes.len() as f64);
+    let law = ScoreSum::new(vec![Urn { groups, draw: Draw::Coins }], &study.memo, study.job)?.with_score_error(error);
+    Ok((mean.value(), study.decide(&law)?))
 }
 
 /// The differences within pairs, from the largest in size to the smallest.

@@ -6,12 +6,12 @@
 use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
-use super::study::Warning;
-use super::two_sample::TwoSampleTest;
+use super::planning::TwoSampleTest;
+use super::study::{Study, Warning};
 use crate::error::{Error, Result};
 use crate::null::resample::Resampling;
-use crate::null::{Memo, Method, Tail, TestPlan, WholeLaw};
-use crate::order::{Lane, check_length};
+use crate::null::{Method, Tail, TestPlan, WholeLaw};
+use crate::order::{Keys, Lane, check_length};
 use crate::runtime::{Job, Seed, Stream, memory};
 
 /// A p-value within this relative distance of the level counts as the level.
@@ -22,19 +22,16 @@ const CLOSE_CALL_TESTS: u64 = 128;
 const BEYOND_CHANCE: f64 = 8.0;
 
 pub struct PowerStudy<'a> {
-    /// None is missing.
-    pub baseline: &'a [f64],
-    /// The relative precision in which it was stored.
-    pub epsilon: f64,
+    pub baseline: Lane<'a>,
     /// Treated and control, both positive.
     pub sizes: [usize; 2],
     pub replace: bool,
     pub test: &'a TwoSampleTest,
-    pub plan: TestPlan,
+    /// Its seed is that of the draws.
+    pub study: &'a Study<'a>,
     pub alpha: f64,
     /// For each shift; positive.
     pub simulations: usize,
-    pub seed: Seed,
 }
 
 pub struct Power {
@@ -68,8 +65,13 @@ impl Bracket {
 }
 
 impl PowerStudy<'_> {
-    pub fn run(&self, shifts: &[f64], job: &Job) -> Result<Power> {
-        let (total, available) = (self.sizes[0].saturating_add(self.sizes[1]), self.baseline.len());
+    pub fn run(&self, shifts: &[f64]) -> Result<Power> {
+        let (job, mut baseline) = (self.study.job, self.baseline.to_vec(self.study.job)?);
+        baseline.retain(|value| !value.is_nan());
+        let (total, available) = (self.sizes[0].saturating_add(self.sizes[1]), baseline.len());
+        if self.study.nan_policy.spoils(self.baseline.count() - available, "baseline")? {
+            return self.spoilt(shifts.len());
+        }
         check_length(total)?;
         if available < if self.replace { 1 } else { total } {
             let way_out = if available == 0 { "" } else { "; lower sizes, or pass replace=True" };
@@ -85,13 +87,13 @@ impl PowerStudy<'_> {
         let tasks = (0..shifts.len() * blocks).map(|task| {
             let (shift, block) = (task / blocks, task % blocks);
             let statistics = rest.split_off_mut(..block_size.min(count - block * block_size)).unwrap_or_default();
-            (shift, self.seed.child(block as u64).stream(), statistics)
+            (shift, self.study.plan.resampling.seed.child(block as u64).stream(), statistics)
         });
-        let (memo, totals) = (Memo::default(), Mutex::new((memory::zeroed(shifts.len())?, None)));
-        let new_dealer = || Dealer::new(self.baseline, total, self.replace);
+        let totals = Mutex::new((memory::zeroed(shifts.len())?, None));
+        let new_dealer = || Dealer::new(&baseline, total, self.replace);
         job.for_each_with(tasks, new_dealer, |dealer, (shift, mut stream, statistics)| {
             let dealer = dealer.as_mut().map_err(|error| error.clone())?;
-            let (rejections, warning) = self.run_block(dealer, shifts[shift], &mut stream, statistics, &memo, job)?;
+            let (rejections, warning) = self.run_block(dealer, shifts[shift], &mut stream, statistics, job)?;
             let totals: &mut (Vec<f64>, Option<Warning>) = &mut totals.lock().unwrap_or_else(PoisonError::into_inner);
             totals.0[shift] += rejections as f64;
             totals.1 = totals.1.or(warning);
@@ -102,7 +104,7 @@ impl PowerStudy<'_> {
     }
 
     /// The result where missing values make it NaN.
-    pub fn spoilt(&self, shifts: usize) -> Result<Power> {
+    fn spoilt(&self, shifts: usize) -> Result<Power> {
         let statistics = memory::filled(shifts.saturating_mul(self.simulations), f64::NAN)?;
         Ok(Power { rejections: memory::filled(shifts, f64::NAN)?, statistics, warning: None })
     }
@@ -114,13 +116,12 @@ impl PowerStudy<'_> {
         shift: f64,
         stream: &mut Stream,
         statistics: &mut [f64],
-        memo: &Memo,
         job: &Job,
     ) -> Result<(u64, Option<Warning>)> {
         // Twice the smaller tail is within the level where either tail is within half of it.
-        let (tails, level) = match self.plan.tail {
+        let (tails, level) = match self.study.plan.tail {
             Tail::Double => (&[Tail::Upper, Tail::Lower][..], 0.5 * self.alpha),
-            _ => (std::slice::from_ref(&self.plan.tail), self.alpha),
+            _ => (std::slice::from_ref(&self.study.plan.tail), self.alpha),
         };
         let mut known: HashMap<Vec<u32>, [Bracket; 2]> = HashMap::new();
         let (mut rejections, mut warning) = (0, None);
@@ -128,12 +129,13 @@ impl PowerStudy<'_> {
             job.check()?;
             let (treated, control) = dealer.deal(stream, job)?.split_at(self.sizes[0]);
             let seed = Seed(stream.bits());
-            let pooled = self.test.pool_shifted(&[treated, control].map(Lane::from), -shift, self.epsilon, job)?;
-            let (observed, law) = self.test.law(&pooled, self.plan.tail, memo, job)?;
+            let pooled =
+                self.test.pool_shifted(&[treated, control].map(Lane::from), -shift, self.baseline.epsilon(), job)?;
+            let (observed, law) = self.test.law(&pooled, self.study)?;
             if !self.test.uses_only_ranks() {
                 known.clear();
             }
-            let ties = memory::collect(pooled.sorted.ends.iter().copied())?;
+            let ties = memory::collect(pooled.table.whole().ends.iter().copied())?;
             let brackets = known.entry(ties).or_insert([Bracket::OPEN; 2]);
             let mut is_rejected = false;
             for (&tail, bracket) in tails.iter().zip(brackets) {
@@ -147,7 +149,7 @@ impl PowerStudy<'_> {
             }
             *statistic = observed;
             rejections += u64::from(is_rejected);
-            warning = warning.or(pooled.warning);
+            warning = warning.or(Warning::of_near_ties(pooled.has_near_ties));
             job.advance(1);
         }
         Ok((rejections, warning))
@@ -155,13 +157,13 @@ impl PowerStudy<'_> {
 
     /// Whether a draw is rejected, and whether that is settled by its statistic and not by chance.
     fn judge(&self, law: &dyn WholeLaw, tail: Tail, level: f64, seed: Seed, job: &Job) -> Result<(bool, bool)> {
-        if self.plan.method.is_none()
+        if self.study.plan.method.is_none()
             && let Some(rejects) = law.plainly_rejects(tail, level, job)?
         {
             return Ok((rejects, true));
         }
-        let resampling = Resampling::new(self.plan.resampling.count, seed);
-        let plan = TestPlan { tail, resampling, seed_from_data: false, tests: CLOSE_CALL_TESTS, ..self.plan };
+        let resampling = Resampling::new(self.study.plan.resampling.count, seed);
+        let plan = TestPlan { tail, resampling, seed_from_data: false, tests: CLOSE_CALL_TESTS, ..self.study.plan };
         let verdict = plan.decide(law, job)?;
         let pvalue = verdict.pvalue.value;
         let standard_error = (pvalue.max(level) / plan.resampling.count as f64).sqrt();

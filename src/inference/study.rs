@@ -1,12 +1,13 @@
-//! Running a test on every slice, and laying the outcomes out as rows of numbers.
+//! Running a test on every slice, and laying the outcomes out as named columns.
 
+use crate::design::Pooled;
 use crate::error::Result;
-use crate::null::{Method, TestPlan, Verdict};
+use crate::null::sum::Memo;
+use crate::null::{Method, NullLaw, TestPlan, Verdict};
 use crate::order::{Array, Lane, NanPolicy};
-use crate::rank::lanes_per_task;
-use crate::runtime::{Job, memory};
+use crate::runtime::{Columns, Job, Parts, slices_per_task};
 
-/// The numbers are the codes that rows carry to Python.
+/// The numbers are the codes that results carry to Python.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Warning {
     NearTies = 1,
@@ -18,6 +19,10 @@ impl Warning {
     pub fn code(warning: Option<Self>) -> u8 {
         warning.map_or(0, |warning| warning as u8)
     }
+
+    pub fn of_near_ties(has_near_ties: bool) -> Option<Self> {
+        has_near_ties.then_some(Self::NearTies)
+    }
 }
 
 /// One slice's result.
@@ -26,75 +31,80 @@ pub struct Outcome {
     pub statistic: f64,
     /// `None` where the slice cannot be tested, and its result is NaN.
     pub verdict: Option<Verdict>,
-    /// The test's own further number, if it has one.
-    pub extra: f64,
+    /// One number for each of [`Test::COLUMNS`].
+    pub own: Vec<f64>,
     pub warning: Option<Warning>,
     /// How many values each sample had; for pairs, one number.
     pub sizes: Vec<usize>,
 }
 
 impl Outcome {
-    /// A row holds these many numbers, and then the sizes. `rows.py` names them.
-    const FIELDS: usize = 10;
-
     pub fn new(statistic: f64, verdict: Verdict, sizes: Vec<usize>) -> Self {
         Self { statistic, verdict: Some(verdict), ..Self::untestable(sizes) }
     }
 
-    pub fn untestable(sizes: Vec<usize>) -> Self {
-        Self { statistic: f64::NAN, verdict: None, extra: f64::NAN, warning: None, sizes }
+    pub fn of(pooled: Pooled, statistic: f64, verdict: Verdict) -> Self {
+        Self {
+            warning: Warning::of_near_ties(pooled.has_near_ties),
+            ..Self::new(statistic, verdict, pooled.table.sizes)
+        }
     }
 
-    fn write(&self, row: &mut [f64]) {
-        let (fields, sizes) = row.split_at_mut(Self::FIELDS);
-        let untested = [f64::NAN, f64::NAN, f64::NAN, -1.0, 0.0, 0.0, 0.0];
-        fields[3..].copy_from_slice(&self.verdict.map_or(untested, |Verdict { pvalue, method, z, tally }| {
-            let method = f64::from(method as u8);
-            [pvalue.value, pvalue.ln, z, method, tally.upper as f64, tally.lower as f64, tally.distant as f64]
-        }));
-        fields[..3].copy_from_slice(&[self.statistic, self.extra, Warning::code(self.warning).into()]);
-        sizes.iter_mut().zip(&self.sizes).for_each(|(slot, &size)| *slot = size as f64);
+    pub fn untestable(sizes: Vec<usize>) -> Self {
+        Self { statistic: f64::NAN, verdict: None, own: Vec::new(), warning: None, sizes }
     }
 }
 
-/// The samples of one call, with as many slices each, and the options that all tests share.
+pub trait Test: Sync {
+    /// The names of the numbers that only this test gives.
+    const COLUMNS: &[&str] = &[];
+
+    /// If so, it reports one size, and not one for each sample.
+    fn is_paired(&self) -> bool {
+        false
+    }
+
+    /// Tests one slice.
+    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome>;
+}
+
+/// What all the slices of one call share.
 pub struct Study<'a> {
-    pub samples: Vec<Array<'a>>,
     pub plan: TestPlan,
     pub nan_policy: NanPolicy,
+    pub memo: Memo,
+    pub job: &'a Job<'a>,
 }
 
-impl Study<'_> {
-    pub fn slices(&self) -> usize {
-        self.samples.iter().map(Array::lanes).min().unwrap_or(0)
+impl<'a> Study<'a> {
+    pub fn new(plan: TestPlan, nan_policy: NanPolicy, job: &'a Job<'a>) -> Self {
+        Self { plan, nan_policy, memo: Memo::default(), job }
     }
 
-    /// The length of a row that reports `sizes` sizes.
-    pub fn row_width(sizes: usize) -> usize {
-        Outcome::FIELDS + sizes
+    pub fn decide(&self, law: &impl NullLaw) -> Result<Verdict> {
+        self.plan.decide(law, self.job)
     }
 
-    /// Calls `test` with each slice of the samples. Returns one row for each, end to end.
-    pub fn run(&self, sizes: usize, job: &Job, test: &(dyn Fn(&[Lane]) -> Result<Outcome> + Sync)) -> Result<Vec<f64>> {
-        let (slices, width) = (self.slices(), Self::row_width(sizes));
-        let mut rows = memory::zeroed(slices.saturating_mul(width))?;
-        let mut batch = lanes_per_task(self.samples.iter().map(Array::lane_len).sum());
+    /// The samples have as many slices each.
+    pub fn run<T: Test>(&self, test: &T, samples: &[Array]) -> Result<Columns> {
+        let (count, job) = (samples.iter().map(Array::lanes).min().unwrap_or(0), self.job);
+        let names = [&["statistic", "warning"], &Verdict::COLUMNS[..], T::COLUMNS].concat();
+        let mut columns = Columns::new(names, if test.is_paired() { 1 } else { samples.len() }, count)?;
+        let mut per_task = slices_per_task(samples.iter().map(Array::lane_len).sum());
         if self.plan.method != Some(Method::Asymptotic) {
             // A short slice can still take long.
-            batch = batch.min(slices.div_ceil(256)).max(1);
+            per_task = per_task.min(count.div_ceil(256)).max(1);
         }
-        job.for_each_with(rows.chunks_mut(batch * width).enumerate(), Vec::new, |lanes, (task, rows)| {
-            for (slice, row) in (task * batch..).zip(rows.chunks_mut(width)) {
-                job.check()?;
-                lanes.clear();
-                lanes.extend(self.samples.iter().map(|sample| sample.lane(slice)));
-                test(lanes)?.write(row);
-            }
-            if !self.plan.resampling.reports_progress {
-                job.advance((rows.len() / width) as u64);
-            }
+        Parts::Slices { count, width: columns.width, per_task }.fill([&mut columns.rows], job, |slice, [row]| {
+            job.check()?;
+            let lanes: Vec<Lane> = samples.iter().map(|sample| sample.lane(slice)).collect();
+            let Outcome { statistic, verdict, own, warning, sizes } = test.run(&lanes, self)?;
+            let shared = [statistic, Warning::code(warning).into()].into_iter().chain(Verdict::numbers(verdict));
+            let own = own.into_iter().chain(std::iter::repeat(f64::NAN)).take(T::COLUMNS.len());
+            Columns::write(row, shared.chain(own), &sizes);
+            job.advance(u64::from(!self.plan.resampling.reports_progress));
             Ok(())
         })?;
-        Ok(rows)
+        Ok(columns)
     }
 }

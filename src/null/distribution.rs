@@ -1,8 +1,9 @@
 //! A whole null distribution, exact or simulated.
 
-use super::resample::{Resampling, simulate_sum};
-use super::{NullLaw, ScoreSum, Tail};
-use crate::error::Result;
+use super::law::NullLaw;
+use super::resample::Resampling;
+use super::tail::Tail;
+use crate::error::{Error, Result};
 use crate::order::{Lane, Sorted};
 use crate::runtime::{Job, memory};
 use crate::special::CompensatedSum;
@@ -30,6 +31,10 @@ impl Distribution {
         let offset = expectation(&|value| value - origin)?;
         let variance = expectation(&|value| (value - origin - offset).powi(2))?;
         Ok(Self { values, probabilities, mean: origin + offset, variance, tolerance })
+    }
+
+    pub(super) fn too_large() -> Error {
+        Error::too_large("the whole exact distribution would take over a minute or 2 GB; use method='monte_carlo'")
     }
 
     /// Each draw that is not missing has the same weight. Those within `tolerance` are one value.
@@ -60,31 +65,4 @@ pub trait WholeLaw: NullLaw {
 
     /// Whether the exact p-value is within `level`, if a glance leaves no doubt. Not for `Double`.
     fn plainly_rejects(&self, tail: Tail, level: f64, job: &Job) -> Result<Option<bool>>;
-}
-
-/// How far one of these sums may be off when it is added up in another way.
-fn rounding_of(sums: &[f64]) -> f64 {
-    let largest = sums.iter().fold(0.0, |largest, sum| sum.abs().max(largest));
-    sums.windows(2).fold(32.0 * f64::EPSILON * largest, |rounding, pair| rounding.min(0.25 * (pair[1] - pair[0])))
-}
-
-impl WholeLaw for ScoreSum<'_> {
-    fn plainly_rejects(&self, tail: Tail, level: f64, job: &Job) -> Result<Option<bool>> {
-        self.screen(tail, level, job)
-    }
-
-    fn tabulate(&self, _tail: Tail, job: &Job) -> Result<Distribution> {
-        let (values, probabilities) = self.distribution(job)?;
-        let tolerance = rounding_of(&values);
-        Ok(Distribution { values, probabilities, mean: self.mean(), variance: self.variance(), tolerance })
-    }
-
-    fn simulate(&self, _tail: Tail, resampling: &Resampling, job: &Job) -> Result<Distribution> {
-        let (sums, tolerance) = simulate_sum(self.urns(), resampling, job)?;
-        // Sums that are not exact were rounded once more on their way to float64.
-        let largest = sums.iter().fold(0.0, |largest, sum| sum.abs().max(largest));
-        let tolerance = if tolerance > 0.0 { tolerance + f64::EPSILON * largest } else { 0.0 };
-        let distribution = Distribution::of_draws(&sums, tolerance, job)?;
-        Ok(Distribution { tolerance: tolerance.max(rounding_of(&distribution.values)), ..distribution })
-    }
 }

@@ -1,19 +1,20 @@
-//! Null distributions: exact, approximate and resampled, and the choice between them.
+//! Null distributions, and the one policy that turns one into a p-value.
+//!
+//! Each module uses only those before it: `tail`, `resample`, `law`, `policy`, `distribution`, and
+//! then the families of statistics: `sum`, `quadratic`, `smirnov`, `association`, `permutation`.
 
 pub mod association;
-mod between;
 mod distribution;
-mod law;
+pub mod law;
+pub mod permutation;
+mod policy;
+pub mod quadratic;
 pub mod resample;
 pub mod smirnov;
-pub mod split;
-mod sum;
-mod untied;
-mod urn;
+pub mod sum;
+mod tail;
 
-pub use between::{BetweenSamples, UntiedTails};
 pub use distribution::{Distribution, WholeLaw};
-pub use law::{Budget, Choice, Method, NullLaw, Tail, TestPlan, Verdict};
-pub use sum::{Memo, MidRanks, Population, ScoreSum};
-pub use untied::{Cut, UntiedCount};
-pub use urn::{Draw, ScoreGroup, Urn};
+pub use law::{Method, NullLaw};
+pub use policy::{TestPlan, Verdict};
+pub use tail::Tail;

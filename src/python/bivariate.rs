@@ -4,16 +4,11 @@ use numpy::{IntoPyArray, PyReadwriteArrayDyn};
 use pyo3::prelude::*;
 
 use super::arrays::Input;
+use super::columns::Numbers;
 use super::control::compute;
-use super::options::by_name;
-use super::study::{Numbers, Plan};
 use crate::bivariate::{self, Measure};
-use crate::inference;
-use crate::null::Memo;
 use crate::order::NanPolicy;
 use crate::runtime::Workers;
-
-by_name!(Measure, Self::NAMED);
 
 #[pyfunction]
 fn bivariate_rank(
@@ -68,20 +63,9 @@ fn association_matrix<'py>(
     Ok((found.values.into_pyarray(py), found.met_constant))
 }
 
-#[pyfunction]
-fn association_test<'py>(py: Python<'py>, samples: [Input; 2], plan: Plan, measure: Measure) -> PyResult<Numbers<'py>> {
-    plan.run(py, &samples, |study, job| {
-        let memo = Memo::default();
-        study.run(1, job, &|lanes| {
-            inference::association_test(measure, [lanes[0], lanes[1]], &study.plan, study.nan_policy, &memo, job)
-        })
-    })
-}
-
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(bivariate_rank, module)?)?;
     module.add_function(wrap_pyfunction!(bivariate_ecdf, module)?)?;
     module.add_function(wrap_pyfunction!(association, module)?)?;
-    module.add_function(wrap_pyfunction!(association_matrix, module)?)?;
-    module.add_function(wrap_pyfunction!(association_test, module)?)
+    module.add_function(wrap_pyfunction!(association_matrix, module)?)
 }

@@ -1,11 +1,10 @@
 //! Effect sizes.
 
-use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use super::arrays::Input;
+use super::columns::{Named, named};
 use super::control::compute;
-use super::study::Numbers;
 use crate::inference::effect::{self, Effect, HodgesLehmann};
 use crate::order::NanPolicy;
 use crate::runtime::Workers;
@@ -18,16 +17,16 @@ fn hodges_lehmann<'py>(
     confidence: f64,
     nan_policy: NanPolicy,
     workers: Workers,
-) -> PyResult<Numbers<'py>> {
+) -> PyResult<Named<'py>> {
     let samples: Vec<_> = samples.iter().map(Input::view).collect();
     let estimator = HodgesLehmann::new(confidence, nan_policy);
-    let rows = compute(py, workers, |job| {
-        Effect::rows(&samples, job, |lanes| match *lanes {
+    let columns = compute(py, workers, |job| {
+        Effect::of_slices(&samples, job, |lanes| match *lanes {
             [x, y] if !paired => estimator.shift(x, y, job),
             _ => estimator.centre(lanes, job),
         })
     })?;
-    Ok(rows.into_pyarray(py))
+    named(py, columns)
 }
 
 #[pyfunction]
@@ -37,12 +36,12 @@ fn superiority<'py>(
     confidence: f64,
     nan_policy: NanPolicy,
     workers: Workers,
-) -> PyResult<Numbers<'py>> {
+) -> PyResult<Named<'py>> {
     let samples = samples.each_ref().map(Input::view);
-    let rows = compute(py, workers, |job| {
-        Effect::rows(&samples, job, |lanes| effect::superiority(lanes, confidence, nan_policy, job))
+    let columns = compute(py, workers, |job| {
+        Effect::of_slices(&samples, job, |lanes| effect::superiority(lanes, confidence, nan_policy, job))
     })?;
-    Ok(rows.into_pyarray(py))
+    named(py, columns)
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -6,14 +6,14 @@ use pyo3::prelude::*;
 
 use super::arrays::Input;
 use super::control::{compute, compute_reporting};
+use super::hypotheses::ScoreDesign;
 use super::options::by_name;
 use super::study::Plan;
-use super::two_sample::ScoreDesign;
 use crate::error::Result;
-use crate::features::{
-    Comparison, Correction, Grouping, Layout, Matrix, Scorer, Sparse, Table, count_exceedances, step_down,
-};
-use crate::null::{Memo, Tail};
+use crate::features::{Comparison, Grouping, Layout, Matrix, Scorer, Sparse, Table, count_exceedances};
+use crate::multiplicity::{Correction, step_down};
+use crate::null::Tail;
+use crate::null::sum::Memo;
 use crate::order::Array;
 use crate::runtime::{Job, Workers};
 

@@ -3,18 +3,16 @@
 
 mod arrays;
 mod bivariate;
-mod classical;
+mod columns;
 mod control;
 mod effect;
 mod features;
-mod k_sample;
+mod hypotheses;
 mod objects;
 mod options;
-mod permutation;
 mod planning;
 mod ranks;
 mod study;
-mod two_sample;
 
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
@@ -27,17 +25,15 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("MAX_VALUES", crate::order::MAX_VALUES)?;
     module.add("MAX_WORKERS", crate::runtime::MAX_WORKERS)?;
+    module.add("FEATURE_COLUMNS", crate::features::Table::NAMES)?;
     bivariate::register(module)?;
-    classical::register(module)?;
     effect::register(module)?;
     features::register(module)?;
-    k_sample::register(module)?;
+    hypotheses::register(module)?;
     objects::register(module)?;
-    permutation::register(module)?;
     planning::register(module)?;
     ranks::register(module)?;
     study::register(module)?;
-    two_sample::register(module)?;
     // The stub cannot list what PyO3 gathers here, and nothing imports it.
     module.delattr("__all__")
 }

@@ -3,7 +3,7 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::inference::Adjustment;
+use crate::design::Adjustment;
 use crate::null::{Method, Tail};
 use crate::order::NanPolicy;
 use crate::rank::Ties;

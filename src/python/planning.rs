@@ -4,12 +4,14 @@ use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use super::arrays::Input;
-use super::control::{compute, compute_reporting};
-use super::study::{Numbers, Plan};
-use super::two_sample::ScoreDesign;
-use crate::error::{Error, Result};
-use crate::inference::{Adjustment, PowerStudy, SignedRankTest, TwoSampleTest, Warning};
-use crate::null::{Distribution, Memo, Method, ScoreSum, TestPlan, WholeLaw};
+use super::columns::Numbers;
+use super::control::compute;
+use super::hypotheses::ScoreDesign;
+use super::study::Plan;
+use crate::design::Adjustment;
+use crate::error::Result;
+use crate::inference::{PowerStudy, SignedRankTest, TwoSampleTest, Warning, signed_rank_distribution};
+use crate::null::Distribution;
 use crate::runtime::{Job, Workers};
 
 /// A sum of scores, or Smirnov's test, whose design is just its adjustment.
@@ -42,19 +44,6 @@ fn table(py: Python<'_>, distribution: Distribution) -> Table<'_> {
     (values.into_pyarray(py), probabilities.into_pyarray(py), mean, variance, tolerance)
 }
 
-fn whole(law: &dyn WholeLaw, plan: &TestPlan, job: &Job) -> Result<Distribution> {
-    match plan.method {
-        Some(Method::MonteCarlo) => law.simulate(plan.tail, &plan.resampling, job),
-        _ => law.tabulate(plan.tail, job),
-    }
-}
-
-fn untestable() -> Error {
-    Error::invalid(
-        "missing values leave no null distribution: each sample needs a value, and nan_policy must be 'omit'",
-    )
-}
-
 /// Also returns the code of any warning.
 #[pyfunction]
 fn two_sample_null<'py>(
@@ -64,15 +53,7 @@ fn two_sample_null<'py>(
     design: TwoSampleDesign,
 ) -> PyResult<(Table<'py>, u8)> {
     let (samples, build) = (samples.each_ref().map(Input::lane), design.builder());
-    let (distribution, warning) = compute(py, plan.workers, |job| {
-        let (test, test_plan, memo) = (build(job)?, plan.test_plan(), Memo::default());
-        let pooled = test.pool(&samples, job)?;
-        if !pooled.is_testable(plan.nan_policy)? {
-            return Err(untestable());
-        }
-        let (_, law) = test.law(&pooled, test_plan.tail, &memo, job)?;
-        Ok((whole(&*law, &test_plan, job)?, pooled.warning))
-    })?;
+    let (distribution, warning) = plan.study(py, |study, _| build(study.job)?.distribution(&samples, study))?;
     Ok((table(py, distribution), Warning::code(warning)))
 }
 
@@ -85,11 +66,7 @@ fn signed_rank_null<'py>(
     design: SignedRankTest,
 ) -> PyResult<(Table<'py>, u8)> {
     let samples: Vec<_> = samples.iter().map(Input::lane).collect();
-    let (distribution, warning) = compute(py, plan.workers, |job| {
-        let (ranks, memo) = (design.ranks(&samples, plan.nan_policy, job)?, Memo::default());
-        let law = ScoreSum::new(vec![ranks.urn.ok_or_else(untestable)?], &memo, job)?;
-        Ok((whole(&law, &plan.test_plan(), job)?, ranks.warning))
-    })?;
+    let (distribution, warning) = plan.study(py, |study, _| signed_rank_distribution(design, &samples, study))?;
     Ok((table(py, distribution), Warning::code(warning)))
 }
 
@@ -120,25 +97,9 @@ fn power<'py>(
 ) -> PyResult<(Numbers<'py>, Numbers<'py>, u8)> {
     let Experiment { sizes, replace, alpha, n_simulations, .. } = experiment;
     let (baseline, shifts, build) = (experiment.baseline.lane(), experiment.shifts.lane(), design.builder());
-    let power = compute_reporting(py, plan.workers, plan.progress.as_ref(), |job, _| {
-        let epsilon = baseline.epsilon();
-        let (mut baseline, test, test_plan) = (baseline.to_vec(job)?, build(job)?, plan.test_plan());
-        let given = baseline.len();
-        baseline.retain(|value| !value.is_nan());
-        let is_spoilt = plan.nan_policy.spoils(given - baseline.len(), "baseline")?;
-        let (simulations, seed) = (n_simulations.get(), test_plan.resampling.seed);
-        let study = PowerStudy {
-            baseline: &baseline,
-            epsilon,
-            sizes,
-            replace,
-            test: &test,
-            plan: test_plan,
-            alpha,
-            simulations,
-            seed,
-        };
-        if is_spoilt { study.spoilt(shifts.to_vec(job)?.len()) } else { study.run(&shifts.to_vec(job)?, job) }
+    let power = plan.study(py, |study, _| {
+        let (test, simulations) = (&build(study.job)?, n_simulations.get());
+        PowerStudy { baseline, sizes, replace, test, study, alpha, simulations }.run(&shifts.to_vec(study.job)?)
     })?;
     Ok((power.rejections.into_pyarray(py), power.statistics.into_pyarray(py), Warning::code(power.warning)))
 }

@@ -1,18 +1,20 @@
-//! What all tests share: the plan that comes in, and the rows that go out.
+//! What all tests share: the plan that comes in, and the columns that go out.
 
-use numpy::{IntoPyArray, PyArray1};
+use std::collections::HashMap;
+
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
 use super::arrays::Input;
+use super::columns::{Named, Numbers, named};
 use super::control::{Callbacks, compute, compute_reporting};
 use crate::error::Result;
-use crate::inference::Study;
-use crate::null::resample::{Resampling, Tally, clopper_pearson};
+use crate::inference::{Study, Test};
+use crate::null::resample::{Resampling, Tally};
 use crate::null::{Method, Tail, TestPlan};
-use crate::order::NanPolicy;
-use crate::runtime::{Job, Seed, Workers};
-
-pub type Numbers<'py> = Bound<'py, PyArray1<f64>>;
+use crate::order::{Array, NanPolicy};
+use crate::runtime::{Columns, Seed, Workers};
+use crate::special::clopper_pearson;
 
 /// Python's `Plan`, which documents the fields.
 #[derive(FromPyObject)]
@@ -41,35 +43,35 @@ impl Plan {
         }
     }
 
-    /// Runs a test without the GIL. `work` ends in [`Study::run`].
-    pub fn run<'py>(
-        &self,
-        py: Python<'py>,
-        samples: &[Input],
-        work: impl FnOnce(&Study, &Job) -> Result<Vec<f64>> + Send,
-    ) -> PyResult<Numbers<'py>> {
-        self.run_with_callbacks(py, samples, |study, job, _| work(study, job))
+    /// Does `work` without the GIL, watching for Ctrl-C and reporting progress.
+    pub fn study<T: Send>(&self, py: Python, work: impl FnOnce(&Study, &Callbacks) -> Result<T> + Send) -> PyResult<T> {
+        compute_reporting(py, self.workers, self.progress.as_ref(), |job, callbacks| {
+            work(&Study::new(self.test_plan(), self.nan_policy, job), callbacks)
+        })
     }
 
-    pub fn run_with_callbacks<'py>(
+    pub fn run<'py>(&self, py: Python<'py>, samples: &[Input], test: &impl Test) -> PyResult<Named<'py>> {
+        self.run_with(py, samples, |samples, study, _| study.run(test, samples))
+    }
+
+    /// [`Self::run`], for a test that is built without the GIL.
+    pub fn run_with<'py>(
         &self,
         py: Python<'py>,
         samples: &[Input],
-        work: impl FnOnce(&Study, &Job, &Callbacks) -> Result<Vec<f64>> + Send,
-    ) -> PyResult<Numbers<'py>> {
-        let samples = samples.iter().map(Input::view).collect();
-        let study = Study { samples, plan: self.test_plan(), nan_policy: self.nan_policy };
-        let rows =
-            compute_reporting(py, self.workers, self.progress.as_ref(), |job, callbacks| work(&study, job, callbacks))?;
-        Ok(rows.into_pyarray(py))
+        run: impl FnOnce(&[Array], &Study, &Callbacks) -> Result<Columns> + Send,
+    ) -> PyResult<Named<'py>> {
+        let samples: Vec<Array> = samples.iter().map(Input::view).collect();
+        named(py, self.study(py, |study, callbacks| run(&samples, study, callbacks))?)
     }
 }
 
-/// The p-value and its log, from tallies that were added up over several machines.
+/// The columns that follow from tallies that were added up over several machines.
 #[pyfunction]
-fn monte_carlo_pvalue(upper: u64, lower: u64, distant: u64, tail: Tail, resamples: u64) -> (f64, f64) {
+fn monte_carlo_verdict(tally: [u64; 3], tail: Tail, resamples: u64) -> HashMap<&'static str, f64> {
+    let [upper, lower, distant] = tally;
     let pvalue = Tally { upper, lower, distant }.pvalue(tail, resamples);
-    (pvalue.value, pvalue.ln)
+    HashMap::from([("pvalue", pvalue.value), ("log_pvalue", pvalue.ln)])
 }
 
 /// The lower limits, then the upper limits; NaN for a count that is NaN.
@@ -88,6 +90,6 @@ fn binomial_intervals<'py>(py: Python<'py>, hits: Input, trials: u64, confidence
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(monte_carlo_pvalue, module)?)?;
+    module.add_function(wrap_pyfunction!(monte_carlo_verdict, module)?)?;
     module.add_function(wrap_pyfunction!(binomial_intervals, module)?)
 }

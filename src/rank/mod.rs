@@ -7,5 +7,5 @@ mod weighted;
 
 pub use ranking::{Ranking, Ties};
 pub use relative::RelativeRanking;
-pub use slices::{Part, Slices, lanes_per_task};
+pub use slices::{Part, Slices};
 pub use weighted::Weights;

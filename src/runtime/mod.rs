@@ -1,14 +1,26 @@
-//! Threads, cancellation, memory, random streams and vector dispatch.
+//! Threads, cancellation, memory, the cache, the runner, costs, random bits and subsets, and vector dispatch.
 
+pub mod bits;
+mod cache;
+#[cfg(test)]
+pub mod checks;
+pub mod cost;
 mod job;
 pub mod memory;
 mod pool;
 mod random;
+mod runner;
+mod screened;
+mod subset;
 mod vector;
 
+pub use cache::Cache;
 pub use job::{Job, Progress};
 pub use pool::{MAX_WORKERS, Workers};
 pub use random::{Seed, Stream, WideStream};
+pub use runner::{Columns, Parts, slices_per_task};
+pub use screened::{Candidates, ScreenedSampler};
+pub use subset::{SubsetSampler, flip_coins};
 #[cfg(test)]
 pub use vector::on_every_level;
 pub use vector::{PREFETCH_DISTANCE, prefetch, vector_level, vectorized};

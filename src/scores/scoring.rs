@@ -1,20 +1,18 @@
 //! Scores of observations: a table of positions, read under a tie rule.
 
-use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use super::ScoreKind;
 use crate::error::{Error, Result};
 use crate::order::{NanPolicy, Rule, Runs, assign, fill_missing};
 use crate::rank::Part;
-use crate::runtime::{Job, Seed};
+use crate::runtime::{Cache, Job, Seed, memory};
 use crate::special::CompensatedSum;
 
 const WINDOW: usize = 2048;
-/// Tables up to this length are kept for the call's other slices, up to this many of them.
+/// Tables up to this length are kept for the call's other slices.
 const CACHED_LENGTH: usize = 1 << 15;
-const CACHED_TABLES: usize = 256;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ScoreTies {
@@ -35,7 +33,7 @@ pub enum ScoreTable {
 pub struct Scoring {
     table: ScoreTable,
     ties: ScoreTies,
-    cache: Mutex<HashMap<usize, Arc<[f64]>>>,
+    cache: Cache<usize, Arc<[f64]>>,
 }
 
 impl Scoring {
@@ -47,11 +45,11 @@ impl Scoring {
                  and score arrays lack; use ties='average'",
             ));
         }
-        Ok(Self { table, ties, cache: Mutex::default() })
+        Ok(Self { table, ties, cache: Cache::default() })
     }
 
     pub fn of_kind(kind: ScoreKind) -> Self {
-        Self { table: ScoreTable::Kind(kind), ties: ScoreTies::Average, cache: Mutex::default() }
+        Self { table: ScoreTable::Kind(kind), ties: ScoreTies::Average, cache: Cache::default() }
     }
 
     pub fn is_midranks(&self) -> bool {
@@ -82,6 +80,13 @@ impl Scoring {
         };
         let census = assign(&nan_policy.orient(&part.rows, descending), &rule, out, job)?;
         if nan_policy.spoils(out.len() - census.present, "x")? { fill_missing(out, job) } else { Ok(()) }
+    }
+
+    /// [`Self::of_runs`], in a list of their own.
+    pub fn for_runs(&self, runs: Runs, job: &Job) -> Result<Vec<f64>> {
+        let mut scores = memory::zeroed(runs.ends.len())?;
+        self.of_runs(runs, &mut scores, job)?;
+        Ok(scores)
     }
 
     /// One score for each tie run.
@@ -148,15 +153,11 @@ impl Scoring {
         if total > CACHED_LENGTH {
             return None;
         }
-        let cache = || self.cache.lock().unwrap_or_else(PoisonError::into_inner);
-        match cache() {
-            tables if tables.contains_key(&total) => return tables.get(&total).cloned(),
-            tables if tables.len() >= CACHED_TABLES => return None,
-            _ => {}
-        }
-        let mut table = vec![0.0; total];
-        kind.fill(total, 0, &mut table);
-        Some(Arc::clone(cache().entry(total).or_insert(table.into())))
+        self.cache.get(&total).or_else(|| {
+            let mut table = vec![0.0; total];
+            kind.fill(total, 0, &mut table);
+            Some(self.cache.keep(total, table.into(), 8 * total))
+        })
     }
 }
 

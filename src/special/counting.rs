@@ -9,6 +9,13 @@ use std::f64::consts::TAU;
 use crate::error::Result;
 use crate::runtime::memory;
 
+pub fn gcd(mut a: i64, mut b: i64) -> i64 {
+    while b != 0 {
+        (a, b) = (b, a % b);
+    }
+    a
+}
+
 /// ln(n!) less Stirling's formula, for n >= 1.
 fn stirling_error(n: f64) -> f64 {
     if n < 16.0 {

@@ -1,20 +1,28 @@
 //! Special functions and careful arithmetic. Transcendental functions come from `libm`, which
 //! gives the same bits on every platform.
 
+mod binomial_interval;
 mod chi_square;
 mod chi_square_mixture;
 mod counting;
+mod hypergeometric;
+mod hypergeometric_draw;
 mod log_sum;
 mod normal;
 mod probability;
 mod quantile;
+mod rounding;
 mod sum;
 
+pub use binomial_interval::clopper_pearson;
 pub use chi_square::{chi_square_upper_tail, ln_chi_square_density};
 pub use chi_square_mixture::{ChiSquareTerm, centred_mixture_tail};
-pub use counting::{ln_binomial, ln_choose, ln_hypergeometric, ln_poisson_weights};
+pub use counting::{gcd, ln_binomial, ln_choose, ln_hypergeometric, ln_poisson_weights};
+pub use hypergeometric::{Chance, Hypergeometric};
+pub use hypergeometric_draw::{hypergeometric, hypergeometric_nanoseconds};
 pub use log_sum::LogSum;
 pub use normal::normal_upper_tail;
 pub use probability::Probability;
 pub use quantile::{NORMAL_CENTRE_START, central_normal_quantile, normal_quantile, tail_normal_quantile};
+pub use rounding::{Rounded, relative_error};
 pub use sum::CompensatedSum;

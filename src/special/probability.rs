@@ -31,6 +31,12 @@ impl Probability {
         if high == f64::NEG_INFINITY { Self::ZERO } else { Self::from_ln(high + libm::log1p(libm::exp(low - high))) }
     }
 
+    /// The probability of two independent events together.
+    #[must_use]
+    pub fn times(self, other: Self) -> Self {
+        Self { value: self.value * other.value, ln: self.ln + other.ln }
+    }
+
     #[must_use]
     pub fn doubled(self) -> Self {
         self.plus(self)

@@ -1,27 +1,23 @@
 """Running the tests of many features, and max T's resamples, here or on an executor."""
 
 import math
-from collections.abc import Callable
-from contextlib import closing
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._inputs import allocate
 from .._inputs.features import FeatureMatrix, column_blocks
-from .._types import Array, Floats
-from .executor import MAX_DRAWS_A_TASK, MAX_VALUES_A_TASK, TASKS, resample_shares, run_tasks
+from .._types import Floats
+from .driver import Piece, Report, gather
+from .executor import MAX_DRAWS_A_TASK, MAX_VALUES_A_TASK, TASKS, resample_shares
+from .outcomes import Columns
 from .plan import Plan
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from .._score_design import ScoreDesign
-
-Report: TypeAlias = Callable[[int], object] | None
-# The core's table of numbers, in its order.
-FIELDS = ("statistic", "z", "superiority", "pvalue", "log_pvalue")
 
 
 class Grouping(NamedTuple):
@@ -42,14 +38,13 @@ class Question(NamedTuple):
         return self.grouping.n_groups - (self.grouping.reference is not None), self.x.shape[1]
 
 
-def _empty_table(question: Question) -> tuple[Floats, Array]:
-    return allocate((len(FIELDS), *question.shape)), np.empty(question.shape, np.int8)
-
-
-def _test(question: Question, plan: Plan) -> tuple[Floats, Array]:
-    table = _empty_table(question)
-    _core.compare_groups(question, plan, *table)
-    return table
+def _test(question: Question, plan: Plan) -> Columns:
+    numbers, methods = (
+        allocate((len(_core.FEATURE_COLUMNS), *question.shape)),
+        np.empty(question.shape, np.int8),
+    )
+    _core.compare_groups(question, plan, numbers, methods)
+    return {**dict(zip(_core.FEATURE_COLUMNS, numbers, strict=True)), "method": methods}
 
 
 def _block_width(question: Question, plan: Plan) -> int:
@@ -62,29 +57,22 @@ def _block_width(question: Question, plan: Plan) -> int:
     return max(1, width)
 
 
-def run_features(
-    question: Question, plan: Plan, executor: "Executor | None", report: Report
-) -> tuple[Floats, Array]:
-    """The `FIELDS` and the codes of the methods. ``report`` gets the number of features done."""
-    if executor is None:
+def run_features(question: Question, plan: Plan, executor: "Executor | None", report: Report) -> Columns:
+    """Tables of groups by features. ``report`` gets the number of features done."""
+    if executor is None or not question.shape[1]:
         return _test(question, plan._replace(progress=report))
-    numbers, methods = _empty_table(question)
-    width, done = _block_width(question, plan), 0
-    blocks = column_blocks(question.x, width)
-    tasks = ((start, (_test, (question._replace(x=block), plan))) for start, block in blocks)
-    with closing(run_tasks(executor, tasks)) as results:
-        for start, table in results:
-            numbers[..., start : start + width], methods[:, start : start + width] = table
-            done += table[1].shape[1]
-            if report:
-                report(done)
-    return numbers, methods
+    width = _block_width(question, plan)
+    pieces = (
+        Piece((_test, (question._replace(x=block), plan)), np.s_[:, start : start + width], block.shape[1])
+        for start, block in column_blocks(question.x, width)
+    )
+    return gather(executor, pieces, question.shape, report)
 
 
-def _count(question: Question, plan: Plan, z: Floats) -> Floats:
+def _count(question: Question, plan: Plan, z: Floats) -> Columns:
     counts = allocate(z.shape)
     _core.count_max_t(question, plan, z, counts)
-    return counts
+    return {"counts": counts}
 
 
 def run_max_t(
@@ -96,23 +84,17 @@ def run_max_t(
     distinct = z[:1] if is_mirrored else z
     if executor is None:
         tested = max(1, int(np.count_nonzero(~np.isnan(distinct))))
-        counts = _count(
+        found = _count(
             question, plan._replace(progress=report and (lambda done: report(done // tested))), distinct
         )
     else:
         # A maximum needs every feature, so these tasks divide the resamples.
-        shares, counts = (
-            resample_shares(plan.n_resamples, math.prod(question.x.shape)),
-            np.zeros_like(distinct),
+        shares = resample_shares(plan.n_resamples, math.prod(question.x.shape))
+        plans = (plan._replace(share=(share, shares)) for share in range(shares))
+        pieces = (
+            Piece((_count, (question, own, distinct)), ..., plan.n_resamples // shares) for own in plans
         )
-        tasks = (
-            (share, (_count, (question, plan._replace(share=(share, shares)), distinct)))
-            for share in range(shares)
-        )
-        with closing(run_tasks(executor, tasks)) as results:
-            for done, (_, part) in enumerate(results, 1):
-                counts += part
-                if report:
-                    report(plan.n_resamples * done // shares)
+        found = gather(executor, pieces, distinct.shape, report, ["counts"])
+    counts: Floats = found["counts"]
     _core.adjust_max_t(counts, distinct, plan.tail, plan.n_resamples, plan.workers)
     return np.repeat(counts, 2, axis=0) if is_mirrored else counts

@@ -1,33 +1,25 @@
 """Running one of the core's tests, here or on an executor."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import closing
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _core
 from .._errors import TooLargeError
-from .._inputs import Samples, allocate
-from .._types import Array, Floats
-from .executor import (
-    MAX_DRAWS_A_TASK,
-    MAX_VALUES_A_TASK,
-    TASKS,
-    Task,
-    check_executor,
-    resample_shares,
-    run_tasks,
-)
+from .._inputs import Samples
+from .._types import Array
+from .driver import Piece, Report, gather
+from .executor import MAX_DRAWS_A_TASK, MAX_VALUES_A_TASK, TASKS, check_executor, resample_shares
+from .outcomes import MONTE_CARLO, Columns, Outcomes
 from .plan import Plan
 from .progress import check_progress, reporting
-from .rows import DISTANT, LOG_PVALUE, METHOD, MONTE_CARLO, PVALUE, SIZES, UPPER, Rows
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-_TALLIES = slice(UPPER, DISTANT + 1)
+_TALLIES = ("upper", "lower", "distant")
 _MAX_SLICES = 2**32
 
 
@@ -38,15 +30,11 @@ def run_test(
     design: tuple[Any, ...],
     progress: object,
     executor: "Executor | None",
-    sizes: int | None = None,
-) -> Rows:
-    """Call ``_core.<kernel>(arrays, plan, *design)``. For an executor, ``design`` must pickle.
-
-    ``sizes`` is how many sizes the test reports, where that is not one for each array.
-    """
+) -> Outcomes:
+    """Call ``_core.<kernel>(arrays, plan, *design)``. For an executor, ``design`` must pickle."""
     arrays, shape = samples.arrays, samples.shape
     if progress is False and executor is None and not shape:
-        return Rows(_run_kernel(kernel, arrays, plan, design), shape, plan)
+        return Outcomes(_run_kernel(kernel, arrays, plan, design), shape, plan)
     check_executor(executor)
     slices = math.prod(shape)
     if slices > _MAX_SLICES:
@@ -57,80 +45,54 @@ def run_test(
     plan = plan._replace(tests=slices, counts_resamples=counts_resamples)
     total, unit = (slices * plan.n_resamples, "resamples") if counts_resamples else (slices, "tests")
     with reporting(check_progress(progress), total, unit) as report:
-        if slices == 0:
-            rows = np.empty((0, SIZES + (sizes or len(arrays))))
-        elif executor is None:
-            rows = _run_kernel(kernel, arrays, plan._replace(progress=report), design)
+        if executor is None or slices == 0:
+            columns = _run_kernel(kernel, arrays, plan._replace(progress=report), design)
         else:
-            rows = _Distributed(kernel, arrays, plan, design).run(executor, report, total)
-    return Rows(rows, shape, plan)
+            columns = _distribute(kernel, arrays, plan, design, executor, report)
+    return Outcomes(columns, shape, plan)
 
 
-def _run_kernel(kernel: str, arrays: list[Array], plan: Plan, design: tuple[Any, ...]) -> Floats:
+def _run_kernel(kernel: str, arrays: list[Array], plan: Plan, design: tuple[Any, ...]) -> Columns:
     slices = max([math.prod(array.shape[:-1]) for array in arrays])
     if slices > 1:
         # A sample that all slices share travels as one row.
         arrays = [np.broadcast_to(a, (slices, a.shape[0])) if a.ndim == 1 else a for a in arrays]
-    rows: Floats = getattr(_core, kernel)(arrays, plan, *design)
-    return rows.reshape(slices, -1)
+    columns: Columns = getattr(_core, kernel)(arrays, plan, *design)
+    return columns
 
 
-class _Distributed:
-    """Many slices go out in blocks. Where there are few, each one's resamples go out in shares."""
+def _distribute(
+    kernel: str,
+    arrays: list[Array],
+    plan: Plan,
+    design: tuple[Any, ...],
+    executor: "Executor",
+    report: Report,
+) -> Columns:
+    """Many slices go out in blocks. Where there are few, each one's Monte Carlo goes out in shares."""
+    slices, values = plan.tests, max(1, sum(array.shape[-1] for array in arrays))
+    block, shares = max(1, min(slices // TASKS, MAX_VALUES_A_TASK // values)), 1
+    if plan.method == "monte_carlo":
+        block = max(1, min(block, MAX_DRAWS_A_TASK // (values * plan.n_resamples)))
+        shares = resample_shares(plan.n_resamples, values, TASKS // slices) if block == 1 else 1
 
-    def __init__(self, kernel: str, arrays: list[Array], plan: Plan, design: tuple[Any, ...]) -> None:
-        self.kernel, self.arrays, self.plan, self.design = kernel, arrays, plan, design
-        self.slices = plan.tests
-        values = max(1, sum(array.shape[-1] for array in arrays))
-        self.block, self.shares = max(1, min(self.slices // TASKS, MAX_VALUES_A_TASK // values)), 1
-        if plan.method == "monte_carlo":
-            self.block = max(1, min(self.block, MAX_DRAWS_A_TASK // (values * plan.n_resamples)))
-        if self.block == 1 and plan.method in (None, "monte_carlo"):
-            self.shares = resample_shares(plan.n_resamples, values, TASKS // self.slices)
-        self.rows: Floats = np.empty((0, 0))
-        self.done = 0
+    def pieces() -> Iterator[Piece]:
+        for start in range(0, slices, block):
+            positions = np.arange(start, min(start + block, slices))
+            own = [_take_slices(array, positions) for array in arrays]
+            if all(array.ndim == 1 for array in own):
+                own[0] = np.broadcast_to(own[0], (len(positions), len(own[0])))
+            amount = len(positions) * (plan.n_resamples if plan.counts_resamples else 1) // shares
+            for share in range(shares):
+                task = _run_kernel, (kernel, own, plan._replace(share=(share, shares)), design)
+                yield Piece(task, slice(start, start + block), amount)
 
-    def run(self, executor: "Executor", report: Callable[[int], None] | None, total: int) -> Floats:
-        def collect(tasks: Iterator[tuple[int, Task]]) -> None:
-            with closing(run_tasks(executor, tasks)) as results:
-                for start, part in results:
-                    self._add(start, part)
-                    if report:
-                        report(total * self.done // (self.slices * self.shares))
-
-        # The first share shows whether "auto" resamples a slice at all.
-        first_shares = range(1 if self.plan.method is None else self.shares)
-        collect(
-            self._task(start, share) for start in range(0, self.slices, self.block) for share in first_shares
-        )
-        if self.shares > 1:
-            resampled = np.flatnonzero(self.rows[:, METHOD] == MONTE_CARLO).tolist()
-            other_shares = range(len(first_shares), self.shares)
-            collect(self._task(start, share) for start in resampled for share in other_shares)
-            for start in resampled:
-                upper, lower, distant = map(int, self.rows[start, _TALLIES])
-                self.rows[start, [PVALUE, LOG_PVALUE]] = _core.monte_carlo_pvalue(
-                    upper, lower, distant, self.plan.tail, self.plan.n_resamples
-                )
-        return self.rows
-
-    def _add(self, start: int, part: Floats) -> None:
-        if self.done == 0:
-            self.rows = allocate((self.slices, part.shape[1]))
-            self.rows[:, _TALLIES] = 0
-        block = self.rows[start : start + len(part)]
-        tallies = block[:, _TALLIES] + part[:, _TALLIES]
-        block[:] = part
-        block[:, _TALLIES] = tallies
-        self.done += len(part)
-
-    def _task(self, start: int, share: int) -> tuple[int, Task]:
-        positions = np.arange(start, min(start + self.block, self.slices))
-        arrays = [_take_slices(array, positions) for array in self.arrays]
-        if all(array.ndim == 1 for array in arrays):
-            arrays[0] = np.broadcast_to(arrays[0], (len(positions), len(arrays[0])))
-        plan = self.plan._replace(share=(share, self.shares))
-        return start, (_run_kernel, (self.kernel, arrays, plan, self.design))
+    columns = gather(executor, pieces(), (slices,), report, _TALLIES)
+    for each in np.flatnonzero(columns["method"] == MONTE_CARLO) if shares > 1 else ():
+        tally = [int(columns[name][each]) for name in _TALLIES]
+        for name, number in _core.monte_carlo_verdict(tally, plan.tail, plan.n_resamples).items():
+            columns[name][each] = number
+    return {name: column.item() for name, column in columns.items()} if slices == 1 else columns
 
 
 def _take_slices(array: Array, positions: Array) -> Array:

@@ -1,15 +1,12 @@
 //! The Hodges-Lehmann estimate of a shift or a centre, and the interval that goes with it.
 
-use std::collections::HashMap;
-use std::sync::{Mutex, PoisonError};
-
 use super::Effect;
+use super::critical_values::{Cut, UntiedCount};
 use super::pair_sums::PairSums;
+use crate::design::Matched;
 use crate::error::{Error, Result};
-use crate::inference::matched::Matched;
-use crate::null::{Cut, UntiedCount};
 use crate::order::{Lane, NanPolicy, Sorted};
-use crate::runtime::Job;
+use crate::runtime::{Cache, Job};
 
 /// With fewer values, the three selections are not worth a thread each.
 const PARALLEL_FROM: usize = 1 << 13;
@@ -18,12 +15,12 @@ pub struct HodgesLehmann {
     confidence: f64,
     nan_policy: NanPolicy,
     /// Slices of one size share their critical value.
-    cuts: Mutex<HashMap<UntiedCount, Cut>>,
+    cuts: Cache<UntiedCount, Cut>,
 }
 
 impl HodgesLehmann {
     pub fn new(confidence: f64, nan_policy: NanPolicy) -> Self {
-        Self { confidence, nan_policy, cuts: Mutex::default() }
+        Self { confidence, nan_policy, cuts: Cache::default() }
     }
 
     /// From the differences between two independent samples.
@@ -78,13 +75,7 @@ impl HodgesLehmann {
     }
 
     fn cut(&self, count: UntiedCount, job: &Job) -> Result<Cut> {
-        let cuts = || self.cuts.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(&cut) = cuts().get(&count) {
-            return Ok(cut);
-        }
-        let cut = count.cut(1.0 - self.confidence, job)?;
-        cuts().insert(count, cut);
-        Ok(cut)
+        self.cuts.get(&count).map_or_else(|| Ok(self.cuts.keep(count, count.cut(1.0 - self.confidence, job)?, 0)), Ok)
     }
 }
 

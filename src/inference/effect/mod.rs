@@ -1,5 +1,6 @@
 //! Effect sizes, with confidence intervals.
 
+mod critical_values;
 mod hodges_lehmann;
 mod pair_sums;
 mod superiority;
@@ -9,8 +10,7 @@ pub use superiority::superiority;
 
 use crate::error::Result;
 use crate::order::{Array, Lane};
-use crate::rank::lanes_per_task;
-use crate::runtime::{Job, memory};
+use crate::runtime::{Columns, Job, Parts};
 
 /// One slice's result.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -24,25 +24,25 @@ pub struct Effect {
 }
 
 impl Effect {
-    const ROW_WIDTH: usize = 6;
-
     fn unknown(sizes: [usize; 2]) -> Self {
         Self { estimate: f64::NAN, low: f64::NAN, high: f64::NAN, confidence: f64::NAN, sizes }
     }
 
-    /// Calls `estimate` with each slice of the samples. Returns the fields of each, end to end.
-    pub fn rows(samples: &[Array], job: &Job, estimate: impl Fn(&[Lane]) -> Result<Self> + Sync) -> Result<Vec<f64>> {
+    /// Calls `estimate` with each slice of the samples.
+    pub fn of_slices(
+        samples: &[Array],
+        job: &Job,
+        estimate: impl Fn(&[Lane]) -> Result<Self> + Sync,
+    ) -> Result<Columns> {
         let slices = samples.iter().map(Array::lanes).min().unwrap_or(0);
-        let mut rows = memory::zeroed(slices.saturating_mul(Self::ROW_WIDTH))?;
-        let batch = lanes_per_task(samples.iter().map(Array::lane_len).sum());
-        job.for_each(rows.chunks_mut(batch * Self::ROW_WIDTH).enumerate(), |(task, rows)| {
-            for (slice, row) in (task * batch..).zip(rows.chunks_mut(Self::ROW_WIDTH)) {
-                let lanes: Vec<Lane> = samples.iter().map(|sample| sample.lane(slice)).collect();
-                let Self { estimate, low, high, confidence, sizes } = estimate(&lanes)?;
-                row.copy_from_slice(&[estimate, low, high, confidence, sizes[0] as f64, sizes[1] as f64]);
-            }
+        let mut columns = Columns::new(vec!["estimate", "low", "high", "confidence"], 2, slices)?;
+        let parts = Parts::slices(slices, columns.width, samples.iter().map(Array::lane_len).sum());
+        parts.fill([&mut columns.rows], job, |slice, [row]| {
+            let lanes: Vec<Lane> = samples.iter().map(|sample| sample.lane(slice)).collect();
+            let Self { estimate, low, high, confidence, sizes } = estimate(&lanes)?;
+            Columns::write(row, [estimate, low, high, confidence], &sizes);
             Ok(())
         })?;
-        Ok(rows)
+        Ok(columns)
     }
 }

@@ -1,8 +1,8 @@
 //! The probability of superiority, P(X > Y) + P(X = Y) / 2.
 
 use super::Effect;
+use crate::design::Pooled;
 use crate::error::Result;
-use crate::inference::Pooled;
 use crate::order::{Lane, NanPolicy};
 use crate::runtime::Job;
 use crate::special::normal_quantile;
@@ -33,12 +33,12 @@ impl Placements {
 /// The interval takes Brunner and Munzel's (2000) variance to the logit scale by the delta method.
 pub fn superiority(samples: &[Lane], confidence: f64, nan_policy: NanPolicy, job: &Job) -> Result<Effect> {
     let pooled = Pooled::of(samples, job)?;
-    let sizes = [pooled.sizes[0], pooled.sizes[1]];
+    let sizes = [pooled.table.sizes[0], pooled.table.sizes[1]];
     if !pooled.is_testable(nan_policy)? {
         return Ok(Effect::unknown(sizes));
     }
     let (mut x, mut y) = (Placements::default(), Placements::default());
-    pooled.for_each_run(job, |_, size, from_x| {
+    pooled.table.whole().for_each_run(job, |_, size, from_x| {
         let (from_y, x_below) = (size - from_x, x.count);
         x.add(from_x, 2 * y.count + u64::from(from_y));
         y.add(from_y, 2 * x_below + u64::from(from_x));

@@ -7,7 +7,7 @@
 
 use std::f64::consts::PI;
 
-use crate::bivariate::Margin;
+use crate::design::Margin;
 use crate::runtime::vectorized;
 use crate::special::{ChiSquareTerm, CompensatedSum, Probability, centred_mixture_tail};
 

@@ -11,18 +11,16 @@ use std::f64::consts::TAU;
 use rustfft::FftPlannerScalar;
 use rustfft::num_complex::Complex64;
 
-use crate::bivariate::Margin;
+use crate::design::Margin;
 use crate::error::Result;
 use crate::null::Tail;
-use crate::runtime::{Job, memory};
+use crate::null::law::Allowance;
+use crate::runtime::{Job, cost, memory};
 use crate::special::{CompensatedSum, Probability};
 
 const MAX_POINTS: f64 = (1 << 22) as f64;
 /// Terms and aliases below exp(-this) of the answer are ignored.
 const NEGLIGIBLE: f64 = 36.0;
-const POINT_NANOSECONDS: f64 = 70.0;
-/// For each factor of H, in the search for a radius.
-const FACTOR_NANOSECONDS: f64 = 1000.0;
 
 /// The tail of the concordant less the discordant pairs, whose standard deviation is `spread`, or
 /// `None` if it is predicted to take more than `nanoseconds`. `tied` is the other variable.
@@ -110,8 +108,8 @@ impl Product {
 /// P(at most `inversions`), below their mean. `spread` is their standard deviation.
 fn at_most(tied: &Margin, inversions: u64, spread: f64, nanoseconds: f64, job: &Job) -> Result<Option<Probability>> {
     let (n, target) = (tied.count() as f64, inversions as f64);
-    let searching = 2.0 * (n - f64::from(tied.mode().size())) * FACTOR_NANOSECONDS;
-    if searching > nanoseconds.min(4e8) {
+    let searching = 2.0 * (n - f64::from(tied.mode().size())) * cost::INVERSION_FACTOR;
+    if searching > nanoseconds.min(Allowance::TRIAL) {
         return Ok(None);
     }
     let product = Product::new(tied)?;
@@ -138,7 +136,7 @@ fn at_most(tied: &Margin, inversions: u64, spread: f64, nanoseconds: f64, job: &
         return Ok(None);
     }
     let points = (needed as usize + 1).next_power_of_two();
-    if searching + POINT_NANOSECONDS * (points as f64 + 0.3 * terms) > nanoseconds {
+    if searching + cost::INVERSION_POINT * (points as f64 + 0.3 * terms) > nanoseconds {
         return Ok(None);
     }
     let ln_values = product.ln_on_circle(decay, terms as usize + 1, points, job)?;

@@ -1,22 +1,18 @@
-//! The methods for a measure of association, and the choice between them.
+//! The methods for a measure of association.
 
 use ethnum::I256;
 
-use super::sampler::Sampler;
 use super::shape::Shape;
+use super::statistic::{PairCounts, cutoffs};
 use super::{hoeffding_limit, inversions, network};
-use crate::bivariate::{Margin, Measure};
-use crate::error::{Error, Result};
-use crate::null::resample::{Resampling, Tally};
-use crate::null::{Budget, Choice, Method, NullLaw, Tail};
+use crate::bivariate::Measure;
+use crate::design::{Margin, Run};
+use crate::error::Result;
+use crate::null::Tail;
+use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::resample::{Linear, Resampling, Sampler, Scored};
 use crate::runtime::{Job, Seed};
 use crate::special::{Probability, normal_quantile};
-
-/// The most that `method="exact"` undertakes, as predicted for one thread.
-const MAX_EXACT_NANOSECONDS: f64 = 1e10;
-const TOLERATED_ERROR: f64 = 0.1;
-/// Monte Carlo is slow from here on.
-const SLOW_NANOSECONDS: f64 = 2e9;
 
 pub struct AssociationLaw<'a> {
     measure: Measure,
@@ -44,44 +40,6 @@ impl<'a> AssociationLaw<'a> {
         let sharing_one = triples[0] * triples[1] / (n - 2.0).max(1.0);
         ((2.0 * pairs[0] as f64 * pairs[1] as f64 + sharing_one) / (n * (n - 1.0))).sqrt()
     }
-
-    fn exact_within(&self, nanoseconds: f64, tail: Tail, job: &Job) -> Result<Option<Probability>> {
-        let [x, y] = self.margins;
-        if matches!(self.measure, Measure::Kendall(_)) && !(x.has_ties() && y.has_ties()) {
-            let tied = if x.has_ties() { x } else { y };
-            return inversions::tail(tied, self.observed.as_i128(), self.spread(), tail, nanoseconds, job);
-        }
-        network::tail(self.measure, self.margins, self.observed, tail, nanoseconds, job)
-    }
-
-    /// The limit law's expected relative error at a normal deviate, apart from its steps.
-    fn smooth_error(&self, shape: &Shape, z: f64) -> f64 {
-        // Fitted to simulations of 20 to 160 untied pairs, for p from 0.95 to 0.0004. With ties it
-        // errs on the safe side.
-        let of_hoeffding = (3.5 + 0.4 * z.powi(4)) / shape.effective_size;
-        shape.smooth_error(z).max(if self.measure == Measure::Hoeffding { of_hoeffding } else { 0.0 })
-    }
-
-    fn trusts_limit(&self, limit: Probability, tail: Tail, budget: Budget) -> bool {
-        let shape = Shape::of(self.margins);
-        let sides =
-            if self.measure != Measure::Hoeffding && matches!(tail, Tail::Upper | Tail::Lower) { 1.0 } else { 2.0 };
-        let deviate = |p: f64| -normal_quantile((p / sides).clamp(1e-300, 1.0 - 1e-9));
-        let z = deviate(limit.value);
-        if self.smooth_error(&shape, z) + shape.step_error(z) <= TOLERATED_ERROR {
-            return true;
-        }
-        // Monte Carlo could only report its floor. The limit says more, if it holds that far out.
-        let floor = 1.0 / (budget.resamples as f64 + 1.0);
-        let error_at_floor = self.smooth_error(&shape, deviate(floor));
-        if shape.has_light_ties {
-            // Only Hoeffding's limit is too small in a far tail.
-            let understatement = if self.measure == Measure::Hoeffding { 1.0 + error_at_floor } else { 1.0 };
-            return limit.value * understatement < floor;
-        }
-        let is_slow = Sampler::new(self.measure, self.margins).nanoseconds * budget.resamples as f64 > SLOW_NANOSECONDS;
-        limit.value * (1.0 + error_at_floor) < floor && error_at_floor <= if is_slow { 1.0 } else { TOLERATED_ERROR }
-    }
 }
 
 impl NullLaw for AssociationLaw<'_> {
@@ -89,17 +47,13 @@ impl NullLaw for AssociationLaw<'_> {
         if self.measure == Measure::Hoeffding { f64::NAN } else { self.observed.as_f64() / self.spread() }
     }
 
-    fn exact(&self, tail: Tail, job: &Job) -> Result<Probability> {
-        self.exact_within(MAX_EXACT_NANOSECONDS, tail, job)?.ok_or_else(|| {
-            let [x, y] = self.margins;
-            Error::too_large(format!(
-                "method='exact' is out of reach for {} pairs of variables with {} and {} distinct values; \
-                 use method='monte_carlo' or 'asymptotic'",
-                x.count(),
-                x.distinct(),
-                y.distinct()
-            ))
-        })
+    fn exact(&self, tail: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
+        let [x, y] = self.margins;
+        if matches!(self.measure, Measure::Kendall(_)) && !(x.has_ties() && y.has_ties()) {
+            let tied = if x.has_ties() { x } else { y };
+            return inversions::tail(tied, self.observed.as_i128(), self.spread(), tail, allowance.own, job);
+        }
+        network::tail(self.measure, self.margins, self.observed, tail, allowance.own, job)
     }
 
     fn asymptotic(&self, tail: Tail, _: &Job) -> Result<Probability> {
@@ -110,32 +64,32 @@ impl NullLaw for AssociationLaw<'_> {
         })
     }
 
-    fn choose(&self, tail: Tail, budget: Budget, job: &Job) -> Result<Choice> {
-        // The smallest samples are exact whatever the budget: any other method would take longer.
-        let nanoseconds = if self.margins[0].count() <= 8 { MAX_EXACT_NANOSECONDS } else { budget.nanoseconds() };
-        if let Some(pvalue) = self.exact_within(nanoseconds, tail, job)? {
-            return Ok(Choice::Computed(Method::Exact, pvalue));
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+        if kind != Approximation::LimitLaw || self.margins[0].count() <= 8 {
+            return Ok(None);
         }
-        let limit = self.asymptotic(tail, job)?;
-        if self.trusts_limit(limit, tail, budget) {
-            return Ok(Choice::Computed(Method::Asymptotic, limit));
-        }
-        // Past the budget, exact may still be quicker than resampling.
-        let resampling = Sampler::new(self.measure, self.margins).nanoseconds * budget.resamples as f64;
-        let exact = if resampling > 2.0 * nanoseconds {
-            self.exact_within(resampling.min(SLOW_NANOSECONDS), tail, job)?
-        } else {
-            None
-        };
-        Ok(exact.map_or(Choice::MonteCarlo, |pvalue| Choice::Computed(Method::Exact, pvalue)))
+        let (probability, shape) = (self.asymptotic(tail, job)?, Shape::of(self.margins));
+        let sides = if self.measure == Measure::Hoeffding || tail.is_two_sided() { 2.0 } else { 1.0 };
+        let z = -normal_quantile((probability.value / sides).clamp(1e-300, 1.0 - 1e-9));
+        // Fitted to simulations of 20 to 160 untied pairs, for p from 0.95 to 0.0004. With ties it
+        // errs on the safe side.
+        let least =
+            if self.measure == Measure::Hoeffding { (3.5 + 0.4 * z.powi(4)) / shape.effective_size } else { 0.0 };
+        Ok(Some(Estimate { probability, error: shape.smooth_error(z).max(least) + shape.step_error(z) }))
     }
 
-    fn resample(&self, resampling: &Resampling, job: &Job) -> Result<Tally> {
-        Sampler::new(self.measure, self.margins).tally(self.observed, resampling, job)
+    fn sampler(&self, _: Tail, _: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
+        if self.measure != Measure::Spearman {
+            return Ok(Box::new(PairCounts::new(self.measure, self.margins, self.observed, job)?));
+        }
+        let scored = |run: Run| Scored { score: run.centred_rank(self.margins[0].count()), size: run.size() };
+        let [x, y] = self.margins.map(|margin| job.collect(margin.runs().map(scored)));
+        let observed = self.observed.as_i128();
+        Ok(Box::new(Linear::new([[&x?[..], &y?[..]]].into_iter(), observed, cutoffs(observed))?))
     }
 
-    fn fingerprint(&self) -> Seed {
+    fn fingerprint(&self, _: &Job) -> Result<Seed> {
         let ends = self.margins.iter().flat_map(|margin| margin.ends()).map(|&end| u64::from(end));
-        Seed::hash(ends.chain([self.observed.as_u64()]))
+        Ok(Seed::hash(ends.chain([self.observed.as_u64()])))
     }
 }

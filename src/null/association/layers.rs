@@ -4,9 +4,10 @@
 //! row. A cell's term depends only on the edge that it lies in, so a statistic is a sum along the
 //! path, and a table's probability is proportional to a product along it.
 
-use crate::bivariate::{Cell, Integer, Margin, Measure, Run};
+use crate::bivariate::{Cell, Integer, Measure};
+use crate::design::{Margin, Run};
 use crate::error::Result;
-use crate::runtime::memory;
+use crate::runtime::{cost, memory};
 use crate::special::{Probability, ln_poisson_weights};
 
 /// Each column but the largest at least doubles the number of state codes.
@@ -34,7 +35,7 @@ impl Arithmetic for Plain {
     type Sum = i64;
     const ZERO: f64 = 0.0;
     const ONE: f64 = 1.0;
-    const NANOSECONDS: f64 = 1.5;
+    const NANOSECONDS: f64 = cost::NETWORK_SUM;
 
     fn narrow(sum: i128) -> i64 {
         sum as i64
@@ -59,7 +60,7 @@ impl Arithmetic for Logarithmic {
     type Sum = i128;
     const ZERO: f64 = f64::NEG_INFINITY;
     const ONE: f64 = 0.0;
-    const NANOSECONDS: f64 = 20.0;
+    const NANOSECONDS: f64 = cost::NETWORK_LOG_SUM;
 
     fn narrow(sum: i128) -> i128 {
         sum

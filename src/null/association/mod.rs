@@ -6,9 +6,10 @@ mod inversions;
 mod law;
 mod layers;
 mod network;
-mod sampler;
 mod shape;
+mod statistic;
 #[cfg(test)]
 mod tests;
+mod updates;
 
 pub use law::AssociationLaw;

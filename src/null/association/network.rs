@@ -9,19 +9,16 @@
 use ethnum::I256;
 
 use super::layers::{Arithmetic, Graph, Logarithmic, Plain, Step};
-use crate::bivariate::{Margin, Measure, Run, Width};
+use crate::bivariate::{Measure, Width};
+use crate::design::{Margin, Run};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::runtime::{Job, memory};
+use crate::null::law::Allowance;
+use crate::runtime::{Job, cost, memory};
 use crate::special::{Probability, ln_choose};
 
-/// A refusal comes within this time.
-const MAX_SURVEY_NANOSECONDS: f64 = 4e8;
-const MAX_BYTES: f64 = 1e9;
 /// Weights cannot underflow while the distinct pairings number less than exp(this).
 const MAX_PLAIN_LN_PAIRINGS: f64 = 450.0;
-const EDGE_NANOSECONDS: f64 = 20.0;
-const SORT_NANOSECONDS: f64 = 20.0;
 const TASK_NANOSECONDS: f64 = 5e5;
 
 /// The tail, or `None` if it is predicted to take more than `nanoseconds` or too much memory. The
@@ -38,7 +35,7 @@ pub(super) fn tail(
     let mut smallest: Option<(f64, Graph)> = None;
     for graph in [Graph::new(measure, x, y), Graph::new(measure, y, x)].into_iter().flatten() {
         // The bound is loose, but hardly by a factor of ten.
-        let most_edges = 10.0 * nanoseconds.min(MAX_SURVEY_NANOSECONDS) / EDGE_NANOSECONDS;
+        let most_edges = 10.0 * nanoseconds.min(Allowance::TRIAL) / cost::NETWORK_EDGE;
         if graph.codes.max(graph.rows.distinct()) as f64 <= most_edges {
             let edges = graph.edge_bound()?;
             if edges < smallest.as_ref().map_or(most_edges, |(fewest, _)| *fewest) {
@@ -161,13 +158,13 @@ fn survey<A: Arithmetic>(graph: &Graph, nanoseconds: f64, job: &Job) -> Result<O
                 let (from, term) = (ends[side].at(edge.source), Into::<i128>::into(edge.term));
                 let span = Span { low: from.low + term, high: from.high + term, arriving: from.distinct(), ..*from };
                 merged = Some(merged.map_or(span, |merged| merged.merged(span)));
-                surveying += EDGE_NANOSECONDS;
+                surveying += cost::NETWORK_EDGE;
             });
             let span = merged.unwrap_or(Span::START);
             surveying += state_nanoseconds;
             recursing += A::NANOSECONDS * (span.arriving + 2.0 * span.distinct())
-                + if span.is_dense() { span.slots() } else { SORT_NANOSECONDS * span.arriving };
-            if surveying > MAX_SURVEY_NANOSECONDS || 2.0 * surveying + recursing > nanoseconds {
+                + if span.is_dense() { span.slots() } else { cost::NETWORK_SORT * span.arriving };
+            if surveying > Allowance::TRIAL || 2.0 * surveying + recursing > nanoseconds {
                 return Ok(None);
             }
             if surveying > checked {
@@ -179,7 +176,7 @@ fn survey<A: Arithmetic>(graph: &Graph, nanoseconds: f64, job: &Job) -> Result<O
         // The last layer is used state by state, and never held.
         let growth = if rows.is_empty() { 0.0 } else { spans.iter().map(Span::distinct).sum() };
         let unmerged = spans.iter().filter(|span| !span.is_dense()).map(|span| span.arriving).fold(0.0, f64::max);
-        if (held[0] + held[1] + growth + 8.0 * unmerged) * size_of::<(A::Sum, f64)>() as f64 > MAX_BYTES {
+        if (held[0] + held[1] + growth + 8.0 * unmerged) * size_of::<(A::Sum, f64)>() as f64 > Allowance::BYTES {
             return Ok(None);
         }
         held[side] = growth;

@@ -5,12 +5,8 @@
 
 use std::f64::consts::TAU;
 
-use crate::bivariate::Margin;
+use crate::design::Margin;
 use crate::special::normal_upper_tail;
-
-/// Ties are light while three observations are equal with at most this chance, as with four
-/// values of about equal frequency.
-const LIGHT_TIES: f64 = 0.08;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Shape {
@@ -20,7 +16,6 @@ pub(super) struct Shape {
     step: f64,
     /// The sample size at which untied data are as well behaved.
     pub effective_size: f64,
-    pub has_light_ties: bool,
 }
 
 /// Of ranks scaled so that their squares sum to 1.
@@ -71,7 +66,6 @@ impl Shape {
             excess_kurtosis: fourth_moment * (n - 1.0) * (n - 1.0) - 3.0,
             step: a.widest_gap * b.widest_gap * precision,
             effective_size: n.min(1.8 * 1.8 / (n * fourths)),
-            has_light_ties: [x, y].iter().all(|margin| margin.cubed_sizes() as f64 <= LIGHT_TIES * n * n * n),
         }
     }
 

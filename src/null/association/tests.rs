@@ -3,12 +3,14 @@
 use ethnum::I256;
 use proptest::prelude::*;
 
-use super::sampler::{Sampler, Way};
+use super::statistic::{PairCounts, State};
 use super::{AssociationLaw, hoeffding_limit, network};
 use crate::bivariate::tests::{MEASURES, naive_total, pairs_of, seeded};
-use crate::bivariate::{Margin, Measure, Tau};
-use crate::error::Error;
-use crate::null::resample::Resampling;
+use crate::bivariate::{Measure, Tau};
+use crate::design::Margin;
+use crate::null::law::Allowance;
+use crate::null::resample::tests::assert_updates_agree;
+use crate::null::resample::{Resampling, Statistic, Stepper};
 use crate::null::{NullLaw, Tail};
 use crate::runtime::{Job, Seed};
 use crate::special::ln_choose;
@@ -60,7 +62,7 @@ proptest! {
                 (Tail::Distance, mean(&|total| (total.abs() >= observed.abs()).into())),
                 (Tail::Double, (2.0 * upper.min(lower)).min(1.0)),
             ] {
-                prop_assert!((law.exact(tail, &job).unwrap().value / expected - 1.0).abs() < 1e-12, "{measure:?} {tail:?}");
+                prop_assert!((law.exact(tail, Allowance::FULL, &job).unwrap().unwrap().value / expected - 1.0).abs() < 1e-12, "{measure:?} {tail:?}");
             }
             if measure == Measure::Hoeffding {
                 let expected = mean(&|total| measure.coefficient(total.into(), &pairs.x, &pairs.y));
@@ -81,17 +83,28 @@ proptest! {
         for measure in MEASURES.into_iter().filter(|measure| measure.unusable(&pairs.x, &pairs.y).is_none()) {
             let observed = pairs.total(measure, &job).unwrap();
             let law = AssociationLaw::new(measure, &pairs.x, &pairs.y, observed);
-            let ways = [Way::Sweep, Way::Sparse].into_iter().chain((measure == Measure::Spearman).then_some(Way::Products));
-            for way in ways {
-                let sampler = Sampler::by(way, measure, &pairs.x, &pairs.y);
-                let tally = sampler.tally(observed, &resampling, &job).unwrap();
-                prop_assert_eq!(tally, sampler.tally(observed, &resampling, &Job::with_threads(1)).unwrap());
-                for tail in [Tail::Upper, Tail::Lower, Tail::Distance] {
-                    let p = law.exact(tail, &job).unwrap().value;
-                    let error = tally.extreme(tail) as f64 - 20_000.0 * p;
-                    prop_assert!(error.abs() < 1.0 + 4.5 * (20_000.0 * p * (1.0 - p)).sqrt(), "{measure:?} {way:?} {tail:?}");
-                }
+            let sampler = law.sampler(Tail::Distance, &resampling, &job).unwrap();
+            let tally = sampler.tally(&resampling, &job).unwrap();
+            prop_assert_eq!(tally, sampler.tally(&resampling, &Job::with_threads(1)).unwrap());
+            for &tail in &[Tail::Upper, Tail::Lower, Tail::Distance][..if measure == Measure::Hoeffding { 1 } else { 3 }] {
+                let p = law.exact(tail, Allowance::FULL, &job).unwrap().unwrap().value;
+                let error = tally.extreme(tail) as f64 - 20_000.0 * p;
+                prop_assert!(error.abs() < 1.0 + 4.5 * (20_000.0 * p * (1.0 - p)).sqrt(), "{measure:?} {tail:?}");
             }
+        }
+    }
+
+    #[test]
+    fn sweeps_cells_and_updates_agree([x, y] in samples(5..=40)) {
+        let (job, pairs) = (Job::with_threads(1), pairs_of(&x, &y));
+        for measure in [KENDALL, Measure::Hoeffding].into_iter().filter(|one| one.unusable(&pairs.x, &pairs.y).is_none()) {
+            let statistic = PairCounts::new(measure, [&pairs.x, &pairs.y], I256::ZERO, &job).unwrap();
+            assert_updates_agree(&statistic);
+            let (mut stepper, mut state) = (Stepper::new(statistic.arrangements()).unwrap(), State::default());
+            let mut places = vec![0; statistic.arrangements().items];
+            stepper.draw(&mut places, &mut Seed(1).stream());
+            let cells = stepper.enter(&places);
+            prop_assert_eq!(statistic.by_sweep(&mut state, cells, &job), statistic.by_cells::<i64>(&mut state, cells, &job));
         }
     }
 }
@@ -104,7 +117,10 @@ fn the_two_exact_methods_for_kendall_agree() {
         let most = x.unequal_pairs() as i64;
         for discordant in [0, 1, 7, most / 9, most / 3, most / 2, most - 1] {
             let observed = I256::from(most - 2 * discordant);
-            let by_inversion = AssociationLaw::new(KENDALL, &x, &y, observed).exact(Tail::Upper, &job).unwrap();
+            let by_inversion = AssociationLaw::new(KENDALL, &x, &y, observed)
+                .exact(Tail::Upper, Allowance::FULL, &job)
+                .unwrap()
+                .unwrap();
             let by_network = network::tail(KENDALL, [&x, &y], observed, Tail::Upper, 1e10, &job).unwrap().unwrap();
             assert!((by_inversion.ln - by_network.ln).abs() < 1e-11, "{sizes:?}, {discordant}");
         }
@@ -117,7 +133,7 @@ fn perfect_association_has_a_finite_logarithm() {
     let ln_tail = |measure: Measure, x: &Margin| {
         let values: Vec<f64> = x.runs().flat_map(|run| vec![f64::from(run.start); run.size() as usize]).collect();
         let observed = pairs_of(&values, &values).total(measure, &job).unwrap();
-        AssociationLaw::new(measure, x, x, observed).exact(Tail::Upper, &job).unwrap().ln
+        AssociationLaw::new(measure, x, x, observed).exact(Tail::Upper, Allowance::FULL, &job).unwrap().unwrap().ln
     };
     assert!((ln_tail(KENDALL, &untied(5000)) + libm::lgamma(5001.0)).abs() < 1e-9);
     for measure in [Measure::Spearman, KENDALL] {
@@ -133,7 +149,17 @@ fn exact_refuses_what_it_cannot_finish() {
     for (measure, x) in
         [(Measure::Spearman, untied(40)), (Measure::Hoeffding, untied(22)), (KENDALL, margin(&[100; 5]))]
     {
-        let refusal = AssociationLaw::new(measure, &x, &x, I256::new(2)).exact(Tail::Upper, &Job::with_threads(1));
-        assert!(matches!(refusal, Err(Error::TooLarge(message)) if message.contains("monte_carlo")));
+        let refusal = AssociationLaw::new(measure, &x, &x, I256::new(2)).exact(
+            Tail::Upper,
+            Allowance::FULL,
+            &Job::with_threads(1),
+        );
+        assert_eq!(refusal, Ok(None));
     }
+}
+
+#[test]
+fn hoeffding_is_updated_also_where_few_values_differ() {
+    let (x, y) = (margin(&[3, 5000, 2, 1]), untied(5006));
+    assert_updates_agree(&PairCounts::new(Measure::Hoeffding, [&x, &y], I256::ZERO, &Job::with_threads(1)).unwrap());
 }

@@ -7,7 +7,7 @@ use std::ops::AddAssign;
 use std::sync::{Mutex, PoisonError};
 
 use crate::error::Result;
-use crate::null::Tail;
+use crate::null::tail::Tail;
 use crate::runtime::{Job, Seed, Stream};
 use crate::special::Probability;
 
@@ -49,6 +49,14 @@ impl Tally {
     }
 }
 
+/// A law made ready to resample.
+pub trait Sampler {
+    /// The time for one resample.
+    fn nanoseconds(&self) -> f64;
+
+    fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally>;
+}
+
 #[derive(Debug, Clone)]
 pub struct Resampling {
     pub count: u64,
@@ -80,42 +88,26 @@ impl Resampling {
         })
     }
 
-    /// Calls `draw(scratch, stream, resamples)` for each block, in parallel and in no set order.
-    /// What a block draws must not depend on what earlier blocks left in `scratch`.
-    pub fn run<S>(
-        &self,
-        block_size: u64,
-        job: &Job,
-        scratch: impl Fn() -> Result<S> + Sync,
-        draw: impl Fn(&mut S, &mut Stream, usize) -> Result<()> + Sync,
-    ) -> Result<()> {
-        job.for_each_with(self.blocks(block_size), scratch, |scratch, (mut stream, resamples)| {
-            draw(scratch.as_mut().map_err(|error| error.clone())?, &mut stream, resamples)?;
-            if self.reports_progress {
-                job.advance(resamples as u64);
-            }
-            Ok(())
-        })
-    }
-
-    /// [`Self::run`], adding up the blocks' tallies.
+    /// Adds up `draw(scratch, stream, resamples)` over the blocks, in parallel. What a block draws must
+    /// not depend on what earlier blocks left in `scratch`.
     pub fn tally<S>(
         &self,
-        nanoseconds_each: f64,
+        block_size: u64,
         job: &Job,
         scratch: impl Fn() -> Result<S> + Sync,
         draw: impl Fn(&mut S, &mut Stream, usize) -> Result<Tally> + Sync,
     ) -> Result<Tally> {
         let total = Mutex::new(Tally::default());
-        self.run(Self::block_size(nanoseconds_each), job, scratch, |scratch, stream, resamples| {
-            let tally = draw(scratch, stream, resamples)?;
+        job.for_each_with(self.blocks(block_size), scratch, |scratch, (mut stream, resamples)| {
+            let tally = draw(scratch.as_mut().map_err(|error| error.clone())?, &mut stream, resamples)?;
+            job.advance(if self.reports_progress { resamples as u64 } else { 0 });
             *total.lock().unwrap_or_else(PoisonError::into_inner) += tally;
             Ok(())
         })?;
         Ok(total.into_inner().unwrap_or_else(PoisonError::into_inner))
     }
 
-    /// [`Self::run`], keeping every resample's statistic, in order. For an unshared run.
+    /// [`Self::tally`], but keeping every resample's statistic, in order. For an unshared run.
     pub fn draws<S>(
         &self,
         nanoseconds_each: f64,

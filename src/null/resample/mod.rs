@@ -1,19 +1,19 @@
-//! Monte Carlo: one driver, and the samplers that run on it.
+//! The one way to resample.
+//!
+//! A test names its `arrangement`s and a `statistic` of them, and is then a [`Sampler`]. A `stepper`
+//! takes an arrangement to a neighbour, and `driver` runs the blocks of resamples. `linear` is the
+//! statistic that sums and Spearman's rho share.
 
+mod arrangement;
 mod driver;
-mod fixed_point;
-mod hypergeometric;
-mod interval;
-mod limbs;
-mod screened;
-mod subset;
-mod sum;
+mod linear;
+mod statistic;
+mod stepper;
 #[cfg(test)]
-mod tests;
-mod urn_sampler;
+pub mod tests;
 
-pub use driver::{Resampling, Tally};
-pub use hypergeometric::{hypergeometric, hypergeometric_nanoseconds};
-pub use interval::clopper_pearson;
-pub use subset::{SubsetSampler, flip_coins};
-pub use sum::{simulate_sum, tally_sum};
+pub use arrangement::{Arrangements, Cell};
+pub use driver::{Resampling, Sampler, Tally};
+pub use linear::{Linear, Scored};
+pub use statistic::{Cutoffs, Statistic, simulate};
+pub use stepper::{Move, Stepper};

@@ -1,129 +1,70 @@
-//! The sampler of sums against full enumeration.
+//! Checks that every sampler and statistic is held to.
 
-use std::collections::{BTreeMap, HashMap};
+use super::arrangement::Dealer;
+use super::{Arrangements, Statistic, Stepper};
+use crate::design::Margin;
+use crate::runtime::checks::assert_fits;
+use crate::runtime::{Job, Seed};
+use crate::special::ln_hypergeometric;
 
-use statrs::distribution::{ChiSquared, ContinuousCDF};
-
-use super::*;
-use crate::null::{Draw, ScoreGroup, Urn};
-use crate::runtime::{Job, Seed, Stream, on_every_level};
-use crate::special::ln_choose;
-
-/// Pearson's test of (seen, expected) counts at the level 1e-5. Rare cells are pooled.
-pub fn assert_fits(cells: impl Iterator<Item = (u64, f64)>) {
-    let mut pooled = vec![(0.0, 0.0)];
-    for (seen, expected) in cells {
-        if pooled[pooled.len() - 1].1 >= 20.0 && expected > 0.5 {
-            pooled.push((0.0, 0.0));
-        }
-        let cell = pooled.last_mut().unwrap();
-        *cell = (cell.0 + seen as f64, cell.1 + expected);
-    }
-    let statistic: f64 = pooled.iter().map(|(seen, expected)| (seen - expected).powi(2) / expected).sum();
-    let pvalue = ChiSquared::new((pooled.len() - 1) as f64).unwrap().sf(statistic);
-    assert!(pvalue > 1e-5, "chi-square {statistic} on {} cells", pooled.len());
-}
-
-/// Checks that `draw` gives every subset, and each as often as the others.
-pub fn assert_subsets_are_uniform(size: usize, taken: usize, mut draw: impl FnMut(&mut Stream, &mut [u64])) {
-    let subsets = ln_choose(size as u64, taken as u64).exp().round() as usize;
-    let (mut stream, mut seen) = (Seed(7).stream(), HashMap::new());
-    for _ in 0..subsets * 40 {
-        let mut words = vec![u64::MAX; size.div_ceil(64)];
-        draw(&mut stream, &mut words);
-        assert_eq!(words.iter().map(|word| word.count_ones() as usize).sum::<usize>(), taken);
-        *seen.entry(words).or_insert(0u64) += 1;
-    }
-    assert_eq!(seen.len(), subsets, "{taken} of {size}");
-    assert_fits(seen.into_values().map(|count| (count, 40.0)));
-}
-
-fn urn(draw: Draw, groups: impl IntoIterator<Item = (f64, u32, u32)>) -> Urn {
-    Urn { groups: groups.into_iter().map(|(score, size, taken)| ScoreGroup { score, size, taken }).collect(), draw }
-}
-
-fn untied(size: u32, taken: u32) -> Urn {
-    urn(Draw::Subset, (0..size).map(|i| (f64::from(i), 1, u32::from(i * 37 % size < taken))))
-}
-
-/// The law of the sum of integer scores, by counting the subsets one item at a time.
-fn enumerated(urns: &[Urn]) -> BTreeMap<i64, f64> {
-    let mut law = BTreeMap::from([(0, 1.0)]);
-    for urn in urns {
-        let mut ways: BTreeMap<(u64, i64), f64> = law.iter().map(|(&sum, &weight)| ((0, sum), weight)).collect();
-        for group in &urn.groups {
-            for _ in 0..group.size {
-                for ((count, sum), weight) in ways.clone() {
-                    if urn.draw == Draw::Coins || count < urn.taken() {
-                        let count = count + u64::from(urn.draw == Draw::Subset);
-                        *ways.entry((count, sum + group.score as i64)).or_default() += weight;
-                    }
+/// Walks at random, and checks each update, and what follows an undoing, against a fresh evaluation.
+pub fn assert_updates_agree(statistic: &impl Statistic) {
+    let (job, mut stream, arrangements) = (Job::with_threads(1), Seed(11).stream(), statistic.arrangements());
+    let (mut stepper, mut places) = (Stepper::new(arrangements).unwrap(), vec![0; arrangements.items]);
+    let (mut state, mut fresh) = (statistic.state().unwrap(), statistic.state().unwrap());
+    for _ in 0..2 {
+        stepper.draw(&mut places, &mut stream);
+        let mut value = statistic.start(&mut state, stepper.enter(&places), &job).unwrap();
+        for step in 0..60 {
+            assert_eq!(value, statistic.evaluate(&mut fresh, stepper.enter(&places), &job).unwrap());
+            let accepts = |moves: &[_]| {
+                let proposed = statistic.update(&mut state, moves, &job)?;
+                if step % 3 == 0 {
+                    statistic.undo(&mut state, moves)
+                } else {
+                    value = proposed
                 }
-            }
+                Ok(step % 3 > 0)
+            };
+            stepper.step(&mut places, &mut stream, accepts).unwrap();
         }
-        ways.retain(|&(count, _), _| urn.draw == Draw::Coins || count == urn.taken());
-        let total: f64 = ways.values().sum();
-        law = ways.into_iter().map(|((_, sum), weight)| (sum, weight / total)).collect();
+        stepper.leave(&places);
     }
-    law
 }
 
-fn designs() -> Vec<Vec<Urn>> {
-    let coins = urn(Draw::Coins, [(-3.0, 40, 12), (5.0, 25, 9), (7001.0, 2, 1)]);
-    let few_values = urn(Draw::Subset, [(0.0, 600, 20), (1.0, 3, 1), (4.0, 2, 0)]);
-    let two_limbs = urn(Draw::Subset, (0..66).map(|i| (f64::from(i % 5 * 5000 + i % 2), 1, i % 3 / 2)));
-    let single = [(10, 5), (63, 30), (64, 32), (65, 20), (129, 3), (40, 38), (257, 2)]
-        .map(|(size, taken)| vec![untied(size, taken)]);
-    let strata = vec![untied(6, 3), untied(5, 2), untied(30, 14), untied(1, 1)];
-    single.into_iter().chain([vec![coins], vec![few_values], vec![two_limbs], strata]).collect()
-}
-
+/// Any one cell of a random table is hypergeometric. The margins call for each way of drawing in turn.
 #[test]
-fn sums_follow_the_enumerated_law_and_tallies_count_them() {
-    let (resampling, job) = (Resampling::new(60_000, Seed(5)), Job::with_threads(2));
-    for urns in designs() {
-        let law = enumerated(&urns);
-        let (sums, tolerance) = simulate_sum(&urns, &resampling, &job).unwrap();
-        assert_eq!(tolerance, 0.0);
-        let mut seen: BTreeMap<i64, u64> = law.keys().map(|&sum| (sum, 0)).collect();
-        sums.iter().for_each(|&sum| *seen.get_mut(&(sum as i64)).unwrap() += 1);
-        assert_fits(seen.into_values().zip(law.values().map(|share| share * sums.len() as f64)));
-
-        let mean: f64 = law.iter().map(|(&sum, share)| sum as f64 * share).sum();
-        let observed: f64 = urns.iter().flat_map(|urn| &urn.groups).map(|g| g.score * f64::from(g.taken)).sum();
-        let count = |is_extreme: &dyn Fn(f64) -> bool| sums.iter().filter(|&&sum| is_extreme(sum)).count() as u64;
-        let expected = Tally {
-            upper: count(&|sum| sum >= observed),
-            lower: count(&|sum| sum <= observed),
-            distant: count(&|sum| (sum - mean).abs() >= (observed - mean).abs() - 1e-6),
+fn drawn_and_walked_cells_follow_the_law() {
+    const DRAWS: usize = 20_000;
+    let job = Job::with_threads(1);
+    for (rows, columns) in [
+        (vec![900, 1100, 1000], vec![2000, 1000]),
+        (vec![30, 40], vec![1; 70]),
+        (vec![7, 9, 8], vec![3; 8]),
+        (vec![2, 500, 3], vec![101; 5]),
+    ] {
+        let margin = |sizes: &[u32]| Margin::of_sizes(sizes.iter().copied()).unwrap();
+        let (all, mut stream) = (Arrangements::new(margin(&rows), margin(&columns)).unwrap(), Seed(2).stream());
+        let in_corner = |cells: &[super::Cell]| -> usize {
+            cells.iter().filter(|cell| (cell.row, cell.column) == (0, 1)).map(|cell| cell.count as usize).sum()
         };
-        assert_eq!(tally_sum(&urns, 0.0, &resampling, &job).unwrap(), expected);
-    }
-}
-
-#[test]
-fn sums_equal_on_paper_count_as_equal() {
-    let (resampling, job) = (Resampling::new(5000, Seed(2)), Job::with_threads(1));
-    for size in [6, 40] {
-        let whole = untied(size, size / 2);
-        let expected = tally_sum(std::slice::from_ref(&whole), 0.0, &resampling, &job).unwrap();
-        for (scale, offset) in [(0.1, 0.0), (0.1, -1.3), (0.01, 1e9), (1e-300, 0.0), (1e300 / 3.0, 0.0)] {
-            let scaled = urn(Draw::Subset, whole.groups.iter().map(|g| (g.score * scale + offset, g.size, g.taken)));
-            assert_eq!(tally_sum(&[scaled], 0.0, &resampling, &job).unwrap(), expected, "{scale} {offset}");
+        let assert_law = |draw: &mut dyn FnMut() -> usize| {
+            let mut seen = vec![0; rows[0] as usize + 1];
+            (0..DRAWS).for_each(|_| seen[draw()] += 1);
+            let chance = |k| ln_hypergeometric(k, all.rows.count() as u64, rows[0].into(), columns[1].into()).exp();
+            assert_fits(seen.into_iter().zip((0..).map(|k| chance(k) * DRAWS as f64)));
+        };
+        let mut dealer = Dealer::new(&all).unwrap();
+        dealer.restart();
+        assert_law(&mut || in_corner(dealer.draw(&mut stream, &job).unwrap()));
+        if all.items <= 30 {
+            let (mut stepper, mut places) = (Stepper::new(&all).unwrap(), vec![0; all.items]);
+            stepper.draw(&mut places, &mut stream);
+            stepper.enter(&places);
+            assert_law(&mut || {
+                (0..8 * all.items).for_each(|_| stepper.step(&mut places, &mut stream, |_| Ok(true)).unwrap());
+                in_corner(stepper.enter(&places))
+            });
         }
-    }
-}
-
-#[test]
-fn threads_shares_and_instructions_change_no_bit() {
-    let resampling = Resampling::new(20_000, Seed(9));
-    for urns in designs().into_iter().chain([vec![untied(5000, 2000)]]) {
-        let tally =
-            |resampling: &Resampling, threads| tally_sum(&urns, 0.0, resampling, &Job::with_threads(threads)).unwrap();
-        let expected = on_every_level(|| tally(&resampling, 1));
-        assert!([1, 2, 7].iter().all(|&threads| tally(&resampling, threads) == expected));
-        let mut in_shares = Tally::default();
-        (0..3).for_each(|share| in_shares += tally(&Resampling { share: (share, 3), ..resampling.clone() }, 1));
-        assert_eq!(in_shares, expected);
     }
 }

@@ -11,18 +11,14 @@
 use super::passage::{Passage, expectations};
 use super::paths::Paths;
 use crate::error::Result;
-use crate::null::sum::{Chance, Hypergeometric};
-use crate::runtime::{Job, memory, vectorized};
+use crate::runtime::{Job, cost, memory, vectorized};
 use crate::special::Probability;
+use crate::special::{Chance, Hypergeometric};
 
 const NEGLECTED_EXPONENT: f64 = 32.0;
 /// Added to every share, to keep it clear of slow subnormal numbers.
 const TRACE: f64 = 1e-290;
 
-const CELL_NANOSECONDS: f64 = 0.2;
-const STEP_NANOSECONDS: f64 = 15.0;
-const EXIT_NANOSECONDS: f64 = 15.0;
-const TERM_NANOSECONDS: f64 = 0.5;
 /// The cells that one thread computes at a time in a leap.
 const LEAP_PIECE: usize = 512;
 
@@ -87,13 +83,13 @@ impl<'a> Band<'a> {
         let inside = if self.is_two_sided { 2.0 * self.height } else { self.margin };
         let overhang = self.overhang(end - start);
         let cells = |outside: f64| (inside + edges * outside.min(overhang)).min(widest);
-        let exits = EXIT_NANOSECONDS * edges * (0.5 * size).min(overhang);
-        let by_steps = exits + size * (STEP_NANOSECONDS + CELL_NANOSECONDS * cells(0.25 * size));
+        let exits = cost::BAND_EXIT * edges * (0.5 * size).min(overhang);
+        let by_steps = exits + size * (cost::BAND_STEP + cost::BAND_CELL * cells(0.25 * size));
         if size < 64.0 {
             return (by_steps, f64::INFINITY);
         }
         let variance = self.paths.effective_size() / self.paths.total() as f64 * size * start as f64 / end as f64;
-        (by_steps, exits + cells(overhang) * TERM_NANOSECONDS * (12.0 + 18.0 * variance.sqrt()))
+        (by_steps, exits + cells(overhang) * cost::BAND_TERM * (12.0 + 18.0 * variance.sqrt()))
     }
 
     pub fn nanoseconds(&self) -> f64 {

@@ -50,7 +50,7 @@ impl<'a> Limit<'a> {
     }
 
     /// The error to expect in the logarithm of the tail, and whether the ties are light.
-    pub fn doubt(&self) -> (f64, bool) {
+    pub fn error(&self) -> (f64, bool) {
         let (size, ties) = (self.paths.effective_size(), self.tie_shift());
         let shift = ties + OVERSHOOT / (self.paths.total() as f64).sqrt() + 1.0 / (6.0 * size.sqrt());
         ((4.0 * self.height + 1.0) * shift + 0.5 * self.height.powi(4) / size, ties < LIGHT_SHIFT)

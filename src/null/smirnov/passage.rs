@@ -1,7 +1,7 @@
 //! Where a random path is after some values: hypergeometric chances, and means under them.
 
-use crate::null::sum::{Chance, Hypergeometric};
 use crate::runtime::vectorized;
+use crate::special::{Chance, Hypergeometric};
 
 const LANES: usize = 8;
 

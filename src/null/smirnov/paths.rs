@@ -2,6 +2,9 @@
 
 use crate::null::Tail;
 
+/// How far a difference of two distribution functions may be off.
+pub const ROUNDING: f64 = 4.0 * f64::EPSILON;
+
 /// All the equally likely paths, given the sizes and the ties.
 #[derive(Debug, Clone, Copy)]
 pub struct Paths<'a> {

@@ -6,8 +6,10 @@
 
 use super::model::{Group, LARGEST_SUM, Model, Stratum, common_divisor};
 use super::moments::varies;
+use super::urn::{Draw, ScoreGroup, Urn};
 use crate::error::Result;
-use crate::null::{Draw, ScoreGroup, Tail, Urn};
+use crate::null::Tail;
+use crate::null::resample::Cutoffs;
 use crate::runtime::{Job, memory};
 
 /// A lattice is believed only if arbitrary numbers would fit it less often than this.
@@ -193,6 +195,9 @@ impl Lattice {
 
     /// `sum` in the scores' own unit, given the observed sum in that unit.
     pub fn value_of(&self, sum: i64, observed: f64) -> f64 {
+        if (sum - self.observed).abs() <= self.slack {
+            return observed;
+        }
         let steps = (sum - self.observed) as f64 * self.step.0;
         // Counting in steps from 0 gives 0.3 and not 0.1 + 0.2.
         let start = observed * self.step.1;
@@ -202,6 +207,18 @@ impl Lattice {
             && start.abs() < 1e14
             && is_near_whole(start, 4.0 * f64::EPSILON * start.abs());
         if from_zero { (start.round() + steps) / self.step.1 } else { observed + steps / self.step.1 }
+    }
+
+    /// The slack, in the scores' own unit.
+    pub fn tolerance(&self) -> f64 {
+        self.slack as f64 * self.step.0 / self.step.1
+    }
+
+    /// Where each tail starts.
+    pub fn cutoffs(&self) -> Cutoffs<i128> {
+        let Region { below, above } = self.region(Tail::Distance);
+        let (upper, lower) = (self.observed - self.slack, self.observed + self.slack);
+        Cutoffs { upper, lower, far_above: above.unwrap_or(upper), far_below: below.unwrap_or(lower) }.map(i128::from)
     }
 
     /// The tail from the observed sum that holds the mean.

@@ -1,54 +1,40 @@
 //! The null distribution of a sum of scores: rank sums, signed ranks, any scores, with strata.
 //!
-//! `lattice` turns the scores into the whole numbers of a `model`. `plan` then picks among the
-//! exact routes (`recursion`, `counting`, `fourier`, `halves`), and `auto` between those and the
-//! approximations. `tilt` serves the last two routes and the `saddlepoint`, which is an `expansion`
-//! that allows for `lumps`, made on a `sketch` where the tie groups are many.
+//! `lattice` turns the scores of the `urn`s into the whole numbers of a `model`, which is what `exact`,
+//! `approximate` and `sampler` work on. `deferred` puts off even the urns, where closed forms may do.
 
-mod auto;
-mod counting;
-mod expansion;
-mod fourier;
-mod halves;
-mod hypergeometric;
+mod approximate;
+mod deferred;
+mod exact;
 mod lattice;
-mod lists;
-mod lumps;
-mod memo;
-mod mixture;
 mod model;
 mod moments;
-mod plan;
 mod population;
-mod recursion;
-mod root;
-mod saddlepoint;
-mod screen;
-mod sketch;
-mod spread;
+mod sampler;
 #[cfg(test)]
 mod tests;
-mod tilt;
+mod urn;
+mod whole;
 
-use super::resample::{self, Resampling, Tally};
-use super::{Budget, Choice, NullLaw, Tail, Urn};
-use crate::error::{Error, Result};
-use crate::runtime::{Job, Seed, memory};
+use std::cell::OnceCell;
+
+use super::Tail;
+use super::law::{Allowance, Approximation, Estimate, NullLaw};
+use super::resample::{Resampling, Sampler};
+use crate::error::Result;
+use crate::runtime::{Job, Seed};
 use crate::special::Probability;
-pub use auto::MidRanks;
-pub(super) use hypergeometric::{Chance, Hypergeometric};
+use approximate::{WORST_OVER_TYPICAL, normal, saddlepoint};
+pub use deferred::{Deferred, Summary};
+pub use exact::memo::Memo;
+use exact::plan::Planner;
 use lattice::Lattice;
-pub use memo::Memo;
-pub(super) use model::gcd;
 use moments::Moments;
-use plan::Planner;
 pub use population::Population;
-use saddlepoint::Estimate;
+pub use urn::{Draw, ScoreGroup, Urn};
 
-/// The most that an exact answer may be predicted to take, in nanoseconds.
-const LIMIT: f64 = 6e10;
-/// What `exact` spends on a whole table that other slices are likely to use.
-const SHARED_TABLE: f64 = 2e6;
+/// With steps below this many standard deviations, a sum has too many outcomes to count.
+const SMOOTH_STEP: f64 = 0.05;
 
 /// The sum, over strata, of the scores taken.
 pub struct ScoreSum<'a> {
@@ -57,11 +43,14 @@ pub struct ScoreSum<'a> {
     moments: Moments,
     half_step: f64,
     score_error: f64,
+    lattice: OnceCell<Result<Lattice>>,
+    step: OnceCell<Result<f64>>,
 }
 
 impl<'a> ScoreSum<'a> {
     pub fn new(urns: Vec<Urn>, memo: &'a Memo, job: &Job) -> Result<Self> {
-        Ok(Self { moments: Moments::new(&urns, job)?, urns, memo, half_step: 0.0, score_error: 0.0 })
+        let (lattice, step) = (OnceCell::new(), OnceCell::new());
+        Ok(Self { moments: Moments::new(&urns, job)?, urns, memo, half_step: 0.0, score_error: 0.0, lattice, step })
     }
 
     /// Moves the sum by `half_step` against the alternative, in [`NullLaw::asymptotic`] only.
@@ -89,54 +78,24 @@ impl<'a> ScoreSum<'a> {
         self.moments.variance / self.moments.scale / self.moments.scale
     }
 
-    pub fn urns(&self) -> &[Urn] {
-        &self.urns
+    fn lattice(&self, job: &Job) -> Result<&Lattice> {
+        self.lattice.get_or_init(|| Lattice::new(&self.urns, self.score_error, job)).as_ref().map_err(Clone::clone)
     }
 
-    /// All attainable sums in ascending order, and their probabilities.
-    pub fn distribution(&self, job: &Job) -> Result<(Vec<f64>, Vec<f64>)> {
-        let lattice = Lattice::new(&self.urns, self.score_error, job)?;
-        if recursion::cost(&lattice.model)? > LIMIT {
-            return Err(Error::too_large(
-                "the whole exact distribution would take over a minute or 2 GB; use method='monte_carlo'",
-            ));
-        }
-        let mut atoms = recursion::law(&lattice.model, job)?;
-        lists::merge_close(&mut atoms, lattice.slack);
-        let value = |sum: i64| {
-            let is_observed = (sum - lattice.observed).abs() <= lattice.slack;
-            if is_observed { self.observed() } else { lattice.value_of(sum, self.observed()) }
-        };
-        let values = memory::collect(atoms.iter().map(|atom| value(atom.sum)))?;
-        Ok((values, memory::collect(atoms.iter().map(|atom| atom.weight))?))
+    /// The size of the distribution function's steps, in standard deviations.
+    fn step(&self, job: &Job) -> Result<f64> {
+        self.step.get_or_init(|| normal::step(&self.urns, &self.moments, job)).clone()
     }
 
-    fn exact_within(
-        &self,
-        lattice: &Lattice,
-        tail: Tail,
-        allowance: f64,
-        shared: f64,
-        job: &Job,
-    ) -> Result<Option<Probability>> {
-        let planner = Planner { memo: self.memo, job };
-        let of = |tail| planner.probability(&lattice.model, lattice.region(tail), allowance, shared);
-        Ok(match of(tail)? {
-            // The tail away from the mean is the smaller unless it is over a half.
-            Some(near) if tail == Tail::Double && near.value > 0.5 => of(lattice.far_side())?.map(Probability::doubled),
-            Some(near) if tail == Tail::Double => Some(near.doubled()),
-            found => found,
-        })
-    }
-
-    fn estimate(&self, lattice: &Lattice, tail: Tail, job: &Job) -> Result<Estimate> {
+    fn saddlepoint(&self, tail: Tail, job: &Job) -> Result<Estimate> {
+        let lattice = self.lattice(job)?;
         let of = |tail| saddlepoint::probability(&lattice.model, lattice.region(tail), job);
-        let near = of(tail)?;
-        if tail != Tail::Double {
-            return Ok(near);
+        let mut estimate = of(tail)?;
+        if tail == Tail::Double {
+            let smaller = if estimate.probability.value > 0.5 { of(lattice.far_side())? } else { estimate };
+            estimate = Estimate { probability: smaller.probability.doubled(), ..smaller };
         }
-        let smaller = if near.probability.value > 0.5 { of(lattice.far_side())? } else { near };
-        Ok(Estimate { probability: smaller.probability.doubled(), ..smaller })
+        Ok(Estimate { error: WORST_OVER_TYPICAL * estimate.error, ..estimate })
     }
 }
 
@@ -145,13 +104,26 @@ impl NullLaw for ScoreSum<'_> {
         self.moments.z()
     }
 
-    fn exact(&self, tail: Tail, job: &Job) -> Result<Probability> {
-        let lattice = Lattice::new(&self.urns, self.score_error, job)?;
-        self.exact_within(&lattice, tail, LIMIT, SHARED_TABLE, job)?.ok_or_else(|| {
-            Error::too_large(
-                "method='exact' would take over a minute or 2 GB on these data; \
-                 use method='auto' or 'monte_carlo'",
-            )
+    fn least_exact_cost(&self) -> f64 {
+        let (groups, items) =
+            (self.urns.iter().map(|urn| urn.groups.len()).sum(), self.urns.iter().map(Urn::size).sum());
+        if self.moments.variance == 0.0 { 0.0 } else { exact::least_cost(groups, items) }
+    }
+
+    fn exact(&self, tail: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
+        if self.moments.variance == 0.0 {
+            return Ok(Some(Probability::ONE));
+        }
+        if allowance.is_cursory && self.least_exact_cost() > allowance.own && self.step(job)? <= SMOOTH_STEP {
+            return Ok(None);
+        }
+        let (lattice, planner) = (self.lattice(job)?, Planner { memo: self.memo, job });
+        let of = |tail| planner.probability(&lattice.model, lattice.region(tail), allowance.own, allowance.shared);
+        Ok(match of(tail)? {
+            // The tail away from the mean is the smaller unless it is over a half.
+            Some(near) if tail == Tail::Double && near.value > 0.5 => of(lattice.far_side())?.map(Probability::doubled),
+            Some(near) if tail == Tail::Double => Some(near.doubled()),
+            found => found,
         })
     }
 
@@ -162,22 +134,22 @@ impl NullLaw for ScoreSum<'_> {
         Ok(tail.of_normal(self.z(), self.half_step * self.moments.scale / self.moments.variance.sqrt()))
     }
 
-    fn saddlepoint(&self, tail: Tail, job: &Job) -> Result<Probability> {
-        Ok(self.estimate(&Lattice::new(&self.urns, self.score_error, job)?, tail, job)?.probability)
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+        Ok(match kind {
+            Approximation::LimitLaw => Some(normal::estimate(&self.moments, tail, self.step(job)?)),
+            Approximation::Saddlepoint => Some(self.saddlepoint(tail, job)?),
+            _ => None,
+        })
     }
 
-    fn choose(&self, tail: Tail, budget: Budget, job: &Job) -> Result<Choice> {
-        self.choose_method(tail, budget, job)
+    fn sampler(&self, _: Tail, _: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
+        Ok(Box::new(sampler::SumSampler::new(self.lattice(job)?, job)?))
     }
 
-    fn resample(&self, resampling: &Resampling, job: &Job) -> Result<Tally> {
-        resample::tally_sum(&self.urns, self.score_error, resampling, job)
-    }
-
-    fn fingerprint(&self) -> Seed {
+    fn fingerprint(&self, _: &Job) -> Result<Seed> {
         let counts = |urn: &Urn| {
             Seed::hash(urn.groups.iter().map(|group| u64::from(group.size) << 32 | u64::from(group.taken))).0
         };
-        Seed::hash(self.urns.iter().map(counts))
+        Ok(Seed::hash(self.urns.iter().map(counts)))
     }
 }

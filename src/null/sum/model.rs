@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::runtime::{Job, memory};
-use crate::special::{CompensatedSum, Probability, ln_choose};
+use crate::special::{CompensatedSum, Probability, gcd, ln_choose};
 
 /// No sum exceeds this, so a few of them can be added without overflow.
 pub const LARGEST_SUM: f64 = (1u64 << 60) as f64;
@@ -18,13 +18,6 @@ pub struct Group {
 pub struct Atom {
     pub sum: i64,
     pub weight: f64,
-}
-
-pub fn gcd(mut a: i64, mut b: i64) -> i64 {
-    while b != 0 {
-        (a, b) = (b, a % b);
-    }
-    a
 }
 
 /// The greatest common divisor of numbers that are not negative.
@@ -222,46 +215,46 @@ impl Model {
 }
 
 /// Running totals over ascending groups, for the sum of any run of consecutive items.
-pub struct Ladder<'a> {
+pub struct PrefixSums<'a> {
     pub groups: &'a [Group],
     /// The number and the (wrapping) sum of the items before each group, and before the end.
-    rungs: Vec<(u64, i64)>,
+    totals: Vec<(u64, i64)>,
     untied: bool,
 }
 
-impl<'a> Ladder<'a> {
+impl<'a> PrefixSums<'a> {
     pub fn new(groups: &'a [Group]) -> Result<Self> {
-        let mut rungs = memory::with_capacity(groups.len() + 1)?;
-        let mut rung = (0, 0i64);
-        rungs.push(rung);
+        let mut totals = memory::with_capacity(groups.len() + 1)?;
+        let mut total = (0, 0i64);
+        totals.push(total);
         for group in groups {
-            rung = (rung.0 + group.size, rung.1.wrapping_add(group.value.wrapping_mul(group.size as i64)));
-            rungs.push(rung);
+            total = (total.0 + group.size, total.1.wrapping_add(group.value.wrapping_mul(group.size as i64)));
+            totals.push(total);
         }
-        Ok(Self { groups, rungs, untied: rung.0 == groups.len() as u64 })
+        Ok(Self { groups, totals, untied: total.0 == groups.len() as u64 })
     }
 
     /// The position of a group's first item.
     pub fn start(&self, group: usize) -> u64 {
-        self.rungs[group].0
+        self.totals[group].0
     }
 
     fn sum_before(&self, position: u64) -> i64 {
         if self.untied {
-            return self.rungs[position as usize].1;
+            return self.totals[position as usize].1;
         }
-        let group = self.rungs[1..self.groups.len()].partition_point(|rung| rung.0 <= position);
-        let (start, sum) = self.rungs[group];
+        let group = self.totals[1..self.groups.len()].partition_point(|total| total.0 <= position);
+        let (start, sum) = self.totals[group];
         sum.wrapping_add(self.groups[group].value.wrapping_mul((position - start) as i64))
     }
 
     /// The sum of the first `count` items from the start of `group` on.
     pub fn least(&self, group: usize, count: u64) -> i64 {
-        self.sum_before(self.start(group) + count).wrapping_sub(self.rungs[group].1)
+        self.sum_before(self.start(group) + count).wrapping_sub(self.totals[group].1)
     }
 
     /// The sum of the last `count` items before `group`.
     pub fn most(&self, group: usize, count: u64) -> i64 {
-        self.rungs[group].1.wrapping_sub(self.sum_before(self.start(group) - count))
+        self.totals[group].1.wrapping_sub(self.sum_before(self.start(group) - count))
     }
 }

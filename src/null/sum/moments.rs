@@ -1,7 +1,7 @@
 //! The first four cumulants of a sum of scores, straight from the urns.
 
+use super::urn::{Draw, ScoreGroup, Urn};
 use crate::error::{Error, Result};
-use crate::null::{Draw, ScoreGroup, Urn};
 use crate::runtime::Job;
 use crate::special::CompensatedSum;
 

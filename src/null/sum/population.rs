@@ -5,14 +5,15 @@
 use std::cell::OnceCell;
 use std::ops::Range;
 
-use super::auto::is_dear;
-use super::mixture::Mixture;
+use super::approximate::mixture::Mixture;
+use super::deferred::Summary;
+use super::urn::{Draw, ScoreGroup, Urn};
 use crate::error::Result;
-use crate::null::split::relative_error;
-use crate::null::{Budget, Draw, ScoreGroup, Tail, Urn};
+use crate::null::Tail;
+use crate::null::law::Estimate;
 use crate::order::Runs;
 use crate::runtime::{Job, memory};
-use crate::special::Probability;
+use crate::special::relative_error;
 
 /// With fewer tie runs than this, [`super::ScoreSum`] is quick by itself, and often exact.
 const MANY_RUNS: usize = 24;
@@ -81,25 +82,18 @@ impl<'a> Population<'a> {
         self.squares > 0.0
     }
 
-    /// (t - E T) / sd for `drawn` items, some but not all, whose distances add up to `sum`.
-    pub fn z(&self, drawn: u32, sum: f64) -> f64 {
-        let (size, drawn) = (self.runs.total as f64, f64::from(drawn));
-        let variance = drawn * (size - drawn) / (size * (size - 1.0)) * self.squares;
-        if self.varies() { (sum - drawn * self.mean_distance) / variance.sqrt() } else { 0.0 }
+    /// For `drawn` items, some but not all, whose distances add up to `sum`.
+    pub fn summary(&self, drawn: u32, sum: f64) -> Summary {
+        let (size, count) = (self.runs.total as f64, f64::from(drawn));
+        let variance = count * (size - count) / (size * (size - 1.0)) * self.squares;
+        let z = self.varies().then(|| (sum - count * self.mean_distance) / variance.sqrt());
+        let (size, tie_runs) = (self.runs.total as u64, self.scores.len());
+        Summary { size, drawn: drawn.into(), tie_runs, z, correction: 0.0, tie_term: None }
     }
 
-    /// That sample's p-value for `auto`, where an exact one would be past the budget and a quick
-    /// approximation can be trusted.
-    pub fn quick_pvalue(
-        &self,
-        drawn: u32,
-        sum: f64,
-        tail: Tail,
-        budget: Budget,
-        job: &Job,
-    ) -> Result<Option<Probability>> {
-        let runs = self.scores.len();
-        if runs < MANY_RUNS || !is_dear(runs, self.runs.total as u64, budget) {
+    /// That sample's tail, where the scores suit a quick approximation.
+    pub fn quick_saddlepoint(&self, drawn: u32, sum: f64, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+        if self.scores.len() < MANY_RUNS {
             return Ok(None);
         }
         let points = self.runs.iter().enumerate().map(|(run, span)| (self.distance(run), f64::from(span.len() as u32)));

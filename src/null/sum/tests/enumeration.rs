@@ -92,7 +92,7 @@ fn every_tail_is_right_in_any_unit_and_under_an_offset() {
             let sum = ScoreSum::new(scaled, &memo, &Job::with_threads(1)).unwrap();
             for tail in TAILS {
                 let expected = share_of(&ways, observed(&urns), tail).ln();
-                assert_close(sum.exact(tail, &job()).unwrap(), expected, &(tail, sum.urns()));
+                assert_close(exact(&sum, tail), expected, &(tail, &sum.urns));
             }
         }
     }
@@ -111,13 +111,9 @@ fn sums_equal_on_paper_are_equal_off_any_lattice() {
         let real = rescored(&urns, |score, _| mix(score, [1.0, std::f64::consts::SQRT_2, std::f64::consts::PI]));
         let (ways, sum) = (enumerate(&whole), ScoreSum::new(real, &memo, &Job::with_threads(1)).unwrap());
         for tail in TAILS {
-            assert_close(
-                sum.exact(tail, &job()).unwrap(),
-                share_of(&ways, observed(&whole), tail).ln(),
-                &(tail, &urns),
-            );
+            assert_close(exact(&sum, tail), share_of(&ways, observed(&whole), tail).ln(), &(tail, &urns));
         }
-        assert_eq!(sum.distribution(&job()).unwrap().0.len(), ways.len());
+        assert_eq!(sum.tabulate(Tail::Upper, &job()).unwrap().values.len(), ways.len());
     }
 }
 
@@ -144,7 +140,7 @@ fn distributions_and_moments_are_right() {
         let ways = enumerate(&urns);
         let all = ways.values().sum::<i128>() as f64;
         let sum = ScoreSum::new(urns, &memo, &Job::with_threads(1)).unwrap();
-        let (values, probabilities) = sum.distribution(&job()).unwrap();
+        let Distribution { values, probabilities, .. } = sum.tabulate(Tail::Upper, &job()).unwrap();
         assert!(values.iter().copied().eq(ways.keys().map(|&sum| sum as f64)), "{values:?} {ways:?}");
         assert!(
             probabilities

@@ -1,11 +1,16 @@
 mod enumeration;
 mod routes;
 
+use super::exact::{counting, fourier, halves, recursion, route};
 use super::*;
-use crate::null::{Draw, ScoreGroup};
+use crate::null::{Distribution, Method, TestPlan, WholeLaw};
 use crate::runtime::Stream;
 
 const TAILS: [Tail; 4] = [Tail::Upper, Tail::Lower, Tail::Distance, Tail::Double];
+
+fn exact(sum: &ScoreSum, tail: Tail) -> Probability {
+    sum.exact(tail, Allowance::FULL, &job()).unwrap().unwrap()
+}
 
 fn job() -> Job<'static> {
     Job::with_threads(1)
@@ -24,7 +29,7 @@ fn assert_close(found: Probability, expected_ln: f64, context: &dyn std::fmt::De
 
 /// P(S >= threshold) by each route that takes it on within `allowance`.
 fn by_each_route(model: &model::Model, threshold: i64, allowance: f64) -> Vec<(&'static str, Probability)> {
-    use plan::Outcome;
+    use route::Attempt;
     let (job, mut found) = (job(), Vec::new());
     if recursion::cost(model).unwrap() < allowance {
         let region = lattice::Region { below: None, above: Some(threshold) };
@@ -38,12 +43,12 @@ fn by_each_route(model: &model::Model, threshold: i64, allowance: f64) -> Vec<(&
         found.push(("end", tail));
         return found;
     }
-    let inversion = fourier::Inversion::plan(model, threshold, None, plan::Allowance::new(allowance), &job).unwrap();
-    if let Some(Outcome::Found(tail)) = inversion.map(|plan| plan.run(&job).unwrap()) {
+    let inversion = fourier::Inversion::plan(model, threshold, None, route::Limits::new(allowance), &job).unwrap();
+    if let Some(Attempt::Found(tail)) = inversion.map(|plan| plan.run(&job).unwrap()) {
         found.push(("fourier", tail));
     }
-    let halves = halves::Halves::plan(model, threshold, None, plan::Allowance::new(allowance), &job).unwrap();
-    if let Some(Outcome::Found(tail)) = halves.map(|plan| plan.run(&job).unwrap()) {
+    let halves = halves::Halves::plan(model, threshold, None, route::Limits::new(allowance), &job).unwrap();
+    if let Some(Attempt::Found(tail)) = halves.map(|plan| plan.run(&job).unwrap()) {
         found.push(("halves", tail));
     }
     found

@@ -74,7 +74,7 @@ fn every_tail_is_that_of_the_whole_distribution() {
     let (mut stream, memo) = (Seed(7).stream(), Memo::default());
     for _ in 0..200 {
         let sum = ScoreSum::new(mid_sized_urns(&mut stream), &memo, &Job::with_threads(1)).unwrap();
-        let (values, probabilities) = sum.distribution(&job()).unwrap();
+        let Distribution { values, probabilities, .. } = sum.tabulate(Tail::Upper, &job()).unwrap();
         let (observed, mean) = (sum.observed(), sum.mean());
         let share = |holds: &dyn Fn(f64) -> bool| -> f64 {
             values.iter().zip(&probabilities).filter(|(value, _)| holds(**value)).map(|(_, share)| share).sum()
@@ -82,7 +82,7 @@ fn every_tail_is_that_of_the_whole_distribution() {
         let (upper, lower) = (share(&|value| value >= observed), share(&|value| value <= observed));
         let distant = share(&|value| (value - mean).abs() >= (observed - mean).abs() - 1e-8);
         for (tail, expected) in TAILS.into_iter().zip([upper, lower, distant, (2.0 * upper.min(lower)).min(1.0)]) {
-            assert_close(sum.exact(tail, &job()).unwrap(), expected.ln(), &(tail, sum.urns()));
+            assert_close(exact(&sum, tail), expected.ln(), &(tail, &sum.urns));
         }
     }
 }
@@ -95,11 +95,13 @@ fn auto_is_within_a_tenth_on_a_tight_budget() {
             ScoreSum::new(mid_sized_urns(&mut stream), &memo, &Job::with_threads(1)).unwrap(),
             pick(&mut stream, &TAILS),
         );
-        let choice = sum.choose(tail, Budget { tests: 1_000_000, resamples: 9999 }, &job()).unwrap();
-        if let Choice::Computed(method, found) = choice {
-            let ratio = (found.ln - sum.exact(tail, &job()).unwrap().ln).exp();
-            assert!((0.9..1.1).contains(&ratio), "{method:?} is {ratio} of exact: {tail:?} {:?}", sum.urns());
-            approximated += usize::from(method != crate::null::Method::Exact);
+        let resampling = Resampling::new(9999, Seed(0));
+        let plan = TestPlan { tail, method: None, resampling, seed_from_data: true, tests: 1_000_000 };
+        let crate::null::Verdict { method, pvalue: found, .. } = plan.decide(&sum, &job()).unwrap();
+        if method != Method::MonteCarlo {
+            let ratio = (found.ln - exact(&sum, tail).ln).exp();
+            assert!((0.9..1.1).contains(&ratio), "{method:?} is {ratio} of exact: {tail:?} {:?}", &sum.urns);
+            approximated += usize::from(method != Method::Exact);
         }
     }
     assert!(approximated > 200, "{approximated}");

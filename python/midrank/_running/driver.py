@@ -1,0 +1,46 @@
+"""The one driver for an executor: pieces of the work go out, and their columns are put together."""
+
+from collections.abc import Callable, Collection, Iterable
+from contextlib import closing
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .executor import Task, run_tasks
+from .outcomes import Columns
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+Report: TypeAlias = Callable[[int], object] | None
+
+
+class Piece(NamedTuple):
+    task: Task
+    """It returns columns."""
+    place: Any
+    """The index of their part of the whole."""
+    amount: int
+    """What it adds to the progress."""
+
+
+def gather(
+    executor: "Executor",
+    pieces: Iterable[Piece],
+    shape: tuple[int, ...],
+    report: Report,
+    summed: Collection[str] = (),
+) -> Columns:
+    """Columns of this shape. The ``summed`` ones are counts, to which several pieces may add."""
+    whole: Columns = {}
+    done = 0
+    with closing(run_tasks(executor, (((place, amount), task) for task, place, amount in pieces))) as results:
+        for (place, amount), columns in results:
+            for name, part in columns.items():
+                if name not in whole:
+                    whole[name] = np.zeros(shape, np.asarray(part).dtype)
+                whole[name][place] = whole[name][place] + part if name in summed else part
+            done += amount
+            if report:
+                report(done)
+    return whole

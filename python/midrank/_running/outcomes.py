@@ -1,0 +1,92 @@
+"""The core's named columns, and the result made from them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._errors import CONSTANT_VARIABLE, NearTieWarning, warn
+from .._results import TestResult
+from .plan import Plan
+
+# Floats for one slice, else flat arrays. The samples' sizes are under their numbers.
+Columns: TypeAlias = dict[str | int, Any]
+
+MONTE_CARLO = 1
+# By code; -1 is a slice that could not be tested.
+METHOD_NAMES = ("exact", "monte_carlo", "asymptotic", "saddlepoint", "none")
+_WARNINGS: dict[float, tuple[str, type[Warning]]] = {
+    1: (
+        "the subtraction left values that differ only by rounding error, and they were not treated "
+        "as ties; pass decimals to round them",
+        NearTieWarning,
+    ),
+    2: CONSTANT_VARIABLE,
+}
+# The counts of resamples, of which the smaller is behind each tail's p-value.
+_TALLIES = {
+    "upper": ("upper",) * 2,
+    "lower": ("lower",) * 2,
+    "distance": ("distant",) * 2,
+    "double": ("upper", "lower"),
+}
+
+
+def issue_warning(code: float) -> None:
+    """Warn of what the core noticed; 0 is nothing."""
+    if code:
+        warn(*_WARNINGS[code])
+
+
+def shaped(columns: Columns, shape: tuple[int, ...]) -> Columns:
+    """Python scalars where the result has no axes, else arrays of its shape."""
+    return {name: np.reshape(column, shape) for name, column in columns.items()} if shape else columns
+
+
+def sizes_in(columns: Columns) -> tuple[Any, ...]:
+    sizes = [size for name, size in columns.items() if type(name) is int]
+    return (
+        tuple(map(int, sizes)) if type(sizes[0]) is float else tuple(size.astype(np.int64) for size in sizes)
+    )
+
+
+class Outcomes:
+    """A test's columns, in the result's shape."""
+
+    __slots__ = ("columns", "is_scalar", "plan")
+
+    def __init__(self, columns: Columns, shape: tuple[int, ...], plan: Plan) -> None:
+        self.columns, self.is_scalar, self.plan = shaped(columns, shape), shape == (), plan
+
+    def __getitem__(self, name: str) -> Any:
+        return self.columns[name]
+
+    def result(self, test: str, hypothesis: str, *, has_z: bool = True, **fields: Any) -> TestResult:
+        """Issue any warning and build the result. ``hypothesis`` is the alternative in words."""
+        columns, plan = self.columns, self.plan
+        codes, (first, second) = columns["method"], _TALLIES[plan.tail]
+        names = METHOD_NAMES if plan.method is None else (plan.method,) * len(METHOD_NAMES)
+        if self.is_scalar:
+            warned, resampled = (columns["warning"],), codes == MONTE_CARLO
+            method: Any = names[int(codes)]
+            extreme: Any = int(min(columns[first], columns[second]))
+        else:
+            warned, resampled = np.unique(columns["warning"]).tolist(), bool((codes == MONTE_CARLO).any())
+            method = np.array(names)[codes.astype(np.intp)]
+            extreme = np.where(codes == MONTE_CARLO, np.minimum(columns[first], columns[second]), np.nan)
+        for code in warned:
+            issue_warning(code)
+        return TestResult(
+            statistic=columns["statistic"],
+            pvalue=columns["pvalue"],
+            log_pvalue=columns["log_pvalue"],
+            method=method,
+            alternative=fields.pop("alternative", plan.alternative),
+            n=sizes_in(columns),
+            z=columns["z"] if has_z else None,
+            two_sided=fields.pop("two_sided", plan.tail if plan.tail in ("distance", "double") else None),
+            n_resamples=plan.n_resamples if resampled or plan.method == "monte_carlo" else None,
+            n_extreme=extreme if resampled else None,
+            test=test,
+            hypothesis=hypothesis,
+            **fields,
+        )

@@ -1,0 +1,283 @@
+//! The table of ties: how many observations each group has in each tie run of each stratum.
+//!
+//! It is held as the sort left it, and counts are read off on demand, so a large untied sample costs
+//! no copy. Tests see only counts and margins, never how the rows came.
+
+use crate::error::Result;
+use crate::order::{Runs, Sorted};
+use crate::runtime::{Job, memory, vectorized};
+
+/// Which group each row of the data belongs to.
+pub enum Groups {
+    /// Samples that lie end to end: where each one's rows end.
+    Samples(Vec<usize>),
+    /// Two groups: whether each row is in the first.
+    Marked(Vec<bool>),
+}
+
+impl Groups {
+    #[inline(always)]
+    pub fn of(&self, row: u32) -> usize {
+        match self {
+            Self::Samples(ends) => ends.partition_point(|&end| end <= row as usize),
+            Self::Marked(is_first) => usize::from(!is_first[row as usize]),
+        }
+    }
+
+    /// How many of one tie run's rows the first group has.
+    #[inline(always)]
+    fn first_among(&self, rows: &[u32]) -> u32 {
+        match (self, rows) {
+            (Self::Samples(ends), [row]) => u32::from((*row as usize) < ends[0]),
+            // The sort is stable, so they lead the run.
+            (Self::Samples(ends), _) => rows.partition_point(|&row| (row as usize) < ends[0]) as u32,
+            (Self::Marked(is_first), _) => rows.iter().map(|&row| u32::from(is_first[row as usize])).sum(),
+        }
+    }
+}
+
+/// The stratum of each row of the data, if it has one.
+pub struct Strata {
+    of_row: Vec<Option<u32>>,
+    count: usize,
+}
+
+impl Strata {
+    /// From the sorted labels, whose tie runs are the strata.
+    pub fn new(labels: &Sorted, job: &Job) -> Result<Self> {
+        let mut of_row = memory::filled(labels.order.len() + labels.missing, None)?;
+        for (positions, stratum) in labels.runs().iter().zip(0..) {
+            for position in positions {
+                job.check_every(position)?;
+                of_row[labels.order[position] as usize] = Some(stratum);
+            }
+        }
+        Ok(Self { of_row, count: labels.ends.len() })
+    }
+
+    fn of(&self, row: u32) -> Option<usize> {
+        self.of_row.get(row as usize).copied().flatten().map(|stratum| stratum as usize)
+    }
+}
+
+pub struct TieTable {
+    /// The rows that are not missing, by stratum and then by value.
+    rows: Vec<u32>,
+    /// Where each tie run ends, counted from the start of its stratum.
+    ends: Vec<u32>,
+    /// Where each stratum starts in `rows` and in `ends`, and then their lengths.
+    starts: Vec<[u32; 2]>,
+    pub groups: Groups,
+    /// How many observations each group has.
+    pub sizes: Vec<usize>,
+}
+
+impl TieTable {
+    /// A table of one stratum.
+    pub fn new(Sorted { order, ends, missing }: Sorted, groups: Groups, job: &Job) -> Result<Self> {
+        let starts = vec![[0, 0], [order.len() as u32, ends.len() as u32]];
+        let mut table = Self { rows: order, ends, starts, groups, sizes: Vec::new() };
+        match &table.groups {
+            Groups::Samples(ends) if missing == 0 => {
+                table.sizes = ends.iter().scan(0, |start, &end| Some(end - std::mem::replace(start, end))).collect();
+            }
+            _ => table.count_groups(job)?,
+        }
+        Ok(table)
+    }
+
+    fn count_groups(&mut self, job: &Job) -> Result<()> {
+        self.sizes = vec![0; if let Groups::Samples(ends) = &self.groups { ends.len() } else { 2 }];
+        for (position, &row) in self.rows.iter().enumerate() {
+            job.check_every(position)?;
+            self.sizes[self.groups.of(row)] += 1;
+        }
+        Ok(())
+    }
+
+    /// Divides a table of one stratum, by a counting sort. Rows without a stratum count as missing.
+    pub fn stratify(&mut self, strata: &Strata, job: &Job) -> Result<()> {
+        // Calls `place(stratum, row, whether it opens a tie run there)`.
+        let sweep = |place: &mut dyn FnMut(usize, u32, bool)| -> Result<()> {
+            let mut latest_run = memory::filled(strata.count, usize::MAX)?;
+            for (run, positions) in Runs::whole(&self.ends).iter().enumerate() {
+                for position in positions {
+                    job.check_every(position)?;
+                    let Some(stratum) = strata.of(self.rows[position]) else { continue };
+                    place(stratum, self.rows[position], std::mem::replace(&mut latest_run[stratum], run) != run);
+                }
+            }
+            Ok(())
+        };
+        let mut starts = memory::filled(strata.count + 1, [0u32; 2])?;
+        sweep(&mut |stratum, _, is_new| {
+            starts[stratum + 1] = [starts[stratum + 1][0] + 1, starts[stratum + 1][1] + u32::from(is_new)];
+        })?;
+        (1..starts.len())
+            .for_each(|next| starts[next] = [0, 1].map(|part| starts[next][part] + starts[next - 1][part]));
+        let [mut rows, mut ends] = [memory::zeroed(starts[strata.count][0] as usize)?, Vec::new()];
+        memory::scratch(&mut ends, starts[strata.count][1] as usize)?;
+        let mut filled = job.collect(starts.iter().copied())?;
+        sweep(&mut |stratum, row, is_new| {
+            let [position, runs] = &mut filled[stratum];
+            rows[*position as usize] = row;
+            (*position, *runs) = (*position + 1, *runs + u32::from(is_new));
+            ends[*runs as usize - 1] = *position - starts[stratum][0];
+        })?;
+        starts.dedup();
+        (self.rows, self.ends, self.starts) = (rows, ends, starts);
+        self.count_groups(job)
+    }
+
+    pub fn strata(&self) -> impl ExactSizeIterator<Item = Stratum<'_>> {
+        self.starts.windows(2).map(|pair| Stratum {
+            rows: &self.rows[pair[0][0] as usize..pair[1][0] as usize],
+            ends: &self.ends[pair[0][1] as usize..pair[1][1] as usize],
+            groups: &self.groups,
+        })
+    }
+
+    /// All of a table that has not been divided.
+    pub fn whole(&self) -> Stratum<'_> {
+        debug_assert_eq!(self.starts.len(), 2);
+        Stratum { rows: &self.rows, ends: &self.ends, groups: &self.groups }
+    }
+}
+
+/// Tie runs by groups.
+#[derive(Clone, Copy)]
+pub struct Stratum<'a> {
+    rows: &'a [u32],
+    /// The margin of the tie runs: where each ends among the sorted observations.
+    pub ends: &'a [u32],
+    groups: &'a Groups,
+}
+
+impl<'a> Stratum<'a> {
+    pub fn size(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn runs(&self) -> Runs<'a> {
+        Runs::whole(self.ends)
+    }
+
+    /// The rows of the data in a tie run, for reading its value.
+    pub fn rows_of(&self, run: usize) -> &'a [u32] {
+        &self.rows[run.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[run] as usize]
+    }
+
+    /// Each tie run's value, once for each of its observations.
+    pub fn repeated(&self, values: &[f64], job: &Job) -> Result<Vec<f64>> {
+        let mut repeated = memory::with_capacity(self.size())?;
+        for (run, (&end, &value)) in self.ends.iter().zip(values).enumerate() {
+            job.check_every(run)?;
+            repeated.resize(end as usize, value);
+        }
+        Ok(repeated)
+    }
+
+    /// Calls `visit(run, size, taken)` for each tie run, with how many of it the first group has.
+    #[inline]
+    pub fn for_each_run(&self, job: &Job, mut visit: impl FnMut(usize, u32, u32)) -> Result<()> {
+        for (run, positions) in self.runs().iter().enumerate() {
+            job.check_every(run)?;
+            visit(run, positions.len() as u32, self.groups.first_among(&self.rows[positions]));
+        }
+        Ok(())
+    }
+
+    /// Calls `visit(run, group, count)` for the occupied cells. A cell may come in several parts.
+    #[inline]
+    pub fn for_each_cell(&self, job: &Job, mut visit: impl FnMut(usize, usize, u32)) -> Result<()> {
+        for (run, positions) in self.runs().iter().enumerate() {
+            job.check_every(run)?;
+            let mut rows = &self.rows[positions];
+            while let [first, others @ ..] = rows {
+                let group = self.groups.of(*first);
+                let count = match self.groups {
+                    Groups::Samples(ends) => 1 + others.partition_point(|&row| (row as usize) < ends[group]),
+                    Groups::Marked(_) => 1,
+                };
+                visit(run, group, count as u32);
+                rows = &rows[count..];
+            }
+        }
+        Ok(())
+    }
+
+    /// Twice the sum of the first group's mid-ranks, and the sum of the runs' cubed sizes. They are
+    /// exact, and need no table of scores, which would cost more than the sort.
+    pub fn rank_sum_and_ties(&self, job: &Job) -> Result<(u128, u128)> {
+        /// Runs are taken this many at a time; a stretch without ties needs no look at its runs.
+        const STRETCH: usize = 1 << 10;
+        let (mut doubled, mut cubes, mut first) = (0, 0, 0);
+        for (number, ends) in self.ends.chunks(STRETCH).enumerate() {
+            job.check_every((number + 1) * STRETCH - 1)?;
+            let runs = Runs { first, ends, total: self.size() };
+            if let (Groups::Samples(samples), false) = (self.groups, runs.has_ties()) {
+                let (taken, steps) = count_and_sum_places(&self.rows[runs.positions()], samples[0] as u32);
+                doubled += 2 * (u128::from(taken) * (first as u128 + 1) + u128::from(steps));
+                cubes += ends.len() as u128;
+            } else {
+                for run in runs.iter() {
+                    let (size, rank) = (run.len() as u64, (run.start + run.end + 1) as u128);
+                    doubled += rank * u128::from(self.groups.first_among(&self.rows[run]));
+                    cubes += u128::from(size * size) * u128::from(size);
+                }
+            }
+            first = runs.positions().end;
+        }
+        Ok((doubled, cubes))
+    }
+}
+
+/// How many of the rows are below `end`, and the sum of their places.
+fn count_and_sum_places(rows: &[u32], end: u32) -> (u32, u32) {
+    vectorized(
+        #[inline(always)]
+        || {
+            let (mut count, mut sum) = (0, 0);
+            for (place, &row) in rows.iter().enumerate() {
+                count += u32::from(row < end);
+                sum += if row < end { place as u32 } else { 0 };
+            }
+            (count, sum)
+        },
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+    use crate::order::Lane;
+    use crate::runtime::Seed;
+
+    #[test]
+    fn cells_count_the_rows_of_each_stratum_value_and_group() {
+        let (job, mut stream) = (Job::with_threads(1), Seed(1).stream());
+        let mut column = |levels| -> Vec<f64> {
+            (0..200).map(|_| if stream.below(9) == 0 { f64::NAN } else { stream.below(levels) as f64 }).collect()
+        };
+        let (values, labels) = (column(12), column(7));
+        let sort = |values: &[f64]| Sorted::of(&Lane::from(values), &job).unwrap();
+        let mut table = TieTable::new(sort(&values), Groups::Samples(vec![50, 60, 200]), &job).unwrap();
+        table.stratify(&Strata::new(&sort(&labels), &job).unwrap(), &job).unwrap();
+
+        let (mut expected, mut found) = (BTreeMap::new(), BTreeMap::new());
+        for row in (0..200).filter(|&row| !(values[row] + labels[row]).is_nan()) {
+            let group = usize::from(row >= 50) + usize::from(row >= 60);
+            *expected.entry((labels[row] as usize, values[row] as usize, group)).or_insert(0) += 1;
+        }
+        for (label, stratum) in table.strata().enumerate() {
+            let value = |run| values[stratum.rows_of(run)[0] as usize] as usize;
+            assert!((1..stratum.ends.len()).all(|run| value(run - 1) < value(run)));
+            let mut add = |run, group, count| *found.entry((label, value(run), group)).or_insert(0) += count;
+            stratum.for_each_cell(&job, &mut add).unwrap();
+        }
+        assert_eq!(found, expected);
+        assert_eq!(table.sizes.iter().sum::<usize>(), expected.values().sum::<u32>() as usize);
+    }
+}

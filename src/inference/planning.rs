@@ -1,0 +1,87 @@
+//! Tests chosen by name, for their whole null distributions and their power.
+
+use super::score_sum::ScoreTest;
+use super::signed_rank::SignedRankTest;
+use super::study::{Study, Warning};
+use crate::design::{Adjustment, Pooled};
+use crate::error::{Error, Result};
+use crate::null::smirnov::SmirnovLaw;
+use crate::null::sum::ScoreSum;
+use crate::null::{Distribution, Method, WholeLaw};
+use crate::order::Lane;
+use crate::runtime::Job;
+
+pub enum TwoSampleTest {
+    Scores(Box<ScoreTest>),
+    Smirnov(Adjustment),
+}
+
+impl TwoSampleTest {
+    /// Without strata, and with `shift` in place of the test's own. The samples are float64 copies of
+    /// values that were stored with the precision `epsilon`.
+    pub fn pool_shifted(&self, samples: &[Lane], shift: f64, epsilon: f64, job: &Job) -> Result<Pooled> {
+        let (adjustment, descending) = match self {
+            Self::Scores(test) => (test.adjustment, test.descending),
+            Self::Smirnov(adjustment) => (*adjustment, false),
+        };
+        let adjustment = Adjustment { shift, ..adjustment };
+        let mut pooled = Pooled::adjusted(samples, adjustment, descending, !self.uses_only_ranks(), job)?;
+        if epsilon > f64::EPSILON {
+            pooled.look_for_near_ties(adjustment, epsilon, job)?;
+        }
+        Ok(pooled)
+    }
+
+    /// If so, the sizes and the tie runs settle the null law.
+    pub fn uses_only_ranks(&self) -> bool {
+        !matches!(self, Self::Scores(test) if test.scoring.is_none())
+    }
+
+    /// The statistic and its null law, for samples that both have values.
+    pub fn law<'a>(&self, pooled: &'a Pooled, study: &'a Study) -> Result<(f64, Box<dyn WholeLaw + 'a>)> {
+        match self {
+            Self::Scores(test) => {
+                let law = test.law(pooled, study)?;
+                Ok((law.observed(), Box::new(law)))
+            }
+            Self::Smirnov(_) => {
+                let law = SmirnovLaw::new(&pooled.table, study.plan.tail, study.job)?;
+                Ok((law.statistic(study.plan.tail), Box::new(law)))
+            }
+        }
+    }
+
+    pub fn distribution(&self, samples: &[Lane], study: &Study) -> Result<(Distribution, Option<Warning>)> {
+        let pooled = match self {
+            Self::Scores(test) => test.pool(samples, study.job)?,
+            Self::Smirnov(adjustment) => Pooled::adjusted(samples, *adjustment, false, false, study.job)?,
+        };
+        if !pooled.is_testable(study.nan_policy)? {
+            return Err(untestable());
+        }
+        Ok((whole(&*self.law(&pooled, study)?.1, study)?, Warning::of_near_ties(pooled.has_near_ties)))
+    }
+}
+
+pub fn signed_rank_distribution(
+    test: SignedRankTest,
+    samples: &[Lane],
+    study: &Study,
+) -> Result<(Distribution, Option<Warning>)> {
+    let ranks = test.ranks(samples, study.nan_policy, study.job)?;
+    let law = ScoreSum::new(vec![ranks.urn.ok_or_else(untestable)?], &study.memo, study.job)?;
+    Ok((whole(&law, study)?, ranks.warning))
+}
+
+fn whole(law: &dyn WholeLaw, Study { plan, job, .. }: &Study) -> Result<Distribution> {
+    match plan.method {
+        Some(Method::MonteCarlo) => law.simulate(plan.tail, &plan.resampling, job),
+        _ => law.tabulate(plan.tail, job),
+    }
+}
+
+fn untestable() -> Error {
+    Error::invalid(
+        "missing values leave no null distribution: each sample needs a value, and nan_policy must be 'omit'",
+    )
+}

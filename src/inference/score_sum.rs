@@ -1,0 +1,113 @@
+//! Two-sample tests whose statistic is the sum of the first sample's scores.
+
+use super::study::{Outcome, Study, Test};
+use crate::design::{Adjustment, Pooled, Strata, Stratum, TieTable};
+use crate::error::{Error, Result};
+use crate::null::sum::{Deferred, Draw, ScoreSum, Summary, Urn};
+use crate::order::Lane;
+use crate::runtime::{Job, memory};
+use crate::scores::Scoring;
+
+/// Mann and Whitney's count is the rank sum less this.
+pub fn least_rank_sum(size: u32) -> f64 {
+    0.5 * f64::from(size) * (f64::from(size) + 1.0)
+}
+
+pub struct ScoreTest {
+    /// `None` takes the values themselves as scores.
+    pub scoring: Option<Scoring>,
+    /// Position 1 is the largest value's.
+    pub descending: bool,
+    pub adjustment: Adjustment,
+    pub strata: Option<Strata>,
+    /// Van Elteren's (1960) weights: each score is divided by its stratum's size plus one.
+    pub weighs_strata: bool,
+    pub continuity: bool,
+}
+
+impl Test for ScoreTest {
+    /// The Mann-Whitney count, where the scores are mid-ranks.
+    const COLUMNS: &[&str] = &["u"];
+
+    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
+        let pooled = self.pool(samples, study.job)?;
+        if !pooled.is_testable(study.nan_policy)? {
+            return Ok(Outcome::untestable(pooled.table.sizes));
+        }
+        if self.strata.is_some() || !self.scoring.as_ref().is_some_and(Scoring::is_midranks) {
+            let law = self.law(&pooled, study)?;
+            return Ok(Outcome::of(pooled, law.observed(), study.decide(&law)?));
+        }
+        let (statistic, summary) = self.rank_sum(&pooled.table, study.job)?;
+        let verdict = study.decide(&Deferred::new(summary, |_| Ok(None), || self.law(&pooled, study)))?;
+        Ok(Outcome {
+            own: vec![statistic - least_rank_sum(summary.drawn as u32)],
+            ..Outcome::of(pooled, statistic, verdict)
+        })
+    }
+}
+
+impl ScoreTest {
+    pub fn pool(&self, samples: &[Lane], job: &Job) -> Result<Pooled> {
+        let mut pooled = Pooled::adjusted(samples, self.adjustment, self.descending, self.scoring.is_none(), job)?;
+        if let Some(strata) = &self.strata {
+            pooled.table.stratify(strata, job)?;
+        }
+        Ok(pooled)
+    }
+
+    pub fn law<'a>(&self, pooled: &Pooled, Study { memo, job, .. }: &'a Study) -> Result<ScoreSum<'a>> {
+        let mut urns = memory::with_capacity(pooled.table.strata().len())?;
+        for stratum in pooled.table.strata() {
+            job.check()?;
+            urns.push(Urn::of(stratum, &self.scores(pooled, stratum, job)?, Draw::Subset, job)?);
+        }
+        let law = ScoreSum::new(urns, memo, job)?;
+        if !law.observed().is_finite() {
+            return Err(Error::invalid("the sum of x's scores is past the range of float64; scale them down"));
+        }
+        // Values much smaller than the shift keep the rounding that they had before it.
+        let is_difference = self.scoring.is_none() && self.adjustment.decimals.is_none();
+        let law = law.with_score_error(if is_difference { f64::EPSILON * self.adjustment.shift.abs() } else { 0.0 });
+        Ok(law.with_continuity(self.half_step()))
+    }
+
+    fn half_step(&self) -> f64 {
+        if self.continuity { 0.5 } else { 0.0 }
+    }
+
+    /// One for each tie run.
+    fn scores(&self, pooled: &Pooled, stratum: Stratum, job: &Job) -> Result<Vec<f64>> {
+        let Some(scoring) = &self.scoring else {
+            let values = pooled.values_of(stratum, job)?;
+            let Some(run) = values.iter().position(|value| value.is_infinite()) else { return Ok(values) };
+            let name = ["x", "y"][pooled.table.groups.of(stratum.rows_of(run)[0])];
+            let value = values[run];
+            return Err(Error::invalid(format!(
+                "{name} must be finite where the values themselves are summed; got {value}"
+            )));
+        };
+        let mut scores = scoring.for_runs(stratum.runs(), job)?;
+        if self.weighs_strata && self.strata.is_some() {
+            scores.iter_mut().for_each(|score| *score /= stratum.size() as f64 + 1.0);
+        }
+        Ok(scores)
+    }
+
+    /// The sum of x's mid-ranks, whose moments have closed forms.
+    fn rank_sum(&self, table: &TieTable, job: &Job) -> Result<(f64, Summary)> {
+        let ((doubled, cubes), [n, m]) =
+            (table.whole().rank_sum_and_ties(job)?, [0, 1].map(|x| table.sizes[x] as u128));
+        let (total, deviation) = (n + m, 0.5 * (doubled as i128 - (n * (n + m + 1)) as i128) as f64);
+        let sd = ((n * m) as f64 * (total.pow(3) - cubes) as f64 / (12 * total * (total - 1)) as f64).sqrt();
+        let summary = Summary {
+            size: total as u64,
+            drawn: n as u64,
+            tie_runs: table.whole().ends.len(),
+            z: (sd > 0.0).then(|| deviation / sd),
+            correction: self.half_step() / sd,
+            tie_term: Some((cubes - total) as f64),
+        };
+        Ok((0.5 * doubled as f64, summary))
+    }
+}

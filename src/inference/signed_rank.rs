@@ -1,0 +1,93 @@
+//! Wilcoxon's signed-rank test, on one sample or on the differences of pairs.
+
+use super::study::{Outcome, Study, Test, Warning};
+use crate::design::{Adjustment, Groups, Matched, Stratum, TieTable};
+use crate::error::Result;
+use crate::null::sum::{Draw, ScoreSum, Urn};
+use crate::order::{Lane, NanPolicy, Sorted};
+use crate::runtime::{Job, memory};
+
+const PIECE: usize = 1 << 18;
+
+#[derive(Debug, Clone, Copy)]
+pub struct SignedRankTest {
+    pub adjustment: Adjustment,
+    /// Pratt's rule: zeros take up the lowest ranks before they are dropped.
+    pub ranks_zeros: bool,
+    pub continuity: bool,
+}
+
+pub struct SignedRanks {
+    /// `None` where missing values make the result NaN, or leave nothing.
+    pub urn: Option<Urn>,
+    /// The number of differences that are not missing, zeros included.
+    pub count: usize,
+    pub warning: Option<Warning>,
+}
+
+impl Test for SignedRankTest {
+    fn is_paired(&self) -> bool {
+        true
+    }
+
+    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
+        let SignedRanks { urn, count, warning } = self.ranks(samples, study.nan_policy, study.job)?;
+        let Some(urn) = urn else { return Ok(Outcome::untestable(vec![count])) };
+        let law =
+            ScoreSum::new(vec![urn], &study.memo, study.job)?.with_continuity(if self.continuity { 0.5 } else { 0.0 });
+        Ok(Outcome { warning, ..Outcome::new(law.observed(), study.decide(&law)?, vec![count]) })
+    }
+}
+
+impl SignedRankTest {
+    /// `samples` is x, or x and y.
+    pub fn ranks(&self, samples: &[Lane], nan_policy: NanPolicy, job: &Job) -> Result<SignedRanks> {
+        let matched = Matched::of(samples, nan_policy, job)?;
+        let count = matched.count();
+        if !matched.is_testable {
+            return Ok(SignedRanks { urn: None, count, warning: None });
+        }
+        let (mut sizes, mut are_positive) = (matched.differences(job)?, memory::zeroed(count)?);
+        job.for_each(sizes.chunks_mut(PIECE).zip(are_positive.chunks_mut(PIECE)), |(differences, are_positive)| {
+            self.adjustment.subtract_shift(differences)?;
+            self.adjustment.round(differences);
+            for (difference, is_positive) in differences.iter_mut().zip(are_positive) {
+                (*difference, *is_positive) = (difference.abs(), *difference > 0.0);
+            }
+            Ok(())
+        })?;
+        let table = TieTable::new(Sorted::of(&Lane::from(&sizes[..]), job)?, Groups::Marked(are_positive), job)?;
+        let whole = table.whole();
+        let has_zeros = sizes[whole.rows_of(0)[0] as usize] == 0.0;
+        let dropped = if has_zeros && !self.ranks_zeros { f64::from(whole.ends[0]) } else { 0.0 };
+        let ranks = job.collect(whole.runs().iter().map(|run| 0.5 * (run.start + run.end + 1) as f64 - dropped))?;
+        let mut urn = Urn::of(whole, &ranks, Draw::Coins, job)?;
+        urn.groups.drain(..usize::from(has_zeros));
+        let subtracts = samples.len() > 1 || self.adjustment.shift != 0.0;
+        let epsilon = samples.iter().map(Lane::epsilon).fold(0.0, f64::max);
+        let warns = subtracts && self.has_near_ties(&matched, &sizes, whole, epsilon, job)?;
+        Ok(SignedRanks { urn: Some(urn), count, warning: Warning::of_near_ties(warns) })
+    }
+
+    /// Whether two sizes, or a size and zero, differ only by the rounding of their operands.
+    fn has_near_ties(&self, matched: &Matched, sizes: &[f64], table: Stratum, epsilon: f64, job: &Job) -> Result<bool> {
+        let shift = self.adjustment.shift.abs();
+        let operands_of =
+            |&index: &u32| matched.columns.iter().fold(shift, |sum, column| sum + column[index as usize].abs());
+        let (mut below, mut operands_below) = (0.0, 0.0);
+        for run in 0..table.ends.len() {
+            job.check_every(run)?;
+            let members = table.rows_of(run);
+            let size = sizes[members[0] as usize];
+            // Equal operands give an exact zero, however large they are.
+            if size > 0.0 {
+                let operands = members.iter().map(operands_of).fold(0.0, f64::max);
+                if self.adjustment.nearly_tie(below, size, operands_below + operands, epsilon) {
+                    return Ok(true);
+                }
+                (below, operands_below) = (size, operands);
+            }
+        }
+        Ok(false)
+    }
+}

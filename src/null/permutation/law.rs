@@ -1,0 +1,219 @@
+//! From a statistic and its splits to a p-value: over all of them, or over random ones.
+
+use super::judge::{Judge, Mean};
+use super::splits::Splits;
+use super::statistic::{SplitStatistic, Visitor};
+use crate::error::{Error, Result};
+use crate::null::Tail;
+use crate::null::law::{Allowance, NullLaw};
+use crate::null::resample::{Resampling, Sampler, Tally};
+use crate::runtime::{Job, Seed, Stream, memory};
+use crate::special::Rounded;
+use crate::special::{LogSum, Probability};
+
+/// The fewest and the most resamples from which to estimate a mean that is not known.
+const PILOT_RESAMPLES: (u64, u64) = (10_000, 200_000);
+/// An estimated mean within this many standard errors of zero is taken to be zero.
+const ZERO_WITHIN: f64 = 3.0;
+
+pub struct SplitLaw<'a> {
+    splits: &'a Splits,
+    statistic: &'a dyn SplitStatistic,
+    observed: Rounded,
+    /// Whether the distance from the mean is wanted, which can take a pass of its own.
+    needs_mean: bool,
+}
+
+/// Room for one batch.
+struct Batch {
+    words: Vec<u64>,
+    values: Vec<Rounded>,
+}
+
+impl<'a> SplitLaw<'a> {
+    pub fn new(splits: &'a Splits, statistic: &'a dyn SplitStatistic, tail: Tail) -> Result<Self> {
+        let mut rough = [Rounded::ZERO];
+        statistic.evaluate(splits.observed(), &mut rough)?;
+        let observed = statistic.refine(splits.observed(), rough[0]).checked()?;
+        Ok(Self { splits, statistic, observed, needs_mean: tail == Tail::Distance })
+    }
+
+    pub fn observed(&self) -> f64 {
+        self.observed.value + 0.0
+    }
+
+    fn nanoseconds_a_resample(&self) -> f64 {
+        self.splits.nanoseconds_to_draw() + self.statistic.nanoseconds()
+    }
+
+    fn batch_size(&self) -> usize {
+        self.statistic.batch_size().unwrap_or_else(|| Resampling::block_size(self.nanoseconds_a_resample()) as usize)
+    }
+
+    fn batch(&self, size: usize) -> Result<Batch> {
+        Ok(Batch { words: memory::zeroed(size * self.splits.words())?, values: memory::filled(size, Rounded::ZERO)? })
+    }
+
+    /// Evaluates the first `count` splits of a batch, with care where they are a `judge`'s close
+    /// calls, or everywhere without one.
+    fn evaluate<'b>(&self, batch: &'b mut Batch, count: usize, judge: Option<&Judge>) -> Result<&'b [Rounded]> {
+        let (words, values) = (&batch.words[..count * self.splits.words()], &mut batch.values[..count]);
+        self.statistic.evaluate(words, values)?;
+        for (split, value) in words.chunks_exact(self.splits.words()).zip(values.iter_mut()) {
+            if judge.is_none_or(|judge| judge.is_close_call(*value)) {
+                *value = self.statistic.refine(split, *value);
+            }
+            value.checked()?;
+        }
+        Ok(values)
+    }
+
+    fn draw<'b>(
+        &self,
+        batch: &'b mut Batch,
+        stream: &mut Stream,
+        count: usize,
+        judge: Option<&Judge>,
+    ) -> Result<&'b [Rounded]> {
+        self.splits.draw(stream, &mut batch.words[..count * self.splits.words()]);
+        self.evaluate(batch, count, judge)
+    }
+
+    /// `estimate_mean` is called only if the mean is needed and the statistic does not know it.
+    fn judge(&self, estimate_mean: impl FnOnce() -> Result<Rounded>, job: &Job) -> Result<Judge> {
+        let observed = self.observed;
+        if !self.needs_mean {
+            return Ok(Judge { observed, mirror: None });
+        }
+        let mean = self.statistic.mean(job)?.map_or_else(estimate_mean, Ok)?;
+        if !mean.value.is_finite() {
+            return Err(Error::invalid("two_sided='distance' needs a statistic with a finite mean; use 'double'"));
+        }
+        let mirror = Rounded::new(2.0 * mean.value - observed.value, 2.0 * mean.error + 2.0 * observed.error);
+        Ok(Judge { observed, mirror: Some(mirror) })
+    }
+
+    /// The mean of the finite values over all outcomes.
+    fn exact_mean(&self, shortcut: bool, job: &Job) -> Result<Rounded> {
+        let (mut mean, ln_total) = (Mean::default(), self.splits.ln_total());
+        self.visit_all(shortcut, None, job, &mut |value, ln_weight| {
+            mean.add(value, libm::exp(ln_weight - ln_total));
+            Ok(())
+        })?;
+        Ok(mean.value())
+    }
+
+    /// The mean of the finite values, from resamples of their own unless all splits are as few. They
+    /// do not depend on the observed split, so the test keeps its level whatever their error.
+    fn pilot_mean(&self, resampling: &Resampling, job: &Job) -> Result<Rounded> {
+        let (fewest, most) = PILOT_RESAMPLES;
+        let pilot = Resampling::new(resampling.count.clamp(fewest, most), resampling.seed.child(u64::MAX));
+        if self.splits.count_up_to(pilot.count as f64, job)? <= pilot.count as f64 {
+            return self.exact_mean(false, job);
+        }
+        let (mut batch, mut mean) = (self.batch(self.batch_size())?, Mean::default());
+        for (mut stream, count) in pilot.blocks(self.batch_size() as u64) {
+            job.check()?;
+            self.draw(&mut batch, &mut stream, count, None)?.iter().for_each(|&value| mean.add(value, 1.0));
+        }
+        // A difference usually has mean zero, and only the true mean keeps mirror images tied.
+        let estimate = mean.value();
+        let standard_error = mean.size() * (0.5 * std::f64::consts::PI / pilot.count as f64).sqrt();
+        Ok(if estimate.value.abs() <= ZERO_WITHIN * standard_error { Rounded::ZERO } else { estimate })
+    }
+
+    /// Visits every outcome: by the statistic's own `shortcut`, or split by split.
+    fn visit_all(&self, shortcut: bool, judge: Option<&Judge>, job: &Job, visit: Visitor) -> Result<()> {
+        if shortcut {
+            return self.statistic.visit_outcomes(job, visit);
+        }
+        let (size, words) = (self.batch_size(), self.splits.words());
+        let (mut batch, mut ln_weights) = (self.batch(size)?, Vec::new());
+        let mut flush = |batch: &mut Batch, ln_weights: &mut Vec<f64>| {
+            job.check()?;
+            let values = self.evaluate(batch, ln_weights.len(), judge)?;
+            values.iter().zip(ln_weights.drain(..)).try_for_each(|(&value, ln_weight)| visit(value, ln_weight))
+        };
+        self.splits.visit_all(&mut |split, ln_weight| {
+            if ln_weights.len() == size {
+                flush(&mut batch, &mut ln_weights)?;
+            }
+            batch.words[ln_weights.len() * words..][..words].copy_from_slice(split);
+            ln_weights.push(ln_weight);
+            Ok(())
+        })?;
+        flush(&mut batch, &mut ln_weights)
+    }
+}
+
+impl NullLaw for SplitLaw<'_> {
+    fn exact(&self, tail: Tail, Allowance { own: allowance, .. }: Allowance, job: &Job) -> Result<Option<Probability>> {
+        let by_shortcut = self.statistic.nanoseconds_for_outcomes();
+        let passes = if self.needs_mean { 2.0 } else { 1.0 };
+        let each = passes * (self.splits.nanoseconds_to_list() + self.statistic.nanoseconds());
+        let by_splits = each * self.splits.count_up_to(allowance.min(by_shortcut) / each, job)?;
+        if by_splits.min(by_shortcut) > allowance {
+            return Ok(None);
+        }
+        let shortcut = by_shortcut < by_splits;
+        let judge = self.judge(|| self.exact_mean(shortcut, job), job)?;
+        // The weight of each combination of tails, by the bits `upper`, `lower` and `distant`.
+        let mut weights = [LogSum::ZERO; 8];
+        self.visit_all(shortcut, Some(&judge), job, &mut |value, ln_weight| {
+            let Tally { upper, lower, distant } = judge.tally(value.checked()?);
+            weights[(upper | lower << 1 | distant << 2) as usize].add(ln_weight);
+            Ok(())
+        })?;
+        let share = |bit: usize| {
+            let total = |is_set: bool| {
+                let chosen = (0..weights.len()).filter(|tails| (tails & bit != 0) == is_set);
+                chosen.fold(LogSum::ZERO, |total, tails| total.plus(weights[tails]))
+            };
+            total(true).share(total(false))
+        };
+        Ok(Some(match tail {
+            Tail::Upper => share(1),
+            Tail::Lower => share(2),
+            Tail::Double => share(1).min(share(2)).doubled(),
+            Tail::Distance => share(4),
+        }))
+    }
+
+    fn asymptotic(&self, _: Tail, _: &Job) -> Result<Probability> {
+        Err(Error::invalid("method='asymptotic' is for statistic='mean' only"))
+    }
+
+    fn sampler(&self, _: Tail, pilot: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
+        Ok(Box::new(SplitSampler { law: self, judge: self.judge(|| self.pilot_mean(pilot, job), job)? }))
+    }
+
+    fn fingerprint(&self, _: &Job) -> Result<Seed> {
+        Ok(self.splits.fingerprint())
+    }
+}
+
+/// It draws bit sets, a batch at a time, which is what these statistics read fastest.
+struct SplitSampler<'a> {
+    law: &'a SplitLaw<'a>,
+    judge: Judge,
+}
+
+impl Sampler for SplitSampler<'_> {
+    fn nanoseconds(&self) -> f64 {
+        self.law.nanoseconds_a_resample()
+    }
+
+    fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally> {
+        let (Self { law, judge }, size) = (self, self.law.batch_size());
+        resampling.tally(
+            size as u64,
+            job,
+            || law.batch(size.min(resampling.count as usize)),
+            |batch, stream, count| {
+                let mut tally = Tally::default();
+                law.draw(batch, stream, count, Some(judge))?.iter().for_each(|&value| tally += judge.tally(value));
+                Ok(tally)
+            },
+        )
+    }
+}

@@ -1,0 +1,21 @@
+//! The permutation distribution of any statistic.
+//!
+//! The pooled values are sorted once. A split is then a bit set over their positions, which says
+//! which belong to x; for pairs it says which keep their sign. No statistic sorts again.
+
+mod callback;
+mod judge;
+mod law;
+mod moments;
+mod quantiles;
+mod signed_median;
+mod splits;
+mod statistic;
+
+pub use callback::{BatchFunction, Callback};
+pub use law::SplitLaw;
+pub use moments::{MomentKind, MomentStatistic};
+pub use quantiles::{QuantileGap, QuantileKind};
+pub use signed_median::SignedMedian;
+pub use splits::Splits;
+pub use statistic::SplitStatistic;

@@ -1,0 +1,188 @@
+//! The difference between two samples' medians, or between their interquartile ranges.
+//!
+//! Either is a weighted sum of a few order statistics. A split is a lattice path that steps along x
+//! or along y at each sorted value, and only the steps that take those order statistics matter. So
+//! the exact law lists these steps, and counts the paths between them by binomial coefficients.
+
+use super::statistic::{SplitStatistic, Visitor};
+use crate::error::{Error, Result};
+use crate::runtime::bits::{SIDES, Selector};
+use crate::runtime::{Job, cost, memory, vectorized};
+use crate::special::{CompensatedSum, ln_choose, ln_hypergeometric};
+use crate::special::{Rounded, relative_error};
+
+/// Logarithms of factorials up to this many values keep the weights right to 1e-10.
+const MOST_TABULATED: usize = 20_000;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum QuantileKind {
+    Median,
+    InterquartileRange,
+}
+
+/// An order statistic, counted from 0, and its weight.
+#[derive(Debug, Clone, Copy)]
+struct Term {
+    rank: usize,
+    factor: f64,
+}
+
+impl QuantileKind {
+    /// NumPy's linear quantiles, by ascending rank.
+    fn terms(self, size: usize, sign: f64) -> Vec<Term> {
+        let quarters: &[(usize, f64)] = if self == Self::Median { &[(2, sign)] } else { &[(1, -sign), (3, sign)] };
+        let mut terms: Vec<Term> = Vec::new();
+        for &(quarter, sign) in quarters {
+            let (rank, fraction) = (quarter * (size - 1) / 4, (quarter * (size - 1) % 4) as f64 / 4.0);
+            for (rank, share) in [(rank, 1.0 - fraction), (rank + 1, fraction)] {
+                match terms.iter_mut().find(|term| term.rank == rank) {
+                    Some(term) => term.factor += sign * share,
+                    None => terms.push(Term { rank, factor: sign * share }),
+                }
+            }
+        }
+        terms.retain(|term| term.factor != 0.0);
+        terms
+    }
+}
+
+pub struct QuantileGap {
+    values: Vec<Rounded>,
+    sizes: [usize; 2],
+    terms: [Vec<Term>; 2],
+}
+
+impl QuantileGap {
+    pub fn new(kind: QuantileKind, sorted: &[f64], sizes: [usize; 2], job: &Job) -> Result<Self> {
+        let mut finite = sorted.iter().filter(|value| value.is_finite());
+        if finite.next().zip(finite.next_back()).is_some_and(|(low, high)| (high - low).is_infinite()) {
+            return Err(Error::invalid("x and y differ by more than float64 holds; scale them down"));
+        }
+        let centre = Some(sorted[sorted.len() / 2]).filter(|middle| middle.is_finite()).unwrap_or(0.0);
+        let error = relative_error(sorted.iter().copied(), job)?;
+        let mut values = memory::with_capacity(sorted.len())?;
+        for piece in sorted.chunks(1 << 18) {
+            job.check()?;
+            values.extend(piece.iter().map(|&value| Rounded::centred(value, centre, error)));
+        }
+        Ok(Self { values, sizes, terms: [kind.terms(sizes[0], 1.0), kind.terms(sizes[1], -1.0)] })
+    }
+
+    /// The counts that a side can stand at once `done` of its terms are taken, and before the next.
+    fn stretch(&self, side: usize, done: usize) -> std::ops::RangeInclusive<usize> {
+        let terms = &self.terms[side];
+        let first = done.checked_sub(1).map_or(0, |last| terms[last].rank + 1);
+        first..=terms.get(done).map_or(self.sizes[side], |next| next.rank)
+    }
+
+    /// The number of outcomes once these many terms are taken, the last `streak` of them by `latest`.
+    fn count_outcomes(&self, done: [usize; 2], latest: usize, streak: usize) -> f64 {
+        let go_on = |side: usize| {
+            let (mut next, streak) = (done, if side == latest { streak + 1 } else { 1 });
+            next[side] += 1;
+            // A streak's steps lie in order along one stretch of the other side.
+            let (first, last) = self.stretch(1 - side, done[1 - side]).into_inner();
+            (last - first + streak) as f64 / streak as f64 * self.count_outcomes(next, side, streak)
+        };
+        (0..2).filter(|&side| done[side] < self.terms[side].len()).map(go_on).reduce(|a, b| a + b).unwrap_or(1.0)
+    }
+}
+
+impl SplitStatistic for QuantileGap {
+    fn nanoseconds(&self) -> f64 {
+        5.0 * (self.terms[0].len() + self.terms[1].len()) as f64 + self.values.len() as f64 / 100.0
+    }
+
+    fn evaluate(&self, splits: &[u64], out: &mut [Rounded]) -> Result<()> {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (split, out) in splits.chunks_exact(self.values.len().div_ceil(64)).zip(out) {
+                    let mut sum = Rounded::ZERO;
+                    for (terms, side) in self.terms.iter().zip(SIDES) {
+                        let mut selector = Selector::new(split, side);
+                        for term in terms {
+                            sum = sum.plus(term.factor, self.values[selector.position(term.rank)]);
+                        }
+                    }
+                    *out = sum;
+                }
+            },
+        );
+        Ok(())
+    }
+
+    fn mean(&self, job: &Job) -> Result<Option<Rounded>> {
+        if self.sizes[0] == self.sizes[1] {
+            return Ok(Some(Rounded::ZERO));
+        }
+        let (total, mut mean, mut error) = (self.values.len(), CompensatedSum::default(), 0.0);
+        for (terms, size) in self.terms.iter().zip(self.sizes) {
+            for &Term { rank, factor } in terms {
+                for position in rank..=total - size + rank {
+                    job.check_every(position)?;
+                    // The position is the sample's, and `rank` of its others lie before.
+                    let before = ln_hypergeometric(rank as u64, total as u64 - 1, position as u64, size as u64 - 1);
+                    let (weight, term) =
+                        (factor * libm::exp(before) * size as f64 / total as f64, self.values[position]);
+                    mean.add(weight * term.value);
+                    error += weight.abs() * (term.error + 1e-13 * term.value.abs());
+                }
+            }
+        }
+        Ok(Some(Rounded::new(mean.value(), error)))
+    }
+
+    fn nanoseconds_for_outcomes(&self) -> f64 {
+        let slowness = if self.values.len() <= MOST_TABULATED { 1.0 } else { 4.0 };
+        slowness * cost::QUANTILE_OUTCOME * (self.count_outcomes([0, 0], 0, 0) + self.values.len() as f64)
+    }
+
+    fn visit_outcomes(&self, job: &Job, visit: Visitor) -> Result<()> {
+        let tabulated = if self.values.len() <= MOST_TABULATED { self.values.len() + 1 } else { 0 };
+        let ln_factorials = (0..tabulated).map(|count| libm::lgamma(count as f64 + 1.0)).collect();
+        Outcomes { gap: self, ln_factorials, steps: 0, job, visit }.extend([0, 0], [0, 0], Rounded::ZERO, 0.0)
+    }
+}
+
+struct Outcomes<'a> {
+    gap: &'a QuantileGap,
+    ln_factorials: Vec<f64>,
+    steps: usize,
+    job: &'a Job<'a>,
+    visit: Visitor<'a>,
+}
+
+impl Outcomes<'_> {
+    #[inline]
+    fn ln_between(&self, from: [usize; 2], to: [usize; 2]) -> f64 {
+        let (across, up) = (to[0] - from[0], to[1] - from[1]);
+        match self.ln_factorials.get(across + up) {
+            Some(all) => all - self.ln_factorials[across] - self.ln_factorials[up],
+            None => ln_choose((across + up) as u64, up as u64),
+        }
+    }
+
+    /// Goes on from the point `at`, where `done` terms of each side have added up to `sum`.
+    fn extend(&mut self, at: [usize; 2], done: [usize; 2], sum: Rounded, ln_paths: f64) -> Result<()> {
+        let gap = self.gap;
+        if done == gap.terms.each_ref().map(Vec::len) {
+            self.steps += 1;
+            self.job.check_every(self.steps)?;
+            let ln_paths = ln_paths + self.ln_between(at, gap.sizes);
+            return (self.visit)(sum, ln_paths);
+        }
+        for (side, other) in [(0, 1), (1, 0)] {
+            let Some(term) = gap.terms[side].get(done[side]) else { continue };
+            let (mut point, mut next) = (at, done);
+            next[side] += 1;
+            for count in at[other]..=*gap.stretch(other, done[other]).end() {
+                (point[side], point[other]) = (term.rank, count);
+                let ln_paths = ln_paths + self.ln_between(at, point);
+                point[side] += 1;
+                self.extend(point, next, sum.plus(term.factor, gap.values[term.rank + count]), ln_paths)?;
+            }
+        }
+        Ok(())
+    }
+}

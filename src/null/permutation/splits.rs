@@ -1,0 +1,165 @@
+//! The equally likely splits: drawing them, counting them and listing them.
+
+use std::f64::consts::LN_2;
+
+use crate::design::TieTable;
+use crate::error::Result;
+use crate::runtime::bits;
+use crate::runtime::{Job, Seed, Stream, cost, memory, vectorized};
+use crate::runtime::{SubsetSampler, flip_coins};
+use crate::special::ln_choose;
+
+type SplitVisitor<'a> = &'a mut dyn FnMut(&[u64], f64) -> Result<()>;
+
+pub struct Splits {
+    size: usize,
+    observed: Vec<u64>,
+    /// `None` where each position is set by a fair coin.
+    subsets: Option<Subsets>,
+}
+
+struct Subsets {
+    taken: usize,
+    /// Where each tie run ends.
+    ends: Vec<u32>,
+    sampler: SubsetSampler,
+}
+
+impl Splits {
+    /// Each position is set or not, as a fair coin falls.
+    pub fn by_coins(observed: impl ExactSizeIterator<Item = bool>, job: &Job) -> Result<Self> {
+        let (size, mut words) = (observed.len(), memory::zeroed::<u64>(observed.len().div_ceil(64))?);
+        for (position, is_set) in observed.enumerate() {
+            job.check_every(position)?;
+            words[position / 64] |= u64::from(is_set) << (position % 64);
+        }
+        Ok(Self { size, observed: words, subsets: None })
+    }
+
+    /// As many positions are set as the first group has; within a tie run, the first ones.
+    pub fn of(table: &TieTable, job: &Job) -> Result<Self> {
+        let (whole, taken) = (table.whole(), table.sizes[0]);
+        let mut observed = memory::zeroed(whole.size().div_ceil(64))?;
+        whole.for_each_run(job, |run, size, taken| {
+            let start = (whole.ends[run] - size) as usize;
+            bits::flip_range(&mut observed, start..start + taken as usize);
+        })?;
+        let (ends, sampler) = (job.collect(whole.ends.iter().copied())?, SubsetSampler::new(whole.size(), taken));
+        Ok(Self { size: whole.size(), observed, subsets: Some(Subsets { taken, ends, sampler }) })
+    }
+
+    pub(super) fn observed(&self) -> &[u64] {
+        &self.observed
+    }
+
+    /// The length of one split.
+    pub(super) fn words(&self) -> usize {
+        self.observed.len()
+    }
+
+    pub(super) fn ln_total(&self) -> f64 {
+        let size = self.size as u64;
+        self.subsets.as_ref().map_or(size as f64 * LN_2, |subsets| ln_choose(size, subsets.taken as u64))
+    }
+
+    pub(super) fn fingerprint(&self) -> Seed {
+        let runs = self.subsets.iter().flat_map(|subsets| subsets.ends.windows(2));
+        let tied = runs.filter(|run| run[1] - run[0] > 1).map(|run| u64::from(run[0]) << 32 | u64::from(run[1]));
+        Seed::hash(tied.chain(self.observed.iter().copied()))
+    }
+
+    pub(super) fn nanoseconds_to_draw(&self) -> f64 {
+        self.subsets.as_ref().map_or(self.words() as f64, |subsets| subsets.sampler.nanoseconds)
+    }
+
+    pub(super) fn nanoseconds_to_list(&self) -> f64 {
+        cost::LISTED_SPLIT + 0.2 * self.words() as f64
+    }
+
+    /// Fills `words` with random splits, end to end.
+    pub(super) fn draw(&self, stream: &mut Stream, words: &mut [u64]) {
+        vectorized(
+            #[inline(always)]
+            || {
+                // A copy of the stream stays in registers.
+                let mut own = stream.clone();
+                for split in words.chunks_exact_mut(self.words()) {
+                    match &self.subsets {
+                        Some(subsets) => subsets.sampler.draw(&mut own, split),
+                        None => flip_coins(self.size, &mut own, split),
+                    }
+                }
+                *stream = own;
+            },
+        );
+    }
+
+    /// How many splits [`Self::visit_all`] lists, or infinity if that is seen to exceed `most`.
+    pub(super) fn count_up_to(&self, most: f64, job: &Job) -> Result<f64> {
+        let Some(Subsets { taken, ends, .. }) = &self.subsets else { return Ok(libm::exp2(self.size as f64)) };
+        let fewer = (*taken).min(self.size - taken);
+        if ends.len() as f64 > most {
+            return Ok(f64::INFINITY);
+        }
+        // The ways to take each number from the runs so far. None exceeds the final count.
+        let (mut ways, mut start) = (vec![1.0], 0);
+        for (run, &end) in ends.iter().enumerate() {
+            job.check_every(run)?;
+            let (members, known) = ((end - std::mem::replace(&mut start, end)) as usize, ways.len());
+            let len = (known + members).min(fewer + 1);
+            job.check_if_long(len)?;
+            memory::reserve(&mut ways, len - known)?;
+            ways.resize(len, 0.0);
+            (1..len).for_each(|count| ways[count] += ways[count - 1]);
+            (members + 1..len).rev().for_each(|count| ways[count] -= ways[count - members - 1]);
+            if ways.iter().any(|&count| count > most) {
+                return Ok(f64::INFINITY);
+            }
+        }
+        Ok(ways[fewer])
+    }
+
+    /// Calls `visit(split, ln weight)` with one of each set of splits that only exchange ties.
+    pub(super) fn visit_all(&self, visit: SplitVisitor) -> Result<()> {
+        let Some(Subsets { taken, ends, .. }) = &self.subsets else {
+            return (0..1u64 << self.size).try_for_each(|signs| visit(&[signs], 0.0));
+        };
+        // Choosing the smaller side keeps the recursion shallow.
+        let mut words = memory::zeroed(self.words())?;
+        if 2 * taken > self.size {
+            bits::flip_range(&mut words, 0..self.size);
+        }
+        Lister { size: self.size, words, visit }.choose(ends, 0, (*taken).min(self.size - taken), 0.0)
+    }
+}
+
+struct Lister<'a> {
+    size: usize,
+    words: Vec<u64>,
+    visit: SplitVisitor<'a>,
+}
+
+impl Lister<'_> {
+    /// Flips `wanted` more positions, in the runs that begin at `start` and stop at `ends`.
+    fn choose(&mut self, ends: &[u32], mut start: usize, wanted: usize, ln_weight: f64) -> Result<()> {
+        if wanted == 0 {
+            return (self.visit)(&self.words, ln_weight);
+        }
+        for (run, &end) in ends.iter().enumerate() {
+            if self.size - start < wanted {
+                break;
+            }
+            let (end, members) = (end as usize, end as usize - start);
+            let (fewest, most) = (wanted.saturating_sub(self.size - end).max(1), wanted.min(members));
+            bits::flip_range(&mut self.words, start..start + fewest - 1);
+            for count in fewest..=most {
+                bits::flip_range(&mut self.words, start + count - 1..start + count);
+                let ways = if count == members { 0.0 } else { ln_choose(members as u64, count as u64) };
+                self.choose(&ends[run + 1..], end, wanted - count, ln_weight + ways)?;
+            }
+            bits::flip_range(&mut self.words, start..start + most);
+            start = end;
+        }
+        Ok(())
+    }
+}

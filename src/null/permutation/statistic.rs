@@ -1,0 +1,41 @@
+//! What a statistic must offer to be permuted.
+
+use crate::error::Result;
+use crate::runtime::Job;
+use crate::special::Rounded;
+
+/// Gets each value of a statistic, and the logarithm of how many splits give it.
+pub type Visitor<'a> = &'a mut dyn FnMut(Rounded, f64) -> Result<()>;
+
+pub trait SplitStatistic: Sync {
+    /// A rough time for one split.
+    fn nanoseconds(&self) -> f64;
+
+    /// How many splits to evaluate at once, where that matters.
+    fn batch_size(&self) -> Option<usize> {
+        None
+    }
+
+    /// One value for each of the splits, which lie end to end.
+    fn evaluate(&self, splits: &[u64], out: &mut [Rounded]) -> Result<()>;
+
+    /// The value again, where more work can make its error smaller.
+    fn refine(&self, _split: &[u64], rough: Rounded) -> Rounded {
+        rough
+    }
+
+    /// The mean over all splits, if it can be had without visiting them.
+    fn mean(&self, _job: &Job) -> Result<Option<Rounded>> {
+        Ok(None)
+    }
+
+    /// The time that [`Self::visit_outcomes`] takes: infinite for a statistic that has no such way.
+    fn nanoseconds_for_outcomes(&self) -> f64 {
+        f64::INFINITY
+    }
+
+    /// Visits the whole distribution without listing the splits.
+    fn visit_outcomes(&self, _job: &Job, _visit: Visitor) -> Result<()> {
+        Ok(())
+    }
+}

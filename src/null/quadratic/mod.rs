@@ -1,0 +1,115 @@
+//! The null distribution of the chi-square form of several groups' score sums, which is the statistic
+//! of the Kruskal-Wallis test and its relatives.
+//!
+//! `tables` is the exact law, `limit` says how good the chi-square law is, and `statistic` is for
+//! resampling.
+
+mod limit;
+mod margins;
+mod memo;
+mod states;
+mod statistic;
+mod tables;
+
+use super::Tail;
+use super::law::{Allowance, Approximation, Estimate, NullLaw};
+use super::resample::{Resampling, Sampler, Scored};
+use crate::design::TieTable;
+use crate::error::Result;
+use crate::runtime::{Job, Seed, memory};
+use crate::special::{CompensatedSum, LogSum, Probability, Rounded, chi_square_upper_tail};
+use margins::Margins;
+pub use memo::UntiedTails;
+use statistic::SumOfSquares;
+
+/// The relative error that a computed score may have.
+const SCORE_ERROR: f64 = 1e-14;
+
+pub struct QuadraticForm<'a> {
+    margins: Margins,
+    untied_tails: &'a UntiedTails,
+    sums: Vec<i64>,
+    /// Sums of squares from here on are, on paper, at least the observed one.
+    threshold: f64,
+    /// N - 1 times the share of the scores' variance that lies between the groups.
+    pub statistic: f64,
+}
+
+impl<'a> QuadraticForm<'a> {
+    /// `scores` has one for each tie run. No group may be empty.
+    pub fn new(table: &TieTable, scores: &[f64], untied_tails: &'a UntiedTails, job: &Job) -> Result<Self> {
+        let (whole, total) = (table.whole(), table.whole().size());
+        let weighted = || scores.iter().zip(whole.runs().iter()).map(|(&score, run)| (score, run.len() as f64));
+        let mean = CompensatedSum::of(weighted().map(|(score, size)| score * size)) / total as f64;
+        job.check()?;
+        let reach: f64 = weighted().map(|(score, size)| (score - mean).abs() * size).sum();
+        let scale = if reach > 0.0 { libm::scalbn(1.0, 61 - libm::ilogb(reach)) } else { 0.0 };
+        let fixed = |(score, size): (f64, f64)| Scored { score: ((score - mean) * scale) as i64, size: size as u32 };
+        let mut ties = job.collect(weighted().map(fixed))?;
+
+        let mut groups = memory::collect(table.sizes.iter().map(|&size| (size as u32, 0i64)))?;
+        whole.for_each_cell(job, |run, group, count| groups[group].1 += ties[run].score * i64::from(count))?;
+        // In a fixed order, so that the order of the arguments changes no bit.
+        groups.sort_unstable();
+        let (sizes, sums): (Vec<u32>, Vec<i64>) = groups.into_iter().unzip();
+        let squares = CompensatedSum::of(ties.iter().map(|tie| (tie.score as f64).powi(2) * f64::from(tie.size)));
+        // Different values can share a score, as all above the median do.
+        ties.dedup_by(|next, kept| {
+            kept.size += if next.score == kept.score { next.size } else { 0 };
+            next.score == kept.score
+        });
+        let margins = Margins { ties, sizes, total };
+
+        // The root of the sum of squares is a norm: errors of e in the scores move it by e sqrt(N).
+        let observed = margins.sum_of_squares(sums.iter().copied());
+        let largest = scores.iter().fold(0.0, |largest, score| score.abs().max(largest));
+        let of_scores = (SCORE_ERROR * largest * scale + 1.0) * (total as f64).sqrt();
+        let of_sum = observed.sqrt() * (sums.len() + 4) as f64 * f64::EPSILON;
+        let root = Rounded::new(observed.sqrt(), of_scores + of_sum).least_equal().max(0.0);
+        let statistic = if root > 0.0 { (total - 1) as f64 * (observed / squares) } else { 0.0 };
+        Ok(Self { margins, untied_tails, sums, threshold: root * root, statistic })
+    }
+}
+
+impl NullLaw for QuadraticForm<'_> {
+    fn exact(&self, _: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
+        if self.threshold == 0.0 {
+            return Ok(Some(Probability::ONE));
+        }
+        if self.margins.is_untied() {
+            let shared = allowance.shared.max(allowance.own.min(memo::LONGEST));
+            let found = self.untied_tails.at_least(self.threshold, &self.margins, shared, job)?;
+            if found.is_some() || allowance.own <= shared {
+                return Ok(found);
+            }
+        }
+        let (mut extreme, mut rest) = (LogSum::ZERO, LogSum::ZERO);
+        let is_done = tables::visit_all(&self.margins, allowance.own, job, |squares, ln_weight| {
+            if squares >= self.threshold { &mut extreme } else { &mut rest }.add(ln_weight);
+            Ok(())
+        })?;
+        Ok(is_done.then(|| extreme.share(rest)))
+    }
+
+    fn asymptotic(&self, _: Tail, _: &Job) -> Result<Probability> {
+        Ok(chi_square_upper_tail((self.sums.len() - 1) as f64, self.statistic))
+    }
+
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+        if kind != Approximation::LimitLaw {
+            return Ok(None);
+        }
+        let error = limit::Edgeworth::of(&self.margins, job)?.error(self.statistic);
+        Ok(Some(Estimate { probability: self.asymptotic(tail, job)?, error }))
+    }
+
+    fn sampler(&self, _: Tail, _: &Resampling, _: &Job) -> Result<Box<dyn Sampler + '_>> {
+        Ok(Box::new(SumOfSquares::new(&self.margins, self.threshold)?))
+    }
+
+    fn fingerprint(&self, _: &Job) -> Result<Seed> {
+        let tied = self.margins.ties.iter().filter(|tie| tie.size > 1).map(|tie| tie.score ^ i64::from(tie.size));
+        let sizes = self.margins.sizes.iter().map(|&size| i64::from(size));
+        Ok(Seed::hash(tied.chain(sizes).chain(self.sums.iter().copied()).map(i64::cast_unsigned)))
+    }
+}

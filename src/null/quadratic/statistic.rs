@@ -1,0 +1,119 @@
+//! The sum of squares between groups, of an arrangement.
+
+use super::margins::Margins;
+use crate::design::Margin;
+use crate::error::Result;
+use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Statistic};
+use crate::runtime::{Job, memory};
+
+pub struct SumOfSquares<'a> {
+    margins: &'a Margins,
+    threshold: f64,
+    arrangements: Arrangements,
+    /// Whether tie runs are dealt to the groups, rather than groups to the tie runs.
+    deals_ties: bool,
+    /// The common row's score, if it is a tie run.
+    common_score: i64,
+    /// Each group's sum before any item is dealt. Sums may wrap round until all are.
+    undealt: Vec<i64>,
+    reciprocals: Vec<f64>,
+}
+
+impl<'a> SumOfSquares<'a> {
+    pub fn new(margins: &'a Margins, threshold: f64) -> Result<Self> {
+        let Margins { ties, sizes, .. } = margins;
+        let (runs, groups) =
+            (Margin::of_sizes(ties.iter().map(|tie| tie.size))?, Margin::of_sizes(sizes.iter().copied())?);
+        let deals_ties = margins.largest_tie() > sizes[sizes.len() - 1];
+        let arrangements = if deals_ties { Arrangements::new(runs, groups)? } else { Arrangements::new(groups, runs)? };
+        let common_score = if deals_ties { ties[arrangements.common_row()].score } else { 0 };
+        let mut undealt = memory::collect(sizes.iter().map(|&size| common_score.wrapping_mul(size.into())))?;
+        if !deals_ties {
+            undealt[sizes.len() - 1] = ties.iter().map(|tie| tie.score * i64::from(tie.size)).sum();
+        }
+        let reciprocals = memory::collect(sizes.iter().map(|&size| f64::from(size).recip()))?;
+        Ok(Self { margins, threshold, arrangements, deals_ties, common_score, undealt, reciprocals })
+    }
+
+    /// Puts `count` items of a row into a column, in place of the common row's.
+    #[inline(always)]
+    fn add(&self, sums: &mut [i64], row: usize, column: usize, count: i64) {
+        let (run, group) = if self.deals_ties { (row, column) } else { (column, row) };
+        let gain = (self.margins.ties[run].score - self.common_score).wrapping_mul(count);
+        sums[group] = sums[group].wrapping_add(gain);
+    }
+
+    #[inline(always)]
+    fn value(&self, sums: &[i64]) -> f64 {
+        let (last, others) = (sums.len() - 1, &sums[..sums.len() - 1]);
+        // If the groups are dealt, the largest has what the others leave.
+        let of_last = if self.deals_ties { sums[last] } else { sums[last] - others.iter().sum::<i64>() };
+        let square = |sum: i64, reciprocal: f64| sum as f64 * sum as f64 * reciprocal;
+        let squares = others.iter().zip(&self.reciprocals).map(|(&sum, &reciprocal)| square(sum, reciprocal));
+        squares.sum::<f64>() + square(of_last, self.reciprocals[last])
+    }
+
+    #[inline(always)]
+    fn shift(&self, sums: &mut [i64], moves: &[Move], sign: i64) {
+        for one in moves {
+            self.add(sums, one.row, one.from, -sign);
+            self.add(sums, one.row, one.to, sign);
+        }
+    }
+}
+
+impl Statistic for SumOfSquares<'_> {
+    type State = Vec<i64>;
+
+    fn arrangements(&self) -> &Arrangements {
+        &self.arrangements
+    }
+
+    fn cutoffs(&self) -> Cutoffs<f64> {
+        Cutoffs::at_least(self.threshold)
+    }
+
+    fn state(&self) -> Result<Vec<i64>> {
+        memory::zeroed(self.undealt.len())
+    }
+
+    fn evaluation_cost(&self, cells: usize) -> f64 {
+        1.5 * cells as f64 + self.update_cost()
+    }
+
+    fn evaluate(&self, sums: &mut Vec<i64>, cells: &mut [Cell], _: &Job) -> Result<f64> {
+        sums.copy_from_slice(&self.undealt);
+        cells.iter().for_each(|cell| self.add(sums, cell.row as usize, cell.column as usize, cell.count.into()));
+        Ok(self.value(sums))
+    }
+
+    fn update_cost(&self) -> f64 {
+        8.0 + self.undealt.len() as f64
+    }
+
+    #[inline(always)]
+    fn update(&self, sums: &mut Vec<i64>, moves: &[Move], _: &Job) -> Result<f64> {
+        self.shift(sums, moves, 1);
+        Ok(self.value(sums))
+    }
+
+    #[inline(always)]
+    fn undo(&self, sums: &mut Vec<i64>, moves: &[Move]) {
+        self.shift(sums, moves, -1);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::null::resample::Scored;
+    use crate::null::resample::tests::assert_updates_agree;
+
+    #[test]
+    fn updates_agree_with_evaluations_whichever_side_is_dealt() {
+        for (ties, sizes) in [([2, 20, 3, 5], vec![9, 10, 11]), ([7, 7, 8, 8], vec![1, 4, 5, 20])] {
+            let ties = [-5, -1, 4, 9].into_iter().zip(ties).map(|(score, size)| Scored { score, size }).collect();
+            assert_updates_agree(&SumOfSquares::new(&Margins { ties, sizes, total: 30 }, 0.0).unwrap());
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Stepping from an arrangement to a neighbour: one item goes to another place of its stratum, and
+//! whatever was there takes its place. The step back is as likely, so a walk keeps all arrangements
+//! equally likely.
+
+use super::arrangement::{Arrangements, Cell};
+use crate::design::RunFinder;
+use crate::error::Result;
+use crate::runtime::{Stream, memory};
+
+/// An item's change of column.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Move {
+    pub item: usize,
+    pub row: usize,
+    pub from: usize,
+    pub to: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Item {
+    row: u32,
+    /// The places of its stratum.
+    first: u32,
+    places: u32,
+}
+
+/// One thread's room to walk. An arrangement is each item's place.
+pub struct Stepper<'a> {
+    finder: RunFinder<'a>,
+    items: Vec<Item>,
+    /// For each place, its item's number plus one; 0 where a common row has it.
+    occupants: Vec<u32>,
+    cells: Vec<Cell>,
+}
+
+impl<'a> Stepper<'a> {
+    pub fn new(of: &'a Arrangements) -> Result<Self> {
+        let mut items = memory::with_capacity(of.items)?;
+        for (places, row) in of.dealt_rows() {
+            let item = Item { row: row as u32, first: places.start as u32, places: places.len() as u32 };
+            items.extend(std::iter::repeat_n(item, of.rows.run(row).size() as usize));
+        }
+        let (occupants, cells) = (memory::zeroed(of.columns.count())?, memory::filled(of.items, Cell::default())?);
+        Ok(Self { finder: RunFinder::new(&of.columns)?, items, occupants, cells })
+    }
+
+    /// Fills in a random arrangement.
+    pub fn draw(&mut self, places: &mut [u32], stream: &mut Stream) {
+        for (item, place) in self.items.iter().zip(&mut *places) {
+            let mut tries = std::iter::repeat_with(|| item.first + stream.below(item.places as usize) as u32);
+            *place = tries.find(|&place| std::mem::replace(&mut self.occupants[place as usize], 1) == 0).unwrap_or(0);
+        }
+        self.leave(places);
+    }
+
+    /// Takes up an arrangement, until [`Self::leave`]. Returns a cell for each item, in order.
+    pub fn enter(&mut self, places: &[u32]) -> &mut [Cell] {
+        for (number, ((item, &place), cell)) in (1..).zip(self.items.iter().zip(places).zip(&mut self.cells)) {
+            self.occupants[place as usize] = number;
+            *cell = Cell { row: item.row, column: self.finder.number_at(place), count: 1 };
+        }
+        &mut self.cells
+    }
+
+    pub fn leave(&mut self, places: &[u32]) {
+        places.iter().for_each(|&place| self.occupants[place as usize] = 0);
+    }
+
+    /// Proposes a step. If it changes the table, it is taken only where `accepts` its one or two moves.
+    #[inline(always)]
+    pub fn step(
+        &mut self,
+        places: &mut [u32],
+        stream: &mut Stream,
+        accepts: impl FnOnce(&[Move]) -> Result<bool>,
+    ) -> Result<()> {
+        let item = stream.below(places.len());
+        let (Item { row, first, places: count }, here) = (self.items[item], places[item]);
+        let there = first + stream.below(count as usize - 1) as u32;
+        let there = there + u32::from(there >= here);
+        let [from, to] = [here, there].map(|place| self.finder.number_at(place) as usize);
+        let other = (self.occupants[there as usize] as usize).checked_sub(1);
+        let other_row = other.map(|other| self.items[other].row);
+        let back = Move { item: other.unwrap_or(0), row: other_row.unwrap_or(0) as usize, from: to, to: from };
+        let moves = [Move { item, row: row as usize, from, to }, back];
+        if from != to && other_row != Some(row) && accepts(&moves[..1 + usize::from(other.is_some())])? {
+            self.occupants.swap(here as usize, there as usize);
+            places[item] = there;
+            other.into_iter().for_each(|other| places[other] = here);
+        }
+        Ok(())
+    }
+}

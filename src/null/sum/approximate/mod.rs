@@ -1,0 +1,17 @@
+//! Approximate tails of a sum, each with the error to expect of it.
+//!
+//! `normal` is the limit law. The `saddlepoint` is an `expansion` that allows for `lumps`, made on a
+//! `sketch` where the tie groups are many. `mixture` is a quicker form for many samples from one
+//! population, built on `spread` and `root`.
+
+pub mod expansion;
+pub mod lumps;
+pub mod mixture;
+pub mod normal;
+pub mod root;
+pub mod saddlepoint;
+pub mod sketch;
+pub mod spread;
+
+/// The errors here are typical ones. Over `make bench ROWS=auto` the worst is this many times larger.
+pub const WORST_OVER_TYPICAL: f64 = 1.0 / 0.7;

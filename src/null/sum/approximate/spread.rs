@@ -1,0 +1,224 @@
+//! Many different scores, and the tail of a sum of any number of draws from them.
+
+use std::cell::OnceCell;
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use super::root::{Cumulants, Root};
+use super::sketch::{BINS, condensed};
+use crate::null::sum::moments::{Moments, Powers};
+
+/// The series' absolute error, over the 3/2 power of [`Cumulants::weight`]. For three uniform draws
+/// that makes 0.014, and the true error is 0.004.
+const ABSOLUTE_ERROR: f64 = 0.03;
+/// A relative error in a tail that is not worth improving on.
+const GOOD_ENOUGH: f64 = 0.02;
+/// The scores are condensed coarsely, and for the farthest tails finely.
+const PIECES: [usize; 2] = [1, 12];
+/// A tilt across one bin at which a million items lose under 1% to it.
+const NARROW_BIN: f64 = 0.06;
+
+/// Which tail: -1 turns the scores round.
+pub type Sign = f64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Effort {
+    Series,
+    /// Some microseconds for each tail in which the series fails.
+    Solving,
+}
+
+/// The sum of `drawn` scores times `sign` is to lie at least `excess` above its mean.
+#[derive(Debug, Clone, Copy)]
+pub struct Event {
+    pub drawn: f64,
+    pub sign: Sign,
+    pub excess: f64,
+}
+
+/// A probability, and its absolute error, which is 0 only where it is known.
+#[derive(Debug, Clone, Copy)]
+pub struct Share {
+    pub value: f64,
+    pub error: f64,
+}
+
+pub struct Spread {
+    /// Ascending, less their mean.
+    scores: Vec<f64>,
+    /// How many items have each.
+    counts: Vec<f64>,
+    pub size: f64,
+    pub mean: f64,
+    /// The sums of the second, third and fourth powers.
+    powers: [f64; 3],
+    /// The share of the variance that lies in the gaps between neighbours: 2/L for L even steps,
+    /// and near 1 for two clusters.
+    pub roughness: f64,
+    condensed: [OnceCell<Condensed>; PIECES.len()],
+}
+
+/// Scores with their numbers of items, and the width of the bins behind them.
+type Condensed = (Vec<(f64, u64)>, f64);
+
+fn plain_tail(z: f64) -> f64 {
+    0.5 * libm::erfc(z * FRAC_1_SQRT_2)
+}
+
+impl Spread {
+    /// There must be at least one score.
+    pub fn new(mut scores: Vec<f64>, counts: Vec<f64>) -> Self {
+        let size: f64 = counts.iter().sum();
+        let mean = scores.iter().zip(&counts).map(|(score, count)| score * count).sum::<f64>() / size;
+        scores.iter_mut().for_each(|score| *score -= mean);
+        let [mut squares, mut cubes, mut fourths, mut gaps, mut below, mut previous] = [0.0; 6];
+        for (&score, &count) in scores.iter().zip(&counts) {
+            let square = count * score * score;
+            (squares, cubes, fourths) = (squares + square, cubes + square * score, fourths + square * score * score);
+            gaps += (score - previous) * (score - previous) * (below * (size - below));
+            (below, previous) = (below + count, score);
+        }
+        let (powers, roughness) = ([squares, cubes, fourths], gaps / (size * squares));
+        Self { scores, counts, size, mean, powers, roughness, condensed: Default::default() }
+    }
+
+    pub fn variance(&self, drawn: f64) -> f64 {
+        drawn * (self.size - drawn) / (self.size * (self.size - 1.0)) * self.powers[0]
+    }
+
+    /// The side on which a sum of `drawn` scores has the longer tail.
+    pub fn heavy_side(&self, drawn: f64) -> Sign {
+        (self.powers[1] * (self.size - 2.0 * drawn)).signum()
+    }
+
+    fn shape(&self, Event { drawn, sign, .. }: Event) -> Cumulants {
+        let ([squares, cubes, fourths], mut moments) = (self.powers, Moments::default());
+        moments.include_subset(Powers { squares, cubes, fourths }, self.size, drawn);
+        let (Moments { variance, third, fourth, .. }, (low, high)) = (moments, self.range(sign));
+        Cumulants {
+            sd: variance.sqrt(),
+            skew: sign * third / (variance * variance.sqrt()),
+            kurtosis: fourth / (variance * variance),
+            weight: fourths / (squares * variance),
+            longest: high.max(-low),
+        }
+    }
+
+    /// The least and the greatest of the scores times `sign`.
+    fn range(&self, sign: Sign) -> (f64, f64) {
+        let (low, high) = (self.scores[0], self.scores[self.scores.len() - 1]);
+        if sign > 0.0 { (low, high) } else { (-high, -low) }
+    }
+
+    /// The same event with at most half of the items drawn: those left out sum to the opposite.
+    fn by_fewer(&self, event: Event) -> Event {
+        let left = self.size - event.drawn;
+        if left < event.drawn { Event { drawn: left, sign: -event.sign, ..event } } else { event }
+    }
+
+    /// The event's probability, where the range of the scores alone makes it 0 or 1.
+    pub fn settled(&self, event: Event) -> Option<f64> {
+        let Event { drawn, sign, excess } = self.by_fewer(event);
+        let (low, high) = self.range(sign);
+        (excess <= drawn * low || excess > drawn * high).then(|| f64::from(excess <= drawn * low))
+    }
+
+    /// Whether even the best draw falls short. It takes a step for each item drawn.
+    pub fn is_out_of_reach(&self, event: Event) -> bool {
+        let Event { drawn: mut left, sign, excess } = self.by_fewer(event);
+        let (mut best, mut steps) = (0.0, 0..self.scores.len());
+        while let Some(run) = if sign > 0.0 { steps.next_back() } else { steps.next() }.filter(|_| left > 0.0) {
+            let taken = self.counts[run].min(left);
+            (best, left) = (best + taken * sign * self.scores[run], left - taken);
+        }
+        best < excess
+    }
+
+    /// Bernstein's bound on the tail that lies beyond the event's edge, seen from the mean. It holds
+    /// without replacement too (Hoeffding 1963, theorem 4).
+    pub fn ln_bound(&self, event: Event) -> f64 {
+        let Event { drawn, sign, excess } = self.by_fewer(event);
+        let (low, high) = self.range(sign);
+        let longest = if excess > 0.0 { high } else { -low };
+        -0.5 * excess * excess / (drawn * self.powers[0] / self.size + longest * excess.abs() / 3.0)
+    }
+
+    /// Its error includes half a step of the distribution function, as `smooth`'s gaps make them.
+    pub fn root(&self, event: Event, smooth: &Self, effort: Effort) -> Root {
+        let (shape, Event { drawn, sign, excess }) = (self.shape(event), event);
+        let mut root = Root::by_series(&shape, excess);
+        let z = excess.abs() / shape.sd;
+        // Near the mean r* is 0 / 0, and the series is at its best.
+        for fineness in (0..PIECES.len()).filter(|_| effort == Effort::Solving && z > 1.0) {
+            if root.error * (root.value.abs() + 0.8) < GOOD_ENOUGH {
+                break;
+            }
+            let (points, bin) = self.condensed[fineness].get_or_init(|| self.condense(PIECES[fineness]));
+            if let Some(solved) = Root::by_solving(points, *bin, drawn, sign * excess) {
+                root = Root { value: sign * solved.value, ..solved };
+                // Only wide bins are mended by finer ones.
+                if solved.slope * bin < NARROW_BIN {
+                    break;
+                }
+            }
+        }
+        let half_step = 1.5 * smooth.roughness * (smooth.powers[0] / smooth.size).sqrt();
+        Root { error: root.error + half_step * (root.slope + 0.8 / shape.sd) / (root.value.abs() + 0.8), ..root }
+    }
+
+    /// A few points that stand for the scores, from bins in each of `pieces` parts of their range.
+    fn condense(&self, pieces: usize) -> Condensed {
+        let (low, high) = self.range(1.0);
+        let (width, mut points, mut start) = ((high - low) / pieces as f64, Vec::new(), 0);
+        for piece in 0..pieces {
+            let from = low + width * piece as f64;
+            let end = self.scores.partition_point(|&score| score < from + width || piece + 1 == pieces);
+            let items =
+                (std::mem::replace(&mut start, end)..end).map(|run| (self.scores[run], self.counts[run] as u64));
+            points.extend(condensed(items, from, from + width));
+        }
+        (points, width / BINS as f64)
+    }
+
+    pub fn probability(&self, event: Event, effort: Effort) -> Share {
+        let event @ Event { drawn, excess, .. } = self.by_fewer(event);
+        if let Some(value) = self.settled(event).or_else(|| (drawn <= 2.0).then(|| self.count(event))) {
+            return Share { value, error: 0.0 };
+        }
+        // All that follows is of the smaller tail.
+        let (root, bound) = (self.root(event, self, effort), libm::exp(self.ln_bound(event)));
+        let outward = if excess > 0.0 { root.value } else { -root.value };
+        let (small, weight) = (plain_tail(outward), self.shape(event).weight);
+        let absolute = ABSOLUTE_ERROR * weight * weight.sqrt() + 0.6 * self.roughness / drawn.sqrt();
+        let relative = if root.error < 1.0 { plain_tail(outward - root.error) - small } else { 1.0 };
+        let small = small.min(bound);
+        Share {
+            value: if excess > 0.0 { small } else { 1.0 - small },
+            error: relative.min(absolute).min(bound).max(f64::MIN_POSITIVE),
+        }
+    }
+
+    /// The exact probability for one draw or two.
+    fn count(&self, Event { drawn, sign, excess }: Event) -> f64 {
+        let points = self.scores.iter().zip(&self.counts).map(|(&score, &count)| (sign * score, count));
+        let ways = if drawn == 1.0 {
+            points.map(|(score, count)| if score >= excess { count } else { 0.0 }).sum()
+        } else if sign > 0.0 {
+            pairs_reaching(points, excess) / (self.size - 1.0)
+        } else {
+            pairs_reaching(points.rev(), excess) / (self.size - 1.0)
+        };
+        ways / self.size
+    }
+}
+
+/// How many ordered pairs of different items among the ascending `points` add up to `least` or more.
+fn pairs_reaching(points: impl DoubleEndedIterator<Item = (f64, f64)> + Clone, least: f64) -> f64 {
+    let (mut pairs, mut partners, mut descending) = (0.0, 0.0, points.clone().rev().peekable());
+    for (score, count) in points {
+        while let Some((_, count)) = descending.next_if(|&(partner, _)| score + partner >= least) {
+            partners += count;
+        }
+        pairs += count * (partners - f64::from(score + score >= least));
+    }
+    pairs
+}

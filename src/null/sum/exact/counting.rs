@@ -1,0 +1,201 @@
+//! Direct counting: settle one tie group at a time, and stop wherever the rest cannot matter.
+//!
+//! All terms are positive. A branch is dropped only when its whole probability is below 1e-19 of
+//! the tail found so far.
+
+use std::ops::Range;
+
+use crate::error::Result;
+use crate::null::sum::model::{Group, Model, PrefixSums, Stratum};
+use crate::runtime::{Job, cost, memory};
+use crate::special::{Chance, Hypergeometric};
+use crate::special::{Probability, ln_choose};
+
+/// Up to this many items are drawn in one step.
+pub const CLOSED_DRAWS: u64 = 2;
+
+/// Do `drawn` items from the groups `low..high` add up to at least `need`?
+#[derive(Debug, Clone, Copy)]
+pub struct Question {
+    low: usize,
+    high: usize,
+    drawn: u64,
+    need: i64,
+}
+
+/// A question split by the number of items drawn above a cut next to one of its end groups.
+#[derive(Debug, Clone)]
+pub struct Fork {
+    question: Question,
+    cut: usize,
+    pub law: Hypergeometric,
+    /// The numbers that leave the answer open. Above them it is yes, and below them no.
+    pub open: Range<u64>,
+}
+
+/// The first number in `range` for which a rising condition holds, or its end.
+fn first_with(mut range: Range<u64>, holds: impl Fn(u64) -> bool) -> u64 {
+    while !range.is_empty() {
+        let middle = range.start.midpoint(range.end);
+        range = if holds(middle) { range.start..middle } else { middle + 1..range.end };
+    }
+    range.start
+}
+
+impl Question {
+    pub fn new(groups: &[Group], drawn: u64, need: i64) -> Self {
+        Self { low: 0, high: groups.len(), drawn, need }
+    }
+
+    /// Splits off the end group that stands further apart. There must be two groups or more.
+    pub fn fork(self, prefix_sums: &PrefixSums) -> Fork {
+        let Self { low, high, drawn, need } = self;
+        let gap_before = |group: usize| prefix_sums.groups[group].value - prefix_sums.groups[group - 1].value;
+        let cut = if gap_before(low + 1) > gap_before(high - 1) { low + 1 } else { high - 1 };
+        let end = prefix_sums.start(high);
+        let law = Hypergeometric { total: end - prefix_sums.start(low), marked: end - prefix_sums.start(cut), drawn };
+        let counts = law.least()..law.most() + 1;
+        let possible = first_with(counts.clone(), |above| {
+            prefix_sums.most(cut, drawn - above) + prefix_sums.most(high, above) >= need
+        });
+        let certain = first_with(possible..counts.end, |above| {
+            prefix_sums.least(low, drawn - above) + prefix_sums.least(cut, above) >= need
+        });
+        Fork { question: self, cut, law, open: possible..certain }
+    }
+
+    /// The answer where one or two items are drawn, and the steps that it took.
+    fn share_of_few(self, prefix_sums: &PrefixSums) -> (f64, usize) {
+        let (Self { low, high, drawn, need }, groups) = (self, prefix_sums.groups);
+        let first_from = |value: i64| low + groups[low..high].partition_point(|group| group.value < value);
+        let items_from = |group: usize| prefix_sums.start(high) - prefix_sums.start(group);
+        let items = items_from(low) as f64;
+        if drawn == 1 {
+            return (items_from(first_from(need)) as f64 / items, 0);
+        }
+        // Any two of the upper items suffice, and each lower item needs an upper one of its own.
+        let (hopeful, upper) = (first_from(need - groups[high - 1].value), first_from(need - need.div_euclid(2)));
+        let (mut partner, mut pairs) = (high, 0.5 * items_from(upper) as f64 * (items_from(upper) as f64 - 1.0));
+        for group in &groups[hopeful.min(upper)..upper] {
+            while groups[partner - 1].value + group.value >= need {
+                partner -= 1;
+            }
+            pairs += group.size as f64 * items_from(partner) as f64;
+        }
+        (pairs / (0.5 * items * (items - 1.0)), upper.saturating_sub(hopeful) + high - partner)
+    }
+
+    /// An open question as a model and a threshold of its own, on its own coarsest lattice.
+    pub fn as_model(self, groups: &[Group]) -> Result<(Model, i64)> {
+        let groups = memory::collect(groups[self.low..self.high].iter().copied())?;
+        let (mut stratum, shift) = Stratum::subset(groups, self.drawn);
+        let step = stratum.step();
+        if step > 1 {
+            stratum.groups.iter_mut().for_each(|group| group.value /= step);
+        }
+        let need = (i128::from(self.need) - shift) as i64;
+        Ok((Model { strata: vec![(stratum, 1)] }, (need + step - 1).div_euclid(step)))
+    }
+}
+
+impl Fork {
+    /// What is left to ask when `above` items are drawn above the cut.
+    pub fn branch(&self, above: u64, groups: &[Group]) -> Question {
+        let Question { low, high, drawn, need } = self.question;
+        if self.cut == high - 1 {
+            Question { low, high: self.cut, drawn: drawn - above, need: need - groups[self.cut].value * above as i64 }
+        } else {
+            Question { low: self.cut, high, drawn: above, need: need - groups[low].value * (drawn - above) as i64 }
+        }
+    }
+
+    /// The likeliest of the open numbers.
+    pub fn likeliest(&self) -> u64 {
+        self.law.mode().clamp(self.open.start, self.open.end - 1)
+    }
+}
+
+/// The branches of a fork from `above` on, in the direction in which they get less likely.
+struct Run {
+    fork: Fork,
+    above: u64,
+    rising: bool,
+    chance: Chance,
+}
+
+impl Run {
+    fn next(&self, rising: bool) -> Option<Self> {
+        let Self { fork, above, chance, .. } = self;
+        let (above, ratio) = match rising {
+            true if above + 1 < fork.open.end => (above + 1, fork.law.rise(*above)),
+            false if *above > fork.open.start => (above - 1, fork.law.rise(above - 1).recip()),
+            _ => return None,
+        };
+        Some(Self { fork: fork.clone(), above, rising, chance: chance.scaled(ratio) })
+    }
+}
+
+/// The larger of the gaps next to the end groups, as a share of the range of a stratum's values.
+pub fn end_gap(groups: &[Group]) -> f64 {
+    let top = groups[groups.len() - 1].value;
+    groups[1].value.max(top - groups[groups.len() - 2].value) as f64 / top as f64
+}
+
+/// A bound on the time that counting takes when few items are drawn: the last two take one pass.
+pub fn cost(groups: &[Group], drawn: u64) -> f64 {
+    let (count, searched) = (groups.len() as u64, drawn.saturating_sub(CLOSED_DRAWS));
+    let pass = cost::COUNTING_TERM * count as f64 / (searched + 1) as f64;
+    (2.0 * cost::COUNTING_NODE + pass) * libm::exp(ln_choose(count + searched, searched))
+}
+
+/// P(S >= threshold), or `None` once the steps taken are worth `allowance` nanoseconds.
+pub fn upper_tail(
+    groups: &[Group],
+    drawn: u64,
+    threshold: i64,
+    allowance: f64,
+    job: &Job,
+) -> Result<Option<Probability>> {
+    let prefix_sums = PrefixSums::new(groups)?;
+    let (mut question, mut chance) = (Question::new(groups, drawn, threshold), Chance::ONE);
+    // Two levels of summation keep the rounding of up to 1e9 terms below 1e-10.
+    let (mut tail, mut recent) = (Chance::ZERO, Chance::ZERO);
+    let (mut runs, mut spent, mut next_check) = (Vec::<Run>::with_capacity(16), 0.0, 1e6);
+    loop {
+        spent += cost::COUNTING_NODE;
+        if question.drawn <= CLOSED_DRAWS {
+            let (share, steps) = question.share_of_few(&prefix_sums);
+            recent = recent.plus(chance.scaled(share));
+            spent += cost::COUNTING_TERM * steps as f64;
+        } else {
+            let fork = question.fork(&prefix_sums);
+            let (certain, terms) = fork.law.at_least(fork.open.end);
+            recent = recent.plus(chance.times(certain));
+            let probes = 2 * (fork.law.most() - fork.law.least() + 1).ilog2() + 1;
+            spent +=
+                cost::COUNTING_TERM * terms as f64 + cost::COUNTING_PROBE * f64::from(probes * groups.len().ilog2());
+            spent += 2.0 * fork.law.point_nanoseconds();
+            if !fork.open.is_empty() {
+                let above = fork.likeliest();
+                let run = Run { above, rising: true, chance: chance.times(fork.law.at(above)), fork };
+                memory::reserve(&mut runs, 2)?;
+                runs.extend(run.next(false));
+                runs.push(run);
+            }
+        }
+        if spent > next_check {
+            job.check()?;
+            (tail, recent, next_check) = (tail.plus(recent), Chance::ZERO, spent + 1e6);
+        }
+        let found = tail.plus(recent);
+        let negligible = found.scaled(1e-19);
+        let Some(run) = std::iter::from_fn(|| runs.pop()).find(|run| !run.chance.is_below(negligible)) else {
+            return Ok(Some(found.probability()));
+        };
+        if spent > allowance {
+            return Ok(None);
+        }
+        runs.extend(run.next(run.rising));
+        (question, chance) = (run.fork.branch(run.above, groups), run.chance);
+    }
+}

@@ -1,0 +1,42 @@
+//! Which values of a statistic are extreme.
+
+use crate::special::{Probability, normal_upper_tail};
+
+/// Which values of a statistic T count as at least as extreme as the observed t.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Tail {
+    /// T >= t.
+    Upper,
+    /// T <= t.
+    Lower,
+    /// |T - E T| >= |t - E T|.
+    Distance,
+    /// Twice the smaller of `Upper` and `Lower`, at most 1.
+    Double,
+}
+
+impl Tail {
+    pub fn is_two_sided(self) -> bool {
+        matches!(self, Self::Distance | Self::Double)
+    }
+
+    /// The same event for a statistic that falls where the effect grows.
+    #[must_use]
+    pub fn mirrored(self) -> Self {
+        match self {
+            Self::Upper => Self::Lower,
+            Self::Lower => Self::Upper,
+            two_sided => two_sided,
+        }
+    }
+
+    /// This tail of a normal law. `correction`, in standard deviations, moves `z` against the
+    /// alternative.
+    pub fn of_normal(self, z: f64, correction: f64) -> Probability {
+        match self {
+            Self::Upper => normal_upper_tail(z - correction),
+            Self::Lower => normal_upper_tail(-z - correction),
+            Self::Distance | Self::Double => normal_upper_tail(z.abs() - correction).doubled(),
+        }
+    }
+}

@@ -1,0 +1,27 @@
+//! Results as Python gets them: a dict of named columns.
+
+use numpy::{IntoPyArray, PyArray1};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::runtime::{Columns, memory};
+
+pub type Numbers<'py> = Bound<'py, PyArray1<f64>>;
+pub type Named<'py> = Bound<'py, PyDict>;
+
+/// Each column is a float if there is one slice, and else an array. The samples' sizes are under their
+/// numbers, from 0.
+pub fn named(py: Python<'_>, Columns { names, rows, width }: Columns) -> PyResult<Named<'_>> {
+    let columns = PyDict::new(py);
+    for column in 0..width {
+        let numbers = match rows.len() == width {
+            true => rows[column].into_pyobject(py)?.into_any(),
+            false => memory::collect(rows.chunks_exact(width).map(|row| row[column]))?.into_pyarray(py).into_any(),
+        };
+        match names.get(column) {
+            Some(name) => columns.set_item(name, numbers)?,
+            None => columns.set_item(column - names.len(), numbers)?,
+        }
+    }
+    Ok(columns)
+}

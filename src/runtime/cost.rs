@@ -1,0 +1,68 @@
+//! What the innermost steps take, in nanoseconds on one core.
+//!
+//! Methods are chosen by predicted time and never by a clock, so that results repeat. The figures
+//! are from an AMD EPYC. `make bench ROWS=costs` sets the time of each kind of work beside its
+//! prediction; a factor of two either way changes only which right answer comes.
+
+// Exact sums.
+
+/// One multiplication and addition in the recursion's table, and starting on a row of it.
+pub const RECURSION_CELL: f64 = 0.3;
+pub const RECURSION_ROW: f64 = 15.0;
+/// One branch in counting.
+pub const COUNTING_NODE: f64 = 70.0;
+/// One probe of a search that itself searches the groups, for each doubling of their number.
+pub const COUNTING_PROBE: f64 = 3.0;
+/// One term of a hypergeometric tail.
+pub const COUNTING_TERM: f64 = 2.0;
+/// One entry merged into a sorted list of sums, and one paired off with the other half's.
+pub const LIST_ENTRY: f64 = 20.0;
+pub const LIST_PAIRING: f64 = 25.0;
+/// One tie group's factor of the characteristic function, its logarithm, and one point of a scan.
+pub const FOURIER_CHORD: f64 = 15.0;
+pub const FOURIER_LOGARITHM: f64 = 50.0;
+pub const FOURIER_SCAN: f64 = 6.0;
+/// What any route but counting takes for each tie group, at the very least.
+pub const ROUTE_GROUP: f64 = 50.0;
+
+// Exact laws of other statistics.
+
+/// In Smirnov's band: a cell, a value, a path that leaves, and a term of a leap over a tie run.
+pub const BAND_CELL: f64 = 0.2;
+pub const BAND_STEP: f64 = 15.0;
+pub const BAND_EXIT: f64 = 15.0;
+pub const BAND_TERM: f64 = 0.5;
+/// In the network of tables: an edge, an entry sorted, and adding two weights or their logarithms.
+pub const NETWORK_EDGE: f64 = 20.0;
+pub const NETWORK_SORT: f64 = 20.0;
+pub const NETWORK_SUM: f64 = 1.5;
+pub const NETWORK_LOG_SUM: f64 = 20.0;
+/// For Kendall's generating function: a point on the circle, and a factor in the search for its radius.
+pub const INVERSION_POINT: f64 = 70.0;
+pub const INVERSION_FACTOR: f64 = 1000.0;
+/// One placing of the order statistics behind a median or quartiles.
+pub const QUANTILE_OUTCOME: f64 = 25.0;
+/// One split of the values, listed and judged.
+pub const LISTED_SPLIT: f64 = 25.0;
+/// For each group of a partial table, and four more: finishing it, and merging it with others.
+pub const TABLE_VISIT: f64 = 5.0;
+pub const TABLE_MERGE: f64 = 15.0;
+
+// Resampling.
+
+/// 64 random bits, one by one and from eight generators side by side.
+pub const RANDOM_WORD: f64 = 0.9;
+pub const WIDE_RANDOM_WORD: f64 = 0.2;
+/// One try at flipping a bit of a subset.
+pub const SUBSET_FLIP: f64 = 1.8;
+/// Summing the scores that 64 bits choose.
+pub const SUM_WORD: f64 = 0.8;
+/// Dealing one item by a shuffle or to a random free place, and listing one of a subset.
+pub const SHUFFLED_ITEM: f64 = 3.0;
+pub const SCATTERED_ITEM: f64 = 7.0;
+pub const LISTED_ITEM: f64 = 2.0;
+/// Counting concordant pairs: for each pair in a sweep, or for each occupied cell.
+pub const SWEPT_PAIR: f64 = 16.0;
+pub const SORTED_CELL: f64 = 60.0;
+/// One step of a hypergeometric draw.
+pub const HYPERGEOMETRIC_STEP: f64 = 2.0;
