@@ -84,8 +84,8 @@ FUNCTIONS = [
     Function("power", 1, arithmetic=True, adapter=_power),
     Function("compare_groups", 1, fewest=2, adapter=_compare_groups),
 ]
-# It reads no data.
-WITHOUT_SAMPLES = {"score_table"}
+# They read no samples.
+WITHOUT_SAMPLES = {"score_table", "adjust_pvalues"}
 
 
 def numbers(result):

@@ -8,12 +8,21 @@ from interface import current
 
 RELEASED = json.loads((Path(__file__).parent / "interface.json").read_text())
 CURRENT = current()
+# A default that is spelt anew and means the same: None is 9,999 wherever a fixed number is drawn.
+RESPELT = {("n_resamples", "9999"): "None"}
 
 
 def breaks(released, now):
     """What a call that fitted the ``released`` parameters could trip over ``now``."""
     by_name = {name: rest for name, *rest in now}
-    found = [f"{name} changed" for name, *rest in released if by_name.get(name) != rest]
+    respelt = {
+        name: [rest[0], RESPELT[name, rest[-1]]] for name, *rest in released if (name, rest[-1]) in RESPELT
+    }
+    found = [
+        f"{name} changed"
+        for name, *rest in released
+        if by_name.get(name) not in (rest, respelt.get(name, rest))
+    ]
     names = [name for name, *_ in released]
     if [name for name in by_name if name in names] != names:
         found.append("the order changed")

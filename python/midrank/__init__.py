@@ -13,6 +13,7 @@ from ._features import compare_groups
 from ._k_sample import kruskal_wallis_test, van_der_waerden_test
 from ._location import rank_sum_test, score_test
 from ._median import median_test
+from ._multiplicity import adjust_pvalues
 from ._null_distribution import NullDistribution, null_distribution
 from ._permutation import permutation_test
 from ._power import PowerResult, power
@@ -32,6 +33,7 @@ __all__ = [
     "TestResult",
     "TooLargeError",
     "__version__",
+    "adjust_pvalues",
     "ansari_bradley_test",
     "association",
     "bivariate_ecdf",

@@ -24,7 +24,8 @@ def spearman_test(
     alternative: Alternative = "two-sided",
     method: Method = "auto",
     two_sided: TwoSided = "distance",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -43,15 +44,14 @@ def spearman_test(
         At least 2 pairs. They broadcast over the axes other than `axis`.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the association is positive.
-    method : {"auto", "exact", "asymptotic", "monte_carlo"}
+    method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         "exact" is the permutation distribution given the ties; past its limit it raises
         `TooLargeError`. "asymptotic" takes rho sqrt(n - 1) as normal, where SciPy uses a t
-        distribution. "auto" is exact where that is cheap, else an approximation expected to be
-        within 10% of it, else Monte Carlo. If a variable has two values, "exact" and "auto" are
-        those of `rank_sum_test`, which is then the same test.
+        distribution. The others are as for `rank_sum_test`, which is the same test where a variable
+        has two values.
     nan_policy : {"omit", "propagate", "raise"}
         A pair with a missing value is left out, makes its slice's result NaN, or raises an error.
-    two_sided, n_resamples, progress, executor, axis, rng, workers
+    two_sided, tolerance, n_resamples, progress, executor, axis, rng, workers
         As for `rank_sum_test`.
 
     Returns
@@ -65,7 +65,9 @@ def spearman_test(
     >>> round(result.statistic, 4), round(result.pvalue, 4), result.method
     (0.8889, 0.019, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
+    plan = make_plan(
+        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
+    )
     samples = enough_pairs(x, y, axis, "spearman")
     outcomes = run_test("association_test", samples, plan, ("spearman",), progress, executor)
     return outcomes.result("Spearman's rank correlation test", _HYPOTHESES[alternative])
@@ -79,7 +81,8 @@ def kendall_test(
     alternative: Alternative = "two-sided",
     method: Method = "auto",
     two_sided: TwoSided = "distance",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -99,11 +102,11 @@ def kendall_test(
     variant : {"a", "b", "c"}
         The scale of tau, which does not affect the p-value. Tau-a divides by all pairs of
         observations, tau-b allows for ties, and Stuart's tau-c for the shape of the table.
-    method : {"auto", "exact", "asymptotic", "monte_carlo"}
+    method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         "exact" is the permutation distribution given the ties. It reaches some 15,000 pairs if a
         variable has no ties or just two values, and otherwise small samples or tables; past its
         limit it raises `TooLargeError`. "asymptotic" is normal, with the variance given the ties.
-    alternative, two_sided, n_resamples, progress, executor, axis, nan_policy, rng, workers
+    alternative, two_sided, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `spearman_test`.
 
     Returns
@@ -118,7 +121,9 @@ def kendall_test(
     (0.7895, 0.019, 'exact')
     """
     options.choice("variant", variant, Variant)
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
+    plan = make_plan(
+        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
+    )
     samples = enough_pairs(x, y, axis, "kendall")
     outcomes = run_test("association_test", samples, plan, (f"kendall_{variant}",), progress, executor)
     return outcomes.result(f"Kendall's rank correlation test (tau-{variant})", _HYPOTHESES[alternative])
@@ -129,7 +134,8 @@ def hoeffding_test(
     y: "Data",
     *,
     method: Method = "auto",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -147,11 +153,11 @@ def hoeffding_test(
     ----------
     x, y : array_like
         At least 5 pairs. They broadcast over the axes other than `axis`.
-    method : {"auto", "exact", "asymptotic", "monte_carlo"}
+    method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         "exact" is the permutation distribution given the ties; past its limit it raises
         `TooLargeError`. "asymptotic" is the limit law given the ties, which without them is that
-        of Blum, Kiefer and Rosenblatt; it is too small below some 100 pairs, where "auto" permutes.
-    n_resamples, progress, executor, axis, nan_policy, rng, workers
+        of Blum, Kiefer and Rosenblatt; it is too small below some 100 pairs, and in far tails.
+    tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `spearman_test`.
 
     Returns
@@ -166,7 +172,7 @@ def hoeffding_test(
     >>> round(result.statistic, 4), round(result.pvalue, 4), result.method
     (0.1301, 0.0291, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers)
+    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, tolerance=tolerance)
     samples = enough_pairs(x, y, axis, "hoeffding")
     outcomes = run_test("association_test", samples, plan, ("hoeffding",), progress, executor)
     return outcomes.result(

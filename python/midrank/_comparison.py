@@ -8,7 +8,16 @@ import numpy as np
 from ._records import Record, report, shown
 from ._types import Array, Floats
 
-_COLUMNS = ("statistic", "z", "superiority", "pvalue", "log_pvalue", "adjusted_pvalue", "method")
+_COLUMNS = (
+    "statistic",
+    "z",
+    "superiority",
+    "pvalue",
+    "log_pvalue",
+    "adjusted_pvalue",
+    "method",
+    "log_pvalue_error",
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,6 +39,8 @@ class GroupComparison(Record):
         P(X > Y) + P(X = Y)/2 for X from the group and Y from the others: the area under the ROC curve.
     pvalue, log_pvalue : ndarray
         The natural logarithm stays finite where the p-value underflows.
+    log_pvalue_error : ndarray
+        Its standard error, as in `TestResult`.
     adjusted_pvalue : ndarray
         Adjusted within each row. With ``adjust=None`` it equals `pvalue`.
     method : ndarray of str
@@ -37,7 +48,7 @@ class GroupComparison(Record):
     alternative, adjust, reference
         As they were given.
     n_resamples : int or None
-        B, if anything was resampled.
+        B, for "monte_carlo" and "max_t".
 
     Examples
     --------
@@ -65,6 +76,7 @@ class GroupComparison(Record):
     adjust: str | None
     reference: Any = None
     n_resamples: int | None = None
+    log_pvalue_error: Floats = np.nan  # type: ignore[assignment]
 
     def to_frame(self) -> Any:
         """A pandas frame with one row for each group and feature, group by group.
@@ -90,7 +102,9 @@ class GroupComparison(Record):
             "group": np.repeat(self.groups, len(self.features)),
             "feature": np.tile(self.features, len(self.groups)),
         }
-        return pd.DataFrame(labels | {name: getattr(self, name).ravel() for name in _COLUMNS})
+        return pd.DataFrame(
+            labels | {name: np.broadcast_to(getattr(self, name), self.z.shape).flatten() for name in _COLUMNS}
+        )
 
     def __str__(self) -> str:
         methods = " and ".join(np.unique(self.method))

@@ -40,7 +40,8 @@ def siegel_tukey_test(
     alternative: Alternative = "two-sided",
     method: SumMethod = "auto",
     two_sided: TwoSided = "distance",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -65,8 +66,10 @@ def siegel_tukey_test(
         Whether the smallest or the largest value gets label 1.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that x is more dispersed.
-    shift, decimals, method, two_sided, n_resamples, progress, executor, axis, nan_policy, rng, workers
+    shift, decimals, method, two_sided, tolerance, n_resamples
         As for `rank_sum_test`.
+    progress, executor, axis, nan_policy, rng, workers
+        As for every test.
 
     Returns
     -------
@@ -78,7 +81,18 @@ def siegel_tukey_test(
     >>> round(result.statistic, 2), round(result.pvalue, 4)
     (21.17, 0.0278)
     """
-    plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, False)
+    plan = make_plan(
+        SumMethod,
+        method,
+        n_resamples,
+        nan_policy,
+        rng,
+        workers,
+        alternative,
+        two_sided,
+        False,
+        tolerance=tolerance,
+    )
     design = siegel_tukey_design(labels, start, shift, decimals)
     outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
     return outcomes.result("Siegel-Tukey test of dispersion", _hypothesis(design, alternative))
@@ -94,7 +108,8 @@ def ansari_bradley_test(
     alternative: Alternative = "two-sided",
     method: SumMethod = "auto",
     two_sided: TwoSided = "distance",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -117,8 +132,10 @@ def ansari_bradley_test(
         R and SciPy. The two differ only for a tie across the middle.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that x is more dispersed.
-    shift, decimals, method, two_sided, n_resamples, progress, executor, axis, nan_policy, rng, workers
+    shift, decimals, method, two_sided, tolerance, n_resamples
         As for `rank_sum_test`.
+    progress, executor, axis, nan_policy, rng, workers
+        As for every test.
 
     Returns
     -------
@@ -130,7 +147,18 @@ def ansari_bradley_test(
     >>> result.statistic, round(result.pvalue, 4)
     (12.0, 0.0455)
     """
-    plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, False)
+    plan = make_plan(
+        SumMethod,
+        method,
+        n_resamples,
+        nan_policy,
+        rng,
+        workers,
+        alternative,
+        two_sided,
+        False,
+        tolerance=tolerance,
+    )
     design = ansari_bradley_design(ties, shift, decimals)
     outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
     return outcomes.result("Ansari-Bradley test of dispersion", _hypothesis(design, alternative))

@@ -10,6 +10,7 @@ from ._comparison import GroupComparison
 from ._errors import TooLargeError, warn
 from ._inputs import check_aligned, column_names, options, read_labels
 from ._inputs.features import read_features
+from ._multiplicity import Correction
 from ._running import METHOD_NAMES, Plan, check_executor, check_progress, make_plan, reporting
 from ._running.features import Grouping, Question, run_features, run_max_t
 from ._running.outcomes import MONTE_CARLO
@@ -28,7 +29,7 @@ from ._types import (
     SumMethod,
 )
 
-Adjust = Literal["bh", "holm", "max_t"]
+Adjust = Literal[Correction, "max_t"]
 # The level at which Monte Carlo's floor is said to keep a feature from passing.
 _LEVEL = 0.05
 
@@ -42,7 +43,8 @@ def compare_groups(
     alternative: Alternative = "two-sided",
     method: SumMethod = "auto",
     adjust: Adjust | None = "bh",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,
@@ -69,15 +71,18 @@ def compare_groups(
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the group tends to be larger. Two-sided p-values are
         ``P(|T - E T| >= |t - E T|)``.
-    method : {"auto", "exact", "saddlepoint", "asymptotic", "monte_carlo"}
+    method : {"auto", "exact", "saddlepoint", "asymptotic", "monte_carlo", "adaptive"}
         As for `rank_sum_test`. "asymptotic" is the fastest, and can be wrong by orders of magnitude
         for a rare feature in a small group.
-    adjust : {"bh", "holm", "max_t", None}
+    adjust : {"bh", "holm", "bonferroni", "hochberg", "by", "max_t", None}
         Within each group's row. Benjamini-Hochberg bounds the false discovery rate. Holm, and
         Westfall-Young's step-down max T, bound the chance of any false discovery; the latter permutes
-        the rows `n_resamples` times, and gains power where features are correlated.
-    n_resamples : int
-        B, for Monte Carlo and for "max_t".
+        the rows `n_resamples` times, and gains power where features are correlated. The others
+        are as in `adjust_pvalues`.
+    tolerance : float, optional
+        As for `rank_sum_test`.
+    n_resamples : int, optional
+        As for `rank_sum_test`, and B for "max_t".
     nan_policy : {"omit", "propagate", "raise"}
         Missing values are left out of their feature, make the tests that hold them NaN, or raise an
         error. Tests that are NaN do not count in the adjustment.
@@ -102,7 +107,9 @@ def compare_groups(
     >>> result.groups.tolist(), result.superiority.tolist(), result.pvalue.round(4).tolist()
     (['treated'], [[1.0, 0.625]], [[0.0286, 0.6857]])
     """
-    plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative)
+    plan = make_plan(
+        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, tolerance=tolerance
+    )
     if adjust is not None:
         options.choice("adjust", adjust, Adjust)
     check_executor(executor)
@@ -182,7 +189,7 @@ def _run(
         else:
             adjusted = tables["pvalue"].copy()
             if adjust:
-                _core.adjust_pvalues(adjusted, adjust, plan.workers)
+                _core.adjust_pvalues(adjusted, adjust, False, plan.workers)
     return tables | {"adjusted_pvalue": adjusted}, codes
 
 
@@ -198,6 +205,6 @@ def _warn_of_floor(
         warn(
             f"{held_back:,} p-values are at Monte Carlo's floor of 1/{n_resamples + 1:,}, which keeps them "
             f"from passing adjust={adjust!r} at {_LEVEL}; use n_resamples={enough:,} or more"
-            + ("" if adjust == "max_t" else ", method='saddlepoint' or adjust='max_t'"),
+            + ("" if adjust == "max_t" else ", method='auto' or adjust='max_t'"),
             UserWarning,
         )

@@ -11,7 +11,8 @@ from ._types import Data, Executor, Method, NanPolicy, Progress, Rng
 def kruskal_wallis_test(
     *samples: "Data",
     method: Method = "auto",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -28,12 +29,12 @@ def kruskal_wallis_test(
     ----------
     *samples : array_like
         Two or more independent samples. They broadcast over the axes other than `axis`.
-    method : {"auto", "exact", "asymptotic", "monte_carlo"}
-        "exact" is the permutation distribution given the ties. It reaches about three samples of
-        12 or four of 5, and much larger ones with few distinct values; past its limit it raises
-        `TooLargeError`. "asymptotic" is the chi-square law, as in SciPy and R. "auto" is exact
-        where that is cheap, else an approximation expected to be within 10% of it, else Monte Carlo.
-    n_resamples, progress, executor, axis, nan_policy, rng, workers
+    method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
+        "exact" is the permutation distribution given the ties. It reaches three samples of 20 or
+        four of 6, and much larger ones with few distinct values; past its limit it raises
+        `TooLargeError`. "asymptotic" is the chi-square law, as in SciPy and R. The others are as for
+        `rank_sum_test`.
+    tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`.
 
     Returns
@@ -47,14 +48,15 @@ def kruskal_wallis_test(
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 4), result.method
     (6.46, 2, 0.0227, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided")
+    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
     return run_k_sample_test("Kruskal-Wallis test", "rank", samples, axis, plan, progress, executor)
 
 
 def van_der_waerden_test(
     *samples: "Data",
     method: Method = "auto",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -71,9 +73,9 @@ def van_der_waerden_test(
     ----------
     *samples : array_like
         Two or more independent samples. They broadcast over the axes other than `axis`.
-    method : {"auto", "exact", "asymptotic", "monte_carlo"}
+    method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         As for `kruskal_wallis_test`. Without ties, "exact" reaches about three samples of 6.
-    n_resamples, progress, executor, axis, nan_policy, rng, workers
+    tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`.
 
     Returns
@@ -87,7 +89,7 @@ def van_der_waerden_test(
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 4), result.method
     (6.369, 2, 0.022, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided")
+    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
     return run_k_sample_test(
         "Van der Waerden's test", "van_der_waerden", samples, axis, plan, progress, executor
     )

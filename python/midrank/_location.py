@@ -43,7 +43,8 @@ def rank_sum_test(
     alternative: Alternative = "two-sided",
     method: SumMethod = "auto",
     two_sided: TwoSided = "distance",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -71,14 +72,19 @@ def rank_sum_test(
         mid-rank over its stratum's size plus one (van Elteren's test).
     alternative : {"two-sided", "greater", "less"}
         "greater" means that x tends to be larger.
-    method : {"auto", "exact", "saddlepoint", "asymptotic", "monte_carlo"}
+    method : {"auto", "exact", "saddlepoint", "asymptotic", "monte_carlo", "adaptive"}
         "exact" is the permutation distribution given the ties; past its limit it raises
-        `TooLargeError`. "auto" is exact where that is cheap, else an approximation expected to be
-        within 10% of it, else Monte Carlo.
+        `TooLargeError`. "adaptive" resamples until it is within `tolerance`, however small the
+        p-value. "auto" is exact where that is cheap, else an approximation expected to be within
+        `tolerance`, else "adaptive", for about 2 s at most.
     two_sided : {"distance", "double"}
         ``P(|T - E T| >= |t - E T|)``, as in SAS and R's coin, or twice the smaller tail, as in SciPy.
-    n_resamples : int
-        B, for Monte Carlo. The p-value is (b + 1)/(B + 1), where b resamples were as extreme.
+    tolerance : float, optional
+        For "auto" and "adaptive", the error allowed in ln p is ``tolerance * max(1, |ln p| / 10)``,
+        19 times in 20. The default is 0.1. One that is given is met, or raises `TooLargeError`.
+    n_resamples : int, optional
+        B for "monte_carlo", 9,999 by default: the p-value is (b + 1)/(B + 1), where b resamples were
+        as extreme. For "auto" and "adaptive", the least number drawn wherever they resample.
     progress : bool or callable
         Show a progress bar, or call ``progress(done, total)``.
     executor : concurrent.futures.Executor, optional
@@ -88,7 +94,7 @@ def rank_sum_test(
     nan_policy : {"omit", "propagate", "raise"}
         Missing values are left out, make their slice's result NaN, or raise an error.
     rng : int or numpy.random.Generator, optional
-        Seeds Monte Carlo. Without it, "auto" takes a seed from the data, so that calls repeat.
+        Seeds the resamples. Without it, "auto" takes a seed from the data, so that calls repeat.
     workers : int, optional
         The number of threads; all usable cores by default.
 
@@ -103,7 +109,9 @@ def rank_sum_test(
     >>> result.statistic, result.u, round(result.pvalue, 4), result.method
     (18.5, 3.5, 0.0202, 'exact')
     """
-    plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
+    plan = make_plan(
+        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
+    )
     design = rank_sum_design(shift, decimals, continuity, strata)
     outcomes = run_score_test(x, y, design, strata, axis, plan, progress, executor)
     hypothesis = f"{shifted('x', design.adjustment[0])} tends to be {COMPARISONS[alternative]} than y"
@@ -124,7 +132,8 @@ def score_test(
     alternative: Alternative = "two-sided",
     method: SumMethod = "auto",
     two_sided: TwoSided = "distance",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -149,8 +158,10 @@ def score_test(
         The labels of x and of y. Values are scored and permuted within strata.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the sum is large.
-    shift, decimals, method, two_sided, n_resamples, progress, executor, axis, nan_policy, rng, workers
+    shift, decimals, method, two_sided, tolerance, n_resamples
         As for `rank_sum_test`.
+    progress, executor, axis, nan_policy, rng, workers
+        As for every test.
 
     Returns
     -------
@@ -162,7 +173,9 @@ def score_test(
     >>> round(result.pvalue, 4), result.method
     (0.7879, 'exact')
     """
-    plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
+    plan = make_plan(
+        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
+    )
     design = score_design(scores, ties, shift, decimals)
     outcomes = run_score_test(x, y, design, strata, axis, plan, progress, executor)
     name = scores if isinstance(scores, str) else "given"

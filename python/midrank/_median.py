@@ -17,7 +17,8 @@ def median_test(
     alternative: Alternative = "two-sided",
     method: SumMethod = "auto",
     two_sided: TwoSided = "distance",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -38,7 +39,7 @@ def median_test(
         Independent samples.
     shift, decimals, alternative, two_sided
         As for `rank_sum_test`; for two samples only.
-    method, n_resamples, progress, executor, axis, nan_policy, rng, workers
+    method, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`; "saddlepoint" is for two samples only.
 
     Returns
@@ -55,9 +56,13 @@ def median_test(
     if more:
         if (*design.adjustment, alternative, two_sided) != (0, None, "two-sided", "distance"):
             raise ValueError("shift, decimals, alternative and two_sided are for two samples only")
-        plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided")
+        plan = make_plan(
+            Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance
+        )
         return run_k_sample_test(name, "median", (x, y, *more), axis, plan, progress, executor)
-    plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
+    plan = make_plan(
+        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
+    )
     outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
     return outcomes.result(
         name, f"{shifted('x', design.adjustment[0])} has a {COMPARISONS[alternative]} median than y"

@@ -38,7 +38,8 @@ class PowerOptions(_Options, total=False):
     """What `power` passes on to the test."""
 
     method: SumMethod
-    n_resamples: int
+    tolerance: float | None
+    n_resamples: int | None
 
 
 class NullOptions(_Options, total=False):

@@ -213,7 +213,7 @@ def null_distribution(
     (array([3.5, 5. , 6.5]), array([0.333, 0.333, 0.333]))
     """
     named = TESTS[check.choice("test", test, AnyTest)]
-    settings = named.settings(options, refused=("progress", "executor"))
+    settings = named.settings(options, refused=("progress", "executor", "tolerance"))
     method_used = check.choice("method", method, WholeMethod)
     draws = check.count("n_resamples", n_resamples, _MAX_DRAWS, "every draw is kept, so use fewer")
     plan = named.plan(settings | {"method": method_used, "n_resamples": draws, "rng": rng})

@@ -36,7 +36,8 @@ def permutation_test(
     alternative: Alternative = "two-sided",
     method: SumMethod = "auto",
     two_sided: TwoSided | None = None,
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -64,12 +65,12 @@ def permutation_test(
         Swap the members of each pair, instead of dealing out the pooled values.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the statistic is large.
-    method : {"auto", "exact", "monte_carlo", "asymptotic", "saddlepoint"}
+    method : {"auto", "exact", "adaptive", "monte_carlo", "asymptotic", "saddlepoint"}
         The last two are for "mean" only. Past its limit "exact" raises `TooLargeError`.
     two_sided : {"distance", "double"}, optional
         ``P(|T - E T| >= |t - E T|)``, the default for "mean", or twice the smaller tail, the default
-        otherwise. Where E T is not known, Monte Carlo estimates it from further resamples.
-    n_resamples, progress, executor, axis, nan_policy, rng, workers
+        otherwise. Where E T is not known, it is estimated from further resamples.
+    tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`. To go to other processes, a function must pickle.
 
     Returns
@@ -92,7 +93,9 @@ def permutation_test(
     name = _check_statistic(statistic, paired)
     if two_sided is None:
         two_sided = "distance" if name == "mean" else "double"
-    plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
+    plan = make_plan(
+        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
+    )
     if name != "mean" and method in ("asymptotic", "saddlepoint"):
         raise ValueError(
             f"method={method!r} is for statistic='mean' only; use 'auto', 'exact' or 'monte_carlo'"

@@ -27,9 +27,13 @@ class TestResult(Record):
         NaN where missing values left nothing to test.
     log_pvalue : float
         The natural logarithm, which stays finite where `pvalue` underflows.
+    log_pvalue_error : float
+        The standard error of `log_pvalue`, which is about the relative one of `pvalue`: 0 for exact,
+        the sampling error for resampling, half the worst error expected of an approximation that
+        "auto" chose, and NaN for one asked for by name.
     method : str
-        The method used: "exact", "saddlepoint", "asymptotic" or "monte_carlo". It is "none" where
-        "auto" had nothing to test.
+        The method used: "exact", "saddlepoint", "asymptotic", "adaptive" or "monte_carlo". It is
+        "none" where "auto" had nothing to test.
     alternative : str or None
         None for tests that have only one.
     n : tuple of int
@@ -39,7 +43,9 @@ class TestResult(Record):
     two_sided : str or None
         The rule behind a two-sided p-value: "distance" or "double".
     n_resamples, n_extreme : int or None
-        For Monte Carlo: B, and the number b of resamples that were at least as extreme.
+        For Monte Carlo: B, and the number b of resamples that were at least as extreme. For
+        "adaptive", `n_resamples` is the most arrangements that any slice looked at, and `n_extreme` is
+        given only for a single slice that needed nothing but plain draws.
     u : float or None
         The Mann-Whitney count, for `rank_sum_test` without strata.
     df : int or None
@@ -80,6 +86,7 @@ class TestResult(Record):
     location: Any = None
     test: str = ""
     hypothesis: str = ""
+    log_pvalue_error: Number = math.nan  # type: ignore[assignment]
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.statistic, self.pvalue))
@@ -88,7 +95,9 @@ class TestResult(Record):
         return (self.statistic, self.pvalue)[index]
 
     def pvalue_interval(self, confidence: float = 0.95) -> tuple[Number, Number]:
-        """A Clopper-Pearson interval for the exact p-value that Monte Carlo estimated.
+        """An interval for the exact p-value that resampling estimated.
+
+        It is Clopper and Pearson's for "monte_carlo", and normal in the logarithm for "adaptive".
 
         Parameters
         ----------
@@ -108,7 +117,16 @@ class TestResult(Record):
         """
         confidence = options.fraction("confidence", confidence)
         if self.n_resamples is None:
-            raise ValueError(f"pvalue_interval is for method='monte_carlo'; this result is {self._methods()}")
+            raise ValueError(
+                f"pvalue_interval is for method='monte_carlo' or 'adaptive'; this result is {self._methods()}"
+            )
+        if np.any(is_adaptive := np.asarray(self.method) == "adaptive"):
+            with np.errstate(under="ignore"):
+                low, high = (
+                    as_number(np.where(is_adaptive, np.exp(ln), np.nan))
+                    for ln in self._log_interval(confidence)
+                )
+            return low, high
         hits = np.full(np.shape(self.pvalue), np.nan if self.n_extreme is None else self.n_extreme, float)
         limits = _core.binomial_intervals(hits.ravel(), self.n_resamples, confidence)
         if self.two_sided == "double":
@@ -130,19 +148,40 @@ class TestResult(Record):
                     if value is not None
                 },
                 "p-value": self._pvalue_text(),
-                "method": self._methods() + (f", {self.n_resamples:,} resamples" if self.n_resamples else ""),
+                "method": self._methods() + self._resamples_text(),
             },
         )
 
     def _methods(self) -> str:
         return " and ".join(np.unique(self.method))
 
+    def _resamples_text(self) -> str:
+        is_most = np.ndim(self.method) and np.any(np.asarray(self.method) == "adaptive")
+        return f", {'up to ' if is_most else ''}{self.n_resamples:,} resamples" if self.n_resamples else ""
+
+    def _log_interval(self, confidence: float) -> tuple[Any, Any]:
+        from statistics import NormalDist
+
+        margin = -NormalDist().inv_cdf((1 - confidence) / 2) * self.log_pvalue_error
+        return self.log_pvalue - margin, np.minimum(self.log_pvalue + margin, 0)
+
     def _pvalue_text(self) -> str:
-        if np.ndim(self.pvalue) == 0 and -math.inf < self.log_pvalue < -700:
-            exponent, fraction = divmod(float(self.log_pvalue) / math.log(10), 1)
-            digits, carry = f"{10**fraction:.3e}".split("e")
-            return f"{digits}e{int(exponent) + int(carry)}"
-        if np.ndim(self.pvalue) == 0 and self.n_extreme is not None:
-            low, high = self.pvalue_interval()
-            return f"{shown(self.pvalue, 4)} (95% interval {shown(low, 3)} to {shown(high, 3)})"
-        return shown(self.pvalue, 4)
+        if np.ndim(self.pvalue):
+            return shown(self.pvalue, 4)
+        text = _from_log(self.log_pvalue, 4) if -math.inf < self.log_pvalue < -700 else shown(self.pvalue, 4)
+        if self.method == "adaptive" and self.n_resamples:
+            low, high = (_from_log(ln, 3) for ln in self._log_interval(0.95))
+        elif self.n_extreme is not None:
+            low, high = (shown(limit, 3) for limit in self.pvalue_interval())
+        else:
+            return text
+        return f"{text} (95% interval {low} to {high})"
+
+
+def _from_log(ln: float, digits: int) -> str:
+    """A probability that may be too small for a float."""
+    if ln >= -700:
+        return shown(math.exp(ln), digits)
+    exponent, fraction = divmod(float(ln) / math.log(10), 1)
+    leading, carry = f"{10**fraction:.{digits - 1}e}".split("e")
+    return f"{leading}e{int(exponent) + int(carry)}"

@@ -42,7 +42,8 @@ def signed_rank_test(
     alternative: Alternative = "two-sided",
     method: SumMethod = "auto",
     two_sided: TwoSided = "distance",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -67,7 +68,7 @@ def signed_rank_test(
         Round the differences after the shift, so that those equal on paper tie.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the differences tend to be above `shift`.
-    continuity, method, two_sided, n_resamples, progress, executor, axis, nan_policy, rng, workers
+    continuity, method, two_sided, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`. The null distribution is symmetric, so both two-sided rules agree.
 
     Returns
@@ -81,7 +82,9 @@ def signed_rank_test(
     >>> result.statistic, round(result.pvalue, 4), result.method
     (18.0, 0.125, 'exact')
     """
-    plan = make_plan(SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided)
+    plan = make_plan(
+        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
+    )
     design = signed_rank_design(zeros, shift, decimals, continuity)
     outcomes = run_test("signed_rank_test", one_or_paired(x, y, axis), plan, (design,), progress, executor)
     differences = "x" if y is None else "x - y"

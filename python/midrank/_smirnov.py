@@ -22,7 +22,8 @@ def smirnov_test(
     decimals: int | None = None,
     alternative: Alternative = "two-sided",
     method: Method = "auto",
-    n_resamples: int = 9999,
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
     axis: int | None = 0,
@@ -42,10 +43,10 @@ def smirnov_test(
     alternative : {"two-sided", "greater", "less"}
         "greater" means that x tends to be larger, and its statistic is sup (F_y - F_x). SciPy and R
         speak of the distribution function instead, so they call this alternative "less".
-    method : {"auto", "exact", "asymptotic", "monte_carlo"}
+    method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         "exact" is the permutation distribution given the ties. "asymptotic" is the limit law, which
         ignores ties and is conservative with them. "auto" is as for `rank_sum_test`.
-    shift, decimals, n_resamples, progress, executor, axis, nan_policy, rng, workers
+    shift, decimals, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`.
 
     Returns
@@ -60,7 +61,7 @@ def smirnov_test(
     >>> round(result.statistic, 4), result.location, round(result.pvalue, 4)
     (0.5476, 2, 0.1026)
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, alternative)
+    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, alternative, tolerance=tolerance)
     adjustment = options.adjustment(shift, decimals)
     data, arithmetic = {"x": x, "y": y}, options.arithmetic_reason(adjustment)
     samples = independent(data, axis, arithmetic)

@@ -31,8 +31,8 @@ NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
 RankNanPolicy: TypeAlias = Literal["omit", "propagate", "raise", "largest", "smallest"]
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 TwoSided: TypeAlias = Literal["distance", "double"]
-Method: TypeAlias = Literal["auto", "exact", "monte_carlo", "asymptotic"]
-SumMethod: TypeAlias = Literal["auto", "exact", "monte_carlo", "asymptotic", "saddlepoint"]
+Method: TypeAlias = Literal["auto", "exact", "adaptive", "monte_carlo", "asymptotic"]
+SumMethod: TypeAlias = Literal["auto", "exact", "adaptive", "monte_carlo", "asymptotic", "saddlepoint"]
 TestTies: TypeAlias = Literal["average", "midrank"]
 ScoreKind: TypeAlias = Literal[
     "rank",

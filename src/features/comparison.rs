@@ -32,12 +32,12 @@ pub struct Table<'a> {
 }
 
 impl Table<'_> {
-    pub const NAMES: [&'static str; 5] = ["statistic", "z", "superiority", "pvalue", "log_pvalue"];
+    pub const NAMES: [&'static str; 6] = ["statistic", "z", "superiority", "pvalue", "log_pvalue", "log_pvalue_error"];
     const NUMBERS: usize = Self::NAMES.len();
 
     fn write(&mut self, cell: usize, finding: Option<Finding>) {
         let numbers = finding.map_or([f64::NAN; Self::NUMBERS], |Finding { statistic, superiority, verdict }| {
-            [statistic, verdict.z, superiority, verdict.pvalue.value, verdict.pvalue.ln]
+            [statistic, verdict.z, superiority, verdict.pvalue.value, verdict.pvalue.ln, verdict.error]
         });
         for (field, number) in numbers.into_iter().enumerate() {
             self.numbers[field * self.methods.len() + cell] = number;
@@ -143,7 +143,7 @@ impl Comparison {
                 let variance = reference.rank_variance(sample);
                 let z = (variance > 0.0).then(|| (wins - 0.5 * f64::from(size) * f64::from(others)) / variance.sqrt());
                 let pvalue = z.map_or(Probability::ONE, |z| self.plan.tail.of_normal(z, 0.0));
-                let verdict = Verdict::computed(Method::Asymptotic, pvalue, z.unwrap_or(0.0));
+                let verdict = Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, z.unwrap_or(0.0));
                 return Finding::new(wins + least_rank_sum(size), wins, [size, others], verdict);
             }
             reference.pool(sample, &mut pair)?;

@@ -28,7 +28,8 @@ impl Test for AssociationTest {
             return Ok(Outcome { warning, ..Outcome::untestable(sizes) });
         }
         let total = pairs.total(measure, job)?;
-        let seeks_exact = measure != Measure::Hoeffding && matches!(study.plan.method, None | Some(Method::Exact));
+        let seeks_exact =
+            measure != Measure::Hoeffding && matches!(study.plan.method, None | Some(Method::Exact | Method::Adaptive));
         let verdict = match if seeks_exact { as_two_samples(&pairs, job)? } else { None } {
             Some(urn) => study.decide(&ScoreSum::new(vec![urn], &study.memo, job)?)?,
             None => study.decide(&AssociationLaw::new(measure, &pairs.x, &pairs.y, total))?,

@@ -10,7 +10,7 @@ use super::planning::TwoSampleTest;
 use super::study::{Study, Warning};
 use crate::error::{Error, Result};
 use crate::null::resample::Resampling;
-use crate::null::{Method, Tail, TestPlan, WholeLaw};
+use crate::null::{Tail, TestPlan, WholeLaw};
 use crate::order::{Keys, Lane, check_length};
 use crate::runtime::{Job, Seed, Stream, memory};
 
@@ -18,7 +18,7 @@ use crate::runtime::{Job, Seed, Stream, memory};
 const LEVEL_TOLERANCE: f64 = 1e-10;
 /// `auto` gives a close call the budget of one test among these many, about 1 ms.
 const CLOSE_CALL_TESTS: u64 = 128;
-/// A Monte Carlo p-value this many standard errors from the level is on that side with any seed.
+/// A resampled p-value this many standard errors from the level is on that side with any seed.
 const BEYOND_CHANCE: f64 = 8.0;
 
 pub struct PowerStudy<'a> {
@@ -166,9 +166,8 @@ impl PowerStudy<'_> {
         let plan = TestPlan { tail, resampling, seed_from_data: false, tests: CLOSE_CALL_TESTS, ..self.study.plan };
         let verdict = plan.decide(law, job)?;
         let pvalue = verdict.pvalue.value;
-        let standard_error = (pvalue.max(level) / plan.resampling.count as f64).sqrt();
         let is_settled =
-            verdict.method != Method::MonteCarlo || (pvalue - level).abs() > BEYOND_CHANCE * standard_error;
+            verdict.resamples == 0 || (pvalue - level).abs() > BEYOND_CHANCE * pvalue.max(level) * verdict.error;
         Ok((pvalue <= level * (1.0 + LEVEL_TOLERANCE), is_settled))
     }
 }

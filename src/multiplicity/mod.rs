@@ -4,29 +4,53 @@ use crate::error::Result;
 use crate::null::Tail;
 use crate::order::{Lane, Sorted};
 use crate::runtime::{Job, memory};
+use crate::special::CompensatedSum;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Correction {
-    /// Benjamini and Hochberg (1995): bounds the false discovery rate.
-    BenjaminiHochberg,
-    /// Holm (1979): bounds the family-wise error rate.
+    /// These three bound the family-wise error rate: Holm (1979) and Bonferroni always, and Hochberg
+    /// (1988) for tests that are independent or positively dependent.
     Holm,
+    Bonferroni,
+    Hochberg,
+    /// These bound the false discovery rate: Benjamini and Hochberg (1995) for such tests, and Benjamini
+    /// and Yekutieli (2001) always.
+    BenjaminiHochberg,
+    BenjaminiYekutieli,
 }
 
 impl Correction {
-    pub fn apply(self, pvalues: &mut [f64], job: &Job) -> Result<()> {
+    pub const NAMED: [(&str, Self); 5] = [
+        ("holm", Self::Holm),
+        ("bonferroni", Self::Bonferroni),
+        ("hochberg", Self::Hochberg),
+        ("bh", Self::BenjaminiHochberg),
+        ("by", Self::BenjaminiYekutieli),
+    ];
+
+    /// Adjusts p-values in place, or with `are_logs` their natural logarithms.
+    pub fn apply(self, pvalues: &mut [f64], are_logs: bool, job: &Job) -> Result<()> {
         let order = Sorted::of(&Lane::from(&*pvalues), job)?.order;
-        let (tests, ascending) = (order.len() as f64, order.iter().map(|&feature| feature as usize).enumerate());
-        match self {
-            Self::BenjaminiHochberg => ascending.rev().fold(1.0, |least: f64, (smaller, feature)| {
-                pvalues[feature] = least.min(pvalues[feature] * (tests / (smaller + 1) as f64));
-                pvalues[feature]
-            }),
-            Self::Holm => ascending.fold(0.0, |most: f64, (smaller, feature)| {
-                pvalues[feature] = most.max(pvalues[feature] * (tests - smaller as f64)).min(1.0);
-                pvalues[feature]
-            }),
+        let (tests, one) = (order.len() as f64, if are_logs { 0.0 } else { 1.0 });
+        let harmonic = match self {
+            Self::BenjaminiYekutieli => CompensatedSum::of((1..=order.len()).map(|rank| (rank as f64).recip())),
+            _ => 1.0,
         };
+        let steps_up = !matches!(self, Self::Holm | Self::Bonferroni);
+        let mut bound = if steps_up { one } else { f64::NEG_INFINITY };
+        for step in 0..order.len() {
+            job.check_every(step)?;
+            let smaller = if steps_up { order.len() - 1 - step } else { step };
+            let factor = match self {
+                Self::Bonferroni => tests,
+                Self::Holm | Self::Hochberg => tests - smaller as f64,
+                Self::BenjaminiHochberg | Self::BenjaminiYekutieli => harmonic * tests / (smaller + 1) as f64,
+            };
+            let pvalue = &mut pvalues[order[smaller] as usize];
+            let scaled = if are_logs { *pvalue + libm::log(factor) } else { *pvalue * factor };
+            bound = if steps_up { bound.min(scaled) } else { bound.max(scaled).min(one) };
+            *pvalue = bound;
+        }
         Ok(())
     }
 }

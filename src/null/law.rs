@@ -4,7 +4,7 @@ use super::resample::{Resampling, Sampler};
 use super::tail::Tail;
 use crate::error::Result;
 use crate::runtime::{Job, Seed};
-use crate::special::Probability;
+use crate::special::{Count, Probability};
 
 /// The numbers are the codes that results carry to Python.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -13,6 +13,7 @@ pub enum Method {
     MonteCarlo = 1,
     Asymptotic = 2,
     Saddlepoint = 3,
+    Adaptive = 4,
 }
 
 /// What an exact answer may be predicted to take, in nanoseconds on one core.
@@ -79,6 +80,11 @@ impl Estimate {
 
 /// A statistic's permutation distribution given the ties, together with its observed value.
 pub trait NullLaw {
+    /// Whether its approximations keep their relative error at any depth.
+    fn has_uniform_error(&self) -> bool {
+        false
+    }
+
     /// (t - E T) / sd: 0 where sd is 0, and NaN where the test has none.
     fn z(&self) -> f64 {
         f64::NAN
@@ -102,6 +108,9 @@ pub trait NullLaw {
 
     /// `pilot` is for whatever must be estimated before a resample can be judged.
     fn sampler(&self, tail: Tail, pilot: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>>;
+
+    /// How many equally likely arrangements there are.
+    fn arrangements(&self, job: &Job) -> Result<Count>;
 
     /// A hash of the table: the seed when `auto` resamples without one.
     fn fingerprint(&self, job: &Job) -> Result<Seed>;

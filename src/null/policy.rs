@@ -1,25 +1,31 @@
 //! The one place that turns a null law into a p-value, and so the one `auto`.
 //!
-//! It goes by the problem and the number of tests in the call, never by a clock.
+//! It goes by the problem and the number of tests in the call, never by a clock. Times are predicted
+//! nanoseconds on one core.
 
 use super::law::{Allowance, Approximation, Estimate, Method, NullLaw};
-use super::resample::{Resampling, Tally};
+use super::resample::{Adaptive, Goal, Resampling};
 use super::tail::Tail;
+use super::verdict::Verdict;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
-use crate::special::Probability;
 
-/// The error in the logarithm of a p-value that `auto` allows.
+/// The allowed error in ln p is this, times a tenth of -ln p where that is over 1.
 const TOLERANCE: f64 = 0.1;
-/// What counts as cheap for a lone test, in nanoseconds.
+/// Resampling aims to make the allowed error this many standard errors. 1.96 would do if those were known.
+const STANDARD_ERRORS: f64 = 2.2;
+/// Below 1e-50, `auto` allows this further share of the rest of the logarithm.
+const LN_ROUGH: f64 = -115.13;
+const ROUGH_SHARE: f64 = 0.15;
+/// For a lone test: what counts as cheap, and the most that `auto` spends.
 const CHEAP: f64 = 5e7;
+const BUDGET: f64 = 2e9;
+/// The most that goes on meeting a tolerance that the caller asked for: ten minutes.
+const LONGEST: f64 = 6e11;
 /// A table that all slices share may take this part of what is cheap for the whole call.
 const TABLE_SHARE: f64 = 0.05;
-/// Monte Carlo is within 10% with this many extreme resamples.
-const ENOUGH_HITS: f64 = 400.0;
-/// What exact may cost, in Monte Carlo runs, where such a run has enough hits and where not.
-const PRICE_OF_EXACT: [f64; 2] = [4.0, 40.0];
-const LONGEST_EXACT: f64 = 1e9;
+/// The p-values that may be held against a level. There a lone test seeks a fifth of the allowed error.
+const NEAR_A_LEVEL: std::ops::Range<f64> = 0.005..0.12;
 
 /// The options that all tests share.
 #[derive(Debug, Clone)]
@@ -27,66 +33,146 @@ pub struct TestPlan {
     pub tail: Tail,
     /// `None` is `auto`.
     pub method: Option<Method>,
+    /// One that the caller gave, which must be met.
+    pub tolerance: Option<f64>,
     pub resampling: Resampling,
+    /// The least that adaptive resampling draws.
+    pub least_resamples: u64,
     /// Whether `resampling.seed` is to give way to each slice's fingerprint.
     pub seed_from_data: bool,
     /// The number of tests in the whole call, also where only some of them run in this process.
     pub tests: u64,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Verdict {
-    pub pvalue: Probability,
-    pub method: Method,
-    pub z: f64,
-    /// Zero unless the method is Monte Carlo.
-    pub tally: Tally,
-}
-
-impl Verdict {
-    pub const COLUMNS: [&str; 7] = ["pvalue", "log_pvalue", "z", "method", "upper", "lower", "distant"];
-
-    /// One for each of [`Self::COLUMNS`]. Where there was nothing to test, the method is -1.
-    pub fn numbers(verdict: Option<Self>) -> [f64; 7] {
-        verdict.map_or([f64::NAN, f64::NAN, f64::NAN, -1.0, 0.0, 0.0, 0.0], |Self { pvalue, method, z, tally }| {
-            let method = f64::from(method as u8);
-            [pvalue.value, pvalue.ln, z, method, tally.upper as f64, tally.lower as f64, tally.distant as f64]
-        })
-    }
-
-    pub fn computed(method: Method, pvalue: Probability, z: f64) -> Self {
-        Self { pvalue, method, z, tally: Tally::default() }
-    }
-}
-
 impl TestPlan {
     #[inline]
     pub fn decide(&self, law: &(impl NullLaw + ?Sized), job: &Job) -> Result<Verdict> {
         let Some(method) = self.method else { return self.choose(law, job) };
-        let pvalue = match method {
-            Method::Asymptotic => law.asymptotic(self.tail, job)?,
-            Method::Exact => law.exact(self.tail, Allowance::FULL, job)?.ok_or_else(|| {
+        let named = |pvalue| Ok(Verdict::computed(method, pvalue, f64::NAN, law.z()));
+        match method {
+            Method::Asymptotic => named(law.asymptotic(self.tail, job)?),
+            Method::Saddlepoint => match law.approximate(Approximation::Saddlepoint, self.tail, job)? {
+                Some(estimate) => named(estimate.probability),
+                None => Err(Error::invalid("method='saddlepoint' is for sums of scores only")),
+            },
+            Method::Exact => self.exact(law, Allowance::FULL, job)?.ok_or_else(|| {
                 Error::too_large(
-                    "method='exact' would take over a minute or 2 GB on these data; use method='auto' or 'monte_carlo'",
+                    "method='exact' would take over a minute or 2 GB on these data; \
+                     use method='auto', 'adaptive' or 'monte_carlo'",
                 )
-            })?,
-            Method::Saddlepoint => {
-                let estimate = law.approximate(Approximation::Saddlepoint, self.tail, job)?;
-                estimate.ok_or_else(|| Error::invalid("method='saddlepoint' is for sums of scores only"))?.probability
+            }),
+            Method::MonteCarlo => {
+                let resampling = self.seeded(law, job)?;
+                let tally = law.sampler(self.tail, &resampling, job)?.tally(&resampling, job)?;
+                Ok(Verdict::of_tally(tally, self.tail, resampling.count, law.z()))
             }
-            Method::MonteCarlo => return self.monte_carlo(law, job),
-        };
-        Ok(Verdict::computed(method, pvalue, law.z()))
+            Method::Adaptive => self.resample(law, None, job),
+        }
     }
 
-    fn monte_carlo(&self, law: &(impl NullLaw + ?Sized), job: &Job) -> Result<Verdict> {
+    /// Exact where that is cheap, else the first approximation that is within the allowed error, else
+    /// adaptive resampling.
+    fn choose(&self, law: &(impl NullLaw + ?Sized), job: &Job) -> Result<Verdict> {
+        use Approximation::{LimitLaw, QuickLimitLaw, QuickSaddlepoint, Saddlepoint};
+        let cheap = self.cheap();
+        // `None` is exact.
+        let order: &[_] = match law.least_exact_cost() > cheap.own {
+            true => &[Some(QuickLimitLaw), Some(QuickSaddlepoint), Some(LimitLaw), None, Some(Saddlepoint)],
+            false => &[None, Some(LimitLaw), Some(Saddlepoint)],
+        };
+        let mut best: Option<Verdict> = None;
+        for &way in order {
+            let Some(kind) = way else {
+                match self.exact(law, cheap, job)? {
+                    Some(verdict) => return Ok(verdict),
+                    None => continue,
+                }
+            };
+            let Some(Estimate { probability, error }) = law.approximate(kind, self.tail, job)? else { continue };
+            let verdict = Verdict::computed(kind.method(), probability, 0.5 * error, law.z());
+            let is_close_call = self.tests == 1 && NEAR_A_LEVEL.contains(&probability.value);
+            if error <= self.aim(law.has_uniform_error(), probability.ln) / if is_close_call { 5.0 } else { 1.0 } {
+                return Ok(verdict);
+            }
+            // A limit law's error is not to be believed once it is large.
+            let is_fit = probability.ln.is_finite() && (kind.method() == Method::Saddlepoint || error < 1.0);
+            best = best.filter(|best| !is_fit || best.error <= verdict.error).or(is_fit.then_some(verdict));
+        }
+        self.resample(law, best, job)
+    }
+
+    /// For `auto`, exact still goes first where it is predicted to be quicker, and the `rival`
+    /// approximation stands where the budget is too small to do better.
+    fn resample(&self, law: &(impl NullLaw + ?Sized), rival: Option<Verdict>, job: &Job) -> Result<Verdict> {
+        let (is_auto, cheap, is_uniform) = (self.method.is_none(), self.cheap(), law.has_uniform_error());
+        let is_good_enough = |verdict: &Verdict| 1.96 * verdict.error <= self.allowed_error(verdict.pvalue.ln);
+        let standard_error =
+            |ln: f64| if is_auto { self.aim(is_uniform, ln) } else { self.allowed_error(ln) } / STANDARD_ERRORS;
+        let is_polishing = rival.is_some_and(|rival| 2.0 * rival.error <= self.aim(is_uniform, rival.pvalue.ln));
+        let resampling = self.seeded(law, job)?;
+        let goal = Goal {
+            standard_error: &standard_error,
+            budget: match self.tolerance {
+                _ if is_polishing => cheap.own,
+                None if is_auto => BUDGET / (self.tests.max(1) as f64).sqrt(),
+                _ => LONGEST,
+            },
+            spare: if is_auto && self.tests == 1 { cheap.own } else { 0.0 },
+            rival: rival.map_or(f64::INFINITY, |rival| rival.error),
+            is_binding: self.tolerance.is_some() && !rival.is_some_and(|rival| is_good_enough(&rival)),
+            ln_least: -law.arrangements(job)?.ln,
+            progress: resampling.count,
+            resampling: Resampling { count: self.least_resamples, ..resampling.clone() },
+        };
+        let sampler = law.sampler(self.tail, &resampling, job)?;
+        let (mut adaptive, mut offered) = (Adaptive::new(&*sampler, self.tail, &goal, job), 0.0);
+        let mut offer_exact = |cost: f64| {
+            let own = cost.min(0.5 * goal.budget).min(Allowance::LIMIT).max(4.0 * cheap.own);
+            if !is_auto || is_polishing || own <= 4.0 * std::mem::replace(&mut offered, own) {
+                return Ok(None);
+            }
+            self.exact(law, Allowance { own, is_cursory: false, ..cheap }, job)
+        };
+        let expected = adaptive.cost(rival.map_or(0.0, |rival| rival.pvalue.ln))?;
+        if let Some(verdict) = offer_exact(expected)? {
+            return Ok(verdict);
+        }
+        let is_hopeless =
+            |rival: &Verdict| standard_error(rival.pvalue.ln) * (expected / goal.budget).sqrt() > rival.error;
+        let verdict = match rival.filter(is_hopeless) {
+            Some(rival) => rival,
+            None => {
+                let finding = match adaptive.draw()? {
+                    Some(finding) => finding,
+                    None => match offer_exact(adaptive.cost(adaptive.ln_likely_at_most())?)? {
+                        Some(verdict) => return Ok(verdict),
+                        None => adaptive.split()?,
+                    },
+                };
+                rival
+                    .filter(|rival| rival.error < finding.standard_error)
+                    .unwrap_or(Verdict::of_finding(finding, law.z()))
+            }
+        };
+        match self.tolerance {
+            Some(tolerance) if !is_good_enough(&verdict) => Err(Error::too_large(format!(
+                "tolerance={tolerance} is out of reach on these data within ten minutes; use a larger one"
+            ))),
+            _ => Ok(verdict),
+        }
+    }
+
+    fn exact(&self, law: &(impl NullLaw + ?Sized), allowance: Allowance, job: &Job) -> Result<Option<Verdict>> {
+        let Some(mut pvalue) = law.exact(self.tail, allowance, job)? else { return Ok(None) };
+        if (1e-10..1.0).contains(&pvalue.value) {
+            pvalue = law.arrangements(job)?.nearest(pvalue);
+        }
+        Ok(Some(Verdict::computed(Method::Exact, pvalue, 0.0, law.z())))
+    }
+
+    fn seeded(&self, law: &(impl NullLaw + ?Sized), job: &Job) -> Result<Resampling> {
         let seed = if self.seed_from_data { law.fingerprint(job)? } else { self.resampling.seed };
-        let resampling = Resampling { seed, ..self.resampling.clone() };
-        let tally = law.sampler(self.tail, &resampling, job)?.tally(&resampling, job)?;
-        Ok(Verdict {
-            tally,
-            ..Verdict::computed(Method::MonteCarlo, tally.pvalue(self.tail, resampling.count), law.z())
-        })
+        Ok(Resampling { seed, ..self.resampling.clone() })
     }
 
     /// 50 ms alone, and less as the tests multiply.
@@ -96,43 +182,19 @@ impl TestPlan {
         Allowance { own, shared, is_cursory: true }
     }
 
-    /// Exact where that is cheap, else the first approximation that is good enough, else exact at a
-    /// higher price, else Monte Carlo.
-    fn choose(&self, law: &(impl NullLaw + ?Sized), job: &Job) -> Result<Verdict> {
-        use Approximation::{LimitLaw, QuickLimitLaw, QuickSaddlepoint, Saddlepoint};
-        let (tail, cheap) = (self.tail, self.cheap());
-        // `None` is exact.
-        let order: &[_] = match law.least_exact_cost() > cheap.own {
-            true => &[Some(QuickLimitLaw), Some(QuickSaddlepoint), Some(LimitLaw), None, Some(Saddlepoint)],
-            false => &[None, Some(LimitLaw), Some(Saddlepoint)],
-        };
-        let mut best: Option<(Method, Estimate)> = None;
-        for &way in order {
-            let found = match way {
-                None => law.exact(tail, cheap, job)?.map(|pvalue| (Method::Exact, Estimate::exact(pvalue))),
-                Some(kind) => law.approximate(kind, tail, job)?.map(|estimate| (kind.method(), estimate)),
-            };
-            match found {
-                Some((method, Estimate { probability, error })) if error <= TOLERANCE => {
-                    return Ok(Verdict::computed(method, probability, law.z()));
-                }
-                _ => best = found.or(best),
-            }
-        }
-        let resamples = self.resampling.count as f64;
-        let hits = best.map_or(resamples, |(_, estimate)| estimate.probability.value * resamples);
-        let resampling = resamples * law.sampler(Tail::Upper, &self.resampling, job)?.nanoseconds();
-        let own =
-            (PRICE_OF_EXACT[usize::from(hits < ENOUGH_HITS)] * resampling).min(LONGEST_EXACT).max(4.0 * cheap.own);
-        if let Some(pvalue) = law.exact(tail, Allowance { own, is_cursory: false, ..cheap }, job)? {
-            return Ok(Verdict::computed(Method::Exact, pvalue, law.z()));
-        }
-        match best {
-            // Monte Carlo could only report its floor.
-            Some((method, Estimate { probability, error })) if hits * (1.0 + error) < 1.0 => {
-                Ok(Verdict::computed(method, probability, law.z()))
-            }
-            _ => self.monte_carlo(law, job),
+    /// In the logarithm of a p-value, 19 times in 20.
+    fn allowed_error(&self, ln: f64) -> f64 {
+        self.tolerance.unwrap_or(TOLERANCE) * (-ln / 10.0).max(1.0)
+    }
+
+    /// What `auto` seeks: less than is allowed where the law can keep to it, and more far out.
+    fn aim(&self, has_uniform_error: bool, ln: f64) -> f64 {
+        match self.tolerance {
+            _ if !ln.is_finite() => 0.0,
+            None if has_uniform_error => TOLERANCE,
+            None => self.allowed_error(ln) + ROUGH_SHARE * (LN_ROUGH - ln).max(0.0),
+            Some(tolerance) if has_uniform_error && tolerance >= TOLERANCE => tolerance,
+            Some(_) => self.allowed_error(ln),
         }
     }
 }

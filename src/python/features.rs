@@ -17,7 +17,7 @@ use crate::null::sum::Memo;
 use crate::order::Array;
 use crate::runtime::{Job, Workers};
 
-by_name!(Correction, [("bh", Self::BenjaminiHochberg), ("holm", Self::Holm)]);
+by_name!(Correction, Self::NAMED);
 
 /// Python's `FeatureMatrix`, which documents the fields.
 #[derive(FromPyObject)]
@@ -113,8 +113,13 @@ fn adjust_rows(
 }
 
 #[pyfunction]
-fn adjust_pvalues(pvalues: PyReadwriteArray2<f64>, correction: Correction, workers: Workers) -> PyResult<()> {
-    adjust_rows(pvalues, workers, |_, pvalues, job| correction.apply(pvalues, job))
+fn adjust_pvalues(
+    pvalues: PyReadwriteArray2<f64>,
+    correction: Correction,
+    are_logs: bool,
+    workers: Workers,
+) -> PyResult<()> {
+    adjust_rows(pvalues, workers, |_, pvalues, job| correction.apply(pvalues, are_logs, job))
 }
 
 #[pyfunction]

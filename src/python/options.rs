@@ -41,6 +41,7 @@ by_name!(
         ("monte_carlo", Self::MonteCarlo),
         ("asymptotic", Self::Asymptotic),
         ("saddlepoint", Self::Saddlepoint),
+        ("adaptive", Self::Adaptive),
     ]
 );
 by_name!(

@@ -11,7 +11,7 @@ use super::control::{Callbacks, compute, compute_reporting};
 use crate::error::Result;
 use crate::inference::{Study, Test};
 use crate::null::resample::{Resampling, Tally};
-use crate::null::{Method, Tail, TestPlan};
+use crate::null::{Method, Tail, TestPlan, Verdict};
 use crate::order::{Array, NanPolicy};
 use crate::runtime::{Columns, Seed, Workers};
 use crate::special::clopper_pearson;
@@ -21,7 +21,9 @@ use crate::special::clopper_pearson;
 pub struct Plan {
     tail: Tail,
     method: Option<Method>,
+    tolerance: Option<f64>,
     n_resamples: u64,
+    least_resamples: u64,
     seed: Option<Seed>,
     pub nan_policy: NanPolicy,
     pub workers: Workers,
@@ -38,6 +40,8 @@ impl Plan {
             tail: self.tail,
             method: self.method,
             resampling: Resampling { share: self.share, reports_progress: self.counts_resamples, ..resampling },
+            tolerance: self.tolerance,
+            least_resamples: self.least_resamples,
             seed_from_data: self.seed.is_none(),
             tests: self.tests,
         }
@@ -70,8 +74,8 @@ impl Plan {
 #[pyfunction]
 fn monte_carlo_verdict(tally: [u64; 3], tail: Tail, resamples: u64) -> HashMap<&'static str, f64> {
     let [upper, lower, distant] = tally;
-    let pvalue = Tally { upper, lower, distant }.pvalue(tail, resamples);
-    HashMap::from([("pvalue", pvalue.value), ("log_pvalue", pvalue.ln)])
+    let Verdict { pvalue, error, .. } = Verdict::of_tally(Tally { upper, lower, distant }, tail, resamples, f64::NAN);
+    HashMap::from([("pvalue", pvalue.value), ("log_pvalue", pvalue.ln), ("log_pvalue_error", error)])
 }
 
 /// The lower limits, then the upper limits; NaN for a count that is NaN.

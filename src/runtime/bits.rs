@@ -19,6 +19,17 @@ pub fn flip_range(words: &mut [u64], Range { mut start, end }: Range<usize>) {
     }
 }
 
+/// How many of the range's positions are set, given that those come first.
+#[inline(always)]
+pub fn prefix_length(words: &[u64], range: Range<usize>) -> usize {
+    let (mut low, mut high) = (range.start, range.end);
+    while low < high {
+        let middle = low.midpoint(high);
+        if is_set(words, middle) { low = middle + 1 } else { high = middle }
+    }
+    low - range.start
+}
+
 /// The positions below `size` on one side, ascending.
 #[inline(always)]
 pub fn members(words: &[u64], side: u64, size: usize) -> impl Iterator<Item = usize> + Clone {

@@ -47,6 +47,9 @@ pub const LISTED_SPLIT: f64 = 25.0;
 /// For each group of a partial table, and four more: finishing it, and merging it with others.
 pub const TABLE_VISIT: f64 = 5.0;
 pub const TABLE_MERGE: f64 = 15.0;
+/// A cell of the dense tables of three groups, and starting on a row of them.
+pub const DENSE_CELL: f64 = 2.0;
+pub const DENSE_ROW: f64 = 60.0;
 
 // Resampling.
 
@@ -66,3 +69,7 @@ pub const SWEPT_PAIR: f64 = 16.0;
 pub const SORTED_CELL: f64 = 60.0;
 /// One step of a hypergeometric draw.
 pub const HYPERGEOMETRIC_STEP: f64 = 2.0;
+/// In splitting: ranking and copying an arrangement, taking up each of its items, and proposing a step.
+pub const PARTICLE: f64 = 150.0;
+pub const ENTERED_ITEM: f64 = 4.0;
+pub const STEP: f64 = 22.0;

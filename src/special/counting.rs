@@ -6,6 +6,7 @@
 
 use std::f64::consts::TAU;
 
+use super::Probability;
 use crate::error::Result;
 use crate::runtime::memory;
 
@@ -48,6 +49,39 @@ pub fn ln_choose(n: u64, k: u64) -> f64 {
     }
     let (n, k) = (n as f64, k.min(n - k) as f64);
     stirling_rest(n, k) + k * libm::log(n / k) - (n - k) * libm::log1p(-k / n)
+}
+
+/// A number of equally likely arrangements.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Count {
+    pub ln: f64,
+}
+
+impl Count {
+    /// Up to here a probability that is right to 1e-10 tells how many it holds.
+    const MOST_COUNTED: f64 = 1.000_001e9;
+
+    pub fn of_coins(coins: u64) -> Self {
+        Self { ln: coins as f64 * std::f64::consts::LN_2 }
+    }
+
+    /// The distinct orders of items that come in classes of these sizes.
+    pub fn of_orders(sizes: impl Iterator<Item = u64>) -> Self {
+        let (mut total, mut ln) = (0, 0.0);
+        for size in sizes {
+            total += size;
+            ln += if size == 1 { libm::log(total as f64) } else { ln_choose(total, size) };
+        }
+        Self { ln }
+    }
+
+    /// The float nearest the true fraction, where the arrangements are few.
+    pub fn nearest(self, probability: Probability) -> Probability {
+        let all = libm::exp(self.ln).round();
+        let share = (probability.value * all).round() / all;
+        let is_fraction = all <= Self::MOST_COUNTED && (share - probability.value).abs() <= 1e-9 * share;
+        if is_fraction { Probability::new(share) } else { probability }
+    }
 }
 
 /// ln P(k successes in n trials). `failure` is 1 - `success`, given apart so that it may be tiny.

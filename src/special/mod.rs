@@ -17,7 +17,7 @@ mod sum;
 pub use binomial_interval::clopper_pearson;
 pub use chi_square::{chi_square_upper_tail, ln_chi_square_density};
 pub use chi_square_mixture::{ChiSquareTerm, centred_mixture_tail};
-pub use counting::{gcd, ln_binomial, ln_choose, ln_hypergeometric, ln_poisson_weights};
+pub use counting::{Count, gcd, ln_binomial, ln_choose, ln_hypergeometric, ln_poisson_weights};
 pub use hypergeometric::{Chance, Hypergeometric};
 pub use hypergeometric_draw::{hypergeometric, hypergeometric_nanoseconds};
 pub use log_sum::LogSum;

@@ -83,6 +83,13 @@ def real(name: str, value: Any) -> float:
     return number
 
 
+def positive(name: str, value: object) -> float:
+    number = real(name, value)
+    if number <= 0:
+        raise ValueError(f"{name} must be a positive number; got {shown(value)}")
+    return number
+
+
 def fraction(name: str, value: object) -> float:
     """A level or a confidence."""
     number = real(name, value)

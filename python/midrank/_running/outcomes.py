@@ -1,5 +1,6 @@
 """The core's named columns, and the result made from them."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,9 +12,9 @@ from .plan import Plan
 # Floats for one slice, else flat arrays. The samples' sizes are under their numbers.
 Columns: TypeAlias = dict[str | int, Any]
 
-MONTE_CARLO = 1
+MONTE_CARLO, ADAPTIVE = 1, 4
 # By code; -1 is a slice that could not be tested.
-METHOD_NAMES = ("exact", "monte_carlo", "asymptotic", "saddlepoint", "none")
+METHOD_NAMES = ("exact", "monte_carlo", "asymptotic", "saddlepoint", "adaptive", "none")
 _WARNINGS: dict[float, tuple[str, type[Warning]]] = {
     1: (
         "the subtraction left values that differ only by rounding error, and they were not treated "
@@ -65,27 +66,29 @@ class Outcomes:
         columns, plan = self.columns, self.plan
         codes, (first, second) = columns["method"], _TALLIES[plan.tail]
         names = METHOD_NAMES if plan.method is None else (plan.method,) * len(METHOD_NAMES)
+        extreme: Any
         if self.is_scalar:
-            warned, resampled = (columns["warning"],), codes == MONTE_CARLO
+            warned, resamples = (columns["warning"],), columns["resamples"]
             method: Any = names[int(codes)]
-            extreme: Any = int(min(columns[first], columns[second]))
+            extreme = None if math.isnan(columns[first]) else int(min(columns[first], columns[second]))
         else:
-            warned, resampled = np.unique(columns["warning"]).tolist(), bool((codes == MONTE_CARLO).any())
+            warned, resamples = np.unique(columns["warning"]).tolist(), columns["resamples"].max(initial=0)
             method = np.array(names)[codes.astype(np.intp)]
-            extreme = np.where(codes == MONTE_CARLO, np.minimum(columns[first], columns[second]), np.nan)
+            extreme = np.minimum(columns[first], columns[second]) if (codes == MONTE_CARLO).any() else None
         for code in warned:
             issue_warning(code)
         return TestResult(
             statistic=columns["statistic"],
             pvalue=columns["pvalue"],
             log_pvalue=columns["log_pvalue"],
+            log_pvalue_error=columns["log_pvalue_error"],
             method=method,
             alternative=fields.pop("alternative", plan.alternative),
             n=sizes_in(columns),
             z=columns["z"] if has_z else None,
             two_sided=fields.pop("two_sided", plan.tail if plan.tail in ("distance", "double") else None),
-            n_resamples=plan.n_resamples if resampled or plan.method == "monte_carlo" else None,
-            n_extreme=extreme if resampled else None,
+            n_resamples=plan.n_resamples if plan.method == "monte_carlo" else int(resamples) or None,
+            n_extreme=extreme,
             test=test,
             hypothesis=hypothesis,
             **fields,

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 from .._inputs import options
 from .._types import Alternative, NanPolicy, Rng, TwoSided
 
+_DEFAULT_RESAMPLES = 9999
+
 
 class Plan(NamedTuple):
     """What the core needs to turn a null distribution into a p-value."""
@@ -15,7 +17,11 @@ class Plan(NamedTuple):
     """"upper", "lower", "distance" or "double": which values of the statistic are extreme."""
     method: str | None
     """None is "auto"."""
+    tolerance: float | None
+    """One that the caller gave."""
     n_resamples: int
+    least_resamples: int
+    """For adaptive resampling: 0 unless the caller gave a number."""
     seed: int | None
     """None lets each slice's data seed its resamples."""
     nan_policy: str
@@ -26,7 +32,7 @@ class Plan(NamedTuple):
     """(i, k): run only the i-th of k shares of the resamples."""
     progress: Callable[[int], object] | None = None
     counts_resamples: bool = False
-    """Whether progress counts resamples rather than slices."""
+    """Whether progress counts resamples, or a lone test's way to its goal, rather than slices."""
 
 
 def make_plan(
@@ -39,6 +45,7 @@ def make_plan(
     alternative: object = "greater",
     two_sided: object = "distance",
     greater_is_upper: bool = True,
+    tolerance: object = None,
 ) -> Plan:
     """Check the options. ``methods`` is the ``Literal`` type of those that the test has.
 
@@ -49,12 +56,15 @@ def make_plan(
     if alternative != "two-sided":
         tail = "upper" if (alternative == "greater") == greater_is_upper else "lower"
     method = options.choice("method", method, methods)
+    given = 0 if n_resamples is None else options.resamples(n_resamples)
     return Plan(
         alternative,
         tail,
         None if method == "auto" else method,
-        options.resamples(n_resamples),
-        options.seed(rng) if rng is not None or method == "monte_carlo" else None,
+        None if tolerance is None else options.positive("tolerance", tolerance),
+        given or _DEFAULT_RESAMPLES,
+        given,
+        options.seed(rng) if rng is not None or method in ("monte_carlo", "adaptive") else None,
         options.choice("nan_policy", nan_policy, NanPolicy),
         options.workers(workers),
     )

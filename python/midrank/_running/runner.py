@@ -41,9 +41,11 @@ def run_test(
         raise TooLargeError(
             f"the samples broadcast to {slices:,} slices, past the limit of {_MAX_SLICES:,}; split them"
         )
-    counts_resamples = plan.method == "monte_carlo" or (plan.method is None and slices == 1)
+    counts_resamples = plan.method == "monte_carlo" or (plan.method in (None, "adaptive") and slices == 1)
     plan = plan._replace(tests=slices, counts_resamples=counts_resamples)
     total, unit = (slices * plan.n_resamples, "resamples") if counts_resamples else (slices, "tests")
+    if counts_resamples and plan.method != "monte_carlo":
+        unit = "steps"
     with reporting(check_progress(progress), total, unit) as report:
         if executor is None or slices == 0:
             columns = _run_kernel(kernel, arrays, plan._replace(progress=report), design)

@@ -12,6 +12,7 @@ use crate::null::Tail;
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
 use crate::null::resample::{Linear, Resampling, Sampler, Scored};
 use crate::runtime::{Job, Seed};
+use crate::special::Count;
 use crate::special::{Probability, normal_quantile};
 
 pub struct AssociationLaw<'a> {
@@ -86,6 +87,11 @@ impl NullLaw for AssociationLaw<'_> {
         let [x, y] = self.margins.map(|margin| job.collect(margin.runs().map(scored)));
         let observed = self.observed.as_i128();
         Ok(Box::new(Linear::new([[&x?[..], &y?[..]]].into_iter(), observed, cutoffs(observed))?))
+    }
+
+    fn arrangements(&self, _: &Job) -> Result<Count> {
+        let [x, y] = self.margins.map(|margin| Count::of_orders(margin.runs().map(|run| run.size().into())));
+        Ok(Count { ln: x.ln.min(y.ln) })
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {

@@ -166,6 +166,12 @@ impl Statistic for PairCounts {
         Ok((total - self.observed).as_f64())
     }
 
+    fn start_cost(&self) -> f64 {
+        let items = self.arrangements.items;
+        let is_quadratic = self.measure == Measure::Hoeffding && self.uses_updater();
+        self.evaluation_cost(items) + if is_quadratic { 0.1 * items as f64 * self.update_cost() } else { 0.0 }
+    }
+
     fn update_cost(&self) -> f64 {
         Updater::cost(self.measure, &self.arrangements).min(self.evaluation_cost(self.arrangements.items))
     }

@@ -117,6 +117,11 @@ impl SplitStatistic for Callback<'_> {
         500.0 + 20.0 * self.values.len() as f64
     }
 
+    fn plateau(&self, value: f64) -> f64 {
+        let steps = (value / (1024.0 * self.tolerance)).round();
+        if steps.is_finite() { steps * (1024.0 * self.tolerance) } else { value }
+    }
+
     fn batch_size(&self) -> Option<usize> {
         Some(self.rows_a_batch())
     }

@@ -3,13 +3,14 @@
 use super::judge::{Judge, Mean};
 use super::splits::Splits;
 use super::statistic::{SplitStatistic, Visitor};
+use super::walk::SplitWalk;
 use crate::error::{Error, Result};
 use crate::null::Tail;
 use crate::null::law::{Allowance, NullLaw};
-use crate::null::resample::{Resampling, Sampler, Tally};
+use crate::null::resample::{Resampling, Sampler, Tally, Walk};
 use crate::runtime::{Job, Seed, Stream, memory};
 use crate::special::Rounded;
-use crate::special::{LogSum, Probability};
+use crate::special::{Count, LogSum, Probability};
 
 /// The fewest and the most resamples from which to estimate a mean that is not known.
 const PILOT_RESAMPLES: (u64, u64) = (10_000, 200_000);
@@ -95,7 +96,7 @@ impl<'a> SplitLaw<'a> {
 
     /// The mean of the finite values over all outcomes.
     fn exact_mean(&self, shortcut: bool, job: &Job) -> Result<Rounded> {
-        let (mut mean, ln_total) = (Mean::default(), self.splits.ln_total());
+        let (mut mean, ln_total) = (Mean::default(), self.splits.count().ln);
         self.visit_all(shortcut, None, job, &mut |value, ln_weight| {
             mean.add(value, libm::exp(ln_weight - ln_total));
             Ok(())
@@ -187,6 +188,10 @@ impl NullLaw for SplitLaw<'_> {
         Ok(Box::new(SplitSampler { law: self, judge: self.judge(|| self.pilot_mean(pilot, job), job)? }))
     }
 
+    fn arrangements(&self, _: &Job) -> Result<Count> {
+        Ok(self.splits.count())
+    }
+
     fn fingerprint(&self, _: &Job) -> Result<Seed> {
         Ok(self.splits.fingerprint())
     }
@@ -201,6 +206,17 @@ struct SplitSampler<'a> {
 impl Sampler for SplitSampler<'_> {
     fn nanoseconds(&self) -> f64 {
         self.law.nanoseconds_a_resample()
+    }
+
+    fn walk(&self, job: &Job) -> Result<Box<dyn Walk + '_>> {
+        let (&SplitLaw { splits, statistic, .. }, judge) = (self.law, &self.judge);
+        Ok(Box::new(SplitWalk {
+            splits,
+            statistic,
+            judge,
+            arrangements: splits.arrangements(job)?,
+            likeness: splits.likeness(job)?,
+        }))
     }
 
     fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally> {

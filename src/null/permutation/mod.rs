@@ -11,6 +11,7 @@ mod quantiles;
 mod signed_median;
 mod splits;
 mod statistic;
+mod walk;
 
 pub use callback::{BatchFunction, Callback};
 pub use law::SplitLaw;

@@ -6,7 +6,7 @@
 
 use super::statistic::{SplitStatistic, Visitor};
 use crate::error::{Error, Result};
-use crate::runtime::bits::{SIDES, Selector};
+use crate::runtime::bits::{SIDES, Selector, prefix_length};
 use crate::runtime::{Job, cost, memory, vectorized};
 use crate::special::{CompensatedSum, ln_choose, ln_hypergeometric};
 use crate::special::{Rounded, relative_error};
@@ -48,6 +48,10 @@ impl QuantileKind {
 
 pub struct QuantileGap {
     values: Vec<Rounded>,
+    /// Where each position's tie run starts and ends.
+    runs: Vec<[u32; 2]>,
+    /// Far above the rounding of the middle values, and far below their spacing.
+    grain: f64,
     sizes: [usize; 2],
     terms: [Vec<Term>; 2],
 }
@@ -65,7 +69,20 @@ impl QuantileGap {
             job.check()?;
             values.extend(piece.iter().map(|&value| Rounded::centred(value, centre, error)));
         }
-        Ok(Self { values, sizes, terms: [kind.terms(sizes[0], 1.0), kind.terms(sizes[1], -1.0)] })
+        let mut runs = memory::with_capacity(sorted.len())?;
+        for (step, run) in sorted.chunk_by(|a, b| a == b).enumerate() {
+            job.check_every(step)?;
+            let (start, end) = (runs.len(), runs.len() + run.len());
+            runs.resize(end, [start as u32, end as u32]);
+        }
+        let errors = [1, 3].map(|quarter| values[quarter * sorted.len() / 4].error);
+        Ok(Self {
+            values,
+            runs,
+            grain: 4096.0 * errors[0].max(errors[1]),
+            sizes,
+            terms: [kind.terms(sizes[0], 1.0), kind.terms(sizes[1], -1.0)],
+        })
     }
 
     /// The counts that a side can stand at once `done` of its terms are taken, and before the next.
@@ -110,6 +127,28 @@ impl SplitStatistic for QuantileGap {
             },
         );
         Ok(())
+    }
+
+    /// The same statistic of the positions. Among ties, x has the first ones, so each member counts at its
+    /// own share of the way through the run.
+    fn guide(&self, split: &[u64]) -> Option<f64> {
+        let mut sum = 0.0;
+        for (terms, side) in self.terms.iter().zip(SIDES) {
+            let mut selector = Selector::new(split, side);
+            for term in terms {
+                let position = selector.position(term.rank);
+                let [start, end] = self.runs[position].map(|edge| edge as usize);
+                let of_x = if end - start > 1 { prefix_length(split, start..end) } else { usize::from(side == 0) };
+                let (before, own) =
+                    if side == 0 { (position - start, of_x) } else { (position - start - of_x, end - start - of_x) };
+                sum += term.factor * (start as f64 + (before as f64 + 0.5) / own as f64 * (end - start) as f64);
+            }
+        }
+        Some(sum)
+    }
+
+    fn plateau(&self, value: f64) -> f64 {
+        if self.grain > 0.0 { (value / self.grain).round() * self.grain } else { value }
     }
 
     fn mean(&self, job: &Job) -> Result<Option<Rounded>> {

@@ -56,6 +56,15 @@ impl SplitStatistic for SignedMedian {
         Ok(())
     }
 
+    /// The number of positive signs among the sizes above the median's, which are those that can move it.
+    fn guide(&self, split: &[u64]) -> Option<f64> {
+        let median = self.of(split).value.abs();
+        let count = self.sizes.partition_point(|size| size.value > median);
+        let whole: u32 = split[..count / 64].iter().map(|word| word.count_ones()).sum();
+        let rest = split.get(count / 64).map_or(0, |word| (word & ((1 << (count % 64)) - 1)).count_ones());
+        Some(f64::from(whole + rest))
+    }
+
     fn mean(&self, _: &Job) -> Result<Option<Rounded>> {
         Ok(Some(Rounded::ZERO))
     }

@@ -1,13 +1,13 @@
 //! The equally likely splits: drawing them, counting them and listing them.
 
-use std::f64::consts::LN_2;
-
-use crate::design::TieTable;
+use crate::design::{Margin, TieTable};
 use crate::error::Result;
+use crate::null::resample::Arrangements;
+use crate::order::check_length;
 use crate::runtime::bits;
 use crate::runtime::{Job, Seed, Stream, cost, memory, vectorized};
 use crate::runtime::{SubsetSampler, flip_coins};
-use crate::special::ln_choose;
+use crate::special::{Count, ln_choose};
 
 type SplitVisitor<'a> = &'a mut dyn FnMut(&[u64], f64) -> Result<()>;
 
@@ -23,6 +23,12 @@ struct Subsets {
     /// Where each tie run ends.
     ends: Vec<u32>,
     sampler: SubsetSampler,
+}
+
+impl Subsets {
+    fn deals_x(&self, size: usize) -> bool {
+        2 * self.taken <= size
+    }
 }
 
 impl Splits {
@@ -57,9 +63,85 @@ impl Splits {
         self.observed.len()
     }
 
-    pub(super) fn ln_total(&self) -> f64 {
-        let size = self.size as u64;
-        self.subsets.as_ref().map_or(size as f64 * LN_2, |subsets| ln_choose(size, subsets.taken as u64))
+    /// The same splits, for walking. The smaller sample is dealt to the tie runs; a coin is a stratum of
+    /// two columns, the second for heads.
+    pub(super) fn arrangements(&self, job: &Job) -> Result<Arrangements> {
+        let Some(Subsets { taken, ends, .. }) = &self.subsets else {
+            check_length(2 * self.size)?;
+            let margin = || Margin::of_sizes(std::iter::repeat_n(1, 2 * self.size));
+            return Arrangements::stratified(
+                margin()?,
+                margin()?,
+                &job.collect((1..self.size + 1).map(|pairs| [2 * pairs; 2]))?,
+            );
+        };
+        let fewer = (*taken).min(self.size - taken) as u32;
+        Arrangements::new(
+            Margin::of_sorted(vec![fewer, self.size as u32]),
+            Margin::of_sorted(job.collect(ends.iter().copied())?),
+        )
+    }
+
+    /// For each column, about what share of it and its neighbours the observed split deals, in whole
+    /// numbers so that sums of them are exact.
+    pub(super) fn likeness(&self, job: &Job) -> Result<Vec<f64>> {
+        let Some(subsets @ Subsets { ends, .. }) = &self.subsets else {
+            return job.collect(
+                (0..2 * self.size)
+                    .map(|column| f64::from(bits::is_set(&self.observed, column / 2) == (column % 2 == 1))),
+            );
+        };
+        let (mut shares, mut start) = (memory::with_capacity(ends.len())?, 0);
+        while shares.len() < ends.len() {
+            job.check()?;
+            let runs = ends.partition_point(|&end| (end as usize) < start + self.size.isqrt()).min(ends.len() - 1) + 1;
+            let positions = std::mem::replace(&mut start, ends[runs - 1] as usize)..ends[runs - 1] as usize;
+            let dealt = positions
+                .clone()
+                .filter(|&position| bits::is_set(&self.observed, position) == subsets.deals_x(self.size));
+            shares.resize(runs, (1024 * dealt.count() / positions.len()) as f64);
+        }
+        Ok(shares)
+    }
+
+    /// The split that has one item in each of these columns.
+    pub(super) fn fill(&self, split: &mut [u64], columns: impl Iterator<Item = usize>) {
+        split.fill(0);
+        if self.subsets.as_ref().is_some_and(|subsets| !subsets.deals_x(self.size)) {
+            bits::flip_range(split, 0..self.size);
+        }
+        columns
+            .filter(|column| self.subsets.is_some() || column % 2 == 1)
+            .for_each(|column| self.change(split, column, true));
+    }
+
+    #[inline(always)]
+    pub(super) fn shift(&self, split: &mut [u64], from: usize, to: usize) {
+        if self.subsets.is_some() {
+            self.change(split, from, false);
+        }
+        self.change(split, to, true);
+    }
+
+    /// Lets an item enter or leave a column. Within a tie run, x keeps the first positions.
+    #[inline(always)]
+    fn change(&self, split: &mut [u64], column: usize, enters: bool) {
+        let position = self.subsets.as_ref().map_or(column / 2, |subsets| {
+            let (start, end) = (
+                column.checked_sub(1).map_or(0, |before| subsets.ends[before]) as usize,
+                subsets.ends[column] as usize,
+            );
+            let gains = enters == subsets.deals_x(self.size);
+            if end == start + 1 { start } else { start + bits::prefix_length(split, start..end) - usize::from(!gains) }
+        });
+        split[position / 64] ^= 1 << (position % 64);
+    }
+
+    pub(super) fn count(&self) -> Count {
+        self.subsets.as_ref().map_or_else(
+            || Count::of_coins(self.size as u64),
+            |subsets| Count::of_orders([subsets.taken, self.size - subsets.taken].into_iter().map(|size| size as u64)),
+        )
     }
 
     pub(super) fn fingerprint(&self) -> Seed {

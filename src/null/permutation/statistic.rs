@@ -24,6 +24,16 @@ pub trait SplitStatistic: Sync {
         rough
     }
 
+    /// Among splits of one value, a number that is larger where a larger value is nearer.
+    fn guide(&self, _split: &[u64]) -> Option<f64> {
+        None
+    }
+
+    /// A value without the digits that only rounding sets, so that a plateau is flat.
+    fn plateau(&self, value: f64) -> f64 {
+        value
+    }
+
     /// The mean over all splits, if it can be had without visiting them.
     fn mean(&self, _job: &Job) -> Result<Option<Rounded>> {
         Ok(None)

@@ -20,7 +20,7 @@ pub(super) struct Edgeworth {
     kurtosis_weight: f64,
     skewness_weight: f64,
     /// A typical step of the smallest sample's sum, in its standard deviations.
-    step: f64,
+    pub step: f64,
     has_light_ties: bool,
 }
 

@@ -1,15 +1,20 @@
 //! The null distribution of the chi-square form of several groups' score sums, which is the statistic
 //! of the Kruskal-Wallis test and its relatives.
 //!
-//! `tables` is the exact law, `limit` says how good the chi-square law is, and `statistic` is for
-//! resampling.
+//! `tables` is the exact law, and `three_groups` reaches further where it applies. `limit` says how good
+//! the chi-square law is, and `saddlepoint` does better, by `stages` on a `rate` function. `statistic`
+//! is for resampling.
 
 mod limit;
 mod margins;
 mod memo;
+mod rate;
+mod saddlepoint;
+mod stages;
 mod states;
 mod statistic;
 mod tables;
+mod three_groups;
 
 use super::Tail;
 use super::law::{Allowance, Approximation, Estimate, NullLaw};
@@ -17,10 +22,11 @@ use super::resample::{Resampling, Sampler, Scored};
 use crate::design::TieTable;
 use crate::error::Result;
 use crate::runtime::{Job, Seed, memory};
-use crate::special::{CompensatedSum, LogSum, Probability, Rounded, chi_square_upper_tail};
+use crate::special::{CompensatedSum, Count, LogSum, Probability, Rounded, chi_square_upper_tail, gcd};
 use margins::Margins;
 pub use memo::UntiedTails;
 use statistic::SumOfSquares;
+use three_groups::ThreeGroups;
 
 /// The relative error that a computed score may have.
 const SCORE_ERROR: f64 = 1e-14;
@@ -31,6 +37,8 @@ pub struct QuadraticForm<'a> {
     sums: Vec<i64>,
     /// Sums of squares from here on are, on paper, at least the observed one.
     threshold: f64,
+    /// What the differences between scores are multiples of, in fixed point, if they are halves.
+    step: Option<f64>,
     /// N - 1 times the share of the scores' variance that lies between the groups.
     pub statistic: f64,
 }
@@ -67,7 +75,18 @@ impl<'a> QuadraticForm<'a> {
         let of_sum = observed.sqrt() * (sums.len() + 4) as f64 * f64::EPSILON;
         let root = Rounded::new(observed.sqrt(), of_scores + of_sum).least_equal().max(0.0);
         let statistic = if root > 0.0 { (total - 1) as f64 * (observed / squares) } else { 0.0 };
-        Ok(Self { margins, untied_tails, sums, threshold: root * root, statistic })
+        let halves = |divisor, &score: &f64| {
+            ((2.0 * score).fract() == 0.0).then(|| gcd((2.0 * (score - scores[0])).abs() as i64, divisor))
+        };
+        let step = (sums.len() == 3 && total < 1000).then(|| scores.iter().try_fold(0, halves)).flatten();
+        Ok(Self {
+            step: step.map(|step| 0.5 * step as f64 * scale),
+            margins,
+            untied_tails,
+            sums,
+            threshold: root * root,
+            statistic,
+        })
     }
 }
 
@@ -76,19 +95,25 @@ impl NullLaw for QuadraticForm<'_> {
         if self.threshold == 0.0 {
             return Ok(Some(Probability::ONE));
         }
+        let dense = self.step.and_then(|step| ThreeGroups::new(&self.margins, step));
+        let dense_cost = dense.as_ref().map_or(f64::INFINITY, |dense| dense.cost(allowance.own));
+        // The tables' time is learnt only by trying, so beside a known way they get a share of its time.
+        let (own, mut tried) = (allowance.own.min(dense_cost / 4.0), 0.0);
         if self.margins.is_untied() {
-            let shared = allowance.shared.max(allowance.own.min(memo::LONGEST));
-            let found = self.untied_tails.at_least(self.threshold, &self.margins, shared, job)?;
-            if found.is_some() || allowance.own <= shared {
-                return Ok(found);
+            tried = allowance.shared.max(own.min(memo::LONGEST));
+            if let Some(found) = self.untied_tails.at_least(self.threshold, &self.margins, tried, job)? {
+                return Ok(Some(found));
             }
         }
         let (mut extreme, mut rest) = (LogSum::ZERO, LogSum::ZERO);
-        let is_done = tables::visit_all(&self.margins, allowance.own, job, |squares, ln_weight| {
+        let visit = |squares, ln_weight| {
             if squares >= self.threshold { &mut extreme } else { &mut rest }.add(ln_weight);
             Ok(())
-        })?;
-        Ok(is_done.then(|| extreme.share(rest)))
+        };
+        if own > tried && tables::visit_all(&self.margins, own, job, visit)? {
+            return Ok(Some(extreme.share(rest)));
+        }
+        dense.filter(|_| dense_cost.is_finite()).map(|dense| dense.at_least(self.threshold, job)).transpose()
     }
 
     fn asymptotic(&self, _: Tail, _: &Job) -> Result<Probability> {
@@ -96,15 +121,24 @@ impl NullLaw for QuadraticForm<'_> {
     }
 
     fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
-        if kind != Approximation::LimitLaw {
-            return Ok(None);
+        let series = || limit::Edgeworth::of(&self.margins, job);
+        match kind {
+            Approximation::LimitLaw => {
+                Ok(Some(Estimate { probability: self.asymptotic(tail, job)?, error: series()?.error(self.statistic) }))
+            }
+            Approximation::Saddlepoint => saddlepoint::estimate(&self.margins, self.statistic, series()?.step, job),
+            _ => Ok(None),
         }
-        let error = limit::Edgeworth::of(&self.margins, job)?.error(self.statistic);
-        Ok(Some(Estimate { probability: self.asymptotic(tail, job)?, error }))
     }
 
     fn sampler(&self, _: Tail, _: &Resampling, _: &Job) -> Result<Box<dyn Sampler + '_>> {
         Ok(Box::new(SumOfSquares::new(&self.margins, self.threshold)?))
+    }
+
+    fn arrangements(&self, _: &Job) -> Result<Count> {
+        let Margins { ties, sizes, .. } = &self.margins;
+        let of_groups = Count::of_orders(sizes.iter().map(|&size| size.into()));
+        Ok(Count { ln: of_groups.ln.min(Count::of_orders(ties.iter().map(|tie| tie.size.into())).ln) })
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {

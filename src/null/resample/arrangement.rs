@@ -44,6 +44,8 @@ pub struct Arrangements {
     strata: Vec<Stratum>,
     /// How many observations lie outside the common rows.
     pub items: usize,
+    /// The size of the largest stratum.
+    pub most_places: u32,
     way: Way,
     /// The time to draw one, and the most cells that it has.
     pub draw_cost: f64,
@@ -68,7 +70,9 @@ impl Arrangements {
             Stratum { rows: own_rows, columns: own_columns, places, common_row }
         }))?;
         let items = rows.count() - strata.iter().map(|one| rows.run(one.common_row).size() as usize).sum::<usize>();
-        let mut all = Self { rows, columns, strata, items, way: Way::Scatter, draw_cost: 0.0, cells: items };
+        let most_places = strata.iter().map(|one| one.places.len() as u32).max().unwrap_or(0);
+        let mut all =
+            Self { rows, columns, strata, items, most_places, way: Way::Scatter, draw_cost: 0.0, cells: items };
         all.choose_way();
         Ok(all)
     }

@@ -6,6 +6,7 @@
 use std::ops::AddAssign;
 use std::sync::{Mutex, PoisonError};
 
+use super::walk::Walk;
 use crate::error::Result;
 use crate::null::tail::Tail;
 use crate::runtime::{Job, Seed, Stream};
@@ -42,6 +43,12 @@ impl Tally {
         }
     }
 
+    /// That of the logarithm of [`Self::pvalue`].
+    pub fn standard_error(self, tail: Tail, resamples: u64) -> f64 {
+        let (hits, all) = (self.extreme(tail) as f64, resamples as f64);
+        ((all - hits + 1.0) / ((hits + 1.0) * (all + 2.0))).sqrt()
+    }
+
     /// (b + 1) / (B + 1), which never overstates the evidence (Phipson and Smyth 2010).
     pub fn pvalue(self, tail: Tail, resamples: u64) -> Probability {
         let pvalue = Probability::new((self.extreme(tail) + 1) as f64 / (resamples + 1) as f64);
@@ -55,6 +62,9 @@ pub trait Sampler {
     fn nanoseconds(&self) -> f64;
 
     fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally>;
+
+    /// For a tail that is neither everything nor nothing.
+    fn walk(&self, job: &Job) -> Result<Box<dyn Walk + '_>>;
 }
 
 #[derive(Debug, Clone)]

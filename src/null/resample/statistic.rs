@@ -3,6 +3,7 @@
 use super::arrangement::{Arrangements, Cell, Dealer};
 use super::driver::{Resampling, Sampler, Tally};
 use super::stepper::Move;
+use super::walk::{Stepwise, Walk};
 use crate::error::Result;
 use crate::runtime::Job;
 
@@ -57,6 +58,10 @@ pub trait Statistic: Sync {
     /// It may reorder the cells.
     fn evaluate(&self, state: &mut Self::State, cells: &mut [Cell], job: &Job) -> Result<f64>;
 
+    fn start_cost(&self) -> f64 {
+        self.evaluation_cost(self.arrangements().items)
+    }
+
     /// The time of one update, undone or not.
     fn update_cost(&self) -> f64;
 
@@ -75,6 +80,10 @@ pub trait Statistic: Sync {
 impl<S: Statistic> Sampler for S {
     fn nanoseconds(&self) -> f64 {
         self.arrangements().draw_cost + self.evaluation_cost(self.arrangements().cells)
+    }
+
+    fn walk(&self, _: &Job) -> Result<Box<dyn Walk + '_>> {
+        Ok(Box::new(Stepwise(self)))
     }
 
     fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally> {

@@ -16,6 +16,21 @@ pub struct Move {
     pub to: usize,
 }
 
+#[derive(Debug, Clone, Copy)]
+pub struct Proposal {
+    moves: [Move; 2],
+    /// Whether the place holds another item, and not one of a common row.
+    is_swap: bool,
+    there: u32,
+}
+
+impl Proposal {
+    #[inline(always)]
+    pub fn moves(&self) -> &[Move] {
+        &self.moves[..1 + usize::from(self.is_swap)]
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Item {
     row: u32,
@@ -66,28 +81,35 @@ impl<'a> Stepper<'a> {
         places.iter().for_each(|&place| self.occupants[place as usize] = 0);
     }
 
-    /// Proposes a step. If it changes the table, it is taken only where `accepts` its one or two moves.
+    /// A step that changes the table, if the one drawn does. Three in four go no further than `reach`
+    /// places, since far out in a tail long ones are all refused.
     #[inline(always)]
-    pub fn step(
-        &mut self,
-        places: &mut [u32],
-        stream: &mut Stream,
-        accepts: impl FnOnce(&[Move]) -> Result<bool>,
-    ) -> Result<()> {
+    pub fn propose(&self, places: &[u32], reach: u32, stream: &mut Stream) -> Option<Proposal> {
         let item = stream.below(places.len());
         let (Item { row, first, places: count }, here) = (self.items[item], places[item]);
-        let there = first + stream.below(count as usize - 1) as u32;
-        let there = there + u32::from(there >= here);
+        let there = if reach < count / 2 && stream.bits() >> 62 > 0 {
+            here.wrapping_sub(reach).wrapping_add(stream.below(2 * reach as usize + 1) as u32)
+        } else {
+            let other = first + stream.below(count as usize - 1) as u32;
+            other + u32::from(other >= here)
+        };
+        if there.wrapping_sub(first) >= count {
+            return None;
+        }
         let [from, to] = [here, there].map(|place| self.finder.number_at(place) as usize);
         let other = (self.occupants[there as usize] as usize).checked_sub(1);
         let other_row = other.map(|other| self.items[other].row);
         let back = Move { item: other.unwrap_or(0), row: other_row.unwrap_or(0) as usize, from: to, to: from };
         let moves = [Move { item, row: row as usize, from, to }, back];
-        if from != to && other_row != Some(row) && accepts(&moves[..1 + usize::from(other.is_some())])? {
-            self.occupants.swap(here as usize, there as usize);
-            places[item] = there;
-            other.into_iter().for_each(|other| places[other] = here);
+        (from != to && other_row != Some(row)).then_some(Proposal { moves, is_swap: other.is_some(), there })
+    }
+
+    #[inline(always)]
+    pub fn take(&mut self, places: &mut [u32], &Proposal { moves, is_swap, there }: &Proposal) {
+        let here = std::mem::replace(&mut places[moves[0].item], there);
+        self.occupants.swap(here as usize, there as usize);
+        if is_swap {
+            places[moves[1].item] = here;
         }
-        Ok(())
     }
 }

@@ -17,16 +17,14 @@ pub fn assert_updates_agree(statistic: &impl Statistic) {
         let mut value = statistic.start(&mut state, stepper.enter(&places), &job).unwrap();
         for step in 0..60 {
             assert_eq!(value, statistic.evaluate(&mut fresh, stepper.enter(&places), &job).unwrap());
-            let accepts = |moves: &[_]| {
-                let proposed = statistic.update(&mut state, moves, &job)?;
-                if step % 3 == 0 {
-                    statistic.undo(&mut state, moves)
-                } else {
-                    value = proposed
-                }
-                Ok(step % 3 > 0)
-            };
-            stepper.step(&mut places, &mut stream, accepts).unwrap();
+            let Some(proposal) = stepper.propose(&places, 3, &mut stream) else { continue };
+            let proposed = statistic.update(&mut state, proposal.moves(), &job).unwrap();
+            if step % 3 == 0 {
+                statistic.undo(&mut state, proposal.moves());
+            } else {
+                stepper.take(&mut places, &proposal);
+                value = proposed;
+            }
         }
         stepper.leave(&places);
     }
@@ -62,7 +60,9 @@ fn drawn_and_walked_cells_follow_the_law() {
             stepper.draw(&mut places, &mut stream);
             stepper.enter(&places);
             assert_law(&mut || {
-                (0..8 * all.items).for_each(|_| stepper.step(&mut places, &mut stream, |_| Ok(true)).unwrap());
+                for _ in 0..20 * all.items {
+                    stepper.propose(&places, 5, &mut stream).inspect(|proposal| stepper.take(&mut places, proposal));
+                }
                 in_corner(stepper.enter(&places))
             });
         }

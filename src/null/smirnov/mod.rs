@@ -17,7 +17,7 @@ use super::{Distribution, Tail, WholeLaw};
 use crate::design::TieTable;
 use crate::error::Result;
 use crate::runtime::{Job, Seed};
-use crate::special::Probability;
+use crate::special::{Count, Probability};
 use exact::Crossing;
 use limit::Limit;
 use paths::{Leads, Paths, ROUNDING};
@@ -74,6 +74,10 @@ impl NullLaw for SmirnovLaw<'_> {
 
     fn sampler(&self, tail: Tail, _: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
         Ok(Box::new(GreatestLead::new(self.paths, self.observed, tail, job)?))
+    }
+
+    fn arrangements(&self, _: &Job) -> Result<Count> {
+        Ok(Count::of_orders(self.paths.sizes.into_iter()))
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {

@@ -82,6 +82,10 @@ impl Statistic for GreatestLead<'_> {
         Ok(self.value([ahead as f64, behind as f64]))
     }
 
+    fn start_cost(&self) -> f64 {
+        1.5 * self.paths.ends.len() as f64
+    }
+
     fn update_cost(&self) -> f64 {
         20.0 + 0.15 * self.paths.ends.len() as f64
     }

@@ -9,7 +9,7 @@ use crate::null::Tail;
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
 use crate::null::resample::{Resampling, Sampler};
 use crate::runtime::{Job, Seed};
-use crate::special::Probability;
+use crate::special::{Count, Probability};
 
 /// What is known of one draw from one urn, without a pass over its scores.
 #[derive(Debug, Clone, Copy)]
@@ -52,6 +52,10 @@ where
     Quick: Fn(Tail) -> Result<Option<Estimate>>,
     Build: Fn() -> Result<ScoreSum<'a>>,
 {
+    fn has_uniform_error(&self) -> bool {
+        true
+    }
+
     fn z(&self) -> f64 {
         self.summary.z.unwrap_or(0.0)
     }
@@ -81,6 +85,10 @@ where
 
     fn sampler(&self, tail: Tail, pilot: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
         self.sum()?.sampler(tail, pilot, job)
+    }
+
+    fn arrangements(&self, job: &Job) -> Result<Count> {
+        self.sum()?.arrangements(job)
     }
 
     fn fingerprint(&self, job: &Job) -> Result<Seed> {

@@ -23,7 +23,8 @@ use super::law::{Allowance, Approximation, Estimate, NullLaw};
 use super::resample::{Resampling, Sampler};
 use crate::error::Result;
 use crate::runtime::{Job, Seed};
-use crate::special::Probability;
+use crate::special::{Count, Probability};
+pub(super) use approximate::sketch::condensed;
 use approximate::{WORST_OVER_TYPICAL, normal, saddlepoint};
 pub use deferred::{Deferred, Summary};
 pub use exact::memo::Memo;
@@ -100,6 +101,10 @@ impl<'a> ScoreSum<'a> {
 }
 
 impl NullLaw for ScoreSum<'_> {
+    fn has_uniform_error(&self) -> bool {
+        true
+    }
+
     fn z(&self) -> f64 {
         self.moments.z()
     }
@@ -144,6 +149,19 @@ impl NullLaw for ScoreSum<'_> {
 
     fn sampler(&self, _: Tail, _: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
         Ok(Box::new(sampler::SumSampler::new(self.lattice(job)?, job)?))
+    }
+
+    fn arrangements(&self, job: &Job) -> Result<Count> {
+        let of_stratum = |stratum: &model::Stratum| match (stratum.drawn, stratum.groups.len()) {
+            // Beside one large tie, the other values have fewer placings than the sample has members.
+            (Some(_), ..=8) => {
+                stratum.ln_draws().min(Count::of_orders(stratum.groups.iter().map(|group| group.size)).ln)
+            }
+            _ => stratum.ln_draws(),
+        };
+        Ok(Count {
+            ln: self.lattice(job)?.model.strata.iter().map(|(one, copies)| of_stratum(one) * *copies as f64).sum(),
+        })
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {

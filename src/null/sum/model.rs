@@ -162,6 +162,11 @@ impl Model {
         }
     }
 
+    /// Each copy by itself.
+    pub fn each_stratum(&self) -> impl Iterator<Item = &Stratum> {
+        self.strata.iter().flat_map(|(stratum, copies)| std::iter::repeat_n(stratum, *copies as usize))
+    }
+
     pub fn group_count(&self) -> usize {
         self.strata.iter().map(|(stratum, _)| stratum.groups.len()).sum()
     }

@@ -9,7 +9,7 @@ use fearless_simd::{Simd, dispatch};
 
 use super::lattice::Lattice;
 use crate::error::Result;
-use crate::null::resample::{Cutoffs, Resampling, Sampler, Tally};
+use crate::null::resample::{Cutoffs, Linear, Resampling, Sampler, Scored, Stepwise, Tally, Walk};
 use crate::runtime::{Candidates, Job, Stream, flip_coins, memory, vector_level};
 use limbs::{LIMB_BITS, LimbTable};
 use stratum::{DrawnItems, StratumSampler, draw_groups, item_scores};
@@ -49,8 +49,7 @@ fn is_settled(cutoffs: &Cutoffs<i128>, low: i128, width: u128) -> bool {
 
 impl<'a> SumSampler<'a> {
     pub fn new(lattice: &'a Lattice, job: &Job) -> Result<Self> {
-        let all =
-            || lattice.model.strata.iter().flat_map(|(stratum, copies)| std::iter::repeat_n(stratum, *copies as usize));
+        let all = || lattice.model.each_stratum();
         let bits = all().fold(1, |largest, stratum| stratum.top().max(largest)).ilog2() + 1;
         let (limbs, shift) = (bits.div_ceil(LIMB_BITS), bits.next_multiple_of(LIMB_BITS) - bits);
         let (mut strata, mut words, mut nanoseconds) = (Vec::new(), 0, 10.0);
@@ -242,6 +241,31 @@ impl<'a> SumSampler<'a> {
 impl Sampler for SumSampler<'_> {
     fn nanoseconds(&self) -> f64 {
         self.nanoseconds
+    }
+
+    fn walk(&self, job: &Job) -> Result<Box<dyn Walk + '_>> {
+        let (mut classes, mut ends) = (Vec::new(), vec![0]);
+        let mut add_margin = |margin: &mut dyn ExactSizeIterator<Item = (i64, u64)>| {
+            job.check_every(ends.len())?;
+            memory::reserve(&mut classes, margin.len())?;
+            classes.extend(margin.map(|(score, size)| Scored { score, size: size as u32 }));
+            memory::push(&mut ends, classes.len())
+        };
+        for stratum in self.lattice.model.each_stratum() {
+            let groups = stratum.groups.iter().map(|group| (group.value, group.size));
+            if let Some(drawn) = stratum.drawn {
+                add_margin(&mut [(1, drawn), (0, stratum.size() - drawn)].into_iter())?;
+                add_margin(&mut { groups })?;
+                continue;
+            }
+            // A coin is a stratum of its own: one draw from its score and zero.
+            for score in item_scores(&stratum.groups) {
+                add_margin(&mut [(1, 1), (0, 1)].into_iter())?;
+                add_margin(&mut [(score as i64, 1), (0, 1)].into_iter())?;
+            }
+        }
+        let strata = ends.windows(3).step_by(2).map(|ends| [&classes[ends[0]..ends[1]], &classes[ends[1]..ends[2]]]);
+        Ok(Box::new(Stepwise(Box::new(Linear::new(strata, self.lattice.observed.into(), self.lattice.cutoffs())?))))
     }
 
     fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally> {

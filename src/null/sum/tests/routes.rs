@@ -96,9 +96,17 @@ fn auto_is_within_a_tenth_on_a_tight_budget() {
             pick(&mut stream, &TAILS),
         );
         let resampling = Resampling::new(9999, Seed(0));
-        let plan = TestPlan { tail, method: None, resampling, seed_from_data: true, tests: 1_000_000 };
+        let plan = TestPlan {
+            tail,
+            method: None,
+            tolerance: None,
+            resampling,
+            least_resamples: 0,
+            seed_from_data: true,
+            tests: 1_000_000,
+        };
         let crate::null::Verdict { method, pvalue: found, .. } = plan.decide(&sum, &job()).unwrap();
-        if method != Method::MonteCarlo {
+        if method != Method::Adaptive {
             let ratio = (found.ln - exact(&sum, tail).ln).exp();
             assert!((0.9..1.1).contains(&ratio), "{method:?} is {ratio} of exact: {tail:?} {:?}", &sum.urns);
             approximated += usize::from(method != Method::Exact);

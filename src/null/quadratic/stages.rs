@@ -1,0 +1,270 @@
+//! The tail of a sum of squares between groups that draw their scores independently, given the total.
+//!
+//! Helmert's decomposition takes the groups in turn, from the smallest: each adds the square of its
+//! distance from the mean of the pool that is left. So the tail is a recursion over two numbers, what is
+//! left of the threshold and the pool's mean. The last two groups have a saddlepoint tail (Skovgaard
+//! 1987); each earlier one is a sum over the atoms of its own law, so a small or lumpy group keeps its
+//! shape.
+
+use super::rate::{Atom, Rate};
+use crate::error::Result;
+use crate::runtime::Job;
+use crate::special::{ln_binomial, normal_upper_tail};
+
+/// Tails are tabulated at this many square roots of what is left of the threshold.
+const ROOTS: usize = 24;
+/// Atoms this far below the likeliest way to reach the threshold are left out.
+const UNSEEN: f64 = 9.0;
+/// A group's law is summed over its count outside the commonest score where that score has this share,
+/// and the count's mean is below this. Beyond either, the lumps overlap.
+const COMMON: f64 = 0.7;
+const FEW: f64 = 30.0;
+
+type Row = [f64; ROOTS];
+
+/// Catmull and Rom's cubic through evenly spaced values, kept between its two neighbours.
+#[inline(always)]
+fn interpolate(len: usize, position: f64, value: impl Fn(usize) -> f64) -> f64 {
+    if len == 1 {
+        return value(0);
+    }
+    let cell = (position as usize).min(len - 2);
+    let (along, low, high) = ((position - cell as f64).clamp(0.0, 1.0), value(cell), value(cell + 1));
+    let (before, after) = ((cell > 0).then(|| value(cell - 1)), (cell + 2 < len).then(|| value(cell + 2)));
+    // The second differences at the two ends; at the table's edge they are taken as equal.
+    let bends = [before.map(|before| before - 2.0 * low + high), after.map(|after| after - 2.0 * high + low)];
+    let [first, second] = [bends[0].or(bends[1]), bends[1].or(bends[0])].map(|bend| bend.unwrap_or(0.0));
+    let cubic = low + along * (high - low - (1.0 - along) * ((2.0 - along) * first + (1.0 + along) * second) / 6.0);
+    cubic.clamp(low.min(high), low.max(high))
+}
+
+/// The logarithm of the tail from one stage on, by the pool's mean.
+struct Table {
+    lowest: f64,
+    spacing: f64,
+    rows: Vec<Row>,
+}
+
+impl Table {
+    fn row(&self, mean: f64) -> Row {
+        std::array::from_fn(|root| {
+            interpolate(self.rows.len(), (mean - self.lowest) / self.spacing, |row| self.rows[row][root])
+        })
+    }
+}
+
+fn ln_sum(terms: &[f64]) -> f64 {
+    let largest = terms.iter().copied().fold(f64::MIN, f64::max);
+    largest
+        + libm::log(terms.iter().filter(|&&term| term > largest - UNSEEN).map(|term| libm::exp(term - largest)).sum())
+}
+
+pub struct Stages<'a> {
+    /// Ascending, with mean 0.
+    points: &'a [Atom],
+    /// Ascending.
+    sizes: &'a [f64],
+    threshold: f64,
+    rate: Rate,
+    /// Where one score is common: that score, its share, and the law of the others if they differ.
+    common: Option<(Atom, f64, Option<Rate>)>,
+    /// No outcome rarer than exp(-depth) matters.
+    depth: f64,
+}
+
+impl<'a> Stages<'a> {
+    pub fn new(points: &'a [Atom], sizes: &'a [f64], threshold: f64) -> Self {
+        let (total, deepest) = (sizes.iter().sum::<f64>(), 1.5 * threshold + UNSEEN);
+        let rate = Rate::new(points, deepest / sizes[0]);
+        let alone = sizes.iter().flat_map(|&size| {
+            let (distance, rate) = ((threshold * (total - size) / (size * total)).sqrt(), &rate);
+            let at = move |mean: f64| {
+                Some(size * rate.at(mean)?.rate + (total - size) * rate.at(-mean * size / (total - size))?.rate)
+            };
+            [at(distance), at(-distance)]
+        });
+        let depth = alone.flatten().fold(deepest, |depth, alone| depth.min(alone + UNSEEN));
+        let common = points.iter().find(|point| point.1 >= COMMON).map(|&common| {
+            let others = points.iter().filter(|&&point| point != common);
+            let others: Vec<Atom> = others.map(|&(score, share)| (score, share / (1.0 - common.1))).collect();
+            let mean = others.iter().map(|(score, share)| score * share).sum();
+            (common, mean, (others.len() > 1).then(|| Rate::new(&others, depth)))
+        });
+        Self { points, sizes, threshold, rate, common, depth }
+    }
+
+    /// The law of a group's mean, with logarithms.
+    fn atoms(&self, size: f64) -> Vec<Atom> {
+        let (mut atoms, spacing) = (Vec::new(), 0.3f64.max(self.depth.sqrt() / 40.0));
+        let Some(((score, share), mean, others)) =
+            self.common.as_ref().filter(|(common, ..)| size * (1.0 - common.1) < FEW && self.depth < 2000.0)
+        else {
+            match size {
+                1.0 => atoms.extend(self.points.iter().map(|&(score, share)| (score, libm::log(share)))),
+                _ => self.rate.atoms(size, spacing, self.depth, &mut atoms),
+            }
+            return atoms;
+        };
+        for count in (0..=size as u64).map(|count| count as f64) {
+            let (ln_chance, first) = (ln_binomial(count as u64, size as u64, 1.0 - share, *share), atoms.len());
+            match others {
+                _ if ln_chance < -self.depth && count > FEW => break,
+                _ if ln_chance < -self.depth => continue,
+                // Only a group that can take no more of the others must have the best of them.
+                Some(others) if count > 0.0 => {
+                    others.atoms(count, 0.8, if count + 2.0 < size { 6.0 } else { self.depth }, &mut atoms)
+                }
+                _ => atoms.push((*mean, 0.0)),
+            }
+            let ln_total = ln_sum(&atoms[first..].iter().map(|atom| atom.1).collect::<Vec<_>>());
+            for atom in &mut atoms[first..] {
+                *atom = (score + count * (atom.0 - score) / size, atom.1 - ln_total + ln_chance);
+            }
+        }
+        // Neighbours merge at their mean, within a lump.
+        atoms.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let (mut merged, mut start): (Vec<Atom>, f64) = (Vec::new(), f64::MIN);
+        for (at, ln) in atoms {
+            match merged.last_mut() {
+                Some(last)
+                    if (at - start) * size
+                        < spacing
+                            * (mean - score).abs()
+                            * (size * (at - score) / (mean - score)).abs().sqrt().clamp(1.0, 2.0) =>
+                {
+                    let ln_both = last.1.max(ln) + libm::log1p(libm::exp(-(last.1 - ln).abs()));
+                    *last = (last.0 + (at - last.0) * libm::exp(ln - ln_both), ln_both);
+                }
+                _ => {
+                    merged.push((at, ln));
+                    start = at;
+                }
+            }
+        }
+        merged
+    }
+
+    /// The logarithm of the chance that the last two groups add `left`, from a pool with this mean.
+    fn ln_last(&self, left: f64, mean: f64) -> f64 {
+        let (&[.., small, large], Some(pool)) = (self.sizes, self.rate.at(mean)) else { return -self.depth };
+        let (distance, both) = ((left * large / (small * (small + large))).sqrt(), small + large);
+        if left < 0.25 * pool.variance {
+            return normal_upper_tail((left / pool.variance).sqrt()).doubled().ln;
+        }
+        let tail = |distance: f64| {
+            let (of_small, of_large) = (self.rate.at(mean + distance)?, self.rate.at(mean - distance * small / large)?);
+            let root = (2.0 * (small * of_small.rate + large * of_large.rate - both * pool.rate)).max(0.01).sqrt();
+            let spread = (small * of_small.variance * large * of_large.variance / (both * pool.variance)).sqrt();
+            // At the end of the range the formula would rise again.
+            let score = ((of_small.tilt - of_large.tilt).abs() * spread).max(root.min(1.0) * 0.5);
+            Some(normal_upper_tail(root + libm::log(score / root) / root).ln)
+        };
+        // Out of reach, it goes on falling as the normal law does, which keeps the tables smooth.
+        let beyond = -self.depth - 0.5 * left / self.rate.centre.variance;
+        ln_sum(&[distance, -distance].map(|distance| tail(distance).unwrap_or(beyond))).min(0.0)
+    }
+
+    /// Fills in `tails` for the given `lefts`, at the stage of a group that has these atoms and draws from
+    /// a pool with this mean and size. `after` gives the tails that follow, for a new mean.
+    fn stage(
+        &self,
+        atoms: &[Atom],
+        [size, pool, mean]: [f64; 3],
+        lefts: &[f64],
+        tails: &mut [f64],
+        after: impl Fn(f64, &mut [f64]),
+    ) {
+        let (mut weights, mut terms) = (Vec::with_capacity(atoms.len()), Vec::with_capacity(atoms.len() * lefts.len()));
+        for &(own, ln_own) in atoms {
+            let rest = (pool * mean - size * own) / (pool - size);
+            let Some(tilted) = self.rate.at(rest) else { continue };
+            let (ln, first) = (ln_own - (pool - size) * tilted.rate - 0.5 * libm::log(tilted.variance), terms.len());
+            terms.extend(lefts.iter().map(|left| left - size * pool / (pool - size) * (own - mean) * (own - mean)));
+            after(rest, &mut terms[first..]);
+            terms[first..].iter_mut().for_each(|term| *term += ln);
+            weights.push(ln);
+        }
+        let ln_total = ln_sum(&weights);
+        for (left, tail) in tails.iter_mut().enumerate() {
+            weights.clear();
+            weights.extend(terms.iter().skip(left).step_by(lefts.len()));
+            *tail = if weights.is_empty() { -self.depth } else { (ln_sum(&weights) - ln_total).min(0.0) };
+        }
+    }
+
+    /// The means that a pool of this size may have on the way to the threshold. The further they move its
+    /// variance, the more are tabulated.
+    fn means(&self, pool: f64) -> Table {
+        let (total, [least, most]) = (self.sizes.iter().sum::<f64>(), self.rate.ends());
+        let (reach, ratio) = ((self.threshold * (total - pool) / (pool * total)).sqrt(), (total - pool) / pool);
+        let ends = [(-reach).max(-ratio * most).max(0.9 * least), reach.min(-ratio * least).min(0.9 * most)];
+        let change = |mean: f64| {
+            self.rate.at(mean).map_or(1.0, |tilted| libm::log(tilted.variance / self.rate.centre.variance).abs())
+        };
+        match change(ends[0]).max(change(ends[1])) {
+            ..0.004 => Table { lowest: 0.0, spacing: 1.0, rows: vec![[0.0; ROOTS]] },
+            change => {
+                let count = if change < 0.15 {
+                    3
+                } else if change < 0.5 {
+                    5
+                } else {
+                    9
+                };
+                Table {
+                    lowest: ends[0],
+                    spacing: (ends[1] - ends[0]) / (count - 1) as f64,
+                    rows: vec![[0.0; ROOTS]; count],
+                }
+            }
+        }
+    }
+
+    pub fn ln_tail(&self, job: &Job) -> Result<f64> {
+        let (count, unit) = (self.sizes.len(), self.threshold.sqrt() / (ROOTS - 1) as f64);
+        let lefts: Row = std::array::from_fn(|root| (root as f64 * unit).powi(2));
+        let (mut next, mut pool, mut ln_tail) = (None::<Table>, self.sizes[count - 2] + self.sizes[count - 1], [0.0]);
+        let mut atoms = (0.0, Vec::new());
+        for group in (0..count - 2).rev() {
+            job.check()?;
+            let size = self.sizes[group];
+            if atoms.0 != size {
+                atoms = (size, self.atoms(size));
+            }
+            if group > 0 && next.is_none() {
+                let mut table = self.means(pool);
+                for (number, row) in table.rows.iter_mut().enumerate() {
+                    *row = lefts.map(|left| self.ln_last(left, table.lowest + number as f64 * table.spacing));
+                }
+                next = Some(table);
+            }
+            let after = |mean: f64, lefts: &mut [f64]| {
+                let row = next.as_ref().filter(|_| lefts[lefts.len() - 1] > 0.0).map(|table| table.row(mean));
+                for left in lefts {
+                    *left = match &row {
+                        _ if *left <= 0.0 => 0.0,
+                        Some(row) => interpolate(ROOTS, left.sqrt() / unit, |root| row[root]),
+                        None => self.ln_last(*left, mean),
+                    };
+                }
+            };
+            pool += size;
+            if group == 0 {
+                self.stage(&atoms.1, [size, pool, 0.0], &[self.threshold], &mut ln_tail, after);
+            } else {
+                let mut table = self.means(pool);
+                for (number, row) in table.rows.iter_mut().enumerate() {
+                    self.stage(
+                        &atoms.1,
+                        [size, pool, table.lowest + number as f64 * table.spacing],
+                        &lefts,
+                        row,
+                        after,
+                    );
+                }
+                next = Some(table);
+            }
+        }
+        Ok(ln_tail[0])
+    }
+}

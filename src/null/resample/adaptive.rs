@@ -1,0 +1,170 @@
+//! Resampling until the p-value is known well enough, however small it is.
+//!
+//! Plain Monte Carlo runs in rounds, and stops when it has enough extreme resamples (Besag and Clifford
+//! 1991). Once splitting is predicted to be quicker, that takes over.
+
+use std::f64::consts::LN_2;
+
+use super::driver::{Resampling, Sampler, Tally};
+use super::goal::{Goal, Meter};
+use super::replicates::{Estimate, PILOT, Replicates};
+use super::splitting::least_steps;
+use super::walk::{Side, Walk};
+use crate::error::Result;
+use crate::null::tail::Tail;
+use crate::runtime::Job;
+use crate::special::Probability;
+
+/// So many are drawn whatever the budget.
+const FIRST_ROUND: f64 = 200.0;
+/// A round takes no more nanoseconds than this, unless it is one of many, so that progress shows.
+const ROUND: f64 = 5e7;
+/// Plain Monte Carlo says little with fewer extreme resamples.
+const FEW_HITS: f64 = 10.0;
+/// What is done beyond need brings the error down by at most this factor.
+const POLISH: f64 = 8.0;
+/// Splitting's variance over that of perfect mixing, and its steps over the fewest, as typically found.
+const USUAL_INEFFICIENCY: f64 = 1.6;
+const USUAL_STEPS: f64 = 2.0;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Finding {
+    pub pvalue: Probability,
+    pub standard_error: f64,
+    /// How many arrangements were looked at, and where they were plain draws, their tally.
+    pub resamples: u64,
+    pub tally: Option<Tally>,
+}
+
+pub struct Adaptive<'a> {
+    sampler: &'a dyn Sampler,
+    tail: Tail,
+    goal: &'a Goal<'a>,
+    job: &'a Job<'a>,
+    walk: Option<Box<dyn Walk + 'a>>,
+    tally: Tally,
+    drawn: f64,
+    meter: Meter<'a>,
+}
+
+impl<'a> Adaptive<'a> {
+    pub fn new(sampler: &'a dyn Sampler, tail: Tail, goal: &'a Goal<'a>, job: &'a Job<'a>) -> Self {
+        let meter = Meter::new(goal, job);
+        Self { sampler, tail, goal, job, walk: None, tally: Tally::default(), drawn: 0.0, meter }
+    }
+
+    /// `Double` is estimated as one tail, and doubled.
+    fn ln_factor(&self) -> f64 {
+        if self.tail == Tail::Double { LN_2 } else { 0.0 }
+    }
+
+    fn wanted_variance(&self, ln_tail: f64) -> f64 {
+        (self.goal.standard_error)(ln_tail + self.ln_factor()).powi(2)
+    }
+
+    fn draws_needed(&self, tail: f64) -> f64 {
+        ((1.0 - tail) / self.wanted_variance(libm::log(tail))).max(FEW_HITS) / tail
+    }
+
+    fn walk(&mut self) -> Result<&dyn Walk> {
+        Ok(match &mut self.walk {
+            Some(walk) => &**walk,
+            none => &**none.insert(self.sampler.walk(self.job)?),
+        })
+    }
+
+    /// The predicted times to reach the goal on a tail with this logarithm: plainly, and by splitting.
+    fn costs(&mut self, ln_tail: f64) -> Result<[f64; 2]> {
+        let plain = self.draws_needed(libm::exp(ln_tail.max(-600.0))) * self.sampler.nanoseconds();
+        if ln_tail > -3.0 {
+            return Ok([plain, f64::INFINITY]);
+        }
+        let (levels, variance, walk) = (-ln_tail / LN_2, self.wanted_variance(ln_tail), self.walk()?);
+        let ([start, step], population) = (walk.costs(), PILOT as f64 + USUAL_INEFFICIENCY * levels / variance);
+        Ok([plain, population * levels * (start + USUAL_STEPS * least_steps(walk) * step)])
+    }
+
+    /// The predicted time to reach the goal, if the p-value has this logarithm.
+    pub fn cost(&mut self, ln_pvalue: f64) -> Result<f64> {
+        let [plain, splitting] = self.costs((ln_pvalue - self.ln_factor()).min(-0.7))?;
+        Ok(plain.min(splitting).max(self.goal.resampling.count as f64 * self.sampler.nanoseconds()))
+    }
+
+    /// The logarithm of the largest p-value that the draws so far leave likely.
+    pub fn ln_likely_at_most(&self) -> f64 {
+        let hits = self.tally.extreme(self.tail) as f64;
+        libm::log((hits + 1.0 + 2.0 * (hits + 1.0).sqrt()) / self.drawn).min(0.0) + self.ln_factor()
+    }
+
+    /// Plain Monte Carlo. It is `None` where the tail has proved too small for that.
+    pub fn draw(&mut self) -> Result<Option<Finding>> {
+        let (Goal { budget, spare, resampling, .. }, each) = (self.goal, self.sampler.nanoseconds());
+        let least = FIRST_ROUND.max(resampling.count as f64);
+        let mut wanted = least;
+        for round in 0.. {
+            let count = (wanted - self.drawn).min((ROUND / each).max(FIRST_ROUND).max(self.drawn / 16.0)).ceil();
+            self.tally += self.sampler.tally(&Resampling::new(count as u64, resampling.seed.child(round)), self.job)?;
+            self.drawn += count;
+            let (hits, found) = (self.tally.extreme(self.tail) as f64, self.plain_finding());
+            let needed = self.draws_needed((hits + 1.0) / (self.drawn + 2.0));
+            let enough = (spare / each).clamp(needed, POLISH * POLISH * needed);
+            self.meter.expect((enough.min(budget / each).max(least) - self.drawn + count) * each);
+            self.meter.spend(count * each);
+            if self.drawn < least {
+                continue;
+            }
+            if self.drawn >= enough {
+                break;
+            }
+            let [plain, splitting] = self.costs(self.ln_likely_at_most() - self.ln_factor())?;
+            if plain - self.drawn * each > splitting || (self.drawn * each > 0.25 * budget && hits < 1.0) {
+                return Ok(None);
+            }
+            // The variance falls in step with the time.
+            let variance = self.wanted_variance(found.pvalue.ln - self.ln_factor());
+            if self.drawn * each >= *budget || self.goal.is_useless(variance * plain / budget, variance) {
+                break;
+            }
+            wanted = (1.05 * enough).min(4.0 * self.drawn).min(budget / each + 1.0).max(1.1 * self.drawn);
+        }
+        Ok(Some(self.plain_finding()))
+    }
+
+    fn plain_finding(&self) -> Finding {
+        let (drawn, tally) = (self.drawn as u64, self.tally);
+        let standard_error = tally.standard_error(self.tail, drawn);
+        Finding { pvalue: tally.pvalue(self.tail, drawn), standard_error, resamples: drawn, tally: Some(tally) }
+    }
+
+    /// The rare-event method, after [`Self::draw`] gave up.
+    pub fn split(mut self) -> Result<Finding> {
+        let expected = self.cost(self.ln_likely_at_most())?;
+        if self.goal.is_binding && expected > self.goal.budget {
+            return Ok(self.plain_finding());
+        }
+        self.walk()?;
+        let Some(walk) = self.walk.as_deref() else { return Ok(self.plain_finding()) };
+        let mut sides = match self.tail {
+            Tail::Upper => vec![Side::Upper],
+            Tail::Lower => vec![Side::Lower],
+            Tail::Double => vec![if self.tally.upper <= self.tally.lower { Side::Upper } else { Side::Lower }],
+            Tail::Distance => vec![Side::FarAbove, Side::FarBelow],
+        };
+        // The side that holds the data can surely be reached, and then sets a floor for the other.
+        if walk.goal(Side::FarAbove) != walk.goal(Side::Upper) {
+            sides.reverse();
+        }
+        sides.retain(|&side| {
+            walk.goal(side) < f64::INFINITY || matches!(side, Side::Upper | Side::Lower | Side::FarAbove)
+        });
+        self.meter.expect(expected.min(self.goal.budget));
+        let (goal, meter, job, tail, ln_factor) = (self.goal, &self.meter, self.job, self.tail, self.ln_factor());
+        let Estimate { ln, variance, visited } =
+            job.on_pool(|| Replicates { walk, goal, ln_factor, meter, job }.run(&sides))?;
+        let pvalue = Probability::from_ln(ln.max(goal.ln_least) + self.ln_factor());
+        let found =
+            Finding { pvalue, standard_error: variance.sqrt(), resamples: self.drawn as u64 + visited, tally: None };
+        let is_worse = self.tally.extreme(tail) > 0 && found.standard_error > self.plain_finding().standard_error;
+        Ok(if is_worse { self.plain_finding() } else { found })
+    }
+}

@@ -1,0 +1,174 @@
+//! Independent runs of splitting: a small pilot on each side, and then more until the error is small
+//! enough. Where the runs disagree by more than their own errors, the disagreement is what is stated.
+
+use super::goal::{Goal, Meter};
+use super::splitting::{Climb, Ending, Run, climb, least_steps};
+use super::walk::{Side, Walk};
+use crate::error::Result;
+use crate::runtime::Job;
+use crate::special::LogSum;
+
+pub const PILOT: usize = 48;
+const SMALLEST_POPULATION: usize = 16;
+/// The items of a population, which take 256 MB.
+const MOST_ITEMS: usize = 1 << 26;
+/// A side whose logarithm lies this far below the other's is left out.
+const NEGLIGIBLE: f64 = 6.0;
+/// Past this many times the variance of perfect mixing, longer walks pay better than more of them.
+const POOR_MIXING: f64 = 3.0;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Estimate {
+    pub ln: f64,
+    pub variance: f64,
+    pub visited: u64,
+}
+
+struct Runs {
+    side: Side,
+    thoroughness: f64,
+    climbs: Vec<Climb>,
+}
+
+impl Runs {
+    fn latest(&self) -> Climb {
+        self.climbs[self.climbs.len() - 1]
+    }
+
+    /// Small runs beside large ones are left out: their errors are not well known.
+    fn counted(&self, ending: Ending) -> impl Iterator<Item = &Climb> + Clone {
+        let finished = self.climbs.iter().filter(|climb| climb.ending != Ending::Unfinished);
+        let largest = finished.map(|climb| climb.population).max().unwrap_or(0);
+        self.climbs.iter().filter(move |climb| climb.ending == ending && 8 * climb.population >= largest)
+    }
+
+    fn population(&self, ending: Ending) -> f64 {
+        self.counted(ending).map(|climb| climb.population as f64).sum()
+    }
+
+    fn is_reached(&self) -> bool {
+        self.population(Ending::Reached) > 0.0
+    }
+
+    /// The logarithm and its variance. Runs weigh by their size, which does not depend on their luck.
+    fn estimate(&self, ln_least: f64) -> (f64, f64) {
+        if !self.is_reached() {
+            let Climb { ending, ln, variance, .. } = self.latest();
+            let unknown = (0.5 * (ln - ln_least)).clamp(1.0, -0.25 * ln + 1.0);
+            return (ln, if ending == Ending::Stalled { variance + unknown * unknown } else { variance });
+        }
+        let (runs, population) = (self.counted(Ending::Reached), self.population(Ending::Reached));
+        let weight = |climb: &Climb| climb.population as f64 / population;
+        let ln: f64 = runs.clone().map(|climb| weight(climb) * climb.ln).sum();
+        let variance: f64 = runs.clone().map(|climb| weight(climb).powi(2) * climb.variance).sum();
+        let misfit: f64 = runs.clone().map(|climb| (climb.ln - ln).powi(2) / climb.variance.max(1e-300)).sum();
+        let degrees = runs.count() as f64 - 1.0;
+        let inflation = if misfit > 2.0 * degrees + 3.0 { misfit / degrees } else { 1.0 };
+        // A run that stalled estimated zero.
+        let ln_success = libm::log(population / (population + self.population(Ending::Stalled)));
+        (ln + ln_success, inflation * variance + ln_success * ln_success)
+    }
+}
+
+pub struct Replicates<'a> {
+    pub walk: &'a dyn Walk,
+    pub goal: &'a Goal<'a>,
+    /// What turns the logarithm of the sides' total into that of the p-value.
+    pub ln_factor: f64,
+    pub meter: &'a Meter<'a>,
+    pub job: &'a Job<'a>,
+}
+
+impl Replicates<'_> {
+    fn left(&self) -> f64 {
+        self.goal.budget - self.meter.spent()
+    }
+
+    fn add_run(&self, runs: &mut Runs, population: usize, budget: f64, ln_floor: f64) -> Result<()> {
+        let seed = self.goal.resampling.seed.child(u64::MAX - 1 - runs.side as u64).child(runs.climbs.len() as u64);
+        let population = population.min(MOST_ITEMS / self.walk.arrangements().items).max(SMALLEST_POPULATION) / 2 * 2;
+        let is_surely_reachable = ln_floor < self.goal.ln_least || runs.is_reached();
+        let run = Run {
+            side: runs.side,
+            population,
+            thoroughness: runs.thoroughness,
+            seed,
+            is_surely_reachable,
+            budget,
+            ln_floor,
+        };
+        let found = climb(self.walk, &run, &|time| self.meter.spend(time), self.job)?;
+        if found.variance * population as f64 > POOR_MIXING * (1.0 - found.ln / std::f64::consts::LN_2) {
+            runs.thoroughness = (2.0 * runs.thoroughness).min(16.0);
+        }
+        runs.climbs.push(found);
+        Ok(())
+    }
+
+    /// Each side's logarithm and variance. One that stalled beside another that did not holds nothing.
+    fn estimates(&self, sides: &[Runs]) -> Vec<(f64, f64)> {
+        let is_stalled = |runs: &Runs| !runs.is_reached() && runs.latest().ending == Ending::Stalled;
+        let is_empty = |runs: &Runs| is_stalled(runs) && !sides.iter().all(is_stalled);
+        sides
+            .iter()
+            .map(|runs| if is_empty(runs) { (f64::MIN, 0.0) } else { runs.estimate(self.goal.ln_least) })
+            .collect()
+    }
+
+    fn ln_total(&self, sides: &[Runs]) -> f64 {
+        self.estimates(sides).into_iter().fold(LogSum::ZERO, |total, (ln, _)| total.plus(LogSum::of(ln))).ln()
+    }
+
+    /// The probability of any of the sides, which are disjoint.
+    pub fn run(&self, sides: &[Side]) -> Result<Estimate> {
+        let ([start, step], mut all) = (self.walk.costs(), Vec::<Runs>::new());
+        let floor = |all: &[Runs]| match all.iter().any(Runs::is_reached) {
+            true => {
+                self.ln_total(all)
+                    - NEGLIGIBLE
+                    - 3.0 * self.estimates(all).iter().map(|side| side.1).sum::<f64>().sqrt()
+            }
+            // A small population can fall well short of the truth.
+            false => 1.2 * self.goal.ln_least - 10.0,
+        };
+        for (number, &side) in sides.iter().enumerate() {
+            let share = self.left() / (sides.len() - number) as f64;
+            // A pilot should be able to afford some 60 levels.
+            let affordable = share / (60.0 * (start + 2.0 * least_steps(self.walk) * step));
+            let mut runs = Runs { side, thoroughness: 1.0, climbs: Vec::new() };
+            self.add_run(&mut runs, PILOT.min(affordable as usize), share, floor(&all))?;
+            all.push(runs);
+        }
+        loop {
+            let (estimates, ln) = (self.estimates(&all), self.ln_total(&all));
+            let shares = estimates.iter().map(|&(own, variance)| (libm::exp(own - ln), variance));
+            let parts: Vec<f64> = shares.map(|(share, variance)| share * share * variance).collect();
+            let (variance, wanted) =
+                (parts.iter().sum::<f64>(), (self.goal.standard_error)(ln + self.ln_factor).powi(2));
+            let worst = (0..all.len()).max_by(|&a, &b| parts[a].total_cmp(&parts[b])).unwrap_or(0);
+            let (runs, latest) = (&all[worst], all[worst].latest());
+            // Each side gets its share of the variance.
+            let (so_far, excess) =
+                (runs.population(Ending::Reached), parts[worst] / (wanted * libm::exp(estimates[worst].0 - ln)));
+            let needed = if runs.is_reached() {
+                so_far * (1.2 * excess - 1.0).max(0.25)
+            } else {
+                4.0 * latest.population as f64
+            };
+            let each = 1.1 * latest.cost / latest.population as f64;
+            let affordable =
+                self.left() / each / if parts[worst] < 0.7 * variance && runs.climbs.len() == 1 { 2.0 } else { 1.0 };
+            let is_futile = affordable < (SMALLEST_POPULATION as f64).max(0.1 * so_far)
+                || self.goal.is_useless(variance * so_far / (so_far + self.left() / each), wanted)
+                || (!runs.is_reached() && (latest.ending == Ending::Unfinished || runs.climbs.len() > 2));
+            if variance <= wanted || is_futile {
+                let visited = all.iter().flat_map(|runs| &runs.climbs).map(|climb| climb.visited).sum();
+                return Ok(Estimate { ln, variance, visited });
+            }
+            self.meter.expect((needed * each * variance / parts[worst]).min(self.left()));
+            // A run that is begun may overdraw the budget, rather than be wasted.
+            let (budget, ln_floor) = (1.5 * self.left(), floor(&all));
+            self.add_run(&mut all[worst], needed.min(affordable) as usize, budget, ln_floor)?;
+        }
+    }
+}
