@@ -12,7 +12,7 @@ from scipy import special, stats
 
 DRAWS = {
     "normal": lambda rng, n: rng.normal(size=n),
-    "few values": lambda rng, n: rng.integers(3, size=n) / 10,
+    "few values": lambda rng, n: rng.integers(3, size=n) / 7,
     "mostly zeros": lambda rng, n: rng.exponential(size=n) * (rng.random(n) < 0.2),
     "heavy tails": lambda rng, n: rng.standard_cauchy(n) ** 5,
 }
@@ -83,6 +83,34 @@ def test_centre_matches_sorting_all_walsh_averages(size):
         assert_matches_sorting(paired, walsh_averages(x - y), chances, confidence)
 
 
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_tenths_give_the_shift_on_paper(dtype):
+    x, y = (np.repeat(each, [50, 100, 50]).astype(dtype) for each in ([37.2, 37.3, 37.4], [36.9, 37.0, 37.1]))
+    assert tuple(mr.hodges_lehmann(x, y))[:3] == (0.3, 0.3, 0.3)
+    assert tuple(mr.hodges_lehmann(x, y, paired=True))[:3] == (0.3, 0.3, 0.3)
+
+
+@pytest.mark.parametrize("decimals", [1, 2, 6])
+def test_decimals_give_what_whole_numbers_give(decimals):
+    x, y = np.random.default_rng(decimals).integers(-40, 40, (2, 25))
+    scale = 10**decimals
+    # The sums are off in their last bits, as computed data are.
+    computed = (x - 33) / scale + 33 / scale
+    for result, whole in [
+        (mr.hodges_lehmann(computed, y / scale), np.subtract.outer(x, y)),
+        (mr.hodges_lehmann(computed), walsh_averages(x)),
+        (mr.hodges_lehmann(computed, y / scale, paired=True), walsh_averages(x - y)),
+    ]:
+        assert result.estimate == np.median(whole) / scale
+        assert np.isin([result.low, result.high], whole / scale).all()
+
+
+@pytest.mark.parametrize("small", [[1e-20, 2e-20, 3e-20], [1 + 2**-40, 1 + 2**-39, 1 + 2**-38]])
+def test_small_differences_are_not_rounded_away(small):
+    base = round(small[0])
+    assert mr.hodges_lehmann([*small, 5, -5], [base]).estimate == small[1] - base
+
+
 def test_shift_between_long_progressions():
     """The differences of 0..n-1 with itself have a triangular law, and U is all but normal."""
     n = 200_000
@@ -121,7 +149,39 @@ def test_superiority_matches_all_pairs(draw):
     limits = special.expit(
         special.logit(estimate) + stats.norm.ppf([0.05, 0.95]) * error / (estimate * (1 - estimate))
     )
-    assert_allclose(tuple(mr.superiority(x, y, confidence=0.9)), [estimate, *limits, 0.9], rtol=1e-12)
+    result = mr.superiority(x, y, confidence=0.9)
+    assert (result.estimate, result.confidence) == (pytest.approx(estimate, rel=1e-12), 0.9)
+    if len(np.unique(np.r_[x, y])) == 64:
+        assert_allclose((result.low, result.high), limits, rtol=1e-12)
+    else:
+        assert result.low <= limits[0] + 1e-12
+        assert result.high >= limits[1] - 1e-12
+        assert result.high - result.low < 1.06 * (limits[1] - limits[0])
+
+
+def test_a_constant_sample_may_have_missed_the_rare_values():
+    """55% of null samples of 30 are all zeros."""
+    assert mr.superiority(np.zeros(30), np.repeat([0, 1], [980, 20])).high >= 0.5
+
+
+@pytest.mark.parametrize(
+    ("of_x", "of_y", "sizes"),
+    [
+        ([0.95, 0.05], [0.95, 0.05], (10, 200)),
+        ([0.9, 0.1], [0.9, 0.1], (1000, 30)),
+        ([0.8, 0.2], [0.95, 0.05], (10, 200)),
+        ([0.02, 0.03, 0.05, 0.1, 0.8], [0.02, 0.03, 0.05, 0.1, 0.8], (5, 100)),
+        ([0.01, 0.02, 0.07, 0.2, 0.7], [0.01, 0.01, 0.02, 0.06, 0.9], (5, 100)),
+        ([0.2] * 5, [0.2] * 5, (5, 100)),
+    ],
+)
+def test_superiority_covers_where_a_sample_is_often_constant(of_x, of_y, sizes):
+    rng, of_y = np.random.default_rng(3), np.array(of_y)
+    x, y = (rng.choice(len(p), (size, 2000), p=p) for p, size in zip((of_x, of_y), sizes, strict=True))
+    truth, result = np.dot(of_x, of_y.cumsum() - of_y / 2), mr.superiority(x, y)
+    assert np.mean((result.low <= truth) & (truth <= result.high)) >= 0.93
+    mirrored = mr.superiority(y, x)
+    assert_allclose(mirrored.low, 1 - result.high, atol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,8 @@ def hodges_lehmann(
 
     For one sample, or for the differences within pairs, it is the median of the Walsh averages
     ``(x[i] + x[j]) / 2`` with i <= j. They are never all formed: memory is linear in the sizes.
+    Short decimals are subtracted as on paper. For ratings and other ordinal data, where the estimate
+    is often 0 with an interval from 0 to 0, use `superiority`.
 
     Parameters
     ----------
@@ -130,8 +132,8 @@ def superiority(
         Independent samples. Only the order of their values matters.
     confidence : float
         The level of an approximate interval: normal on the logit scale, with Brunner and Munzel's
-        variance. Where that is zero, or a sample has one value, it is Wilson's interval on as many
-        trials as the smaller sample has values.
+        variance, raised where heavy ties may hide rare values. Where that variance is zero, or a sample
+        has one value, it is Wilson's interval on as many trials as the smaller sample has values.
     axis, nan_policy, workers
         As for `rank_sum_test`.
 

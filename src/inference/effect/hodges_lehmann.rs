@@ -2,6 +2,7 @@
 
 use super::Effect;
 use super::critical_values::{Cut, UntiedCount};
+use super::decimal_steps::count_in_decimal_steps;
 use super::pair_sums::PairSums;
 use crate::design::Matched;
 use crate::error::{Error, Result};
@@ -25,35 +26,46 @@ impl HodgesLehmann {
 
     /// From the differences between two independent samples.
     pub fn shift(&self, x: Lane, y: Lane, job: &Job) -> Result<Effect> {
-        let ((rows, x_missing), (mut columns, y_missing)) = (ascending(x, job)?, ascending(y, job)?);
+        let ((mut rows, x_missing), (mut columns, y_missing)) = (ascending(x, job)?, ascending(y, job)?);
         let sizes = [rows.len(), columns.len()];
         let is_spoilt = self.nan_policy.spoils(x_missing, "x")? | self.nan_policy.spoils(y_missing, "y")?;
         if is_spoilt || sizes.contains(&0) {
             return Ok(Effect::unknown(sizes));
         }
+        let scale = count_in_decimal_steps(&mut [&mut rows, &mut columns], &[x, y], job)?;
         columns.reverse();
         columns.iter_mut().for_each(|value| *value = -*value);
         let (rows, columns) = if sizes[0] <= sizes[1] { (rows, columns) } else { (columns, rows) };
         check_sums(&rows, &columns, "the differences between x and y")?;
         let count = UntiedCount::MannWhitney { smaller: rows.len() as u64, larger: columns.len() as u64 };
-        self.estimate(&PairSums { rows: &rows, columns: &columns, is_triangle: false }, count, sizes, job)
+        self.estimate(&PairSums { rows: &rows, columns: &columns, is_triangle: false }, scale, count, sizes, job)
     }
 
     /// From the Walsh averages of one sample, or of the differences within pairs.
     pub fn centre(&self, samples: &[Lane], job: &Job) -> Result<Effect> {
-        let matched = Matched::of(samples, self.nan_policy, job)?;
+        let mut matched = Matched::of(samples, self.nan_policy, job)?;
         let sizes = [matched.count(), 0];
         if !matched.is_testable {
             return Ok(Effect::unknown(sizes));
         }
+        let mut columns: Vec<_> = matched.columns.iter_mut().map(Vec::as_mut_slice).collect();
+        let scale = count_in_decimal_steps(&mut columns, samples, job)?;
         let (mut halves, _) = ascending(Lane::from(&matched.differences(job)?[..]), job)?;
         halves.iter_mut().for_each(|value| *value *= 0.5);
         check_sums(&halves, &halves, if samples.len() == 1 { "the averages of x" } else { "the averages of x - y" })?;
         let count = UntiedCount::SignedRank { size: halves.len() as u64 };
-        self.estimate(&PairSums { rows: &halves, columns: &halves, is_triangle: true }, count, sizes, job)
+        self.estimate(&PairSums { rows: &halves, columns: &halves, is_triangle: true }, scale, count, sizes, job)
     }
 
-    fn estimate(&self, sums: &PairSums, count: UntiedCount, sizes: [usize; 2], job: &Job) -> Result<Effect> {
+    /// `sums` are `scale` times too large.
+    fn estimate(
+        &self,
+        sums: &PairSums,
+        scale: f64,
+        count: UntiedCount,
+        sizes: [usize; 2],
+        job: &Job,
+    ) -> Result<Effect> {
         let (total, Cut { depth, risk }) = (sums.count(), self.cut(count, job)?);
         let middle = (total - 1) / 2;
         let ranks = if depth == 0 { vec![middle] } else { vec![middle, depth - 1, total - depth] };
@@ -71,6 +83,7 @@ impl HodgesLehmann {
             ));
         }
         let (low, high) = if depth == 0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (selected[1], selected[2]) };
+        let [estimate, low, high] = [estimate, low, high].map(|value| value / scale);
         Ok(Effect { estimate, low, high, confidence: (1.0 - risk).max(self.confidence), sizes })
     }
 

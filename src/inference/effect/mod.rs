@@ -1,6 +1,7 @@
 //! Effect sizes, with confidence intervals.
 
 mod critical_values;
+mod decimal_steps;
 mod hodges_lehmann;
 mod pair_sums;
 mod superiority;

@@ -7,26 +7,59 @@ use crate::order::{Lane, NanPolicy};
 use crate::runtime::Job;
 use crate::special::normal_quantile;
 
+/// How many values a constant sample may have missed: after n trials without an event, 3/n bounds its
+/// chance (Hanley and Lippman-Hand 1983). Anything from 2 to 4 covered as well in simulations.
+const UNSEEN_VALUES: f64 = 3.0;
+/// Up to this chance that two members tie, the plain variance covers well, and is left as it is.
+const LIGHT_TIES: f64 = 0.1;
+
 /// Sums over one sample of twice the number of the other's values below each, ties as halves.
 #[derive(Default)]
 struct Placements {
     count: u64,
     sum: u128,
     squares: u128,
+    /// Ordered pairs of members that tie.
+    tied_pairs: u64,
+    /// The placements of the lowest and of the highest pooled value, whichever sample holds them.
+    lowest: Option<u64>,
+    highest: u64,
 }
 
 impl Placements {
+    /// Takes every tie run in rising order, also those without members.
     #[inline]
     fn add(&mut self, members: u32, placement: u64) {
-        let weighted = u128::from(u64::from(members) * placement);
-        self.count += u64::from(members);
+        let members = u64::from(members);
+        let weighted = u128::from(members * placement);
+        self.count += members;
         self.sum += weighted;
         self.squares += weighted * u128::from(placement);
+        self.tied_pairs += members * members - members;
+        self.lowest.get_or_insert(placement);
+        self.highest = placement;
     }
 
-    /// This sample's part of the variance of `sum`.
+    /// This sample's part of the variance of `sum`. NaN for a sample of one.
     fn variance(&self) -> f64 {
         (u128::from(self.count) * self.squares - self.sum * self.sum) as f64 / (self.count - 1) as f64
+    }
+
+    /// The variances for a limit below `sum` and for one above it.
+    ///
+    /// A heavily tied sample may have missed the rare values that carry most of its variance. So, like
+    /// Agresti and Coull (1998), each limit adds a few values, here at its own end of the pooled range.
+    /// Their number falls with the squared chance that two members tie.
+    fn guarded_variances(&self) -> [f64; 2] {
+        let (count, plain) = (self.count as f64, self.variance());
+        let tie_chance = self.tied_pairs as f64 / (count * (count - 1.0));
+        let added = UNSEEN_VALUES * (tie_chance * tie_chance - LIGHT_TIES * LIGHT_TIES).max(0.0);
+        let total = count + added;
+        [self.lowest.unwrap_or(0), self.highest].map(|end| {
+            let distance = end as f64 - self.sum as f64 / count;
+            let squares = plain * (count - 1.0) / count + added * count / total * distance * distance;
+            plain.max(count * count * squares / (total * (total - 1.0)))
+        })
     }
 }
 
@@ -45,11 +78,10 @@ pub fn superiority(samples: &[Lane], confidence: f64, nan_policy: NanPolicy, job
     })?;
     let (wins, losses, z) = (x.sum as f64, y.sum as f64, -normal_quantile(0.5 * (1.0 - confidence)));
     let estimate = wins / (wins + losses);
-    // A sample of one has no variance either: this is then NaN.
-    let variance = x.variance() + y.variance();
-    let (low, high) = if variance > 0.0 {
-        let factor = libm::exp(z * variance.sqrt() * (wins.recip() + losses.recip()));
-        (wins / (wins + losses * factor), wins / (wins + losses / factor))
+    let (low, high) = if x.variance() + y.variance() > 0.0 {
+        let ([x_down, x_up], [y_down, y_up]) = (x.guarded_variances(), y.guarded_variances());
+        let factor = |variance: f64| libm::exp(z * variance.sqrt() * (wins.recip() + losses.recip()));
+        (wins / (wins + losses * factor(x_down + y_up)), wins / (wins + losses / factor(x_up + y_down)))
     } else {
         let trials = sizes[0].min(sizes[1]) as f64;
         (wilson_lower_limit(estimate, trials, z), 1.0 - wilson_lower_limit(1.0 - estimate, trials, z))
