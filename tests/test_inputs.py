@@ -4,6 +4,7 @@ import datetime
 from collections import UserDict, deque
 from decimal import Decimal
 from fractions import Fraction
+from zoneinfo import ZoneInfo
 
 import midrank as mr
 import numpy as np
@@ -13,11 +14,28 @@ import pyarrow as pa
 import pytest
 from numpy import nan
 from numpy.testing import assert_array_equal
+from scipy import sparse
 
 BIG = 2**60
 GRADES = ["low", "mid", "high"]
 DAYS = [datetime.date(2020, 3, 1), None, datetime.date(1969, 1, 1), datetime.date(2020, 3, 1)]
 NEVER = datetime.datetime(9999, 12, 31)
+
+
+# Half past two comes twice that night.
+CLOCK_CHANGE = [
+    datetime.datetime(2020, 10, 25, 2, 30, tzinfo=ZoneInfo("Europe/Paris"), fold=fold) for fold in (0, 1)
+]
+
+
+class OnlyArray:
+    """Like a netCDF4 variable, but without even a length."""
+
+    def __init__(self, array):
+        self.array = array
+
+    def __array__(self, dtype=None, copy=None):
+        return self.array
 
 
 def like_sevens(high, low):
@@ -68,6 +86,9 @@ def like_sevens(high, low):
         pa.chunked_array([[7, None], [1, 7]]),
         pa.DictionaryArray.from_arrays(like_sevens(2, 1), GRADES, ordered=True),
         pa.array(DAYS),
+        OnlyArray(np.ma.masked_equal([3, -999, 1, 3], -999)),
+        like_sevens(datetime.time(9, 0, 0, 1), datetime.time(9)),
+        like_sevens(pd.Period("2020-01"), pd.Period("1969-12")),
     ],
     ids=lambda values: f"{type(values).__name__}-{getattr(values, 'dtype', '')}",
 )
@@ -185,6 +206,7 @@ def test_columns_must_line_up(first, second, function):
         pa.array([BIG + 1, None, BIG]),
         pd.Series(pd.Categorical([1, None, 2], [2, 1], ordered=True)),
         np.ma.array([2, 0, 1], mask=[0, 1, 0]),
+        OnlyArray(np.ma.array([2, 0, 1], mask=[0, 1, 0])),
         [np.datetime64("9999"), np.datetime64("NaT", "s"), np.datetime64(0, "ns")],
     ],
 )
@@ -250,6 +272,12 @@ def twice(first, second):
         pa.array([0.0, 1.0, nan, -0.0, 1.0]),
         pa.DictionaryArray.from_arrays([0, 1, 2, 3, 1], ["a", "b", None, "a"]),
         pa.RunEndEncodedArray.from_arrays([1, 2, 3, 4, 5], twice("a", "b")),
+        OnlyArray(np.ma.masked_equal([0, 1, 9, 0, 1], 9)),
+        OnlyArray(np.ma.masked_equal(list("ab?ab"), "?")),
+        twice(*CLOCK_CHANGE),
+        [(1, moment) for moment in twice(*CLOCK_CHANGE)],
+        pl.Series(twice(1_603_585_800_000, 1_603_589_400_000)).cast(pl.Datetime("ms", "Europe/Paris")),
+        pa.array(twice(1_603_585_800, 1_603_589_400), pa.timestamp("s", "Europe/Paris")),
     ],
     ids=lambda labels: f"{type(labels).__name__}-{getattr(labels, 'dtype', '')}",
 )
@@ -266,3 +294,151 @@ def test_equal_dates_of_different_types_are_one_stratum(dates):
     days = [DAYS[0], DAYS[2]]
     result = mr.rank_sum_test([1, 2], [3, 4], strata=(np.array(days, "M8[D]"), dates(days)))
     assert result.pvalue == pytest.approx(0.5)
+
+
+def test_hours_across_a_clock_change_are_groups_in_order():
+    moments = [CLOCK_CHANGE[1].replace(minute=0), *CLOCK_CHANGE]
+    groups = mr.compare_groups([[1], [2], [3]], moments).groups
+    assert [(each.minute, each.fold) for each in groups] == [(30, 0), (0, 1), (30, 1)]
+    assert mr.compare_groups([[1], [2], [3]], moments, reference=moments[2]).superiority.tolist() == [
+        [0],
+        [0],
+    ]
+    assert mr.compare_groups([[1], [2], [3]], moments, reference=moments[1]).superiority.tolist() == [
+        [0],
+        [1],
+    ]
+
+
+@pytest.mark.parametrize("dates", [list, lambda days: np.array(days, "M8[D]"), pd.to_datetime, pl.Series])
+@pytest.mark.parametrize("reference", [DAYS[0], np.datetime64(DAYS[0]), pd.Timestamp(DAYS[0])])
+def test_a_reference_may_be_any_type_of_date(dates, reference):
+    result = mr.compare_groups([[1], [2], [3], [4]], dates([DAYS[0], DAYS[2]] * 2), reference=reference)
+    assert result.superiority.tolist() == [[0.75]]
+
+
+def test_a_dask_array_keeps_its_mask():
+    da = pytest.importorskip("dask.array")
+    masked = da.ma.masked_equal(da.from_array(np.array([3, -999, 1]), chunks=2), -999)
+    assert_array_equal(mr.rank(masked), [2, nan, 1])
+
+
+def test_times_of_day_and_periods_meet_their_libraries_own():
+    times, months = [datetime.time(8), datetime.time(10)], [pd.Period("2020-01"), pd.Period("2020-03")]
+    assert mr.rank_sum_test(times, pl.Series([datetime.time(9)])).u == 1
+    assert mr.rank_sum_test(months, pd.PeriodIndex(["2020-02"], freq="M")).u == 1
+    assert mr.smirnov_test(times[:1], times[1:]).location == times[0]
+    assert mr.smirnov_test(months[:1], months[1:]).location == months[0]
+    with pytest.raises(TypeError, match="x mixes periods of different lengths"):
+        mr.rank([months[0], pd.Period("2020")])
+    with pytest.raises(TypeError, match="x holds times of day with a time zone"):
+        mr.rank([datetime.time(8, tzinfo=datetime.UTC)])
+
+
+class Nested:
+    """Like a data set, each of whose rows is a data set of one row."""
+
+    def __len__(self):
+        return 1
+
+    def __getitem__(self, row):
+        if row:
+            raise IndexError
+        return type(self)()
+
+
+@pytest.mark.parametrize(
+    ("data", "way_out"),
+    [
+        (type("AnnData", (Nested,), {})(), r"AnnData: pass its \.X"),
+        (Nested(), "convert it to an array"),
+        ([Nested()], "convert it to an array"),
+        (pd.Series([1, 2]).groupby([0, 1]), "by= or groups="),
+        (pd.DataFrame({"a": [1]}).groupby("a"), "by= or groups="),
+        (pl.DataFrame({"a": [1]}).group_by("a"), "by= or groups="),
+        (pl.DataFrame({"a": [1]}).lazy(), r"collect\(\)"),
+        (sparse.csr_array(np.eye(2)), r"toarray\(\)"),
+    ],
+)
+def test_what_cannot_be_read_at_once_is_refused_with_a_way_out(data, way_out):
+    with pytest.raises(TypeError, match=f"^x must hold.*{way_out}"):
+        mr.rank(data)
+
+
+@pytest.mark.parametrize("column", [list, np.array, pd.Series, pl.Series, pa.array])
+@pytest.mark.parametrize("cell", ["1,5", "<0.5", "NA", " ", "1_000"])
+def test_text_is_refused_with_its_first_cell_that_is_no_number(column, cell):
+    with pytest.raises(TypeError, match=rf"x must hold.*text: '{cell}' in row 2 \(counted from 0\) is not"):
+        mr.rank(column(["1", "2.5", cell, "?"]))
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        (pd.DataFrame({"a": [1, 2], "b": [None, "n/a"]}), r"x\['b'\] must.*'n/a' in row 1"),
+        ([[1, 2], [3, "-"]], "'-' in row 1, column 1"),
+        (pl.Series([None, "1", " 2"]), "' 2' in row 2 .* spells a number"),
+        (np.ma.masked_equal(["?", "1", "x"], "?"), "'x' in row 2"),
+        (pl.Series([None], dtype=pl.String), "no cell filled"),
+    ],
+)
+def test_the_cell_to_blame_is_found_in_any_layout(values, words):
+    with pytest.raises(TypeError, match=words):
+        mr.rank(values)
+
+
+@pytest.mark.parametrize("container", [list, np.array, pd.Series, pd.Categorical, pl.Series, pa.array])
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda x, labels: mr.rank(x, by=labels).max(),
+        lambda x, labels: 6 / len(mr.compare_groups(x[:, None], labels).groups),
+        lambda x, labels: mr.rank_sum_test(x + 1, x, strata=(labels, labels)).statistic / 4,
+    ],
+    ids=["by", "groups", "strata"],
+)
+def test_labels_that_look_alike_stay_apart_and_are_named_once(container, call):
+    labels = container(["VC", "vc", "VC ", "OJ", "caf\xe9", "cafe\u0301"])
+    with pytest.warns(UserWarning, match="differ only in case") as caught:
+        assert call(np.arange(6), labels) == pytest.approx(1)
+    (message,) = [str(each.message) for each in caught]
+    assert "'VC', 'VC ', 'vc'" in message
+    assert "'cafe\\u0301', 'caf\xe9'" in message
+    assert "OJ" not in message
+
+
+def test_unused_categories_do_not_count_as_look_alikes():
+    labels = pd.Categorical(["a", "b"], ["a", "A", "b"])
+    assert mr.rank([1, 2], by=labels).tolist() == [1, 1]
+    assert mr.compare_groups([[1], [2]], labels).groups.tolist() == ["a", "b"]
+    assert mr.rank_sum_test([1, 2], [3, 4], strata=(labels, labels)).pvalue == pytest.approx(0.5)
+
+
+def test_reports_tell_labels_apart():
+    report = str(mr.compare_groups(np.eye(5), ["ctl", "a  b", 1, "1", "low "], reference="low "))
+    assert "against 'low '" in report
+    assert "[ctl 'a  b' 1 '1']" in report
+
+
+@pytest.mark.parametrize(
+    "smoker",
+    [
+        [True, False, True, False],
+        [True, False, None, False],
+        pd.Series([True, False, None, False], dtype="boolean"),
+        pl.Series([True, False, None, False]),
+    ],
+)
+@pytest.mark.parametrize(
+    "function", [mr.rank_sum_test, mr.superiority, mr.permutation_test, mr.signed_rank_test]
+)
+def test_booleans_beside_as_many_numbers_were_meant_as_groups(function, smoker):
+    with pytest.warns(UserWarning, match=r"y holds booleans.*x\[y\] and x\[~y\]"):
+        function([31, 45, 52, 60], smoker)
+
+
+def test_booleans_are_a_sample_where_they_cannot_be_groups():
+    flags = [True, False, True]
+    assert mr.rank_sum_test(flags, [0, 1, 0]).u == mr.rank_sum_test(flags, [False, True, False]).u == 6
+    assert mr.rank_sum_test(flags, [2, 3]).u == 0
+    assert mr.kendall_test(flags, [3, 1, 3]).statistic == pytest.approx(1)

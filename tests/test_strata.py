@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import midrank as mr
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from oracles import TAILS, averaged_scores, is_near_by_chance, load, pvalue_of, subset_sums
@@ -138,8 +139,27 @@ def test_a_missing_label_makes_its_observation_missing():
     assert (*result, result.n) == (*expected, (3, 3))
 
 
-def test_strata_with_one_sample_each_say_nothing():
-    assert mr.rank_sum_test([1, 2], [3, 4], strata=([0, 0], [1, 1])).pvalue == 1
+@pytest.mark.parametrize(
+    ("of_x", "of_y", "words"),
+    [
+        ([1, 1, 2], ["1", "1", "2"], r"x has \[1, 2\] and y has \['1', '2'\]"),
+        (list("aab"), list("AAB"), r"x has \['a', 'b'\] and y has \['A', 'B'\]"),
+        ([[0, 1, 1], [0, 1, 1]], [[0, 1, 1], [1, 0, 0]], r"x has \[0, 1\] by \[0, 1\] and y"),
+    ],
+)
+def test_strata_that_never_match_are_refused(of_x, of_y, words):
+    with pytest.raises(ValueError, match=f"strata must have a label that x and y share.*{words}"):
+        mr.rank_sum_test([1, 2, 3], [7, 8, 9], strata=(of_x, of_y))
+
+
+@pytest.mark.parametrize("several", [list, tuple, lambda arrays: pd.DataFrame(dict(enumerate(arrays)))])
+def test_several_label_arrays_are_crossed(several):
+    factors = several([[0, 0, 1, 1], ["a", "b", "a", "b"]])
+    # Each stratum is one pair: 2 of the 16 swaps are as extreme.
+    result = mr.rank_sum_test([1, 2, 3, 4], [2, 3, 4, 5], strata=(factors, factors))
+    assert result.pvalue == pytest.approx(2 / 16)
+    with pytest.raises(ValueError, match="as many label arrays for x as for y; got 2 and 1"):
+        mr.rank_sum_test([1, 2, 3, 4], [2, 3, 4, 5], strata=(factors, [0, 0, 1, 1]))
 
 
 @pytest.mark.parametrize(

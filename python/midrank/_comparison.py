@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._records import Record, report, shown
+from ._records import Record, report, shown_label
 from ._types import Array, Floats
 
 _COLUMNS = (
@@ -109,9 +109,9 @@ class GroupComparison(Record):
     def __str__(self) -> str:
         methods = " and ".join(np.unique(self.method))
         return report(
-            f"Each group against {'the rest' if self.reference is None else self.reference}",
+            f"Each group against {'the rest' if self.reference is None else shown_label(self.reference)}",
             {
-                "groups": shown(self.groups),
+                "groups": shown_label(self.groups),
                 "features": f"{len(self.features):,}",
                 "alternative": self.alternative,
                 "method": methods or None,

@@ -8,7 +8,7 @@ import numpy as np
 from . import _core
 from ._comparison import GroupComparison
 from ._errors import TooLargeError, warn
-from ._inputs import check_aligned, column_names, options, read_labels
+from ._inputs import check_aligned, column_names, find_label, options, read_labels
 from ._inputs.features import read_features
 from ._multiplicity import Correction
 from ._running import METHOD_NAMES, Plan, check_executor, check_progress, make_plan, reporting
@@ -155,12 +155,11 @@ def _read_grouping(
         raise ValueError(f"groups must hold at least two different labels; got {options.shown(labels)}")
     if reference is None:
         return Grouping(codes, len(labels), None), labels
-    try:
-        position = {label: position for position, label in enumerate(labels)}[reference]
-    except (KeyError, TypeError):
+    position = find_label(labels, reference)
+    if position is None:
         raise ValueError(
             f"reference must be one of the groups {options.shown(labels)}; got {options.shown(reference)}"
-        ) from None
+        )
     return Grouping(codes, len(labels), position), labels[:position] + labels[position + 1 :]
 
 

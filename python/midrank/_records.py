@@ -1,11 +1,13 @@
 """The base of all result types."""
 
+import unicodedata
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, cast
 
 import numpy as np
 
-from ._types import Number
+from ._types import Array, Number
 
 
 class Record:
@@ -57,14 +59,32 @@ def as_number(values: Any) -> Number:
 def shown(value: Any, digits: int = 6) -> str:
     """A number or an array, short enough for one line of a report."""
     if isinstance(value, np.ndarray):
-        formatter: Any = {"all": lambda each: shown(each, digits)}
-        text = np.array2string(value, max_line_width=10**6, threshold=6, edgeitems=2, formatter=formatter)
-        return " ".join(text.split())
+        return _shown_array(value, lambda each: shown(each, digits))
     if not isinstance(value, (float, np.floating)):
-        return str(value)
+        return shown_label(value)
     # Rank sums are whole or half numbers, and all their digits matter.
     is_count = abs(float(value)) < 1e15 and float(2 * value).is_integer()
     return f"{value:.{17 if is_count else digits}g}"
+
+
+def shown_label(label: Any, always_quoted: bool = False) -> str:
+    """A label or an array of them. Text that is not one plain word gets quotes, so that 1 is not '1'."""
+    if isinstance(label, np.ndarray):
+        return _shown_array(label, shown_label)
+    if not isinstance(label, str):
+        return str(label)
+    text = str.__str__(label)
+    # An accent that follows its letter looks just like one that is part of it.
+    if not unicodedata.is_normalized("NFC", text):
+        return ascii(text)
+    is_word = text.isidentifier() and text not in ("True", "False", "inf")
+    return text if is_word and not always_quoted else repr(text)
+
+
+def _shown_array(values: Array, show: Callable[[Any], str]) -> str:
+    formatter: Any = {"all": show}
+    text = np.array2string(values, max_line_width=10**6, threshold=6, edgeitems=2, formatter=formatter)
+    return " ".join(filter(None, map(str.strip, text.splitlines())))
 
 
 def report(title: str, lines: dict[str, str | None]) -> str:

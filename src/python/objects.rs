@@ -1,15 +1,15 @@
-//! Loops over Python's own objects: lists of numbers, and arbitrary labels.
+//! Loops over Python's own lists of numbers.
 
-use numpy::{IntoPyArray, PyArray1};
+use numpy::IntoPyArray;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyFloat, PyInt, PyList};
+use pyo3::types::{PyFloat, PyInt};
 
 use crate::runtime::memory;
 
 /// `convert` of every item, or `None` as soon as it refuses one.
 fn convert_all<'py, T>(
     items: &Bound<'py, PyAny>,
-    mut convert: impl FnMut(&Bound<'py, PyAny>) -> PyResult<Option<T>>,
+    convert: impl Fn(&Bound<'py, PyAny>) -> Option<T>,
     expected: usize,
 ) -> PyResult<Option<Vec<T>>> {
     let mut converted = memory::with_capacity(expected)?;
@@ -17,7 +17,7 @@ fn convert_all<'py, T>(
         if converted.len() % 4096 == 0 {
             items.py().check_signals()?;
         }
-        let Some(value) = convert(&item?)? else { return Ok(None) };
+        let Some(value) = convert(&item?) else { return Ok(None) };
         memory::push(&mut converted, value)?;
     }
     Ok(Some(converted))
@@ -39,30 +39,14 @@ fn exact_float(item: &Bound<'_, PyAny>) -> Option<f64> {
 #[pyfunction]
 fn plain_numbers<'py>(items: &Bound<'py, PyAny>) -> PyResult<Option<Bound<'py, PyAny>>> {
     let (py, len) = (items.py(), items.len()?);
-    let integers = convert_all(items, |item| Ok(integer(item)), len)?;
+    let integers = convert_all(items, integer, len)?;
     if let Some(integers) = integers.filter(|_| len > 0) {
         return Ok(Some(integers.into_pyarray(py).into_any()));
     }
-    let floats = convert_all(items, |item| Ok(exact_float(item)), len)?;
+    let floats = convert_all(items, exact_float, len)?;
     Ok(floats.map(|floats| floats.into_pyarray(py).into_any()))
 }
 
-/// Numbers `len` hashable labels by first appearance. Returns the codes and the distinct labels.
-#[pyfunction]
-fn factorize<'py>(labels: &Bound<'py, PyAny>, len: usize) -> PyResult<(Bound<'py, PyArray1<i64>>, Bound<'py, PyList>)> {
-    let known = PyDict::new(labels.py());
-    let code_of = |label: &Bound<'py, PyAny>| match known.get_item(label)? {
-        Some(code) => code.extract(),
-        None => {
-            let code = known.len() as i64;
-            known.set_item(label, code).map(|()| Some(code))
-        }
-    };
-    let codes = convert_all(labels, code_of, len)?.unwrap_or_default();
-    Ok((codes.into_pyarray(labels.py()), known.keys()))
-}
-
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(plain_numbers, module)?)?;
-    module.add_function(wrap_pyfunction!(factorize, module)?)
+    module.add_function(wrap_pyfunction!(plain_numbers, module)?)
 }

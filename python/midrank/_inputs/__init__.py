@@ -3,10 +3,11 @@
 from . import options
 from .axes import allocate, along, broadcast_slices, check_axis, restore_axis
 from .containers import check_aligned, column_names, read, read_points, wrap, wrap_square
-from .labels import read_labels, stratum_codes
+from .labels import find_label, read_labels
 from .observations import Observations
 from .sample import Sample
 from .samples import Samples, independent, paired
+from .strata import stratum_codes
 from .unify import comparable
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "check_axis",
     "column_names",
     "comparable",
+    "find_label",
     "independent",
     "options",
     "paired",

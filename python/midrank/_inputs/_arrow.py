@@ -9,7 +9,8 @@ import numpy as np
 from .._types import Array
 from .arrays import from_array, from_categories, unorderable
 from .sample import Sample
-from .times import ZONED_DATES
+from .text import TextFound
+from .times import TIMES_OF_DAY, ZONED_DATES
 from .unify import stack_columns
 
 
@@ -75,9 +76,10 @@ def _read_column(name: str, data: Any) -> Sample:
     missing = _to_numpy(data.is_null())
     if types.is_time(dtype):
         nanoseconds = _to_numpy(data.cast("time64[ns]").cast("int64").fill_null(0))
-        return from_array(name, nanoseconds, missing, kind="times of day")
+        return from_array(name, nanoseconds, missing, kind=TIMES_OF_DAY)
     if not (types.is_integer(dtype) or types.is_boolean(dtype)):
-        raise unorderable(name, f"text ({dtype})" if "string" in str(dtype) else dtype)
+        is_text = str(dtype) in ("string", "large_string", "string_view")
+        raise TextFound(name, data) if is_text else unorderable(name, dtype)
     return from_array(name, _to_numpy(data.fill_null(False if types.is_boolean(dtype) else 0)), missing)
 
 

@@ -9,6 +9,7 @@ from .._types import Array
 from . import _arrow
 from .arrays import from_array, from_categories, unorderable
 from .sample import EXACT_INTEGERS, Sample
+from .text import TextFound
 from .times import ZONED_DATES
 from .unify import stack_columns
 
@@ -53,7 +54,7 @@ def _read_column(name: str, data: Any) -> Sample:
     if isinstance(dtype, pd.ArrowDtype):
         return _arrow.read(name, values.__arrow_array__())
     if isinstance(dtype, pd.StringDtype):
-        raise unorderable(name, "text")
+        raise TextFound(name, values)
     missing = np.asarray(values.isna())
     if isinstance(dtype, pd.CategoricalDtype):
         if not dtype.ordered:

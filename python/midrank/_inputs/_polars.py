@@ -8,7 +8,8 @@ import numpy as np
 from .._types import Array
 from .arrays import from_array, from_categories, unorderable
 from .sample import Sample, factorize_array
-from .times import ZONED_DATES
+from .text import TextFound
+from .times import TIMES_OF_DAY, ZONED_DATES
 from .unify import stack_columns
 
 
@@ -55,14 +56,15 @@ def _read_column(name: str, data: Any) -> Sample:
         return from_array(name, data.to_numpy(), kind=kind)
     if dtype.is_decimal() or dtype == pl.Object or _is_128_bit(dtype):
         return from_array(name, np.fromiter(data.to_list(), object, len(data)))
+    if dtype == pl.String:
+        raise TextFound(name, data)
     if not (dtype.is_integer() or dtype in (pl.Boolean, pl.Enum, pl.Time)):
-        what = "text" if dtype == pl.String else "unordered categories" if dtype == pl.Categorical else dtype
-        raise unorderable(name, what)
+        raise unorderable(name, "unordered categories" if dtype == pl.Categorical else dtype)
     missing = data.is_null().to_numpy()
     values = data.to_physical().fill_null(False if dtype == pl.Boolean else 0).to_numpy()
     if dtype == pl.Enum:
         return from_categories(name, values, missing, dtype.categories.to_list())
-    return from_array(name, values, missing, kind="times of day" if dtype == pl.Time else "")
+    return from_array(name, values, missing, kind=TIMES_OF_DAY if dtype == pl.Time else "")
 
 
 def wrap(source: Any, values: Array) -> Any:

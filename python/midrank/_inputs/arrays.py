@@ -11,7 +11,8 @@ from .. import _core
 from .._errors import TooLargeError
 from .._types import Array
 from .sample import CATEGORY, NUMBER, Sample, as_exact_floats, encode
-from .times import DATES, DURATIONS, are_times, time_array
+from .text import TextFound
+from .times import DATES, DURATIONS, are_counted_times, are_times, time_array, time_counts
 
 MAX_ARRAY_VALUES = 2**36
 _MAY_BE_NAN = (numbers.Number, np.datetime64, datetime.date)
@@ -33,8 +34,10 @@ def from_array(name: str, values: Array, missing: Array | None = None, kind: str
         raise TooLargeError(
             f"{name} has {values.size:,} values, past the limit of {MAX_ARRAY_VALUES:,}; split it"
         )
+    if dtype.kind in "UST":
+        raise TextFound(name, values if missing is None else np.where(missing, _NONE, values))
     if dtype.kind not in "fiubMmO":
-        what = "text" if dtype.kind in "UST" else "complex numbers" if dtype.kind == "c" else "records"
+        what = "complex numbers" if dtype.kind == "c" else "records"
         raise unorderable(name, f"{what} (dtype {dtype})")
     if not dtype.isnative:
         values = values.astype(dtype.newbyteorder("="))
@@ -51,7 +54,7 @@ def from_array(name: str, values: Array, missing: Array | None = None, kind: str
     if dtype.kind == "f" and (dtype.itemsize > 8 or dtype.char == "g"):
         missing = np.isnan(values) if missing is None else missing | np.isnan(values)
     elif missing is None:
-        return Sample(name, values, kind or NUMBER)
+        return Sample(name, values, kind or NUMBER, is_boolean=dtype.kind == "b")
     elif dtype.kind == "f":
         return Sample(name, np.where(missing, values.dtype.type(np.nan), values))
     return _with_missing(name, values, missing, kind or NUMBER)
@@ -62,7 +65,7 @@ def _with_missing(name: str, values: Array, missing: Array, kind: str) -> Sample
     if floats is None:
         return encode(name, values, missing, kind)
     floats[missing] = np.nan
-    return Sample(name, floats, kind)
+    return Sample(name, floats, kind, is_boolean=values.dtype.kind == "b")
 
 
 def missing_objects(values: Array) -> Array:
@@ -110,14 +113,20 @@ def _from_objects(name: str, values: Array) -> Sample:
         floats = as_exact_floats(values)
         if floats is None:
             return encode(name, values, missing)
-        return Sample(name, np.where(missing, np.nan, floats))
+        is_boolean = bool(types) and types <= {bool, np.bool_}
+        return Sample(name, np.where(missing, np.nan, floats), is_boolean=is_boolean)
     if are_times(types):
         present, kind = time_array(name, values[~missing], types)
         times = np.full(values.shape, "NaT", present.dtype)
         times[~missing] = present
         return Sample(name, times, kind)
-    found = sorted(kind.__name__ for kind in types)
-    raise unorderable(name, "text" if "str" in found else f"objects of type {', '.join(found)}")
+    if are_counted_times(types):
+        counts = np.zeros(values.shape, np.int64)
+        counts[~missing], kind = time_counts(name, values[~missing])
+        return from_array(name, counts, missing, kind)
+    if any(issubclass(kind, str) for kind in types):
+        raise TextFound(name, values)
+    raise unorderable(name, f"objects of type {', '.join(sorted(kind.__name__ for kind in types))}")
 
 
 def from_categories(name: str, codes: Array, missing: Array, categories: list[Any]) -> Sample:

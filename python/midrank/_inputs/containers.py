@@ -9,9 +9,11 @@ import numpy as np
 from .._errors import TooLargeError
 from .._types import Array
 from . import _arrow, _pandas, _polars
-from .arrays import apply, from_array, is_masked, missing_objects
+from .arrays import apply, from_array, is_masked, missing_objects, unorderable
+from .foreign import unwrapped, way_out
 from .sample import CATEGORY, Sample
 from .sequences import from_sequence
+from .text import TextFound
 
 
 class Library(Protocol):
@@ -33,10 +35,11 @@ class Library(Protocol):
 
 
 _LIBRARIES: tuple[Library, ...] = (_pandas, _polars, _arrow)
+_PLAIN = (np.ndarray, list, tuple)
 
 
 def library_of(data: object) -> Library | None:
-    if type(data) in (np.ndarray, list):
+    if type(data) in _PLAIN:
         return None
     return next((library for library in _LIBRARIES if library.owns(data)), None)
 
@@ -47,12 +50,35 @@ def column_names(data: object) -> Any:
     return library.column_names(data) if library else None
 
 
+def refusal(data: object) -> str | None:
+    """For an object that cannot be read at once: what it is, and what to do instead."""
+    way = None if type(data) in _PLAIN or library_of(data) else way_out(data)
+    return way and f"an object of type {type(data).__name__}: {way}"
+
+
+def in_known_container(data: Any) -> Any:
+    """The data themselves, or the array behind an object of some other library."""
+    return data if type(data) in _PLAIN or library_of(data) else unwrapped(data)
+
+
 def read(name: str, data: object) -> Sample:
     """The values of the argument ``name``."""
+    try:
+        return read_unless_text(name, data)
+    except TextFound as text:
+        raise unorderable(text.name, text.explanation()) from None
+
+
+def read_unless_text(name: str, data: object) -> Sample:
+    """`read`, but text raises `TextFound`, at no cost."""
     try:
         if type(data) is np.ndarray:
             return from_array(name, data)
         library = library_of(data)
+        if library is None and type(data) not in _PLAIN:
+            if way := refusal(data):
+                raise unorderable(name, way)
+            library = library_of(data := unwrapped(data))
         return library.read(name, data) if library else from_sequence(name, data, read)
     except MemoryError as error:
         raise TooLargeError(f"{name} does not fit in memory once converted; pass less data") from error
@@ -110,8 +136,9 @@ def read_points(name: str, data: Any, reference: Sample) -> Sample:
     """Points on the scale of ``reference``. For ordered categories they may be bare labels."""
     library = library_of(data)
     is_coded = library and (library.column_names(data) is not None or library.is_categorical(data))
-    if reference.kind != CATEGORY or is_coded:
+    if reference.kind != CATEGORY or is_coded or refusal(data):
         return read(name, data)
+    data = in_known_container(data)
     labels = np.array(data, dtype=object)
     if is_masked(data):
         labels[np.ma.getmaskarray(data)] = None

@@ -9,7 +9,6 @@ import numpy as np
 from .. import _core
 from .._errors import TooLargeError
 from .._types import Array
-from .arrays import from_array
 from .containers import read
 from .sample import Sample, as_exact_floats
 
@@ -61,14 +60,14 @@ def _read_sparse(name: str, data: Any, arithmetic: str | None) -> FeatureMatrix:
     values, *indices = map(np.asarray, (data.data, *parts))
     if values.ndim != 1 or any(each.ndim != 1 or each.dtype.kind not in "iu" for each in indices):
         raise ValueError(f"{name} is a malformed sparse matrix: it needs 1-D values and 1-D integer indices")
-    sample = from_array(name, values)
+    sample = read(name, values)
     # Codes in place of the values would lose where zero lies among them.
     floats = sample.values if sample.levels is None else as_exact_floats(values)
     if floats is None:
         raise TypeError(
             f"{name} is sparse and holds {values.dtype} values that float64 would round; convert it"
         )
-    native = tuple(from_array(name, each).values for each in indices)
+    native = tuple(read(name, each).values for each in indices)
     return FeatureMatrix(data.format, _values(Sample(name, floats), arithmetic), native, shape)
 
 

@@ -1,28 +1,30 @@
 """Group labels as codes that the core can sort. Missing labels stay missing."""
 
-from collections.abc import Mapping, Set
+import datetime
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
-from .. import _core
 from .._errors import TooLargeError
 from .._types import Array, Floats
 from .arrays import from_array, is_masked, missing_objects
-from .containers import check_aligned, library_of, read
+from .containers import check_aligned, in_known_container, library_of, read, read_unless_text, refusal
+from .foreign import offers_array
 from .sample import dense_codes, factorize_array
-from .samples import Samples
+from .text import TextFound, look_alikes, warn_of_look_alikes
 
 # Ctrl-C is seen only between NumPy's steps, so the slow ones take this many labels at a time.
 _BATCH = 2**16
 
 
-def _objects(labels: Any) -> Any:
-    """An iterable of Python's own objects, which hash faster than NumPy's scalars."""
+def _objects(labels: Any) -> Iterable[Any]:
+    """Python's own objects, which hash faster than NumPy's scalars."""
     if not (hasattr(labels, "tolist") or hasattr(labels, "to_list")):
-        return labels
+        return labels  # type: ignore[no-any-return]
     rows = getattr(labels, "iloc", labels)
     batches = (rows[start : start + _BATCH] for start in range(0, len(labels), _BATCH))
     return chain.from_iterable(
@@ -30,7 +32,52 @@ def _objects(labels: Any) -> Any:
     )
 
 
+def _hashed(labels: Iterable[Any], length: int) -> tuple[Array, list[Any]]:
+    """Codes by first appearance, and the distinct labels.
+
+    The loop runs in C. In the core it would abort the process, should a daemon thread be ended at exit
+    inside a label's own ``__hash__``.
+    """
+    known: defaultdict[Any, int] = defaultdict(count().__next__)
+    codes, numbered = np.empty(length, np.int64), map(known.__getitem__, labels)
+    for start in range(0, length, _BATCH):
+        codes[start : start + _BATCH] = np.fromiter(numbered, np.int64, min(_BATCH, length - start))
+    return codes, list(known)
+
+
+def _is_zoned(label: object) -> bool:
+    return isinstance(label, datetime.datetime) and label.tzinfo is not None
+
+
+def _instant(label: Any) -> Any:
+    """Within one zone Python compares clock times, and so merges the hour that a clock change repeats."""
+    if isinstance(label, tuple):
+        return tuple(map(_instant, label))
+    return label.astimezone(datetime.UTC) if _is_zoned(label) else label
+
+
+def _has_zoned(labels: list[Any]) -> bool:
+    types = set(map(type, labels)) - {str, int}
+    if not types:
+        return False
+    if any(issubclass(kind, tuple) for kind in types):
+        return _has_zoned(list(chain.from_iterable(filter(tuple.__instancecheck__, labels))))
+    return any(issubclass(kind, datetime.datetime) for kind in types) and any(map(_is_zoned, labels))
+
+
+def _factorize_objects(labels: Any) -> tuple[Array, list[Any]]:
+    codes, distinct = _hashed(_objects(labels), len(labels))
+    if not _has_zoned(distinct):
+        return codes, distinct
+    objects = np.fromiter(_objects(labels), object, len(labels))
+    codes, instants = _hashed(map(_instant, objects), len(objects))
+    return codes, objects[_first_rows(codes)[: len(instants)]].tolist()
+
+
 def _factorize_any(name: str, labels: Any) -> tuple[Array, list[Any]]:
+    if way := refusal(labels):
+        raise TypeError(way)
+    labels = in_known_container(labels)
     if isinstance(labels, (str, bytes, Set, Mapping)) or not hasattr(labels, "__len__"):
         raise TypeError(f"a {type(labels).__name__}")
     if len(getattr(labels, "shape", (0,))) != 1:
@@ -38,7 +85,7 @@ def _factorize_any(name: str, labels: Any) -> tuple[Array, list[Any]]:
     if isinstance(labels, np.ndarray) and labels.dtype.kind in ("Mm" if is_masked(labels) else "Mmiu"):
         return factorize_array(read(name, labels).values)
     library = library_of(labels)
-    return (library and library.factorize(labels)) or _core.factorize(_objects(labels), len(labels))
+    return (library and library.factorize(labels)) or _factorize_objects(labels)
 
 
 def _missing_labels(labels: Array) -> Array:
@@ -52,7 +99,7 @@ def _missing_labels(labels: Array) -> Array:
     return missing
 
 
-def _factorize(name: str, labels: Any) -> tuple[Array, list[Any]]:
+def factorize(name: str, labels: Any) -> tuple[Array, list[Any]]:
     """Integer codes, -1 for missing, and the labels that they stand for."""
     try:
         codes, distinct = _factorize_any(name, labels)
@@ -73,27 +120,49 @@ def _looked_up(codes: Array, numbers: Array) -> Floats:
     return np.append(numbers, np.nan)[codes]
 
 
-def read_labels(name: str, labels: Any) -> tuple[Floats, list[Any]]:
-    """float64 codes, and the labels that occur: sorted if they can be, or in category order."""
-    codes, distinct = _factorize(name, labels)
+def _used(codes: Array, distinct: list[Any]) -> list[int]:
+    """The codes that occur. A container of categories may list others."""
     occurs = np.zeros(len(distinct) + 1, bool)
     occurs[codes] = True
-    used = np.flatnonzero(occurs[:-1]).tolist()
+    return np.flatnonzero(occurs[:-1]).tolist()
+
+
+def used_labels(codes: Array, distinct: list[Any]) -> list[Any]:
+    return list(map(distinct.__getitem__, _used(codes, distinct)))
+
+
+def read_labels(name: str, labels: Any) -> tuple[Floats, list[Any]]:
+    """float64 codes, and the labels that occur: sorted if they can be, or in category order."""
+    codes, distinct = factorize(name, labels)
+    used = _used(codes, distinct)
     library = library_of(labels)
     if not (library and library.is_categorical(labels)):
+        keys = list(map(_instant, distinct)) if _has_zoned(distinct) else distinct
         # Labels of mixed types keep their order of appearance.
         with suppress(TypeError):
-            used = sorted(used, key=distinct.__getitem__)
+            used = sorted(used, key=keys.__getitem__)
     renumbered = np.full(len(distinct), np.nan)
     renumbered[used] = np.arange(len(used))
-    return _looked_up(codes, renumbered), list(map(distinct.__getitem__, used))
+    occurring = list(map(distinct.__getitem__, used))
+    warn_of_look_alikes(name, look_alikes(occurring))
+    return _looked_up(codes, renumbered), occurring
+
+
+def find_label(labels: list[Any], wanted: object) -> int | None:
+    """The position of a label, which may be the same date in another type."""
+    try:
+        codes = shared_codes([*labels, wanted])
+    except TypeError:
+        return None
+    positions = np.flatnonzero(codes[:-1] == codes[-1])
+    return int(positions[0]) if len(positions) else None
 
 
 def _is_array(labels: object) -> bool:
-    return isinstance(labels, (list, np.ndarray, range)) or library_of(labels) is not None
+    return isinstance(labels, (list, range)) or offers_array(type(labels)) or library_of(labels) is not None
 
 
-def _split(name: str, labels: Any) -> dict[str, Any]:
+def split_labels(name: str, labels: Any) -> dict[str, Any]:
     """The one or several label arrays of an argument, by name."""
     library = library_of(labels)
     if library and library.column_names(labels) is not None:
@@ -105,15 +174,19 @@ def _split(name: str, labels: Any) -> dict[str, Any]:
 
 def _sortable_codes(name: str, labels: Any) -> Array:
     """An array in which equal labels tie. Numbers and dates serve as they are."""
-    if _is_array(labels) and not isinstance(labels, list) and str(getattr(labels, "dtype", "")) != "object":
+    if offers_array(type(labels)) and not refusal(labels):
+        labels = in_known_container(labels)
+    if not isinstance(labels, list) and _is_array(labels) and str(getattr(labels, "dtype", "")) != "object":
         # Text and unordered categories are refused here, but equality is all that labels need.
-        with suppress(TypeError):
-            return read(name, labels).values
-    codes, distinct = _factorize(name, labels)
+        with suppress(TypeError, TextFound):
+            return read_unless_text(name, labels).values
+    codes, distinct = factorize(name, labels)
+    if look_alikes(distinct):
+        warn_of_look_alikes(name, look_alikes(used_labels(codes, distinct)))
     return codes if codes.min(initial=0) >= 0 else _looked_up(codes, np.arange(len(distinct)))
 
 
-def _combine(first: Array, second: Array) -> Array:
+def combine(first: Array, second: Array) -> Array:
     """One code for each pair. Dense codes are below 2^32, so two of them fit in 64 bits."""
     high, low = dense_codes(first), dense_codes(second)
     pairs = np.fmax(high, 0).astype(np.uint64)
@@ -124,7 +197,7 @@ def _combine(first: Array, second: Array) -> Array:
     return codes
 
 
-def _check_length(name: str, shape: tuple[int, ...], length: int) -> None:
+def check_length(name: str, shape: tuple[int, ...], length: int) -> None:
     if shape != (length,):
         raise ValueError(
             f"{name} must have one label for each of the {length} positions along axis; got shape {shape}"
@@ -133,50 +206,32 @@ def _check_length(name: str, shape: tuple[int, ...], length: int) -> None:
 
 def label_codes(name: str, labels: object, length: int, aligned_with: dict[str, tuple[object, int]]) -> Array:
     """Codes for ``by``: one label array or several, which must line up with other arguments."""
-    arrays = _split(name, labels)
+    arrays = split_labels(name, labels)
     combined = None
     for each_name, each in arrays.items():
         codes = _sortable_codes(each_name, each)
-        _check_length(each_name, codes.shape, length)
-        combined = codes if combined is None else _combine(combined, codes)
+        check_length(each_name, codes.shape, length)
+        combined = codes if combined is None else combine(combined, codes)
     check_aligned(aligned_with | {each_name: (each, 0) for each_name, each in arrays.items()})
     return np.asarray(combined)
 
 
-def stratum_codes(strata: Any, x: object, y: object, samples: Samples) -> Array:
-    """Codes for the labels of x and then those of y."""
-    if not isinstance(strata, (tuple, list)) or len(strata) != 2:
-        raise TypeError("strata must be a pair: (the labels of x, the labels of y)")
-    codes: list[Array] = []
-    distinct: list[list[Any]] = []
-    for side, (name, data) in enumerate({"x": x, "y": y}.items()):
-        own_codes, own_distinct = _factorize(f"strata[{side}]", strata[side])
-        _check_length(f"strata[{side}]", own_codes.shape, samples.arrays[side].shape[-1])
-        is_flat = samples.samples[side].values.ndim == 1
-        if is_flat or samples.axis is not None:
-            check_aligned(
-                {name: (data, 0 if is_flat else samples.axis or 0), f"strata[{side}]": (strata[side], 0)}
-            )
-        codes.append(own_codes)
-        distinct.append(own_distinct)
-    shared = _shared_codes(distinct[0] + distinct[1])
-    tables = np.split(shared, [len(distinct[0])])
-    return _by_appearance(
-        np.concatenate([np.append(t, -1)[own] for t, own in zip(tables, codes, strict=True)])
-    )
-
-
-def _shared_codes(labels: list[Any]) -> Array:
+def shared_codes(labels: list[Any]) -> Array:
     """Equal dates of different types need not hash alike, so whatever has an order is compared by it."""
     try:
-        values = from_array("strata", np.fromiter(labels, object, len(labels))).values
-    except (TypeError, ValueError):
-        return _core.factorize(labels, len(labels))[0]
-    return dense_codes(values).astype(np.intp)
+        values = from_array("labels", np.fromiter(labels, object, len(labels))).values
+    except (TypeError, ValueError, TextFound):
+        return _factorize_objects(labels)[0]
+    return np.fmax(dense_codes(values), -1).astype(np.intp)
 
 
-def _by_appearance(codes: Array) -> Floats:
-    """Numbered in this order, the strata do not depend on the labels' container."""
+def _first_rows(codes: Array) -> Array:
+    """Where each code first occurs; the last entry is for -1."""
     first_rows = np.full(codes.max(initial=-1) + 2, len(codes))
     np.minimum.at(first_rows, codes, np.arange(len(codes)))
-    return _looked_up(codes, dense_codes(first_rows[:-1]))
+    return first_rows
+
+
+def by_appearance(codes: Array) -> Floats:
+    """Codes renumbered in the order in which they first occur, with NaN for -1."""
+    return _looked_up(codes, dense_codes(_first_rows(codes)[:-1]))

@@ -9,10 +9,10 @@ import numpy as np
 from .._types import Array
 from . import _pandas
 from .axes import along
-from .containers import library_of, read
+from .containers import in_known_container, library_of, read
 from .sample import CATEGORY, NUMBER, Sample
 from .samples import Samples
-from .times import DATES, DURATIONS
+from .times import DATES, DURATIONS, ZONED_DATES
 from .unify import MIXED
 
 
@@ -51,8 +51,8 @@ def _of_one_slice(source: Any, sample: Sample, row: int) -> Any:
         if _pandas.owns(source):
             return getattr(source, "array", source)[row]
         # Only the container knows a value's time zone, or that it is a time of day.
-        if sample.kind not in (DATES, DURATIONS) and library_of(source):
-            value = source[row]
+        if sample.kind not in (DATES, DURATIONS) and (library_of(source) or sample.kind != ZONED_DATES):
+            value = in_known_container(source)[row]
             return value.as_py() if hasattr(value, "as_py") else value
     return _element(_as_given(source, sample), row)
 

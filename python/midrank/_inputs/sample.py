@@ -31,9 +31,11 @@ class Sample:
         then holds positions in this array, as float64.
     columns
         For a frame whose columns cannot be compared with each other: each column by itself.
+    is_boolean
+        Whether the values came as True and False. Beside missing ones they are held as floats.
     """
 
-    __slots__ = ("columns", "kind", "levels", "name", "values")
+    __slots__ = ("columns", "is_boolean", "kind", "levels", "name", "values")
 
     def __init__(
         self,
@@ -42,12 +44,14 @@ class Sample:
         kind: str = NUMBER,
         levels: Array | None = None,
         columns: "list[Sample] | None" = None,
+        is_boolean: bool = False,
     ) -> None:
         self.name = name
         self.values = values
         self.kind = kind
         self.levels = levels
         self.columns = columns
+        self.is_boolean = is_boolean
 
     def as_numbers(self, reason: str) -> Array:
         """The values, for arithmetic in float64. ``reason`` names what needs it."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import warn
 from .._types import Array
 from .axes import along, broadcast_slices, check_axis
 from .containers import check_aligned, read
@@ -33,8 +34,10 @@ def independent(data: Mapping[str, object], axis: object, arithmetic: str | None
     """
     samples = [read(name, each) for name, each in data.items()]
     checked_axis = _common_axis(samples, axis)
-    samples = _as_numbers(samples, arithmetic) if arithmetic else comparable(samples)
-    return _line_up(data, samples, checked_axis, allow_empty=False)
+    converted = _as_numbers(samples, arithmetic) if arithmetic else comparable(samples)
+    lined_up = _line_up(data, converted, checked_axis, allow_empty=False)
+    _warn_of_groups_as_a_sample(samples, lined_up.arrays)
+    return lined_up
 
 
 def paired(
@@ -43,9 +46,8 @@ def paired(
     """Variables observed together. Each keeps its own type: they are not compared with each other."""
     samples = [read(name, each) for name, each in data.items()]
     checked_axis = _common_axis(samples, axis)
-    if arithmetic:
-        samples = _as_numbers(samples, arithmetic)
-    lined_up = _line_up(data, samples, checked_axis, allow_empty)
+    converted = _as_numbers(samples, arithmetic) if arithmetic else samples
+    lined_up = _line_up(data, converted, checked_axis, allow_empty)
     sizes = (
         [sample.values.shape for sample in samples]
         if axis is None
@@ -58,6 +60,8 @@ def paired(
         )
     for each_axis in range(samples[0].values.ndim) if checked_axis is None else [checked_axis]:
         check_aligned({s.name: (data[s.name], each_axis if s.values.ndim > 1 else 0) for s in samples})
+    if arithmetic:
+        _warn_of_groups_as_a_sample(samples, lined_up.arrays)
     return lined_up
 
 
@@ -73,6 +77,24 @@ def per_position(name: str, data: object, length: int) -> Array:
             f"got shape {values.shape}"
         )
     return values
+
+
+def _warn_of_groups_as_a_sample(samples: Sequence[Sample], arrays: Sequence[Array]) -> None:
+    """As in ``rank_sum_test(age, smoker)``, which compares the ages with 0 and 1."""
+    if len(samples) != 2 or samples[0].is_boolean == samples[1].is_boolean:
+        return
+    if arrays[0].shape[-1] != arrays[1].shape[-1]:
+        return
+    flags, numbers = samples if samples[0].is_boolean else samples[::-1]
+    values = numbers.values
+    is_binary = numbers.levels is None and ((values == 0) | (values == 1) | (values != values)).all()
+    if not is_binary:
+        warn(
+            f"{flags.name} holds booleans, one for each number in {numbers.name}, and was taken as a sample "
+            f"of zeros and ones. If it marks two groups, pass {numbers.name}[{flags.name}] and "
+            f"{numbers.name}[~{flags.name}]; if it is a sample, convert it to integers",
+            UserWarning,
+        )
 
 
 def _as_numbers(samples: Sequence[Sample], reason: str) -> list[Sample]:

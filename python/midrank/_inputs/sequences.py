@@ -10,11 +10,11 @@ from .. import _core
 from .._errors import TooLargeError
 from .._types import Array
 from .arrays import MAX_ARRAY_VALUES, from_array, is_masked
+from .foreign import MOST_AXES, offers_array
 from .sample import EXACT_INTEGERS, Sample
 from .unify import stack
 
 _LISTS = (list, tuple, deque)
-_MOST_AXES = 64
 
 
 def from_sequence(name: str, data: Any, read_row: Callable[[str, object], Sample]) -> Sample:
@@ -35,7 +35,7 @@ def _from_list(name: str, items: Any, read_row: Callable[[str, object], Sample])
     if (numbers := _core.plain_numbers(items)) is not None:
         return Sample(name, numbers)
     types = set(map(type, items))
-    if not any(map(_is_row_type, types)):
+    if not any(map(_is_row_type, types - {str})):
         # NumPy changes no value where all are its own numbers of one type.
         is_uniform = len(types) == 1 and isinstance(items[0], (bool, np.bool_, np.number))
         if is_uniform and np.timedelta64 not in types:
@@ -52,16 +52,16 @@ def _from_list(name: str, items: Any, read_row: Callable[[str, object], Sample])
 
 
 def _is_row_type(kind: type) -> bool:
-    return hasattr(kind, "__len__") and kind.__name__ != "MaskedConstant"
+    return offers_array(kind) or (hasattr(kind, "__len__") and kind.__name__ != "MaskedConstant")
 
 
 def _holds_containers(items: Any, depth: int = 1) -> bool:
-    """Whether any row has a mask, nulls or categories, which NumPy would drop."""
+    """Whether any row has a mask, nulls or categories, which NumPy would drop, or needs a closer look."""
     types = set(map(type, items)) - {np.ndarray}
-    if any(hasattr(each, "__array__") and _is_row_type(each) for each in types):
+    if any(_is_row_type(each) and not issubclass(each, (*_LISTS, range, str, bytes)) for each in types):
         return True
     first = items[0] if items else None
-    if depth < _MOST_AXES and isinstance(first, _LISTS) and first and _is_row_type(type(first[0])):
+    if depth < MOST_AXES and isinstance(first, _LISTS) and first and _is_row_type(type(first[0])):
         return any(_holds_containers(row, depth + 1) for row in items if isinstance(row, _LISTS))
     return False
 
