@@ -8,7 +8,11 @@ from pathlib import Path
 
 import pytest
 
-PRELUDE = "import os, signal, sys, threading, time\nimport midrank as mr, numpy as np\n"
+# A job in the background inherits an ignored Ctrl-C, and Python then installs no handler.
+PRELUDE = """import os, signal, sys, threading, time
+signal.signal(signal.SIGINT, signal.default_int_handler)
+import midrank as mr, numpy as np
+"""
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or address-space limits")
 
 

@@ -1,5 +1,6 @@
 """Living in someone else's process: threads, signals, forks, exit and imports."""
 
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -134,6 +135,62 @@ def test_the_interpreter_exits_while_a_daemon_thread_computes(options):
         print("leaving")
     """
     assert run_in_child(code) == "leaving"
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "mr.rank_sum_test(x, x, method='monte_carlo', n_resamples=10**9, progress=lambda n, _: n and spin())",
+        "mr.permutation_test(x, x, lambda a, b, axis: spin())",
+        "mr.rank(x, by=[type('Label', (), {'__hash__': lambda self: spin()})()] * 50)",
+    ],
+)
+def test_the_interpreter_exits_while_a_daemon_thread_runs_the_callers_code(call):
+    code = f"""
+        x, inside = np.arange(50), threading.Event()
+
+        def spin():
+            inside.set()
+            while True:
+                pass
+
+        class Slow:
+            def __del__(self, sleep=time.sleep):
+                sleep(0.1)
+
+        # Shutting down lasts long enough for the thread to ask for the GIL.
+        sys.modules["slow"] = Slow()
+        threading.Thread(target=lambda: {call}, daemon=True).start()
+        print(inside.wait())
+    """
+    assert run_in_child(code) == "True"
+
+
+@needs_linux
+def test_no_import_can_be_under_way_at_a_fork():
+    """A child would wait for ever on the lock of a module that another thread was importing."""
+    code = """
+        from functions import FUNCTIONS
+        if os.fork() == 0:
+            os._exit(0)
+        os.wait()
+        before, x = set(sys.modules), np.arange(60).reshape(20, 3) % 7
+        for function in FUNCTIONS:
+            str(function(x[:, 0].astype("g"), [2**70, *x[1:, 1]] if not function.arithmetic else x[:, 1]))
+            if function.takes("axis"):
+                str(function(x, x[::-1]))
+        print(sorted(set(sys.modules) - before))
+    """
+    assert run_in_child(code) == "[]"
+
+
+@needs_linux
+def test_children_hear_ctrl_c_even_if_the_tests_run_in_the_background():
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        assert run_in_child("print(signal.getsignal(signal.SIGINT) is signal.default_int_handler)") == "True"
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 @needs_linux

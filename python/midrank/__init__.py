@@ -1,5 +1,6 @@
 """Ranks, scores, and rank and permutation tests that are right with ties."""
 
+from . import _forking as _forking
 from . import plot
 from ._association import hoeffding_test, kendall_test, spearman_test
 from ._bivariate import BivariateRanks, association, bivariate_ecdf, bivariate_rank

@@ -5,6 +5,7 @@ use pyo3::prelude::*;
 
 use super::arrays::{Input, groups_of};
 use super::columns::{Named, Numbers};
+use super::control::call_python;
 use super::options::{by_name, look_up};
 use super::study::Plan;
 use crate::bivariate::Measure;
@@ -102,7 +103,7 @@ fn permutation_test<'py>(
                     let shape = [rows, values.len() / rows];
                     values.into_pyarray(py).reshape(shape)
                 };
-                let values: Numbers = statistic.bind(py).call1((batch(x)?, batch(y)?))?.cast_into()?;
+                let values: Numbers = call_python(statistic.bind(py), (batch(x)?, batch(y)?))?.cast_into()?;
                 Ok(values.to_vec()?)
             })
         };
