@@ -14,6 +14,7 @@ from concurrent.futures import (
 )
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import midrank as mr
 import numpy as np
@@ -160,6 +161,43 @@ def test_few_tasks_are_in_flight():
         CALLS["sparse features"](executor=executor)
     assert len(futures) >= 64
     assert max(in_flight) <= 4
+
+
+class Unknown(Executor):
+    """Does not say how many tasks it can run, and ends none until it has ``wanted`` at once."""
+
+    def __init__(self, wanted, marks_running):
+        self.wanted, self.marks_running, self.held = wanted, marks_running, []
+
+    def submit(self, function, *arguments, **options):
+        future = Future()
+        if self.marks_running:
+            future.set_running_or_notify_cancel()
+        self.held.append((future, function(*arguments)))
+        if len(self.held) >= self.wanted:
+            for each, result in self.held:
+                if not each.done():
+                    each.set_result(result)
+        return future
+
+
+def before_long(call):
+    """The call's result. A call that waits for ever fails the test, and leaves only a daemon thread."""
+    outcome = Future()
+    threading.Thread(target=lambda: outcome.set_result(call()), daemon=True).start()
+    return outcome.result(timeout=60)
+
+
+@pytest.mark.parametrize("marks_running", [True, False])
+def test_a_large_executor_of_unknown_kind_is_filled(marks_running):
+    call = CALLS["sparse features"]
+    assert before_long(partial(call, executor=Unknown(48, marks_running))) == call()
+
+
+def test_dask_workers_that_arrive_late_get_tasks():
+    executor, call = Unknown(32, marks_running=False), CALLS["sparse features"]
+    executor._client = SimpleNamespace(nthreads=lambda: {"late worker": 32} if executor.held else {})
+    assert before_long(partial(call, executor=executor)) == call()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Sending tasks to a ``concurrent.futures.Executor``, a few at a time."""
 
+import math
+import time
 from collections.abc import Callable, Generator, Iterable
 from functools import partial
 from itertools import islice
@@ -20,6 +22,10 @@ MAX_VALUES_A_TASK = 2**19
 MAX_DRAWS_A_TASK = 2**33
 _MIN_RESAMPLES_A_TASK = 2500
 _WAKE_SECONDS = 0.05
+_ASK_SECONDS = 0.25
+_FIRST_GUESS = 4
+# An executor that has marked no task as running by then never will, and is taken to be large.
+_SILENT_SECONDS = 1.0
 
 
 def check_executor(executor: object) -> None:
@@ -40,13 +46,32 @@ def resample_shares(resamples: int, values: int, wanted: int = TASKS) -> int:
     return max(1, min(shares, resamples // 500))
 
 
-def _submitter(executor: Any) -> "tuple[Callable[..., Future[Any]], int]":
-    """How to submit a task, and how many can run at once, which the interface does not say."""
-    if hasattr(getattr(executor, "_client", None), "nthreads"):
-        # Dask would name a task by a hash of its data, so that cancelling one call's tasks would
-        # cancel the same tasks of another.
-        return partial(executor.submit, pure=False), max(2, sum(executor._client.nthreads().values()))
-    return executor.submit, getattr(executor, "_max_workers", None) or 4
+class _Capacity:
+    """How many tasks an executor can run at once, which the interface does not say."""
+
+    def __init__(self, executor: Any) -> None:
+        self.executor, self.tasks = executor, _FIRST_GUESS
+        self.started, self.asked = time.monotonic(), -math.inf
+        self.marks_running = False
+
+    def now(self, in_flight: "Iterable[Future[Any]]") -> int:
+        if known := getattr(self.executor, "_max_workers", None):
+            return int(known)
+        if _is_dask(self.executor):
+            # Workers come and go, but each look is a round trip to the scheduler.
+            if time.monotonic() - self.asked >= _ASK_SECONDS:
+                self.tasks = max(2, sum(self.executor._client.nthreads().values()))
+                self.asked = time.monotonic()
+            return self.tasks
+        # Twice as many are in flight, so this doubles for as long as all of them run.
+        running = sum(future.running() for future in in_flight)
+        self.tasks, self.marks_running = max(self.tasks, running), self.marks_running or running > 0
+        is_silent = not self.marks_running and time.monotonic() - self.started > _SILENT_SECONDS
+        return TASKS if is_silent else self.tasks
+
+
+def _is_dask(executor: object) -> bool:
+    return hasattr(getattr(executor, "_client", None), "nthreads")
 
 
 def run_tasks(executor: "Executor", tasks: Iterable[tuple[Key, Task]]) -> Generator[tuple[Key, Any]]:
@@ -56,12 +81,17 @@ def run_tasks(executor: "Executor", tasks: Iterable[tuple[Key, Task]]) -> Genera
     """
     from concurrent.futures import FIRST_COMPLETED, wait
 
-    submit, capacity = _submitter(executor)
-    waiting, window = iter(tasks), 2 * capacity
+    # Dask would name a task by a hash of its data, so that cancelling one call's tasks would cancel
+    # the same tasks of another.
+    submit: Callable[..., Future[Any]] = partial(
+        executor.submit, **({"pure": False} if _is_dask(executor) else {})
+    )
+    waiting, capacity = iter(tasks), _Capacity(executor)
     in_flight: dict[Future[Any], Key] = {}
     try:
         while True:
-            for key, (function, arguments) in islice(waiting, window - len(in_flight)):
+            room = max(0, 2 * capacity.now(in_flight) - len(in_flight))
+            for key, (function, arguments) in islice(waiting, room):
                 in_flight[submit(function, *arguments)] = key
             if not in_flight:
                 return
