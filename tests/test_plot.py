@@ -1,3 +1,4 @@
+import datetime
 import subprocess
 import sys
 
@@ -64,6 +65,28 @@ def test_other_types_are_drawn(values, ax):
     assert sorted(other.collections[0].get_array()) == [1, 2]
 
 
+def test_names_are_drawn_as_they_are(ax):
+    frame = pd.DataFrame({"$0-$10": [1, 2], "_hidden": [2, 3], "$a_b_c$": [1, 3]})
+    mr.plot.ecdf(frame, ax=ax)
+    mr.plot.ecdf([1], [2], [3], labels=["$5 to $9", "_next", r"$\alpha$"], ax=ax)
+    assert legend(ax) == [*frame, "$5 to $9", "_next", r"$\alpha$"]
+    assert [text.get_parse_math() for text in ax.get_legend().get_texts()] == [False] * 5 + [True]
+
+
+def test_names_on_an_axis_are_not_mathematics(ax):
+    # As mathematics the double subscripts would fail to draw.
+    bands = pd.Series(pd.Categorical(["$0-$10", "$a_b_c$"], ordered=True), name="$x_y_z$")
+    mr.plot.ecdf(bands, ax=ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == bands.tolist()
+
+
+def test_periods_and_times_of_day_keep_their_scale(ax):
+    mr.plot.ecdf(pd.PeriodIndex(["2020-03", None, "1969-01"], freq="M"), ax=ax)
+    np.testing.assert_array_equal(ax.lines[0].get_xdata()[1:], np.array(["1969-01", "2020-03"], "M8[D]"))
+    other = mr.plot.ecdf([datetime.time(9, 30), None], ax=ax.figure.add_subplot())
+    assert (other.lines[0].get_xdata()[0], other.get_xlabel()) == (9.5, "value (hour of the day)")
+
+
 def test_a_long_ecdf_is_thinned_without_visible_error(ax):
     values = np.random.default_rng(1).normal(size=10**6).clip(-1, None)
     points, heights = mr.plot.ecdf(values, ax=ax).lines[0].get_data()
@@ -100,6 +123,22 @@ def test_null_distribution_shades_the_tail(observed, tail, ways, ax):
     assert ax.patches[-1].get_data().values.sum() == pytest.approx(ways / 210)
     points, curve = ax.lines[0].get_data()
     np.testing.assert_allclose(curve, stats.norm.pdf(points, 22, np.sqrt(22)))
+
+
+@pytest.mark.parametrize("test", ["rank_sum", "ansari_bradley", "smirnov"])
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_a_result_is_shaded_as_its_pvalue_counts(test, alternative, ax):
+    x, y = [1, 7, 7, 9], [2, 2, 3, 4, 7, 8]
+    result = getattr(mr, f"{test}_test")(x, y, alternative=alternative)
+    null = mr.null_distribution(test, x, y, **({"alternative": alternative} if test == "smirnov" else {}))
+    mr.plot.null_distribution(null, result, ax=ax)
+    assert ax.patches[-1].get_data().values.sum() == pytest.approx(result.pvalue)
+
+
+def test_a_doubled_tail_is_shaded_on_both_sides(ax):
+    result = mr.rank_sum_test([5, 7, 9, 10], [1, 2, 3, 4, 6, 8], two_sided="double")
+    mr.plot.null_distribution(mr.null_distribution("rank_sum", sizes=(4, 6)), result, ax=ax)
+    assert ax.patches[-1].get_data().values.sum() == pytest.approx(14 / 210)
 
 
 def test_many_values_share_bars_that_follow_the_normal_curve(ax):

@@ -4,13 +4,15 @@ Each function draws on ``ax``, or else on a new figure, and returns the axes.
 """
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from . import _bivariate
-from ._drawing import Coordinates, bars, coordinates, steps, visible_points
+from ._drawing import Coordinates, bars, coordinates, extreme_values, steps, tail_of, visible_points
 from ._inputs import column_names, comparable, options, paired, read
 from ._null_distribution import NullDistribution
 from ._power import PowerResult
@@ -30,6 +32,10 @@ _Tail: TypeAlias = Literal["upper", "lower", "both"]
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
 _GREY = "#BBBBBB"
+# Dollars around mathematics hug it, and no digit follows them. Those of "$0-$10" are money.
+_MATHEMATICS = re.compile(r"\$\S([^$]*\S)?\$(?!\d)")
+# The curves named here, and whether Matplotlib may read each name as mathematics.
+_NAMED_CURVES: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()
 
 
 def ecdf(*samples: "Data", labels: Sequence[str] | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -67,11 +73,12 @@ def ecdf(*samples: "Data", labels: Sequence[str] | None = None, ax: "Axes | None
         )
     ax = _axes(ax)
     for (points, heights), name in zip(curves, names if labels is None else labels, strict=True):
-        ax.step(points, heights, where="post", label=name, **_next_style(ax))
+        (curve,) = ax.step(points, heights, where="post", **_next_style(ax))
+        _name_curve(curve, name, is_from_data=labels is None)
     _label(ax.xaxis, scale, "value" if len(curves) > 1 else _name(samples[0], "value"))
     ax.set(ylabel="share at or below", ylim=(-0.03, 1.03))
     if len(ax.lines) > 1 or labels is not None:
-        ax.legend(loc="lower right")
+        _legend(ax, "lower right")
     return ax
 
 
@@ -130,8 +137,9 @@ def null_distribution(
     observed : float or TestResult, optional
         A statistic to mark. Its tail is shaded, and the legend gives that tail's probability.
     tail : {"upper", "lower", "both"}, optional
-        "both" shades all values at least as far from the mean. By default, the tail on the side of
-        the mean where `observed` lies; for Smirnov's statistic, the upper.
+        "both" shades all values at least as far from the mean. By default a result's own
+        alternative decides. For a number it is the tail on its side of the mean; for Smirnov's
+        statistic, the upper.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -142,13 +150,13 @@ def null_distribution(
     ['tail, probability 0.0333', 'normal curve', 'observed, 31']
     """
     _check_type("null", null, NullDistribution)
+    counted = None if tail is None else options.choice("tail", tail, _Tail)
+    if isinstance(observed, TestResult):
+        counted, observed = counted or tail_of(observed, null), observed.statistic
+    is_extreme = np.zeros(len(null.values), bool)
     if observed is not None:
-        observed = options.real(
-            "observed", observed.statistic if isinstance(observed, TestResult) else observed
-        )
-    is_extreme = _extreme_values(
-        null, observed, None if tail is None else options.choice("tail", tail, _Tail)
-    )
+        observed = options.real("observed", observed)
+        is_extreme = extreme_values(null, observed, counted)
     edges, heights, shaded = bars(null.values, null.probabilities, is_extreme)
     centres, width = (edges[:-1] + edges[1:]) / 2, edges[1] - edges[0]
     ax = _axes(ax)
@@ -166,7 +174,7 @@ def null_distribution(
     ax.set(xlabel=f"{null.test} statistic" if null.test else "statistic", ylabel="probability")
     if ax.lines:
         ax.set_ylim(0, 1.4 * ax.dataLim.ymax)
-        ax.legend(loc="upper right" if observed is None or observed < null.mean else "upper left")
+        _legend(ax, "upper right" if observed is None or observed < null.mean else "upper left")
     return ax
 
 
@@ -197,14 +205,15 @@ def power(result: PowerResult, *, label: str | None = None, ax: "Axes | None" = 
     ax = _axes(ax)
     style = _next_style(ax)
     name = f"{result.test}, {' + '.join(map(str, result.sizes))}" if label is None else label
-    ax.plot(shift, share, marker="o" if len(shift) < 8 else "", label=name, **style)
+    (curve,) = ax.plot(shift, share, marker="o" if len(shift) < 8 else "", **style)
+    _name_curve(curve, name, is_from_data=label is None)
     if len(shift) > 1:
         ax.fill_between(shift, low, high, color=style["color"], alpha=0.25, linewidth=0)
     else:
         ax.vlines(shift, low, high, color=style["color"])
     ax.axhline(result.alpha, color=_GREY, linewidth=1, zorder=0)
     ax.set(xlabel="shift", ylabel="power", ylim=(0, 1.03))
-    ax.legend()
+    _legend(ax, "best")
     return ax
 
 
@@ -246,21 +255,26 @@ def _curve_names(data: object, default: str, count: int) -> list[str]:
     return [_name(data, default)] if count == 1 else [f"{default}, column {index}" for index in range(count)]
 
 
+def _name_curve(curve: Any, name: object, is_from_data: bool) -> None:
+    curve.set_label(str(name))
+    _NAMED_CURVES[curve] = not is_from_data and _MATHEMATICS.search(str(name)) is not None
+
+
+def _legend(ax: "Axes", place: Any) -> None:
+    """Matplotlib by itself leaves out names that start with "_", and reads dollars as mathematics."""
+    listed = ax.get_legend_handles_labels()[0]
+    curves = [line for line in ax.lines if line in _NAMED_CURVES and line.get_label()]
+    handles = curves + [each for each in listed if each not in curves]
+    legend = ax.legend(handles, ["name"] * len(handles), loc=place)
+    for handle, text in zip(handles, legend.get_texts(), strict=True):
+        text.set(text=handle.get_label(), parse_math=handle not in curves or _NAMED_CURVES[handle])
+
+
 def _label(axis: Any, scale: Coordinates, name: str) -> None:
-    axis.set_label_text(name + scale.unit)
+    axis.set_label_text(name + scale.unit, parse_math=False)
     if scale.categories is not None:
-        axis.set_ticks(range(len(scale.categories)), list(map(str, scale.categories)))
+        axis.set_ticks(range(len(scale.categories)), list(map(str, scale.categories)), parse_math=False)
     elif scale.values.dtype.kind == "M":
         from matplotlib.dates import ConciseDateFormatter
 
         axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))  # type: ignore[no-untyped-call]
-
-
-def _extreme_values(null: NullDistribution, observed: float | None, tail: str | None) -> Any:
-    if observed is None:
-        return np.zeros(len(null.values), bool)
-    if tail == "both":
-        return np.abs(null.values - null.mean) >= abs(observed - null.mean) - 2 * null.tolerance
-    if tail == "upper" or (tail is None and (observed >= null.mean or null.test == "smirnov")):
-        return null.values >= observed - null.tolerance
-    return null.values <= observed + null.tolerance

@@ -2,5 +2,6 @@
 
 from .bars import bars
 from .points import Coordinates, coordinates, steps, visible_points
+from .tails import extreme_values, tail_of
 
-__all__ = ["Coordinates", "bars", "coordinates", "steps", "visible_points"]
+__all__ = ["Coordinates", "bars", "coordinates", "extreme_values", "steps", "tail_of", "visible_points"]

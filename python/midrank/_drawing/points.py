@@ -6,12 +6,14 @@ import numpy as np
 
 from .._inputs import Sample
 from .._inputs.sample import CATEGORY, decode
+from .._inputs.times import TIMES_OF_DAY, is_period, period_starts
 from .._inputs.unify import MIXED
 from .._types import Array, Floats
 
 MOST_STEPS = 10_000
 MOST_POINTS = 10_000
 _CELLS_A_SIDE = 160
+_NANOSECONDS_AN_HOUR = 3.6e12
 
 
 class Coordinates(NamedTuple):
@@ -20,7 +22,7 @@ class Coordinates(NamedTuple):
     categories: list[Any] | None = None
     """The names of the positions 0, 1, ..."""
     unit: str = ""
-    """Of durations, for the axis label."""
+    """Of durations and times of day, for the axis label."""
 
 
 def coordinates(sample: Sample) -> Coordinates:
@@ -30,7 +32,11 @@ def coordinates(sample: Sample) -> Coordinates:
     if levels is not None:
         if sample.kind == CATEGORY:
             return Coordinates(values, levels.tolist())
-        return Coordinates(decode(values, levels.astype(np.float64)))
+        values = decode(values, levels.astype(np.float64))
+    if is_period(sample.kind):
+        return Coordinates(period_starts(sample.kind, values))
+    if sample.kind == TIMES_OF_DAY:
+        return Coordinates(values / _NANOSECONDS_AN_HOUR, unit=" (hour of the day)")
     if values.dtype.kind == "m":
         unit = np.datetime_data(values.dtype)[0]
         return Coordinates(values / np.timedelta64(1, unit), unit=f" ({unit})")  # type: ignore[call-overload]
