@@ -150,8 +150,8 @@ def score_test(
     x, y : array_like
         Independent samples.
     scores : str or array_like
-        A kind of `score_table`, an array with one score for each pooled position, or "identity"
-        for the values themselves.
+        A kind of `score_table`, an array with one score for each sorted position of the pooled
+        values, smallest first, or "identity" for the values themselves.
     ties : {"average", "midrank"}
         Equal values get the mean of their positions' scores, or the formula at their mid-rank.
     strata : (array_like, array_like), optional
