@@ -83,3 +83,21 @@ def test_threads_that_cannot_start_are_an_error_or_no_matter():
     outcome, afterwards = run_in_child(code).splitlines()
     assert outcome == "done" or outcome.startswith("TooLargeError")
     assert afterwards == "5050.0"
+
+
+@pytest.mark.parametrize(
+    ("call", "megabytes"),
+    [
+        ("mr.kendall_test(x[:6000], y[:6000], method='exact', workers=1)", (45, 60, 75)),
+        ("mr.rank_sum_test(x[:20], y, method='exact', workers=1)", (8, 11, 14, 17, 20)),
+    ],
+)
+def test_a_fourier_transform_that_does_not_fit_is_refused(call, megabytes):
+    for spare in megabytes:
+        code = f"""{SETUP}
+x, y = normal(size=(2, 60_000))
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + ({spare} << 20),) * 2)
+print(outcome(lambda: {call}))
+"""
+        assert run_in_child(code).startswith(("TooLargeError", "done"))

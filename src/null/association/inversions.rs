@@ -8,7 +8,6 @@
 
 use std::f64::consts::TAU;
 
-use rustfft::FftPlannerScalar;
 use rustfft::num_complex::Complex64;
 
 use crate::design::Margin;
@@ -16,7 +15,7 @@ use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::Allowance;
 use crate::runtime::{Job, cost, memory};
-use crate::special::{CompensatedSum, Probability};
+use crate::special::{CompensatedSum, Probability, inverse_fft};
 
 const MAX_POINTS: f64 = (1 << 22) as f64;
 /// Terms and aliases below exp(-this) of the answer are ignored.
@@ -95,7 +94,7 @@ impl Product {
             job.check_every(k)?;
             values[k % points].re += numerator * libm::exp(-decay * k as f64) / k as f64;
         }
-        let transform = FftPlannerScalar::new().plan_fft_inverse(points);
+        let transform = inverse_fft(points)?;
         job.check()?;
         transform.process_with_scratch(
             &mut values,

@@ -3,7 +3,6 @@
 //! The count is fixed by a trapezoid rule over a second angle, alpha. Its only error is that counts
 //! a whole grid away are mistaken for the right one.
 
-use rustfft::FftPlanner;
 use rustfft::num_complex::Complex64;
 
 use super::turn::{Turn, exp};
@@ -11,6 +10,7 @@ use crate::error::Result;
 use crate::null::sum::exact::route::WORTH_THE_POOL;
 use crate::null::sum::exact::tilt::{Coin, Factor};
 use crate::runtime::{Job, cost, memory, vectorized};
+use crate::special::inverse_fft;
 
 const LANES: usize = 8;
 /// Larger groups go through logarithms: a power's rounding grows with its exponent.
@@ -200,7 +200,7 @@ impl Characteristic {
     /// exp(i beta), and one FFT sums it at every frequency.
     pub fn tabulate(&mut self, bits: u32, job: &Job) -> Result<()> {
         let (points, alphas, coins) = (1usize << bits, self.alphas, &self.factor.coins);
-        let transform = FftPlanner::new().plan_fft_inverse(points);
+        let transform = inverse_fft(points)?;
         let roots = memory::collect((0..alphas as usize).map(|step| Turn::of_fraction(step as i64, alphas).point()))?;
         let lengths = memory::collect(coins.iter().map(|coin| Self::series_length(coin, points)))?;
         let direct: Vec<&Coin> =

@@ -8,7 +8,6 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use rustfft::FftPlanner;
 use rustfft::num_complex::Complex64;
 
 use super::turn::Turn;
@@ -17,6 +16,7 @@ use crate::null::sum::exact::lists::merge_close;
 use crate::null::sum::exact::tilt::{Coin, Factor};
 use crate::null::sum::model::Atom;
 use crate::runtime::{Job, cost, memory};
+use crate::special::inverse_fft;
 
 const MOST_CELLS: usize = 1 << 23;
 
@@ -117,7 +117,7 @@ fn scan(gauges: &[Gauge], level: u32, radius: f64, depth: f64, job: &Job) -> Res
     let longest = gauges.iter().map(|gauge| gauge.points.len()).max().unwrap_or(1);
     let block = (4 * longest).next_power_of_two().clamp(512, 1 << 20).min(1 << level);
     let (cells, shifts) = (1u64 << level, (1u64 << level) / block as u64);
-    let transform = FftPlanner::new().plan_fft_inverse(block);
+    let transform = inverse_fft(block)?;
     let mut scratch = memory::filled(transform.get_inplace_scratch_len(), Complex64::ZERO)?;
     let (mut row, mut decays) = (memory::filled(block, Complex64::ZERO)?, memory::filled(block, 0.0)?);
     let mut kept = Vec::new();
