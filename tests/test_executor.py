@@ -39,6 +39,14 @@ CALLS = {
 }
 
 
+def range_difference(x, y, axis):
+    return np.ptp(x, axis) - np.ptp(y, axis)
+
+
+def stops(x, y, axis):
+    raise StopIteration("the caller's own")
+
+
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
@@ -75,7 +83,7 @@ class Manual(Executor):
 
     def submit(self, function, *arguments):
         future = Future()
-        self.sizes.append(len(pickle.dumps(arguments)))
+        self.sizes.append(len(pickle.dumps((function, arguments))))
         self.futures.append(future)
         if self.runs(len(self.futures)):
             try:
@@ -97,6 +105,12 @@ class TestRealExecutors:
         with pytest.raises(mr.TooLargeError, match="method='exact'"):
             mr.kendall_test(*RNG.integers(50, size=(2, 5000)), method="exact", executor=executor)
         assert CALLS["rank_sum_test"](executor=executor) == CALLS["rank_sum_test"]()
+
+    def test_a_function_as_statistic(self, executor):
+        call = partial(mr.permutation_test, X[:, 0], Y[:, 0], **RESAMPLED)
+        assert call(range_difference, executor=executor) == call(range_difference)
+        with pytest.raises(StopIteration, match="the caller's own"):
+            call(stops, executor=executor)
 
     def test_an_interrupted_call_can_be_repeated(self, executor):
         def interrupt(done, total):
@@ -146,6 +160,17 @@ def test_a_task_carries_only_its_slices():
     x, executor = np.tile(COUNTS, 10), Manual()
     mr.rank_sum_test(x, COUNTS[:, 0], method="asymptotic", executor=executor)
     assert max(executor.sizes) < x.nbytes / 50
+
+
+def test_an_executor_sees_no_arguments_that_it_could_take_for_tasks():
+    """Dask 2024.8 runs every tuple that starts with a function, as a statistic with its options does."""
+
+    class Opaque(Manual):
+        def submit(self, function):
+            return super().submit(function)
+
+    call = partial(mr.permutation_test, X[:, 0], Y[:, 0], range_difference, **RESAMPLED)
+    assert call(executor=Opaque()) == call()
 
 
 def test_few_tasks_are_in_flight():

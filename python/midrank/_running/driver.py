@@ -1,7 +1,6 @@
 """The one driver for an executor: pieces of the work go out, and their columns are put together."""
 
 from collections.abc import Callable, Collection, Iterable
-from contextlib import closing
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -34,13 +33,17 @@ def gather(
     """Columns of this shape. The ``summed`` ones are counts, to which several pieces may add."""
     whole: Columns = {}
     done = 0
-    with closing(run_tasks(executor, (((place, amount), task) for task, place, amount in pieces))) as results:
-        for (place, amount), columns in results:
-            for name, part in columns.items():
-                if name not in whole:
-                    whole[name] = np.zeros(shape, np.asarray(part).dtype)
-                whole[name][place] = whole[name][place] + part if name in summed else part
-            done += amount
-            if report:
-                report(done)
+
+    def collect(key: tuple[Any, int], columns: Columns) -> None:
+        nonlocal done
+        place, amount = key
+        for name, part in columns.items():
+            if name not in whole:
+                whole[name] = np.zeros(shape, np.asarray(part).dtype)
+            whole[name][place] = whole[name][place] + part if name in summed else part
+        done += amount
+        if report:
+            report(done)
+
+    run_tasks(executor, (((place, amount), task) for task, place, amount in pieces), collect)
     return whole

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -74,10 +74,20 @@ def _is_dask(executor: object) -> bool:
     return hasattr(getattr(executor, "_client", None), "nthreads")
 
 
-def run_tasks(executor: "Executor", tasks: Iterable[tuple[Key, Task]]) -> Generator[tuple[Key, Any]]:
-    """Yield each task's key and result as it ends. Tasks are made only as room comes free.
+def _caught(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """A `StopIteration` travels as a value, since executors built on coroutines would change its type."""
+    try:
+        return function(*arguments)
+    except StopIteration as error:
+        return error
 
-    An error, Ctrl-C or closing the generator cancels those that have not started.
+
+def run_tasks(
+    executor: "Executor", tasks: Iterable[tuple[Key, Task]], collect: Callable[[Key, Any], None]
+) -> None:
+    """Pass each task's key and result to ``collect`` as it ends. Tasks are made only as room comes free.
+
+    An error or Ctrl-C cancels those that have not started.
     """
     from concurrent.futures import FIRST_COMPLETED, wait
 
@@ -92,13 +102,17 @@ def run_tasks(executor: "Executor", tasks: Iterable[tuple[Key, Task]]) -> Genera
         while True:
             room = max(0, 2 * capacity.now(in_flight) - len(in_flight))
             for key, (function, arguments) in islice(waiting, room):
-                in_flight[submit(function, *arguments)] = key
+                # Older Dask would run any tuple among the arguments that starts with a function.
+                in_flight[submit(partial(_caught, function, arguments))] = key
             if not in_flight:
                 return
             wait(in_flight, _WAKE_SECONDS, FIRST_COMPLETED)
             # `wait` misses a future that was cancelled before its executor saw it.
             for future in [future for future in in_flight if future.done()]:
-                yield in_flight.pop(future), future.result()
+                key, result = in_flight.pop(future), future.result()
+                if isinstance(result, StopIteration):
+                    raise result
+                collect(key, result)
     finally:
         for future in in_flight:
             future.cancel()
