@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import midrank as mr
 import numpy as np
@@ -73,6 +74,35 @@ def test_differences_that_tie_on_paper():
     assert mr.signed_rank_test(x, y, decimals=6).pvalue == pytest.approx(0.1640625)
     with pytest.warns(mr.NearTieWarning):
         mr.signed_rank_test(x, y)
+
+
+@pytest.mark.parametrize("shift", [0, 0.05])
+@pytest.mark.parametrize(("level", "pairs"), [(37, 12), (37, 50_000), (2500, 30)])
+def test_differences_taken_beforehand_warn_too(level, pairs, shift):
+    x, y = np.random.default_rng(4).normal(level, 0.4, (2, pairs)).round(1)
+    with pytest.warns(mr.NearTieWarning, match="decimals"):
+        mr.signed_rank_test(x - y, shift=shift)
+    whole = np.rint(100 * (x - y - shift))
+    assert (
+        mr.signed_rank_test(x - y, shift=shift, decimals=2).statistic == mr.signed_rank_test(whole).statistic
+    )
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        np.random.default_rng(5).normal(size=500_000),
+        np.random.default_rng(5).normal(size=50_000).astype("f4"),
+        np.random.default_rng(5).normal(1e7, 1, 100),
+        np.random.default_rng(5).normal(size=1000).round(2),
+        10**12 + np.arange(9),
+        [1e-300, 2e-300, 1, np.inf],
+    ],
+)
+def test_values_that_are_merely_close_do_not_warn(values):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        mr.signed_rank_test(values)
+    assert caught == []
 
 
 def test_a_difference_that_is_zero_on_paper_warns():

@@ -152,6 +152,18 @@ def test_strata_that_never_match_are_refused(of_x, of_y, words):
         mr.rank_sum_test([1, 2, 3], [7, 8, 9], strata=(of_x, of_y))
 
 
+def test_the_report_counts_the_strata_that_lack_a_sample():
+    x, y, strata = [1, 2, 3, 4], [5, np.nan, 7, 8], (list("abcd"), list("abce"))
+    result = mr.rank_sum_test(x, y, strata=strata)
+    # y's value in b is missing, and d and e have one sample each. That leaves two pairs.
+    assert (result.n_incomplete_strata, result.pvalue) == (3, pytest.approx(0.5))
+    assert "3 with only one sample" in str(result)
+    assert mr.score_test(x, np.c_[y, x], strata=strata).n_incomplete_strata.tolist() == [3, 2]
+    complete = mr.rank_sum_test(x, x, strata=(strata[0], strata[0]))
+    assert complete.n_incomplete_strata is None
+    assert "only one sample" not in str(complete)
+
+
 @pytest.mark.parametrize("several", [list, tuple, lambda arrays: pd.DataFrame(dict(enumerate(arrays)))])
 def test_several_label_arrays_are_crossed(several):
     factors = several([[0, 0, 1, 1], ["a", "b", "a", "b"]])

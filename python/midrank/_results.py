@@ -52,6 +52,8 @@ class TestResult(Record):
         The degrees of freedom, for tests of several samples.
     location : scalar or None
         For `smirnov_test`, the smallest point where the statistic is reached, in the data's type.
+    n_incomplete_strata : int or None
+        How many strata hold only one of the samples, and so add nothing; None if there are none.
     test, hypothesis : str
         The test's name and its alternative, in words.
 
@@ -87,6 +89,7 @@ class TestResult(Record):
     test: str = ""
     hypothesis: str = ""
     log_pvalue_error: Number = math.nan  # type: ignore[assignment]
+    n_incomplete_strata: int | Array | None = None
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.statistic, self.pvalue))
@@ -141,6 +144,7 @@ class TestResult(Record):
             {
                 "alternative": self.hypothesis,
                 "n": ", ".join(map(shown, self.n)),
+                "strata": self._strata_text(),
                 "statistic": shown(self.statistic),
                 **{
                     name: shown(value, digits)
@@ -151,6 +155,10 @@ class TestResult(Record):
                 "method": self._methods() + self._resamples_text(),
             },
         )
+
+    def _strata_text(self) -> str | None:
+        count = self.n_incomplete_strata
+        return None if count is None else f"{shown(count)} with only one sample, adding nothing"
 
     def _methods(self) -> str:
         return " and ".join(np.unique(self.method))

@@ -158,6 +158,10 @@ impl<'a> Stratum<'a> {
         self.rows.len()
     }
 
+    pub fn has_one_group(&self) -> bool {
+        self.rows.windows(2).all(|pair| self.groups.of(pair[0]) == self.groups.of(pair[1]))
+    }
+
     pub fn runs(&self) -> Runs<'a> {
         Runs::whole(self.ends)
     }

@@ -26,8 +26,8 @@ pub struct ScoreTest {
 }
 
 impl Test for ScoreTest {
-    /// The Mann-Whitney count, where the scores are mid-ranks.
-    const COLUMNS: &[&str] = &["u"];
+    /// The Mann-Whitney count, where the scores are mid-ranks; and how many strata lack a sample.
+    const COLUMNS: &[&str] = &["u", "incomplete_strata"];
 
     fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
         let pooled = self.pool(samples, study.job)?;
@@ -36,7 +36,10 @@ impl Test for ScoreTest {
         }
         if self.strata.is_some() || !self.scoring.as_ref().is_some_and(Scoring::is_midranks) {
             let law = self.law(&pooled, study)?;
-            return Ok(Outcome::of(pooled, law.observed(), study.decide(&law)?));
+            let incomplete =
+                self.strata.as_ref().map_or(0, |_| pooled.table.strata().filter(Stratum::has_one_group).count());
+            let own = vec![f64::NAN, incomplete as f64];
+            return Ok(Outcome { own, ..Outcome::of(pooled, law.observed(), study.decide(&law)?) });
         }
         let (statistic, summary) = self.rank_sum(&pooled.table, study.job)?;
         let verdict = study.decide(&Deferred::new(summary, |_| Ok(None), || self.law(&pooled, study)))?;

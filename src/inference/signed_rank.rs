@@ -8,6 +8,10 @@ use crate::order::{Lane, NanPolicy, Sorted};
 use crate::runtime::{Job, memory};
 
 const PIECE: usize = 1 << 18;
+/// Two sizes this close, relatively, may be one difference on paper, of numbers up to 10^5 times as large.
+const INHERITED_ERROR: f64 = 1e-10;
+/// How many pairs of neighbouring sizes are searched for such errors, at most.
+const PAIRS_SEARCHED: usize = 4096;
 
 #[derive(Debug, Clone, Copy)]
 pub struct SignedRankTest {
@@ -65,7 +69,9 @@ impl SignedRankTest {
         urn.groups.drain(..usize::from(has_zeros));
         let subtracts = samples.len() > 1 || self.adjustment.shift != 0.0;
         let epsilon = samples.iter().map(Lane::epsilon).fold(0.0, f64::max);
-        let warns = subtracts && self.has_near_ties(&matched, &sizes, whole, epsilon, job)?;
+        let may_be_differences = samples.len() == 1 && self.adjustment.decimals.is_none();
+        let warns = (subtracts && self.has_near_ties(&matched, &sizes, whole, epsilon, job)?)
+            || (may_be_differences && has_inherited_near_ties(&sizes, whole));
         Ok(SignedRanks { urn: Some(urn), count, warning: Warning::of_near_ties(warns) })
     }
 
@@ -90,4 +96,21 @@ impl SignedRankTest {
         }
         Ok(false)
     }
+}
+
+/// Whether the sizes look like differences that the caller took, with ties broken by rounding. Their
+/// operands are not known, so one pair of neighbours in 100 must be all but equal. Among n continuous
+/// values the share of such pairs is only about n times [`INHERITED_ERROR`].
+fn has_inherited_near_ties(sizes: &[f64], table: Stratum) -> bool {
+    let (size_of, runs) = (|run: usize| sizes[table.rows_of(run)[0] as usize], table.ends.len());
+    let (largest, range) = (size_of(runs - 1), size_of(runs - 1) - size_of(0));
+    // Values on a large offset are close for their size, but not for their range.
+    let widest = if range > INHERITED_ERROR * largest { range } else { largest };
+    let pairs = (1..runs).step_by(runs.div_ceil(PAIRS_SEARCHED));
+    let nearly_tie = |&run: &usize| {
+        let (below, size) = (size_of(run - 1), size_of(run));
+        let are_exact = (2.0 * below).fract() == 0.0 && (2.0 * size).fract() == 0.0;
+        size - below <= INHERITED_ERROR * below.min(widest) && !are_exact
+    };
+    pairs.clone().filter(nearly_tie).count() >= pairs.len().div_ceil(100).max(1)
 }

@@ -12,12 +12,12 @@ from .plan import Plan
 # Floats for one slice, else flat arrays. The samples' sizes are under their numbers.
 Columns: TypeAlias = dict[str | int, Any]
 
-MONTE_CARLO, ADAPTIVE = 1, 4
+MONTE_CARLO = 1
 # By code; -1 is a slice that could not be tested.
 METHOD_NAMES = ("exact", "monte_carlo", "asymptotic", "saddlepoint", "adaptive", "none")
 _WARNINGS: dict[float, tuple[str, type[Warning]]] = {
     1: (
-        "the subtraction left values that differ only by rounding error, and they were not treated "
+        "a subtraction left values that differ only by rounding error, and they were not treated "
         "as ties; pass decimals to round them",
         NearTieWarning,
     ),
@@ -61,6 +61,12 @@ class Outcomes:
     def __getitem__(self, name: str) -> Any:
         return self.columns[name]
 
+    def _incomplete_strata(self) -> Any:
+        counts = self.columns.get("incomplete_strata", 0)
+        if self.is_scalar:
+            return int(counts) if counts > 0 else None
+        return np.nan_to_num(counts).astype(np.int64) if np.any(counts > 0) else None
+
     def result(self, test: str, hypothesis: str, *, has_z: bool = True, **fields: Any) -> TestResult:
         """Issue any warning and build the result. ``hypothesis`` is the alternative in words."""
         columns, plan = self.columns, self.plan
@@ -89,6 +95,7 @@ class Outcomes:
             two_sided=fields.pop("two_sided", plan.tail if plan.tail in ("distance", "double") else None),
             n_resamples=plan.n_resamples if plan.method == "monte_carlo" else int(resamples) or None,
             n_extreme=extreme,
+            n_incomplete_strata=self._incomplete_strata(),
             test=test,
             hypothesis=hypothesis,
             **fields,

@@ -1,7 +1,7 @@
 //! Decimals as whole numbers, whose differences and averages are exact. In float64, 37.2 - 36.9 is not 0.3.
 
-use crate::error::Result;
 use crate::design::restore_decimals;
+use crate::error::Result;
 use crate::order::Lane;
 use crate::runtime::Job;
 
