@@ -271,3 +271,12 @@ def test_no_features(adjust, empty):
 def test_bad_input(arguments, error, message):
     with pytest.raises(error, match=message):
         mr.compare_groups(**{"x": [[1], [2], [3]], "groups": [0, 1, 1]} | arguments)
+
+
+@pytest.mark.parametrize("adjust", ["holm", "bh", "max_t"])
+def test_one_feature_among_several_groups_warns_that_nothing_is_adjusted(adjust):
+    x = np.arange(6)[:, None]
+    with pytest.warns(UserWarning, match="nothing was adjusted for the 3 comparisons"):
+        mr.compare_groups(x, list("aabbcc"), adjust=adjust, rng=1)
+    # 2 of the 20 splits are as extreme, and two groups make only one comparison.
+    assert mr.compare_groups(x, list("aaabbb"), adjust=adjust, rng=1).pvalue[0, 0] == pytest.approx(0.1)

@@ -4,6 +4,7 @@ import datetime
 from collections import UserDict, deque
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import midrank as mr
@@ -298,16 +299,10 @@ def test_equal_dates_of_different_types_are_one_stratum(dates):
 
 def test_hours_across_a_clock_change_are_groups_in_order():
     moments = [CLOCK_CHANGE[1].replace(minute=0), *CLOCK_CHANGE]
-    groups = mr.compare_groups([[1], [2], [3]], moments).groups
-    assert [(each.minute, each.fold) for each in groups] == [(30, 0), (0, 1), (30, 1)]
-    assert mr.compare_groups([[1], [2], [3]], moments, reference=moments[2]).superiority.tolist() == [
-        [0],
-        [0],
-    ]
-    assert mr.compare_groups([[1], [2], [3]], moments, reference=moments[1]).superiority.tolist() == [
-        [0],
-        [1],
-    ]
+    compare = partial(mr.compare_groups, [[1], [2], [3]], moments, adjust=None)
+    assert [(each.minute, each.fold) for each in compare().groups] == [(30, 0), (0, 1), (30, 1)]
+    assert compare(reference=moments[2]).superiority.tolist() == [[0], [0]]
+    assert compare(reference=moments[1]).superiority.tolist() == [[0], [1]]
 
 
 @pytest.mark.parametrize("dates", [list, lambda days: np.array(days, "M8[D]"), pd.to_datetime, pl.Series])
@@ -392,7 +387,7 @@ def test_the_cell_to_blame_is_found_in_any_layout(values, words):
     "call",
     [
         lambda x, labels: mr.rank(x, by=labels).max(),
-        lambda x, labels: 6 / len(mr.compare_groups(x[:, None], labels).groups),
+        lambda x, labels: 6 / len(mr.compare_groups(x[:, None], labels, adjust=None).groups),
         lambda x, labels: mr.rank_sum_test(x + 1, x, strata=(labels, labels)).statistic / 4,
     ],
     ids=["by", "groups", "strata"],

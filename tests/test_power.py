@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from itertools import product
 
 import midrank as mr
@@ -144,3 +145,28 @@ def test_shortcuts_for_a_skewed_null_law_decide_as_exact_does(scores):
     options = {"test": "score", "scores": scores, "decimals": 2, "n_simulations": 400, "rng": 1}
     found, expected = (mr.power(baseline, (3, 40), 2, method=each, **options) for each in ("auto", "exact"))
     assert found.power == expected.power
+
+
+@pytest.mark.parametrize(
+    ("baseline", "shift"),
+    [([1, 2, 3], 0.001), ([1, 2, 3], [0, -0.5, 1]), (np.r_[np.zeros(60), np.linspace(1e-4, 9, 40)], 0.001)],
+)
+def test_a_shift_that_only_breaks_ties_warns(baseline, shift):
+    with pytest.warns(UserWarning, match="breaking ties.*decimals"):
+        mr.power(baseline, (50, 50), shift, replace=True, n_simulations=20, rng=1)
+
+
+@pytest.mark.parametrize(
+    ("baseline", "shift", "options"),
+    [
+        ([1, 2, 3], [0, 1, 1.5], {}),
+        ([1, 2, 3], 0.001, {"decimals": 0}),
+        ([1, 2, 3], 0.001, {"test": "score", "scores": "identity"}),
+        ([0.1, 0.2, 0.3, 0.4], 0.1, {"decimals": 1}),
+        (np.arange(200), 0.001, {}),
+    ],
+)
+def test_other_shifts_do_not_warn(baseline, shift, options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        mr.power(baseline, (50, 50), shift, replace=True, n_simulations=20, rng=1, **options)
+    assert caught == []

@@ -80,6 +80,7 @@ def test_any_floats_give_a_result_or_a_value_error(function, pairs):
     x, y = np.array(pairs).reshape(-1, 2).T
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mr.NearTieWarning)
+        warnings.filterwarnings("ignore", "the power at shift")
         try:
             pvalues = getattr(function(x, y), "pvalue", 1)
         except ValueError:

@@ -98,7 +98,8 @@ def compare_groups(
     Warns
     -----
     UserWarning
-        If no resample was as extreme as some feature, and yet its adjusted p-value is above 0.05.
+        If no resample was as extreme as some feature, and yet its adjusted p-value is above 0.05; or
+        if one feature is compared among three or more groups, which `adjust` does not allow for.
 
     Examples
     --------
@@ -126,6 +127,7 @@ def compare_groups(
         raise TooLargeError(f"results of shape {question.shape} do not fit in memory; split x") from error
     resampled = codes == MONTE_CARLO
     _warn_of_floor(tables, resampled, adjust, plan.n_resamples)
+    _warn_of_lone_feature(question, adjust)
     names = column_names(x)
     return GroupComparison(
         groups=_label_array(labels),
@@ -190,6 +192,18 @@ def _run(
             if adjust:
                 _core.adjust_pvalues(adjusted, adjust, False, plan.workers)
     return tables | {"adjusted_pvalue": adjusted}, codes
+
+
+def _warn_of_lone_feature(question: Question, adjust: Adjust | None) -> None:
+    rows, features = question.shape
+    # Two groups that are each other's rest make a single comparison.
+    if adjust is not None and features == 1 and question.grouping.n_groups > 2:
+        warn(
+            f"adjust={adjust!r} works across the features of each group, so with one feature nothing was "
+            f"adjusted for the {rows} comparisons; pass adjust=None, and adjust the result's pvalue across "
+            "the groups, or first ask kruskal_wallis_test whether any differ",
+            UserWarning,
+        )
 
 
 def _warn_of_floor(

@@ -1,12 +1,13 @@
 """The power of a two-sample test against a shift, by simulation."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from . import _core
-from ._errors import TooLargeError
+from ._errors import TooLargeError, warn
 from ._inputs import options as check
 from ._inputs import read
 from ._named_tests import TESTS, PowerOptions, TwoSampleTest, sample_sizes
@@ -141,6 +142,11 @@ def power(
     -------
     PowerResult
 
+    Warns
+    -----
+    UserWarning
+        If a shift does little but break the baseline's ties, which makes the power far too high.
+
     Examples
     --------
     >>> counts = [0, 1, 7, 2, 3, 1, 2, 1, 3, 0, 1, 4]
@@ -170,6 +176,10 @@ def power(
         plan = plan._replace(seed=check.seed(rng), progress=report_progress)
         rejections, statistics, warning = _core.power(experiment, plan, design)
     issue_warning(warning)
+    scores = settings.get("scores")
+    if not (isinstance(scores, str) and scores == "identity"):
+        with np.errstate(all="ignore"):
+            _warn_of_broken_ties(experiment, decimals)
     shares = rejections.reshape(shifts.shape) / count
     return PowerResult(
         shift=as_number(shifts),
@@ -181,6 +191,28 @@ def power(
         alternative=alternative,
         sizes=experiment.sizes,
     )
+
+
+def _warn_of_broken_ties(experiment: Experiment, decimals: int | None) -> None:
+    """Any shift at all wins every tied pair for a rank test, which no real treatment would."""
+    sizes = np.abs(experiment.shifts if decimals is None else experiment.shifts.round(decimals))
+    baseline, shift = experiment.baseline, sizes[sizes > 0].min(initial=np.inf)
+    values, counts = np.unique(baseline[np.isfinite(baseline)].astype(np.float64), return_counts=True)
+    if len(values) < 2 or shift == np.inf:
+        return
+    totals, own = np.cumsum(counts, dtype=np.float64), 0 if experiment.replace else 1
+    tied = counts @ (counts - own).astype(np.float64)
+    # Rounding may leave a shift of one step just short of the next value.
+    passed = counts @ (totals[values.searchsorted(values + 1.001 * shift, "right") - 1] - totals)
+    # The ties matter if they move P(X > Y) by half its standard error, and ten times as far as the rest.
+    pairs, (treated, control) = float(counts.sum()) * (counts.sum() - own), experiment.sizes
+    if tied > pairs * math.sqrt((1 / treated + 1 / control) / 12) and tied > 20 * passed:
+        warn(
+            f"the power at shift={shift:g} comes from breaking ties in the baseline, as any shift however "
+            "small would; shift by whole steps of the data, or pass decimals to round the responses as they "
+            "are recorded",
+            UserWarning,
+        )
 
 
 def _baseline(baseline: object) -> Array:
