@@ -3,8 +3,8 @@
 
 use std::time::Instant;
 
-use midrank::bivariate::{Measure, Pairs, Tau};
-use midrank::design::{Adjustment, Pooled};
+use midrank::bivariate::{Crossed, Measure, Tau};
+use midrank::design::{Adjustment, Pooled, Slice};
 use midrank::error::Result;
 use midrank::null::association::AssociationLaw;
 use midrank::null::law::Allowance;
@@ -64,7 +64,7 @@ fn with_law<T>(&(_, _, law, sizes, levels): &Work, job: &Job, work: impl Fn(&dyn
     let samples: Vec<Vec<f64>> =
         sizes.iter().map(|&size| (0..size).map(|_| stream.below(levels) as f64).collect()).collect();
     let lanes: Vec<Lane> = samples.iter().map(|sample| Lane::from(&sample[..])).collect();
-    let pooled = Pooled::adjusted(&lanes, Adjustment::default(), false, true, job)?;
+    let pooled = Pooled::adjusted(&Slice::bare(lanes.iter().copied()), Adjustment::default(), false, true, job)?;
     let (table, whole, two) = (&pooled.table, pooled.table.whole(), [sizes[0], sizes[1]]);
     let scores = |kind| Scoring::of_kind(kind).for_runs(whole.runs(), job);
     let (splits, sorted) = (Splits::of(table, job)?, whole.repeated(&pooled.values_of(whole, job)?, job)?);
@@ -75,8 +75,8 @@ fn with_law<T>(&(_, _, law, sizes, levels): &Work, job: &Job, work: impl Fn(&dyn
         Law::Quadratic => work(&QuadraticForm::new(table, &scores(ScoreKind::Rank)?, &UntiedTails::default(), job)?),
         Law::Smirnov => work(&SmirnovLaw::new(table, Tail::Upper, job)?),
         Law::Association(measure) => {
-            let pairs = Pairs::of(lanes[0], lanes[1], job)?;
-            work(&AssociationLaw::new(measure, &pairs.x, &pairs.y, pairs.total(measure, job)?))
+            let pairs = Crossed::of(&Slice::bare(lanes.iter().copied()), job)?;
+            work(&AssociationLaw::new(measure, pairs.margins()[0], pairs.margins()[1], pairs.total(measure, job)?))
         }
         Law::Median => {
             work(&SplitLaw::new(&splits, &QuantileGap::new(QuantileKind::Median, &sorted, two, job)?, Tail::Upper)?)

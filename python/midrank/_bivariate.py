@@ -5,7 +5,7 @@ from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypedDict, Unpa
 from . import _core
 from ._errors import CONSTANT_VARIABLE, warn
 from ._inputs import (
-    Samples,
+    LinedUp,
     allocate,
     along,
     check_axis,
@@ -196,7 +196,7 @@ def association(
     return result
 
 
-def enough_pairs(x: object, y: object, axis: object, measure: str) -> Samples:
+def enough_pairs(x: object, y: object, axis: object, measure: str) -> LinedUp:
     """Line x and y up, and refuse them if they are too short for the measure."""
     samples = paired({"x": x, "y": y}, axis, allow_empty=True)
     _check_length("x and y", samples.arrays[0].shape[-1], measure)
@@ -231,7 +231,7 @@ def _settings(nan_policy: object, workers: object) -> tuple[str, int | None]:
     return options.choice("nan_policy", nan_policy, NanPolicy), options.workers(workers)
 
 
-def _give_back(values: Floats, samples: Samples, sources: list[tuple[object, int]]) -> Any:
+def _give_back(values: Floats, samples: LinedUp, sources: list[tuple[object, int]]) -> Any:
     """In the first container that has the result's shape. Each comes with its place among the samples."""
     values = restore_axis(values, samples.axis)
     fitting = (

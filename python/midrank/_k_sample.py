@@ -5,6 +5,7 @@ import numpy as np
 from ._inputs import independent
 from ._results import TestResult
 from ._running import Plan, make_plan, run_test
+from ._score_design import ScoreDesign
 from ._types import Data, Executor, Method, NanPolicy, Progress, Rng
 
 
@@ -109,7 +110,14 @@ def run_k_sample_test(
             f"samples must be at least two, as separate arguments (unpack a list with *); got {len(data)}"
         )
     samples = independent({f"samples[{index}]": each for index, each in enumerate(data)}, axis)
-    outcomes = run_test("k_sample_test", samples, plan, (scores,), progress, executor)
+    outcomes = run_test(
+        "k_sample_test",
+        samples,
+        plan,
+        (ScoreDesign(scores, None, "average", (0.0, None), weighs_strata=scores == "rank"),),
+        progress,
+        executor,
+    )
     hypothesis = "some samples tend to be larger than others"
     df = np.full(samples.shape, len(data) - 1) if samples.shape else len(data) - 1
     return outcomes.result(test, hypothesis, has_z=False, alternative=None, two_sided=None, df=df)

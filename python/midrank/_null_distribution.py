@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, Unpack
 import numpy as np
 
 from . import _core
-from ._inputs import Samples, independent, read
+from ._inputs import LinedUp, independent, read
 from ._inputs import options as check
 from ._named_tests import TESTS, AnyTest, NullOptions, sample_sizes
 from ._records import Record, as_number, report, shown
@@ -224,15 +224,15 @@ def null_distribution(
         x, y = _untied(sizes, is_paired, settings)
     if is_paired:
         samples = _one_slice(one_or_paired(x, y, settings["axis"]))
-        table, warning = _core.signed_rank_null(samples.arrays, plan, design)
+        table, warning = _core.signed_rank_null(samples.for_core, plan, design)
     else:
         if y is None:
             raise TypeError(f"y is needed: test={test!r} compares two samples")
         is_sum = isinstance(design, ScoreDesign)
         arithmetic = design.arithmetic if is_sum else check.arithmetic_reason(design)
         samples = _one_slice(independent({"x": x, "y": y}, settings["axis"], arithmetic))
-        design = with_strata(design, settings.get("strata"), x, y, samples)
-        table, warning = _core.two_sample_null(samples.arrays, plan, design)
+        samples = with_strata(design, settings.get("strata"), x, y, samples)
+        table, warning = _core.two_sample_null(samples.for_core, plan, design)
     issue_warning(warning)
     return _from_table(table, test, draws if method == "monte_carlo" else None)
 
@@ -249,7 +249,7 @@ def _untied(sizes: object, is_paired: bool, settings: dict[str, Any]) -> tuple[F
     return (values, None) if is_paired else (values[: each[0]], values[each[0] :])
 
 
-def _one_slice(samples: Samples) -> Samples:
+def _one_slice(samples: LinedUp) -> LinedUp:
     for sample in samples.samples if samples.shape else ():
         if sample.values.ndim > 1:
             raise ValueError(f"{sample.name} must have one dimension here; got shape {sample.values.shape}")

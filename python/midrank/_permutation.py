@@ -150,9 +150,9 @@ class _CheckedFunction(NamedTuple):
     function: StatisticFunction
     names_axis: bool
 
-    def __call__(self, x: Floats, y: Floats) -> Floats:
-        rows = len(x)
-        result = self.function(x, y, axis=-1) if self.names_axis else self.function(x, y, -1)
+    def __call__(self, samples: list[Floats]) -> Floats:
+        rows = len(samples[0])
+        result = self.function(*samples, axis=-1) if self.names_axis else self.function(*samples, -1)
         values = np.asarray(result)
         if values.dtype.kind not in "fiub":
             raise TypeError(f"statistic must return real numbers; got {options.shown(result)}")

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ._inputs import Samples, independent, options, read, stratum_codes
+from ._inputs import LinedUp, RowLabels, independent, options, read, stratum_codes
 from ._running import Outcomes, Plan, run_test
 from ._types import Array, Executor, ScoreKind, TestTies
 
@@ -22,8 +22,6 @@ class ScoreDesign(NamedTuple):
     """``shift`` and ``decimals``."""
     descending: bool = False
     continuity: bool = False
-    strata: Array | None = None
-    """A code for each value of x, then of y."""
     weighs_strata: bool = False
     """Divide each score by its stratum's size plus one."""
 
@@ -53,15 +51,15 @@ def score_design(
     elif options.choice("scores", scores, NamedScores) != "identity":
         kind = scores
     adjustment = options.adjustment(shift, decimals)
-    return ScoreDesign(kind, table, ties, adjustment, descending, continuity, None, weighs_strata)
+    return ScoreDesign(kind, table, ties, adjustment, descending, continuity, weighs_strata)
 
 
-def with_strata(design: ScoreDesign, strata: object, x: object, y: object, samples: Samples) -> ScoreDesign:
+def with_strata(design: ScoreDesign, strata: object, x: object, y: object, samples: LinedUp) -> LinedUp:
     if strata is None:
-        return design
+        return samples
     if design.table is not None:
         raise ValueError("scores must be a name when strata are given: an array fits only one size")
-    return design._replace(strata=stratum_codes(strata, x, y, samples))
+    return samples._replace(labels=RowLabels("samples", strata=stratum_codes(strata, x, y, samples)))
 
 
 def run_score_test(
@@ -75,5 +73,5 @@ def run_score_test(
     executor: "Executor | None",
 ) -> Outcomes:
     samples = independent({"x": x, "y": y}, axis, design.arithmetic)
-    design = with_strata(design, strata, x, y, samples)
+    samples = with_strata(design, strata, x, y, samples)
     return run_test("score_test", samples, plan, (design,), progress, executor)

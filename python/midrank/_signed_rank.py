@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple, TypeAlias
 
-from ._inputs import Samples, options, paired
+from ._inputs import LinedUp, options, paired
 from ._location import COMPARISONS
 from ._results import TestResult
 from ._running import make_plan, run_test
@@ -27,7 +27,7 @@ def signed_rank_design(
     )
 
 
-def one_or_paired(x: object, y: object, axis: object) -> Samples:
+def one_or_paired(x: object, y: object, axis: object) -> LinedUp:
     return paired({"x": x} if y is None else {"x": x, "y": y}, axis, "the signed-rank test")
 
 

@@ -2,12 +2,13 @@
 
 use std::sync::atomic::AtomicBool;
 
+use super::crossed::Crossed;
 use super::measure::{Measure, correlation};
 use super::pairs::{Pairs, Ranked};
-use crate::design::Margin;
+use crate::design::{Data, Margin};
 use crate::error::{Error, Result};
 use crate::order::{Array, NanPolicy};
-use crate::runtime::{Job, Parts, memory, slices_per_task, vectorized};
+use crate::runtime::{Job, memory, slices_per_task, vectorized};
 
 /// A matrix of this many variables takes 32 GiB.
 const MAX_VARIABLES: usize = 1 << 16;
@@ -25,11 +26,12 @@ pub struct Coefficients {
 }
 
 /// One coefficient for each slice.
-pub fn association([x, y]: &[Array; 2], measure: Measure, nan_policy: NanPolicy, job: &Job) -> Result<Coefficients> {
-    let (mut values, met_constant) = (memory::zeroed(x.lanes().min(y.lanes()))?, AtomicBool::new(false));
-    Parts::slices(values.len(), 1, x.lane_len()).fill([&mut values], job, |slice, [value]| {
-        let pairs = Pairs::of(x.lane(slice), y.lane(slice), job)?;
-        value[0] = if pairs.are_spoilt(nan_policy)? { f64::NAN } else { measure.of(&pairs, &met_constant, job)? };
+pub fn association(data: &Data, measure: Measure, nan_policy: NanPolicy, job: &Job) -> Result<Coefficients> {
+    let (mut values, met_constant) = (memory::zeroed(data.slices())?, AtomicBool::new(false));
+    data.fill(&mut values, false, job, |slice, value| {
+        let table = Crossed::of(slice, job)?;
+        let is_spoilt = table.is_spoilt(nan_policy)? | slice.is_spoilt(nan_policy)?;
+        value[0] = if is_spoilt { f64::NAN } else { table.coefficient(measure, &met_constant, job)? };
         Ok(())
     })?;
     Ok(Coefficients { values, met_constant: met_constant.into_inner() })
@@ -56,7 +58,11 @@ impl Variable {
 
     fn with(&self, other: &Self, measure: Measure, met_constant: &AtomicBool, job: &Job) -> Result<f64> {
         let (Some((x, x_squares)), Some((y, y_squares))) = (&self.centred, &other.centred) else {
-            return measure.of(&Pairs::of_ranked(&self.ranked, &other.ranked, job)?, met_constant, job);
+            return Crossed::from(Pairs::of_ranked(&self.ranked, &other.ranked, job)?).coefficient(
+                measure,
+                met_constant,
+                job,
+            );
         };
         let products: i64 = vectorized(
             #[inline(always)]

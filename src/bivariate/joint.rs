@@ -44,7 +44,7 @@ fn for_each_slice<const OUTPUTS: usize>(
         return Ok(());
     }
     Parts::slices(x.lanes(), len, len).fill(out, job, |slice, mut out| {
-        let (pairs, rows) = Pairs::with_rows(x.lane(slice), y.lane(slice), job)?;
+        let (pairs, rows) = Pairs::with_rows(x.lane(slice).into(), y.lane(slice).into(), job)?;
         let prepare = if pairs.count() < len { fill_missing } else { touch_pages };
         out.iter_mut().try_for_each(|out| prepare(out, job))?;
         if pairs.are_spoilt(nan_policy)? { Ok(()) } else { write(&pairs, &rows, out) }

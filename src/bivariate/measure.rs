@@ -1,15 +1,11 @@
 //! The three measures of association, each as an exact sum over cells and a scale.
 
 use std::ops::{Add, Mul, Sub};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ethnum::I256;
 
-use super::pairs::Pairs;
 use super::sweep::Cell;
 use crate::design::{Margin, Run};
-use crate::error::Result;
-use crate::runtime::Job;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Measure {
@@ -134,15 +130,6 @@ impl Measure {
             // Any five consecutive integers have a product that 30 divides.
             Self::Hoeffding => total / ((n - 4..=n).map(I256::from).product::<I256>() / 30i128 * 16i128).as_f64(),
         }
-    }
-
-    /// The coefficient, or NaN; `met_constant` is set where a constant variable is the reason.
-    pub(super) fn of(self, pairs: &Pairs, met_constant: &AtomicBool, job: &Job) -> Result<f64> {
-        let Some(reason) = self.unusable(&pairs.x, &pairs.y) else {
-            return Ok(self.coefficient(pairs.total(self, job)?, &pairs.x, &pairs.y));
-        };
-        met_constant.fetch_or(reason == Unusable::Constant, Relaxed);
-        Ok(f64::NAN)
     }
 }
 

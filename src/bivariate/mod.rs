@@ -5,6 +5,7 @@
 
 mod coefficients;
 mod counter;
+mod crossed;
 mod joint;
 mod measure;
 mod pairs;
@@ -14,6 +15,7 @@ pub(crate) mod tests;
 
 pub use coefficients::{Coefficients, association, association_matrix};
 pub(crate) use counter::Counter;
+pub use crossed::Crossed;
 pub use joint::{joint_ecdf, joint_ranks};
 pub(crate) use measure::{Integer, Width};
 pub use measure::{Measure, Tau, Unusable};

@@ -21,19 +21,16 @@ pub struct Pairs {
 }
 
 impl Pairs {
-    pub fn of(x: Lane, y: Lane, job: &Job) -> Result<Self> {
-        Self::with_rows(x, y, job).map(|(pairs, _)| pairs)
-    }
-
-    /// Also the index in the input of the pair at each place.
-    pub(super) fn with_rows(x: Lane, y: Lane, job: &Job) -> Result<(Self, Vec<u32>)> {
+    /// Also gives the index in the input of the pair at each place.
+    pub(super) fn with_rows(x: Rows, y: Rows, job: &Job) -> Result<(Self, Vec<u32>)> {
         if x.count() != y.count() {
             return Err(Error::invalid(format!("x and y must have one length; got {} and {}", x.count(), y.count())));
         }
         let Sorted { order: mut rows, ends: mut y_ends, missing: y_missing } = Sorted::of(&y, job)?;
+        let in_lane = x.chosen.map(|chosen| job.collect(rows.iter().map(|&row| chosen[row as usize]))).transpose()?;
         // The sort is stable, so sorting x in the order of y breaks its ties by y.
         let Sorted { order: mut places, ends: x_ends, missing } =
-            Sorted::of(&Rows { lane: x, chosen: Some(&rows) }, job)?;
+            Sorted::of(&Rows { chosen: Some(in_lane.as_ref().unwrap_or(&rows)), ..x }, job)?;
         let y_margin = if missing == 0 {
             Margin::of_sorted(y_ends)
         } else {

@@ -12,7 +12,9 @@ use crate::runtime::{Job, Seed, on_every_level};
 pub const MEASURES: [Measure; 3] = [Measure::Spearman, Measure::Kendall(Tau::B), Measure::Hoeffding];
 
 pub fn pairs_of(x: &[f64], y: &[f64]) -> Pairs {
-    Pairs::of(x.into(), y.into(), &Job::with_threads(1)).unwrap()
+    Pairs::with_rows(crate::order::Lane::from(x).into(), crate::order::Lane::from(y).into(), &Job::with_threads(1))
+        .unwrap()
+        .0
 }
 
 /// 2, 1 or 0 as `a` is above, at or below `b`.

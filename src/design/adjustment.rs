@@ -1,7 +1,6 @@
 //! `shift` and `decimals`: the arithmetic that comes before ranking.
 
 use crate::error::{Error, Result};
-use crate::order::Lane;
 use crate::runtime::Job;
 
 /// Float32 tells apart all decimals with up to this many steps of their last digit, with room to spare.
@@ -53,10 +52,6 @@ impl Adjustment {
         let are_whole = || a.fract() == 0.0 && b.fract() == 0.0 && self.shift.fract() == 0.0;
         (a - b).abs() <= epsilon * magnitude && magnitude.is_finite() && self.decimals.is_none() && !are_whole()
     }
-}
-
-pub fn are_float32(samples: &[Lane]) -> bool {
-    samples.iter().all(|sample| sample.epsilon() > f64::EPSILON)
 }
 
 /// For values that were stored as float32. If all are short decimals, gives them back the digits of

@@ -1,7 +1,8 @@
 //! One sample, or two that are paired, as numbers with the incomplete observations left out.
 
+use super::slice::Slice;
 use crate::error::{Error, Result};
-use crate::order::{Lane, NanPolicy};
+use crate::order::NanPolicy;
 use crate::runtime::{Job, memory};
 
 pub struct Matched {
@@ -12,8 +13,8 @@ pub struct Matched {
 }
 
 impl Matched {
-    pub fn of(samples: &[Lane], nan_policy: NanPolicy, job: &Job) -> Result<Self> {
-        let mut columns = samples.iter().map(|sample| sample.to_vec(job)).collect::<Result<Vec<_>>>()?;
+    pub fn of(slice: &Slice, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
+        let mut columns = slice.samples.iter().map(|sample| sample.to_vec(job)).collect::<Result<Vec<_>>>()?;
         let (mut kept, mut missing) = (0, [0; 2]);
         for row in 0..columns.iter().map(Vec::len).min().unwrap_or(0) {
             job.check_every(row)?;
@@ -26,7 +27,9 @@ impl Matched {
             kept += usize::from(is_complete);
         }
         columns.iter_mut().for_each(|column| column.truncate(kept));
-        let is_spoilt = nan_policy.spoils(missing[0], "x")? | nan_policy.spoils(missing[1], "y")?;
+        let is_spoilt = nan_policy.spoils(missing[0], slice.name(0))?
+            | nan_policy.spoils(missing[1], slice.name(1))?
+            | slice.is_spoilt(nan_policy)?;
         Ok(Self { columns, is_testable: kept > 0 && !is_spoilt })
     }
 

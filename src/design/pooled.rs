@@ -1,6 +1,7 @@
 //! Filling the table from independent samples.
 
-use super::adjustment::{Adjustment, are_float32, restore_decimals};
+use super::adjustment::{Adjustment, restore_decimals};
+use super::slice::Slice;
 use super::table::{Groups, Stratum, TieTable};
 use crate::error::Result;
 use crate::order::{Joined, Keys, Lane, NanPolicy, Oriented, Sorted, check_length};
@@ -9,8 +10,9 @@ use crate::runtime::{Job, memory};
 pub struct Pooled {
     /// Its rows run through the samples end to end.
     pub table: TieTable,
-    /// How many values each sample came with.
-    lengths: Vec<usize>,
+    pub is_stratified: bool,
+    /// Where each sample's rows end.
+    ends: Vec<usize>,
     /// The adjusted values, by row, if they were asked for; else empty.
     pub values: Vec<f64>,
     /// Whether a shifted value and an unshifted neighbour differ only by rounding error.
@@ -19,26 +21,27 @@ pub struct Pooled {
 
 impl Pooled {
     /// Uses only the order of the values.
-    pub fn of(samples: &[Lane], job: &Job) -> Result<Self> {
-        Self::sort(samples, &Joined(samples), job)
+    pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
+        Self::sort(slice, &Joined(&slice.samples), job)?.labelled(slice, job)
     }
 
     /// Takes the shift off the first sample and rounds all. Keeps the values if they changed, or
     /// with `keep_values`, which is for a statistic of the values themselves.
     pub fn adjusted(
-        samples: &[Lane],
+        slice: &Slice,
         adjustment: Adjustment,
         descending: bool,
         keep_values: bool,
         job: &Job,
     ) -> Result<Self> {
+        let samples = &slice.samples[..];
         if adjustment.changes_nothing() && !keep_values {
-            return Self::sort(samples, &Oriented::new(&Joined(samples), descending, None), job);
+            return Self::sort(slice, &Oriented::new(&Joined(samples), descending, None), job)?.labelled(slice, job);
         }
         check_length(Joined(samples).count())?;
         let mut values = memory::with_capacity(Joined(samples).count())?;
         samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
-        if keep_values && are_float32(samples) {
+        if keep_values && slice.is_float32() {
             restore_decimals(&mut [&mut values], job)?;
         }
         let shifted = values[..samples[0].count()].chunks_mut(1 << 18);
@@ -47,21 +50,49 @@ impl Pooled {
             adjustment.round(piece);
             Ok(())
         })?;
-        let pooled = Self::sort(samples, &Oriented::new(&Lane::from(&values[..]), descending, None), job)?;
+        let pooled = Self::sort(slice, &Oriented::new(&Lane::from(&values[..]), descending, None), job)?;
         let mut pooled = Self { values, ..pooled };
-        pooled.look_for_near_ties(adjustment, samples.iter().map(Lane::epsilon).fold(0.0, f64::max), job)?;
-        Ok(pooled)
+        pooled.look_for_near_ties(adjustment, slice.epsilon(), job)?;
+        pooled.labelled(slice, job)
     }
 
-    fn sort(samples: &[Lane], keys: &dyn Keys, job: &Job) -> Result<Self> {
-        let lengths: Vec<usize> = samples.iter().map(Lane::count).collect();
-        let running_total = |total: &mut usize, size: &usize| {
-            *total += size;
-            Some(*total)
-        };
-        let groups = Groups::Samples(lengths.iter().scan(0, running_total).collect());
-        let table = TieTable::new(Sorted::of(keys, job)?, groups, job)?;
-        Ok(Self { table, lengths, values: Vec::new(), has_near_ties: false })
+    fn sort(slice: &Slice, keys: &dyn Keys, job: &Job) -> Result<Self> {
+        let mut end = 0;
+        let ends = memory::collect(slice.samples.iter().map(|sample| {
+            end += sample.count();
+            end
+        }))?;
+        let table = TieTable::new(Sorted::of(keys, job)?, Groups::Samples(ends.clone()), job)?;
+        Ok(Self { table, is_stratified: slice.strata.is_some(), ends, values: Vec::new(), has_near_ties: false })
+    }
+
+    fn labelled(mut self, slice: &Slice, job: &Job) -> Result<Self> {
+        if let Some(strata) = slice.strata {
+            self.table.stratify(strata, job)?;
+        }
+        if let Some(counts) = slice.counts {
+            self.table.repeat_rows(counts, job)?;
+        }
+        Ok(self)
+    }
+
+    /// Each sample's observations in the caller's order, where the values were kept.
+    pub fn samples_as_given(&self, job: &Job) -> Result<Vec<Vec<f64>>> {
+        let mut is_present = memory::filled(self.values.len(), false)?;
+        self.table.rows().iter().for_each(|&row| is_present[row as usize] = true);
+        let mut samples: Vec<_> =
+            self.table.sizes.iter().map(|&size| memory::with_capacity(size)).collect::<Result<_>>()?;
+        for row in (0..self.values.len() as u32).filter(|&row| is_present[row as usize]) {
+            job.check_every(row as usize)?;
+            let copies = std::iter::repeat_n(self.values[row as usize], self.table.count_of(row) as usize);
+            samples[self.table.groups.of(row)].extend(copies);
+        }
+        Ok(samples)
+    }
+
+    /// How many strata hold only one sample, and so have no say.
+    pub fn idle_strata(&self) -> usize {
+        if self.is_stratified { self.table.strata().filter(Stratum::has_one_group).count() } else { 0 }
     }
 
     /// Each tie run's value, where the values were kept.
@@ -70,16 +101,19 @@ impl Pooled {
     }
 
     /// False where missing values make the result NaN, or leave a sample empty.
-    pub fn is_testable(&self, nan_policy: NanPolicy) -> Result<bool> {
-        self.is_testable_as(nan_policy, |sample| ["x", "y"][sample].into())
+    pub fn is_testable(&self, slice: &Slice, nan_policy: NanPolicy) -> Result<bool> {
+        self.is_testable_as(slice, nan_policy, |sample| slice.name(sample).into())
     }
 
-    /// [`Self::is_testable`], for samples that errors call by other names than x and y.
-    pub fn is_testable_as(&self, nan_policy: NanPolicy, name: impl Fn(usize) -> String) -> Result<bool> {
-        let mut testable = true;
-        for (sample, (&length, &size)) in self.lengths.iter().zip(&self.table.sizes).enumerate() {
-            if length > size {
-                testable &= !nan_policy.spoils(length - size, &name(sample))?;
+    /// [`Self::is_testable`], for bare samples that errors call by other names than x and y.
+    pub fn is_testable_as(&self, slice: &Slice, nan_policy: NanPolicy, name: impl Fn(usize) -> String) -> Result<bool> {
+        let (mut testable, mut start) = (!slice.is_spoilt(nan_policy)?, 0);
+        for (sample, (&end, &size)) in self.ends.iter().zip(&self.table.sizes).enumerate() {
+            let rows = std::mem::replace(&mut start, end)..end;
+            let given = slice.counts.map_or(rows.len(), |counts| counts[rows].iter().sum::<u32>() as usize);
+            if given > size {
+                let name = if slice.is_long { slice.name(sample).into() } else { name(sample) };
+                testable &= !nan_policy.spoils(given - size, &name)?;
             }
             testable &= size > 0;
         }
@@ -91,7 +125,7 @@ impl Pooled {
         if adjustment.shift == 0.0 {
             return Ok(());
         }
-        let (whole, first_end) = (self.table.whole(), self.lengths[0] as u32);
+        let (whole, first_end) = (self.table.whole(), self.ends[0] as u32);
         for run in 1..whole.ends.len() {
             job.check_every(run)?;
             let [a, b] = [run - 1, run].map(|run| self.values[whole.rows_of(run)[0] as usize]);

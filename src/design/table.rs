@@ -3,6 +3,8 @@
 //! It is held as the sort left it, and counts are read off on demand, so a large untied sample costs
 //! no copy. Tests see only counts and margins, never how the rows came.
 
+use std::ops::Range;
+
 use crate::error::Result;
 use crate::order::{Runs, Sorted};
 use crate::runtime::{Job, memory, vectorized};
@@ -60,13 +62,22 @@ impl Strata {
     }
 }
 
+/// What a table adds whose rows each stand for several observations.
+struct Counted {
+    /// For each row of the data.
+    counts: Vec<u32>,
+    /// Where each tie run ends among its stratum's observations.
+    ends: Vec<u32>,
+}
+
 pub struct TieTable {
     /// The rows that are not missing, by stratum and then by value.
     rows: Vec<u32>,
-    /// Where each tie run ends, counted from the start of its stratum.
+    /// Where each tie run's rows end, counted from the start of its stratum.
     ends: Vec<u32>,
     /// Where each stratum starts in `rows` and in `ends`, and then their lengths.
     starts: Vec<[u32; 2]>,
+    counted: Option<Counted>,
     pub groups: Groups,
     /// How many observations each group has.
     pub sizes: Vec<usize>,
@@ -76,7 +87,7 @@ impl TieTable {
     /// A table of one stratum.
     pub fn new(Sorted { order, ends, missing }: Sorted, groups: Groups, job: &Job) -> Result<Self> {
         let starts = vec![[0, 0], [order.len() as u32, ends.len() as u32]];
-        let mut table = Self { rows: order, ends, starts, groups, sizes: Vec::new() };
+        let mut table = Self { rows: order, ends, starts, counted: None, groups, sizes: Vec::new() };
         match &table.groups {
             Groups::Samples(ends) if missing == 0 => {
                 table.sizes = ends.iter().scan(0, |start, &end| Some(end - std::mem::replace(start, end))).collect();
@@ -90,9 +101,49 @@ impl TieTable {
         self.sizes = vec![0; if let Groups::Samples(ends) = &self.groups { ends.len() } else { 2 }];
         for (position, &row) in self.rows.iter().enumerate() {
             job.check_every(position)?;
-            self.sizes[self.groups.of(row)] += 1;
+            self.sizes[self.groups.of(row)] += self.count_of(row) as usize;
         }
         Ok(())
+    }
+
+    /// How many observations a row of the data stands for.
+    #[inline(always)]
+    pub fn count_of(&self, row: u32) -> u32 {
+        self.counted.as_ref().map_or(1, |counted| counted.counts[row as usize])
+    }
+
+    /// Lets each row stand for so many observations, once the table is divided. No count is zero, and their
+    /// sum fits 32 bits.
+    pub fn repeat_rows(&mut self, counts: &[u32], job: &Job) -> Result<()> {
+        let mut ends = memory::with_capacity(self.ends.len())?;
+        for stratum in self.strata() {
+            let mut end = 0;
+            for run in 0..stratum.ends.len() {
+                job.check_every(ends.len())?;
+                end += stratum.rows_of(run).iter().map(|&row| counts[row as usize]).sum::<u32>();
+                ends.push(end);
+            }
+        }
+        self.counted = Some(Counted { counts: job.collect(counts.iter().copied())?, ends });
+        self.count_groups(job)
+    }
+
+    /// The rows of the data that are in the table.
+    pub fn rows(&self) -> &[u32] {
+        &self.rows
+    }
+
+    /// Each group's mean mid-rank, with ranks taken within strata.
+    pub fn mean_ranks(&self, job: &Job) -> Result<Vec<f64>> {
+        let mut doubled = memory::zeroed::<u128>(self.sizes.len())?;
+        for (number, stratum) in self.strata().enumerate() {
+            job.check_every(number)?;
+            stratum.for_each_cell(job, |run, group, count| {
+                let start = run.checked_sub(1).map_or(0, |before| stratum.ends[before]);
+                doubled[group] += u128::from(count) * u128::from(u64::from(start) + u64::from(stratum.ends[run]) + 1);
+            })?;
+        }
+        memory::collect(doubled.iter().zip(&self.sizes).map(|(&sum, &size)| 0.5 * sum as f64 / size as f64))
     }
 
     /// Divides a table of one stratum, by a counting sort. Rows without a stratum count as missing.
@@ -130,17 +181,24 @@ impl TieTable {
     }
 
     pub fn strata(&self) -> impl ExactSizeIterator<Item = Stratum<'_>> {
-        self.starts.windows(2).map(|pair| Stratum {
-            rows: &self.rows[pair[0][0] as usize..pair[1][0] as usize],
-            ends: &self.ends[pair[0][1] as usize..pair[1][1] as usize],
+        self.starts.windows(2).map(|pair| self.between(pair[0], pair[1]))
+    }
+
+    fn between(&self, start: [u32; 2], end: [u32; 2]) -> Stratum<'_> {
+        let [rows, runs] = [0, 1].map(|part| start[part] as usize..end[part] as usize);
+        Stratum {
+            rows: &self.rows[rows],
+            row_ends: &self.ends[runs.clone()],
+            ends: &self.counted.as_ref().map_or(&self.ends, |counted| &counted.ends)[runs],
+            counts: self.counted.as_ref().map(|counted| &counted.counts[..]),
             groups: &self.groups,
-        })
+        }
     }
 
     /// All of a table that has not been divided.
     pub fn whole(&self) -> Stratum<'_> {
         debug_assert_eq!(self.starts.len(), 2);
-        Stratum { rows: &self.rows, ends: &self.ends, groups: &self.groups }
+        self.between([0, 0], [self.rows.len() as u32, self.ends.len() as u32])
     }
 }
 
@@ -148,6 +206,8 @@ impl TieTable {
 #[derive(Clone, Copy)]
 pub struct Stratum<'a> {
     rows: &'a [u32],
+    row_ends: &'a [u32],
+    counts: Option<&'a [u32]>,
     /// The margin of the tie runs: where each ends among the sorted observations.
     pub ends: &'a [u32],
     groups: &'a Groups,
@@ -155,7 +215,7 @@ pub struct Stratum<'a> {
 
 impl<'a> Stratum<'a> {
     pub fn size(&self) -> usize {
-        self.rows.len()
+        self.runs().total
     }
 
     pub fn has_one_group(&self) -> bool {
@@ -168,7 +228,7 @@ impl<'a> Stratum<'a> {
 
     /// The rows of the data in a tie run, for reading its value.
     pub fn rows_of(&self, run: usize) -> &'a [u32] {
-        &self.rows[run.checked_sub(1).map_or(0, |before| self.ends[before] as usize)..self.ends[run] as usize]
+        &self.rows[run.checked_sub(1).map_or(0, |before| self.row_ends[before] as usize)..self.row_ends[run] as usize]
     }
 
     /// Each tie run's value, once for each of its observations.
@@ -186,15 +246,22 @@ impl<'a> Stratum<'a> {
     pub fn for_each_run(&self, job: &Job, mut visit: impl FnMut(usize, u32, u32)) -> Result<()> {
         for (run, positions) in self.runs().iter().enumerate() {
             job.check_every(run)?;
-            visit(run, positions.len() as u32, self.groups.first_among(&self.rows[positions]));
+            visit(run, positions.len() as u32, self.first_in(run, positions));
         }
         Ok(())
+    }
+
+    /// How many observations the first group has in a tie run, which takes up these positions.
+    #[inline(always)]
+    fn first_in(&self, run: usize, positions: Range<usize>) -> u32 {
+        let Some(counts) = self.counts else { return self.groups.first_among(&self.rows[positions]) };
+        self.rows_of(run).iter().filter(|&&row| self.groups.of(row) == 0).map(|&row| counts[row as usize]).sum()
     }
 
     /// Calls `visit(run, group, count)` for the occupied cells. A cell may come in several parts.
     #[inline]
     pub fn for_each_cell(&self, job: &Job, mut visit: impl FnMut(usize, usize, u32)) -> Result<()> {
-        for (run, positions) in self.runs().iter().enumerate() {
+        for (run, positions) in Runs::whole(self.row_ends).iter().enumerate() {
             job.check_every(run)?;
             let mut rows = &self.rows[positions];
             while let [first, others @ ..] = rows {
@@ -203,7 +270,8 @@ impl<'a> Stratum<'a> {
                     Groups::Samples(ends) => 1 + others.partition_point(|&row| (row as usize) < ends[group]),
                     Groups::Marked(_) => 1,
                 };
-                visit(run, group, count as u32);
+                let counted = |counts: &[u32]| rows[..count].iter().map(|&row| counts[row as usize]).sum();
+                visit(run, group, self.counts.map_or(count as u32, counted));
                 rows = &rows[count..];
             }
         }
@@ -219,14 +287,14 @@ impl<'a> Stratum<'a> {
         for (number, ends) in self.ends.chunks(STRETCH).enumerate() {
             job.check_every((number + 1) * STRETCH - 1)?;
             let runs = Runs { first, ends, total: self.size() };
-            if let (Groups::Samples(samples), false) = (self.groups, runs.has_ties()) {
+            if let (Groups::Samples(samples), false, None) = (self.groups, runs.has_ties(), self.counts) {
                 let (taken, steps) = count_and_sum_places(&self.rows[runs.positions()], samples[0] as u32);
                 doubled += 2 * (u128::from(taken) * (first as u128 + 1) + u128::from(steps));
                 cubes += ends.len() as u128;
             } else {
-                for run in runs.iter() {
+                for (offset, run) in runs.iter().enumerate() {
                     let (size, rank) = (run.len() as u64, (run.start + run.end + 1) as u128);
-                    doubled += rank * u128::from(self.groups.first_among(&self.rows[run]));
+                    doubled += rank * u128::from(self.first_in(number * STRETCH + offset, run));
                     cubes += u128::from(size * size) * u128::from(size);
                 }
             }

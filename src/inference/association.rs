@@ -1,12 +1,14 @@
 //! Tests of the independence of two variables.
 
+use ethnum::I256;
+
 use super::study::{Outcome, Study, Test, Warning};
-use crate::bivariate::{Measure, Pairs, Unusable};
-use crate::error::Result;
+use crate::bivariate::{Crossed, Measure, Unusable};
+use crate::design::{Margin, Slice};
+use crate::error::{Error, Result};
 use crate::null::Method;
 use crate::null::association::AssociationLaw;
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
-use crate::order::Lane;
 use crate::runtime::{Job, memory};
 
 pub struct AssociationTest(pub Measure);
@@ -16,46 +18,62 @@ impl Test for AssociationTest {
         true
     }
 
-    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
-        let (measure, job) = (self.0, study.job);
-        let pairs = Pairs::of(samples[0], samples[1], job)?;
-        let sizes = vec![pairs.count()];
-        if pairs.are_spoilt(study.nan_policy)? {
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        let (measure, job, mut is_spoilt) = (self.0, study.job, slice.is_spoilt(study.nan_policy)?);
+        if let Some(each_stratum) = slice.each_stratum() {
+            let (mut strata, mut count) = (memory::with_capacity(each_stratum.len())?, 0);
+            for stratum in each_stratum {
+                job.check()?;
+                let table = Crossed::of(&stratum, job)?;
+                is_spoilt |= table.is_spoilt(study.nan_policy)?;
+                count += table.count();
+                if table.count() > 0 {
+                    let total = table.total(measure, job)?;
+                    strata.push((table.into_margins(), total));
+                }
+            }
+            return if is_spoilt {
+                Ok(Outcome::untestable(vec![count]))
+            } else {
+                stratified(measure, &strata, count, study)
+            };
+        }
+        let table = Crossed::of(slice, job)?;
+        let ([x, y], sizes) = (table.margins(), vec![table.count()]);
+        if table.is_spoilt(study.nan_policy)? || is_spoilt {
             return Ok(Outcome::untestable(sizes));
         }
-        if let Some(reason) = measure.unusable(&pairs.x, &pairs.y) {
+        if let Some(reason) = measure.unusable(x, y) {
             let warning = (reason == Unusable::Constant).then_some(Warning::ConstantVariable);
             return Ok(Outcome { warning, ..Outcome::untestable(sizes) });
         }
-        let total = pairs.total(measure, job)?;
+        let total = table.total(measure, job)?;
         let seeks_exact =
             measure != Measure::Hoeffding && matches!(study.plan.method, None | Some(Method::Exact | Method::Adaptive));
-        let verdict = match if seeks_exact { as_two_samples(&pairs, job)? } else { None } {
+        let verdict = match if seeks_exact { as_two_samples(&table, job)? } else { None } {
             Some(urn) => study.decide(&ScoreSum::new(vec![urn], &study.memo, job)?)?,
-            None => study.decide(&AssociationLaw::new(measure, &pairs.x, &pairs.y, total))?,
+            None => study.decide(&AssociationLaw::new(measure, x, y, total))?,
         };
-        Ok(Outcome::new(measure.coefficient(total, &pairs.x, &pairs.y), verdict, sizes))
+        Ok(Outcome::new(measure.coefficient(total, x, y), verdict, sizes))
     }
+}
+
+/// `strata` has the margins of x and y and the total, for each stratum with a complete pair; `count` pairs in all.
+fn stratified(_measure: Measure, _strata: &[([Margin; 2], I256)], _count: usize, _study: &Study) -> Result<Outcome> {
+    Err(Error::invalid("no stratified form"))
 }
 
 /// Where a variable has two values, rho and tau both rise linearly with the sum of the other's
 /// ranks at the upper value. That sum's exact law reaches much further.
-fn as_two_samples(pairs: &Pairs, job: &Job) -> Result<Option<Urn>> {
-    let Pairs { x, y, places, .. } = pairs;
+fn as_two_samples(table: &Crossed, job: &Job) -> Result<Option<Urn>> {
+    let [x, y] = table.margins();
     // Between two such variables the choice is by their ties, so that exchanging them changes no bit.
     let x_labels = x.distinct() == 2 && (y.distinct() > 2 || x <= y);
     let (labels, ranked) = if x_labels { (x, y) } else { (y, x) };
-    let &[first_upper, _] = labels.ends() else { return Ok(None) };
-    let mut is_upper = memory::filled(pairs.count(), false)?;
-    for (position, &place) in places.iter().enumerate() {
-        job.check_every(position)?;
-        let (of_label, of_rank) = if x_labels { (position as u32, place) } else { (place, position as u32) };
-        is_upper[of_rank as usize] = of_label >= first_upper;
+    if labels.distinct() != 2 {
+        return Ok(None);
     }
-    let groups = memory::collect(ranked.runs().map(|run| ScoreGroup {
-        score: run.doubled_rank() as f64,
-        size: run.size(),
-        taken: is_upper[run.start as usize..run.end as usize].iter().map(|&is_upper| u32::from(is_upper)).sum(),
-    }))?;
-    Ok(Some(Urn { groups, draw: Draw::Subset }))
+    let runs = ranked.runs().zip(table.above_least(usize::from(!x_labels), job)?);
+    let groups = runs.map(|(run, taken)| ScoreGroup { score: run.doubled_rank() as f64, size: run.size(), taken });
+    Ok(Some(Urn { groups: memory::collect(groups)?, draw: Draw::Subset }))
 }

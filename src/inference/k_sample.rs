@@ -1,34 +1,50 @@
 //! Tests of whether several samples differ in their mean scores (Kruskal and Wallis 1952).
 
+use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
-use crate::design::Pooled;
-use crate::error::Result;
-use crate::null::Method;
+use crate::design::Slice;
+use crate::error::{Error, Result};
 use crate::null::quadratic::{QuadraticForm, UntiedTails};
-use crate::null::sum::{Draw, ScoreSum, Urn};
-use crate::order::Lane;
-use crate::scores::Scoring;
+use crate::null::{Method, NullLaw};
 
 pub struct KSampleTest {
-    pub scoring: Scoring,
+    /// It scores each stratum, and is the test of two samples.
+    pub scores: ScoreTest,
     pub untied_tails: UntiedTails,
 }
 
 impl Test for KSampleTest {
-    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
-        let (pooled, job) = (Pooled::of(samples, study.job)?, study.job);
-        if !pooled.is_testable_as(study.nan_policy, |sample| format!("samples[{sample}]"))? {
+    const COLUMNS: &[&str] = &["df"];
+
+    fn takes_several(&self) -> bool {
+        true
+    }
+
+    fn has_mean_ranks(&self, _: usize) -> bool {
+        true
+    }
+
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        let (pooled, job, samples) = (self.scores.pool(slice, study.job)?, study.job, slice.samples.len());
+        if !pooled.is_testable_as(slice, study.nan_policy, |sample| format!("samples[{sample}]"))? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
-        let scores = self.scoring.for_runs(pooled.table.whole().runs(), job)?;
-        let law = QuadraticForm::new(&pooled.table, &scores, &self.untied_tails, job)?;
         // For two samples the statistic is the square of a standardised sum, whose law reaches further.
-        let verdict = if samples.len() == 2 && study.plan.method != Some(Method::Asymptotic) {
-            let urn = Urn::of(pooled.table.whole(), &scores, Draw::Subset, job)?;
-            study.decide(&ScoreSum::new(vec![urn], &study.memo, job)?)?
+        let (statistic, verdict) = if !pooled.is_stratified {
+            let scores = self.scores.scores(&pooled, pooled.table.whole(), job)?;
+            let law = QuadraticForm::new(&pooled.table, &scores, &self.untied_tails, job)?;
+            if samples == 2 && study.plan.method != Some(Method::Asymptotic) {
+                (law.statistic, study.decide(&self.scores.law(&pooled, study)?)?)
+            } else {
+                (law.statistic, study.decide(&law)?)
+            }
+        } else if samples == 2 {
+            let law = self.scores.law(&pooled, study)?;
+            (if law.z().is_nan() { 0.0 } else { law.z() * law.z() }, study.decide(&law)?)
         } else {
-            study.decide(&law)?
+            return Err(Error::invalid("no stratified form"));
         };
-        Ok(Outcome::of(pooled, law.statistic, verdict))
+        let (own, mean_ranks) = (vec![(samples - 1) as f64], pooled.table.mean_ranks(job)?);
+        Ok(Outcome { own, mean_ranks, ..Outcome::of(pooled, statistic, verdict) })
     }
 }

@@ -1,7 +1,7 @@
-//! Permutation tests on the values themselves: of two samples, or of pairs.
+//! Permutation tests on the values themselves: of independent samples, or of pairs.
 
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Matched, Pooled, are_float32, restore_decimals};
+use crate::design::{Adjustment, Matched, Pooled, Slice, restore_decimals};
 use crate::error::{Error, Result};
 use crate::null::Verdict;
 use crate::null::permutation::{
@@ -9,7 +9,7 @@ use crate::null::permutation::{
     SplitStatistic, Splits,
 };
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
-use crate::order::{Keys, Lane, Oriented, Sorted};
+use crate::order::{Lane, Oriented, Sorted};
 use crate::runtime::{Job, memory};
 use crate::special::{CompensatedSum, Rounded, relative_error};
 
@@ -18,16 +18,19 @@ pub enum PermutedStatistic<'a> {
     Mean,
     Quantiles(QuantileKind),
     Moments(MomentKind),
+    /// The F ratio of the analysis of variance.
+    Anova,
     Function(BatchFunction<'a>),
 }
 
 impl PermutedStatistic<'_> {
-    pub const NAMED: [(&'static str, Self); 5] = [
+    pub const NAMED: [(&'static str, Self); 6] = [
         ("mean", Self::Mean),
         ("median", Self::Quantiles(QuantileKind::Median)),
         ("iqr", Self::Quantiles(QuantileKind::InterquartileRange)),
         ("std", Self::Moments(MomentKind::StandardDeviation)),
         ("welch", Self::Moments(MomentKind::Welch)),
+        ("anova", Self::Anova),
     ];
 }
 
@@ -41,23 +44,42 @@ impl Test for PermutationTest<'_> {
         self.paired
     }
 
-    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
-        if self.paired { paired(self.statistic, samples, study) } else { independent(self.statistic, samples, study) }
+    fn takes_several(&self) -> bool {
+        !self.paired
+    }
+
+    fn has_mean_ranks(&self, samples: usize) -> bool {
+        samples > 2 || matches!(self.statistic, PermutedStatistic::Anova)
+    }
+
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        if self.paired {
+            return paired(self.statistic, slice, study);
+        }
+        let pooled = Pooled::adjusted(slice, Adjustment::default(), false, true, study.job)?;
+        let lacks_variance = matches!(self.statistic, PermutedStatistic::Moments(_)) && pooled.table.sizes.contains(&1);
+        if !pooled.is_testable(slice, study.nan_policy)? || lacks_variance {
+            return Ok(Outcome::untestable(pooled.table.sizes));
+        }
+        let (statistic, verdict) = independent(self.statistic, &pooled, study)?;
+        let mean_ranks =
+            if self.has_mean_ranks(slice.samples.len()) { pooled.table.mean_ranks(study.job)? } else { Vec::new() };
+        Ok(Outcome { mean_ranks, ..Outcome::of(pooled, statistic, verdict) })
     }
 }
 
-fn independent(statistic: PermutedStatistic, samples: &[Lane], study: &Study) -> Result<Outcome> {
+fn independent(statistic: PermutedStatistic, pooled: &Pooled, study: &Study) -> Result<(f64, Verdict)> {
     let job = study.job;
-    let pooled = Pooled::adjusted(samples, Adjustment::default(), false, true, job)?;
-    let sizes = [pooled.table.sizes[0], pooled.table.sizes[1]];
-    let lacks_variance = matches!(statistic, PermutedStatistic::Moments(_)) && sizes.contains(&1);
-    if !pooled.is_testable(study.nan_policy)? || lacks_variance {
-        return Ok(Outcome::untestable(pooled.table.sizes));
+    if pooled.is_stratified {
+        return Err(Error::invalid("no stratified form"));
     }
+    let &[n, m] = &pooled.table.sizes[..] else { return Err(Error::invalid("several groups")) };
+    let sizes = [n, m];
     let (whole, values) = (pooled.table.whole(), pooled.values_of(pooled.table.whole(), job)?);
     let (splits, sorted) = (|| Splits::of(&pooled.table, job), || whole.repeated(&values, job));
     let of_means = || difference_of_means(Urn::of(whole, &values, Draw::Subset, job)?, study);
-    let (statistic, verdict) = match statistic {
+    Ok(match statistic {
+        PermutedStatistic::Anova => return Err(Error::invalid("several groups")),
         PermutedStatistic::Mean => of_means()?,
         PermutedStatistic::Quantiles(kind) => {
             permute(&splits()?, &QuantileGap::new(kind, &sorted()?, sizes, job)?, study)?
@@ -73,19 +95,18 @@ fn independent(statistic: PermutedStatistic, samples: &[Lane], study: &Study) ->
             }
         }
         PermutedStatistic::Function(function) => {
-            let (x, y) = pooled.values.split_at(samples[0].count());
-            call_back(&splits()?, Callback::pooled(function, sorted()?, sizes), function, [x, y], study)?
+            let samples = pooled.samples_as_given(job)?;
+            call_back(&splits()?, Callback::pooled(function, sorted()?, sizes), function, samples, study)?
         }
-    };
-    Ok(Outcome::of(pooled, statistic, verdict))
+    })
 }
 
-fn paired(statistic: PermutedStatistic, samples: &[Lane], study: &Study) -> Result<Outcome> {
-    let (mut pairs, job) = (Matched::of(samples, study.nan_policy, study.job)?, study.job);
+fn paired(statistic: PermutedStatistic, slice: &Slice, study: &Study) -> Result<Outcome> {
+    let (mut pairs, job) = (Matched::of(slice, study.nan_policy, study.job)?, study.job);
     if !pairs.is_testable {
         return Ok(Outcome::untestable(vec![pairs.count()]));
     }
-    if let (true, [x, y]) = (are_float32(samples), &mut pairs.columns[..]) {
+    if let (true, [x, y]) = (slice.is_float32(), &mut pairs.columns[..]) {
         restore_decimals(&mut [x, y], job)?;
     }
     let (x, y) = (&pairs.columns[0][..], &pairs.columns[1][..]);
@@ -98,7 +119,13 @@ fn paired(statistic: PermutedStatistic, samples: &[Lane], study: &Study) -> Resu
         PermutedStatistic::Function(function) => {
             let unswapped = Splits::by_coins(std::iter::repeat_n(true, x.len()), job)?;
             let callback = Callback::paired(function, memory::collect(x.iter().copied())?, y)?;
-            call_back(&unswapped, callback, function, [x, y], study)?
+            call_back(
+                &unswapped,
+                callback,
+                function,
+                vec![job.collect(x.iter().copied())?, job.collect(y.iter().copied())?],
+                study,
+            )?
         }
         _ => return Err(Error::invalid("paired=True takes the statistic 'mean', 'median' or a function")),
     };
@@ -114,15 +141,10 @@ fn call_back(
     splits: &Splits,
     callback: Callback,
     function: BatchFunction,
-    [x, y]: [&[f64]; 2],
+    samples: Vec<Vec<f64>>,
     study: &Study,
 ) -> Result<(f64, Verdict)> {
-    let present = |values: &[f64]| -> Result<Vec<f64>> {
-        let mut values = study.job.collect(values.iter().copied())?;
-        values.retain(|value| !value.is_nan());
-        Ok(values)
-    };
-    let as_given = function(present(x)?, present(y)?, 1)?.first().copied().unwrap_or(f64::NAN);
+    let as_given = function(samples, 1)?.first().copied().unwrap_or(f64::NAN);
     Ok((as_given, permute(splits, &callback.calibrated(splits, as_given, study.job)?, study)?.1))
 }
 

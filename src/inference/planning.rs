@@ -3,7 +3,7 @@
 use super::score_sum::ScoreTest;
 use super::signed_rank::SignedRankTest;
 use super::study::{Study, Warning};
-use crate::design::{Adjustment, Pooled};
+use crate::design::{Adjustment, Pooled, Slice};
 use crate::error::{Error, Result};
 use crate::null::smirnov::SmirnovLaw;
 use crate::null::sum::ScoreSum;
@@ -25,7 +25,13 @@ impl TwoSampleTest {
             Self::Smirnov(adjustment) => (*adjustment, false),
         };
         let adjustment = Adjustment { shift, ..adjustment };
-        let mut pooled = Pooled::adjusted(samples, adjustment, descending, !self.uses_only_ranks(), job)?;
+        let mut pooled = Pooled::adjusted(
+            &Slice::bare(samples.iter().copied()),
+            adjustment,
+            descending,
+            !self.uses_only_ranks(),
+            job,
+        )?;
         if epsilon > f64::EPSILON {
             pooled.look_for_near_ties(adjustment, epsilon, job)?;
         }
@@ -51,12 +57,15 @@ impl TwoSampleTest {
         }
     }
 
-    pub fn distribution(&self, samples: &[Lane], study: &Study) -> Result<(Distribution, Option<Warning>)> {
+    pub fn distribution(&self, slice: &Slice, study: &Study) -> Result<(Distribution, Option<Warning>)> {
         let pooled = match self {
-            Self::Scores(test) => test.pool(samples, study.job)?,
-            Self::Smirnov(adjustment) => Pooled::adjusted(samples, *adjustment, false, false, study.job)?,
+            Self::Scores(test) => test.pool(slice, study.job)?,
+            Self::Smirnov(adjustment) => {
+                slice.refuse_strata("Smirnov's test")?;
+                Pooled::adjusted(slice, *adjustment, false, false, study.job)?
+            }
         };
-        if !pooled.is_testable(study.nan_policy)? {
+        if !pooled.is_testable(slice, study.nan_policy)? {
             return Err(untestable());
         }
         Ok((whole(&*self.law(&pooled, study)?.1, study)?, Warning::of_near_ties(pooled.has_near_ties)))
@@ -65,10 +74,10 @@ impl TwoSampleTest {
 
 pub fn signed_rank_distribution(
     test: SignedRankTest,
-    samples: &[Lane],
+    slice: &Slice,
     study: &Study,
 ) -> Result<(Distribution, Option<Warning>)> {
-    let ranks = test.ranks(samples, study.nan_policy, study.job)?;
+    let ranks = test.ranks(slice, study.nan_policy, study.job)?;
     let law = ScoreSum::new(vec![ranks.urn.ok_or_else(untestable)?], &study.memo, study.job)?;
     Ok((whole(&law, study)?, ranks.warning))
 }

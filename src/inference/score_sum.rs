@@ -1,10 +1,9 @@
 //! Two-sample tests whose statistic is the sum of the first sample's scores.
 
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Pooled, Strata, Stratum, TieTable};
+use crate::design::{Adjustment, Pooled, Slice, Stratum, TieTable};
 use crate::error::{Error, Result};
 use crate::null::sum::{Deferred, Draw, ScoreSum, Summary, Urn};
-use crate::order::Lane;
 use crate::runtime::{Job, memory};
 use crate::scores::Scoring;
 
@@ -19,27 +18,23 @@ pub struct ScoreTest {
     /// Position 1 is the largest value's.
     pub descending: bool,
     pub adjustment: Adjustment,
-    pub strata: Option<Strata>,
     /// Van Elteren's (1960) weights: each score is divided by its stratum's size plus one.
     pub weighs_strata: bool,
     pub continuity: bool,
 }
 
 impl Test for ScoreTest {
-    /// The Mann-Whitney count, where the scores are mid-ranks; and how many strata lack a sample.
-    const COLUMNS: &[&str] = &["u", "incomplete_strata"];
+    /// The Mann-Whitney count, where the scores are mid-ranks.
+    const COLUMNS: &[&str] = &["u"];
 
-    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
-        let pooled = self.pool(samples, study.job)?;
-        if !pooled.is_testable(study.nan_policy)? {
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        let pooled = self.pool(slice, study.job)?;
+        if !pooled.is_testable(slice, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
-        if self.strata.is_some() || !self.scoring.as_ref().is_some_and(Scoring::is_midranks) {
+        if pooled.is_stratified || !self.scoring.as_ref().is_some_and(Scoring::is_midranks) {
             let law = self.law(&pooled, study)?;
-            let incomplete =
-                self.strata.as_ref().map_or(0, |_| pooled.table.strata().filter(Stratum::has_one_group).count());
-            let own = vec![f64::NAN, incomplete as f64];
-            return Ok(Outcome { own, ..Outcome::of(pooled, law.observed(), study.decide(&law)?) });
+            return Ok(Outcome::of(pooled, law.observed(), study.decide(&law)?));
         }
         let (statistic, summary) = self.rank_sum(&pooled.table, study.job)?;
         let verdict = study.decide(&Deferred::new(summary, |_| Ok(None), || self.law(&pooled, study)))?;
@@ -51,12 +46,8 @@ impl Test for ScoreTest {
 }
 
 impl ScoreTest {
-    pub fn pool(&self, samples: &[Lane], job: &Job) -> Result<Pooled> {
-        let mut pooled = Pooled::adjusted(samples, self.adjustment, self.descending, self.scoring.is_none(), job)?;
-        if let Some(strata) = &self.strata {
-            pooled.table.stratify(strata, job)?;
-        }
-        Ok(pooled)
+    pub fn pool(&self, slice: &Slice, job: &Job) -> Result<Pooled> {
+        Pooled::adjusted(slice, self.adjustment, self.descending, self.scoring.is_none(), job)
     }
 
     pub fn law<'a>(&self, pooled: &Pooled, Study { memo, job, .. }: &'a Study) -> Result<ScoreSum<'a>> {
@@ -80,18 +71,19 @@ impl ScoreTest {
     }
 
     /// One for each tie run.
-    fn scores(&self, pooled: &Pooled, stratum: Stratum, job: &Job) -> Result<Vec<f64>> {
+    pub fn scores(&self, pooled: &Pooled, stratum: Stratum, job: &Job) -> Result<Vec<f64>> {
         let Some(scoring) = &self.scoring else {
             let values = pooled.values_of(stratum, job)?;
             let Some(run) = values.iter().position(|value| value.is_infinite()) else { return Ok(values) };
-            let name = ["x", "y"][pooled.table.groups.of(stratum.rows_of(run)[0])];
+            let sample = pooled.table.groups.of(stratum.rows_of(run)[0]);
+            let name = if pooled.table.sizes.len() == 2 { ["x", "y"][sample] } else { "values" };
             let value = values[run];
             return Err(Error::invalid(format!(
                 "{name} must be finite where the values themselves are summed; got {value}"
             )));
         };
         let mut scores = scoring.for_runs(stratum.runs(), job)?;
-        if self.weighs_strata && self.strata.is_some() {
+        if self.weighs_strata && pooled.is_stratified {
             scores.iter_mut().for_each(|score| *score /= stratum.size() as f64 + 1.0);
         }
         Ok(scores)

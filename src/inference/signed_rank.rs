@@ -1,7 +1,7 @@
 //! Wilcoxon's signed-rank test, on one sample or on the differences of pairs.
 
 use super::study::{Outcome, Study, Test, Warning};
-use crate::design::{Adjustment, Groups, Matched, Stratum, TieTable};
+use crate::design::{Adjustment, Groups, Matched, Slice, Stratum, TieTable};
 use crate::error::Result;
 use crate::null::sum::{Draw, ScoreSum, Urn};
 use crate::order::{Lane, NanPolicy, Sorted};
@@ -34,8 +34,8 @@ impl Test for SignedRankTest {
         true
     }
 
-    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
-        let SignedRanks { urn, count, warning } = self.ranks(samples, study.nan_policy, study.job)?;
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        let SignedRanks { urn, count, warning } = self.ranks(slice, study.nan_policy, study.job)?;
         let Some(urn) = urn else { return Ok(Outcome::untestable(vec![count])) };
         let law =
             ScoreSum::new(vec![urn], &study.memo, study.job)?.with_continuity(if self.continuity { 0.5 } else { 0.0 });
@@ -44,9 +44,9 @@ impl Test for SignedRankTest {
 }
 
 impl SignedRankTest {
-    /// `samples` is x, or x and y.
-    pub fn ranks(&self, samples: &[Lane], nan_policy: NanPolicy, job: &Job) -> Result<SignedRanks> {
-        let matched = Matched::of(samples, nan_policy, job)?;
+    /// The samples are x, or x and y.
+    pub fn ranks(&self, slice: &Slice, nan_policy: NanPolicy, job: &Job) -> Result<SignedRanks> {
+        let matched = Matched::of(slice, nan_policy, job)?;
         let count = matched.count();
         if !matched.is_testable {
             return Ok(SignedRanks { urn: None, count, warning: None });
@@ -67,9 +67,9 @@ impl SignedRankTest {
         let ranks = job.collect(whole.runs().iter().map(|run| 0.5 * (run.start + run.end + 1) as f64 - dropped))?;
         let mut urn = Urn::of(whole, &ranks, Draw::Coins, job)?;
         urn.groups.drain(..usize::from(has_zeros));
-        let subtracts = samples.len() > 1 || self.adjustment.shift != 0.0;
-        let epsilon = samples.iter().map(Lane::epsilon).fold(0.0, f64::max);
-        let may_be_differences = samples.len() == 1 && self.adjustment.decimals.is_none();
+        let subtracts = slice.samples.len() > 1 || self.adjustment.shift != 0.0;
+        let epsilon = slice.epsilon();
+        let may_be_differences = slice.samples.len() == 1 && self.adjustment.decimals.is_none();
         let warns = (subtracts && self.has_near_ties(&matched, &sizes, whole, epsilon, job)?)
             || (may_be_differences && has_inherited_near_ties(&sizes, whole));
         Ok(SignedRanks { urn: Some(urn), count, warning: Warning::of_near_ties(warns) })

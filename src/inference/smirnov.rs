@@ -1,26 +1,27 @@
 //! Smirnov's test: the greatest distance between two empirical distribution functions.
 
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Pooled};
+use crate::design::{Adjustment, Pooled, Slice};
 use crate::error::Result;
 use crate::null::smirnov::SmirnovLaw;
-use crate::order::Lane;
 
 pub struct SmirnovTest(pub Adjustment);
 
 impl Test for SmirnovTest {
-    /// Where the statistic is reached: a row of the samples end to end, since float64 cannot hold every
+    /// Where the statistic is reached: a row of the caller's data, since float64 cannot hold every
     /// type, and its value if that was adjusted.
     const COLUMNS: &[&str] = &["row", "adjusted_location"];
 
-    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome> {
-        let pooled = Pooled::adjusted(samples, self.0, false, false, study.job)?;
-        if !pooled.is_testable(study.nan_policy)? {
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        slice.refuse_strata("Smirnov's test")?;
+        let pooled = Pooled::adjusted(slice, self.0, false, false, study.job)?;
+        if !pooled.is_testable(slice, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let law = SmirnovLaw::new(&pooled.table, study.plan.tail, study.job)?;
         let row = pooled.table.whole().rows_of(law.summit).last().copied().unwrap_or(0);
-        let own = vec![row.into(), pooled.values.get(row as usize).copied().unwrap_or(f64::NAN)];
+        let own =
+            vec![slice.source_row(row as usize) as f64, pooled.values.get(row as usize).copied().unwrap_or(f64::NAN)];
         let (statistic, verdict) = (law.statistic(study.plan.tail), study.decide(&law)?);
         Ok(Outcome { own, ..Outcome::of(pooled, statistic, verdict) })
     }

@@ -1,11 +1,11 @@
 //! Running a test on every slice, and laying the outcomes out as named columns.
 
-use crate::design::Pooled;
-use crate::error::Result;
+use crate::design::{Data, Pooled, Slice};
+use crate::error::{Error, Result};
 use crate::null::sum::Memo;
 use crate::null::{Method, NullLaw, TestPlan, Verdict};
-use crate::order::{Array, Lane, NanPolicy};
-use crate::runtime::{Columns, Job, Parts, slices_per_task};
+use crate::order::NanPolicy;
+use crate::runtime::{Columns, Job};
 
 /// The numbers are the codes that results carry to Python.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,6 +36,10 @@ pub struct Outcome {
     pub warning: Option<Warning>,
     /// How many values each sample had; for pairs, one number.
     pub sizes: Vec<usize>,
+    /// One for each sample, where [`Test::has_mean_ranks`].
+    pub mean_ranks: Vec<f64>,
+    /// How many strata hold only one sample.
+    pub idle_strata: usize,
 }
 
 impl Outcome {
@@ -46,12 +50,21 @@ impl Outcome {
     pub fn of(pooled: Pooled, statistic: f64, verdict: Verdict) -> Self {
         Self {
             warning: Warning::of_near_ties(pooled.has_near_ties),
+            idle_strata: pooled.idle_strata(),
             ..Self::new(statistic, verdict, pooled.table.sizes)
         }
     }
 
     pub fn untestable(sizes: Vec<usize>) -> Self {
-        Self { statistic: f64::NAN, verdict: None, own: Vec::new(), warning: None, sizes }
+        Self {
+            statistic: f64::NAN,
+            verdict: None,
+            own: Vec::new(),
+            warning: None,
+            sizes,
+            mean_ranks: Vec::new(),
+            idle_strata: 0,
+        }
     }
 }
 
@@ -64,8 +77,18 @@ pub trait Test: Sync {
         false
     }
 
+    /// Whether it takes more than two samples.
+    fn takes_several(&self) -> bool {
+        false
+    }
+
+    /// Whether it gives each sample's mean rank, when it has so many samples.
+    fn has_mean_ranks(&self, _samples: usize) -> bool {
+        false
+    }
+
     /// Tests one slice.
-    fn run(&self, samples: &[Lane], study: &Study) -> Result<Outcome>;
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome>;
 }
 
 /// What all the slices of one call share.
@@ -85,23 +108,19 @@ impl<'a> Study<'a> {
         self.plan.decide(law, self.job)
     }
 
-    /// The samples have as many slices each.
-    pub fn run<T: Test>(&self, test: &T, samples: &[Array]) -> Result<Columns> {
-        let (count, job) = (samples.iter().map(Array::lanes).min().unwrap_or(0), self.job);
-        let names = [&["statistic", "warning"], &Verdict::COLUMNS[..], T::COLUMNS].concat();
-        let mut columns = Columns::new(names, if test.is_paired() { 1 } else { samples.len() }, count)?;
-        let mut per_task = slices_per_task(samples.iter().map(Array::lane_len).sum());
-        if self.plan.method != Some(Method::Asymptotic) {
-            // A short slice can still take long.
-            per_task = per_task.min(count.div_ceil(256)).max(1);
+    pub fn run<T: Test>(&self, test: &T, data: &Data) -> Result<Columns> {
+        let (samples, job) = (data.samples(), self.job);
+        if samples < 2 - usize::from(test.is_paired()) || (samples > 2 && !test.takes_several()) {
+            return Err(Error::invalid(format!("this test cannot take {samples} samples")));
         }
-        Parts::Slices { count, width: columns.width, per_task }.fill([&mut columns.rows], job, |slice, [row]| {
-            job.check()?;
-            let lanes: Vec<Lane> = samples.iter().map(|sample| sample.lane(slice)).collect();
-            let Outcome { statistic, verdict, own, warning, sizes } = test.run(&lanes, self)?;
-            let shared = [statistic, Warning::code(warning).into()].into_iter().chain(Verdict::numbers(verdict));
+        let names = [&["statistic", "warning", "incomplete_strata"], &Verdict::COLUMNS[..], T::COLUMNS].concat();
+        let sizes = if test.is_paired() { 1 } else { samples };
+        let mut columns = Columns::new(names, sizes, test.has_mean_ranks(samples), data.slices())?;
+        data.fill(&mut columns.rows, self.plan.method != Some(Method::Asymptotic), job, |slice, row| {
+            let Outcome { statistic, verdict, own, warning, sizes, mean_ranks, idle_strata } = test.run(slice, self)?;
+            let shared = [statistic, Warning::code(warning).into(), (idle_strata + slice.incomplete_blocks) as f64];
             let own = own.into_iter().chain(std::iter::repeat(f64::NAN)).take(T::COLUMNS.len());
-            Columns::write(row, shared.chain(own), &sizes);
+            Columns::write(row, shared.into_iter().chain(Verdict::numbers(verdict)).chain(own), &sizes, &mean_ranks);
             job.advance(u64::from(!self.plan.resampling.reports_progress));
             Ok(())
         })?;

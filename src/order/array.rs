@@ -133,25 +133,8 @@ impl Lane<'_> {
         self.load(&Selection::From(start), out);
     }
 
-    /// Appends all the values to `values`.
-    pub fn append_to(&self, values: &mut Vec<f64>, job: &Job) -> Result<()> {
-        const PIECE: usize = 1 << 18;
-        memory::reserve(values, self.len)?;
-        for start in (0..self.len).step_by(PIECE) {
-            if start > 0 {
-                job.check()?;
-            }
-            let filled = values.len();
-            values.resize(filled + PIECE.min(self.len - start), 0.0);
-            self.read_values(start, &mut values[filled..]);
-        }
-        Ok(())
-    }
-
     pub fn to_vec(&self, job: &Job) -> Result<Vec<f64>> {
-        let mut values = Vec::new();
-        self.append_to(&mut values, job)?;
-        Ok(values)
+        Rows::from(*self).to_vec(job)
     }
 
     pub fn dtype(&self) -> Dtype {
@@ -239,7 +222,38 @@ pub struct Rows<'a> {
     pub chosen: Option<&'a [u32]>,
 }
 
+impl<'a> From<Lane<'a>> for Rows<'a> {
+    fn from(lane: Lane<'a>) -> Self {
+        Self { lane, chosen: None }
+    }
+}
+
 impl Rows<'_> {
+    fn selection(&self, start: usize) -> Selection<'_> {
+        self.chosen.map_or(Selection::From(start), |rows| Selection::Rows(&rows[start..]))
+    }
+
+    /// Appends all the values to `values`, as float64, with NaN for missing.
+    pub fn append_to(&self, values: &mut Vec<f64>, job: &Job) -> Result<()> {
+        const PIECE: usize = 1 << 18;
+        memory::reserve(values, self.count())?;
+        for start in (0..self.count()).step_by(PIECE) {
+            if start > 0 {
+                job.check()?;
+            }
+            let filled = values.len();
+            values.resize(filled + PIECE.min(self.count() - start), 0.0);
+            self.lane.load(&self.selection(start), &mut values[filled..]);
+        }
+        Ok(())
+    }
+
+    pub fn to_vec(&self, job: &Job) -> Result<Vec<f64>> {
+        let mut values = Vec::new();
+        self.append_to(&mut values, job)?;
+        Ok(values)
+    }
+
     /// The position in the lane of the `index`-th chosen row.
     #[inline]
     pub fn row(&self, index: usize) -> usize {
@@ -253,7 +267,7 @@ impl Keys for Rows<'_> {
     }
 
     fn read(&self, start: usize, out: &mut [u64]) {
-        self.lane.load(&self.chosen.map_or(Selection::From(start), |rows| Selection::Rows(&rows[start..])), out);
+        self.lane.load(&self.selection(start), out);
     }
 
     fn nullable(&self) -> bool {

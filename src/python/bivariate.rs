@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use super::arrays::Input;
 use super::columns::Numbers;
 use super::control::compute;
+use super::data::DataInput;
 use crate::bivariate::{self, Measure};
 use crate::order::NanPolicy;
 use crate::runtime::Workers;
@@ -39,13 +40,13 @@ fn bivariate_ecdf(
 #[pyfunction]
 fn association<'py>(
     py: Python<'py>,
-    samples: [Input; 2],
+    samples: DataInput,
     measure: Measure,
     nan_policy: NanPolicy,
     workers: Workers,
 ) -> PyResult<(Numbers<'py>, bool)> {
-    let samples = samples.each_ref().map(Input::view);
-    let found = compute(py, workers, |job| bivariate::association(&samples, measure, nan_policy, job))?;
+    let read = samples.reader();
+    let found = compute(py, workers, |job| bivariate::association(&read(job)?, measure, nan_policy, job))?;
     Ok((found.values.into_pyarray(py), found.met_constant))
 }
 

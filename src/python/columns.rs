@@ -10,8 +10,8 @@ pub type Numbers<'py> = Bound<'py, PyArray1<f64>>;
 pub type Named<'py> = Bound<'py, PyDict>;
 
 /// Each column is a float if there is one slice, and else an array. The samples' sizes are under their
-/// numbers, from 0.
-pub fn named(py: Python<'_>, Columns { names, rows, width }: Columns) -> PyResult<Named<'_>> {
+/// numbers, from 0, and their mean ranks under `("mean_rank", number)`.
+pub fn named(py: Python<'_>, Columns { names, rows, sizes, width }: Columns) -> PyResult<Named<'_>> {
     let columns = PyDict::new(py);
     for column in 0..width {
         let numbers = match rows.len() == width {
@@ -20,7 +20,8 @@ pub fn named(py: Python<'_>, Columns { names, rows, width }: Columns) -> PyResul
         };
         match names.get(column) {
             Some(name) => columns.set_item(name, numbers)?,
-            None => columns.set_item(column - names.len(), numbers)?,
+            None if column < names.len() + sizes => columns.set_item(column - names.len(), numbers)?,
+            None => columns.set_item(("mean_rank", column - names.len() - sizes), numbers)?,
         }
     }
     Ok(columns)

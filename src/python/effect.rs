@@ -2,9 +2,9 @@
 
 use pyo3::prelude::*;
 
-use super::arrays::Input;
 use super::columns::{Named, named};
 use super::control::compute;
+use super::data::DataInput;
 use crate::inference::effect::{self, Effect, HodgesLehmann};
 use crate::order::NanPolicy;
 use crate::runtime::Workers;
@@ -12,18 +12,18 @@ use crate::runtime::Workers;
 #[pyfunction]
 fn hodges_lehmann<'py>(
     py: Python<'py>,
-    samples: Vec<Input>,
+    samples: DataInput,
     paired: bool,
     confidence: f64,
     nan_policy: NanPolicy,
     workers: Workers,
 ) -> PyResult<Named<'py>> {
-    let samples: Vec<_> = samples.iter().map(Input::view).collect();
+    let read = samples.reader();
     let estimator = HodgesLehmann::new(confidence, nan_policy);
     let columns = compute(py, workers, |job| {
-        Effect::of_slices(&samples, job, |lanes| match *lanes {
-            [x, y] if !paired => estimator.shift(x, y, job),
-            _ => estimator.centre(lanes, job),
+        Effect::of_slices(&read(job)?, job, |slice| match slice.samples.len() {
+            2 if !paired => estimator.shift(slice, job),
+            _ => estimator.centre(slice, job),
         })
     })?;
     named(py, columns)
@@ -32,14 +32,14 @@ fn hodges_lehmann<'py>(
 #[pyfunction]
 fn superiority<'py>(
     py: Python<'py>,
-    samples: [Input; 2],
+    samples: DataInput,
     confidence: f64,
     nan_policy: NanPolicy,
     workers: Workers,
 ) -> PyResult<Named<'py>> {
-    let samples = samples.each_ref().map(Input::view);
+    let read = samples.reader();
     let columns = compute(py, workers, |job| {
-        Effect::of_slices(&samples, job, |lanes| effect::superiority(lanes, confidence, nan_policy, job))
+        Effect::of_slices(&read(job)?, job, |slice| effect::superiority(slice, confidence, nan_policy, job))
     })?;
     named(py, columns)
 }

@@ -3,13 +3,14 @@
 use numpy::{IntoPyArray, PyArrayMethods};
 use pyo3::prelude::*;
 
-use super::arrays::{Input, groups_of};
+use super::arrays::Input;
 use super::columns::{Named, Numbers};
 use super::control::call_python;
+use super::data::DataInput;
 use super::options::{by_name, look_up};
 use super::study::Plan;
 use crate::bivariate::Measure;
-use crate::design::{Adjustment, Strata};
+use crate::design::Adjustment;
 use crate::error::Result;
 use crate::inference::{
     AssociationTest, KSampleTest, PermutationTest, PermutedStatistic, ScoreTest, SignedRankTest, SmirnovTest,
@@ -28,7 +29,6 @@ pub struct ScoreDesign<'py> {
     descending: bool,
     adjustment: Adjustment,
     continuity: bool,
-    strata: Option<Input<'py>>,
     weighs_strata: bool,
 }
 
@@ -36,12 +36,11 @@ impl ScoreDesign<'_> {
     /// The part of building the test that can do without the GIL.
     pub fn builder(&self) -> impl FnOnce(&Job) -> Result<ScoreTest> + Send {
         let Self { kind, ties, descending, adjustment, continuity, weighs_strata, .. } = *self;
-        let (table, strata) = (self.table.as_ref().map(Input::lane), self.strata.as_ref().map(Input::lane));
+        let table = self.table.as_ref().map(Input::lane);
         move |job| {
             let table = table.map(|table| table.to_vec(job)).transpose()?.map(ScoreTable::Given);
             let scoring = table.or(kind.map(ScoreTable::Kind)).map(|table| Scoring::new(table, ties)).transpose()?;
-            let strata = groups_of(strata, job)?.map(|labels| Strata::new(&labels, job)).transpose()?;
-            Ok(ScoreTest { scoring, descending, adjustment, strata, weighs_strata, continuity })
+            Ok(ScoreTest { scoring, descending, adjustment, weighs_strata, continuity })
         }
     }
 }
@@ -56,7 +55,7 @@ impl<'py> FromPyObject<'_, 'py> for SignedRankTest {
 }
 
 #[pyfunction]
-fn score_test<'py>(py: Python<'py>, samples: [Input; 2], plan: Plan, design: ScoreDesign) -> PyResult<Named<'py>> {
+fn score_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, design: ScoreDesign) -> PyResult<Named<'py>> {
     let build = design.builder();
     plan.run_with(py, &samples, |samples, study, _| study.run(&build(study.job)?, samples))
 }
@@ -64,7 +63,7 @@ fn score_test<'py>(py: Python<'py>, samples: [Input; 2], plan: Plan, design: Sco
 #[pyfunction]
 fn signed_rank_test<'py>(
     py: Python<'py>,
-    samples: Vec<Input>,
+    samples: DataInput,
     plan: Plan,
     design: SignedRankTest,
 ) -> PyResult<Named<'py>> {
@@ -72,38 +71,42 @@ fn signed_rank_test<'py>(
 }
 
 #[pyfunction]
-fn smirnov_test<'py>(py: Python<'py>, samples: [Input; 2], plan: Plan, adjustment: Adjustment) -> PyResult<Named<'py>> {
+fn smirnov_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, adjustment: Adjustment) -> PyResult<Named<'py>> {
     plan.run(py, &samples, &SmirnovTest(adjustment))
 }
 
 #[pyfunction]
-fn k_sample_test<'py>(py: Python<'py>, samples: Vec<Input>, plan: Plan, kind: ScoreKind) -> PyResult<Named<'py>> {
-    plan.run(py, &samples, &KSampleTest { scoring: Scoring::of_kind(kind), untied_tails: Default::default() })
+fn k_sample_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, design: ScoreDesign) -> PyResult<Named<'py>> {
+    let build = design.builder();
+    plan.run_with(py, &samples, |samples, study, _| {
+        study.run(&KSampleTest { scores: build(study.job)?, untied_tails: Default::default() }, samples)
+    })
 }
 
 #[pyfunction]
-fn association_test<'py>(py: Python<'py>, samples: [Input; 2], plan: Plan, measure: Measure) -> PyResult<Named<'py>> {
+fn association_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, measure: Measure) -> PyResult<Named<'py>> {
     plan.run(py, &samples, &AssociationTest(measure))
 }
 
-/// A `statistic` that is not a name gets two 2-D arrays, and returns a float64 for each row.
+/// A `statistic` that is not a name gets a list with a 2-D array for each sample, and returns a float64 for each row.
 #[pyfunction]
 fn permutation_test<'py>(
     py: Python<'py>,
-    samples: [Input; 2],
+    samples: DataInput,
     plan: Plan,
     statistic: Py<PyAny>,
     paired: bool,
 ) -> PyResult<Named<'py>> {
     let named = statistic.extract::<&str>(py).ok().map(|name| look_up(name, &PermutedStatistic::NAMED)).transpose()?;
     plan.run_with(py, &samples, |samples, study, callbacks| {
-        let function = |x: Vec<f64>, y: Vec<f64>, rows: usize| {
+        let function = |samples: Vec<Vec<f64>>, rows: usize| {
             callbacks.call(|py| {
                 let batch = |values: Vec<f64>| {
                     let shape = [rows, values.len() / rows];
                     values.into_pyarray(py).reshape(shape)
                 };
-                let values: Numbers = call_python(statistic.bind(py), (batch(x)?, batch(y)?))?.cast_into()?;
+                let batches = samples.into_iter().map(batch).collect::<PyResult<Vec<_>>>()?;
+                let values: Numbers = call_python(statistic.bind(py), (batches,))?.cast_into()?;
                 Ok(values.to_vec()?)
             })
         };

@@ -5,6 +5,7 @@ mod arrays;
 mod bivariate;
 mod columns;
 mod control;
+mod data;
 mod effect;
 mod features;
 mod hypotheses;

@@ -6,6 +6,7 @@ use pyo3::prelude::*;
 use super::arrays::Input;
 use super::columns::Numbers;
 use super::control::compute;
+use super::data::DataInput;
 use super::hypotheses::ScoreDesign;
 use super::study::Plan;
 use crate::design::Adjustment;
@@ -48,12 +49,13 @@ fn table(py: Python<'_>, distribution: Distribution) -> Table<'_> {
 #[pyfunction]
 fn two_sample_null<'py>(
     py: Python<'py>,
-    samples: [Input; 2],
+    samples: DataInput,
     plan: Plan,
     design: TwoSampleDesign,
 ) -> PyResult<(Table<'py>, u8)> {
-    let (samples, build) = (samples.each_ref().map(Input::lane), design.builder());
-    let (distribution, warning) = plan.study(py, |study, _| build(study.job)?.distribution(&samples, study))?;
+    let (read, build) = (samples.reader(), design.builder());
+    let (distribution, warning) =
+        plan.study(py, |study, _| build(study.job)?.distribution(&read(study.job)?.only_slice()?, study))?;
     Ok((table(py, distribution), Warning::code(warning)))
 }
 
@@ -61,12 +63,13 @@ fn two_sample_null<'py>(
 #[pyfunction]
 fn signed_rank_null<'py>(
     py: Python<'py>,
-    samples: Vec<Input>,
+    samples: DataInput,
     plan: Plan,
     design: SignedRankTest,
 ) -> PyResult<(Table<'py>, u8)> {
-    let samples: Vec<_> = samples.iter().map(Input::lane).collect();
-    let (distribution, warning) = plan.study(py, |study, _| signed_rank_distribution(design, &samples, study))?;
+    let read = samples.reader();
+    let (distribution, warning) =
+        plan.study(py, |study, _| signed_rank_distribution(design, &read(study.job)?.only_slice()?, study))?;
     Ok((table(py, distribution), Warning::code(warning)))
 }
 

@@ -8,11 +8,13 @@ use pyo3::prelude::*;
 use super::arrays::Input;
 use super::columns::{Named, Numbers, named};
 use super::control::{Callbacks, compute, compute_reporting};
+use super::data::DataInput;
+use crate::design::Data;
 use crate::error::Result;
 use crate::inference::{Study, Test};
 use crate::null::resample::{Resampling, Tally};
 use crate::null::{Method, Tail, TestPlan, Verdict};
-use crate::order::{Array, NanPolicy};
+use crate::order::NanPolicy;
 use crate::runtime::{Columns, Seed, Workers};
 use crate::special::clopper_pearson;
 
@@ -54,19 +56,19 @@ impl Plan {
         })
     }
 
-    pub fn run<'py>(&self, py: Python<'py>, samples: &[Input], test: &impl Test) -> PyResult<Named<'py>> {
-        self.run_with(py, samples, |samples, study, _| study.run(test, samples))
+    pub fn run<'py>(&self, py: Python<'py>, data: &DataInput, test: &impl Test) -> PyResult<Named<'py>> {
+        self.run_with(py, data, |data, study, _| study.run(test, data))
     }
 
     /// [`Self::run`], for a test that is built without the GIL.
     pub fn run_with<'py>(
         &self,
         py: Python<'py>,
-        samples: &[Input],
-        run: impl FnOnce(&[Array], &Study, &Callbacks) -> Result<Columns> + Send,
+        data: &DataInput,
+        run: impl FnOnce(&Data, &Study, &Callbacks) -> Result<Columns> + Send,
     ) -> PyResult<Named<'py>> {
-        let samples: Vec<Array> = samples.iter().map(Input::view).collect();
-        named(py, self.study(py, |study, callbacks| run(&samples, study, callbacks))?)
+        let read = data.reader();
+        named(py, self.study(py, |study, callbacks| run(&read(study.job)?, study, callbacks))?)
     }
 }
 

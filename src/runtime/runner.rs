@@ -82,21 +82,23 @@ impl Parts<'_> {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Columns {
     pub names: Vec<&'static str>,
-    /// One row for each slice, end to end: the named numbers, and then the samples' sizes.
+    /// One row for each slice, end to end: the named numbers, the samples' sizes, and any mean ranks.
     pub rows: Vec<f64>,
+    pub sizes: usize,
     pub width: usize,
 }
 
 impl Columns {
-    /// Room for `slices` rows with `sizes` sizes each.
-    pub fn new(names: Vec<&'static str>, sizes: usize, slices: usize) -> Result<Self> {
-        let width = names.len() + sizes;
-        Ok(Self { names, rows: memory::zeroed(slices.saturating_mul(width))?, width })
+    /// Room for `slices` rows with `sizes` sizes each, and perhaps as many mean ranks.
+    pub fn new(names: Vec<&'static str>, sizes: usize, has_mean_ranks: bool, slices: usize) -> Result<Self> {
+        let width = names.len() + sizes * (1 + usize::from(has_mean_ranks));
+        Ok(Self { names, rows: memory::zeroed(slices.saturating_mul(width))?, sizes, width })
     }
 
-    /// Fills in one row.
-    pub fn write(row: &mut [f64], named: impl IntoIterator<Item = f64>, sizes: &[usize]) {
+    /// Fills in one row. Mean ranks that are not given are NaN.
+    pub fn write(row: &mut [f64], named: impl IntoIterator<Item = f64>, sizes: &[usize], mean_ranks: &[f64]) {
         let numbers = named.into_iter().chain(sizes.iter().map(|&size| size as f64));
+        let numbers = numbers.chain(mean_ranks.iter().copied()).chain(std::iter::repeat(f64::NAN));
         row.iter_mut().zip(numbers).for_each(|(slot, number)| *slot = number);
     }
 }

@@ -6,14 +6,16 @@ from .containers import check_aligned, column_names, read, read_points, wrap, wr
 from .labels import find_label, read_labels
 from .observations import Observations
 from .sample import Sample
-from .samples import Samples, independent, paired
+from .samples import CoreData, LinedUp, RowLabels, independent, paired
 from .strata import stratum_codes
 from .unify import comparable
 
 __all__ = [
+    "CoreData",
+    "LinedUp",
     "Observations",
+    "RowLabels",
     "Sample",
-    "Samples",
     "allocate",
     "along",
     "broadcast_slices",

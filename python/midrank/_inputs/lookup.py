@@ -11,12 +11,12 @@ from . import _pandas
 from .axes import along
 from .containers import in_known_container, library_of, read
 from .sample import CATEGORY, NUMBER, Sample
-from .samples import Samples
+from .samples import LinedUp
 from .times import DATES, DURATIONS, ZONED_DATES
 from .unify import MIXED
 
 
-def values_at(data: Mapping[str, object], samples: Samples, positions: Any) -> Any:
+def values_at(data: Mapping[str, object], samples: LinedUp, positions: Any) -> Any:
     """For each slice, the value at a position among the samples end to end; missing for NaN."""
     parts, start = [], 0
     for sample, array in zip(samples.samples, samples.arrays, strict=True):

@@ -1,7 +1,7 @@
 """The data arguments of a test, lined up for the core."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,13 +13,35 @@ from .sample import Sample
 from .unify import comparable
 
 
-class Samples(NamedTuple):
+class RowLabels(NamedTuple):
+    """What the core knows of each row besides its values."""
+
+    layout: str
+    """"samples" has an array for each sample, and strata through them end to end. "long" has one array and
+    groups, as has "blocks", whose samples are paired by their strata. "variables" has paired arrays."""
+    groups: tuple[Array, int] | None = None
+    """Codes from 0, NaN for missing, and their number. A row with a code past the last is left out."""
+    by: tuple[Array, int] | None = None
+    """Likewise."""
+    strata: Array | None = None
+    counts: Array | None = None
+
+
+CoreData: TypeAlias = list[Array] | tuple[list[Array], RowLabels]
+
+
+class LinedUp(NamedTuple):
     arrays: list[Array]
     """Observations last, and the other axes alike."""
     samples: list[Sample]
     """What the arrays were made from."""
     axis: int | None
     """Counted from 0."""
+    labels: RowLabels | None = None
+
+    @property
+    def for_core(self) -> CoreData:
+        return self.arrays if self.labels is None else (self.arrays, self.labels)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -27,7 +49,7 @@ class Samples(NamedTuple):
         return tuple(self.arrays[0].shape[:-1])
 
 
-def independent(data: Mapping[str, object], axis: object, arithmetic: str | None = None) -> Samples:
+def independent(data: Mapping[str, object], axis: object, arithmetic: str | None = None) -> LinedUp:
     """Samples of any sizes whose values are compared with each other.
 
     ``arithmetic`` names what needs the values themselves, where their order is not enough.
@@ -42,7 +64,7 @@ def independent(data: Mapping[str, object], axis: object, arithmetic: str | None
 
 def paired(
     data: Mapping[str, object], axis: object, arithmetic: str | None = None, allow_empty: bool = False
-) -> Samples:
+) -> LinedUp:
     """Variables observed together. Each keeps its own type: they are not compared with each other."""
     samples = [read(name, each) for name, each in data.items()]
     checked_axis = _common_axis(samples, axis)
@@ -110,7 +132,7 @@ def _common_axis(samples: Sequence[Sample], axis: object) -> int | None:
 
 def _line_up(
     data: Mapping[str, object], samples: list[Sample], axis: int | None, allow_empty: bool
-) -> Samples:
+) -> LinedUp:
     ndim = max([sample.values.ndim for sample in samples])
     arrays = []
     for sample in samples:
@@ -125,4 +147,4 @@ def _line_up(
             wide = [s.name for s in samples if s.values.ndim == 2 and s.values.shape[1 - axis] > 1]
             check_aligned({name: (data[name], 1 - axis) for name in wide})
         arrays = broadcast_slices(list(data), arrays)
-    return Samples(arrays, samples, axis)
+    return LinedUp(arrays, samples, axis)

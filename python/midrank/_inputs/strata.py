@@ -9,7 +9,7 @@ from .._records import shown_label
 from .._types import Array, Floats
 from .containers import check_aligned
 from .labels import by_appearance, check_length, combine, factorize, shared_codes, split_labels, used_labels
-from .samples import Samples
+from .samples import LinedUp
 from .text import look_alikes, warn_of_look_alikes
 
 Factor = tuple[Array, list[Any]]
@@ -17,7 +17,7 @@ Factor = tuple[Array, list[Any]]
 _LABELS_SHOWN = 3
 
 
-def stratum_codes(strata: Any, x: object, y: object, samples: Samples) -> Floats:
+def stratum_codes(strata: Any, x: object, y: object, samples: LinedUp) -> Floats:
     """Codes for the labels of x and then those of y, in an order that does not depend on their container."""
     if not isinstance(strata, (tuple, list)) or len(strata) != 2:
         raise TypeError("strata must be a pair: (the labels of x, the labels of y)")
@@ -44,7 +44,7 @@ def stratum_codes(strata: Any, x: object, y: object, samples: Samples) -> Floats
     return codes
 
 
-def _factors(side: int, labels: object, data: object, samples: Samples) -> list[Factor]:
+def _factors(side: int, labels: object, data: object, samples: LinedUp) -> list[Factor]:
     sample, factors = samples.samples[side], []
     for name, each in split_labels(f"strata[{side}]", labels).items():
         codes, distinct = factorize(name, each)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._errors import TooLargeError
-from .._inputs import Samples
+from .._inputs import LinedUp, RowLabels
 from .._types import Array
 from .driver import Piece, Report, gather
 from .executor import MAX_DRAWS_A_TASK, MAX_VALUES_A_TASK, TASKS, check_executor, resample_shares
@@ -25,16 +25,16 @@ _MAX_SLICES = 2**32
 
 def run_test(
     kernel: str,
-    samples: Samples,
+    samples: LinedUp,
     plan: Plan,
     design: tuple[Any, ...],
     progress: object,
     executor: "Executor | None",
 ) -> Outcomes:
     """Call ``_core.<kernel>(arrays, plan, *design)``. For an executor, ``design`` must pickle."""
-    arrays, shape = samples.arrays, samples.shape
+    arrays, labels, shape = samples.arrays, samples.labels, samples.shape
     if progress is False and executor is None and not shape:
-        return Outcomes(_run_kernel(kernel, arrays, plan, design), shape, plan)
+        return Outcomes(_run_kernel(kernel, arrays, labels, plan, design), shape, plan)
     check_executor(executor)
     slices = math.prod(shape)
     if slices > _MAX_SLICES:
@@ -48,24 +48,27 @@ def run_test(
         unit = "steps"
     with reporting(check_progress(progress), total, unit) as report:
         if executor is None or slices == 0:
-            columns = _run_kernel(kernel, arrays, plan._replace(progress=report), design)
+            columns = _run_kernel(kernel, arrays, labels, plan._replace(progress=report), design)
         else:
-            columns = _distribute(kernel, arrays, plan, design, executor, report)
+            columns = _distribute(kernel, arrays, labels, plan, design, executor, report)
     return Outcomes(columns, shape, plan)
 
 
-def _run_kernel(kernel: str, arrays: list[Array], plan: Plan, design: tuple[Any, ...]) -> Columns:
+def _run_kernel(
+    kernel: str, arrays: list[Array], labels: RowLabels | None, plan: Plan, design: tuple[Any, ...]
+) -> Columns:
     slices = max([math.prod(array.shape[:-1]) for array in arrays])
     if slices > 1:
         # A sample that all slices share travels as one row.
         arrays = [np.broadcast_to(a, (slices, a.shape[0])) if a.ndim == 1 else a for a in arrays]
-    columns: Columns = getattr(_core, kernel)(arrays, plan, *design)
+    columns: Columns = getattr(_core, kernel)(arrays if labels is None else (arrays, labels), plan, *design)
     return columns
 
 
 def _distribute(
     kernel: str,
     arrays: list[Array],
+    labels: RowLabels | None,
     plan: Plan,
     design: tuple[Any, ...],
     executor: "Executor",
@@ -86,7 +89,7 @@ def _distribute(
                 own[0] = np.broadcast_to(own[0], (len(positions), len(own[0])))
             amount = len(positions) * (plan.n_resamples if plan.counts_resamples else 1) // shares
             for share in range(shares):
-                task = _run_kernel, (kernel, own, plan._replace(share=(share, shares)), design)
+                task = _run_kernel, (kernel, own, labels, plan._replace(share=(share, shares)), design)
                 yield Piece(task, slice(start, start + block), amount)
 
     columns = gather(executor, pieces(), (slices,), report, _TALLIES)

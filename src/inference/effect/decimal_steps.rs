@@ -2,7 +2,7 @@
 
 use crate::design::restore_decimals;
 use crate::error::Result;
-use crate::order::Lane;
+use crate::order::Rows;
 use crate::runtime::Job;
 
 /// The most steps in the largest value. One step is then over 40 times the error that is forgiven.
@@ -16,9 +16,9 @@ const CANCELLATION: f64 = 512.0;
 /// makes them whole, and returns it. Otherwise returns 1. `stored` is where each column came from.
 ///
 /// No value moves by more than 2 eps of the largest, nor by more than 1024 eps of itself.
-pub fn count_in_decimal_steps(columns: &mut [&mut [f64]], stored: &[Lane], job: &Job) -> Result<f64> {
-    for (column, lane) in columns.iter_mut().zip(stored) {
-        if lane.epsilon() > f64::EPSILON {
+pub fn count_in_decimal_steps(columns: &mut [&mut [f64]], stored: &[Rows], job: &Job) -> Result<f64> {
+    for (column, rows) in columns.iter_mut().zip(stored) {
+        if rows.lane.epsilon() > f64::EPSILON {
             restore_decimals(&mut [column], job)?;
         }
     }

@@ -1,12 +1,13 @@
 //! The Hodges-Lehmann estimate of a shift or a centre, and the interval that goes with it.
 
 use super::Effect;
+use super::counted_sums::{CountedSums, CountedValues};
 use super::critical_values::{Cut, UntiedCount};
 use super::decimal_steps::count_in_decimal_steps;
-use super::pair_sums::PairSums;
-use crate::design::Matched;
+use super::pair_sums::{OrderStatistics, PairSums};
+use crate::design::{Matched, Slice};
 use crate::error::{Error, Result};
-use crate::order::{Lane, NanPolicy, Sorted};
+use crate::order::{Keys, Lane, NanPolicy, Rows, Sorted};
 use crate::runtime::{Cache, Job};
 
 /// With fewer values, the three selections are not worth a thread each.
@@ -25,32 +26,39 @@ impl HodgesLehmann {
     }
 
     /// From the differences between two independent samples.
-    pub fn shift(&self, x: Lane, y: Lane, job: &Job) -> Result<Effect> {
-        let ((mut rows, x_missing), (mut columns, y_missing)) = (ascending(x, job)?, ascending(y, job)?);
-        let sizes = [rows.len(), columns.len()];
-        let is_spoilt = self.nan_policy.spoils(x_missing, "x")? | self.nan_policy.spoils(y_missing, "y")?;
-        if is_spoilt || sizes.contains(&0) {
+    pub fn shift(&self, slice: &Slice, job: &Job) -> Result<Effect> {
+        slice.refuse_strata("hodges_lehmann")?;
+        let (x, y) = (slice.samples[0], slice.samples[1]);
+        let (x_counts, y_counts) = slice.counts.map(|counts| counts.split_at(x.count())).unzip();
+        let (mut rows, mut columns) = (Ascending::of(x, x_counts, job)?, Ascending::of(y, y_counts, job)?);
+        let (sizes, policy) = ([rows.size(), columns.size()], self.nan_policy);
+        let is_spoilt = policy.spoils(rows.missing, slice.name(0))? | policy.spoils(columns.missing, slice.name(1))?;
+        if is_spoilt | slice.is_spoilt(policy)? || sizes.contains(&0) {
             return Ok(Effect::unknown(sizes));
         }
-        let scale = count_in_decimal_steps(&mut [&mut rows, &mut columns], &[x, y], job)?;
-        columns.reverse();
-        columns.iter_mut().for_each(|value| *value = -*value);
+        let scale = count_in_decimal_steps(&mut [&mut rows.values, &mut columns.values], &[x, y], job)?;
+        columns.negate();
         let (rows, columns) = if sizes[0] <= sizes[1] { (rows, columns) } else { (columns, rows) };
-        check_sums(&rows, &columns, "the differences between x and y")?;
-        let count = UntiedCount::MannWhitney { smaller: rows.len() as u64, larger: columns.len() as u64 };
-        self.estimate(&PairSums { rows: &rows, columns: &columns, is_triangle: false }, scale, count, sizes, job)
+        check_sums(&rows.values, &columns.values, "the differences between x and y")?;
+        let count = UntiedCount::MannWhitney { smaller: rows.size() as u64, larger: columns.size() as u64 };
+        let sums: &dyn OrderStatistics = match (rows.counted(), columns.counted()) {
+            (Some(rows), Some(columns)) => &CountedSums { rows, columns },
+            _ => &PairSums { rows: &rows.values, columns: &columns.values, is_triangle: false },
+        };
+        self.estimate(sums, scale, count, sizes, job)
     }
 
     /// From the Walsh averages of one sample, or of the differences within pairs.
-    pub fn centre(&self, samples: &[Lane], job: &Job) -> Result<Effect> {
-        let mut matched = Matched::of(samples, self.nan_policy, job)?;
+    pub fn centre(&self, slice: &Slice, job: &Job) -> Result<Effect> {
+        let samples = &slice.samples[..];
+        let mut matched = Matched::of(slice, self.nan_policy, job)?;
         let sizes = [matched.count(), 0];
         if !matched.is_testable {
             return Ok(Effect::unknown(sizes));
         }
         let mut columns: Vec<_> = matched.columns.iter_mut().map(Vec::as_mut_slice).collect();
         let scale = count_in_decimal_steps(&mut columns, samples, job)?;
-        let (mut halves, _) = ascending(Lane::from(&matched.differences(job)?[..]), job)?;
+        let mut halves = Ascending::of(Lane::from(&matched.differences(job)?[..]).into(), None, job)?.values;
         halves.iter_mut().for_each(|value| *value *= 0.5);
         check_sums(&halves, &halves, if samples.len() == 1 { "the averages of x" } else { "the averages of x - y" })?;
         let count = UntiedCount::SignedRank { size: halves.len() as u64 };
@@ -60,7 +68,7 @@ impl HodgesLehmann {
     /// `sums` are `scale` times too large.
     fn estimate(
         &self,
-        sums: &PairSums,
+        sums: &dyn OrderStatistics,
         scale: f64,
         count: UntiedCount,
         sizes: [usize; 2],
@@ -92,11 +100,43 @@ impl HodgesLehmann {
     }
 }
 
-/// The values that are present, in order, and how many are missing.
-fn ascending(sample: Lane, job: &Job) -> Result<(Vec<f64>, usize)> {
-    let values = sample.to_vec(job)?;
-    let sorted = Sorted::of(&Lane::from(&values[..]), job)?;
-    Ok((sorted.arrange(&values, job)?, sorted.missing))
+/// The values of a sample that are present, in order.
+struct Ascending {
+    values: Vec<f64>,
+    /// With counts: where each value's observations end.
+    ends: Option<Vec<u32>>,
+    missing: usize,
+}
+
+impl Ascending {
+    fn of(sample: Rows, counts: Option<&[u32]>, job: &Job) -> Result<Self> {
+        let values = sample.to_vec(job)?;
+        let (sorted, mut end) = (Sorted::of(&Lane::from(&values[..]), job)?, 0);
+        let ends = counts.map(|counts| {
+            job.collect(sorted.order.iter().map(|&row| {
+                end += counts[row as usize];
+                end
+            }))
+        });
+        Ok(Self { values: sorted.arrange(&values, job)?, ends: ends.transpose()?, missing: sorted.missing })
+    }
+
+    fn size(&self) -> usize {
+        self.ends.as_ref().and_then(|ends| ends.last()).map_or(self.values.len(), |&end| end as usize)
+    }
+
+    fn negate(&mut self) {
+        self.values.reverse();
+        self.values.iter_mut().for_each(|value| *value = -*value);
+        if let Some((size, ends)) = self.ends.as_mut().and_then(|ends| ends.split_last_mut()) {
+            ends.reverse();
+            ends.iter_mut().for_each(|end| *end = *size - *end);
+        }
+    }
+
+    fn counted(&self) -> Option<CountedValues<'_>> {
+        self.ends.as_ref().map(|ends| CountedValues { values: &self.values, ends })
+    }
 }
 
 /// Refuses ascending lists of which some sum is NaN, or overflows.

@@ -1,5 +1,6 @@
 //! Effect sizes, with confidence intervals.
 
+mod counted_sums;
 mod critical_values;
 mod decimal_steps;
 mod hodges_lehmann;
@@ -9,9 +10,9 @@ mod superiority;
 pub use hodges_lehmann::HodgesLehmann;
 pub use superiority::superiority;
 
+use crate::design::{Data, Slice};
 use crate::error::Result;
-use crate::order::{Array, Lane};
-use crate::runtime::{Columns, Job, Parts};
+use crate::runtime::{Columns, Job};
 
 /// One slice's result.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -29,19 +30,12 @@ impl Effect {
         Self { estimate: f64::NAN, low: f64::NAN, high: f64::NAN, confidence: f64::NAN, sizes }
     }
 
-    /// Calls `estimate` with each slice of the samples.
-    pub fn of_slices(
-        samples: &[Array],
-        job: &Job,
-        estimate: impl Fn(&[Lane]) -> Result<Self> + Sync,
-    ) -> Result<Columns> {
-        let slices = samples.iter().map(Array::lanes).min().unwrap_or(0);
-        let mut columns = Columns::new(vec!["estimate", "low", "high", "confidence"], 2, slices)?;
-        let parts = Parts::slices(slices, columns.width, samples.iter().map(Array::lane_len).sum());
-        parts.fill([&mut columns.rows], job, |slice, [row]| {
-            let lanes: Vec<Lane> = samples.iter().map(|sample| sample.lane(slice)).collect();
-            let Self { estimate, low, high, confidence, sizes } = estimate(&lanes)?;
-            Columns::write(row, [estimate, low, high, confidence], &sizes);
+    /// Calls `estimate` with each slice of the data.
+    pub fn of_slices(data: &Data, job: &Job, estimate: impl Fn(&Slice) -> Result<Self> + Sync) -> Result<Columns> {
+        let mut columns = Columns::new(vec!["estimate", "low", "high", "confidence"], 2, false, data.slices())?;
+        data.fill(&mut columns.rows, false, job, |slice, row| {
+            let Self { estimate, low, high, confidence, sizes } = estimate(slice)?;
+            Columns::write(row, [estimate, low, high, confidence], &sizes, &[]);
             Ok(())
         })?;
         Ok(columns)

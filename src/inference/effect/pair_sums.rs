@@ -26,14 +26,24 @@ struct Staircase {
     count: u64,
 }
 
-impl PairSums<'_> {
-    pub fn count(&self) -> u64 {
+/// Many sums, which are never all formed.
+pub trait OrderStatistics: Sync {
+    fn count(&self) -> u64;
+
+    /// The sum that has `rank` others before it.
+    fn select(&self, rank: u64, job: &Job) -> Result<f64>;
+
+    /// The sum after `value`, which is the one at `rank`.
+    fn successor(&self, value: f64, rank: u64, job: &Job) -> Result<f64>;
+}
+
+impl OrderStatistics for PairSums<'_> {
+    fn count(&self) -> u64 {
         let (rows, columns) = (self.rows.len() as u64, self.columns.len() as u64);
         if self.is_triangle { rows * (rows + 1) / 2 } else { rows * columns }
     }
 
-    /// The sum that has `rank` others before it.
-    pub fn select(&self, rank: u64, job: &Job) -> Result<f64> {
+    fn select(&self, rank: u64, job: &Job) -> Result<f64> {
         let (rows, columns) = (self.rows.len(), self.columns.len());
         let mut low = Staircase { edges: memory::collect((0..rows).map(|row| self.start(row) as u32))?, count: 0 };
         let mut high = Staircase { edges: memory::filled(rows, columns as u32)?, count: self.count() };
@@ -73,8 +83,7 @@ impl PairSums<'_> {
         }
     }
 
-    /// The sum after `value`, which is the one at `rank`.
-    pub fn successor(&self, value: f64, rank: u64, job: &Job) -> Result<f64> {
+    fn successor(&self, value: f64, rank: u64, job: &Job) -> Result<f64> {
         let stairs = self.staircase(value, true, job)?;
         if stairs.count > rank + 1 {
             return Ok(value);
@@ -82,7 +91,9 @@ impl PairSums<'_> {
         let next_in_row = |(row, &edge): (&f64, &u32)| self.columns.get(edge as usize).map(|column| row + column);
         Ok(self.rows.iter().zip(&stairs.edges).filter_map(next_in_row).fold(f64::INFINITY, f64::min))
     }
+}
 
+impl PairSums<'_> {
     fn start(&self, row: usize) -> usize {
         if self.is_triangle { row } else { 0 }
     }

@@ -1,9 +1,9 @@
 //! The probability of superiority, P(X > Y) + P(X = Y) / 2.
 
 use super::Effect;
-use crate::design::Pooled;
+use crate::design::{Pooled, Slice, Stratum};
 use crate::error::Result;
-use crate::order::{Lane, NanPolicy};
+use crate::order::NanPolicy;
 use crate::runtime::Job;
 use crate::special::normal_quantile;
 
@@ -49,11 +49,11 @@ impl Placements {
     ///
     /// A heavily tied sample may have missed the rare values that carry most of its variance. So, like
     /// Agresti and Coull (1998), each limit adds a few values, here at its own end of the pooled range.
-    /// Their number falls with the squared chance that two members tie.
-    fn guarded_variances(&self) -> [f64; 2] {
+    /// Their number falls with the squared chance that two members tie, and is shared among the `strata`.
+    fn guarded_variances(&self, strata: f64) -> [f64; 2] {
         let (count, plain) = (self.count as f64, self.variance());
         let tie_chance = self.tied_pairs as f64 / (count * (count - 1.0));
-        let added = UNSEEN_VALUES * (tie_chance * tie_chance - LIGHT_TIES * LIGHT_TIES).max(0.0);
+        let added = UNSEEN_VALUES * (tie_chance * tie_chance - LIGHT_TIES * LIGHT_TIES).max(0.0) / strata;
         let total = count + added;
         [self.lowest.unwrap_or(0), self.highest].map(|end| {
             let distance = end as f64 - self.sum as f64 / count;
@@ -63,27 +63,57 @@ impl Placements {
     }
 }
 
-/// The interval takes Brunner and Munzel's (2000) variance to the logit scale by the delta method.
-pub fn superiority(samples: &[Lane], confidence: f64, nan_policy: NanPolicy, job: &Job) -> Result<Effect> {
-    let pooled = Pooled::of(samples, job)?;
-    let sizes = [pooled.table.sizes[0], pooled.table.sizes[1]];
-    if !pooled.is_testable(nan_policy)? {
-        return Ok(Effect::unknown(sizes));
-    }
+/// Those of x and of y.
+fn placements(stratum: Stratum, job: &Job) -> Result<[Placements; 2]> {
     let (mut x, mut y) = (Placements::default(), Placements::default());
-    pooled.table.whole().for_each_run(job, |_, size, from_x| {
+    stratum.for_each_run(job, |_, size, from_x| {
         let (from_y, x_below) = (size - from_x, x.count);
         x.add(from_x, 2 * y.count + u64::from(from_y));
         y.add(from_y, 2 * x_below + u64::from(from_x));
     })?;
-    let (wins, losses, z) = (x.sum as f64, y.sum as f64, -normal_quantile(0.5 * (1.0 - confidence)));
-    let estimate = wins / (wins + losses);
-    let (low, high) = if x.variance() + y.variance() > 0.0 {
-        let ([x_down, x_up], [y_down, y_up]) = (x.guarded_variances(), y.guarded_variances());
-        let factor = |variance: f64| libm::exp(z * variance.sqrt() * (wins.recip() + losses.recip()));
-        (wins / (wins + losses * factor(x_down + y_up)), wins / (wins + losses / factor(x_up + y_down)))
+    Ok([x, y])
+}
+
+/// The interval takes Brunner and Munzel's (2000) variance to the logit scale by the delta method.
+///
+/// A stratum's pairs weigh 1/(n + m + 1), as in van Elteren's test. One with a single value of x or of y has no
+/// variance of its own, and gets the largest possible: that of a share of min(n, m) trials.
+pub fn superiority(slice: &Slice, confidence: f64, nan_policy: NanPolicy, job: &Job) -> Result<Effect> {
+    let pooled = Pooled::of(slice, job)?;
+    let sizes = [pooled.table.sizes[0], pooled.table.sizes[1]];
+    let strata = pooled.table.strata().len() - pooled.idle_strata();
+    if !pooled.is_testable(slice, nan_policy)? || strata == 0 {
+        return Ok(Effect::unknown(sizes));
+    }
+    let [mut wins, mut losses, mut plain, mut down, mut up] = [0.0; 5];
+    // Variances of `wins` over p(1 - p), were they binomial: of all strata, and of those without their own.
+    let [mut binomial, mut borrowed, mut trials] = [0.0; 3];
+    for (number, stratum) in pooled.table.strata().enumerate() {
+        job.check_every(number)?;
+        let [x, y] = placements(stratum, job)?;
+        let fewer = x.count.min(y.count) as f64;
+        if fewer == 0.0 {
+            continue;
+        }
+        let weight = if strata == 1 { 1.0 } else { (stratum.size() as f64 + 1.0).recip() };
+        (wins, losses, trials) = (wins + weight * x.sum as f64, losses + weight * y.sum as f64, fewer);
+        let largest = (weight * (x.sum + y.sum) as f64).powi(2) / fewer;
+        binomial += largest;
+        if fewer == 1.0 {
+            borrowed += largest;
+            continue;
+        }
+        let [[x_down, x_up], [y_down, y_up]] = [&x, &y].map(|sample| sample.guarded_variances(strata as f64));
+        plain += x.variance() + y.variance();
+        (down, up) = (down + weight * weight * (x_down + y_up), up + weight * weight * (x_up + y_down));
+    }
+    let (estimate, z) = (wins / (wins + losses), -normal_quantile(0.5 * (1.0 - confidence)));
+    let (low, high) = if plain > 0.0 {
+        let borrowed = borrowed * estimate * (1.0 - estimate);
+        let factor = |variance: f64| libm::exp(z * (variance + borrowed).sqrt() * (wins.recip() + losses.recip()));
+        (wins / (wins + losses * factor(down)), wins / (wins + losses / factor(up)))
     } else {
-        let trials = sizes[0].min(sizes[1]) as f64;
+        let trials = if strata == 1 { trials } else { (wins + losses).powi(2) / binomial };
         (wilson_lower_limit(estimate, trials, z), 1.0 - wilson_lower_limit(1.0 - estimate, trials, z))
     };
     Ok(Effect { estimate, low: low.min(estimate), high: high.max(estimate), confidence, sizes })

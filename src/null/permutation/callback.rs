@@ -12,8 +12,8 @@ const BATCH_VALUES: usize = 1 << 16;
 /// How many splits show the scale of the statistic.
 const PROBES: usize = 64;
 
-/// `function(x, y, rows)` gets that many rows of each sample, and returns one number for each.
-pub type BatchFunction<'a> = &'a (dyn Fn(Vec<f64>, Vec<f64>, usize) -> Result<Vec<f64>> + Sync);
+/// `function(samples, rows)` gets that many rows of each sample, and returns one number for each.
+pub type BatchFunction<'a> = &'a (dyn Fn(Vec<Vec<f64>>, usize) -> Result<Vec<f64>> + Sync);
 
 pub struct Callback<'a> {
     function: BatchFunction<'a>,
@@ -141,7 +141,7 @@ impl SplitStatistic for Callback<'_> {
                 }
             }
         }
-        for (out, value) in out.iter_mut().zip((self.function)(x, y, rows)?) {
+        for (out, value) in out.iter_mut().zip((self.function)(vec![x, y], rows)?) {
             *out = Rounded::new(value, self.tolerance);
         }
         Ok(())

@@ -1,0 +1,135 @@
+//! The table of two variables in one slice, whose rows may each stand for many pairs.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use ethnum::I256;
+
+use super::measure::{Integer, Measure, Unusable, Width};
+use super::pairs::Pairs;
+use super::sweep::{Cell, Sweep};
+use crate::design::{Margin, RunFinder, Slice};
+use crate::error::{Error, Result};
+use crate::order::NanPolicy;
+use crate::runtime::{Job, memory};
+
+pub struct Crossed {
+    /// It speaks of rows.
+    pairs: Pairs,
+    counted: Option<Counted>,
+}
+
+struct Counted {
+    /// They speak of observations.
+    margins: [Margin; 2],
+    /// For the row at each place in the order of y.
+    counts: Vec<u32>,
+}
+
+impl From<Pairs> for Crossed {
+    fn from(pairs: Pairs) -> Self {
+        Self { pairs, counted: None }
+    }
+}
+
+impl Crossed {
+    /// It takes no notice of strata.
+    pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
+        let &[x, y] = &slice.samples[..] else { return Err(Error::invalid("an association needs two variables")) };
+        let (pairs, rows) = Pairs::with_rows(x, y, job)?;
+        let Some(counts) = slice.counts else { return Ok(pairs.into()) };
+        let counts = job.collect(rows.iter().map(|&row| counts[row as usize]))?;
+        let margin = |of_rows: &Margin, count_at: &dyn Fn(u32) -> u32| {
+            Margin::of_sizes(of_rows.runs().map(|run| (run.start..run.end).map(count_at).sum()))
+        };
+        let x = margin(&pairs.x, &|position| counts[pairs.places[position as usize] as usize])?;
+        let y = margin(&pairs.y, &|place| counts[place as usize])?;
+        Ok(Self { pairs, counted: Some(Counted { margins: [x, y], counts }) })
+    }
+
+    /// Those of x and of y.
+    pub fn margins(&self) -> [&Margin; 2] {
+        self.counted.as_ref().map_or([&self.pairs.x, &self.pairs.y], |counted| counted.margins.each_ref())
+    }
+
+    pub fn into_margins(self) -> [Margin; 2] {
+        self.counted.map_or([self.pairs.x, self.pairs.y], |counted| counted.margins)
+    }
+
+    pub fn count(&self) -> usize {
+        self.margins()[0].count()
+    }
+
+    /// Whether missing values make the whole result NaN.
+    pub fn is_spoilt(&self, nan_policy: NanPolicy) -> Result<bool> {
+        self.pairs.are_spoilt(nan_policy)
+    }
+
+    fn count_at(&self, place: u32) -> u32 {
+        self.counted.as_ref().map_or(1, |counted| counted.counts[place as usize])
+    }
+
+    /// For each tie run of one variable, how many of its pairs are above the least value of the other, which is
+    /// x for a `splitting` of 0 and y for 1.
+    pub fn above_least(&self, splitting: usize, job: &Job) -> Result<Vec<u32>> {
+        let margins = [&self.pairs.x, &self.pairs.y];
+        let (first_above, runs) = (margins[splitting].run(0).end, RunFinder::new(margins[1 - splitting])?);
+        let mut above = memory::zeroed(margins[1 - splitting].distinct())?;
+        for (position, &place) in self.pairs.places.iter().enumerate() {
+            job.check_every(position)?;
+            let positions = [position as u32, place];
+            let count = u32::from(positions[splitting] >= first_above) * self.count_at(place);
+            above[runs.number_at(positions[1 - splitting]) as usize] += count;
+        }
+        Ok(above)
+    }
+
+    /// The exact sum of a measure's terms.
+    pub fn total(&self, measure: Measure, job: &Job) -> Result<I256> {
+        match (&self.counted, measure.width(self.count())) {
+            (None, _) => self.pairs.total(measure, job),
+            (_, Width::Bits256) => self.counted_total::<I256>(measure, job),
+            _ => self.counted_total::<i128>(measure, job),
+        }
+    }
+
+    /// The sweep finds the cells among the rows, and a Fenwick tree over the columns counts their observations.
+    fn counted_total<Sum: Integer>(&self, measure: Measure, job: &Job) -> Result<I256> {
+        let (Pairs { places, .. }, [x, y]) = (&self.pairs, self.margins());
+        let (rows, columns) = (RunFinder::new(&self.pairs.x)?, RunFinder::new(&self.pairs.y)?);
+        let (mut tree, mut total, mut beside) = (memory::zeroed::<u32>(y.distinct() + 1)?, Sum::from(0), 0);
+        Sweep::new(&self.pairs.x, &self.pairs.y)?.cells(places, 0..places.len(), None, job, |cell| {
+            let (row, column) = (rows.number_at(cell.x.start) as usize, columns.number_at(cell.y.start) as usize);
+            let size = places[cell.positions()].iter().map(|&place| self.count_at(place)).sum();
+            beside *= u32::from(cell.beside > 0);
+            let [below, through] = [column, column + 1].map(|end| sum_before(&tree, end) - beside);
+            total = total
+                + measure.term(x.count(), &Cell { x: x.run(row), y: y.run(column), size, beside, below, through });
+            beside += size;
+            let mut node = column + 1;
+            while let Some(sum) = tree.get_mut(node) {
+                *sum += size;
+                node += node & node.wrapping_neg();
+            }
+        })?;
+        Ok(total.into())
+    }
+
+    /// The coefficient, or NaN; `met_constant` is set where a constant variable is the reason.
+    pub(super) fn coefficient(&self, measure: Measure, met_constant: &AtomicBool, job: &Job) -> Result<f64> {
+        let [x, y] = self.margins();
+        let Some(reason) = measure.unusable(x, y) else {
+            return Ok(measure.coefficient(self.total(measure, job)?, x, y));
+        };
+        met_constant.fetch_or(reason == Unusable::Constant, Relaxed);
+        Ok(f64::NAN)
+    }
+}
+
+fn sum_before(tree: &[u32], mut end: usize) -> u32 {
+    let mut sum = 0;
+    while end > 0 {
+        sum += tree[end];
+        end &= end - 1;
+    }
+    sum
+}

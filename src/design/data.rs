@@ -1,0 +1,271 @@
+//! The data of a whole call, divided into slices: one for each label of `by` and each lane of the values.
+//!
+//! Long data are only indexed here. Each group's rows are then read as a bare sample is.
+
+use super::slice::Slice;
+use super::table::Strata;
+use crate::error::{Error, Result};
+use crate::order::{Array, Keys, Lane, MAX_VALUES, Rows, Runs, Sorted, check_length};
+use crate::runtime::{Job, Parts, memory, slices_per_task};
+
+/// How the arrays of values and the labels belong together.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Layout {
+    /// An array for each independent sample. Strata run through them end to end; there are no other labels.
+    Samples,
+    /// One array, whose rows the groups divide into independent samples.
+    Long,
+    /// As `Long`, but each stratum has at most one row of each group, and the samples are paired by it.
+    Blocks,
+    /// An array for each of some paired variables, and no groups.
+    Variables,
+}
+
+impl Layout {
+    pub const NAMED: [(&str, Self); 4] =
+        [("samples", Self::Samples), ("long", Self::Long), ("blocks", Self::Blocks), ("variables", Self::Variables)];
+}
+
+/// A code from 0 for each row, and how many there are. NaN or a negative code is missing, and a row with a code past
+/// the last is not part of the data.
+pub type Codes<'a> = (Lane<'a>, usize);
+
+#[derive(Clone, Copy)]
+pub struct Labels<'a> {
+    pub layout: Layout,
+    pub groups: Option<Codes<'a>>,
+    pub by: Option<Codes<'a>>,
+    /// Any values that are equal within a stratum, or missing.
+    pub strata: Option<Lane<'a>>,
+    /// Whole numbers, or NaN.
+    pub counts: Option<Lane<'a>>,
+}
+
+/// What the slices of one label of `by` share; see [`Slice`].
+#[derive(Default)]
+struct Analysis {
+    /// The caller's rows, sample by sample. Bare samples need none.
+    rows: Vec<u32>,
+    sample_ends: Vec<u32>,
+    counts: Option<Vec<u32>>,
+    strata: Option<Strata>,
+    stratum_ends: Option<Vec<u32>>,
+    unlabelled: usize,
+    incomplete_blocks: usize,
+}
+
+pub struct Data<'a> {
+    values: Vec<Array<'a>>,
+    layout: Layout,
+    samples: usize,
+    /// `None` for samples without any labels.
+    analyses: Option<Vec<Analysis>>,
+}
+
+impl<'a> Data<'a> {
+    /// The arrays have as many lanes each.
+    pub fn new(values: Vec<Array<'a>>, labels: Option<Labels>, job: &Job) -> Result<Self> {
+        let bare = Self { layout: Layout::Samples, samples: values.len(), analyses: None, values };
+        let Some(labels) = labels else { return Ok(bare) };
+        let length = labels.length(&bare.values)?;
+        let analyses = match labels.layout {
+            Layout::Samples => {
+                let strata = labels.strata.map(|strata| Strata::new(&Sorted::of(&strata, job)?, job)).transpose()?;
+                vec![Analysis { strata, ..Analysis::default() }]
+            }
+            _ => labels.divide(length, job)?,
+        };
+        let samples = labels.groups.map_or(bare.samples, |(_, count)| count);
+        Ok(Self { layout: labels.layout, samples, analyses: Some(analyses), ..bare })
+    }
+
+    /// How many samples, or variables, each slice has.
+    pub fn samples(&self) -> usize {
+        self.samples
+    }
+
+    fn lanes(&self) -> usize {
+        self.values.iter().map(Array::lanes).min().unwrap_or(0)
+    }
+
+    fn labels(&self) -> usize {
+        self.analyses.as_ref().map_or(1, Vec::len)
+    }
+
+    pub fn slices(&self) -> usize {
+        self.labels().saturating_mul(self.lanes())
+    }
+
+    /// A label's slices are neighbours.
+    pub fn slice(&self, index: usize) -> Slice<'_> {
+        let lanes = self.values.iter().map(|values| values.lane(index % self.lanes()));
+        let Some(analyses) = &self.analyses else { return Slice::bare(lanes) };
+        let analysis = &analyses[index / self.lanes()];
+        let samples = match self.layout {
+            Layout::Samples => lanes.map(Rows::from).collect(),
+            Layout::Variables => lanes.map(|lane| Rows { lane, chosen: Some(&analysis.rows) }).collect(),
+            Layout::Long | Layout::Blocks => {
+                let (lane, ranges) = (self.values[0].lane(index % self.lanes()), Runs::whole(&analysis.sample_ends));
+                ranges.iter().map(|range| Rows { lane, chosen: Some(&analysis.rows[range]) }).collect()
+            }
+        };
+        Slice {
+            samples,
+            counts: analysis.counts.as_deref(),
+            strata: analysis.strata.as_ref(),
+            stratum_ends: analysis.stratum_ends.as_deref(),
+            unlabelled: analysis.unlabelled,
+            incomplete_blocks: analysis.incomplete_blocks,
+            is_long: matches!(self.layout, Layout::Long | Layout::Blocks),
+        }
+    }
+
+    /// For a call that takes one slice.
+    pub fn only_slice(&self) -> Result<Slice<'_>> {
+        if self.slices() == 1 { Ok(self.slice(0)) } else { Err(Error::invalid("the data must be one slice")) }
+    }
+
+    /// Calls `work(slice, its row of out)` in parallel. `may_take_long` says that even a short slice may.
+    pub fn fill(
+        &self,
+        out: &mut [f64],
+        may_take_long: bool,
+        job: &Job,
+        work: impl Fn(&Slice, &mut [f64]) -> Result<()> + Sync,
+    ) -> Result<()> {
+        let (count, values) = (self.slices(), self.values.iter().map(Array::lane_len).sum::<usize>());
+        let mut per_task = slices_per_task(values / self.labels().max(1));
+        // Labels differ in their lengths.
+        if may_take_long || self.labels() > 1 {
+            per_task = per_task.min(count.div_ceil(256)).max(1);
+        }
+        Parts::Slices { count, width: out.len() / count.max(1), per_task }.fill([out], job, |index, [row]| {
+            job.check()?;
+            work(&self.slice(index), row)
+        })
+    }
+}
+
+impl Labels<'_> {
+    /// The number of rows, on which all columns must agree.
+    fn length(&self, values: &[Array]) -> Result<usize> {
+        let mut lengths = values.iter().map(Array::lane_len);
+        let length = if self.layout == Layout::Samples { lengths.by_ref().sum() } else { lengths.next().unwrap_or(0) };
+        let columns = [self.groups.map(|codes| codes.0), self.by.map(|codes| codes.0), self.strata, self.counts];
+        let is_complete = match self.layout {
+            Layout::Samples => self.groups.is_none() && self.by.is_none() && self.counts.is_none(),
+            Layout::Variables => self.groups.is_none(),
+            Layout::Long => self.groups.is_some(),
+            Layout::Blocks => self.groups.is_some() && self.strata.is_some(),
+        };
+        if !is_complete || lengths.chain(columns.iter().flatten().map(Lane::count)).any(|other| other != length) {
+            return Err(Error::invalid("the labels must fit the layout, with one for each row of values"));
+        }
+        check_length(length).map(|()| length)
+    }
+
+    /// Sorts the rows by label and group, by counting.
+    fn divide(&self, length: usize, job: &Job) -> Result<Vec<Analysis>> {
+        const BLOCK: usize = 1 << 10;
+        const LEFT_OUT: u32 = u32::MAX;
+        let [labels, groups] = [self.by, self.groups].map(|codes| codes.map_or(1, |(_, count)| count));
+        if labels.saturating_mul(groups) >= MAX_VALUES {
+            return Err(Error::too_large(format!(
+                "by has {labels} labels and groups has {groups}, which is too many samples; split the data"
+            )));
+        }
+        let (mut cells, mut ends) = (memory::with_capacity(length)?, memory::zeroed::<u32>(labels * groups)?);
+        let (mut unlabelled, mut counts) = (memory::zeroed::<usize>(labels)?, Vec::new());
+        memory::reserve(&mut counts, self.counts.map_or(0, |_| length))?;
+        let lanes = [self.by.map(|codes| codes.0), self.groups.map(|codes| codes.0), self.strata, self.counts];
+        let mut block = [0.0, 0.0, 0.0, 1.0].map(|absent| vec![absent; BLOCK.min(length)]);
+        for start in (0..length).step_by(BLOCK) {
+            job.check_every(start + BLOCK - 1)?;
+            let size = BLOCK.min(length - start);
+            for (lane, column) in lanes.iter().zip(&mut block) {
+                lane.inspect(|lane| lane.read_values(start, &mut column[..size]));
+            }
+            for offset in 0..size {
+                let [label, group, stratum, count] = block.each_ref().map(|column| column[offset]);
+                let is_data = (0.0..labels as f64).contains(&label) && (group < groups as f64 || group.is_nan());
+                let mut cell = LEFT_OUT;
+                if is_data && group >= 0.0 && !stratum.is_nan() && count >= 1.0 {
+                    cell = label as u32 * groups as u32 + group as u32;
+                    ends[cell as usize] += 1;
+                } else if is_data && count != 0.0 {
+                    unlabelled[label as usize] += 1;
+                }
+                cells.push(cell);
+            }
+            if self.counts.is_some() {
+                counts.extend(block[3][..size].iter().map(|&count| count as u32));
+            }
+        }
+        let kept = ends.iter_mut().fold(0, |before, size| before + std::mem::replace(size, before));
+        let mut rows = memory::zeroed::<u32>(kept as usize)?;
+        for (row, &cell) in cells.iter().enumerate() {
+            job.check_every(row)?;
+            if let Some(end) = ends.get_mut(cell as usize) {
+                rows[*end as usize] = row as u32;
+                *end += 1;
+            }
+        }
+        drop(cells);
+        job.map(0..labels, |label| {
+            let start = (label * groups).checked_sub(1).map_or(0, |before| ends[before]);
+            let sample_ends = memory::collect(ends[label * groups..][..groups].iter().map(|end| end - start))?;
+            let own = &rows[start as usize..][..sample_ends.last().map_or(0, |&end| end as usize)];
+            let rows = job.collect(own.iter().copied())?;
+            let analysis = Analysis { rows, sample_ends, unlabelled: unlabelled[label], ..Analysis::default() };
+            self.arrange(analysis, &counts, job)
+        })
+    }
+
+    /// Adds the strata and the counts of one label's rows.
+    fn arrange(&self, mut analysis: Analysis, counts: &[u32], job: &Job) -> Result<Analysis> {
+        if let Some(lane) = self.strata {
+            let strata = Sorted::of(&Rows { lane, chosen: Some(&analysis.rows) }, job)?;
+            match self.layout {
+                Layout::Blocks => return analysis.in_blocks(&strata, counts, job),
+                Layout::Variables => {
+                    analysis.rows = job.collect(strata.order.iter().map(|&row| analysis.rows[row as usize]))?;
+                    analysis.stratum_ends = Some(strata.ends);
+                }
+                _ => analysis.strata = Some(Strata::new(&strata, job)?),
+            }
+        }
+        if self.counts.is_some() {
+            let own = job.collect(analysis.rows.iter().map(|&row| counts[row as usize]))?;
+            let total: u64 = own.iter().copied().map(u64::from).sum();
+            if total > MAX_VALUES as u64 {
+                return Err(Error::too_large(format!("counts sum to {total}, past the limit of {MAX_VALUES}")));
+            }
+            analysis.counts = Some(own);
+        }
+        Ok(analysis)
+    }
+}
+
+impl Analysis {
+    /// Keeps the strata that have a row of every group, and lines the samples up by them.
+    fn in_blocks(self, strata: &Sorted, counts: &[u32], job: &Job) -> Result<Self> {
+        let groups = self.sample_ends.len();
+        let group_of = |row: u32| self.sample_ends.partition_point(|&end| end <= row);
+        let is_repeated = |&row: &u32| counts.get(self.rows[row as usize] as usize).is_some_and(|&count| count > 1);
+        let complete = strata.groups().filter(|block| block.len() == groups).count();
+        let (mut rows, mut filled) = (memory::zeroed(complete * groups)?, 0);
+        for (number, block) in strata.groups().enumerate() {
+            job.check_every(number)?;
+            // The sort is stable, so a block's rows are in the order of their groups.
+            if block.iter().any(is_repeated) || block.windows(2).any(|two| group_of(two[0]) == group_of(two[1])) {
+                return Err(Error::invalid("strata must have at most one row of each group where samples are paired"));
+            }
+            if block.len() == groups {
+                (0..groups).for_each(|group| rows[group * complete + filled] = self.rows[block[group] as usize]);
+                filled += 1;
+            }
+        }
+        let sample_ends = memory::collect((0..groups).map(|group| ((group + 1) * complete) as u32))?;
+        Ok(Self { rows, sample_ends, incomplete_blocks: strata.ends.len() - complete, ..self })
+    }
+}

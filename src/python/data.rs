@@ -1,0 +1,53 @@
+//! The data of a call: a list of bare samples, or such a list and the labels of its rows.
+
+use pyo3::prelude::*;
+use pyo3::types::PyList;
+
+use super::arrays::Input;
+use super::options::by_name;
+use crate::design::{Data, Labels, Layout};
+use crate::error::Result;
+use crate::runtime::Job;
+
+by_name!(Layout, Self::NAMED);
+
+/// Python's `RowLabels`, which documents the fields.
+#[derive(FromPyObject)]
+struct LabelInputs<'py> {
+    layout: Layout,
+    groups: Option<(Input<'py>, usize)>,
+    by: Option<(Input<'py>, usize)>,
+    strata: Option<Input<'py>>,
+    counts: Option<Input<'py>>,
+}
+
+pub struct DataInput<'py> {
+    arrays: Vec<Input<'py>>,
+    labels: Option<LabelInputs<'py>>,
+}
+
+impl<'py> FromPyObject<'_, 'py> for DataInput<'py> {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        if object.is_instance_of::<PyList>() {
+            return Ok(Self { arrays: object.extract()?, labels: None });
+        }
+        object.extract().map(|(arrays, labels)| Self { arrays, labels })
+    }
+}
+
+impl DataInput<'_> {
+    /// The part of reading the data that can do without the GIL.
+    pub fn reader<'a>(&'a self) -> impl FnOnce(&Job) -> Result<Data<'a>> + Send {
+        let values = self.arrays.iter().map(Input::view).collect();
+        let labels = self.labels.as_ref().map(|labels| Labels {
+            layout: labels.layout,
+            groups: labels.groups.as_ref().map(|(codes, count)| (codes.lane(), *count)),
+            by: labels.by.as_ref().map(|(codes, count)| (codes.lane(), *count)),
+            strata: labels.strata.as_ref().map(Input::lane),
+            counts: labels.counts.as_ref().map(Input::lane),
+        });
+        move |job| Data::new(values, labels, job)
+    }
+}
