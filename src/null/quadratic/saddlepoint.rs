@@ -7,12 +7,12 @@
 
 use super::margins::Margins;
 use super::rate::{Atom, Tilted};
-use super::stages::Stages;
+use super::stages::{Stages, has_lumps};
 use crate::error::Result;
 use crate::null::law::Estimate;
 use crate::null::sum::condensed;
 use crate::runtime::Job;
-use crate::special::Probability;
+use crate::special::{Count, Probability};
 
 /// A correction below this is taken from its leading term, and needs one run and not three.
 const SLIGHT: f64 = 0.01;
@@ -48,6 +48,21 @@ fn reweighted(points: &[Atom], weight: f64, shape: impl Fn(f64) -> f64) -> Optio
     None
 }
 
+/// Whether the tail owes much to one group's holding all, or all but one, of the scores beside the commonest.
+/// That is the end of the range, which a density does not reach.
+fn is_saturated(margins: &Margins, others: u64, statistic: f64, ln: f64) -> bool {
+    let (total, ways) =
+        (margins.total as u64, |of: u64, chosen: u64| Count::of_orders([chosen, of - chosen].into_iter()).ln);
+    let saturates = |size: u64| {
+        let reached = others as f64 * (total - size) as f64 * total as f64 / (size as f64 * (total - others) as f64);
+        let ln_chance = ways(size, others - 1) + libm::log((total - size) as f64) - ways(total, others);
+        reached > 0.8 * statistic && ln_chance > ln - 1.0
+    };
+    2 * others < total
+        && margins.sizes.iter().map(|&size| u64::from(size)).filter(|&size| size >= others).any(saturates)
+}
+
+/// `step` is a typical step of the smallest group's sum, in its standard deviations.
 pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<Estimate>> {
     let (points, total) = (population(margins), margins.total as f64);
     let sizes: Vec<f64> = margins.sizes.iter().map(|&size| size.into()).collect();
@@ -74,6 +89,16 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
         let fall = 0.5 * slope * slope / bend;
         (middle - fall - 0.5 * libm::log(bend / (total * width * width)), fall * (slope / bend).abs().min(3.0))
     };
-    let error = 0.05 + 0.01 * ln.abs() + 0.3 * leading + unsettled + step;
-    Ok(ln.is_finite().then(|| Estimate { probability: Probability::from_ln(ln), error }))
+    let others = margins.total as u64 - margins.ties.iter().map(|tie| u64::from(tie.size)).max().unwrap_or(0);
+    if !ln.is_finite() || is_saturated(margins, others, statistic, ln) {
+        return Ok(None);
+    }
+    // The weights are from 320 designs whose tails were known. Steps count in full for the last two groups.
+    let is_summed = sizes[0] == 1.0 || has_lumps(1.0 - others as f64 / total, sizes[0]);
+    let step = step * (sizes[0] / sizes[sizes.len() - 2]).sqrt().max(if is_summed { 0.15 } else { 0.6 });
+    // Those of groups that differ in size fall out of line.
+    let in_line = (3.0 / sizes.chunk_by(|a, b| a == b).count() as f64).min(1.0);
+    let of_steps = 0.65 * step * in_line * (2.0 / degrees).sqrt().sqrt() * (statistic.sqrt() / 4.0).max(1.0);
+    let error = 0.02 + 0.004 * ln.abs() + 1.2 * leading * statistic / total + unsettled + of_steps;
+    Ok(Some(Estimate { probability: Probability::from_ln(ln), error }))
 }

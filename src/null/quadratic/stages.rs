@@ -20,6 +20,11 @@ const UNSEEN: f64 = 9.0;
 const COMMON: f64 = 0.7;
 const FEW: f64 = 30.0;
 
+/// Whether a group's law is summed lump by lump, if the commonest score has this share.
+pub fn has_lumps(share: f64, size: f64) -> bool {
+    share >= COMMON && size * (1.0 - share) < FEW
+}
+
 type Row = [f64; ROOTS];
 
 /// Catmull and Rom's cubic through evenly spaced values, kept between its two neighbours.
@@ -97,7 +102,7 @@ impl<'a> Stages<'a> {
     fn atoms(&self, size: f64) -> Vec<Atom> {
         let (mut atoms, spacing) = (Vec::new(), 0.3f64.max(self.depth.sqrt() / 40.0));
         let Some(((score, share), mean, others)) =
-            self.common.as_ref().filter(|(common, ..)| size * (1.0 - common.1) < FEW && self.depth < 2000.0)
+            self.common.as_ref().filter(|(common, ..)| has_lumps(common.1, size) && self.depth < 2000.0)
         else {
             match size {
                 1.0 => atoms.extend(self.points.iter().map(|&(score, share)| (score, libm::log(share)))),
@@ -220,6 +225,7 @@ impl<'a> Stages<'a> {
         }
     }
 
+    /// NaN where the threshold is at the very end of the range, which a density does not reach.
     pub fn ln_tail(&self, job: &Job) -> Result<f64> {
         let (count, unit) = (self.sizes.len(), self.threshold.sqrt() / (ROOTS - 1) as f64);
         let lefts: Row = std::array::from_fn(|root| (root as f64 * unit).powi(2));
@@ -265,6 +271,6 @@ impl<'a> Stages<'a> {
                 next = Some(table);
             }
         }
-        Ok(ln_tail[0])
+        Ok(if ln_tail[0] > -self.depth { ln_tail[0] } else { f64::NAN })
     }
 }

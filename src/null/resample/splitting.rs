@@ -17,6 +17,8 @@ const TASK: f64 = 1e5;
 /// Walks are lengthened until a survivor's standing has this correlation with its standing a level
 /// later. On sums and chi-square forms, time times variance is least near here.
 const MEMORY: f64 = 0.15;
+/// Past this many times the fewest steps, what is still remembered hardly fades.
+const LONGEST_WALK: f64 = 6.0;
 /// Steps are kept short enough for this share of them to be taken.
 const ACCEPTANCE: [f64; 2] = [0.15, 0.35];
 
@@ -54,9 +56,10 @@ pub struct Climb {
     pub visited: u64,
 }
 
-/// The fewest steps a level: enough for the slow features of an arrangement to keep up.
+/// The fewest steps a level: enough for the slow features of an arrangement to keep up. With fewer,
+/// runs on rank sums came out low.
 pub fn least_steps(walk: &dyn Walk) -> f64 {
-    8.0 + walk.arrangements().items as f64 / 6.0
+    8.0 + walk.arrangements().items as f64 / 4.0
 }
 
 struct Population<'a> {
@@ -124,7 +127,7 @@ pub fn climb(walk: &dyn Walk, run: &Run, spend: &(dyn Fn(f64) + Sync), job: &Job
     let ([start, step], least) = (walk.costs(), run.thoroughness * least_steps(walk));
     let (mut steps, mut reach, widest) = (2.0 * least, f64::from(of.most_places), f64::from(of.most_places));
     // Enough ancestors must be left at a window's end to measure it by.
-    let window = (size / 16).max(4);
+    let window = (size / 12).max(4);
     let mut found = Climb { ending: Ending::Reached, ln: 0.0, variance: 0.0, population: size, cost: 0.0, visited: 0 };
     let (mut leg, mut was_high) = (Leg { level: None, steps: 0, reach: 0 }, memory::filled(size, false)?);
     let (mut path, mut fruitless) = (Vec::new(), 0.0);
@@ -151,7 +154,7 @@ pub fn climb(walk: &dyn Walk, run: &Run, spend: &(dyn Fn(f64) + Sync), job: &Job
         }
         // With none above a plateau, the way up may take a long search.
         fruitless = if level.is_level_with(top) { fruitless + tried } else { 0.0 };
-        steps = if fruitless > 0.0 { 1.5 * steps } else { steps.clamp(least, 64.0 * least) };
+        steps = if fruitless > 0.0 { 1.5 * steps } else { steps.clamp(least, LONGEST_WALK * least) };
 
         let is_unaffordable = found.cost + size as f64 * (start + step * steps) > run.budget;
         if extreme.len() > half || (is_unaffordable && !extreme.is_empty()) {

@@ -1,0 +1,123 @@
+"""The default call where the limit law is wrong. A row counts only if its p-values are right."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import import_module as load
+from typing import Any
+
+import midrank as mr
+import numpy as np
+from scipy import stats
+
+from .data import mostly_zeros, single_cells
+from .harness import Line, Peer, normal, race, row, seconds_text
+
+REPEATS = 60
+
+
+def checked(test: Callable[..., Any]) -> Callable[..., Any]:
+    """``test``, once 9 in 10 of its p-values above 1e-50 have been found within the allowed error.
+
+    The reference is resampling, with a seed of its own. The accuracy rows have independent ones.
+    """
+    found = np.atleast_1d(test().log_pvalue)
+    reference = test(method="adaptive", rng=1)
+    truth, noise = np.atleast_1d(reference.log_pvalue, reference.log_pvalue_error)
+    is_right = np.abs(found - truth) <= 0.1 * np.maximum(1, -truth / 10) + 2 * noise
+    if is_right[truth > np.log(1e-50)].mean() < 0.9:
+        raise AssertionError(f"the default gives {found}, and resampling {truth}")
+    return test
+
+
+def time_and_variance(estimate: Callable[[int], float]) -> tuple[float, float]:
+    """Seconds times the variance of the estimates, and their mean."""
+    start = time.perf_counter()
+    estimates = [estimate(seed) for seed in range(REPEATS)]
+    seconds = (time.perf_counter() - start) / REPEATS
+    return seconds * float(np.var(estimates, ddof=1)), float(np.mean(estimates))
+
+
+@row("21")
+def splitting() -> Iterator[Line]:
+    work = "Smirnov, adaptive, 200 + 200, p near 1e-11: time times the variance of ln p"
+    size, steps = 200, 70
+    x = np.arange(size, dtype=float)
+    test = partial(mr.smirnov_test, x, x + steps - 0.5)
+    ours, mean = time_and_variance(lambda seed: test(method="adaptive", rng=seed).log_pvalue)
+    if abs(mean - test(method="exact").log_pvalue) > 0.1:
+        raise AssertionError(f"{work}: ln p is {mean} on average")
+    try:
+        estimator, smirnov = load("hamstest").Estimator, load("hamstest.permutation_tests.kstest").KSTest
+    except ImportError:
+        yield Line(work, seconds_text(ours), "hamstest", "missing", None, 200)
+        return
+    theirs, _ = time_and_variance(
+        lambda seed: estimator(smirnov(size, size), sample_size=101, seed=seed).estimate(steps * size)[0]
+    )
+    yield Line(work, seconds_text(ours), "hamstest", seconds_text(theirs), theirs / ours, 200)
+
+
+def kruskal_wallis(work: str, samples: list[Any], target: float) -> list[Line]:
+    ours = checked(partial(mr.kruskal_wallis_test, *samples))
+    peer = Peer("SciPy", lambda: stats.kruskal(*samples).statistic)
+    return race(f"Kruskal-Wallis, {work}", lambda: ours().statistic, peer, target=target)
+
+
+@row("22")
+def strong_effect() -> list[Line]:
+    samples = list(normal(3, 50) + np.array([[0], [0.7], [1.4]]))
+    ours = checked(partial(mr.kruskal_wallis_test, *samples))
+
+    def statistic(*samples: Any, axis: int) -> Any:
+        return stats.kruskal(*samples, axis=axis).statistic
+
+    peer = Peer(
+        "SciPy, 9,999 permutations",
+        lambda: stats.permutation_test(samples, statistic, alternative="greater", rng=0).statistic,
+    )
+    work = f"Kruskal-Wallis, three of 50, p = {ours().pvalue:.0e}"
+    return race(work, lambda: ours().statistic, peer, target=1)
+
+
+@row("23")
+def many_medians() -> list[Line]:
+    x, y = normal(2, 30, 2000)
+    ours = checked(partial(mr.permutation_test, x, y, "median"))
+
+    def difference(x: Any, y: Any, axis: int) -> Any:
+        return np.median(x, axis=axis) - np.median(y, axis=axis)
+
+    peer = Peer(
+        "SciPy", lambda: stats.permutation_test((x[:, :20], y[:, :20]), difference, rng=0), None, 0.01
+    )
+    return race("Medians, 2,000 columns of 30 + 30", ours, peer, target=200)
+
+
+@row("24")
+def large_and_mostly_zero() -> list[Line]:
+    samples = [mostly_zeros(share, 10**5, seed=seed) for seed, share in enumerate([0.05, 0.05, 0.06])]
+    return kruskal_wallis("three of 10^5, 5% to 6% not zero", samples, 1)
+
+
+@row("25")
+def one_small_group() -> list[Line]:
+    samples = [np.linspace(0.2, 2.1, 8), *normal(2, 10**5)]
+    return kruskal_wallis(f"8 + 10^5 + 10^5, p = {mr.kruskal_wallis_test(*samples).pvalue:.0e}", samples, 1)
+
+
+@row("26")
+def genes_across_types() -> list[Line]:
+    matrix, types = single_cells()
+    genes = matrix[:, :20].toarray()
+    return kruskal_wallis(
+        "20 genes, 20,000 cells of 20 types", [genes[types == kind] for kind in range(20)], 0.5
+    )
+
+
+@row("27")
+def kendall_on_zeros() -> list[Line]:
+    x, y = mostly_zeros(0.2, 2, 500, 100)
+    ours = checked(partial(mr.kendall_test, x, y))
+    peer = Peer("SciPy", lambda: stats.kendalltau(x, y, axis=0).statistic)
+    return race("Kendall, 100 columns of 500, 20% not zero", lambda: ours().statistic, peer, target=1)
