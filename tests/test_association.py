@@ -104,7 +104,9 @@ def test_untied_hoeffding_limit_matches_imhofs_integral(strength):
 
 def test_hoeffding_limit_has_no_floor():
     x = np.arange(10_000)
-    result = mr.hoeffding_test(x, x)
+    # Either pair at the ends may be exchanged, and the whole reversed.
+    assert_allclose(mr.hoeffding_test(x, x).log_pvalue, math.log(8) - math.lgamma(10_001), rtol=1e-4)
+    result = mr.hoeffding_test(x, x, method="asymptotic")
     assert (result.method, result.pvalue, result.z, result.alternative) == ("asymptotic", 0, None, None)
     # The largest weight rules the far tail.
     assert_allclose(result.log_pvalue, -9999 * np.pi**4 / 60, rtol=1e-3)
@@ -149,7 +151,7 @@ def test_auto_does_not_trust_the_limit_on_rare_values(test):
     x, y = np.zeros((2, 20_000))
     x[:40], y[39:79] = np.arange(40, 0, -1), np.arange(1, 41)
     result = test(x, y)
-    assert result.method == "monte_carlo"
+    assert result.method != "asymptotic"
     if test is not mr.hoeffding_test:
         # Any overlap at all has probability 0.077, and this one is the weakest.
         assert test(x, y, method="asymptotic").pvalue < 0.002
@@ -158,9 +160,9 @@ def test_auto_does_not_trust_the_limit_on_rare_values(test):
 
 
 @pytest.mark.parametrize("test", TESTS)
-def test_auto_prefers_the_limit_to_the_floor_with_light_ties(test):
+def test_auto_reaches_a_far_tail_without_resampling(test):
     result = test(*np.round(related(80, 2), 1))
-    assert result.method == "asymptotic"
+    assert result.method == "saddlepoint"
     assert result.pvalue < 1e-10
 
 

@@ -1,12 +1,11 @@
 //! The null laws of Spearman's, Kendall's and Hoeffding's statistics: all pairings of x with y are
 //! equally likely.
 
-mod hoeffding_limit;
+mod approximate;
 mod inversions;
 mod law;
 mod layers;
 mod network;
-mod shape;
 mod statistic;
 #[cfg(test)]
 mod tests;

@@ -3,8 +3,9 @@
 use ethnum::I256;
 use proptest::prelude::*;
 
+use super::approximate::hoeffding_limit;
 use super::statistic::{PairCounts, State};
-use super::{AssociationLaw, hoeffding_limit, network};
+use super::{AssociationLaw, network};
 use crate::bivariate::tests::{MEASURES, naive_total, pairs_of, seeded};
 use crate::bivariate::{Measure, Tau};
 use crate::design::Margin;

@@ -19,30 +19,49 @@ const POOLED_BELOW: f64 = 1.0 / 200.0;
 /// eigenvalue by some 1e-5 of itself.
 const FINEST_SHARE: f64 = 1.0 / 384.0;
 
-/// The upper tail at `statistic`, which is 30 D.
-pub(super) fn tail(statistic: f64, [x, y]: [&Margin; 2]) -> Probability {
-    let (rows, columns) = (Spectrum::of(x), Spectrum::of(y));
-    let smallest = POOLED_BELOW * rows.leading[0] * columns.leading[0];
-    let weights = rows.leading.iter().flat_map(|row| columns.leading.iter().map(move |column| row * column));
-    let mut terms = Vec::new();
-    let (mut squares, mut cubes) = (rows.squares * columns.squares, 0.0);
-    for weight in weights {
-        if weight >= smallest {
-            terms.push(ChiSquareTerm { weight, degrees: 1.0 });
-            squares -= weight * weight;
-        } else {
-            cubes += weight * weight * weight;
+/// In the units of the measure's total.
+pub(super) struct Limit {
+    terms: Vec<ChiSquareTerm>,
+    /// The total's exact mean.
+    pub mean: f64,
+    /// The largest weight.
+    pub leading: f64,
+    /// The variance of the other components.
+    pub lesser: f64,
+}
+
+impl Limit {
+    pub fn new(margins @ [x, _]: [&Margin; 2]) -> Self {
+        let (n, [rows, columns]) = (x.count() as f64, margins.map(Spectrum::of));
+        let (unit, largest) = (16.0 * n * (n - 2.0) * (n - 3.0) * (n - 4.0), rows.leading[0] * columns.leading[0]);
+        let smallest = POOLED_BELOW * largest;
+        let weights = rows.leading.iter().flat_map(|row| columns.leading.iter().map(move |column| row * column));
+        let mut terms = Vec::new();
+        let (mut squares, mut cubes) = (rows.squares * columns.squares, 0.0);
+        for weight in weights {
+            if weight >= smallest {
+                terms.push(ChiSquareTerm { weight: unit * weight, degrees: 1.0 });
+                squares -= weight * weight;
+            } else {
+                cubes += weight * weight * weight;
+            }
         }
+        if squares > 1e-8 * smallest * smallest && cubes > 0.0 {
+            let weight = cubes / squares;
+            terms.push(ChiSquareTerm { weight: unit * weight, degrees: squares / (weight * weight) });
+        }
+        let lesser = 2.0 * unit * unit * (rows.squares * columns.squares - largest * largest).max(0.0);
+        Self { terms, mean: unit * (n - 1.0) * null_mean(margins), leading: unit * largest, lesser }
     }
-    if squares > 1e-8 * smallest * smallest && cubes > 0.0 {
-        let weight = cubes / squares;
-        terms.push(ChiSquareTerm { weight, degrees: squares / (weight * weight) });
+
+    /// The upper tail at `excess` above the mean.
+    pub fn tail(&self, excess: f64) -> Probability {
+        centred_mixture_tail(&self.terms, excess)
     }
-    centred_mixture_tail(&terms, (x.count() as f64 - 1.0) * (statistic / 30.0 - null_mean([x, y])))
 }
 
 /// The exact mean of D over all pairings. Ties make it negative, on the scale of D's spread.
-pub(super) fn null_mean([x, y]: [&Margin; 2]) -> f64 {
+pub fn null_mean([x, y]: [&Margin; 2]) -> f64 {
     // With A = R - 1 and t a quarter of the number of others tied with an observation: the means
     // of t and of A (A - 1), which follows from the ranks' variance.
     let n = x.count() as f64;

@@ -1,0 +1,172 @@
+//! Approximate tails that know their error: the limit law, and a corrected value for any depth.
+//!
+//! The form of each error term is that of the first term left out. The factors, here and in the
+//! submodules, are round numbers fitted so that the error covers the truth 19 times in 20: that of
+//! exact laws for 1,800 random tables of 2 to 5 classes a side, and of long runs of multilevel
+//! splitting for 25 untied, five-point, lopsided and mostly-zero designs of 30 to 100,000 pairs.
+
+mod corner;
+mod extreme;
+pub(super) mod hoeffding_limit;
+mod shape;
+mod smooth;
+mod table;
+#[cfg(test)]
+mod tests;
+mod tilt;
+
+use ethnum::I256;
+
+use self::corner::{Corner, Noise};
+use self::extreme::perfect;
+use self::hoeffding_limit::Limit;
+use self::shape::Shape;
+pub(super) use self::shape::spread;
+use self::smooth::Direction;
+use self::table::Table;
+use crate::bivariate::Measure;
+use crate::design::{Margin, Run};
+use crate::error::Result;
+use crate::null::Tail;
+use crate::null::law::Estimate;
+use crate::runtime::Job;
+use crate::special::{Probability, normal_quantile};
+
+/// The number of classes in a coarse table's margin.
+const COARSE: usize = 12;
+
+/// The tail of the limit law, given the ties.
+pub(super) fn asymptotic(measure: Measure, margins: [&Margin; 2], observed: I256, tail: Tail) -> Probability {
+    if measure == Measure::Hoeffding {
+        let limit = Limit::new(margins);
+        return limit.tail(observed.as_f64() - limit.mean);
+    }
+    tail.of_normal(observed.as_f64() / spread(measure, margins), 0.0)
+}
+
+/// [`asymptotic`] with its error, for at least five pairs.
+pub(super) fn limit_law(measure: Measure, margins: [&Margin; 2], observed: I256, tail: Tail) -> Estimate {
+    let (probability, shape) = (asymptotic(measure, margins, observed, tail), Shape::of(measure, margins));
+    let z = || observed.as_f64() / spread(measure, margins);
+    let error = match (measure, tail) {
+        (Measure::Hoeffding, _) => {
+            let far = (-2.0 * probability.ln).sqrt();
+            let z = if far > 30.0 { far } else { -normal_quantile(0.5 * probability.value) };
+            // Fitted to simulations of 20 to 160 untied pairs, for p from 0.95 to 0.0004.
+            ((3.5 + 0.4 * z.powi(4)) / shape.effective_size).max(shape.normal_error(z, true))
+        }
+        (_, Tail::Upper) => shape.normal_error(z(), false),
+        (_, Tail::Lower) => shape.normal_error(-z(), false),
+        _ => shape.normal_error(z().abs(), tail == Tail::Distance),
+    };
+    Estimate { probability, error: 1.25 * error }
+}
+
+/// The tail by the tilt, or by the sum over the corner where the law is lumpy. For Hoeffding's
+/// statistic it is the upper one.
+pub(super) fn saddlepoint(
+    measure: Measure,
+    margins: [&Margin; 2],
+    observed: I256,
+    tail: Tail,
+    job: &Job,
+) -> Result<Option<Estimate>> {
+    let design = Design::new(measure, margins);
+    if measure == Measure::Hoeffding {
+        return design.hoeffding(observed, job);
+    }
+    // The chance that `sign` times the total is at least `least`, from the next attainable value.
+    let (unit, lattice) = (spread(measure, margins), design.shape.lattice);
+    let beyond = |sign: i128, least: I256| {
+        let threshold = least + (observed * sign - least).rem_euclid(I256::new(lattice as i128));
+        let direction = Direction { design: &design, limit: None, unit, sign: sign as f64 };
+        let by_corner = || Corner::new(&design).tail(direction.sign, threshold.as_f64() - 0.5 * lattice, None);
+        design.better(|| Ok(by_corner()), || direction.tail(threshold, job))
+    };
+    Ok(match tail {
+        Tail::Upper => beyond(1, observed)?,
+        Tail::Lower => beyond(-1, -observed)?,
+        Tail::Distance if observed == 0 => Some(Estimate::exact(Probability::ONE)),
+        Tail::Distance => either(beyond(1, observed.abs())?, beyond(-1, observed.abs())?),
+        Tail::Double => beyond(1, observed)?.zip(beyond(-1, -observed)?).map(|(upper, lower)| {
+            let Estimate { probability, error } =
+                if upper.probability.ln < lower.probability.ln { upper } else { lower };
+            Estimate { probability: probability.doubled(), error }
+        }),
+    })
+}
+
+/// What every tail of one pair of margins shares.
+struct Design<'a> {
+    margins: [&'a Margin; 2],
+    modes: [Run; 2],
+    shape: Shape,
+    coarse: Table,
+}
+
+impl<'a> Design<'a> {
+    fn new(measure: Measure, margins: [&'a Margin; 2]) -> Self {
+        let (shape, coarse) = (Shape::of(measure, margins), Table::new(measure, margins, COARSE));
+        Self { margins, modes: margins.map(Margin::mode), shape, coarse }
+    }
+
+    fn mode_shares(&self) -> [f64; 2] {
+        self.modes.map(|mode| f64::from(mode.size()) / self.coarse.n)
+    }
+
+    /// Tries first the method that suits the margins, and the other only if that is unsure.
+    fn better(
+        &self,
+        by_corner: impl Fn() -> Result<Option<Estimate>>,
+        by_tilt: impl Fn() -> Result<Option<Estimate>>,
+    ) -> Result<Option<Estimate>> {
+        let [x, y] = self.mode_shares();
+        if x.min(y) < 0.3 {
+            return by_tilt();
+        }
+        // An error above 1 shows that the corner's series has failed, and not by how much.
+        let by_corner =
+            || Ok(by_corner()?.filter(|found| found.error < 1.0 || found.error < -0.005 * found.probability.ln));
+        let is_lumpy = x + y > 1.5;
+        let first = if is_lumpy { by_corner() } else { by_tilt() }?;
+        if first.is_some_and(|first| first.error <= 0.05f64.max(-0.005 * first.probability.ln)) {
+            return Ok(first);
+        }
+        let second = if is_lumpy { by_tilt() } else { by_corner() }?;
+        Ok(first.into_iter().chain(second).min_by(|a, b| a.error.total_cmp(&b.error)))
+    }
+
+    fn hoeffding(&self, observed: I256, job: &Job) -> Result<Option<Estimate>> {
+        let (margins, limit) = (self.margins, Limit::new(self.margins));
+        let by_tilt = || {
+            let toward =
+                |sign| Direction { design: self, limit: Some(&limit), unit: limit.leading, sign }.tail(observed, job);
+            let rising = toward(1.0)?;
+            Ok(either(rising, if margins.iter().any(|own| own.has_ties()) { toward(-1.0)? } else { rising }))
+        };
+        // The corner's count makes the leading component where each mode is at an end and dominant.
+        let is_first = self.modes.map(|mode| mode.start == 0);
+        let is_led = (0..2).all(|side| {
+            let is_at_end = is_first[side] || self.modes[side].end as usize == margins[side].count();
+            is_at_end && (self.mode_shares()[side] >= 0.6 || margins[side].distinct() == 2)
+        });
+        let by_corner = || {
+            let (apart, _) =
+                perfect(Measure::Hoeffding, margins, if is_first[0] == is_first[1] { -1.0 } else { 1.0 }, job)?;
+            let noise = Noise { variance: limit.lesser, at_zero: apart.as_f64() - limit.mean };
+            Ok(Corner::new(self).tail(1.0, observed.as_f64() - limit.mean, Some(noise)))
+        };
+        let found = if is_led { self.better(by_corner, by_tilt) } else { by_tilt() }?;
+        // With ties, other tables may pass those of perfect association.
+        Ok(found.filter(|found| found.probability.ln.is_finite()))
+    }
+}
+
+/// The chance of either of two disjoint events. The smaller may count for its large error.
+fn either(a: Option<Estimate>, b: Option<Estimate>) -> Option<Estimate> {
+    let (a, b) = a.zip(b)?;
+    let highest = |own: Estimate| Probability::from_ln(own.probability.ln + own.error - a.error.max(b.error));
+    let probability = a.probability.plus(b.probability);
+    let error = highest(a).plus(highest(b)).ln + a.error.max(b.error) - probability.ln;
+    Some(Estimate { probability, error: if error.is_finite() { error.max(0.0) } else { 0.0 } })
+}

@@ -1,0 +1,170 @@
+//! How far a rank correlation's null law is from the normal, given the ties.
+//!
+//! The skewness and kurtosis are the exact ones of Spearman's statistic. Kendall's shares its
+//! leading term, and the largest component of Hoeffding's is nearly its square.
+
+use std::f64::consts::{PI, TAU};
+
+use crate::bivariate::Measure;
+use crate::design::Margin;
+use crate::special::normal_upper_tail;
+
+/// Of one variable's centred ranks.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Profile {
+    /// The sums of their powers; the third and fourth are scaled as if the squares summed to 1.
+    squares: f64,
+    cubes: f64,
+    fourths: f64,
+    mode: f64,
+    widest_gap: f64,
+    /// The squared correlation with [`Self::level`].
+    evenness: f64,
+    /// The greatest common divisor of the gaps.
+    lattice: u64,
+    /// The widest gap between the values off the mode.
+    pub grain: f64,
+}
+
+impl Profile {
+    fn of(margin: &Margin) -> Self {
+        let (n, squares) = (margin.count() as f64, margin.rank_squares() as f64);
+        let (mode, fourths) = (margin.mode().centred_rank(margin.count()), 0.6 * (3.0 - 4.0 / (n * n - 1.0)) / n);
+        let mut own = Self {
+            squares,
+            cubes: 0.0,
+            fourths,
+            mode: mode as f64,
+            widest_gap: 2.0,
+            evenness: 1.0,
+            lattice: 2,
+            grain: 2.0,
+        };
+        if !margin.has_ties() {
+            return own;
+        }
+        let ranks = || margin.runs().map(|run| (run.centred_rank(margin.count()), f64::from(run.size())));
+        let (mut previous, mut off_mode) = (None, None);
+        (own.fourths, own.lattice, own.grain) = (0.0, 0, 0.0);
+        for (rank, size) in ranks() {
+            let cubes = size * (rank as f64).powi(3);
+            (own.cubes, own.fourths) = (own.cubes + cubes, own.fourths + cubes * rank as f64);
+            let mut gap = (rank - previous.replace(rank).unwrap_or(rank)) as u64;
+            own.widest_gap = own.widest_gap.max(gap as f64);
+            while gap != 0 && own.lattice != 1 {
+                (own.lattice, gap) = (gap, own.lattice % gap);
+            }
+            if rank != mode {
+                own.grain = own.grain.max((rank - off_mode.replace(rank).unwrap_or(rank)) as f64);
+            }
+        }
+        let [sum, level_squares, products] = ranks().fold([0.0; 3], |[sum, squares, products], (rank, size)| {
+            let level = own.level(rank as f64);
+            [sum + size * level, squares + size * level * level, products + size * level * rank as f64]
+        });
+        Self {
+            cubes: own.cubes / (squares * squares.sqrt()),
+            fourths: own.fourths / (squares * squares),
+            evenness: (products * products / (squares * (level_squares - sum * sum / n))).min(1.0),
+            ..own
+        }
+    }
+
+    /// A rank in whole widest gaps from the mode: 1 for all beside many zeros, and the item's own
+    /// scale where its values are about equally common.
+    pub fn level(&self, rank: f64) -> f64 {
+        let gaps = (rank - self.mode) / self.widest_gap;
+        (gaps + 0.5f64.copysign(gaps)) as i64 as f64
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Shape {
+    pub profiles: [Profile; 2],
+    pub skewness: f64,
+    /// The size of the excess kurtosis.
+    kurtosis: f64,
+    /// The step between the lumps of the law, and their spread, in standard deviations.
+    pub lumps: [f64; 2],
+    /// Any two totals differ by a multiple of this.
+    pub lattice: f64,
+    /// The sample size at which untied data are as well behaved.
+    pub effective_size: f64,
+    /// From 0 where a variable has no ties, to 1 where both have as many as a five-point scale.
+    pub tiedness: f64,
+    /// The table's degrees of freedom. With few, the values gather near many lattices.
+    freedom: f64,
+}
+
+impl Shape {
+    /// For at least four pairs.
+    pub fn of(measure: Measure, margins @ [x, y]: [&Margin; 2]) -> Self {
+        let (n, profiles @ [a, b]) = (x.count() as f64, margins.map(Profile::of));
+        let (fourths, unequal) = (a.fourths * b.fourths, (1.0 - 2.0 * a.fourths) * (1.0 - 2.0 * b.fourths));
+        // One term for each pattern of equal indices in the fourth power of the sum.
+        let fourth_moment = fourths / n
+            + (4.0 * fourths
+                + 3.0 * (1.0 - a.fourths) * (1.0 - b.fourths)
+                + unequal * (6.0 + 9.0 / (n - 3.0)) / (n - 2.0))
+                / (n * (n - 1.0));
+        let excess = fourth_moment * (n - 1.0) * (n - 1.0) - 3.0;
+        // Without ties Kendall's excess is -2.16 / n, and Spearman's -4.56 / n.
+        let curvature = if measure == Measure::Spearman { 0.0 } else { 2.4 / n };
+        let step = a.widest_gap * b.widest_gap * ((n - 1.0) / (a.squares * b.squares)).sqrt();
+        Self {
+            profiles,
+            skewness: n * (n - 1.0).sqrt() / (n - 2.0) * a.cubes * b.cubes,
+            kurtosis: excess.abs().max((excess + curvature).abs()),
+            lumps: [step, (1.0 - a.evenness * b.evenness).sqrt()],
+            lattice: match measure {
+                Measure::Spearman => a.lattice as f64 * b.lattice as f64,
+                Measure::Kendall(_) if !(x.has_ties() && y.has_ties()) => 2.0,
+                _ => 1.0,
+            },
+            freedom: (x.distinct() - 1) as f64 * (y.distinct() - 1) as f64,
+            tiedness: (25.0 * (1.0 - 3.0 * a.squares.max(b.squares) / (n * n * n))).clamp(0.0, 1.0),
+            effective_size: n.min(1.8 * 1.8 / (n * fourths)),
+        }
+    }
+
+    /// The error in the logarithm of the normal tail beyond `z`, or of both tails: the sizes of the
+    /// first terms of Cornish and Fisher's expansion (1937), and of the steps. Each polynomial counts
+    /// as at least 1, since the later terms do not vanish where it does.
+    pub fn normal_error(&self, z: f64, both_tails: bool) -> f64 {
+        let (square, hazard) = (z * z, hazard(z));
+        let size = |factor: f64, polynomial: f64| hazard * factor * polynomial.abs().max(1.0);
+        let skew = size(self.skewness.abs() / 6.0, square - 1.0);
+        // One tail gains about what the other loses.
+        let skew = if both_tails { skew.min(0.5 * skew * skew) } else { skew };
+        let second = size(self.kurtosis / 24.0, z * (square - 3.0))
+            + size(self.skewness * self.skewness / 36.0, z * (4.0 * square - 7.0));
+        let [step, spread] = self.lumps;
+        // Later terms grow with the correlation itself.
+        (skew + second) * (1.0 + square / self.effective_size)
+            + 0.5 * hazard * step * ripple(step, 0.7 * spread).max((0.1 + 1.0 / self.freedom).min(1.0))
+    }
+}
+
+/// How much of a lattice's steps shows through a normal blur: its first harmonic.
+pub(super) fn ripple(step: f64, blur: f64) -> f64 {
+    if step > 0.0 { libm::exp(-2.0 * (PI * blur / step).powi(2)) } else { 0.0 }
+}
+
+/// The normal density over the tail beyond `z`.
+pub(super) fn hazard(z: f64) -> f64 {
+    if z > 30.0 { z } else { libm::exp(-0.5 * z * z - normal_upper_tail(z).ln) / TAU.sqrt() }
+}
+
+/// The standard deviation of Spearman's or Kendall's total, whose mean is zero.
+pub fn spread(measure: Measure, margins: [&Margin; 2]) -> f64 {
+    let n = margins[0].count() as f64;
+    let squares = margins.map(Margin::rank_squares);
+    if measure == Measure::Spearman {
+        return (squares[0] as f64 * squares[1] as f64 / (n - 1.0)).sqrt();
+    }
+    // Two pairs of observations share both members, or one; otherwise their signs cancel.
+    let pairs = margins.map(Margin::unequal_pairs);
+    let triples = [0, 1].map(|side| (squares[side] - 2 * u128::from(pairs[side])) as f64);
+    let sharing_one = triples[0] * triples[1] / (n - 2.0).max(1.0);
+    ((2.0 * pairs[0] as f64 * pairs[1] as f64 + sharing_one) / (n * (n - 1.0))).sqrt()
+}
