@@ -1,4 +1,4 @@
-"""How far ``method="auto"`` strays from the exact p-value of a sum of scores."""
+"""How far ``method="auto"`` strays from the true p-value: for sums of scores, and for every test."""
 
 import itertools
 import math
@@ -12,6 +12,7 @@ from midrank._running import make_plan
 from midrank._score_design import run_score_test, score_design
 from midrank._types import SumMethod
 
+from .accuracy import report
 from .harness import Line, row
 
 SIZES = [
@@ -81,7 +82,13 @@ def ratios(cases: Iterable[Case]) -> dict[int, dict[str, list[float]]]:
 
 
 @row("auto")
+def accuracy() -> Iterator[Line]:
+    yield from worst_ratios()
+    yield from report.lines()
+
+
 def worst_ratios() -> Iterator[Line]:
+    """Sums of scores are held to a tenth at any depth."""
     for tests, by_method in ratios(grid(SIZES)).items():
         for method, found in sorted(by_method.items()):
             work = f"`auto` in a call of {tests:,}: {len(found)} cases by {method}"

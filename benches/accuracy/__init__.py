@@ -1,0 +1,1 @@
+"""How right the default p-value of every test is."""
