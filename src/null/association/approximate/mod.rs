@@ -106,8 +106,9 @@ struct Design<'a> {
 
 impl<'a> Design<'a> {
     fn new(measure: Measure, margins: [&'a Margin; 2]) -> Self {
-        let (shape, coarse) = (Shape::of(measure, margins), Table::new(measure, margins, COARSE));
-        Self { margins, modes: margins.map(Margin::mode), shape, coarse }
+        let shape = Shape::of(measure, margins);
+        let (modes, coarse) = (shape.profiles.map(|own| own.mode), Table::new(measure, margins, &shape, COARSE));
+        Self { margins, modes, shape, coarse }
     }
 
     fn mode_shares(&self) -> [f64; 2] {

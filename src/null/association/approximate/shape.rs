@@ -6,17 +6,19 @@
 use std::f64::consts::{PI, TAU};
 
 use crate::bivariate::Measure;
-use crate::design::Margin;
+use crate::design::{Margin, Run};
 use crate::special::normal_upper_tail;
 
 /// Of one variable's centred ranks.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Profile {
     /// The sums of their powers; the third and fourth are scaled as if the squares summed to 1.
-    squares: f64,
+    pub squares: u128,
     cubes: f64,
     fourths: f64,
-    mode: f64,
+    /// The run of the commonest value, and its centred rank.
+    pub mode: Run,
+    mode_rank: f64,
     widest_gap: f64,
     /// The squared correlation with [`Self::level`].
     evenness: f64,
@@ -28,13 +30,14 @@ pub(super) struct Profile {
 
 impl Profile {
     fn of(margin: &Margin) -> Self {
-        let (n, squares) = (margin.count() as f64, margin.rank_squares() as f64);
-        let (mode, fourths) = (margin.mode().centred_rank(margin.count()), 0.6 * (3.0 - 4.0 / (n * n - 1.0)) / n);
+        let (n, mode) = (margin.count() as f64, margin.mode());
+        let mode_rank = mode.centred_rank(margin.count());
         let mut own = Self {
-            squares,
+            squares: margin.rank_squares(),
             cubes: 0.0,
-            fourths,
-            mode: mode as f64,
+            fourths: 0.6 * (3.0 - 4.0 / (n * n - 1.0)) / n,
+            mode,
+            mode_rank: mode_rank as f64,
             widest_gap: 2.0,
             evenness: 1.0,
             lattice: 2,
@@ -54,7 +57,7 @@ impl Profile {
             while gap != 0 && own.lattice != 1 {
                 (own.lattice, gap) = (gap, own.lattice % gap);
             }
-            if rank != mode {
+            if rank != mode_rank {
                 own.grain = own.grain.max((rank - off_mode.replace(rank).unwrap_or(rank)) as f64);
             }
         }
@@ -62,6 +65,7 @@ impl Profile {
             let level = own.level(rank as f64);
             [sum + size * level, squares + size * level * level, products + size * level * rank as f64]
         });
+        let squares = own.squares as f64;
         Self {
             cubes: own.cubes / (squares * squares.sqrt()),
             fourths: own.fourths / (squares * squares),
@@ -73,7 +77,7 @@ impl Profile {
     /// A rank in whole widest gaps from the mode: 1 for all beside many zeros, and the item's own
     /// scale where its values are about equally common.
     pub fn level(&self, rank: f64) -> f64 {
-        let gaps = (rank - self.mode) / self.widest_gap;
+        let gaps = (rank - self.mode_rank) / self.widest_gap;
         (gaps + 0.5f64.copysign(gaps)) as i64 as f64
     }
 }
@@ -110,7 +114,7 @@ impl Shape {
         let excess = fourth_moment * (n - 1.0) * (n - 1.0) - 3.0;
         // Without ties Kendall's excess is -2.16 / n, and Spearman's -4.56 / n.
         let curvature = if measure == Measure::Spearman { 0.0 } else { 2.4 / n };
-        let step = a.widest_gap * b.widest_gap * ((n - 1.0) / (a.squares * b.squares)).sqrt();
+        let step = a.widest_gap * b.widest_gap * ((n - 1.0) / (a.squares as f64 * b.squares as f64)).sqrt();
         Self {
             profiles,
             skewness: n * (n - 1.0).sqrt() / (n - 2.0) * a.cubes * b.cubes,
@@ -122,7 +126,7 @@ impl Shape {
                 _ => 1.0,
             },
             freedom: (x.distinct() - 1) as f64 * (y.distinct() - 1) as f64,
-            tiedness: (25.0 * (1.0 - 3.0 * a.squares.max(b.squares) / (n * n * n))).clamp(0.0, 1.0),
+            tiedness: (25.0 * (1.0 - 3.0 * a.squares.max(b.squares) as f64 / (n * n * n))).clamp(0.0, 1.0),
             effective_size: n.min(1.8 * 1.8 / (n * fourths)),
         }
     }

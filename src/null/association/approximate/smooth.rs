@@ -34,30 +34,31 @@ impl Direction<'_> {
 
     /// The chance that the total, turned to rise in this direction, is at least `threshold`.
     pub fn tail(&self, threshold: I256, job: &Job) -> Result<Option<Estimate>> {
-        let origin = self.limit.map_or(0.5 * self.design.shape.lattice, |limit| limit.mean - self.unit);
+        let Design { margins, shape, coarse, .. } = self.design;
+        let origin = self.limit.map_or(0.5 * shape.lattice, |limit| limit.mean - self.unit);
         let reach = threshold.as_f64() - origin;
         if reach < -CENTRE * self.unit && self.limit.is_none() {
             let opposite = Direction { sign: -self.sign, ..*self };
-            let rest = opposite.tail(self.design.shape.lattice as i128 - threshold, job)?;
+            let rest = opposite.tail(shape.lattice as i128 - threshold, job)?;
             return Ok(rest.map(|Estimate { probability, error }| {
-                let probability = Probability::new(probability.value.min(0.9)).complement();
+                // Cantelli's inequality bounds what lies this far from the mean.
+                let probability = Probability::new(probability.value.min(1.0 / (1.0 + CENTRE * CENTRE))).complement();
                 Estimate { probability, error: error * (1.0 / probability.value - 1.0) }
             }));
         }
         // Past this share of its greatest value the coarse table no longer resolves the tilt.
-        let resolved = match self.design.coarse.measure {
+        let resolved = match coarse.measure {
             Measure::Spearman => 0.97,
             Measure::Kendall(_) => 0.92,
             Measure::Hoeffding => 0.85,
         };
-        let coarse = &self.design.coarse;
         let edge = resolved * self.orientation() * coarse.statistic(&coarse.perfect_excess(self.sign)).0;
         if reach <= edge
             && let Some((estimate, _)) = self.within(reach, edge)
         {
             return Ok(Some(estimate));
         }
-        let (total, ln_end) = perfect(self.design.coarse.measure, self.design.margins, self.sign, job)?;
+        let (total, ln_end) = perfect(coarse.measure, *margins, self.sign, job)?;
         let total = if self.orientation() > 0.0 { total } else { -total };
         if threshold > total {
             return Ok(Some(Estimate::exact(Probability::ZERO)));
@@ -79,20 +80,20 @@ impl Direction<'_> {
 
     /// The tail where the statistic is `reach` past its origin, and the slope of -ln p there.
     fn within(&self, reach: f64, edge: f64) -> Option<(Estimate, f64)> {
+        let Design { shape, coarse, .. } = self.design;
         let nearest = if self.limit.is_some() { self.unit } else { CENTRE * self.unit };
         let (mut found, mut error) = self.extrapolated(reach.max(nearest)).filter(|_| nearest <= edge)?;
         if reach < nearest && self.limit.is_none() {
             let (other, _) = self.extrapolated(-nearest)?;
             found.deviate += (other.deviate - found.deviate) * 0.5 * (1.0 - reach / nearest);
         }
-        let (square, n, tied) = (found.deviate * found.deviate, self.design.coarse.n, self.design.shape.tiedness);
+        let (square, n, tied) = (found.deviate * found.deviate, coarse.n, shape.tiedness);
         // The tilt takes the statistic as linear about the likeliest table, as only Spearman's is.
-        let curvature = match self.design.coarse.measure {
+        let curvature = match coarse.measure {
             Measure::Spearman => 0.03 * square / n,
             Measure::Kendall(_) => (0.06 + 0.34 * tied) * square / n,
             Measure::Hoeffding => {
-                (4.0 + (0.4 + 1.2 * tied) * square.sqrt().min(3.3) + 0.1 * square)
-                    / (n * self.design.shape.effective_size).sqrt()
+                (4.0 + (0.4 + 1.2 * tied) * square.sqrt().min(3.3) + 0.1 * square) / (n * shape.effective_size).sqrt()
             }
         };
         error =
@@ -113,31 +114,31 @@ impl Direction<'_> {
     /// Tilts a coarse and a fine table, and extrapolates r* to where merging takes nothing from the
     /// ranks' variance (Richardson 1911). Also gives the error of that.
     fn extrapolated(&self, reach: f64) -> Option<(Tilt, f64)> {
+        let Design { margins, shape, coarse, .. } = self.design;
         let lost = |table: &Table| {
-            table.rows.lost_squares / self.design.margins[0].rank_squares() as f64
-                + table.columns.lost_squares / self.design.margins[1].rank_squares() as f64
+            table.rows.lost_squares / shape.profiles[0].squares as f64
+                + table.columns.lost_squares / shape.profiles[1].squares as f64
         };
         let tilted = |table: &Table, levels: &[Vec<f64>]| {
             let z = if self.limit.is_some() { (reach / self.unit).sqrt() } else { reach / self.unit };
-            let found = tilt(table, self.orientation() * reach, self.sign * z, levels, self.design.shape.lattice)?;
+            let found = tilt(table, self.orientation() * reach, self.sign * z, levels, shape.lattice)?;
             Some(Tilt { deviate: self.orientation() * found.deviate, ..found })
         };
         // Lumps come of a nearly even scale, or of the count in an end class.
-        let [rows, columns] =
-            [(&self.design.coarse.rows, 0), (&self.design.coarse.columns, 1)].map(|(classes, side)| {
-                let only = |class: usize| (0..classes.len()).map(|own| f64::from(own == class)).collect();
-                let even: Vec<f64> =
-                    classes.ranks.iter().map(|&rank| self.design.shape.profiles[side].level(rank)).collect();
-                [even, only(0), only(classes.len() - 1)]
-            });
+        let [rows, columns] = [(&coarse.rows, 0), (&coarse.columns, 1)].map(|(classes, side)| {
+            let only = |class: usize| (0..classes.len()).map(|own| f64::from(own == class)).collect();
+            let even: Vec<f64> = classes.ranks.iter().map(|&rank| shape.profiles[side].level(rank)).collect();
+            [even, only(0), only(classes.len() - 1)]
+        });
         let levels = outer(&rows.each_ref(), &columns.each_ref(), |a, b| outer(a, b, |a, b| a * b));
-        let coarse = tilted(&self.design.coarse, &levels)?;
-        if lost(&self.design.coarse) == 0.0 {
-            return Some((coarse, 0.0));
+        let first = tilted(coarse, &levels)?;
+        if lost(coarse) == 0.0 {
+            return Some((first, 0.0));
         }
-        let table = Table::new(self.design.coarse.measure, self.design.margins, 2 * COARSE);
-        let (fine, gained) = (tilted(&table, &[])?, lost(&self.design.coarse) - lost(&table));
-        let rest = (fine.deviate - coarse.deviate) * lost(&table) / gained.max(lost(&table));
-        Some((Tilt { deviate: fine.deviate + rest, lumps: coarse.lumps, atom: coarse.atom, ..fine }, 0.25 * rest.abs()))
+        let table = Table::new(coarse.measure, *margins, shape, 2 * COARSE);
+        let (fine, gained) = (tilted(&table, &[])?, lost(coarse) - lost(&table));
+        let rest = (fine.deviate - first.deviate) * lost(&table) / gained.max(lost(&table));
+        // A table of merged classes stands for many true ones, and is no atom.
+        Some((Tilt { deviate: fine.deviate + rest, lumps: first.lumps, atom: 0.0, ..fine }, 0.25 * rest.abs()))
     }
 }

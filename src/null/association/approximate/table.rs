@@ -1,5 +1,6 @@
 //! The margins condensed to a few classes, and each statistic as a smooth function of their table.
 
+use super::shape::{Profile, Shape};
 use crate::bivariate::Measure;
 use crate::design::{Margin, Run};
 
@@ -17,8 +18,8 @@ pub(super) struct Classes {
 impl Classes {
     /// At most `count` classes beside the mode's. Those at the ends are half as wide as those in the
     /// middle, since a far tail crowds into them.
-    pub fn new(margin: &Margin, count: usize) -> Self {
-        let (n, mode, all) = (margin.count(), margin.mode(), margin.ends());
+    pub fn new(margin: &Margin, profile: &Profile, count: usize) -> Self {
+        let (n, mode, all) = (margin.count(), profile.mode, margin.ends());
         let mut ends = Vec::new();
         if margin.distinct() <= count + 1 {
             ends.extend(all);
@@ -39,7 +40,7 @@ impl Classes {
             sizes: merged.runs().map(|run| run.size().into()).collect(),
             ranks: merged.runs().map(|run| run.centred_rank(n) as f64).collect(),
             mode: merged.ends().partition_point(|&end| end <= mode.start),
-            lost_squares: (margin.rank_squares() - merged.rank_squares()) as f64,
+            lost_squares: (profile.squares - merged.rank_squares()) as f64,
         }
     }
 
@@ -59,8 +60,9 @@ pub(super) struct Table {
 }
 
 impl Table {
-    pub fn new(measure: Measure, margins: [&Margin; 2], classes: usize) -> Self {
-        let ([rows, columns], n) = (margins.map(|margin| Classes::new(margin, classes)), margins[0].count() as f64);
+    pub fn new(measure: Measure, margins: [&Margin; 2], shape: &Shape, classes: usize) -> Self {
+        let [rows, columns] = [0, 1].map(|side| Classes::new(margins[side], &shape.profiles[side], classes));
+        let n = margins[0].count() as f64;
         let expected = outer(&rows.sizes, &columns.sizes, |row, column| row * column / n);
         Self { measure, rows, columns, n, expected }
     }
