@@ -4,7 +4,7 @@ use ethnum::I256;
 
 use super::extreme::{fallen, perfect};
 use super::hoeffding_limit::Limit;
-use super::shape::hazard;
+use super::shape::{Shape, hazard};
 use super::table::{Table, outer};
 use super::tilt::{Tilt, tilt};
 use super::{COARSE, Design, Estimate};
@@ -119,26 +119,31 @@ impl Direction<'_> {
             table.rows.lost_squares / shape.profiles[0].squares as f64
                 + table.columns.lost_squares / shape.profiles[1].squares as f64
         };
-        let tilted = |table: &Table, levels: &[Vec<f64>]| {
+        let tilted = |table: &Table, seeks_lumps: bool| {
             let z = if self.limit.is_some() { (reach / self.unit).sqrt() } else { reach / self.unit };
-            let found = tilt(table, self.orientation() * reach, self.sign * z, levels, shape.lattice)?;
+            let levels = if seeks_lumps { levels(table, shape) } else { Vec::new() };
+            let found = tilt(table, self.orientation() * reach, self.sign * z, &levels, shape.lattice)?;
             Some(Tilt { deviate: self.orientation() * found.deviate, ..found })
         };
-        // Lumps come of a nearly even scale, or of the count in an end class.
-        let [rows, columns] = [(&coarse.rows, 0), (&coarse.columns, 1)].map(|(classes, side)| {
-            let only = |class: usize| (0..classes.len()).map(|own| f64::from(own == class)).collect();
-            let even: Vec<f64> = classes.ranks.iter().map(|&rank| shape.profiles[side].level(rank)).collect();
-            [even, only(0), only(classes.len() - 1)]
-        });
-        let levels = outer(&rows.each_ref(), &columns.each_ref(), |a, b| outer(a, b, |a, b| a * b));
-        let first = tilted(coarse, &levels)?;
+        let first = tilted(coarse, true)?;
         if lost(coarse) == 0.0 {
             return Some((first, 0.0));
         }
         let table = Table::new(coarse.measure, *margins, shape, 2 * COARSE);
-        let (fine, gained) = (tilted(&table, &[])?, lost(coarse) - lost(&table));
+        let (fine, gained) = (tilted(&table, first.lumps > 1e-3)?, lost(coarse) - lost(&table));
         let rest = (fine.deviate - first.deviate) * lost(&table) / gained.max(lost(&table));
         // A table of merged classes stands for many true ones, and is no atom.
-        Some((Tilt { deviate: fine.deviate + rest, lumps: first.lumps, atom: 0.0, ..fine }, 0.25 * rest.abs()))
+        Some((Tilt { deviate: fine.deviate + rest, atom: 0.0, ..fine }, 0.25 * rest.abs()))
     }
+}
+
+/// Whole numbers that may make lumps: products of a nearly even scale, or of being in an end class.
+fn levels(table: &Table, shape: &Shape) -> Vec<Vec<f64>> {
+    let [rows, columns] =
+        [(&table.rows, &shape.profiles[0]), (&table.columns, &shape.profiles[1])].map(|(classes, own)| {
+            let only = |class: usize| (0..classes.len()).map(|other| f64::from(other == class)).collect();
+            let even: Vec<f64> = classes.ranks.iter().map(|&rank| own.level(rank)).collect();
+            [even, only(0), only(classes.len() - 1)]
+        });
+    outer(&rows.each_ref(), &columns.each_ref(), |a, b| outer(a, b, |a, b| a * b))
 }

@@ -142,10 +142,11 @@ pub(super) fn tilt(table: &Table, gain: f64, start: f64, levels: &[Vec<f64>], la
             // Regressed on a whole number, the statistic gathers in lumps that the residual blurs.
             let steps_shown = |levels: &Vec<f64>| {
                 let levels = effects.interaction(levels);
-                let shared = effects.covariance(&levels, &free);
-                let step = shared / effects.covariance(&levels, &levels);
+                let (shared, own) = (effects.covariance(&levels, &free), effects.covariance(&levels, &levels));
+                let step = shared / own;
                 let shown = step.abs() * ripple(step.abs(), (variance - step * shared).max(0.0).sqrt());
-                if step.abs() > 1.01 * lattice { shown / spread } else { 0.0 }
+                // A count that hardly varies makes a single lump.
+                if step.abs() > 1.01 * lattice { shown / spread * (4.0 * own).min(1.0) } else { 0.0 }
             };
             let found = Tilt {
                 deviate: root + ln_ratio / root,
