@@ -21,7 +21,7 @@ def scores(kind: str, values: Any) -> Any:
         "rank": positions,
         "van_der_waerden": norm.ppf(positions / (n + 1)),
         "savage": np.cumsum(1 / positions[::-1]) - 1,
-        "median": (np.sign(positions - (n + 1) / 2) + 1) / 2,
+        "median": positions > (n + 1) / 2,
     }[kind]
     runs = rankdata(values, "dense") - 1
     return (np.bincount(np.sort(runs), untied) / np.bincount(runs))[runs]

@@ -95,10 +95,11 @@ def lines() -> Iterator[Line]:
         call, by_test = "alone" if tests == 1 else f"among {tests:,}", defaultdict(list)
         for case, truth in cases:
             by_test[case.family.test].append(found := find(case, truth, tests))
-            if not found.is_within_allowed:
+            if not (found.is_within_allowed and found.is_within_stated):
                 print(
-                    f"{call}, '{case}': ln p = {found.log_pvalue:.2f} +- {found.error:.2f} "
-                    f"by {found.method}, truth {truth.log_pvalue:.2f} +- {truth.error:.2f}",
+                    f"{call}, past the {'stated' if found.is_within_allowed else 'allowed'} error, "
+                    f"'{case}': ln p = {found.log_pvalue:.3f} +- {found.error:.2g} "
+                    f"by {found.method}, truth {truth.log_pvalue:.3f} +- {truth.error:.2g}",
                     file=sys.stderr,
                 )
         for test, findings in by_test.items():
