@@ -98,6 +98,8 @@ pub(super) struct Shape {
     pub tiedness: f64,
     /// The table's degrees of freedom. With few, the values gather near many lattices.
     freedom: f64,
+    /// Kendall's step in standard deviations, which is wider than Spearman's where ties are few.
+    least_step: f64,
 }
 
 impl Shape {
@@ -126,6 +128,7 @@ impl Shape {
                 _ => 1.0,
             },
             freedom: (x.distinct() - 1) as f64 * (y.distinct() - 1) as f64,
+            least_step: if matches!(measure, Measure::Kendall(_)) { 2.0 / spread(measure, margins) } else { 0.0 },
             tiedness: (25.0 * (1.0 - 3.0 * a.squares.max(b.squares) as f64 / (n * n * n))).clamp(0.0, 1.0),
             effective_size: n.min(1.8 * 1.8 / (n * fourths)),
         }
@@ -143,9 +146,9 @@ impl Shape {
         let second = size(self.kurtosis / 24.0, z * (square - 3.0))
             + size(self.skewness * self.skewness / 36.0, z * (4.0 * square - 7.0));
         let [step, spread] = self.lumps;
+        let steps = (step * ripple(step, 0.7 * spread).max((0.1 + 1.0 / self.freedom).min(1.0))).max(self.least_step);
         // Later terms grow with the correlation itself.
-        (skew + second) * (1.0 + square / self.effective_size)
-            + 0.5 * hazard * step * ripple(step, 0.7 * spread).max((0.1 + 1.0 / self.freedom).min(1.0))
+        (skew + second) * (1.0 + square / self.effective_size) + 0.5 * hazard * steps
     }
 }
 
