@@ -4,6 +4,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
+from typing import get_args
 
 import midrank as mr
 import numpy as np
@@ -23,9 +24,10 @@ class Function:
     adapter: Callable | None = None
     """Takes the samples, where the function itself has other arguments too."""
 
-    def __call__(self, x, y, **options):
+    def __call__(self, x, y=None, **options):
         seed = {"rng": 0} if self.takes("rng") else {}
-        return (self.adapter or getattr(mr, self.name))(*[x, y][: self.samples], **seed | options)
+        data = [x] if isinstance(x, mr.Samples) else [x, y][: self.samples]
+        return (self.adapter or getattr(mr, self.name))(*data, **seed | options)
 
     def takes(self, option):
         parameters = inspect.signature(getattr(mr, self.name)).parameters
@@ -48,7 +50,7 @@ def _compare_groups(x, **options):
     return mr.compare_groups(_as_one_column(x), np.arange(len(x)) % 2, **options)
 
 
-def _null_distribution(x, y, **options):
+def _null_distribution(x, y=None, **options):
     return mr.null_distribution("rank_sum", x, y, **options)
 
 
@@ -88,12 +90,30 @@ FUNCTIONS = [
 WITHOUT_SAMPLES = {"score_table", "adjust_pvalues"}
 
 
+def methods(function):
+    if not function.takes("method"):
+        return [{}]
+    names = get_args(inspect.signature(getattr(mr, function.name)).parameters["method"].annotation)
+    return [{"method": name, "n_resamples": 199} for name in names]
+
+
 def numbers(result):
     """A result's numbers, by name, as float64 arrays with NaN for missing."""
     if is_dataclass(result):
         parts = {field.name: getattr(result, field.name) for field in fields(result)}
+        parts |= {f"mean_ranks[{i}]": part for i, part in enumerate(parts.pop("mean_ranks", None) or ())}
         # These are labels, or in the data's own type.
-        skipped = ("location", "groups", "features", "n", "n_resamples", "n_extreme")
+        skipped = (
+            "location",
+            "groups",
+            "features",
+            "by",
+            "by_names",
+            "columns",
+            "n",
+            "n_resamples",
+            "n_extreme",
+        )
         return {
             name: np.asarray(part, float)
             for name, part in parts.items()

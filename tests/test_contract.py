@@ -5,7 +5,6 @@ import dataclasses
 import inspect
 import pickle
 import warnings
-from typing import get_args
 
 import midrank as mr
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from functions import FUNCTIONS, WITHOUT_SAMPLES, assert_same, numbers
+from functions import FUNCTIONS, WITHOUT_SAMPLES, assert_same, methods, numbers
 from numpy import inf, nan
 
 X = np.array([3.0, 1, 4, 1, 5, 9, 2, 6, 5, 3])
@@ -27,13 +26,6 @@ def each(condition=lambda function: True):
 
 def taking(option):
     return each(lambda function: function.takes(option))
-
-
-def methods(function):
-    if not function.takes("method"):
-        return [{}]
-    names = get_args(inspect.signature(getattr(mr, function.name)).parameters["method"].annotation)
-    return [{"method": name, "n_resamples": 199} for name in names]
 
 
 def unaligned(values):

@@ -18,6 +18,8 @@ def breaks(released, now):
     respelt = {
         name: [rest[0], RESPELT[name, rest[-1]]] for name, *rest in released if (name, rest[-1]) in RESPELT
     }
+    # Giving a required y the default None only adds calls.
+    respelt |= {name: [*rest, "None"] for name, *rest in released if name == "y" and len(rest) == 1}
     found = [
         f"{name} changed"
         for name, *rest in released
@@ -49,6 +51,8 @@ def test_the_check_sees_each_kind_of_break():
     )
     assert breaks([x, y], [x, y, option]) == []
     assert breaks([x, y], [x, [*y[:2], "2"]]) == ["y changed"]
+    assert breaks([x, y[:2]], [x, [*y[:2], "None"]]) == []
+    assert breaks([x, y[:2]], [[*x, "None"], y]) == ["x changed", "y changed"]
     assert breaks([x, option], [x, option[:2]]) == ["z changed"]
     assert "a position moved" in breaks([y], [[*x, "0"], y])
     assert "the order changed" in breaks([x, y], [y, x])

@@ -196,3 +196,17 @@ def test_without_matplotlib_the_error_names_the_extra():
     )
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "the extra 'plot'" in finished.stderr.splitlines()[-1]
+
+
+def test_each_group_of_a_samples_gets_a_curve_with_its_counts():
+    data = {"rating": [1, 2, 2, 3, 9], "arm": list("bbaab"), "n": [3, 1, 1, 1, 0], "site": [1, 1, 1, 2, 2]}
+    ax = mr.plot.ecdf(mr.Samples("rating", "arm", counts="n", data=data))
+    assert [(line.get_label(), line.get_ydata().tolist()) for line in ax.lines] == [
+        ("a", [0, 0.5, 1]),
+        ("b", [0, 0.75, 1]),
+    ]
+    assert ax.get_xlabel() == "rating"
+    ax = mr.plot.ecdf(mr.Samples("rating", "arm", by="site", data=data))
+    assert [line.get_label() for line in ax.lines] == ["1, a", "1, b", "2, a", "2, b"]
+    with pytest.raises(ValueError, match="no stratified form"):
+        mr.plot.ecdf(mr.Samples("rating", "arm", strata="site", data=data))

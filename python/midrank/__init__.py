@@ -11,6 +11,7 @@ from ._ecdf import ecdf, empirical_pvalue
 from ._effects import EffectSize, hodges_lehmann, superiority
 from ._errors import NearTieWarning, TooLargeError
 from ._features import compare_groups
+from ._inputs import Samples
 from ._k_sample import kruskal_wallis_test, van_der_waerden_test
 from ._location import rank_sum_test, score_test
 from ._median import median_test
@@ -31,6 +32,7 @@ __all__ = [
     "NearTieWarning",
     "NullDistribution",
     "PowerResult",
+    "Samples",
     "TestResult",
     "TooLargeError",
     "__version__",

@@ -6,7 +6,7 @@ from ._bivariate import enough_pairs
 from ._inputs import options
 from ._results import TestResult
 from ._running import make_plan, run_test
-from ._types import Alternative, Data, Executor, Method, NanPolicy, Progress, Rng, TwoSided
+from ._types import Alternative, Data, Executor, Labels, Method, NanPolicy, Progress, Rng, TwoSided
 
 Variant: TypeAlias = Literal["a", "b", "c"]
 
@@ -21,6 +21,9 @@ def spearman_test(
     x: "Data",
     y: "Data",
     *,
+    strata: Labels | None = None,
+    by: Labels | None = None,
+    counts: "Data | None" = None,
     alternative: Alternative = "two-sided",
     method: Method = "auto",
     two_sided: TwoSided = "distance",
@@ -42,6 +45,13 @@ def spearman_test(
     ----------
     x, y : array_like
         At least 2 pairs. They broadcast over the axes other than `axis`.
+    strata : array_like or list of array_like, optional
+        Values are ranked and permuted within strata. The test is of the strata's numerators summed,
+        and the statistic is that sum over the sum of their denominators.
+    by : array_like or list of array_like, optional
+        One analysis for each label, in sorted or category order, along a new first axis.
+    counts : array_like, optional
+        How many times each pair occurs, as for `Samples`.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the association is positive.
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
@@ -68,7 +78,7 @@ def spearman_test(
     plan = make_plan(
         Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
     )
-    samples = enough_pairs(x, y, axis, "spearman")
+    samples = enough_pairs(x, y, axis, "spearman", plan.nan_policy, by, counts, strata)
     outcomes = run_test("association_test", samples, plan, ("spearman",), progress, executor)
     return outcomes.result("Spearman's rank correlation test", _HYPOTHESES[alternative])
 
@@ -78,6 +88,9 @@ def kendall_test(
     y: "Data",
     *,
     variant: Variant = "b",
+    strata: Labels | None = None,
+    by: Labels | None = None,
+    counts: "Data | None" = None,
     alternative: Alternative = "two-sided",
     method: Method = "auto",
     two_sided: TwoSided = "distance",
@@ -106,6 +119,8 @@ def kendall_test(
         "exact" is the permutation distribution given the ties. It reaches some 15,000 pairs if a
         variable has no ties or just two values, and otherwise small samples or tables; past its
         limit it raises `TooLargeError`. "asymptotic" is normal, with the variance given the ties.
+    strata, by, counts
+        As for `spearman_test`. With seasons as strata and time as x, this is the seasonal Mann-Kendall test.
     alternative, two_sided, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `spearman_test`.
 
@@ -124,7 +139,7 @@ def kendall_test(
     plan = make_plan(
         Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
     )
-    samples = enough_pairs(x, y, axis, "kendall")
+    samples = enough_pairs(x, y, axis, "kendall", plan.nan_policy, by, counts, strata)
     outcomes = run_test("association_test", samples, plan, (f"kendall_{variant}",), progress, executor)
     return outcomes.result(f"Kendall's rank correlation test (tau-{variant})", _HYPOTHESES[alternative])
 
@@ -133,6 +148,8 @@ def hoeffding_test(
     x: "Data",
     y: "Data",
     *,
+    by: Labels | None = None,
+    counts: "Data | None" = None,
     method: Method = "auto",
     tolerance: float | None = None,
     n_resamples: int | None = None,
@@ -157,7 +174,7 @@ def hoeffding_test(
         "exact" is the permutation distribution given the ties; past its limit it raises
         `TooLargeError`. "asymptotic" is the limit law given the ties, which without them is that
         of Blum, Kiefer and Rosenblatt; it is too small below some 100 pairs, and in far tails.
-    tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
+    by, counts, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `spearman_test`.
 
     Returns
@@ -173,7 +190,7 @@ def hoeffding_test(
     (0.1301, 0.0291, 'exact')
     """
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, tolerance=tolerance)
-    samples = enough_pairs(x, y, axis, "hoeffding")
+    samples = enough_pairs(x, y, axis, "hoeffding", plan.nan_policy, by, counts)
     outcomes = run_test("association_test", samples, plan, ("hoeffding",), progress, executor)
     return outcomes.result(
         "Hoeffding's test of independence", "x and y are dependent", has_z=False, alternative=None

@@ -2,6 +2,8 @@
 
 from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypedDict, Unpack, overload
 
+import numpy as np
+
 from . import _core
 from ._errors import CONSTANT_VARIABLE, warn
 from ._inputs import (
@@ -13,10 +15,11 @@ from ._inputs import (
     paired,
     read,
     restore_axis,
+    with_labels,
     wrap,
     wrap_square,
 )
-from ._types import Container, Data, Floats, NanPolicy, Number, Plain
+from ._types import Container, Data, Floats, Labels, NanPolicy, Number, Plain
 
 Measure: TypeAlias = Literal["spearman", "kendall", "hoeffding"]
 
@@ -128,6 +131,8 @@ def bivariate_ecdf(
 
 class _AssociationOptions(TypedDict, total=False):
     measure: Measure
+    by: Labels | None
+    counts: Data | None
     axis: int | None
     nan_policy: NanPolicy
     workers: int | None
@@ -144,6 +149,8 @@ def association(
     y: "Data | None" = None,
     *,
     measure: Measure = "spearman",
+    by: Labels | None = None,
+    counts: "Data | None" = None,
     axis: int | None = 0,
     nan_policy: NanPolicy = "omit",
     workers: int | None = None,
@@ -157,6 +164,10 @@ def association(
         2-D and each of its slices along `axis` is a variable: by default, each column.
     measure : {"spearman", "kendall", "hoeffding"}
         Spearman's rho, Kendall's tau-b, or 30 times Hoeffding's D, which needs 5 pairs.
+    by : array_like or list of array_like, optional
+        One analysis for each label, in sorted or category order, along a new first axis.
+    counts : array_like, optional
+        How many times each pair occurs, as for `Samples`.
     axis : int or None
         The axis that holds the observations. None flattens `x` and `y`.
     nan_policy : {"omit", "propagate", "raise"}
@@ -186,20 +197,37 @@ def association(
     options.choice("measure", measure, Measure)
     settings = _settings(nan_policy, workers)
     if y is None:
+        if by is not None or counts is not None:
+            raise TypeError("by and counts need y; for several variables, pass them as the columns of x or y")
         result, met_constant = _matrix(x, measure, axis, settings)
     else:
-        samples = enough_pairs(x, y, axis, measure)
-        values, met_constant = _core.association(samples.arrays, measure, *settings)
+        samples = enough_pairs(x, y, axis, measure, nan_policy, by, counts)
+        values, met_constant = _core.association(samples.for_core, measure, *settings)
         result = values.reshape(samples.shape) if samples.shape else float(values[0])
     if met_constant:
         warn(*CONSTANT_VARIABLE)
     return result
 
 
-def enough_pairs(x: object, y: object, axis: object, measure: str) -> LinedUp:
+def enough_pairs(
+    x: object,
+    y: object,
+    axis: object,
+    measure: str,
+    nan_policy: str,
+    by: object,
+    counts: object,
+    strata: object = None,
+) -> LinedUp:
     """Line x and y up, and refuse them if they are too short for the measure."""
     samples = paired({"x": x, "y": y}, axis, allow_empty=True)
-    _check_length("x and y", samples.arrays[0].shape[-1], measure)
+    length = samples.arrays[0].shape[-1]
+    if not (by is None and counts is None and strata is None):
+        samples = with_labels(samples, {"x": x, "y": y}, nan_policy, by, strata, counts)
+        if samples.labels and samples.labels.counts is not None:
+            # A pair whose count is missing is there, as one with a missing value is.
+            length = int(np.nan_to_num(samples.labels.counts, nan=1).sum())
+    _check_length("x and y", length, measure)
     return samples
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ._records import Record, report, shown_label
+from ._records import report, shown_label
+from ._tables import Table, Tabular
 from ._types import Array, Floats
 
 _COLUMNS = (
@@ -21,7 +22,7 @@ _COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class GroupComparison(Record):
+class GroupComparison(Tabular):
     """What `compare_groups` found. Each table has one row for each group and a column for each feature.
 
     Attributes
@@ -94,17 +95,16 @@ class GroupComparison(Record):
         0     a        0          0.0     0.2
         1     b        0          1.0     0.2
         """
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas; install it, or use the result's arrays") from error
+        return super().to_frame()
+
+    def _table(self) -> Table:
         labels = {
             "group": np.repeat(self.groups, len(self.features)),
             "feature": np.tile(self.features, len(self.groups)),
         }
-        return pd.DataFrame(
-            labels | {name: np.broadcast_to(getattr(self, name), self.z.shape).flatten() for name in _COLUMNS}
-        )
+        return labels | {
+            name: np.broadcast_to(getattr(self, name), self.z.shape).flatten() for name in _COLUMNS
+        }
 
     def __str__(self) -> str:
         methods = " and ".join(np.unique(self.method))

@@ -2,10 +2,10 @@
 
 from typing import Literal, TypeAlias
 
-from ._inputs import options
+from ._inputs import Samples, options
 from ._location import shifted
 from ._results import TestResult
-from ._running import make_plan
+from ._running import Outcomes, make_plan
 from ._score_design import ScoreDesign, run_score_test, score_design
 from ._types import Alternative, Data, Executor, NanPolicy, Progress, Rng, SumMethod, TestTies, TwoSided
 
@@ -25,13 +25,14 @@ def ansari_bradley_design(ties: object, shift: object, decimals: object) -> Scor
     return score_design("ansari_bradley", ties, shift, decimals)
 
 
-def _hypothesis(design: ScoreDesign, alternative: str) -> str:
-    return f"{shifted('x', design.adjustment[0])} is {_COMPARISONS[alternative]} dispersed than y"
+def _hypothesis(outcomes: Outcomes, design: ScoreDesign, alternative: str) -> str:
+    x_name = shifted(outcomes.x, design.adjustment[0])
+    return f"{x_name} is {_COMPARISONS[alternative]} dispersed than {outcomes.y}"
 
 
 def siegel_tukey_test(
-    x: "Data",
-    y: "Data",
+    x: "Data | Samples",
+    y: "Data | None" = None,
     *,
     labels: Labeling = "classical",
     start: End = "low",
@@ -59,6 +60,7 @@ def siegel_tukey_test(
     ----------
     x, y : array_like
         Independent samples. The middle value of an odd pooled sample is kept.
+        Or one `Samples` in place of them.
     labels : {"classical", "alternating", "symmetric"}
         For eight values, 1 4 5 8 7 6 3 2; 1 3 5 7 8 6 4 2; or the mean of the latter and their
         mirror image.
@@ -95,12 +97,12 @@ def siegel_tukey_test(
     )
     design = siegel_tukey_design(labels, start, shift, decimals)
     outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
-    return outcomes.result("Siegel-Tukey test of dispersion", _hypothesis(design, alternative))
+    return outcomes.result("Siegel-Tukey test of dispersion", _hypothesis(outcomes, design, alternative))
 
 
 def ansari_bradley_test(
-    x: "Data",
-    y: "Data",
+    x: "Data | Samples",
+    y: "Data | None" = None,
     *,
     ties: TestTies = "average",
     shift: float = 0,
@@ -127,6 +129,7 @@ def ansari_bradley_test(
     ----------
     x, y : array_like
         Independent samples.
+        Or one `Samples` in place of them.
     ties : {"average", "midrank"}
         Equal values get the mean of their positions' scores, or the score of their mid-rank, as in
         R and SciPy. The two differ only for a tie across the middle.
@@ -161,4 +164,4 @@ def ansari_bradley_test(
     )
     design = ansari_bradley_design(ties, shift, decimals)
     outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
-    return outcomes.result("Ansari-Bradley test of dispersion", _hypothesis(design, alternative))
+    return outcomes.result("Ansari-Bradley test of dispersion", _hypothesis(outcomes, design, alternative))

@@ -1,18 +1,21 @@
 """Effect sizes, with confidence intervals."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from . import _core, _inputs
-from ._inputs import options
-from ._records import Record, report, shown
+from . import _core
+from ._inputs import UNNAMED, LinedUp, Samples, independent, options, two_samples
+from ._records import report, shown
 from ._running import Columns, shaped, sizes_in
-from ._types import Data, NanPolicy, Number
+from ._tables import Sliced, Table
+from ._types import Array, Data, NanPolicy, Number
+
+_NUMBERS = ("estimate", "low", "high", "confidence")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class EffectSize(Record):
+class EffectSize(Sliced):
     """An estimate with its interval. It unpacks as ``estimate, low, high, confidence``.
 
     Numbers are Python scalars for 1-D samples, and otherwise arrays with one entry for each slice.
@@ -29,6 +32,8 @@ class EffectSize(Record):
         The sizes used: one for each sample, or the number of pairs.
     measure : str
         What was estimated, in words.
+    groups, by, by_names, columns, data
+        As in `TestResult`.
 
     Examples
     --------
@@ -46,14 +51,27 @@ class EffectSize(Record):
     confidence: Number
     n: tuple[Any, ...]
     measure: str = ""
+    groups: tuple[Any, ...] | None = None
+    by: Array | None = None
+    by_names: tuple[Any, ...] = ()
+    # A frame gives a result that equals that of its array.
+    columns: tuple[Any, ...] | None = field(default=None, compare=False)
+    data: str = ""
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.estimate, self.low, self.high, self.confidence))
+
+    def _table(self) -> Table:
+        return self._with_labels({name: getattr(self, name) for name in _NUMBERS})
+
+    def _notes(self) -> list[str]:
+        return [self.data] if self.data else []
 
     def __str__(self) -> str:
         return report(
             self.measure,
             {
+                **self._label_lines(),
                 "n": ", ".join(map(shown, self.n)),
                 "estimate": shown(self.estimate),
                 "interval": f"{shown(self.low)} to {shown(self.high)}",
@@ -63,7 +81,7 @@ class EffectSize(Record):
 
 
 def hodges_lehmann(
-    x: "Data",
+    x: "Data | Samples",
     y: "Data | None" = None,
     *,
     paired: bool = False,
@@ -83,6 +101,8 @@ def hodges_lehmann(
     ----------
     x, y : array_like
         Numbers. Without `y`, the estimate is of the centre of `x`.
+        Or one `Samples` in place of them. It may have strata only with `paired`, to say which
+        rows are a pair.
     paired : bool
         Whether x and y were observed together. A pair with a missing value is missing.
     confidence : float
@@ -104,20 +124,26 @@ def hodges_lehmann(
     (3.0, 0.0, 7.0, 0.965)
     """
     paired = options.flag("paired", paired)
-    if paired and y is None:
+    is_one_sample = y is None and not isinstance(x, Samples)
+    if paired and is_one_sample:
         raise ValueError("paired=True needs y; for differences that are already taken, pass only x")
     checked = _checked(confidence, nan_policy, workers)
-    line_up = _inputs.paired if paired else _inputs.independent
-    samples = line_up({"x": x} if y is None else {"x": x, "y": y}, axis, "hodges_lehmann")
-    columns = _core.hodges_lehmann(samples.arrays, paired, *checked)
-    if paired or y is None:
-        return _effect(columns, samples.shape, 1, f"Hodges-Lehmann centre of {'x - y' if paired else 'x'}")
-    return _effect(columns, samples.shape, 2, "Hodges-Lehmann shift of x from y")
+    if is_one_sample:
+        samples = independent({"x": x}, axis, "hodges_lehmann")
+    else:
+        samples = two_samples(x, y, axis, nan_policy, "hodges_lehmann", paired)
+    columns = _core.hodges_lehmann(samples.for_core, paired, *checked)
+    x_name, y_name = map(samples.names.sample, (0, 1))
+    if paired or is_one_sample:
+        return _effect(
+            columns, samples, 1, f"Hodges-Lehmann centre of {x_name}{f' - {y_name}' if paired else ''}"
+        )
+    return _effect(columns, samples, 2, f"Hodges-Lehmann shift of {x_name} from {y_name}")
 
 
 def superiority(
-    x: "Data",
-    y: "Data",
+    x: "Data | Samples",
+    y: "Data | None" = None,
     *,
     confidence: float = 0.95,
     axis: int | None = 0,
@@ -130,6 +156,8 @@ def superiority(
     ----------
     x, y : array_like
         Independent samples. Only the order of their values matters.
+        Or one `Samples` in place of them. Its strata are averaged with the weights
+        nm/(n + m + 1), so only values of one stratum are compared.
     confidence : float
         The level of an approximate interval: normal on the logit scale, with Brunner and Munzel's
         variance, raised where heavy ties may hide rare values. Where that variance is zero, or a sample
@@ -148,9 +176,11 @@ def superiority(
     (0.857, 0.528, 0.97)
     """
     checked = _checked(confidence, nan_policy, workers)
-    samples = _inputs.independent({"x": x, "y": y}, axis)
-    columns = _core.superiority(samples.arrays, *checked)
-    return _effect(columns, samples.shape, 2, "Probability that x exceeds y, ties as halves")
+    samples = two_samples(x, y, axis, nan_policy)
+    columns = _core.superiority(samples.for_core, *checked)
+    x_name, y_name = map(samples.names.sample, (0, 1))
+    within = " within strata" if samples.is_stratified else ""
+    return _effect(columns, samples, 2, f"Probability that {x_name} exceeds {y_name}{within}, ties as halves")
 
 
 def _checked(confidence: object, nan_policy: object, workers: object) -> tuple[float, str, int | None]:
@@ -161,7 +191,9 @@ def _checked(confidence: object, nan_policy: object, workers: object) -> tuple[f
     )
 
 
-def _effect(found: Columns, shape: tuple[int, ...], samples: int, measure: str) -> EffectSize:
-    columns = shaped(found, shape)
-    numbers = {name: columns[name] for name in ("estimate", "low", "high", "confidence")}
-    return EffectSize(**numbers, n=sizes_in(columns)[:samples], measure=measure)
+def _effect(found: Columns, samples: LinedUp, sizes: int, measure: str) -> EffectSize:
+    columns = shaped(found, samples.shape)
+    fields = {name: columns[name] for name in _NUMBERS}
+    if samples.names is not UNNAMED:
+        fields |= samples.names.fields()
+    return EffectSize(**fields, n=sizes_in(columns)[:sizes], measure=measure)

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from ._inputs import independent
+from ._inputs import Samples, several_samples
 from ._results import TestResult
 from ._running import Plan, make_plan, run_test
-from ._score_design import ScoreDesign
+from ._score_design import ScoreDesign, check_strata
 from ._types import Data, Executor, Method, NanPolicy, Progress, Rng
+
+_UNADJUSTED = (0.0, None)
 
 
 def kruskal_wallis_test(
-    *samples: "Data",
+    *samples: "Data | Samples",
     method: Method = "auto",
     tolerance: float | None = None,
     n_resamples: int | None = None,
@@ -29,7 +31,10 @@ def kruskal_wallis_test(
     Parameters
     ----------
     *samples : array_like
-        Two or more independent samples. They broadcast over the axes other than `axis`.
+        Two or more independent samples. They broadcast over the axes other than `axis`. Or one
+        `Samples`. With its strata, the statistic is the chi-square form of the groups' score sums
+        under their covariance given the ties and the strata. Mid-ranks then weigh
+        1/(stratum size + 1), and on complete blocks this is Friedman's test.
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         "exact" is the permutation distribution given the ties. It reaches three samples of 20 or
         four of 6, and much larger ones with few distinct values; past its limit it raises
@@ -41,7 +46,8 @@ def kruskal_wallis_test(
     Returns
     -------
     TestResult
-        Also with `df`, the number of samples less one. NaN where a sample has only missing values.
+        Also with `groups`, `mean_ranks` and `df`, the number of samples less one.
+        NaN where a sample has only missing values.
 
     Examples
     --------
@@ -50,11 +56,12 @@ def kruskal_wallis_test(
     (6.46, 2, 0.0227, 'exact')
     """
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
-    return run_k_sample_test("Kruskal-Wallis test", "rank", samples, axis, plan, progress, executor)
+    design = ScoreDesign("rank", None, "average", _UNADJUSTED, weighs_strata=True)
+    return run_k_sample_test("Kruskal-Wallis test", design, samples, axis, plan, progress, executor)
 
 
 def van_der_waerden_test(
-    *samples: "Data",
+    *samples: "Data | Samples",
     method: Method = "auto",
     tolerance: float | None = None,
     n_resamples: int | None = None,
@@ -73,7 +80,9 @@ def van_der_waerden_test(
     Parameters
     ----------
     *samples : array_like
-        Two or more independent samples. They broadcast over the axes other than `axis`.
+        Two or more independent samples. They broadcast over the axes other than `axis`. Or one
+        `Samples`. With its strata, the statistic is the chi-square form of the groups' score sums
+        under their covariance given the ties and the strata.
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         As for `kruskal_wallis_test`. Without ties, "exact" reaches about three samples of 6.
     tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
@@ -82,7 +91,7 @@ def van_der_waerden_test(
     Returns
     -------
     TestResult
-        Also with `df`, the number of samples less one.
+        Also with `groups`, `mean_ranks` and `df`, the number of samples less one.
 
     Examples
     --------
@@ -91,33 +100,27 @@ def van_der_waerden_test(
     (6.369, 2, 0.022, 'exact')
     """
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
-    return run_k_sample_test(
-        "Van der Waerden's test", "van_der_waerden", samples, axis, plan, progress, executor
-    )
+    design = ScoreDesign("van_der_waerden", None, "average", _UNADJUSTED)
+    return run_k_sample_test("Van der Waerden's test", design, samples, axis, plan, progress, executor)
+
+
+def refuse_two_sample_options(design: ScoreDesign, alternative: object, two_sided: object) -> None:
+    if (*design.adjustment, alternative, two_sided) != (*_UNADJUSTED, "two-sided", "distance"):
+        raise ValueError("shift, decimals, alternative and two_sided are for two samples only")
 
 
 def run_k_sample_test(
     test: str,
-    scores: str,
-    data: "tuple[Data, ...]",
+    design: ScoreDesign,
+    data: tuple[object, ...],
     axis: object,
     plan: Plan,
     progress: object,
     executor: "Executor | None",
 ) -> TestResult:
-    if len(data) < 2:
-        raise ValueError(
-            f"samples must be at least two, as separate arguments (unpack a list with *); got {len(data)}"
-        )
-    samples = independent({f"samples[{index}]": each for index, each in enumerate(data)}, axis)
-    outcomes = run_test(
-        "k_sample_test",
-        samples,
-        plan,
-        (ScoreDesign(scores, None, "average", (0.0, None), weighs_strata=scores == "rank"),),
-        progress,
-        executor,
-    )
+    samples = check_strata(design, several_samples(data, axis, plan.nan_policy, design.arithmetic))
+    outcomes = run_test("k_sample_test", samples, plan, (design,), progress, executor)
     hypothesis = "some samples tend to be larger than others"
-    df = np.full(samples.shape, len(data) - 1) if samples.shape else len(data) - 1
+    df, most = outcomes["df"], len(samples.names.groups or data) - 1
+    df = np.fmin(df, most).astype(np.int64) if samples.shape else int(df if df < most else most)
     return outcomes.result(test, hypothesis, has_z=False, alternative=None, two_sided=None, df=df)

@@ -1,6 +1,7 @@
 """Two-sample tests of location, and of any sum of scores."""
 
-from ._inputs import options
+from ._inputs import Samples, has_several_groups, options, third_argument
+from ._k_sample import refuse_two_sample_options, run_k_sample_test
 from ._results import TestResult
 from ._running import make_plan
 from ._score_design import ScoreDesign, run_score_test, score_design
@@ -9,6 +10,7 @@ from ._types import (
     Data,
     Executor,
     Labels,
+    Method,
     NanPolicy,
     Progress,
     Rng,
@@ -26,15 +28,14 @@ def shifted(name: str, shift: float) -> str:
     return f"{name} {'-' if shift > 0 else '+'} {abs(shift):g}" if shift else name
 
 
-def rank_sum_design(shift: object, decimals: object, continuity: object, strata: object) -> ScoreDesign:
-    if options.flag("continuity", continuity) and strata is not None:
-        raise ValueError("continuity=True has no meaning with strata, whose scores move in unequal steps")
-    return score_design("rank", "average", shift, decimals, continuity=bool(continuity), weighs_strata=True)
+def rank_sum_design(shift: object, decimals: object, continuity: object) -> ScoreDesign:
+    continuity = options.flag("continuity", continuity)
+    return score_design("rank", "average", shift, decimals, continuity=continuity, weighs_strata=True)
 
 
 def rank_sum_test(
-    x: "Data",
-    y: "Data",
+    x: "Data | Samples",
+    y: "Data | None" = None,
     *,
     shift: float = 0,
     decimals: int | None = None,
@@ -61,6 +62,7 @@ def rank_sum_test(
     ----------
     x, y : array_like
         Independent samples. They broadcast over the axes other than `axis`.
+        Or one `Samples` in place of them.
     shift : float
         Taken off `x` before ranking.
     decimals : int, optional
@@ -112,17 +114,18 @@ def rank_sum_test(
     plan = make_plan(
         SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
     )
-    design = rank_sum_design(shift, decimals, continuity, strata)
+    design = rank_sum_design(shift, decimals, continuity)
     outcomes = run_score_test(x, y, design, strata, axis, plan, progress, executor)
-    hypothesis = f"{shifted('x', design.adjustment[0])} tends to be {COMPARISONS[alternative]} than y"
-    if strata is not None:
-        return outcomes.result("van Elteren's stratified rank-sum test", f"{hypothesis}, within strata")
+    x_name = shifted(outcomes.x, design.adjustment[0])
+    hypothesis = f"{x_name} tends to be {COMPARISONS[alternative]} than {outcomes.y}"
+    if outcomes.samples.is_stratified:
+        return outcomes.result("van Elteren's stratified rank-sum test", hypothesis)
     return outcomes.result("Wilcoxon-Mann-Whitney rank-sum test", hypothesis, u=outcomes["u"])
 
 
 def score_test(
-    x: "Data",
-    y: "Data",
+    x: "Data | Samples",
+    y: "Data | Scores | None" = None,
     scores: "Scores" = "van_der_waerden",
     *,
     ties: TestTies = "average",
@@ -143,12 +146,15 @@ def score_test(
 ) -> TestResult:
     """Test two samples by the sum of x's scores.
 
-    Under the null hypothesis ``x - shift`` and `y` come from one distribution.
+    Under the null hypothesis ``x - shift`` and `y` come from one distribution. For a `Samples` of
+    three or more groups the statistic is the chi-square form of their score sums, as in
+    `kruskal_wallis_test`.
 
     Parameters
     ----------
     x, y : array_like
         Independent samples.
+        Or one `Samples` in place of them.
     scores : str or array_like
         A kind of `score_table`, an array with one score for each sorted position of the pooled
         values, smallest first, or "identity" for the values themselves.
@@ -173,15 +179,19 @@ def score_test(
     >>> round(result.pvalue, 4), result.method
     (0.7879, 'exact')
     """
+    y, scores = third_argument(x, y, "scores", scores, "van_der_waerden")
+    design, name = score_design(scores, ties, shift, decimals), scores if isinstance(scores, str) else "given"
+    if has_several_groups(x) and strata is None:
+        refuse_two_sample_options(design, alternative, two_sided)
+        plan = make_plan(
+            Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance
+        )
+        title = f"Test of several samples on {name} scores"
+        return run_k_sample_test(title, design, (x,), axis, plan, progress, executor)
     plan = make_plan(
         SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
     )
-    design = score_design(scores, ties, shift, decimals)
     outcomes = run_score_test(x, y, design, strata, axis, plan, progress, executor)
-    name = scores if isinstance(scores, str) else "given"
-    hypothesis = (
-        f"the scores of {shifted('x', design.adjustment[0])} tend to be {COMPARISONS[alternative]} than y's"
-    )
-    return outcomes.result(
-        f"Two-sample test on {name} scores", hypothesis + ("" if strata is None else ", within strata")
-    )
+    x_name = shifted(outcomes.x, design.adjustment[0])
+    hypothesis = f"the scores of {x_name} tend to be {COMPARISONS[alternative]} than {outcomes.y}'s"
+    return outcomes.result(f"Two-sample test on {name} scores", hypothesis)

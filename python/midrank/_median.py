@@ -1,6 +1,7 @@
 """Mood's median test."""
 
-from ._k_sample import run_k_sample_test
+from ._inputs import Samples, has_several_groups
+from ._k_sample import refuse_two_sample_options, run_k_sample_test
 from ._location import COMPARISONS, shifted
 from ._results import TestResult
 from ._running import make_plan
@@ -9,8 +10,8 @@ from ._types import Alternative, Data, Executor, Method, NanPolicy, Progress, Rn
 
 
 def median_test(
-    x: "Data",
-    y: "Data",
+    x: "Data | Samples",
+    y: "Data | None" = None,
     *more: "Data",
     shift: float = 0,
     decimals: int | None = None,
@@ -37,6 +38,7 @@ def median_test(
     ----------
     x, y, *more : array_like
         Independent samples.
+        Or one `Samples` in place of them.
     shift, decimals, alternative, two_sided
         As for `rank_sum_test`; for two samples only.
     method, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
@@ -53,17 +55,16 @@ def median_test(
     (4.0, 0.1032)
     """
     name, design = "Mood's median test", score_design("median", "average", shift, decimals)
-    if more:
-        if (*design.adjustment, alternative, two_sided) != (0, None, "two-sided", "distance"):
-            raise ValueError("shift, decimals, alternative and two_sided are for two samples only")
+    if more or has_several_groups(x):
+        refuse_two_sample_options(design, alternative, two_sided)
         plan = make_plan(
             Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance
         )
-        return run_k_sample_test(name, "median", (x, y, *more), axis, plan, progress, executor)
+        data = (x,) if y is None and not more else (x, y, *more)
+        return run_k_sample_test(name, design, data, axis, plan, progress, executor)
     plan = make_plan(
         SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
     )
     outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
-    return outcomes.result(
-        name, f"{shifted('x', design.adjustment[0])} has a {COMPARISONS[alternative]} median than y"
-    )
+    x_name = shifted(outcomes.x, design.adjustment[0])
+    return outcomes.result(name, f"{x_name} has a {COMPARISONS[alternative]} median than {outcomes.y}")

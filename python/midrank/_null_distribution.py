@@ -7,13 +7,14 @@ from typing import Any, Literal, TypeAlias, Unpack
 import numpy as np
 
 from . import _core
-from ._inputs import LinedUp, independent, read
+from ._inputs import LinedUp, Samples, independent, read, two_samples
 from ._inputs import options as check
 from ._named_tests import TESTS, AnyTest, NullOptions, sample_sizes
-from ._records import Record, as_number, report, shown
+from ._records import as_number, report, shown
 from ._running import issue_warning
-from ._score_design import ScoreDesign, with_strata
+from ._score_design import ScoreDesign, scored_samples
 from ._signed_rank import one_or_paired
+from ._tables import Table, Tabular
 from ._types import Data, Floats, Number, Rng
 
 Side: TypeAlias = Literal["upper", "lower"]
@@ -27,7 +28,7 @@ _MAX_DRAWS = 10**8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class NullDistribution(Record):
+class NullDistribution(Tabular):
     """The distribution of a statistic T under the null hypothesis.
 
     Attributes
@@ -159,6 +160,9 @@ class NullDistribution(Record):
         before[-1] = after[-1] = 1
         return before, after[::-1]
 
+    def _table(self) -> Table:
+        return {"value": self.values, "probability": self.probabilities}
+
     def __str__(self) -> str:
         return report(
             f"Null distribution of the {self.test} statistic" if self.test else "Null distribution",
@@ -173,7 +177,7 @@ class NullDistribution(Record):
 
 def null_distribution(
     test: AnyTest,
-    x: "Data | None" = None,
+    x: "Data | Samples | None" = None,
     y: "Data | None" = None,
     *,
     sizes: int | tuple[int, int] | None = None,
@@ -189,7 +193,7 @@ def null_distribution(
     test : {"rank_sum", "score", "siegel_tukey", "ansari_bradley", "smirnov", "signed_rank"}
         The test's name without ``_test``.
     x, y : array_like, optional
-        The data, in one dimension, as that test takes them.
+        The data, in one dimension, as that test takes them; or one `Samples`, without ``by``.
     sizes : (int, int) or int, optional
         In place of data, the sizes of samples without ties; one size for "signed_rank".
     method : {"exact", "monte_carlo"}
@@ -223,16 +227,14 @@ def null_distribution(
     if x is None:
         x, y = _untied(sizes, is_paired, settings)
     if is_paired:
-        samples = _one_slice(one_or_paired(x, y, settings["axis"]))
+        samples = _one_slice(one_or_paired(x, y, settings["axis"], plan.nan_policy))
         table, warning = _core.signed_rank_null(samples.for_core, plan, design)
     else:
-        if y is None:
-            raise TypeError(f"y is needed: test={test!r} compares two samples")
-        is_sum = isinstance(design, ScoreDesign)
-        arithmetic = design.arithmetic if is_sum else check.arithmetic_reason(design)
-        samples = _one_slice(independent({"x": x, "y": y}, settings["axis"], arithmetic))
-        samples = with_strata(design, settings.get("strata"), x, y, samples)
-        table, warning = _core.two_sample_null(samples.for_core, plan, design)
+        if isinstance(design, ScoreDesign):
+            samples = scored_samples(x, y, design, settings.get("strata"), settings["axis"], plan.nan_policy)
+        else:
+            samples = two_samples(x, y, settings["axis"], plan.nan_policy, check.arithmetic_reason(design))
+        table, warning = _core.two_sample_null(_one_slice(samples).for_core, plan, design)
     issue_warning(warning)
     return _from_table(table, test, draws if method == "monte_carlo" else None)
 
@@ -250,6 +252,8 @@ def _untied(sizes: object, is_paired: bool, settings: dict[str, Any]) -> tuple[F
 
 
 def _one_slice(samples: LinedUp) -> LinedUp:
+    if samples.names.by is not None:
+        raise ValueError("by gives several analyses, and a null distribution is that of one; leave it out")
     for sample in samples.samples if samples.shape else ():
         if sample.values.ndim > 1:
             raise ValueError(f"{sample.name} must have one dimension here; got shape {sample.values.shape}")

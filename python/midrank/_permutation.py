@@ -6,15 +6,14 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from . import _inputs
-from ._inputs import options
+from ._inputs import Samples, has_several_groups, options, several_samples, third_argument, two_samples
 from ._inputs.arrays import is_masked
 from ._location import COMPARISONS
 from ._results import TestResult
 from ._running import make_plan, run_test
 from ._types import Alternative, Data, Executor, Floats, NanPolicy, Progress, Rng, SumMethod, TwoSided
 
-NamedStatistic: TypeAlias = Literal["mean", "median", "std", "iqr", "welch"]
+NamedStatistic: TypeAlias = Literal["mean", "median", "std", "iqr", "welch", "anova"]
 StatisticFunction: TypeAlias = Callable[..., Any]
 
 _MEASURES = {
@@ -23,13 +22,14 @@ _MEASURES = {
     "std": "standard deviation",
     "iqr": "interquartile range",
     "welch": "mean",
+    "anova": "mean",
 }
 _SIGNS = {"two-sided": "positive or negative", "greater": "positive", "less": "negative"}
 
 
 def permutation_test(
-    x: "Data",
-    y: "Data",
+    x: "Data | Samples",
+    y: "Data | StatisticFunction | None" = None,
     statistic: NamedStatistic | StatisticFunction = "mean",
     *,
     paired: bool = False,
@@ -45,7 +45,7 @@ def permutation_test(
     rng: "Rng" = None,
     workers: int | None = None,
 ) -> TestResult:
-    """Test two samples by any statistic, against its values when the observations are exchanged.
+    """Test samples by any statistic, against its values when the observations are exchanged.
 
     Under the null hypothesis x and y come from one distribution or, if `paired`, the two members of
     each pair are exchangeable. Values of the statistic that are equal on paper count as equal.
@@ -54,13 +54,17 @@ def permutation_test(
     ----------
     x, y : array_like
         Numbers. They broadcast over the axes other than `axis`.
-    statistic : {"mean", "median", "std", "iqr", "welch"} or callable
+        Or one `Samples` in place of them, which `statistic` may follow at once. Values are
+        permuted within its strata; with `paired`, these say which rows are a pair.
+    statistic : {"mean", "median", "std", "iqr", "welch", "anova"} or callable
         x's mean, median, standard deviation (``ddof=1``) or interquartile range (NumPy's linear
         quantiles) less y's, or Welch's t ratio. With `paired`, the mean or the median of ``x - y``.
+        "anova" is the F ratio of two or more groups, of which large values reject.
 
         A function ``f(x, y, axis)`` gets two float64 arrays with one rearrangement in each row, and
         returns the statistic of each row. It must not depend on the order within a sample. It runs
-        on the calling thread, on some 65,000 values at a time.
+        on the calling thread, on some 65,000 values at a time. For a `Samples` of several groups it is
+        ``f(*samples, axis)``.
     paired : bool
         Swap the members of each pair, instead of dealing out the pooled values.
     alternative : {"two-sided", "greater", "less"}
@@ -90,7 +94,17 @@ def permutation_test(
     0.0631
     """
     paired = options.flag("paired", paired)
-    name = _check_statistic(statistic, paired)
+    y, statistic = third_argument(x, y, "statistic", statistic, "mean")
+    name, is_several = _check_statistic(statistic, paired), has_several_groups(x) and not paired
+    if is_several and name not in (None, "anova"):
+        raise ValueError(
+            f"statistic={name!r} compares two groups; for more, use 'anova' or a function of "
+            "(*samples, axis), or choose two with order"
+        )
+    if name == "anova":
+        if alternative not in ("two-sided", "greater") or two_sided is not None:
+            raise ValueError("alternative and two_sided do not apply to statistic='anova': a large F rejects")
+        alternative = "greater"
     if two_sided is None:
         two_sided = "distance" if name == "mean" else "double"
     plan = make_plan(
@@ -100,24 +114,31 @@ def permutation_test(
         raise ValueError(
             f"method={method!r} is for statistic='mean' only; use 'auto', 'exact' or 'monte_carlo'"
         )
-    samples = (_inputs.paired if paired else _inputs.independent)({"x": x, "y": y}, axis, "permutation_test")
-    for sample, values in zip("xy", samples.arrays, strict=True):
+    if is_several:
+        samples = several_samples((x,), axis, plan.nan_policy, "permutation_test")
+    else:
+        samples = two_samples(x, y, axis, plan.nan_policy, "permutation_test", paired)
+    for sample, values in zip("xy", samples.arrays, strict=True) if samples.labels is None else ():
         if name in ("std", "welch") and values.shape[-1] < 2:
             raise ValueError(f"{sample} must have at least 2 values for statistic={name!r}; it has 1")
     design: object = name
     if callable(statistic):
-        design, plan = _CheckedFunction(statistic, _names_axis(statistic)), plan._replace(workers=1)
+        names_axis = _names_axis(statistic, len(samples.names.groups or "xy"))
+        design, plan = _CheckedFunction(statistic, names_axis), plan._replace(workers=1)
     outcomes = run_test("permutation_test", samples, plan, (design, paired), progress, executor)
     title = f"{'Paired permutation' if paired else 'Permutation'} test"
     if name is None:
         return outcomes.result(
             title, f"the statistic is {COMPARISONS[alternative]} than by chance", has_z=False
         )
+    if name == "anova":
+        hypothesis = "some samples have larger means than others"
+        return outcomes.result(f"{title} of the F ratio", hypothesis, has_z=False, alternative=None)
     measure = _MEASURES[name]
     if paired:
-        hypothesis = f"the {measure} of x - y is {_SIGNS[alternative]}"
+        hypothesis = f"the {measure} of {outcomes.x} - {outcomes.y} is {_SIGNS[alternative]}"
     else:
-        hypothesis = f"x has a {COMPARISONS[alternative]} {measure} than y"
+        hypothesis = f"{outcomes.x} has a {COMPARISONS[alternative]} {measure} than {outcomes.y}"
     subject = "Welch's t" if name == "welch" else f"the {measure}"
     return outcomes.result(f"{title} of {subject}", hypothesis, has_z=name == "mean")
 
@@ -135,10 +156,10 @@ def _check_statistic(statistic: object, paired: bool) -> str | None:
     )
 
 
-def _names_axis(function: StatisticFunction) -> bool:
+def _names_axis(function: StatisticFunction, samples: int) -> bool:
     """Whether ``axis`` can be passed by name, as functions written for SciPy may need."""
     try:
-        inspect.signature(function).bind(None, None, axis=-1)
+        inspect.signature(function).bind(*[None] * samples, axis=-1)
     except (TypeError, ValueError):
         return False
     return True

@@ -11,8 +11,9 @@ from ._errors import TooLargeError, warn
 from ._inputs import options as check
 from ._inputs import read
 from ._named_tests import TESTS, PowerOptions, TwoSampleTest, sample_sizes
-from ._records import Record, as_number, report, shown
+from ._records import as_number, report, shown
 from ._running import check_progress, issue_warning, reporting
+from ._tables import Table, Tabular
 from ._types import Alternative, Array, Data, Floats, Number, Progress, Rng
 
 _MAX_SIZE = 10**8
@@ -20,7 +21,7 @@ _MAX_STATISTICS = 10**8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PowerResult(Record):
+class PowerResult(Tabular):
     """How often a test rejected in simulated experiments.
 
     Numbers are Python scalars for one shift, and otherwise arrays of the shape of `shift`.
@@ -59,6 +60,9 @@ class PowerResult(Record):
     alpha: float
     alternative: str
     sizes: tuple[int, ...]
+
+    def _table(self) -> Table:
+        return {name: np.ravel(getattr(self, name)) for name in ("shift", "power", "standard_error")}
 
     def __str__(self) -> str:
         return report(

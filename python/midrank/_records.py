@@ -9,6 +9,9 @@ import numpy as np
 
 from ._types import Array, Number
 
+_MAY_HOLD_ARRAYS = frozenset({tuple, np.ndarray})
+_LABELS_SHOWN = 8
+
 
 class Record:
     """For frozen dataclasses: read-only arrays, equality by value, and lasting pickles.
@@ -22,9 +25,10 @@ class Record:
 
     def __post_init__(self) -> None:
         for value in self.__dict__.values():
-            for part in value if type(value) is tuple else (value,):
-                if type(part) is np.ndarray:
-                    part.flags.writeable = False
+            if type(value) in _MAY_HOLD_ARRAYS:
+                for part in value if type(value) is tuple else (value,):
+                    if type(part) is np.ndarray:
+                        part.flags.writeable = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
@@ -36,7 +40,8 @@ class Record:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return NotImplemented
-        return all(map(_same, self.__getstate__().values(), other.__getstate__().values()))
+        names = [field.name for field in fields(self) if field.compare]  # type: ignore[arg-type]
+        return all(_same(getattr(self, name), getattr(other, name)) for name in names)
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -46,6 +51,8 @@ class Record:
 
 
 def _same(first: Any, second: Any) -> bool:
+    if type(first) is type(second) is tuple:
+        return len(first) == len(second) and all(map(_same, first, second))
     first, second = np.asarray(first), np.asarray(second)
     can_be_nan = first.dtype.kind in "fMm" and second.dtype.kind == first.dtype.kind
     return bool(np.array_equal(first, second, equal_nan=can_be_nan))
@@ -81,6 +88,12 @@ def shown_label(label: Any, always_quoted: bool = False) -> str:
     return text if is_word and not always_quoted else repr(text)
 
 
+def shown_labels(labels: Any, always_quoted: bool = False) -> str:
+    """The first few of some labels."""
+    first = [shown_label(label, always_quoted) for label in labels[:_LABELS_SHOWN]]
+    return ", ".join(first + ["..."] * (len(labels) > _LABELS_SHOWN))
+
+
 def _shown_array(values: Array, show: Callable[[Any], str]) -> str:
     formatter: Any = {"all": show}
     text = np.array2string(values, max_line_width=10**6, threshold=6, edgeitems=2, formatter=formatter)
@@ -89,7 +102,7 @@ def _shown_array(values: Array, show: Callable[[Any], str]) -> str:
 
 def report(title: str, lines: dict[str, str | None]) -> str:
     """A title over aligned lines; those that are None are left out."""
-    width = max(map(len, lines))
+    width = max(len(name) for name, text in lines.items() if text is not None)
     return "\n".join(
         [title, *(f"  {name:<{width}}  {text}" for name, text in lines.items() if text is not None)]
     )

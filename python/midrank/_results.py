@@ -2,22 +2,37 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
 from . import _core
 from ._inputs import options
-from ._records import Record, as_number, report, shown
+from ._records import as_number, report, shown
+from ._tables import Sliced, Table
 from ._types import Array, Number
+
+_COLUMNS = (
+    "n_incomplete_strata",
+    "statistic",
+    "u",
+    "location",
+    "df",
+    "z",
+    "pvalue",
+    "log_pvalue",
+    "log_pvalue_error",
+    "method",
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class TestResult(Record):
+class TestResult(Sliced):
     """What a test found. It unpacks as ``statistic, pvalue`` and prints as a short report.
 
     Numbers are Python scalars for 1-D samples, and otherwise arrays with one entry for each slice.
+    With ``by``, their first axis has an entry for each label.
 
     Attributes
     ----------
@@ -54,6 +69,16 @@ class TestResult(Record):
         For `smirnov_test`, the smallest point where the statistic is reached, in the data's type.
     n_incomplete_strata : int or None
         How many strata hold only one of the samples, and so add nothing; None if there are none.
+    groups : tuple or None
+        The samples' labels, from a `Samples`. A test of several bare samples numbers them from 0.
+    mean_ranks : tuple of float, or None
+        For tests of several samples, each one's mean mid-rank. With strata, ranks are taken within them.
+    by : ndarray or None
+        The labels of ``by``, which are tuples if it had several columns.
+    by_names, columns : tuple
+        The names of the columns of ``by``; and those of the slices, or None.
+    data : str
+        Which columns were analysed, in words.
     test, hypothesis : str
         The test's name and its alternative, in words.
 
@@ -90,6 +115,13 @@ class TestResult(Record):
     hypothesis: str = ""
     log_pvalue_error: Number = math.nan  # type: ignore[assignment]
     n_incomplete_strata: int | Array | None = None
+    mean_ranks: tuple[Any, ...] | None = None
+    groups: tuple[Any, ...] | None = None
+    by: Array | None = None
+    by_names: tuple[Any, ...] = ()
+    # A frame gives a result that equals that of its array.
+    columns: tuple[Any, ...] | None = field(default=None, compare=False)
+    data: str = ""
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.statistic, self.pvalue))
@@ -143,7 +175,9 @@ class TestResult(Record):
             self.test,
             {
                 "alternative": self.hypothesis,
+                **self._label_lines(),
                 "n": ", ".join(map(shown, self.n)),
+                "mean ranks": ", ".join(shown(each, 4) for each in self.mean_ranks or ()) or None,
                 "strata": self._strata_text(),
                 "statistic": shown(self.statistic),
                 **{
@@ -155,6 +189,19 @@ class TestResult(Record):
                 "method": self._methods() + self._resamples_text(),
             },
         )
+
+    def _table(self) -> Table:
+        mean_ranks = self._for_each_sample("mean_rank", self.mean_ranks) if self.mean_ranks else {}
+        return self._with_labels(mean_ranks | {name: getattr(self, name) for name in _COLUMNS})
+
+    def _shown_table(self) -> Table:
+        table = self._table()
+        logs, _ = table.pop("log_pvalue"), table.pop("log_pvalue_error")
+        # Only a p-value that underflows needs its logarithm.
+        return table | {"log_pvalue": logs} if (logs < -700).any() else table
+
+    def _notes(self) -> list[str]:
+        return [note for note in (self.data, f"Alternative: {self.hypothesis}") if note]
 
     def _strata_text(self) -> str | None:
         count = self.n_incomplete_strata

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ._inputs import LinedUp, RowLabels, independent, options, read, stratum_codes
+from ._inputs import LinedUp, RowLabels, Samples, options, read, stratum_codes, two_samples
 from ._running import Outcomes, Plan, run_test
 from ._types import Array, Executor, ScoreKind, TestTies
 
@@ -54,12 +54,23 @@ def score_design(
     return ScoreDesign(kind, table, ties, adjustment, descending, continuity, weighs_strata)
 
 
-def with_strata(design: ScoreDesign, strata: object, x: object, y: object, samples: LinedUp) -> LinedUp:
-    if strata is None:
-        return samples
-    if design.table is not None:
+def check_strata(design: ScoreDesign, samples: LinedUp) -> LinedUp:
+    if samples.is_stratified and design.table is not None:
         raise ValueError("scores must be a name when strata are given: an array fits only one size")
-    return samples._replace(labels=RowLabels("samples", strata=stratum_codes(strata, x, y, samples)))
+    if samples.is_stratified and design.continuity:
+        raise ValueError("continuity=True has no meaning with strata, whose scores move in unequal steps")
+    return samples
+
+
+def scored_samples(
+    x: object, y: object, design: ScoreDesign, strata: object, axis: object, nan_policy: str
+) -> LinedUp:
+    if strata is not None and isinstance(x, Samples):
+        raise TypeError("strata must be given to Samples itself, and not beside it")
+    samples = two_samples(x, y, axis, nan_policy, design.arithmetic)
+    if strata is not None:
+        samples = samples._replace(labels=RowLabels("samples", strata=stratum_codes(strata, x, y, samples)))
+    return samples if samples.labels is None else check_strata(design, samples)
 
 
 def run_score_test(
@@ -72,6 +83,5 @@ def run_score_test(
     progress: object,
     executor: "Executor | None",
 ) -> Outcomes:
-    samples = independent({"x": x, "y": y}, axis, design.arithmetic)
-    samples = with_strata(design, strata, x, y, samples)
+    samples = scored_samples(x, y, design, strata, axis, plan.nan_policy)
     return run_test("score_test", samples, plan, (design,), progress, executor)

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple, TypeAlias
 
-from ._inputs import LinedUp, options, paired
+from ._inputs import LinedUp, Samples, options, paired, two_samples
 from ._location import COMPARISONS
 from ._results import TestResult
 from ._running import make_plan, run_test
@@ -27,12 +27,14 @@ def signed_rank_design(
     )
 
 
-def one_or_paired(x: object, y: object, axis: object) -> LinedUp:
-    return paired({"x": x} if y is None else {"x": x, "y": y}, axis, "the signed-rank test")
+def one_or_paired(x: object, y: object, axis: object, nan_policy: str) -> LinedUp:
+    if y is None and not isinstance(x, Samples):
+        return paired({"x": x}, axis, "the signed-rank test")
+    return two_samples(x, y, axis, nan_policy, "the signed-rank test", is_paired=True)
 
 
 def signed_rank_test(
-    x: "Data",
+    x: "Data | Samples",
     y: "Data | None" = None,
     *,
     zeros: Zeros = "pratt",
@@ -60,6 +62,7 @@ def signed_rank_test(
     ----------
     x, y : array_like
         Paired numbers; a pair with a missing value is missing. Without `y`, `x` holds the differences.
+        Or one `Samples` in place of them, whose strata say which rows are a pair.
     zeros : {"pratt", "drop"}
         Zero differences are ranked and then dropped, or dropped first, as in R and SciPy.
     shift : float
@@ -86,7 +89,8 @@ def signed_rank_test(
         SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
     )
     design = signed_rank_design(zeros, shift, decimals, continuity)
-    outcomes = run_test("signed_rank_test", one_or_paired(x, y, axis), plan, (design,), progress, executor)
-    differences = "x" if y is None else "x - y"
+    samples = one_or_paired(x, y, axis, plan.nan_policy)
+    outcomes = run_test("signed_rank_test", samples, plan, (design,), progress, executor)
+    differences = "x" if y is None and samples.labels is None else f"{outcomes.x} - {outcomes.y}"
     hypothesis = f"{differences} tends to be {COMPARISONS[alternative]} than {design.adjustment[0]:g}"
     return outcomes.result("Wilcoxon signed-rank test", hypothesis)

@@ -1,6 +1,6 @@
 """The two-sample test of any difference."""
 
-from ._inputs import independent, options
+from ._inputs import Samples, options, sources, two_samples
 from ._inputs.lookup import values_at
 from ._location import shifted
 from ._results import TestResult
@@ -8,15 +8,15 @@ from ._running import make_plan, run_test
 from ._types import Alternative, Data, Executor, Method, NanPolicy, Progress, Rng
 
 _HYPOTHESES = {
-    "two-sided": "{} and y differ in distribution",
-    "greater": "{} tends to be larger than y",
-    "less": "{} tends to be smaller than y",
+    "two-sided": "{} and {} differ in distribution",
+    "greater": "{} tends to be larger than {}",
+    "less": "{} tends to be smaller than {}",
 }
 
 
 def smirnov_test(
-    x: "Data",
-    y: "Data",
+    x: "Data | Samples",
+    y: "Data | None" = None,
     *,
     shift: float = 0,
     decimals: int | None = None,
@@ -40,6 +40,7 @@ def smirnov_test(
     ----------
     x, y : array_like
         Independent samples. Only the order of their values matters.
+        Or one `Samples` in place of them, without strata.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that x tends to be larger, and its statistic is sup (F_y - F_x). SciPy and R
         speak of the distribution function instead, so they call this alternative "less".
@@ -63,11 +64,11 @@ def smirnov_test(
     """
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, alternative, tolerance=tolerance)
     adjustment = options.adjustment(shift, decimals)
-    data, arithmetic = {"x": x, "y": y}, options.arithmetic_reason(adjustment)
-    samples = independent(data, axis, arithmetic)
+    data, arithmetic = sources(x, y), options.arithmetic_reason(adjustment)
+    samples = two_samples(x, y, axis, plan.nan_policy, arithmetic)
     outcomes = run_test("smirnov_test", samples, plan, (adjustment,), progress, executor)
     location = outcomes["adjusted_location"] if arithmetic else values_at(data, samples, outcomes["row"])
-    hypothesis = _HYPOTHESES[alternative].format(shifted("x", adjustment[0]))
+    hypothesis = _HYPOTHESES[alternative].format(shifted(outcomes.x, adjustment[0]), outcomes.y)
     return outcomes.result(
         "Smirnov two-sample test", hypothesis, has_z=False, two_sided=None, location=location
     )

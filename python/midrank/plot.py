@@ -13,11 +13,11 @@ import numpy as np
 
 from . import _bivariate
 from ._drawing import Coordinates, bars, coordinates, extreme_values, steps, tail_of, visible_points
-from ._inputs import column_names, comparable, options, paired, read
+from ._inputs import Samples, column_names, comparable, options, paired, read
 from ._null_distribution import NullDistribution
 from ._power import PowerResult
 from ._results import TestResult
-from ._types import Data
+from ._types import Array, Data, Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +26,8 @@ else:
 
 __all__ = ["bivariate_rank", "ecdf", "null_distribution", "power"]
 
+# The corners and the name of each curve, their scale, and what it measures.
+_Curves: TypeAlias = tuple[list[tuple[Array, Floats]], list[str], Coordinates, str]
 _Tail: TypeAlias = Literal["upper", "lower", "both"]
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
@@ -38,13 +40,14 @@ _MATHEMATICS = re.compile(r"\$\S([^$]*\S)?\$(?!\d)")
 _NAMED_CURVES: WeakKeyDictionary[Any, bool] = WeakKeyDictionary()
 
 
-def ecdf(*samples: "Data", labels: Sequence[str] | None = None, ax: "Axes | None" = None) -> "Axes":
+def ecdf(*samples: "Data | Samples", labels: Sequence[str] | None = None, ax: "Axes | None" = None) -> "Axes":
     """Draw the empirical distribution function of each sample, as steps.
 
     Parameters
     ----------
     *samples : array_like
         Values of one kind. Each column of a 2-D sample gets a curve. Missing values are left out.
+        Or one `Samples` without strata: each group gets a curve, for each label of its ``by``.
     labels : sequence of str, optional
         A name for each curve; by default those of the series or columns.
     ax : matplotlib.axes.Axes, optional
@@ -58,6 +61,26 @@ def ecdf(*samples: "Data", labels: Sequence[str] | None = None, ax: "Axes | None
     """
     if not samples:
         raise TypeError("ecdf needs at least one sample")
+    if isinstance(samples[0], Samples) and len(samples) == 1:
+        curves, names, scale, quantity = _curves_of_groups(samples[0])
+    else:
+        curves, names, scale, quantity = _curves_of_samples(samples)
+    if labels is not None and (isinstance(labels, str) or len(labels) != len(curves)):
+        raise ValueError(
+            f"labels must be {len(curves)} names, one for each curve; got {options.shown(labels)}"
+        )
+    ax = _axes(ax)
+    for (points, heights), name in zip(curves, names if labels is None else labels, strict=True):
+        (curve,) = ax.step(points, heights, where="post", **_next_style(ax))
+        _name_curve(curve, name, is_from_data=labels is None)
+    _label(ax.xaxis, scale, quantity)
+    ax.set(ylabel="share at or below", ylim=(-0.03, 1.03))
+    if len(ax.lines) > 1 or labels is not None:
+        _legend(ax, "lower right")
+    return ax
+
+
+def _curves_of_samples(samples: Sequence[object]) -> _Curves:
     curves, names = [], []
     checked = comparable([read(f"samples[{index}]", data) for index, data in enumerate(samples)])
     for index, (data, sample) in enumerate(zip(samples, checked, strict=True)):
@@ -67,19 +90,23 @@ def ecdf(*samples: "Data", labels: Sequence[str] | None = None, ax: "Axes | None
         columns = scale.values.reshape(len(scale.values), -1).T
         curves += [steps(column) for column in columns]
         names += _curve_names(data, f"sample {index + 1}", len(columns))
-    if labels is not None and (isinstance(labels, str) or len(labels) != len(curves)):
-        raise ValueError(
-            f"labels must be {len(curves)} names, one for each curve; got {options.shown(labels)}"
-        )
-    ax = _axes(ax)
-    for (points, heights), name in zip(curves, names if labels is None else labels, strict=True):
-        (curve,) = ax.step(points, heights, where="post", **_next_style(ax))
-        _name_curve(curve, name, is_from_data=labels is None)
-    _label(ax.xaxis, scale, "value" if len(curves) > 1 else _name(samples[0], "value"))
-    ax.set(ylabel="share at or below", ylim=(-0.03, 1.03))
-    if len(ax.lines) > 1 or labels is not None:
-        _legend(ax, "lower right")
-    return ax
+    return curves, names, scale, "value" if len(curves) > 1 else _name(samples[0], "value")
+
+
+def _curves_of_groups(study: Samples) -> _Curves:
+    samples = study._line_up(0, "omit")
+    if samples.is_stratified:
+        raise ValueError("plot.ecdf has no stratified form; leave out strata, or pass them as by")
+    scale, known = coordinates(samples.samples[0]), samples.names
+    if scale.values.ndim > 2:
+        raise ValueError(f"values must be 1-D or 2-D to be drawn; got shape {scale.values.shape}")
+    columns = scale.values.reshape(len(scale.values), -1).T
+    headings = known.columns or [f"column {index}" for index in range(len(columns))]
+    curves, names = [], []
+    for name, rows, counts in study._each_sample():
+        curves += [steps(column[rows], counts) for column in columns]
+        names += [f"{heading}, {name}" for heading in headings] if len(columns) > 1 else [name]
+    return curves, names, scale, "value" if known.values_name is None else str(known.values_name)
 
 
 def bivariate_rank(x: "Data", y: "Data", *, ax: "Axes | None" = None) -> "Axes":

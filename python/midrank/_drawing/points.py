@@ -43,9 +43,14 @@ def coordinates(sample: Sample) -> Coordinates:
     return Coordinates(values if values.dtype.kind == "M" else values.astype(np.float64, copy=False))
 
 
-def steps(values: Array) -> tuple[Array, Floats]:
+def steps(values: Array, counts: Array | None = None) -> tuple[Array, Floats]:
     """The corners of the distribution function, from the foot of its first finite step."""
-    points, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    is_present = ~np.isnan(values)
+    if counts is None:
+        points, counts = np.unique(values[is_present], return_counts=True)
+    else:
+        points, positions = np.unique(values[is_present], return_inverse=True)
+        counts = np.bincount(positions, counts[is_present])
     heights, is_finite = np.cumsum(counts) / counts.sum(), np.isfinite(points)
     foot = heights[:1] if len(points) and points.dtype.kind == "f" and points[0] == -np.inf else [0.0]
     points, heights = points[is_finite], heights[is_finite]

@@ -4,18 +4,24 @@ from . import options
 from .axes import allocate, along, broadcast_slices, check_axis, restore_axis
 from .containers import check_aligned, column_names, read, read_points, wrap, wrap_square
 from .labels import find_label, read_labels
+from .long import Samples, has_several_groups, several_samples, sources, third_argument, two_samples
+from .names import UNNAMED, Names
 from .observations import Observations
 from .sample import Sample
 from .samples import CoreData, LinedUp, RowLabels, independent, paired
 from .strata import stratum_codes
 from .unify import comparable
+from .variables import with_labels
 
 __all__ = [
+    "UNNAMED",
     "CoreData",
     "LinedUp",
+    "Names",
     "Observations",
     "RowLabels",
     "Sample",
+    "Samples",
     "allocate",
     "along",
     "broadcast_slices",
@@ -24,6 +30,7 @@ __all__ = [
     "column_names",
     "comparable",
     "find_label",
+    "has_several_groups",
     "independent",
     "options",
     "paired",
@@ -31,7 +38,12 @@ __all__ = [
     "read_labels",
     "read_points",
     "restore_axis",
+    "several_samples",
+    "sources",
     "stratum_codes",
+    "third_argument",
+    "two_samples",
+    "with_labels",
     "wrap",
     "wrap_square",
 ]

@@ -10,7 +10,7 @@ MOST_AXES = 64
 _WAYS_OUT = {
     "AnnData": "pass its .X, or a column of its .obs",
     "GroupBy": "pass the column itself, with the labels as by= or groups=",
-    "LazyFrame": "call its collect() first",
+    "LazyFrame": "call its collect() first, or pass it as the data of a Samples",
     "sparray": "call its toarray() first, or use compare_groups, which reads it as it is",
     "spmatrix": "call its toarray() first, or use compare_groups, which reads it as it is",
 }
@@ -25,6 +25,8 @@ def offers_array(kind: type) -> bool:
 def way_out(data: object) -> str | None:
     """What to do instead, for an object that cannot be read at once."""
     for kind in type(data).__mro__:
+        if (kind.__module__, kind.__name__) == ("midrank", "Samples"):
+            return "only a function that compares samples takes one, and then in place of them all"
         if way := _WAYS_OUT.get("GroupBy" if kind.__name__.endswith("GroupBy") else kind.__name__):
             return way
     return "convert it to an array first" if _only_looks_like_a_sequence(data) else None

@@ -71,7 +71,7 @@ def _factorize_objects(labels: Any) -> tuple[Array, list[Any]]:
         return codes, distinct
     objects = np.fromiter(_objects(labels), object, len(labels))
     codes, instants = _hashed(map(_instant, objects), len(objects))
-    return codes, objects[_first_rows(codes)[: len(instants)]].tolist()
+    return codes, objects[first_rows(codes)[: len(instants)]].tolist()
 
 
 def _factorize_any(name: str, labels: Any) -> tuple[Array, list[Any]]:
@@ -158,7 +158,7 @@ def find_label(labels: list[Any], wanted: object) -> int | None:
     return int(positions[0]) if len(positions) else None
 
 
-def _is_array(labels: object) -> bool:
+def is_array(labels: object) -> bool:
     return isinstance(labels, (list, range)) or offers_array(type(labels)) or library_of(labels) is not None
 
 
@@ -167,7 +167,7 @@ def split_labels(name: str, labels: Any) -> dict[str, Any]:
     library = library_of(labels)
     if library and library.column_names(labels) is not None:
         labels = library.columns(labels)
-    if isinstance(labels, (list, tuple)) and labels and all(map(_is_array, labels)):
+    if isinstance(labels, (list, tuple)) and labels and all(map(is_array, labels)):
         return {f"{name}[{number}]": each for number, each in enumerate(labels)}
     return {name: labels}
 
@@ -176,7 +176,7 @@ def _sortable_codes(name: str, labels: Any) -> Array:
     """An array in which equal labels tie. Numbers and dates serve as they are."""
     if offers_array(type(labels)) and not refusal(labels):
         labels = in_known_container(labels)
-    if not isinstance(labels, list) and _is_array(labels) and str(getattr(labels, "dtype", "")) != "object":
+    if not isinstance(labels, list) and is_array(labels) and str(getattr(labels, "dtype", "")) != "object":
         # Text and unordered categories are refused here, but equality is all that labels need.
         with suppress(TypeError, TextFound):
             return read_unless_text(name, labels).values
@@ -225,13 +225,13 @@ def shared_codes(labels: list[Any]) -> Array:
     return np.fmax(dense_codes(values), -1).astype(np.intp)
 
 
-def _first_rows(codes: Array) -> Array:
+def first_rows(codes: Array) -> Array:
     """Where each code first occurs; the last entry is for -1."""
-    first_rows = np.full(codes.max(initial=-1) + 2, len(codes))
-    np.minimum.at(first_rows, codes, np.arange(len(codes)))
-    return first_rows
+    rows = np.full(codes.max(initial=-1) + 2, len(codes))
+    np.minimum.at(rows, codes, np.arange(len(codes)))
+    return rows
 
 
 def by_appearance(codes: Array) -> Floats:
     """Codes renumbered in the order in which they first occur, with NaN for -1."""
-    return _looked_up(codes, dense_codes(_first_rows(codes)[:-1]))
+    return _looked_up(codes, dense_codes(first_rows(codes)[:-1]))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -43,32 +44,35 @@ def values_at(data: Mapping[str, object], samples: LinedUp, positions: Any) -> A
 
 def _as_given(source: object, sample: Sample) -> Sample:
     """Making samples comparable may have replaced their values by codes."""
+    if isinstance(source, Sample):
+        return source
     return sample if sample.levels is None and sample.kind != MIXED else read(sample.name, source)
 
 
 def _of_one_slice(source: Any, sample: Sample, row: int) -> Any:
-    if sample.kind not in (NUMBER, CATEGORY) and sample.values.ndim == 1:
+    if sample.kind not in (NUMBER, CATEGORY) and sample.values.ndim == 1 and source is not sample:
         if _pandas.owns(source):
             return getattr(source, "array", source)[row]
         # Only the container knows a value's time zone, or that it is a time of day.
         if sample.kind not in (DATES, DURATIONS) and (library_of(source) or sample.kind != ZONED_DATES):
             value = in_known_container(source)[row]
             return value.as_py() if hasattr(value, "as_py") else value
-    return _element(_as_given(source, sample), row)
+    return element(_as_given(source, sample), row)
 
 
 def _of_slices(source: object, sample: Sample, array: Array, axis: int | None, rows: Array) -> Array:
     given = _as_given(source, sample)
     if given.columns:
-        return np.fromiter(map(_element, given.columns, rows), object)
+        return np.fromiter(map(element, cycle(given.columns), rows.flat), object).reshape(rows.shape)
     if given is not sample:
         values = given.values
         values = values[(np.newaxis,) * (array.ndim - values.ndim)] if values.ndim > 1 else values
         array = np.broadcast_to(along(given.name, values, axis), array.shape)
+    array = np.broadcast_to(array, rows.shape + array.shape[-1:])
     return _decoded(given, np.take_along_axis(array, rows[..., np.newaxis], -1)[..., 0])
 
 
-def _element(sample: Sample, row: int) -> Any:
+def element(sample: Sample, row: int) -> Any:
     value = _decoded(sample, sample.values.flat[row : row + 1])[0]
     # Python's own types would drop nanoseconds.
     return value.item() if isinstance(value, np.generic) and value.dtype.kind not in "Mm" else value

@@ -8,7 +8,8 @@ import numpy as np
 from .._errors import warn
 from .._types import Array
 from .axes import along, broadcast_slices, check_axis
-from .containers import check_aligned, read
+from .containers import check_aligned, column_names, read
+from .names import UNNAMED, Names
 from .sample import Sample
 from .unify import comparable
 
@@ -26,6 +27,27 @@ class RowLabels(NamedTuple):
     strata: Array | None = None
     counts: Array | None = None
 
+    def check_missing(self, nan_policy: object) -> None:
+        """Rows that are left out, or that occur no times, do not matter."""
+        if nan_policy != "raise":
+            return
+        matters = np.True_ if self.counts is None else self.counts != 0
+        if self.groups:
+            matters = matters & (self.groups[0] != self.groups[1])
+        columns = {"groups": self.groups and self.groups[0], "by": self.by and self.by[0]}
+        for name, column in (columns | {"strata": self.strata, "counts": self.counts}).items():
+            if column is not None and (np.isnan(column) & matters).any():
+                raise ValueError(
+                    f"{name} has missing values, which nan_policy='raise' forbids; "
+                    "use nan_policy='omit' to leave their rows out"
+                )
+
+    def of_labels(self, rows: Array, first: int, count: int) -> "RowLabels":
+        """For the rows that have so many labels of ``by``, from the first on."""
+        groups = self.groups and (self.groups[0][rows], self.groups[1])
+        strata, counts = (None if each is None else each[rows] for each in (self.strata, self.counts))
+        return RowLabels(self.layout, groups, self.by and (self.by[0][rows] - first, count), strata, counts)
+
 
 CoreData: TypeAlias = list[Array] | tuple[list[Array], RowLabels]
 
@@ -38,6 +60,12 @@ class LinedUp(NamedTuple):
     axis: int | None
     """Counted from 0."""
     labels: RowLabels | None = None
+    names: Names = UNNAMED
+
+    @property
+    def is_stratified(self) -> bool:
+        """Pairs do not count."""
+        return self.labels is not None and self.labels.strata is not None and self.labels.layout != "blocks"
 
     @property
     def for_core(self) -> CoreData:
@@ -45,8 +73,9 @@ class LinedUp(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape of a result."""
-        return tuple(self.arrays[0].shape[:-1])
+        """The shape of a result. The labels of ``by`` come first."""
+        shape = tuple(self.arrays[0].shape[:-1])
+        return (self.labels.by[1], *shape) if self.labels and self.labels.by else shape
 
 
 def independent(data: Mapping[str, object], axis: object, arithmetic: str | None = None) -> LinedUp:
@@ -147,4 +176,7 @@ def _line_up(
             wide = [s.name for s in samples if s.values.ndim == 2 and s.values.shape[1 - axis] > 1]
             check_aligned({name: (data[name], 1 - axis) for name in wide})
         arrays = broadcast_slices(list(data), arrays)
+        for names in map(column_names, data.values()) if (ndim, axis) == (2, 0) else ():
+            if names is not None and len(names) == len(arrays[0]):
+                return LinedUp(arrays, samples, axis, names=Names(columns=tuple(names)))
     return LinedUp(arrays, samples, axis)

@@ -6,11 +6,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._errors import CONSTANT_VARIABLE, NearTieWarning, warn
+from .._inputs import UNNAMED, LinedUp
 from .._results import TestResult
 from .plan import Plan
 
-# Floats for one slice, else flat arrays. The samples' sizes are under their numbers.
-Columns: TypeAlias = dict[str | int, Any]
+# Floats for one slice, else flat arrays. The samples' sizes are under their numbers, and
+# their mean ranks under ("mean_rank", number).
+Columns: TypeAlias = dict[str | int | tuple[str, int], Any]
 
 MONTE_CARLO = 1
 # By code; -1 is a slice that could not be tested.
@@ -53,10 +55,24 @@ def sizes_in(columns: Columns) -> tuple[Any, ...]:
 class Outcomes:
     """A test's columns, in the result's shape."""
 
-    __slots__ = ("columns", "is_scalar", "plan")
+    __slots__ = ("columns", "is_scalar", "plan", "samples")
 
-    def __init__(self, columns: Columns, shape: tuple[int, ...], plan: Plan) -> None:
-        self.columns, self.is_scalar, self.plan = shaped(columns, shape), shape == (), plan
+    def __init__(self, columns: Columns, shape: tuple[int, ...], plan: Plan, samples: LinedUp) -> None:
+        self.columns, self.is_scalar, self.plan, self.samples = (
+            shaped(columns, shape),
+            shape == (),
+            plan,
+            samples,
+        )
+
+    @property
+    def x(self) -> str:
+        """What the report calls the first sample."""
+        return self.samples.names.sample(0)
+
+    @property
+    def y(self) -> str:
+        return self.samples.names.sample(1)
 
     def __getitem__(self, name: str) -> Any:
         return self.columns[name]
@@ -83,6 +99,12 @@ class Outcomes:
             extreme = np.minimum(columns[first], columns[second]) if (codes == MONTE_CARLO).any() else None
         for code in warned:
             issue_warning(code)
+        sizes = sizes_in(columns)
+        if self.samples.names is not UNNAMED:
+            fields |= self.samples.names.fields()
+        if ("mean_rank", 0) in columns:
+            fields["mean_ranks"] = tuple(columns["mean_rank", sample] for sample in range(len(sizes)))
+            fields["groups"] = self.samples.names.groups or tuple(range(len(sizes)))
         return TestResult(
             statistic=columns["statistic"],
             pvalue=columns["pvalue"],
@@ -90,13 +112,13 @@ class Outcomes:
             log_pvalue_error=columns["log_pvalue_error"],
             method=method,
             alternative=fields.pop("alternative", plan.alternative),
-            n=sizes_in(columns),
+            n=sizes,
             z=columns["z"] if has_z else None,
             two_sided=fields.pop("two_sided", plan.tail if plan.tail in ("distance", "double") else None),
             n_resamples=plan.n_resamples if plan.method == "monte_carlo" else int(resamples) or None,
             n_extreme=extreme,
             n_incomplete_strata=self._incomplete_strata(),
             test=test,
-            hypothesis=hypothesis,
+            hypothesis=f"{hypothesis}, within strata" if self.samples.is_stratified else hypothesis,
             **fields,
         )

@@ -34,7 +34,7 @@ def run_test(
     """Call ``_core.<kernel>(arrays, plan, *design)``. For an executor, ``design`` must pickle."""
     arrays, labels, shape = samples.arrays, samples.labels, samples.shape
     if progress is False and executor is None and not shape:
-        return Outcomes(_run_kernel(kernel, arrays, labels, plan, design), shape, plan)
+        return Outcomes(_run_kernel(kernel, arrays, labels, plan, design), shape, plan, samples)
     check_executor(executor)
     slices = math.prod(shape)
     if slices > _MAX_SLICES:
@@ -51,7 +51,7 @@ def run_test(
             columns = _run_kernel(kernel, arrays, labels, plan._replace(progress=report), design)
         else:
             columns = _distribute(kernel, arrays, labels, plan, design, executor, report)
-    return Outcomes(columns, shape, plan)
+    return Outcomes(columns, shape, plan, samples)
 
 
 def _run_kernel(
@@ -75,22 +75,19 @@ def _distribute(
     report: Report,
 ) -> Columns:
     """Many slices go out in blocks. Where there are few, each one's Monte Carlo goes out in shares."""
-    slices, values = plan.tests, max(1, sum(array.shape[-1] for array in arrays))
+    slices, lanes = plan.tests, math.prod(arrays[0].shape[:-1])
+    values = max(1, sum(array.shape[-1] for array in arrays) * lanes // slices)
     block, shares = max(1, min(slices // TASKS, MAX_VALUES_A_TASK // values)), 1
     if plan.method == "monte_carlo":
         block = max(1, min(block, MAX_DRAWS_A_TASK // (values * plan.n_resamples)))
         shares = resample_shares(plan.n_resamples, values, TASKS // slices) if block == 1 else 1
 
     def pieces() -> Iterator[Piece]:
-        for start in range(0, slices, block):
-            positions = np.arange(start, min(start + block, slices))
-            own = [_take_slices(array, positions) for array in arrays]
-            if all(array.ndim == 1 for array in own):
-                own[0] = np.broadcast_to(own[0], (len(positions), len(own[0])))
-            amount = len(positions) * (plan.n_resamples if plan.counts_resamples else 1) // shares
+        for start, end, own, own_labels in _blocks(arrays, labels, block):
+            amount = (end - start) * (plan.n_resamples if plan.counts_resamples else 1) // shares
             for share in range(shares):
-                task = _run_kernel, (kernel, own, labels, plan._replace(share=(share, shares)), design)
-                yield Piece(task, slice(start, start + block), amount)
+                task = _run_kernel, (kernel, own, own_labels, plan._replace(share=(share, shares)), design)
+                yield Piece(task, slice(start, end), amount)
 
     columns = gather(executor, pieces(), (slices,), report, _TALLIES)
     for each in np.flatnonzero(columns["method"] == MONTE_CARLO) if shares > 1 else ():
@@ -98,6 +95,31 @@ def _distribute(
         for name, number in _core.monte_carlo_verdict(tally, plan.tail, plan.n_resamples).items():
             columns[name][each] = number
     return {name: column.item() for name, column in columns.items()} if slices == 1 else columns
+
+
+def _blocks(
+    arrays: list[Array], labels: RowLabels | None, block: int
+) -> Iterator[tuple[int, int, list[Array], RowLabels | None]]:
+    """Where each block of slices starts and ends, and its data. Of long data, only its own labels' rows."""
+    lanes = math.prod(arrays[0].shape[:-1])
+    if labels is None or labels.by is None:
+        for start in range(0, lanes, block):
+            positions = np.arange(start, min(start + block, lanes))
+            own = [_take_slices(array, positions) for array in arrays]
+            if all(array.ndim == 1 for array in own):
+                own[0] = np.broadcast_to(own[0], (len(positions), len(own[0])))
+            yield start, start + len(positions), own, labels
+        return
+    (codes, count), step = labels.by, max(1, block // lanes)
+    order = np.argsort(codes, kind="stable")
+    edges = codes[order].searchsorted(np.arange(count + 1))
+    for first in range(0, count, step):
+        taken = min(step, count - first)
+        rows = order[edges[first] : edges[first + taken]]
+        own_labels = labels.of_labels(rows, first, taken)
+        # Either several labels with all their lanes, or one label with a block of them.
+        for start, end, own, _ in _blocks([array[..., rows] for array in arrays], None, block):
+            yield first * lanes + start, (first + taken - 1) * lanes + end, own, own_labels
 
 
 def _take_slices(array: Array, positions: Array) -> Array:

@@ -1,0 +1,343 @@
+"""`Samples`: a study as one row for each observation, or for each count."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._records import report, shown, shown_label, shown_labels
+from .._types import Array, Data, Labels
+from . import options
+from .axes import along, check_axis
+from .containers import check_aligned, column_names, read
+from .factors import Factor, in_order, read_counts, read_events, read_factor
+from .frames import Column, resolve
+from .labels import combine
+from .lookup import element
+from .names import Names
+from .sample import NUMBER, Sample, dense_codes
+from .samples import LinedUp, RowLabels, independent, paired
+from .tables import cells
+from .unify import stack_columns
+
+ColumnOrData: TypeAlias = Data | Hashable
+
+_GROUPS_SHOWN, _MEDIANS_SHOWN = 20, 4
+
+
+class Samples:
+    """A study in long form, which every test of two or more samples takes in place of them.
+
+    So do the effect sizes, `null_distribution` and `plot.ecdf`. The labels are read once, here. A row
+    with a missing label or count is missing, as a row with a missing value is.
+
+    Parameters
+    ----------
+    values : array_like, or one or several column names
+        The response in each row. Several columns are slices, each analysed by itself.
+    groups : array_like or column name
+        The label of each row's sample.
+    strata : array_like, or one or several column names, optional
+        Sites, blocks or subjects. Values are scored and permuted within each. Paired tests match
+        their samples by it: they need at most one row of each group in a stratum, and leave out
+        the strata that lack one.
+    counts : array_like or column name, optional
+        How many times each row occurs: whole numbers, at most 2^32 - 1 in all. The result is that
+        of repeating the rows.
+    events : array_like or column name, optional
+        True where an event was seen, and false where the time is censored. A function that cannot
+        allow for censoring refuses it.
+    by : array_like, or one or several column names, optional
+        One analysis for each label, in one parallel call. Results get a first axis, with an entry
+        for each label in sorted or category order. It is NaN where a sample is empty.
+    order : list, optional
+        The groups to use; the first is x. By default all that occur, in category order or sorted.
+    data : frame or dict, optional
+        A pandas, polars or Arrow frame, or a dict, whose columns the other arguments may name. A
+        polars ``LazyFrame``, a DuckDB relation or a Dask data frame is reduced by its own engine
+        to the distinct rows and their counts, so it may be larger than memory.
+
+    Attributes
+    ----------
+    groups : tuple
+        The labels of the samples, in order.
+
+    Examples
+    --------
+    >>> trial = {"pain": [2, 3, 3, 5, 4, 6, 7, 7], "arm": 4 * ["drug"] + 4 * ["placebo"]}
+    >>> study = mr.Samples("pain", "arm", data=trial)
+    >>> study
+    Samples of pain by arm
+      drug     n = 4, median 3
+      placebo  n = 4, median 6.5
+    >>> round(mr.rank_sum_test(study).pvalue, 4)
+    0.0571
+    """
+
+    __module__ = "midrank"
+
+    def __init__(
+        self,
+        values: ColumnOrData,
+        groups: ColumnOrData,
+        *,
+        strata: ColumnOrData | None = None,
+        counts: ColumnOrData | None = None,
+        events: ColumnOrData | None = None,
+        by: ColumnOrData | None = None,
+        order: Labels | None = None,
+        data: Any = None,
+    ) -> None:
+        if values is None or groups is None:
+            raise TypeError(
+                f"{'values' if values is None else 'groups'} must be an array or a column name; got None"
+            )
+        labels = {"groups": groups, "strata": strata, "counts": counts, "events": events, "by": by}
+        columns = resolve({"values": values, **labels}, data)
+        self._read(columns, order)
+
+    @classmethod
+    def from_table(
+        cls, table: "Data", *, values: "Data | None" = None, groups: Labels | None = None
+    ) -> "Samples":
+        """A study from its table of counts, with a row for each group and a column for each category.
+
+        Parameters
+        ----------
+        table : array_like or frame
+            Of shape (groups, categories) or (strata, groups, categories). The first row is x. In a
+            frame such as ``pd.crosstab`` gives, the index has the groups, and any levels before its
+            last are strata. Categories rise from left to right: ``crosstab`` sorts text by its
+            spelling, so give it ordered categories.
+        values : array_like, optional
+            The categories' values. By default a frame's numeric column labels, else 1, 2, 3, ...
+        groups : list, optional
+            The groups' labels. By default a frame's, else 0, 1, 2, ...
+
+        Examples
+        --------
+        >>> ratings = mr.Samples.from_table([[8, 8, 3, 7], [8, 2, 6, 7]], groups=["old", "new"])
+        >>> round(mr.superiority(ratings).estimate, 3)
+        0.467
+        """
+        samples = cls.__new__(cls)
+        samples._read(*cells(table, values, groups))
+        return samples
+
+    def _read(self, columns: Mapping[str, list[Column]], order: object) -> None:
+        self._source, self._values, value_names = _read_values(columns["values"])
+        length = len(self._values.values)
+        self._counts = self._events = None
+        for argument, _, data in columns.get("counts", ()):
+            self._counts = read_counts(argument, data, length)
+        for _, _, data in columns.get("events", ()):
+            self._events = read_events(data, length)
+        groups = read_factor(columns["groups"], length, self._counts)
+        self._strata, self._by = (
+            read_factor(columns[name], length, self._counts) if name in columns else None
+            for name in ("strata", "by")
+        )
+        check_aligned({column.argument: (column.data, 0) for each in columns.values() for column in each})
+        if not len(groups.labels):
+            raise ValueError("groups must have a label that is not missing, in a row whose count is not zero")
+        self._groups = groups if order is None else in_order(groups, order)
+        self._names = Names(
+            groups=tuple(self._groups.labels),
+            groups_name=groups.names[0],
+            values_name=columns["values"][0].name if self._values.values.ndim == 1 else None,
+            columns=value_names,
+        ).with_factors(self._strata, self._by)
+
+    @property
+    def groups(self) -> tuple[Any, ...]:
+        return self._names.groups or ()
+
+    def _line_up(
+        self, axis: object, nan_policy: object, arithmetic: str | None = None, is_paired: bool = False
+    ) -> LinedUp:
+        if self._events is not None:
+            raise ValueError("events marks censored times, which this function cannot allow for")
+        if axis is None or check_axis(self._values, axis) != 0:
+            raise ValueError(f"axis must be 0 for Samples, which has a row for each observation; got {axis}")
+        groups, strata, by = self._groups, self._strata, self._by
+        labels = RowLabels(
+            "blocks" if is_paired else "long",
+            groups.for_core,
+            by.for_core if by else None,
+            strata.codes if strata else None,
+            self._counts,
+        )
+        labels.check_missing(nan_policy)
+        if is_paired and not strata:
+            raise ValueError(
+                "strata must say which rows are a pair, such as each row's subject; Samples has none"
+            )
+        if strata:
+            self._check_strata(strata, is_paired)
+        values = self._values.as_numbers(arithmetic) if arithmetic else self._values.values
+        return LinedUp([along("values", values, 0)], [self._values], 0, labels, self._names)
+
+    def _rows_in_use(self) -> Array:
+        """Whether each row has all its labels, a chosen group and a count."""
+        in_use = self._groups.codes < len(self._groups.labels)
+        for factor in filter(None, (self._strata, self._by)):
+            in_use &= ~np.isnan(factor.codes)
+        return in_use if self._counts is None else in_use & (self._counts > 0)
+
+    def _each_sample(self) -> Iterator[tuple[str, Array, Array | None]]:
+        """For drawing: the name, the rows and the counts of each group under each label of ``by``."""
+        rows = np.flatnonzero(self._rows_in_use())
+        cell = self._groups.codes[rows] + (self._by.codes[rows] * len(self.groups) if self._by else 0)
+        order = np.argsort(cell, kind="stable")
+        for own in filter(len, np.split(rows[order], np.flatnonzero(np.diff(cell[order])) + 1)):
+            name = ", ".join(str(factor.label_of(own[0])) for factor in (self._by, self._groups) if factor)
+            yield name, own, None if self._counts is None else self._counts[own]
+
+    def _check_strata(self, strata: Factor, is_paired: bool) -> None:
+        rows = np.flatnonzero(self._rows_in_use())
+        groups, codes = self._groups.codes[rows], strata.codes[rows].astype(np.intp)
+        last_group = np.empty(len(strata.labels))
+        last_group[codes] = groups
+        if len(rows) and groups.min() < groups.max() and np.array_equal(last_group[codes], groups):
+            raise ValueError(
+                "strata must have a label that two groups share, or nothing can be compared; "
+                f"each of {shown_labels(strata.labels, True)} has only one"
+            )
+        if not is_paired:
+            return
+        blocks = combine(self._by.codes[rows], codes) if self._by else codes
+        cell = dense_codes(blocks * len(self.groups) + groups).astype(np.intp)
+        times = np.bincount(cell, None if self._counts is None else self._counts[rows])[cell]
+        if times.max(initial=0) > 1:
+            row = rows[times.argmax()]
+            where = f" where by is {shown_label(self._by.label_of(row), True)}" if self._by else ""
+            raise ValueError(
+                f"strata must have at most one row of each group in a paired test; the stratum "
+                f"{shown_label(strata.label_of(row), True)} has {times.max():,.0f} of "
+                f"{shown_label(self._groups.label_of(row), True)}{where}"
+            )
+
+    def _sizes_and_medians(self, sample: Sample) -> tuple[Array, list[Any]]:
+        """For the groups shown. Of two middle values that are not numbers, the lower is taken."""
+        count = min(len(self.groups), _GROUPS_SHOWN)
+        rows = np.flatnonzero(
+            self._rows_in_use() & (self._groups.codes < count) & (sample.values == sample.values)
+        )
+        rows = rows[np.lexsort((sample.values[rows], self._groups.codes[rows]))]
+        counts = np.ones(len(rows)) if self._counts is None else self._counts[rows]
+        sizes = np.bincount(self._groups.codes[rows].astype(np.intp), counts, count)
+        halves = np.cumsum(sizes) - sizes / 2
+
+        def median(size: float, lower: int, upper: int) -> Any:
+            if not size:
+                return np.nan
+            low, high = element(sample, rows[lower]), element(sample, rows[upper])
+            if sample.kind != NUMBER:
+                return low
+            return low + 0 if low == high else low / 2 + high / 2  # Adding zero turns -0.0 into 0.0.
+
+        middles = (np.cumsum(counts).searchsorted(halves, side) for side in ("left", "right"))
+        return sizes, list(map(median, sizes, *middles))
+
+    def __repr__(self) -> str:
+        whole = self._values
+        matrix = whole.values.reshape(len(whole.values), -1).T
+        columns = whole.columns or [
+            Sample("", each, whole.kind, whole.levels) for each in matrix[:_MEDIANS_SHOWN]
+        ]
+        found = [self._sizes_and_medians(column) for column in columns[:_MEDIANS_SHOWN]]
+        more = " ..." if len(matrix) > _MEDIANS_SHOWN else ""
+        lines: list[tuple[str, str | None]] = []
+        for number, label in enumerate(self.groups[:_GROUPS_SHOWN]):
+            sizes = " | ".join(f"{sizes[number]:,.0f}" for sizes, _ in found)
+            medians = " | ".join(shown(medians[number]) for _, medians in found)
+            lines.append((shown_label(label), f"n = {sizes}{more}, median {medians}{more}"))
+        if len(self.groups) > _GROUPS_SHOWN:
+            lines.append(("...", f"{len(self.groups):,} groups in all"))
+        for name, factor in {"(strata)": self._strata, "(by)": self._by}.items():
+            lines.append((name, factor and f"{len(factor.labels):,}: {shown_labels(factor.labels)}"))
+        described = self._names.described()
+        title = f"Samples of {described}" if described else "Samples"
+        return report(title, {name: text for name, text in lines if text})
+
+
+def _read_values(columns: list[Column]) -> tuple[object, Sample, tuple[Any, ...] | None]:
+    """What the values came in, the values, and the names of their columns."""
+    samples = [data if isinstance(data, Sample) else read(name, data) for name, _, data in columns]
+    source, values, names = columns[0].data, samples[0], column_names(columns[0].data)
+    if columns[0].argument != "values":
+        if len(shapes := {sample.values.shape for sample in samples}) > 1 or values.values.ndim != 1:
+            raise ValueError(f"values must name 1-D columns of one length; got the shapes {sorted(shapes)}")
+        source = values = stack_columns("values", samples, len(values.values))
+        names = [column.name for column in columns]
+    check_axis(values, 0)
+    if not len(values.values):
+        raise ValueError("values must have at least one row; it is empty")
+    return source, values, None if names is None else tuple(names)
+
+
+def two_samples(
+    x: object,
+    y: object,
+    axis: object,
+    nan_policy: object,
+    arithmetic: str | None = None,
+    is_paired: bool = False,
+) -> LinedUp:
+    """x and y, or the two groups of a `Samples` in place of x."""
+    if not isinstance(x, Samples):
+        if y is None:
+            raise TypeError("y is needed: pass two samples, or one Samples")
+        return (paired if is_paired else independent)({"x": x, "y": y}, axis, arithmetic)
+    if len(x.groups) != 2 and y is None:
+        raise ValueError(
+            f"groups must have two labels for a comparison of two samples; got {len(x.groups):,}: "
+            f"{shown_labels(x.groups, True)}" + (". Choose two with order" if len(x.groups) > 2 else "")
+        )
+    return several_samples((x,) if y is None else (x, y), axis, nan_policy, arithmetic, is_paired)
+
+
+def several_samples(
+    data: tuple[object, ...],
+    axis: object,
+    nan_policy: object,
+    arithmetic: str | None = None,
+    is_paired: bool = False,
+) -> LinedUp:
+    """Two or more independent samples, or one `Samples`, which may be paired."""
+    if not data or not isinstance(samples := data[0], Samples):
+        if len(data) < 2:
+            raise ValueError(
+                "samples must be at least two, as separate arguments (unpack a list with *), or one Samples; "
+                f"got {len(data)}"
+            )
+        return independent({f"samples[{index}]": each for index, each in enumerate(data)}, axis, arithmetic)
+    if len(data) > 1:
+        raise TypeError(
+            f"a Samples holds all the samples, so it must come alone; got also {options.shown(data[1])}"
+        )
+    if len(samples.groups) < 2:
+        raise ValueError(
+            f"groups must have at least two labels; got only {shown_labels(samples.groups, True)}"
+        )
+    return samples._line_up(axis, nan_policy, arithmetic, is_paired)
+
+
+def has_several_groups(x: object) -> bool:
+    return isinstance(x, Samples) and len(x.groups) > 2
+
+
+def third_argument(x: object, y: Any, name: str, given: Any, default: str) -> tuple[Any, Any]:
+    """y and the argument after it, which moves up one place beside a `Samples`."""
+    if y is None or not isinstance(x, Samples):
+        return y, given
+    if not (isinstance(given, str) and given == default):
+        raise TypeError(
+            f"a Samples holds all the samples, so only {name} may follow it; got {options.shown(y)} too"
+        )
+    return None, y
+
+
+def sources(x: object, y: object) -> dict[str, object]:
+    """What the values came in, by name."""
+    return {"values": x._source} if isinstance(x, Samples) else {"x": x, "y": y}

@@ -1,0 +1,134 @@
+"""Results as tables: a pandas frame, and HTML for notebooks."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ._records import Record, shown, shown_label, shown_labels
+from ._types import Array
+
+Table: TypeAlias = dict[Any, Array]
+"""Columns of one length."""
+
+_MOST_ROWS, _MOST_COLUMNS = 20, 30
+
+
+class Tabular(Record):
+    """A result that is a table. The first line of its report is the table's title."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def _notes(self) -> list[str]:
+        """What a notebook shows under the title."""
+        return []
+
+    def to_frame(self) -> Any:
+        """The result as a pandas frame, with a row for each of its entries and their labels first.
+
+        Returns
+        -------
+        pandas.DataFrame
+
+        Examples
+        --------
+        >>> study = mr.Samples([1, 2, 3, 4, 8, 5, 6, 7], list("aabbaabb"), by=4 * ["east"] + 4 * ["west"])
+        >>> mr.rank_sum_test(study).to_frame()[["by", "n_a", "n_b", "u"]]
+             by  n_a  n_b    u
+        0  east    2    2  0.0
+        1  west    2    2  2.0
+        """
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas; install it, or use the result's arrays") from error
+        return pd.DataFrame(self._table()).infer_objects()
+
+    def _shown_table(self) -> Table:
+        return self._table()
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        table = self._shown_table()
+        length = len(next(iter(table.values())))
+        names = _ends(list(table), _MOST_COLUMNS)
+
+        def line(tag: str, cells: Any) -> str:
+            return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        def cells(row: Any) -> list[str]:
+            return ["..." if ... in (row, name) else _cell(table[name][row]) for name in names]
+
+        notes = self._notes() + ([f"{length:,} rows"] if length > _MOST_ROWS else [])
+        title = "<br/>".join([f"<strong>{escape(str(self).splitlines()[0])}</strong>", *map(escape, notes)])
+        head = line("th", ("..." if name is ... else str(name) for name in names))
+        body = "".join(line("td", cells(row)) for row in _ends(range(length), _MOST_ROWS))
+        return f"<div><p>{title}</p><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
+
+
+def _ends(items: Any, most: int) -> list[Any]:
+    return list(items) if len(items) <= most else [*items[: most // 2], ..., *items[-most // 2 :]]
+
+
+def _cell(value: Any) -> str:
+    return str(value) if isinstance(value, str) else shown(value, 4)
+
+
+class Sliced(Tabular):
+    """A result with an entry for each slice, and for each label of ``by``."""
+
+    n: tuple[Any, ...]
+    groups: tuple[Any, ...] | None
+    by: Array | None
+    by_names: tuple[Any, ...]
+    columns: tuple[Any, ...] | None
+    data: str
+
+    def _label_lines(self) -> dict[str, str | None]:
+        """For the report."""
+        is_numbered = self.groups is None or self.groups == tuple(range(len(self.groups)))
+        names = " and ".join(map(str, self.by_names))
+        by = None if self.by is None else ("" if names == "by" else f"{names}: ") + shown_labels(self.by)
+        return {
+            "data": self.data or None,
+            "groups": None if is_numbered and not self.data else shown_labels(self.groups),
+            "by": by,
+            "columns": None if self.columns is None or self.data else shown_labels(self.columns),
+        }
+
+    def _for_each_sample(self, name: str, numbers: tuple[Any, ...]) -> dict[str, Any]:
+        if len(numbers) == 1:
+            return {name: numbers[0]}
+        labels = self.groups or ("x", "y") if len(numbers) == 2 else self.groups or range(len(numbers))
+        # Only quotes tell the labels 1 and "1" apart.
+        spell = str if len(set(map(str, labels))) == len(labels) else shown_label
+        return {f"{name}_{spell(label)}": each for label, each in zip(labels, numbers, strict=True)}
+
+    def _with_labels(self, numbers: dict[str, Any]) -> Table:
+        """The labels, the sizes, and those of the numbers that are not None."""
+        shape = np.shape(self.n[0])
+        places = list(np.indices(shape).reshape(len(shape), math.prod(shape)))
+        labels: list[tuple[Any, Array]] = []
+        if self.by is not None:
+            rows, several = places.pop(0), range(len(self.by_names))
+            parts = (
+                [self.by]
+                if len(several) == 1
+                else [np.frompyfunc(tuple.__getitem__, 2, 1)(self.by, i) for i in several]
+            )
+            labels += zip(self.by_names, (part[rows] for part in parts), strict=True)
+        if self.columns is not None and len(places) == 1:
+            labels.append(("column", np.fromiter(self.columns, object)[places.pop()]))
+        labels += [
+            ("slice" if len(places) == 1 else f"slice_{axis}", each) for axis, each in enumerate(places)
+        ]
+        numbers = self._for_each_sample("n", self.n) | numbers
+        numbers = {name: each for name, each in numbers.items() if each is not None}
+        table: Table = {}
+        for name, column in labels:
+            while name in numbers or name in table:
+                name = f"{name}_"
+            table[name] = column
+        return table | {name: np.broadcast_to(each, shape).flatten() for name, each in numbers.items()}
