@@ -95,6 +95,13 @@ impl Scoring {
             runs.map_into(out, |start, end| 0.5 * (start + end + 1.0));
             return Ok(());
         }
+        if let (ScoreTable::Kind(ScoreKind::Median), ScoreTies::Average) = (&self.table, self.ties) {
+            // One step, so a run of any length needs no look at its positions.
+            for (score, run) in out.iter_mut().zip(runs.iter()) {
+                *score = run.end.saturating_sub(run.start.max(runs.total.div_ceil(2))) as f64 / run.len() as f64;
+            }
+            return Ok(());
+        }
         if runs.ends.len() > 1 && runs.positions().len() > 2 * CACHED_LENGTH {
             return self.of_runs_in_parallel(runs, out, job);
         }

@@ -17,6 +17,10 @@ const LN_MOST_COUNTED: f64 = 100.0 * LN_2;
 const PERIOD: f64 = 20.0;
 /// From this many factors on, their product comes from its first cumulants.
 const CUMULANTS_FROM: u64 = 1000;
+/// From this many on, the cumulants come from integrals, so that counts of any total cost the same.
+const INTEGRALS_FROM: u64 = 1 << 16;
+/// Past this size of the larger sample nothing is counted in a table. Its steps dwarf the other peaks.
+const LONGEST_COUNTED: u64 = 1 << 22;
 /// -ln(sin(x) / x) in powers of x^2.
 const LN_SINC: [f64; 6] = [1.0 / 6.0, 1.0 / 180.0, 1.0 / 2835.0, 1.0 / 37800.0, 1.0 / 467775.0, 691.0 / 3831077250.0];
 /// A risk this close to the one allowed, relatively, counts as equal to it.
@@ -44,7 +48,14 @@ impl UntiedCount {
             Self::MannWhitney { smaller, larger } => ln_choose(smaller + larger, smaller),
             Self::SignedRank { size } => size as f64 * LN_2,
         };
-        if ln_arrangements <= LN_MOST_COUNTED {
+        let is_long = matches!(self, Self::MannWhitney { larger, .. } if larger > LONGEST_COUNTED);
+        if let (true, Self::MannWhitney { smaller: smaller @ (1 | 2), larger }) = (is_long, self) {
+            // The partitions of all numbers below `depth` into at most one part, or two.
+            let below = |depth: u64| if smaller == 1 { depth } else { (depth + 1).pow(2) / 4 };
+            let total = if smaller == 1 { larger + 1 } else { (larger + 1) * (larger + 2) / 2 };
+            return Ok(self.search(allowed, |depth| 2.0 * below(depth) as f64 / total as f64));
+        }
+        if ln_arrangements <= LN_MOST_COUNTED && !is_long {
             let (below, total) = self.count_lower_half(job)?;
             return Ok(self.search(allowed, |depth| 2.0 * below[depth as usize - 1] as f64 / total));
         }
@@ -126,19 +137,43 @@ impl UntiedCount {
             let height = |angle| factors.clone().map(|(top, i)| sinc(top * angle) / sinc(i * angle)).product();
             return Ok(angles.map(|angle| (angle, height(angle))).collect());
         }
-        let mut power_sums = [CompensatedSum::default(); LN_SINC.len()];
-        for (step, (top, i)) in factors.enumerate() {
-            job.check_every(step)?;
-            let mut powers = (1.0, 1.0);
-            for sum in &mut power_sums {
+        let power_sums = self.power_sums(job)?;
+        let height = |angle: f64| {
+            let terms = LN_SINC.iter().zip(power_sums);
+            libm::exp(-terms.rfold(0.0, |rest, (weight, sum)| (rest + weight * sum) * (angle * angle)))
+        };
+        Ok(angles.map(|angle| (angle, height(angle))).collect())
+    }
+
+    /// The sums over all factors of top(i)^p - i^p, for p = 2, 4, ...
+    fn power_sums(self, job: &Job) -> Result<[f64; LN_SINC.len()]> {
+        let count = self.factors();
+        if count >= INTEGRALS_FROM {
+            let of_tops = |power| sum_of_powers(self.top(1), self.top(2) - self.top(1), count, power);
+            return Ok([2, 4, 6, 8, 10, 12].map(|power| of_tops(power) - sum_of_powers(1, 1, count, power)));
+        }
+        let mut sums = [CompensatedSum::default(); LN_SINC.len()];
+        for step in 1..=count {
+            job.check_every(step as usize)?;
+            let (top, i, mut powers) = (self.top(step) as f64, step as f64, (1.0, 1.0));
+            for sum in &mut sums {
                 powers = (powers.0 * (top * top), powers.1 * (i * i));
                 sum.add(powers.0 - powers.1);
             }
         }
-        let height = |angle: f64| {
-            let terms = LN_SINC.iter().zip(power_sums);
-            libm::exp(-terms.rfold(0.0, |rest, (weight, sum)| (rest + weight * sum.value()) * (angle * angle)))
-        };
-        Ok(angles.map(|angle| (angle, height(angle))).collect())
+        Ok(sums.map(|sum| sum.value()))
     }
+}
+
+/// Of `count` numbers in equal steps, by the midpoint rule with its first correction. The relative error is about
+/// 20 / count^4.
+fn sum_of_powers(first: u64, step: u64, count: u64, power: i32) -> f64 {
+    let (step, count) = (step as f64, count as f64);
+    let start = first as f64 - 0.5 * step;
+    let end = start + count * step;
+    // The mean of x^p over the interval, without subtracting two nearly equal powers.
+    let mean = |p: i32| {
+        (0..=p).map(|j| libm::pow(start, j.into()) * libm::pow(end, (p - j).into())).sum::<f64>() / f64::from(p + 1)
+    };
+    count * (mean(power) - step * step * f64::from(power * (power - 1)) / 24.0 * mean(power - 2))
 }
