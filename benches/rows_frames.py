@@ -50,9 +50,13 @@ def counted_rows() -> Iterator[Line]:
     shares = np.exp(-values / 100)
     counts = np.random.default_rng(0).multinomial(10**8, shares / shares.sum())
     x, y = (values[arms == arm].astype(np.float32).repeat(counts[arms == arm]) for arm in (0, 1))
-    yield from race(
-        "`rank_sum_test` of 10^8 rows, as 1,500 counts",
-        lambda: mr.rank_sum_test(mr.Samples(values, arms, counts=counts)).pvalue,
-        Peer("midrank on the repeated rows", lambda: mr.rank_sum_test(x, y).pvalue),
-        target=100,
-    )
+
+    def with_method(method: Any) -> list[Line]:
+        return race(
+            f"`rank_sum_test` of 10^8 rows as 1,500 counts, {method}",
+            lambda: mr.rank_sum_test(mr.Samples(values, arms, counts=counts), method=method).pvalue,
+            Peer("midrank on the repeated rows", lambda: mr.rank_sum_test(x, y, method=method).pvalue),
+            target=100,
+        )
+
+    yield from with_method("auto") + with_method("asymptotic")

@@ -23,7 +23,7 @@ STORED = {
 
 
 def test_every_result_type_has_a_file():
-    classes = {name for name in mr.__all__ if inspect.isclass(getattr(mr, name))}
+    classes = {name for name in mr.__all__ if inspect.isclass(getattr(mr, name))} - {"Samples"}
     assert {name for name in classes if not issubclass(getattr(mr, name), Exception)} == set(STORED)
 
 

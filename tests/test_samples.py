@@ -159,6 +159,33 @@ def test_the_shift_of_counted_values_is_the_median_of_all_differences(seed):
     assert_same(effect, mr.hodges_lehmann(x, y))
 
 
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 10**9])
+def test_the_shifts_interval_among_billions_is_that_of_the_limit_law(size):
+    # Against y's 100,000 equal steps, the share of pairs that x = 0 wins is a mean of uniform numbers.
+    steps = 100_000
+    study = mr.Samples(
+        np.r_[0, -np.arange(steps)], np.r_[0, [1] * steps], counts=np.r_[size, [30_000] * steps]
+    )
+    effect = mr.hodges_lehmann(study, confidence=0.9)
+    law = stats.irwinhall(size) if size < 5 else stats.norm(size / 2, (size * (1 + 1 / 3) / 12) ** 0.5)
+    assert effect.low == np.floor(steps * law.ppf(0.05) / size - 1e-3)
+    assert 0.9 <= effect.confidence < 0.9 + 1e-8
+
+
+def test_the_median_test_of_billions():
+    table = np.array([[1_000_069_254, 10**9], [10**9, 1_000_069_254]])
+    close(mr.median_test(mr.Samples.from_table(table), method="asymptotic").z, -2.189965854853664, 1e-7)
+
+
+@pytest.mark.parametrize("dtype", ["i1", "i8", "u8"])
+def test_many_integer_labels_in_a_narrow_range(dtype):
+    labels = np.array([100, 0 if dtype == "u8" else -100, 7], dtype)
+    groups = labels[np.arange(30_001) % 3]
+    for each in groups, pd.Series(groups), pl.Series(groups):
+        result = mr.kruskal_wallis_test(mr.Samples(groups, each), method="asymptotic")
+        assert (result.groups, result.n) == (tuple(sorted(labels)), (10_000, 10_000, 10_001))
+
+
 def test_a_crosstab_gives_its_labels_values_and_strata():
     data = pd.DataFrame(DATA).assign(v=np.square(V))
     table = mr.Samples.from_table(pd.crosstab(data.g, data.v))

@@ -197,6 +197,12 @@ class TestResult(Sliced):
     def _shown_table(self) -> Table:
         table = self._table()
         logs, _ = table.pop("log_pvalue"), table.pop("log_pvalue_error")
+        if self.mean_ranks:
+            # A column for each of many groups would push the p-value out of sight.
+            for name in self._for_each_sample("n", self.n) | self._for_each_sample(
+                "mean_rank", self.mean_ranks
+            ):
+                table[name] = table.pop(name)
         # Only a p-value that underflows needs its logarithm.
         return table | {"log_pvalue": logs} if (logs < -700).any() else table
 

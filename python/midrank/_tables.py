@@ -65,7 +65,8 @@ class Tabular(Record):
         title = "<br/>".join([f"<strong>{escape(str(self).splitlines()[0])}</strong>", *map(escape, notes)])
         head = line("th", ("..." if name is ... else str(name) for name in names))
         body = "".join(line("td", cells(row)) for row in _ends(range(length), _MOST_ROWS))
-        return f"<div><p>{title}</p><table><thead>{head}</thead><tbody>{body}</tbody></table></div>"
+        rows = f"<thead>{head}</thead><tbody>{body}</tbody>"
+        return f'<div><p>{title}</p><table style="white-space: nowrap">{rows}</table></div>'
 
 
 def _ends(items: Any, most: int) -> list[Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array
 from . import _arrow
 from .arrays import from_array, from_categories, unorderable
-from .sample import EXACT_INTEGERS, Sample
+from .sample import EXACT_INTEGERS, Sample, factorize_array
 from .text import TextFound
 from .times import ZONED_DATES
 from .unify import stack_columns
@@ -94,6 +94,8 @@ def factorize(labels: Any) -> tuple[Array, list[Any]] | None:
         return values.codes, values.categories.tolist()
     if isinstance(dtype, pd.ArrowDtype):
         return _arrow.factorize(values.__arrow_array__())
+    if isinstance(dtype, np.dtype) and dtype.kind in "iu":
+        return factorize_array(read("labels", labels).values)
     codes, distinct = labels.factorize()
     return codes, distinct.tolist()
 

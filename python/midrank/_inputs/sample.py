@@ -13,6 +13,8 @@ NUMBER = "numbers"
 CATEGORY = "ordered categories"
 # Every integer up to here is a float64.
 EXACT_INTEGERS = 2**53
+# Integer labels within such a range serve as their own codes.
+_NARROW_RANGE = 2**14
 
 
 class Sample:
@@ -112,7 +114,14 @@ def encode(name: str, values: Array, missing: Array, kind: str = NUMBER) -> Samp
 
 
 def factorize_array(labels: Array) -> tuple[Array, list[Any]]:
-    """Codes, -1 for missing, and the distinct labels, for native integers, dates or durations."""
+    """Codes, -1 for missing, and the distinct labels, for native integers, dates or durations.
+
+    The labels may include some that do not occur.
+    """
+    if labels.dtype.kind in "iu" and len(labels) > _NARROW_RANGE:
+        least, most = int(labels.min()), int(labels.max())
+        if most - least < _NARROW_RANGE and most < EXACT_INTEGERS:
+            return np.subtract(labels, least, dtype=np.int64, casting="unsafe"), list(range(least, most + 1))
     distinct, codes = _grouped(labels, labels)
     # tolist() would turn nanoseconds into bare integers.
     return codes, list(distinct) if labels.dtype.kind in "Mm" else distinct.tolist()
