@@ -351,6 +351,12 @@ def study(**options):
             "the stratum 7 has 2 of 1",
         ),
         (lambda: mr.association(np.eye(3), by=[0, 0, 1]), TypeError, "by and counts need y"),
+        (lambda: mr.Samples("v", ["g", "s"], data=DATA), TypeError, "groups must name one column"),
+        (
+            lambda: mr.Samples.from_table(pd.crosstab(np.array(G), [np.array(S), np.array(V)])),
+            ValueError,
+            "one level",
+        ),
         (lambda: mr.Samples.from_table([1, 2]), ValueError, "table must have the shape"),
         (lambda: mr.Samples.from_table([[1, -2], [1, 1]]), ValueError, "table .* got -2"),
         (lambda: mr.Samples.from_table(TABLE, values=[1, 3, 2, 4]), ValueError, "values must rise"),

@@ -133,7 +133,7 @@ def hodges_lehmann(
     else:
         samples = two_samples(x, y, axis, nan_policy, "hodges_lehmann", paired)
     columns = _core.hodges_lehmann(samples.for_core, paired, *checked)
-    x_name, y_name = map(samples.names.sample, (0, 1))
+    x_name, y_name = samples.names.sample(0), samples.names.sample(1)
     if paired or is_one_sample:
         return _effect(
             columns, samples, 1, f"Hodges-Lehmann centre of {x_name}{f' - {y_name}' if paired else ''}"
@@ -178,7 +178,7 @@ def superiority(
     checked = _checked(confidence, nan_policy, workers)
     samples = two_samples(x, y, axis, nan_policy)
     columns = _core.superiority(samples.for_core, *checked)
-    x_name, y_name = map(samples.names.sample, (0, 1))
+    x_name, y_name = samples.names.sample(0), samples.names.sample(1)
     within = " within strata" if samples.is_stratified else ""
     return _effect(columns, samples, 2, f"Probability that {x_name} exceeds {y_name}{within}, ties as halves")
 
@@ -196,4 +196,4 @@ def _effect(found: Columns, samples: LinedUp, sizes: int, measure: str) -> Effec
     fields = {name: columns[name] for name in _NUMBERS}
     if samples.names is not UNNAMED:
         fields |= samples.names.fields()
-    return EffectSize(**fields, n=sizes_in(columns)[:sizes], measure=measure)
+    return EffectSize._of(**fields, n=sizes_in(columns)[:sizes], measure=measure)

@@ -2,8 +2,9 @@
 
 import unicodedata
 from collections.abc import Callable
-from dataclasses import fields
-from typing import Any, cast
+from dataclasses import MISSING, fields
+from functools import cache
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -22,6 +23,13 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         cls.__module__ = "midrank"
+
+    @classmethod
+    def _of(cls, **given: Any) -> Self:
+        """As the constructor, which is slow to set the fields of a frozen class one by one."""
+        record = cls.__new__(cls)
+        record.__setstate__(_defaults(cls) | given)
+        return record
 
     def __post_init__(self) -> None:
         for value in self.__dict__.values():
@@ -48,6 +56,11 @@ class Record:
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
+
+
+@cache
+def _defaults(kind: Any) -> dict[str, Any]:
+    return {field.name: field.default for field in fields(kind) if field.default is not MISSING}
 
 
 def _same(first: Any, second: Any) -> bool:

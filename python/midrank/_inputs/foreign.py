@@ -9,6 +9,7 @@ MOST_AXES = 64
 # By the name of a class or of one of its bases. NumPy would take these apart row by row, for minutes.
 _WAYS_OUT = {
     "AnnData": "pass its .X, or a column of its .obs",
+    "DuckDBPyRelation": "fetch its column first, or pass it as the data of a Samples",
     "GroupBy": "pass the column itself, with the labels as by= or groups=",
     "LazyFrame": "call its collect() first, or pass it as the data of a Samples",
     "sparray": "call its toarray() first, or use compare_groups, which reads it as it is",

@@ -82,6 +82,9 @@ def _as_given(argument: str, value: object) -> list[Column]:
 def _names_in(argument: str, value: Any, known: list[Any], rows: int | None) -> list[Any] | None:
     """The columns that an argument names, or None if it holds data of its own."""
     if isinstance(value, list):
+        is_like_names = value and len(value) != rows and isinstance(value[0], str) and value[0] in known
+        if argument not in _TAKE_SEVERAL and is_like_names:
+            raise TypeError(f"{argument} must name one column, and not in a list; got {shown(value)}")
         if argument not in _TAKE_SEVERAL or any(map(is_array, value[:1])):
             return None
         # As long as the frame, it is a column itself unless it can only be names.

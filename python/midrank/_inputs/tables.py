@@ -29,6 +29,8 @@ def cells(table: Any, values: object, groups: object) -> tuple[dict[str, list[Co
     labels, name = objects(range(height)), None
     if hasattr(table, "iloc"):
         *outer, inner = map(table.index.get_level_values, range(table.index.nlevels))
+        if table.columns.nlevels > 1:
+            raise ValueError("table must have one level of columns, the categories; put strata in its index")
         _refuse_totals(numbers, table)
         strata = [Column("strata", level.name, level[rows]) for level in outer]
         labels, name = objects(inner), inner.name

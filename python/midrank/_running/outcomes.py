@@ -105,7 +105,7 @@ class Outcomes:
         if ("mean_rank", 0) in columns:
             fields["mean_ranks"] = tuple(columns["mean_rank", sample] for sample in range(len(sizes)))
             fields["groups"] = self.samples.names.groups or tuple(range(len(sizes)))
-        return TestResult(
+        return TestResult._of(
             statistic=columns["statistic"],
             pvalue=columns["pvalue"],
             log_pvalue=columns["log_pvalue"],
