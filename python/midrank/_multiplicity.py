@@ -53,7 +53,8 @@ def adjust_pvalues(
     >>> mr.adjust_pvalues([-900, -2], "bonferroni", log=True).round(2)
     array([-899.31,   -1.31])
     """
-    method, log = options.choice("method", method, Correction), options.flag("log", log)
+    options.choice("method", method, Correction)
+    log = options.flag("log", log)
     sample = read("p", p)
     numbers, axis = sample.as_numbers("adjust_pvalues"), check_axis(sample, axis)
     families = along("p", numbers, axis)

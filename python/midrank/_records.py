@@ -28,7 +28,7 @@ class Record:
     def _of(cls, **given: Any) -> Self:
         """As the constructor, which is slow to set the fields of a frozen class one by one."""
         record = cls.__new__(cls)
-        record.__setstate__(_defaults(cls) | given)
+        record.__setstate__(_defaults(cast(Any, cls)) | given)
         return record
 
     def __post_init__(self) -> None:

@@ -166,8 +166,8 @@ class TestResult(Sliced):
         limits = _core.binomial_intervals(hits.ravel(), self.n_resamples, confidence)
         if self.two_sided == "double":
             limits = np.minimum(2 * limits, 1)
-        low, high = limits.reshape(2, *hits.shape)
-        return as_number(low), as_number(high)
+        lows, highs = limits.reshape(2, *hits.shape)
+        return as_number(lows), as_number(highs)
 
     def __str__(self) -> str:
         optional = {"u": (self.u, 6), "location": (self.location, 6), "df": (self.df, 6), "z": (self.z, 3)}

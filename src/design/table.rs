@@ -135,12 +135,13 @@ impl TieTable {
 
     /// Each group's mean mid-rank, with ranks taken within strata.
     pub fn mean_ranks(&self, job: &Job) -> Result<Vec<f64>> {
-        let mut doubled = memory::zeroed::<u128>(self.sizes.len())?;
+        // Twice the sum of all ranks is N (N + 1), which fits.
+        let mut doubled = memory::zeroed::<u64>(self.sizes.len())?;
         for (number, stratum) in self.strata().enumerate() {
             job.check_every(number)?;
             stratum.for_each_cell(job, |run, group, count| {
                 let start = run.checked_sub(1).map_or(0, |before| stratum.ends[before]);
-                doubled[group] += u128::from(count) * u128::from(u64::from(start) + u64::from(stratum.ends[run]) + 1);
+                doubled[group] += u64::from(count) * (u64::from(start) + u64::from(stratum.ends[run]) + 1);
             })?;
         }
         memory::collect(doubled.iter().zip(&self.sizes).map(|(&sum, &size)| 0.5 * sum as f64 / size as f64))
@@ -254,7 +255,15 @@ impl<'a> Stratum<'a> {
     /// How many observations the first group has in a tie run, which takes up these positions.
     #[inline(always)]
     fn first_in(&self, run: usize, positions: Range<usize>) -> u32 {
-        let Some(counts) = self.counts else { return self.groups.first_among(&self.rows[positions]) };
+        match self.counts {
+            None => self.groups.first_among(&self.rows[positions]),
+            Some(counts) => self.counted_first_in(run, counts),
+        }
+    }
+
+    /// Out of line, so that the loops over large bare samples stay small.
+    #[inline(never)]
+    fn counted_first_in(&self, run: usize, counts: &[u32]) -> u32 {
         self.rows_of(run).iter().filter(|&&row| self.groups.of(row) == 0).map(|&row| counts[row as usize]).sum()
     }
 
