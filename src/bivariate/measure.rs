@@ -115,6 +115,17 @@ impl Measure {
         I256::from((n - 2) * (n - 3) + (r - 4) * (r - 2 - 2 * (n - 2))) * I256::from(cubes / 3)
     }
 
+    /// What Spearman's or Kendall's total is divided by, also where a variable is constant.
+    pub fn denominator(self, x: &Margin, y: &Margin) -> f64 {
+        let (n, levels) = (x.count() as f64, x.distinct().min(y.distinct()) as f64);
+        match self {
+            Self::Kendall(Tau::A) => 0.5 * n * (n - 1.0),
+            Self::Kendall(Tau::B) => (x.unequal_pairs() as f64 * y.unequal_pairs() as f64).sqrt(),
+            Self::Kendall(Tau::C) => 0.5 * n * n * (levels - 1.0) / levels,
+            Self::Spearman | Self::Hoeffding => (x.rank_squares() as f64 * y.rank_squares() as f64).sqrt(),
+        }
+    }
+
     /// The coefficient that a total stands for.
     pub fn coefficient(self, total: I256, x: &Margin, y: &Margin) -> f64 {
         let n = x.count() as u128;

@@ -7,9 +7,10 @@ use crate::bivariate::{Crossed, Measure, Unusable};
 use crate::design::{Margin, Slice};
 use crate::error::{Error, Result};
 use crate::null::Method;
-use crate::null::association::AssociationLaw;
+use crate::null::association::{AssociationLaw, StratifiedAssociation};
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::runtime::{Job, memory};
+use crate::special::CompensatedSum;
 
 pub struct AssociationTest(pub Measure);
 
@@ -59,8 +60,23 @@ impl Test for AssociationTest {
 }
 
 /// `strata` has the margins of x and y and the total, for each stratum with a complete pair; `count` pairs in all.
-fn stratified(_measure: Measure, _strata: &[([Margin; 2], I256)], _count: usize, _study: &Study) -> Result<Outcome> {
-    Err(Error::invalid("no stratified form"))
+fn stratified(measure: Measure, strata: &[([Margin; 2], I256)], count: usize, study: &Study) -> Result<Outcome> {
+    if measure == Measure::Hoeffding {
+        return Err(Error::invalid("Hoeffding's test has no stratified form; leave out strata, or pass them as by"));
+    }
+    let mut varied = memory::collect(strata.iter().map(|(margins, _)| margins.each_ref()))?;
+    let denominator = CompensatedSum::of(varied.iter().map(|[x, y]| measure.denominator(x, y)));
+    varied.retain(|[x, y]| measure.unusable(x, y).is_none());
+    let total: I256 = strata.iter().map(|(_, total)| total).sum();
+    let verdict = match varied[..] {
+        [] => {
+            let warning = (count > strata.len()).then_some(Warning::ConstantVariable);
+            return Ok(Outcome { warning, ..Outcome::untestable(vec![count]) });
+        }
+        [[x, y]] => study.decide(&AssociationLaw::new(measure, x, y, total))?,
+        _ => study.decide(&StratifiedAssociation::new(measure, varied, total))?,
+    };
+    Ok(Outcome::new((total.as_f64() / denominator).clamp(-1.0, 1.0), verdict, vec![count]))
 }
 
 /// Where a variable has two values, rho and tau both rise linearly with the sum of the other's

@@ -2,9 +2,9 @@
 
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
-use crate::design::Slice;
-use crate::error::{Error, Result};
-use crate::null::quadratic::{QuadraticForm, UntiedTails};
+use crate::design::{Slice, Stratum};
+use crate::error::Result;
+use crate::null::quadratic::{Form, QuadraticForm, StratifiedForm, UntiedTails};
 use crate::null::{Method, NullLaw};
 
 pub struct KSampleTest {
@@ -29,6 +29,7 @@ impl Test for KSampleTest {
         if !pooled.is_testable_as(slice, study.nan_policy, |sample| format!("samples[{sample}]"))? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
+        let mut degrees = samples - 1;
         // For two samples the statistic is the square of a standardised sum, whose law reaches further.
         let (statistic, verdict) = if !pooled.is_stratified {
             let scores = self.scores.scores(&pooled, pooled.table.whole(), job)?;
@@ -42,9 +43,12 @@ impl Test for KSampleTest {
             let law = self.scores.law(&pooled, study)?;
             (if law.z().is_nan() { 0.0 } else { law.z() * law.z() }, study.decide(&law)?)
         } else {
-            return Err(Error::invalid("no stratified form"));
+            let scores_of = |stratum: Stratum| self.scores.scores(&pooled, stratum, job);
+            let law = StratifiedForm::new(&pooled.table, scores_of, Form::ChiSquare, job)?;
+            degrees = law.degrees();
+            (law.statistic, study.decide(&law)?)
         };
-        let (own, mean_ranks) = (vec![(samples - 1) as f64], pooled.table.mean_ranks(job)?);
+        let (own, mean_ranks) = (vec![degrees as f64], pooled.table.mean_ranks(job)?);
         Ok(Outcome { own, mean_ranks, ..Outcome::of(pooled, statistic, verdict) })
     }
 }

@@ -4,6 +4,7 @@
 mod association;
 pub mod effect;
 mod k_sample;
+mod means;
 mod permutation;
 mod planning;
 mod power;

@@ -1,17 +1,18 @@
 //! Permutation tests on the values themselves: of independent samples, or of pairs.
 
+use super::means::{check_finite, difference_of_means, f_ratio, of_squares, of_sum, urns};
 use super::study::{Outcome, Study, Test};
 use crate::design::{Adjustment, Matched, Pooled, Slice, restore_decimals};
 use crate::error::{Error, Result};
-use crate::null::Verdict;
 use crate::null::permutation::{
-    BatchFunction, Callback, MomentKind, MomentStatistic, QuantileGap, QuantileKind, SignedMedian, SplitLaw,
-    SplitStatistic, Splits,
+    BatchFunction, Callback, Deals, MomentKind, MomentStatistic, QuantileGap, QuantileKind, SignedMedian, SplitLaw,
+    SplitSet, SplitStatistic, Splits,
 };
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
+use crate::null::{Method, Verdict};
 use crate::order::{Lane, Oriented, Sorted};
 use crate::runtime::{Job, memory};
-use crate::special::{CompensatedSum, Rounded, relative_error};
+use crate::special::{CompensatedSum, Rounded, relative_error, tempered};
 
 #[derive(Clone, Copy)]
 pub enum PermutedStatistic<'a> {
@@ -56,49 +57,80 @@ impl Test for PermutationTest<'_> {
         if self.paired {
             return paired(self.statistic, slice, study);
         }
-        let pooled = Pooled::adjusted(slice, Adjustment::default(), false, true, study.job)?;
+        let mut pooled = Pooled::adjusted(slice, Adjustment::default(), false, true, study.job)?;
         let lacks_variance = matches!(self.statistic, PermutedStatistic::Moments(_)) && pooled.table.sizes.contains(&1);
         if !pooled.is_testable(slice, study.nan_policy)? || lacks_variance {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
-        let (statistic, verdict) = independent(self.statistic, &pooled, study)?;
+        let nearer = match self.statistic {
+            PermutedStatistic::Function(_) => None,
+            _ => to_temper(&pooled.values, pooled.table.sizes.iter().sum(), study)?,
+        };
+        let (statistic, mut verdict) = independent(self.statistic, &pooled, nearer.is_none(), study)?;
+        if let Some(nearer) = nearer {
+            pooled.values = nearer;
+            verdict = independent(self.statistic, &pooled, true, study)?.1;
+        }
+        let Some(verdict) = verdict else { return Ok(Outcome::untestable(pooled.table.sizes)) };
         let mean_ranks =
             if self.has_mean_ranks(slice.samples.len()) { pooled.table.mean_ranks(study.job)? } else { Vec::new() };
         Ok(Outcome { mean_ranks, ..Outcome::of(pooled, statistic, verdict) })
     }
 }
 
-fn independent(statistic: PermutedStatistic, pooled: &Pooled, study: &Study) -> Result<(f64, Verdict)> {
-    let job = study.job;
-    if pooled.is_stratified {
-        return Err(Error::invalid("no stratified form"));
-    }
-    let &[n, m] = &pooled.table.sizes[..] else { return Err(Error::invalid("several groups")) };
-    let sizes = [n, m];
-    let (whole, values) = (pooled.table.whole(), pooled.values_of(pooled.table.whole(), job)?);
-    let (splits, sorted) = (|| Splits::of(&pooled.table, job), || whole.repeated(&values, job));
-    let of_means = || difference_of_means(Urn::of(whole, &values, Draw::Subset, job)?, study);
-    Ok(match statistic {
-        PermutedStatistic::Anova => return Err(Error::invalid("several groups")),
-        PermutedStatistic::Mean => of_means()?,
-        PermutedStatistic::Quantiles(kind) => {
-            permute(&splits()?, &QuantileGap::new(kind, &sorted()?, sizes, job)?, study)?
+/// The limit law compares no arrangements, and takes the values as they are.
+fn to_temper(values: &[f64], observations: usize, study: &Study) -> Result<Option<Vec<f64>>> {
+    if study.plan.method == Some(Method::Asymptotic) { Ok(None) } else { tempered(values, observations, study.job) }
+}
+
+/// The statistic, and the verdict if it `decides`.
+fn independent(
+    statistic: PermutedStatistic,
+    pooled: &Pooled,
+    decides: bool,
+    study: &Study,
+) -> Result<(f64, Option<Verdict>)> {
+    let (job, table, tail) = (study.job, &pooled.table, study.plan.tail);
+    let splits = || -> Result<(Box<dyn SplitSet>, Vec<f64>)> {
+        if pooled.is_stratified || table.sizes.len() > 2 {
+            return Deals::of(table, &pooled.values, job).map(|(deals, sorted)| (Box::new(deals) as _, sorted));
         }
-        PermutedStatistic::Moments(kind) => {
-            check_finite(&values)?;
-            let (splits, statistic) = (splits()?, MomentStatistic::new(kind, &sorted()?, sizes, job)?);
+        Ok((Box::new(Splits::of(table, job)?), table.whole().repeated(&pooled.values_of(table.whole(), job)?, job)?))
+    };
+    let permute = |splits: &dyn SplitSet, statistic: &dyn SplitStatistic| {
+        let law = SplitLaw::new(splits, statistic, tail)?;
+        Ok((law.observed(), decides.then(|| study.decide(&law)).transpose()?))
+    };
+    match (statistic, &table.sizes[..]) {
+        (PermutedStatistic::Function(function), sizes) => {
+            let ((splits, sorted), samples) = (splits()?, pooled.samples_as_given(job)?);
+            let callback = Callback::pooled(function, sorted, sizes.to_vec());
+            call_back(&*splits, callback, function, samples, study).map(|(value, verdict)| (value, Some(verdict)))
+        }
+        (PermutedStatistic::Anova, _) => {
+            Ok((f_ratio(pooled, job)?, decides.then(|| of_squares(pooled, study)).transpose()?))
+        }
+        (PermutedStatistic::Mean, &[_, _]) => {
+            let urns = urns(pooled, job)?;
+            Ok((difference_of_means(&urns, job)?, decides.then(|| of_sum(urns, tail, study)).transpose()?))
+        }
+        (PermutedStatistic::Quantiles(kind), &[n, m]) => {
+            let (splits, sorted) = splits()?;
+            permute(&*splits, &QuantileGap::new(kind, &sorted, [n, m], job)?)
+        }
+        (PermutedStatistic::Moments(kind), &[n, m]) => {
+            let (splits, sorted) = splits()?;
+            check_finite(&sorted)?;
+            let statistic = MomentStatistic::new(kind, &sorted, [n, m], job)?;
             // For equal sizes Welch's ratio is an odd, rising function of the difference of means.
-            if kind == MomentKind::Welch && sizes[0] == sizes[1] {
-                (SplitLaw::new(&splits, &statistic, study.plan.tail)?.observed(), of_means()?.1)
-            } else {
-                permute(&splits, &statistic, study)?
+            if kind == MomentKind::Welch && n == m && !pooled.is_stratified {
+                let verdict = decides.then(|| of_sum(urns(pooled, job)?, tail, study)).transpose()?;
+                return Ok((SplitLaw::new(&*splits, &statistic, tail)?.observed(), verdict));
             }
+            permute(&*splits, &statistic)
         }
-        PermutedStatistic::Function(function) => {
-            let samples = pooled.samples_as_given(job)?;
-            call_back(&splits()?, Callback::pooled(function, sorted()?, sizes), function, samples, study)?
-        }
-    })
+        _ => Err(Error::invalid("this statistic compares two groups; for more, use 'anova' or a function")),
+    }
 }
 
 fn paired(statistic: PermutedStatistic, slice: &Slice, study: &Study) -> Result<Outcome> {
@@ -111,10 +143,12 @@ fn paired(statistic: PermutedStatistic, slice: &Slice, study: &Study) -> Result<
     }
     let (x, y) = (&pairs.columns[0][..], &pairs.columns[1][..]);
     let (statistic, verdict) = match statistic {
-        PermutedStatistic::Mean => mean_difference(&Differences::of(&pairs, job)?, study)?,
+        PermutedStatistic::Mean => mean_difference(Differences::of(&pairs, job)?, study)?,
         PermutedStatistic::Quantiles(QuantileKind::Median) => {
             let Differences { sizes, is_positive, .. } = Differences::of(&pairs, job)?;
-            permute(&Splits::by_coins(is_positive.into_iter(), job)?, &SignedMedian { sizes }, study)?
+            let (splits, median) = (Splits::by_coins(is_positive.into_iter(), job)?, SignedMedian { sizes });
+            let observed = SplitLaw::new(&splits, &median, study.plan.tail)?.observed();
+            (observed, permute(&splits, &SignedMedian { sizes: nearer(median.sizes, study)? }, study)?.1)
         }
         PermutedStatistic::Function(function) => {
             let unswapped = Splits::by_coins(std::iter::repeat_n(true, x.len()), job)?;
@@ -132,13 +166,13 @@ fn paired(statistic: PermutedStatistic, slice: &Slice, study: &Study) -> Result<
     Ok(Outcome::new(statistic, verdict, vec![pairs.count()]))
 }
 
-fn permute(splits: &Splits, statistic: &dyn SplitStatistic, study: &Study) -> Result<(f64, Verdict)> {
+fn permute(splits: &dyn SplitSet, statistic: &dyn SplitStatistic, study: &Study) -> Result<(f64, Verdict)> {
     let law = SplitLaw::new(splits, statistic, study.plan.tail)?;
     Ok((law.observed(), study.decide(&law)?))
 }
 
 fn call_back(
-    splits: &Splits,
+    splits: &dyn SplitSet,
     callback: Callback,
     function: BatchFunction,
     samples: Vec<Vec<f64>>,
@@ -148,38 +182,32 @@ fn call_back(
     Ok((as_given, permute(splits, &callback.calibrated(splits, as_given, study.job)?, study)?.1))
 }
 
-/// It rises with x's sum, so it has that sum's p-value. The urn's scores ascend.
-fn difference_of_means(urn: Urn, study: &Study) -> Result<(f64, Verdict)> {
-    let (groups, n, m) = (&urn.groups, urn.taken() as f64, (urn.size() - urn.taken()) as f64);
-    check_finite(&[groups[0].score, groups[groups.len() - 1].score])?;
-    let (middle, mut gap) = (groups[groups.len() / 2].score, CompensatedSum::default());
-    for (run, &ScoreGroup { score, size, taken }) in groups.iter().enumerate() {
-        study.job.check_every(run)?;
-        // Halves cannot overflow, and distances from the middle lose nothing to an offset.
-        let half = 0.5 * score - 0.5 * middle;
-        gap.add(half * (f64::from(taken) / n));
-        gap.add(-half * (f64::from(size - taken) / m));
-    }
-    Ok((2.0 * gap.value(), study.decide(&ScoreSum::new(vec![urn], &study.memo, study.job)?)?))
-}
-
-fn mean_difference(differences: &Differences, study: &Study) -> Result<(f64, Verdict)> {
-    let Differences { sizes, is_positive, ends } = differences;
+fn mean_difference(Differences { sizes, is_positive, ends }: Differences, study: &Study) -> Result<(f64, Verdict)> {
     check_finite(&[sizes[0].value])?;
     let (mut groups, mut mean, mut start) = (memory::with_capacity(ends.len())?, CompensatedSum::default(), 0);
     for (run, &end) in ends.iter().enumerate() {
         study.job.check_every(run)?;
         let signs = &is_positive[std::mem::replace(&mut start, end as usize)..end as usize];
         let (size, taken) = (signs.len() as u32, signs.iter().map(|&sign| u32::from(sign)).sum());
-        let score = sizes[start - 1].value;
-        groups.push(ScoreGroup { score, size, taken });
-        mean.add(score * ((2.0 * f64::from(taken) - f64::from(size)) / sizes.len() as f64));
+        groups.push(ScoreGroup { score: 0.0, size, taken });
+        mean.add(sizes[start - 1].value * ((2.0 * f64::from(taken) - f64::from(size)) / sizes.len() as f64));
     }
+    let sizes = nearer(sizes, study)?;
+    groups.iter_mut().zip(ends).for_each(|(group, end)| group.score = sizes[end as usize - 1].value);
     // One pair of huge values must not blur all the others.
     let errors = || sizes.iter().map(|size| size.error);
     let error = errors().fold(0.0, f64::max).min(4.0 * errors().sum::<f64>() / sizes.len() as f64);
     let law = ScoreSum::new(vec![Urn { groups, draw: Draw::Coins }], &study.memo, study.job)?.with_score_error(error);
     Ok((mean.value(), study.decide(&law)?))
+}
+
+/// The sizes of differences, with far outliers tempered.
+fn nearer(mut sizes: Vec<Rounded>, study: &Study) -> Result<Vec<Rounded>> {
+    let values = study.job.collect(sizes.iter().map(|size| size.value))?;
+    for (size, value) in sizes.iter_mut().zip(to_temper(&values, values.len(), study)?.unwrap_or_default()) {
+        *size = Rounded::new(value, if size.error > 0.0 { size.error / size.value * value } else { 0.0 });
+    }
+    Ok(sizes)
 }
 
 /// The differences within pairs, from the largest in size to the smallest.
@@ -206,14 +234,5 @@ impl Differences {
             is_positive.push(differences[pair] > 0.0);
         }
         Ok(Self { sizes, is_positive, ends })
-    }
-}
-
-fn check_finite(sorted: &[f64]) -> Result<()> {
-    match sorted.first().into_iter().chain(sorted.last()).find(|value| value.is_infinite()) {
-        Some(value) => Err(Error::invalid(format!(
-            "x and y must be finite for a statistic that sums them; got {value}: try statistic='median'"
-        ))),
-        None => Ok(()),
     }
 }

@@ -73,3 +73,6 @@ pub const HYPERGEOMETRIC_STEP: f64 = 2.0;
 pub const PARTICLE: f64 = 150.0;
 pub const ENTERED_ITEM: f64 = 4.0;
 pub const STEP: f64 = 22.0;
+
+/// One product of a convolution.
+pub const CONVOLVED_TERM: f64 = 0.3;

@@ -14,6 +14,7 @@ mod probability;
 mod quantile;
 mod rounding;
 mod sum;
+mod tempering;
 
 pub use binomial_interval::clopper_pearson;
 pub use chi_square::{chi_square_upper_tail, ln_chi_square_density};
@@ -28,3 +29,4 @@ pub use probability::Probability;
 pub use quantile::{NORMAL_CENTRE_START, central_normal_quantile, normal_quantile, tail_normal_quantile};
 pub use rounding::{Rounded, relative_error};
 pub use sum::CompensatedSum;
+pub use tempering::tempered;

@@ -6,7 +6,7 @@ use super::approximate::{asymptotic, limit_law, saddlepoint, spread};
 use super::statistic::{PairCounts, cutoffs};
 use super::{inversions, network};
 use crate::bivariate::Measure;
-use crate::design::{Margin, Run};
+use crate::design::Margin;
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
@@ -71,19 +71,29 @@ impl NullLaw for AssociationLaw<'_> {
         if self.measure != Measure::Spearman {
             return Ok(Box::new(PairCounts::new(self.measure, self.margins, self.observed, job)?));
         }
-        let scored = |run: Run| Scored { score: run.centred_rank(self.margins[0].count()), size: run.size() };
-        let [x, y] = self.margins.map(|margin| job.collect(margin.runs().map(scored)));
-        let observed = self.observed.as_i128();
-        Ok(Box::new(Linear::new([[&x?[..], &y?[..]]].into_iter(), observed, cutoffs(observed))?))
+        Ok(Box::new(linear(&[self.margins], self.observed.as_i128(), job)?))
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {
-        let [x, y] = self.margins.map(|margin| Count::of_orders(margin.runs().map(|run| run.size().into())));
-        Ok(Count { ln: x.ln.min(y.ln) })
+        Ok(pairings(self.margins))
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {
         let ends = self.margins.iter().flat_map(|margin| margin.ends()).map(|&end| u64::from(end));
         Ok(Seed::hash(ends.chain([self.observed.as_u64()])))
     }
+}
+
+/// Spearman's total, summed over strata.
+pub(super) fn linear(strata: &[[&Margin; 2]], observed: i128, job: &Job) -> Result<Linear> {
+    let scored = |margin: &Margin| {
+        job.collect(margin.runs().map(|run| Scored { score: run.centred_rank(margin.count()), size: run.size() }))
+    };
+    let sides = strata.iter().map(|&[x, y]| Ok([scored(x)?, scored(y)?])).collect::<Result<Vec<_>>>()?;
+    Linear::new(sides.iter().map(|[x, y]| [&x[..], &y[..]]), observed, cutoffs(observed))
+}
+
+pub(super) fn pairings(margins: [&Margin; 2]) -> Count {
+    let [x, y] = margins.map(|margin| Count::of_orders(margin.runs().map(|run| run.size().into())));
+    Count { ln: x.ln.min(y.ln) }
 }

@@ -2,13 +2,16 @@
 //! equally likely.
 
 mod approximate;
+mod convolution;
 mod inversions;
 mod law;
 mod layers;
 mod network;
 mod statistic;
+mod stratified;
 #[cfg(test)]
 mod tests;
 mod updates;
 
 pub use law::AssociationLaw;
+pub use stratified::StratifiedAssociation;

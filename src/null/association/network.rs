@@ -8,6 +8,7 @@
 
 use ethnum::I256;
 
+use super::convolution::Law;
 use super::layers::{Arithmetic, Graph, Logarithmic, Plain, Step};
 use crate::bivariate::{Measure, Width};
 use crate::design::{Margin, Run};
@@ -31,6 +32,29 @@ pub(super) fn tail(
     nanoseconds: f64,
     job: &Job,
 ) -> Result<Option<Probability>> {
+    let Some((graph, is_plain)) = smaller_graph(measure, [x, y], nanoseconds)? else { return Ok(None) };
+    if is_plain {
+        tail_in::<Plain>(&graph, observed.as_i128(), tail, nanoseconds, job)
+    } else {
+        tail_in::<Logarithmic>(&graph, observed.as_i128(), tail, nanoseconds, job)
+    }
+}
+
+/// The whole law, where plain arithmetic holds it.
+pub(super) fn law(measure: Measure, margins: [&Margin; 2], nanoseconds: f64, job: &Job) -> Result<Option<Law>> {
+    let Some((graph, true)) = smaller_graph(measure, margins, nanoseconds)? else { return Ok(None) };
+    let Some(layers) = survey::<Plain>(&graph, false, nanoseconds, job)? else { return Ok(None) };
+    let mut end = ByState::start(&graph, vec![(0, Plain::ONE)])?;
+    for layer in &layers {
+        let distributions = map_states::<Plain, _>(&graph, layer, &end, job, |_, distribution| distribution)?;
+        end.replace(&layer.codes, distributions);
+    }
+    let whole: f64 = end.values[0].iter().map(|entry| entry.1).sum();
+    memory::collect(end.values[0].iter().map(|&(total, weight)| (total, libm::log(weight / whole)))).map(Some)
+}
+
+/// Also whether plain arithmetic will do.
+fn smaller_graph<'a>(measure: Measure, [x, y]: [&'a Margin; 2], nanoseconds: f64) -> Result<Option<(Graph<'a>, bool)>> {
     let (n, width) = (x.count(), measure.width(x.count()));
     let mut smallest: Option<(f64, Graph)> = None;
     for graph in [Graph::new(measure, x, y), Graph::new(measure, y, x)].into_iter().flatten() {
@@ -46,11 +70,7 @@ pub(super) fn tail(
     let Some((_, graph)) = smallest.filter(|_| width != Width::Bits256) else { return Ok(None) };
     let columns = if std::ptr::eq(graph.rows, x) { y } else { x };
     let ln_pairings: f64 = columns.runs().map(|run| ln_choose((n as u32 - run.start).into(), run.size().into())).sum();
-    if width == Width::Bits64 && ln_pairings < MAX_PLAIN_LN_PAIRINGS {
-        tail_in::<Plain>(&graph, observed.as_i128(), tail, nanoseconds, job)
-    } else {
-        tail_in::<Logarithmic>(&graph, observed.as_i128(), tail, nanoseconds, job)
-    }
+    Ok(Some((graph, width == Width::Bits64 && ln_pairings < MAX_PLAIN_LN_PAIRINGS)))
 }
 
 fn tail_in<A: Arithmetic>(
@@ -60,7 +80,7 @@ fn tail_in<A: Arithmetic>(
     nanoseconds: f64,
     job: &Job,
 ) -> Result<Option<Probability>> {
-    let Some(layers) = survey::<A>(graph, nanoseconds, job)? else { return Ok(None) };
+    let Some(layers) = survey::<A>(graph, true, nanoseconds, job)? else { return Ok(None) };
     let bounds = if tail == Tail::Distance { [-observed.abs(), observed.abs()] } else { [observed; 2] };
     let [lower, upper, whole] = recurse::<A>(graph, &layers, bounds, job)?;
     let (lower, upper) = (A::share(lower, whole), A::share(upper, whole));
@@ -139,13 +159,18 @@ impl<T> ByState<T> {
 }
 
 /// The layers in the order to compute them: the end that holds less goes next.
-fn survey<A: Arithmetic>(graph: &Graph, nanoseconds: f64, job: &Job) -> Result<Option<Vec<Layer>>> {
+fn survey<A: Arithmetic>(
+    graph: &Graph,
+    from_both_ends: bool,
+    nanoseconds: f64,
+    job: &Job,
+) -> Result<Option<Vec<Layer>>> {
     let mut ends = [ByState::start(graph, Span::START)?, ByState::start(graph, Span::START)?];
     let (mut held, mut surveying, mut recursing) = ([1.0; 2], 0.0, 0.0);
     let (mut rows, mut layers) = (0..graph.rows.distinct(), Vec::new());
     let state_nanoseconds = 100.0 + 10.0 * graph.column_count() as f64;
     loop {
-        let from_top = held[1] < held[0];
+        let from_top = from_both_ends && held[1] < held[0];
         let Some(row) = (if from_top { rows.next_back() } else { rows.next() }) else { return Ok(Some(layers)) };
         let (row, side) = (graph.rows.run(row), usize::from(from_top));
         let step = graph.step::<A>(row, from_top)?;

@@ -1,6 +1,6 @@
 //! A statistic that the caller computes, on batches of rearranged samples.
 
-use super::splits::Splits;
+use super::splits::SplitSet;
 use super::statistic::SplitStatistic;
 use crate::error::{Error, Result};
 use crate::runtime::bits::{self, SIDES};
@@ -19,13 +19,13 @@ pub struct Callback<'a> {
     function: BatchFunction<'a>,
     /// The pooled values in order; for pairs, x and then y.
     values: Vec<f64>,
-    sizes: [usize; 2],
+    sizes: Vec<usize>,
     is_paired: bool,
     tolerance: f64,
 }
 
 impl<'a> Callback<'a> {
-    pub fn pooled(function: BatchFunction<'a>, sorted: Vec<f64>, sizes: [usize; 2]) -> Self {
+    pub fn pooled(function: BatchFunction<'a>, sorted: Vec<f64>, sizes: Vec<usize>) -> Self {
         Self { function, values: sorted, sizes, is_paired: false, tolerance: 0.0 }
     }
 
@@ -33,7 +33,7 @@ impl<'a> Callback<'a> {
     pub fn paired(function: BatchFunction<'a>, mut x: Vec<f64>, y: &[f64]) -> Result<Self> {
         memory::reserve(&mut x, y.len())?;
         x.extend_from_slice(y);
-        Ok(Self { function, values: x, sizes: [y.len(); 2], is_paired: true, tolerance: 0.0 })
+        Ok(Self { function, values: x, sizes: vec![y.len(); 2], is_paired: true, tolerance: 0.0 })
     }
 
     /// Finds out how far rounding may move a function of which nothing is known, given its value
@@ -41,7 +41,7 @@ impl<'a> Callback<'a> {
     ///
     /// Permuting moves each sample's mean by about sd / sqrt(N), and the statistic by its own spread.
     /// Rounding moves the data by eps times their size, and so the statistic in proportion.
-    pub fn calibrated(self, splits: &Splits, as_given: f64, job: &Job) -> Result<Self> {
+    pub fn calibrated(self, splits: &dyn SplitSet, as_given: f64, job: &Job) -> Result<Self> {
         let (mut stream, mut distances) = (Seed(0).stream(), Vec::new());
         let batch = self.rows_a_batch().min(PROBES);
         let (mut words, mut values) = (memory::zeroed(batch * splits.words())?, vec![Rounded::ZERO; batch]);
@@ -50,7 +50,7 @@ impl<'a> Callback<'a> {
         let origin = if observed.is_finite() { observed } else { 0.0 };
         for _ in 0..PROBES / batch {
             job.check()?;
-            splits.draw(&mut stream, &mut words);
+            splits.draw(&mut stream, &mut words)?;
             self.evaluate(&words, &mut values)?;
             distances.extend(values.iter().map(|probe| (probe.value - origin).abs()).filter(|gap| gap.is_normal()));
         }
@@ -127,21 +127,26 @@ impl SplitStatistic for Callback<'_> {
     }
 
     fn evaluate(&self, splits: &[u64], out: &mut [Rounded]) -> Result<()> {
-        let (rows, pairs) = (out.len(), self.sizes[0]);
-        let (mut x, mut y) =
-            (memory::with_capacity(rows * self.sizes[0])?, memory::with_capacity(rows * self.sizes[1])?);
+        let (rows, pairs, words) = (out.len(), self.sizes[0], self.values.len().div_ceil(64));
+        let mut samples: Vec<Vec<f64>> =
+            self.sizes.iter().map(|size| memory::with_capacity(rows * size)).collect::<Result<_>>()?;
+        let mut taken = memory::zeroed::<u64>(words)?;
         for split in splits.chunks_exact(splits.len() / rows) {
-            for (sample, side) in [&mut x, &mut y].into_iter().zip(SIDES) {
-                if self.is_paired {
+            if self.is_paired {
+                for (sample, side) in samples.iter_mut().zip(SIDES) {
                     let is_from_y = |pair| bits::is_set(split, pair) == (side != 0);
                     sample.extend((0..pairs).map(|pair| self.values[pair + pairs * usize::from(is_from_y(pair))]));
-                } else {
-                    bits::members(split, side, self.values.len())
-                        .for_each(|position| sample.push(self.values[position]));
                 }
+                continue;
+            }
+            taken.fill(0);
+            split.chunks_exact(words).for_each(|set| taken.iter_mut().zip(set).for_each(|(all, own)| *all |= own));
+            let sets = split.chunks_exact(words).map(|set| (set, SIDES[0])).chain([(&taken[..], SIDES[1])]);
+            for (sample, (set, side)) in samples.iter_mut().zip(sets) {
+                bits::members(set, side, self.values.len()).for_each(|position| sample.push(self.values[position]));
             }
         }
-        for (out, value) in out.iter_mut().zip((self.function)(vec![x, y], rows)?) {
+        for (out, value) in out.iter_mut().zip((self.function)(samples, rows)?) {
             *out = Rounded::new(value, self.tolerance);
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! From a statistic and its splits to a p-value: over all of them, or over random ones.
 
 use super::judge::{Judge, Mean};
-use super::splits::Splits;
+use super::splits::SplitSet;
 use super::statistic::{SplitStatistic, Visitor};
 use super::walk::SplitWalk;
 use crate::error::{Error, Result};
@@ -18,7 +18,7 @@ const PILOT_RESAMPLES: (u64, u64) = (10_000, 200_000);
 const ZERO_WITHIN: f64 = 3.0;
 
 pub struct SplitLaw<'a> {
-    splits: &'a Splits,
+    splits: &'a dyn SplitSet,
     statistic: &'a dyn SplitStatistic,
     observed: Rounded,
     /// Whether the distance from the mean is wanted, which can take a pass of its own.
@@ -32,7 +32,7 @@ struct Batch {
 }
 
 impl<'a> SplitLaw<'a> {
-    pub fn new(splits: &'a Splits, statistic: &'a dyn SplitStatistic, tail: Tail) -> Result<Self> {
+    pub fn new(splits: &'a dyn SplitSet, statistic: &'a dyn SplitStatistic, tail: Tail) -> Result<Self> {
         let mut rough = [Rounded::ZERO];
         statistic.evaluate(splits.observed(), &mut rough)?;
         let observed = statistic.refine(splits.observed(), rough[0]).checked()?;
@@ -76,7 +76,7 @@ impl<'a> SplitLaw<'a> {
         count: usize,
         judge: Option<&Judge>,
     ) -> Result<&'b [Rounded]> {
-        self.splits.draw(stream, &mut batch.words[..count * self.splits.words()]);
+        self.splits.draw(stream, &mut batch.words[..count * self.splits.words()])?;
         self.evaluate(batch, count, judge)
     }
 
@@ -86,7 +86,8 @@ impl<'a> SplitLaw<'a> {
         if !self.needs_mean {
             return Ok(Judge { observed, mirror: None });
         }
-        let mean = self.statistic.mean(job)?.map_or_else(estimate_mean, Ok)?;
+        let known = if self.splits.is_plain() { self.statistic.mean(job)? } else { None };
+        let mean = known.map_or_else(estimate_mean, Ok)?;
         if !mean.value.is_finite() {
             return Err(Error::invalid("two_sided='distance' needs a statistic with a finite mean; use 'double'"));
         }
@@ -149,7 +150,8 @@ impl<'a> SplitLaw<'a> {
 
 impl NullLaw for SplitLaw<'_> {
     fn exact(&self, tail: Tail, Allowance { own: allowance, .. }: Allowance, job: &Job) -> Result<Option<Probability>> {
-        let by_shortcut = self.statistic.nanoseconds_for_outcomes();
+        let by_shortcut =
+            if self.splits.is_plain() { self.statistic.nanoseconds_for_outcomes() } else { f64::INFINITY };
         let passes = if self.needs_mean { 2.0 } else { 1.0 };
         let each = passes * (self.splits.nanoseconds_to_list() + self.statistic.nanoseconds());
         let by_splits = each * self.splits.count_up_to(allowance.min(by_shortcut) / each, job)?;

@@ -4,6 +4,7 @@
 //! which belong to x; for pairs it says which keep their sign. No statistic sorts again.
 
 mod callback;
+mod deals;
 mod judge;
 mod law;
 mod moments;
@@ -14,9 +15,10 @@ mod statistic;
 mod walk;
 
 pub use callback::{BatchFunction, Callback};
+pub use deals::Deals;
 pub use law::SplitLaw;
 pub use moments::{MomentKind, MomentStatistic};
 pub use quantiles::{QuantileGap, QuantileKind};
 pub use signed_median::SignedMedian;
-pub use splits::Splits;
+pub use splits::{SplitSet, Splits};
 pub use statistic::SplitStatistic;

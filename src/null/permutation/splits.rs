@@ -2,15 +2,61 @@
 
 use crate::design::{Margin, TieTable};
 use crate::error::Result;
-use crate::null::resample::Arrangements;
+use crate::null::resample::{Arrangements, Cell, Move};
 use crate::order::check_length;
 use crate::runtime::bits;
 use crate::runtime::{Job, Seed, Stream, cost, memory, vectorized};
 use crate::runtime::{SubsetSampler, flip_coins};
 use crate::special::{Count, ln_choose};
 
-type SplitVisitor<'a> = &'a mut dyn FnMut(&[u64], f64) -> Result<()>;
+pub type SplitVisitor<'a> = &'a mut dyn FnMut(&[u64], f64) -> Result<()>;
 
+pub trait SplitSet: Sync {
+    /// Whether a statistic's own mean, outcomes and guide hold: they know of no strata.
+    fn is_plain(&self) -> bool;
+
+    fn observed(&self) -> &[u64];
+
+    /// The length of one split.
+    fn words(&self) -> usize {
+        self.observed().len()
+    }
+
+    /// The same splits, for walking.
+    fn arrangements(&self, job: &Job) -> Result<Arrangements>;
+
+    /// About what share of a column and its neighbours the observed split deals, in whole numbers so that
+    /// sums of them are exact.
+    fn likeness(&self, job: &Job) -> Result<Vec<f64>>;
+
+    fn likeness_index(&self, _row: usize, column: usize) -> usize {
+        column
+    }
+
+    /// The split that has these items.
+    fn fill(&self, split: &mut [u64], items: &[Cell]);
+
+    fn shift(&self, split: &mut [u64], moves: &[Move]);
+
+    fn count(&self) -> Count;
+
+    fn fingerprint(&self) -> Seed;
+
+    fn nanoseconds_to_draw(&self) -> f64;
+
+    fn nanoseconds_to_list(&self) -> f64;
+
+    /// Fills `words` with random splits, end to end.
+    fn draw(&self, stream: &mut Stream, words: &mut [u64]) -> Result<()>;
+
+    /// At most how many splits [`Self::visit_all`] lists, or infinity if that is seen to exceed `most`.
+    fn count_up_to(&self, most: f64, job: &Job) -> Result<f64>;
+
+    /// Calls `visit(split, ln weight)` with one of each set of splits that only exchange ties.
+    fn visit_all(&self, visit: SplitVisitor) -> Result<()>;
+}
+
+/// Of two samples, or of pairs.
 pub struct Splits {
     size: usize,
     observed: Vec<u64>,
@@ -54,18 +100,33 @@ impl Splits {
         Ok(Self { size: whole.size(), observed, subsets: Some(Subsets { taken, ends, sampler }) })
     }
 
-    pub(super) fn observed(&self) -> &[u64] {
+    /// Lets an item enter or leave a column. Within a tie run, x keeps the first positions.
+    #[inline(always)]
+    fn change(&self, split: &mut [u64], column: usize, enters: bool) {
+        let position = self.subsets.as_ref().map_or(column / 2, |subsets| {
+            let (start, end) = (
+                column.checked_sub(1).map_or(0, |before| subsets.ends[before]) as usize,
+                subsets.ends[column] as usize,
+            );
+            let gains = enters == subsets.deals_x(self.size);
+            if end == start + 1 { start } else { start + bits::prefix_length(split, start..end) - usize::from(!gains) }
+        });
+        split[position / 64] ^= 1 << (position % 64);
+    }
+}
+
+impl SplitSet for Splits {
+    fn is_plain(&self) -> bool {
+        true
+    }
+
+    fn observed(&self) -> &[u64] {
         &self.observed
     }
 
-    /// The length of one split.
-    pub(super) fn words(&self) -> usize {
-        self.observed.len()
-    }
-
-    /// The same splits, for walking. The smaller sample is dealt to the tie runs; a coin is a stratum of
+    /// The smaller sample is dealt to the tie runs; a coin is a stratum of
     /// two columns, the second for heads.
-    pub(super) fn arrangements(&self, job: &Job) -> Result<Arrangements> {
+    fn arrangements(&self, job: &Job) -> Result<Arrangements> {
         let Some(Subsets { taken, ends, .. }) = &self.subsets else {
             check_length(2 * self.size)?;
             let margin = || Margin::of_sizes(std::iter::repeat_n(1, 2 * self.size));
@@ -82,9 +143,7 @@ impl Splits {
         )
     }
 
-    /// For each column, about what share of it and its neighbours the observed split deals, in whole
-    /// numbers so that sums of them are exact.
-    pub(super) fn likeness(&self, job: &Job) -> Result<Vec<f64>> {
+    fn likeness(&self, job: &Job) -> Result<Vec<f64>> {
         let Some(subsets @ Subsets { ends, .. }) = &self.subsets else {
             return job.collect(
                 (0..2 * self.size)
@@ -104,62 +163,49 @@ impl Splits {
         Ok(shares)
     }
 
-    /// The split that has one item in each of these columns.
-    pub(super) fn fill(&self, split: &mut [u64], columns: impl Iterator<Item = usize>) {
+    fn fill(&self, split: &mut [u64], items: &[Cell]) {
         split.fill(0);
         if self.subsets.as_ref().is_some_and(|subsets| !subsets.deals_x(self.size)) {
             bits::flip_range(split, 0..self.size);
         }
-        columns
+        items
+            .iter()
+            .map(|item| item.column as usize)
             .filter(|column| self.subsets.is_some() || column % 2 == 1)
             .for_each(|column| self.change(split, column, true));
     }
 
-    #[inline(always)]
-    pub(super) fn shift(&self, split: &mut [u64], from: usize, to: usize) {
-        if self.subsets.is_some() {
-            self.change(split, from, false);
+    fn shift(&self, split: &mut [u64], moves: &[Move]) {
+        for one in moves {
+            if self.subsets.is_some() {
+                self.change(split, one.from, false);
+            }
+            self.change(split, one.to, true);
         }
-        self.change(split, to, true);
     }
 
-    /// Lets an item enter or leave a column. Within a tie run, x keeps the first positions.
-    #[inline(always)]
-    fn change(&self, split: &mut [u64], column: usize, enters: bool) {
-        let position = self.subsets.as_ref().map_or(column / 2, |subsets| {
-            let (start, end) = (
-                column.checked_sub(1).map_or(0, |before| subsets.ends[before]) as usize,
-                subsets.ends[column] as usize,
-            );
-            let gains = enters == subsets.deals_x(self.size);
-            if end == start + 1 { start } else { start + bits::prefix_length(split, start..end) - usize::from(!gains) }
-        });
-        split[position / 64] ^= 1 << (position % 64);
-    }
-
-    pub(super) fn count(&self) -> Count {
+    fn count(&self) -> Count {
         self.subsets.as_ref().map_or_else(
             || Count::of_coins(self.size as u64),
             |subsets| Count::of_orders([subsets.taken, self.size - subsets.taken].into_iter().map(|size| size as u64)),
         )
     }
 
-    pub(super) fn fingerprint(&self) -> Seed {
+    fn fingerprint(&self) -> Seed {
         let runs = self.subsets.iter().flat_map(|subsets| subsets.ends.windows(2));
         let tied = runs.filter(|run| run[1] - run[0] > 1).map(|run| u64::from(run[0]) << 32 | u64::from(run[1]));
         Seed::hash(tied.chain(self.observed.iter().copied()))
     }
 
-    pub(super) fn nanoseconds_to_draw(&self) -> f64 {
+    fn nanoseconds_to_draw(&self) -> f64 {
         self.subsets.as_ref().map_or(self.words() as f64, |subsets| subsets.sampler.nanoseconds)
     }
 
-    pub(super) fn nanoseconds_to_list(&self) -> f64 {
+    fn nanoseconds_to_list(&self) -> f64 {
         cost::LISTED_SPLIT + 0.2 * self.words() as f64
     }
 
-    /// Fills `words` with random splits, end to end.
-    pub(super) fn draw(&self, stream: &mut Stream, words: &mut [u64]) {
+    fn draw(&self, stream: &mut Stream, words: &mut [u64]) -> Result<()> {
         vectorized(
             #[inline(always)]
             || {
@@ -174,10 +220,10 @@ impl Splits {
                 *stream = own;
             },
         );
+        Ok(())
     }
 
-    /// How many splits [`Self::visit_all`] lists, or infinity if that is seen to exceed `most`.
-    pub(super) fn count_up_to(&self, most: f64, job: &Job) -> Result<f64> {
+    fn count_up_to(&self, most: f64, job: &Job) -> Result<f64> {
         let Some(Subsets { taken, ends, .. }) = &self.subsets else { return Ok(libm::exp2(self.size as f64)) };
         let fewer = (*taken).min(self.size - taken);
         if ends.len() as f64 > most {
@@ -201,8 +247,7 @@ impl Splits {
         Ok(ways[fewer])
     }
 
-    /// Calls `visit(split, ln weight)` with one of each set of splits that only exchange ties.
-    pub(super) fn visit_all(&self, visit: SplitVisitor) -> Result<()> {
+    fn visit_all(&self, visit: SplitVisitor) -> Result<()> {
         let Some(Subsets { taken, ends, .. }) = &self.subsets else {
             return (0..1u64 << self.size).try_for_each(|signs| visit(&[signs], 0.0));
         };

@@ -1,7 +1,7 @@
 //! Walking for statistics that are evaluated afresh: a whole batch takes one step for each call.
 
 use super::judge::Judge;
-use super::splits::Splits;
+use super::splits::SplitSet;
 use super::statistic::SplitStatistic;
 use crate::error::Result;
 use crate::null::resample::{Arrangements, Cutoffs, Height, Proposal, Side, Stepper, Traffic, Walk, Walker};
@@ -9,7 +9,7 @@ use crate::runtime::{Job, cost, memory};
 use crate::special::Rounded;
 
 pub struct SplitWalk<'a> {
-    pub splits: &'a Splits,
+    pub splits: &'a dyn SplitSet,
     pub statistic: &'a dyn SplitStatistic,
     pub judge: &'a Judge,
     pub arrangements: Arrangements,
@@ -30,6 +30,10 @@ impl SplitWalk<'_> {
         self.statistic.batch_size().unwrap_or(8)
     }
 
+    fn likeness_at(&self, row: usize, column: usize) -> f64 {
+        self.likeness[self.splits.likeness_index(row, column)]
+    }
+
     /// `likeness` leads across plateaus towards the observed split, or on the other side away from it.
     fn height(&self, side: Side, split: &[u64], rough: Rounded, likeness: f64, tag: f64) -> Result<Height> {
         let value =
@@ -40,8 +44,8 @@ impl SplitWalk<'_> {
         if is_beyond && (matches!(side, Side::Upper | Side::Lower) || tally.distant > 0) {
             return Ok(Height { value: f64::INFINITY, guide: 0.0, tag });
         }
-        let guide =
-            self.statistic.guide(split).map_or(if holds_observed { likeness } else { -likeness }, |guide| sign * guide);
+        let guide = if self.splits.is_plain() { self.statistic.guide(split) } else { None };
+        let guide = guide.map_or(if holds_observed { likeness } else { -likeness }, |guide| sign * guide);
         Ok(Height { value: self.statistic.plateau(sign * value.value), guide, tag })
     }
 }
@@ -95,8 +99,9 @@ impl Walk for SplitWalk<'_> {
                         lane.stepper.draw(places, stream);
                     }
                     let cells = lane.stepper.enter(places);
-                    self.splits.fill(split, cells.iter().map(|cell| cell.column as usize));
-                    lane.likeness = cells.iter().map(|cell| self.likeness[cell.column as usize]).sum();
+                    self.splits.fill(split, cells);
+                    lane.likeness =
+                        cells.iter().map(|cell| self.likeness_at(cell.row as usize, cell.column as usize)).sum();
                     (lane.steps_left, lane.pending) = (leg.steps, None);
                 }
                 active.clear();
@@ -118,8 +123,7 @@ impl Walk for SplitWalk<'_> {
                     }
                     for (&number, trial) in active.iter().zip(trials.chunks_mut(words)) {
                         trial.copy_from_slice(&splits[number * words..][..words]);
-                        let moves = lanes[number].pending.iter().flat_map(Proposal::moves);
-                        moves.for_each(|one| self.splits.shift(trial, one.from, one.to));
+                        self.splits.shift(trial, lanes[number].pending.as_ref().map_or(&[], Proposal::moves));
                     }
                     self.statistic.evaluate(&trials[..active.len() * words], &mut values[..active.len()])?;
                     for ((&number, trial), &value) in active.iter().zip(trials.chunks(words)).zip(&values) {
@@ -128,7 +132,7 @@ impl Walk for SplitWalk<'_> {
                         let gains = proposal
                             .iter()
                             .flat_map(Proposal::moves)
-                            .map(|one| self.likeness[one.to] - self.likeness[one.from]);
+                            .map(|one| self.likeness_at(one.row, one.to) - self.likeness_at(one.row, one.from));
                         let likeness = lane.likeness + gains.sum::<f64>();
                         let height = self.height(side, trial, value, likeness, heights[number].tag)?;
                         traffic.proposed += 1;

@@ -5,7 +5,7 @@
 
 use super::margins::Margins;
 use crate::error::Result;
-use crate::runtime::Job;
+use crate::runtime::{Job, memory};
 use crate::special::{chi_square_upper_tail, ln_chi_square_density, normal_quantile};
 
 /// Ties are light while three observations are equal with at most this chance, as with four
@@ -24,22 +24,82 @@ pub(super) struct Edgeworth {
     has_light_ties: bool,
 }
 
+/// The scores' second to fourth moments, and a typical gap between them.
+fn moments_and_gap(margins: &Margins, job: &Job) -> Result<([f64; 3], f64)> {
+    let (mut moments, mut below, mut gaps) = ([0.0; 3], 0.0, (0.0, 0.0));
+    let mut previous = margins.ties[0].score as f64;
+    for (run, tie) in margins.ties.iter().enumerate() {
+        job.check_every(run)?;
+        let (score, share) = (tie.score as f64, f64::from(tie.size) / margins.total as f64);
+        let (square, gap) = (share * score * score, (score - previous).abs());
+        moments = [moments[0] + square, moments[1] + square * score, moments[2] + square * score * score];
+        // A gap counts by its part in the mean distance between two scores.
+        let part = gap * below * (1.0 - below);
+        gaps = (gaps.0 + part * gap, gaps.1 + part);
+        (previous, below) = (score, below + share);
+    }
+    Ok((moments, gaps.0 / gaps.1))
+}
+
+/// For each group's sum over the strata: its squared skewness, its excess kurtosis, and its typical step in
+/// standard deviations.
+pub(super) struct Cumulants(Vec<[f64; 3]>);
+
+impl Cumulants {
+    pub fn of(strata: &[Margins], job: &Job) -> Result<Self> {
+        let mut sums = memory::filled(strata[0].sizes.len(), [0.0; 4])?;
+        for stratum in strata {
+            let (total, (moments, gap)) = (stratum.total as f64, moments_and_gap(stratum, job)?);
+            let [squares, cubes, fourths] = moments.map(|moment| moment * total);
+            for (sums, &size) in sums.iter_mut().zip(&stratum.sizes) {
+                // The chances that the group has one, two, three and four given observations.
+                let mut chance = 1.0;
+                let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0].map(|taken| {
+                    chance *= (f64::from(size) - taken).max(0.0) / (total - taken).max(1.0);
+                    chance
+                });
+                let variance = squares * (a - b);
+                let fourth = fourths * (a - 7.0 * b + 12.0 * c - 6.0 * d) + 3.0 * squares * squares * (b - 2.0 * c + d);
+                let own =
+                    [variance, cubes * (a - 3.0 * b + 2.0 * c), fourth - 3.0 * variance * variance, variance * gap];
+                *sums = std::array::from_fn(|order| sums[order] + own[order]);
+            }
+        }
+        sums.retain(|sums| sums[0] > 0.0);
+        let standardised = |&[variance, third, fourth, gaps]: &[f64; 4]| {
+            [(third / variance).powi(2) / variance, fourth / variance / variance, gaps / variance / variance.sqrt()]
+        };
+        memory::collect(sums.iter().map(standardised)).map(Self)
+    }
+
+    pub fn step(&self) -> f64 {
+        self.0.iter().map(|group| group[2]).fold(0.0, f64::max)
+    }
+
+    /// The series for the difference between two laws of the same groups.
+    pub fn beside(&self, other: &Self) -> Edgeworth {
+        let gaps = self.0.iter().zip(&other.0).map(|(a, b)| [(a[0] - b[0]).abs(), a[1] - b[1], 0.0]);
+        Edgeworth::of_cumulants(&Self(gaps.collect()), self.0.len() - 1)
+    }
+}
+
 impl Edgeworth {
+    /// It takes the groups' sums as independent, which overstates the terms where they are few.
+    pub fn of_cumulants(cumulants: &Cumulants, degrees: usize) -> Self {
+        let total = |part: usize| cumulants.0.iter().map(|group| group[part].abs()).sum::<f64>();
+        let (kurtosis_weight, skewness_weight) = (total(1) / 8.0, 5.0 * total(0) / 24.0);
+        Self {
+            degrees: degrees as f64,
+            kurtosis_weight,
+            skewness_weight,
+            step: cumulants.step(),
+            has_light_ties: false,
+        }
+    }
+
     pub fn of(margins: &Margins, job: &Job) -> Result<Self> {
         let (total, count) = (margins.total as f64, margins.sizes.len() as f64);
-        let (mut moments, mut below, mut gaps) = ([0.0; 3], 0.0, (0.0, 0.0));
-        let mut previous = margins.ties[0].score as f64;
-        for (run, tie) in margins.ties.iter().enumerate() {
-            job.check_every(run)?;
-            let (score, share) = (tie.score as f64, f64::from(tie.size) / total);
-            let (square, gap) = (share * score * score, score - previous);
-            moments = [moments[0] + square, moments[1] + square * score, moments[2] + square * score * score];
-            // A gap counts by its part in the mean distance between two scores.
-            let part = gap * below * (1.0 - below);
-            gaps = (gaps.0 + part * gap, gaps.1 + part);
-            (previous, below) = (score, below + share);
-        }
-        let [variance, third, fourth] = moments;
+        let ([variance, third, fourth], gap) = moments_and_gap(margins, job)?;
         let squared_skewness = third * third / (variance * variance * variance);
         let kurtosis = fourth / (variance * variance) - 3.0;
         let reciprocals: f64 = margins.sizes.iter().map(|&size| f64::from(size).recip()).sum();
@@ -51,7 +111,7 @@ impl Edgeworth {
                 <= LIGHT_TIES,
             kurtosis_weight: added_variance / 8.0,
             skewness_weight: squared_skewness * (3.0 * excess(count * count) + 2.0 * excess(3.0 * count - 2.0)) / 24.0,
-            step: gaps.0 / gaps.1 / (variance * f64::from(margins.sizes[0])).sqrt(),
+            step: gap / (variance * f64::from(margins.sizes[0])).sqrt(),
         })
     }
 

@@ -1,11 +1,12 @@
 //! All that the null distribution depends on: the scores of the tie runs, and the groups' sizes.
 
 use crate::null::resample::Scored;
+use crate::special::Count;
 
 pub struct Margins {
     /// Scores are centred and in fixed point, so sums are exact.
     pub ties: Vec<Scored>,
-    /// Ascending.
+    /// Ascending, but for one stratum of several.
     pub sizes: Vec<u32>,
     pub total: usize,
 }
@@ -15,6 +16,20 @@ impl Margins {
     #[inline]
     pub fn sum_of_squares(&self, sums: impl Iterator<Item = i64>) -> f64 {
         sums.zip(&self.sizes).map(|(sum, &size)| sum as f64 * sum as f64 / f64::from(size)).sum()
+    }
+
+    /// Different values can share a score, as all above the median do.
+    pub fn merged(mut self) -> Self {
+        self.ties.dedup_by(|next, kept| {
+            kept.size += if next.score == kept.score { next.size } else { 0 };
+            next.score == kept.score
+        });
+        self
+    }
+
+    pub fn arrangements(&self) -> Count {
+        let of_groups = Count::of_orders(self.sizes.iter().map(|&size| size.into()));
+        Count { ln: of_groups.ln.min(Count::of_orders(self.ties.iter().map(|tie| tie.size.into())).ln) }
     }
 
     pub fn is_untied(&self) -> bool {

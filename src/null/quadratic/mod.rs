@@ -3,16 +3,18 @@
 //!
 //! `tables` is the exact law, and `three_groups` reaches further where it applies. `limit` says how good
 //! the chi-square law is, and `saddlepoint` does better, by `stages` on a `rate` function. `statistic`
-//! is for resampling.
+//! is for resampling. `stratified` is the law within strata, under a `metric`.
 
 mod limit;
 mod margins;
 mod memo;
+mod metric;
 mod rate;
 mod saddlepoint;
 mod stages;
 mod states;
 mod statistic;
+mod stratified;
 mod tables;
 mod three_groups;
 
@@ -26,6 +28,7 @@ use crate::special::{CompensatedSum, Count, LogSum, Probability, Rounded, chi_sq
 use margins::Margins;
 pub use memo::UntiedTails;
 use statistic::SumOfSquares;
+pub use stratified::{Form, StratifiedForm};
 use three_groups::ThreeGroups;
 
 /// The relative error that a computed score may have.
@@ -53,7 +56,7 @@ impl<'a> QuadraticForm<'a> {
         let reach: f64 = weighted().map(|(score, size)| (score - mean).abs() * size).sum();
         let scale = if reach > 0.0 { libm::scalbn(1.0, 61 - libm::ilogb(reach)) } else { 0.0 };
         let fixed = |(score, size): (f64, f64)| Scored { score: ((score - mean) * scale) as i64, size: size as u32 };
-        let mut ties = job.collect(weighted().map(fixed))?;
+        let ties = job.collect(weighted().map(fixed))?;
 
         let mut groups = memory::collect(table.sizes.iter().map(|&size| (size as u32, 0i64)))?;
         whole.for_each_cell(job, |run, group, count| groups[group].1 += ties[run].score * i64::from(count))?;
@@ -61,12 +64,7 @@ impl<'a> QuadraticForm<'a> {
         groups.sort_unstable();
         let (sizes, sums): (Vec<u32>, Vec<i64>) = groups.into_iter().unzip();
         let squares = CompensatedSum::of(ties.iter().map(|tie| (tie.score as f64).powi(2) * f64::from(tie.size)));
-        // Different values can share a score, as all above the median do.
-        ties.dedup_by(|next, kept| {
-            kept.size += if next.score == kept.score { next.size } else { 0 };
-            next.score == kept.score
-        });
-        let margins = Margins { ties, sizes, total };
+        let margins = Margins { ties, sizes, total }.merged();
 
         // The root of the sum of squares is a norm: errors of e in the scores move it by e sqrt(N).
         let observed = margins.sum_of_squares(sums.iter().copied());
@@ -136,9 +134,7 @@ impl NullLaw for QuadraticForm<'_> {
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {
-        let Margins { ties, sizes, .. } = &self.margins;
-        let of_groups = Count::of_orders(sizes.iter().map(|&size| size.into()));
-        Ok(Count { ln: of_groups.ln.min(Count::of_orders(ties.iter().map(|tie| tie.size.into())).ln) })
+        Ok(self.margins.arrangements())
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {

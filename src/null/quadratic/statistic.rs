@@ -1,9 +1,10 @@
 //! The sum of squares between groups, of an arrangement.
 
 use super::margins::Margins;
+use super::metric::Metric;
 use crate::design::Margin;
 use crate::error::Result;
-use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Statistic};
+use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Scored, Statistic};
 use crate::runtime::{Job, memory};
 
 pub struct SumOfSquares<'a> {
@@ -103,10 +104,102 @@ impl Statistic for SumOfSquares<'_> {
     }
 }
 
+/// The same within strata, under any metric. Tie runs are dealt to the groups.
+pub struct StratifiedSquares<'a> {
+    metric: &'a Metric,
+    threshold: f64,
+    arrangements: Arrangements,
+    /// Each row's score less that of its stratum's common row, and each column's group.
+    gains: Vec<i64>,
+    groups: Vec<usize>,
+    undealt: Vec<i64>,
+}
+
+impl<'a> StratifiedSquares<'a> {
+    pub fn new(strata: &[Margins], fixed: &[i64], metric: &'a Metric, threshold: f64) -> Result<Self> {
+        // Where nothing can move, an arrangement still needs a stratum.
+        let idle = [Margins { ties: vec![Scored { score: 0, size: 1 }; 2], sizes: vec![1, 1], total: 2 }];
+        let strata = if strata.is_empty() { &idle[..] } else { strata };
+        let (mut ties, mut columns, mut ends) = (Vec::new(), Vec::new(), memory::with_capacity(strata.len())?);
+        for stratum in strata {
+            stratum.ties.iter().try_for_each(|&tie| memory::push(&mut ties, tie))?;
+            let mut present = stratum.sizes.iter().copied().enumerate().filter(|&(_, size)| size > 0);
+            present.try_for_each(|column| memory::push(&mut columns, column))?;
+            ends.push([ties.len(), columns.len()]);
+        }
+        let runs = Margin::of_sizes(ties.iter().map(|tie| tie.size))?;
+        let arrangements =
+            Arrangements::stratified(runs, Margin::of_sizes(columns.iter().map(|column| column.1))?, &ends)?;
+        let (mut gains, mut undealt) = (memory::with_capacity(ties.len())?, memory::collect(fixed.iter().copied())?);
+        for (rows, own, common) in arrangements.strata() {
+            gains.extend(ties[rows].iter().map(|tie| tie.score - ties[common].score));
+            for &(group, size) in &columns[own] {
+                undealt[group] = undealt[group].wrapping_add(ties[common].score.wrapping_mul(size.into()));
+            }
+        }
+        let groups = memory::collect(columns.iter().map(|column| column.0))?;
+        Ok(Self { metric, threshold, arrangements, gains, groups, undealt })
+    }
+
+    #[inline(always)]
+    fn add(&self, sums: &mut [i64], row: usize, column: usize, count: i64) {
+        let sum = &mut sums[self.groups[column]];
+        *sum = sum.wrapping_add(self.gains[row].wrapping_mul(count));
+    }
+
+    #[inline(always)]
+    fn shift(&self, sums: &mut [i64], moves: &[Move], sign: i64) {
+        for one in moves {
+            self.add(sums, one.row, one.from, -sign);
+            self.add(sums, one.row, one.to, sign);
+        }
+    }
+}
+
+impl Statistic for StratifiedSquares<'_> {
+    type State = Vec<i64>;
+
+    fn arrangements(&self) -> &Arrangements {
+        &self.arrangements
+    }
+
+    fn cutoffs(&self) -> Cutoffs<f64> {
+        Cutoffs::at_least(self.threshold)
+    }
+
+    fn state(&self) -> Result<Vec<i64>> {
+        memory::zeroed(self.undealt.len())
+    }
+
+    fn evaluation_cost(&self, cells: usize) -> f64 {
+        1.5 * cells as f64 + self.update_cost()
+    }
+
+    fn evaluate(&self, sums: &mut Vec<i64>, cells: &mut [Cell], _: &Job) -> Result<f64> {
+        sums.copy_from_slice(&self.undealt);
+        cells.iter().for_each(|cell| self.add(sums, cell.row as usize, cell.column as usize, cell.count.into()));
+        Ok(self.metric.square(sums))
+    }
+
+    fn update_cost(&self) -> f64 {
+        10.0 + self.metric.terms() as f64
+    }
+
+    #[inline(always)]
+    fn update(&self, sums: &mut Vec<i64>, moves: &[Move], _: &Job) -> Result<f64> {
+        self.shift(sums, moves, 1);
+        Ok(self.metric.square(sums))
+    }
+
+    #[inline(always)]
+    fn undo(&self, sums: &mut Vec<i64>, moves: &[Move]) {
+        self.shift(sums, moves, -1);
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::null::resample::Scored;
     use crate::null::resample::tests::assert_updates_agree;
 
     #[test]

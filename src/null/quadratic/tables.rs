@@ -56,6 +56,70 @@ pub(super) fn visit_all(
     Ok(true)
 }
 
+/// Calls `visit(sums, ln weight)` for all tables of all strata, or for none and returns false.
+pub(super) fn visit_stratified(
+    strata: &[Margins],
+    fixed: &[i64],
+    allowance: f64,
+    job: &Job,
+    mut visit: impl FnMut(&[i64], f64),
+) -> Result<bool> {
+    let width = fixed.len();
+    let each = cost::TABLE_MERGE * (4.7 + width as f64);
+    // The largest run has no choice left.
+    let ways_within = |stratum: &Margins| {
+        let ways = stratum.ties.iter().map(|tie| ways_to_deal(tie.size, &stratum.sizes));
+        1.0 + ways.clone().sum::<f64>() - ways.fold(0.0, f64::max)
+    };
+    let (mut later, mut spent) = (strata.iter().map(ways_within).sum::<f64>(), 0.0);
+    let (mut states, mut next) = (States::new(width), States::new(width));
+    let mut key = memory::collect(fixed.iter().map(|&sum| Hand { count: 0, sum }))?;
+    states.add(&key, 0.0, job)?;
+    for stratum in strata {
+        // States hardly ever become fewer, and mostly several times as many.
+        if spent + 2.0 * states.count() as f64 * later * each > allowance || stratum.ties.len() > MOST_RUNS {
+            return Ok(false);
+        }
+        let mut ties = stratum.ties.clone();
+        ties.sort_by_key(|tie| tie.size);
+        for (run, &tie) in ties.iter().enumerate() {
+            let is_last = run + 1 == ties.len();
+            let deals = states.count() as f64 * if is_last { 1.0 } else { ways_to_deal(tie.size, &stratum.sizes) };
+            spent += deals * each;
+            let held = deals.min(8.0 * states.count() as f64).max(0.25 * deals) * States::bytes_each(width) as f64;
+            if spent + states.count() as f64 * (ties.len() - run) as f64 * each > allowance
+                || held > 0.5 * Allowance::BYTES
+            {
+                return Ok(false);
+            }
+            next.clear();
+            Dealer::new(stratum, tie)?.deal_after_each(&states, job, |hands, ln_weight| {
+                key.iter_mut()
+                    .zip(hands)
+                    .for_each(|(key, &hand)| *key = if is_last { Hand { count: 0, ..hand } } else { hand });
+                next.add(&key, ln_weight, job)
+            })?;
+            std::mem::swap(&mut states, &mut next);
+        }
+        later -= ways_within(stratum);
+    }
+    let mut sums = memory::zeroed(width)?;
+    for (number, (hands, ln_weight)) in states.iter().enumerate() {
+        job.check_every(number)?;
+        sums.iter_mut().zip(hands).for_each(|(sum, hand)| *sum = hand.sum);
+        visit(&sums, ln_weight);
+    }
+    Ok(true)
+}
+
+/// At most how many ways there are to deal a run to samples of these sizes.
+fn ways_to_deal(size: u32, sizes: &[u32]) -> f64 {
+    let (size, rooms) = (f64::from(size), sizes.iter().map(|&room| f64::from(room.min(size)) + 1.0));
+    let samples = sizes.iter().filter(|&&room| room > 0).count();
+    let unlimited: f64 = (1..samples).map(|bars| (size + bars as f64) / bars as f64).product();
+    unlimited.min(rooms.clone().product::<f64>() / rooms.fold(1.0, f64::max))
+}
+
 /// An insertion sort, since one deal leaves the hands nearly in order.
 #[inline]
 fn sort_among_equal_sizes(hands: &mut [Hand], sizes: &[u32]) {
@@ -88,12 +152,7 @@ impl Forecast {
         }
         let mut ties = margins.ties.clone();
         ties.sort_by_key(|tie| tie.size);
-        let ways_to_deal = |tie: &Scored| {
-            let (size, smaller_samples) = (f64::from(tie.size), &margins.sizes[..width - 1]);
-            let unlimited: f64 = (1..width).map(|bars| (size + bars as f64) / bars as f64).product();
-            unlimited.min(smaller_samples.iter().map(|&room| f64::from(room).min(size) + 1.0).product())
-        };
-        let ways = ties.iter().rev().skip(1).map(ways_to_deal).collect();
+        let ways = ties.iter().rev().skip(1).map(|tie| ways_to_deal(tie.size, &margins.sizes)).collect();
         Some(Self { ties, ways, width, allowance, spent: 0.0, latest_deals: 1.0 })
     }
 

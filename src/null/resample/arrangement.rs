@@ -115,7 +115,7 @@ impl Arrangements {
     }
 
     /// Each stratum's rows, its columns, and the row that is not dealt.
-    pub fn strata(&self) -> impl Iterator<Item = (Range<usize>, Range<usize>, usize)> {
+    pub fn strata(&self) -> impl ExactSizeIterator<Item = (Range<usize>, Range<usize>, usize)> {
         self.strata.iter().map(|one| (one.rows.clone(), one.columns.clone(), one.common_row))
     }
 

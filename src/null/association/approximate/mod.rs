@@ -62,6 +62,17 @@ pub(super) fn limit_law(measure: Measure, margins: [&Margin; 2], observed: I256,
     Estimate { probability, error: 1.25 * error }
 }
 
+/// The normal tail beyond `z` of a sum over strata, whose standard deviation is `unit`.
+pub(super) fn limit_law_of_sum(measure: Measure, strata: &[[&Margin; 2]], unit: f64, z: f64, tail: Tail) -> Estimate {
+    let along = match tail {
+        Tail::Upper => z,
+        Tail::Lower => -z,
+        _ => z.abs(),
+    };
+    let error = Shape::of_sum(measure, strata, unit).normal_error(along, tail == Tail::Distance);
+    Estimate { probability: tail.of_normal(z, 0.0), error: 1.25 * error }
+}
+
 /// The tail by the tilt, or by the sum over the corner where the law is lumpy. For Hoeffding's
 /// statistic it is the upper one.
 pub(super) fn saddlepoint(

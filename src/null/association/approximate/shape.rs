@@ -134,6 +134,48 @@ impl Shape {
         }
     }
 
+    /// Of a sum over strata, whose standard deviation is `unit`. Cumulants add, and steps count by their
+    /// strata's shares of the variance.
+    pub fn of_sum(measure: Measure, strata: &[[&Margin; 2]], unit: f64) -> Self {
+        let profiles = strata[0].map(Profile::of);
+        let mut sum = Self {
+            profiles,
+            skewness: 0.0,
+            kurtosis: 0.0,
+            lumps: [0.0; 2],
+            lattice: 1.0,
+            effective_size: 0.0,
+            tiedness: 0.0,
+            freedom: 0.0,
+            least_step: 0.0,
+        };
+        for &margins in strata {
+            // The formulas need four pairs. Fewer are given the worst that they can have.
+            let own = match margins[0].count() {
+                ..4 => Self {
+                    skewness: if margins[0].has_ties() && margins[1].has_ties() { 0.71 } else { 0.0 },
+                    kurtosis: 2.0,
+                    lumps: [2.2, 0.0],
+                    effective_size: 2.0,
+                    freedom: 0.0,
+                    least_step: 0.0,
+                    ..sum
+                },
+                _ => Self::of(measure, margins),
+            };
+            let scale = spread(measure, margins) / unit;
+            let share = scale * scale;
+            sum.skewness += own.skewness.abs() * share * scale;
+            sum.kurtosis += own.kurtosis * share * share;
+            sum.lumps = [sum.lumps[0] + own.lumps[0] * share * scale, libm::hypot(sum.lumps[1], own.lumps[1] * scale)];
+            sum.least_step += own.least_step * share * scale;
+            sum.effective_size += own.effective_size * share;
+            sum.freedom += own.freedom.max(1.0) * share;
+        }
+        sum.effective_size = sum.effective_size.max(1.0 / sum.kurtosis);
+        sum
+    }
+
     /// The error in the logarithm of the normal tail beyond `z`, or of both tails: the sizes of the
     /// first terms of Cornish and Fisher's expansion (1937), and of the steps. Each polynomial counts
     /// as at least 1, since the later terms do not vanish where it does.

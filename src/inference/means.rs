@@ -1,0 +1,97 @@
+//! The permutation tests of means, which have the laws of score sums.
+
+use super::study::Study;
+use crate::design::{Pooled, Stratum};
+use crate::error::{Error, Result};
+use crate::null::quadratic::{Form, QuadraticForm, StratifiedForm, UntiedTails};
+use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
+use crate::null::{Tail, TestPlan, Verdict};
+use crate::runtime::{Job, memory};
+use crate::special::CompensatedSum;
+
+fn finite_values(pooled: &Pooled, stratum: Stratum, job: &Job) -> Result<Vec<f64>> {
+    let values = pooled.values_of(stratum, job)?;
+    check_finite(&values).map(|()| values)
+}
+
+pub fn urns(pooled: &Pooled, job: &Job) -> Result<Vec<Urn>> {
+    let urn = |stratum| Urn::of(stratum, &finite_values(pooled, stratum, job)?, Draw::Subset, job);
+    pooled.table.strata().map(urn).collect()
+}
+
+/// It rises with x's sum, so it has that sum's p-value.
+pub fn difference_of_means(urns: &[Urn], job: &Job) -> Result<f64> {
+    let [n, all] = [Urn::taken, Urn::size].map(|count| urns.iter().map(count).sum::<u64>() as f64);
+    let (middle, mut gap) = (urns[0].groups[urns[0].groups.len() / 2].score, CompensatedSum::default());
+    for (run, &ScoreGroup { score, size, taken }) in urns.iter().flat_map(|urn| &urn.groups).enumerate() {
+        job.check_every(run)?;
+        // Halves cannot overflow, and distances from the middle lose nothing to an offset.
+        let half = 0.5 * score - 0.5 * middle;
+        gap.add(half * (f64::from(taken) / n));
+        gap.add(-half * (f64::from(size - taken) / (all - n)));
+    }
+    Ok(2.0 * gap.value())
+}
+
+pub fn of_sum(urns: Vec<Urn>, tail: Tail, study: &Study) -> Result<Verdict> {
+    TestPlan { tail, ..study.plan.clone() }.decide(&ScoreSum::new(urns, &study.memo, study.job)?, study.job)
+}
+
+/// What keeps the values' squares in range: a power of two.
+fn unit(pooled: &Pooled) -> f64 {
+    let largest = pooled.table.rows().iter().map(|&row| pooled.values[row as usize].abs()).fold(0.0, f64::max);
+    libm::scalbn(1.0, libm::ilogb(largest).clamp(-1000, 1000))
+}
+
+/// That of the one-way analysis of variance, in two passes. It is 0 where the means are equal.
+pub fn f_ratio(pooled: &Pooled, job: &Job) -> Result<f64> {
+    let (sizes, unit) = (&pooled.table.sizes, unit(pooled));
+    let each_cell = |visit: &mut dyn FnMut(usize, f64, f64)| {
+        pooled.table.strata().try_for_each(|stratum| {
+            let values = finite_values(pooled, stratum, job)?;
+            stratum.for_each_cell(job, |run, group, count| visit(group, values[run] / unit, count.into()))
+        })
+    };
+    // Each group's first value, and its mean distance from that.
+    let mut means = memory::filled(sizes.len(), (f64::NAN, CompensatedSum::default()))?;
+    each_cell(&mut |group, value, count| {
+        let (origin, above) = &mut means[group];
+        *origin = if origin.is_nan() { value } else { *origin };
+        above.add((value - *origin) * count / sizes[group] as f64);
+    })?;
+    let mut within = CompensatedSum::default();
+    each_cell(&mut |group, value, count| {
+        within.add(count * (value - means[group].0 - means[group].1.value()).powi(2))
+    })?;
+    let centred =
+        || means.iter().zip(sizes).map(|((origin, above), &size)| (origin - means[0].0 + above.value(), size as f64));
+    let (total, groups) = (sizes.iter().sum::<usize>() as f64, sizes.len() as f64);
+    let mean = CompensatedSum::of(centred().map(|(mean, size)| mean * size)) / total;
+    let between = CompensatedSum::of(centred().map(|(own, size)| size * (own - mean).powi(2)));
+    Ok(if between == 0.0 { 0.0 } else { between / (groups - 1.0) / (within.value() / (total - groups)) })
+}
+
+/// The F ratio rises with the sum of squares between the groups.
+pub fn of_squares(pooled: &Pooled, study: &Study) -> Result<Verdict> {
+    let (job, table, unit) = (study.job, &pooled.table, unit(pooled));
+    let scores_of = |stratum: Stratum| {
+        let mut values = pooled.values_of(stratum, job)?;
+        values.iter_mut().for_each(|value| *value /= unit);
+        Ok(values)
+    };
+    match table.sizes.len() {
+        _ if pooled.is_stratified => study.decide(&StratifiedForm::new(table, scores_of, Form::BetweenGroups, job)?),
+        2 => of_sum(urns(pooled, job)?, Tail::Distance, study),
+        // Tables of tails are shared only between slices that have the same scores.
+        _ => study.decide(&QuadraticForm::new(table, &scores_of(table.whole())?, &UntiedTails::default(), job)?),
+    }
+}
+
+pub fn check_finite(sorted: &[f64]) -> Result<()> {
+    match sorted.first().into_iter().chain(sorted.last()).find(|value| value.is_infinite()) {
+        Some(value) => Err(Error::invalid(format!(
+            "x and y must be finite for a statistic that sums them; got {value}: try statistic='median'"
+        ))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,215 @@
+//! The sum of Spearman's or Kendall's totals over strata, which are permuted independently.
+
+use ethnum::I256;
+
+use super::approximate::{limit_law_of_sum, spread};
+use super::convolution;
+use super::law::linear;
+use super::statistic::{PairCounts, State, cutoffs};
+use crate::bivariate::Measure;
+use crate::design::Margin;
+use crate::error::Result;
+use crate::null::Tail;
+use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Resampling, Sampler, Statistic};
+use crate::runtime::{Job, Seed, memory};
+use crate::special::{CompensatedSum, Count, Probability};
+
+pub struct StratifiedAssociation<'a> {
+    measure: Measure,
+    strata: Vec<[&'a Margin; 2]>,
+    observed: i128,
+    spread: f64,
+}
+
+impl<'a> StratifiedAssociation<'a> {
+    /// In each stratum both variables vary.
+    pub fn new(measure: Measure, mut strata: Vec<[&'a Margin; 2]>, observed: I256) -> Self {
+        // In a fixed order, so that neither the labels nor exchanging x and y changes a bit.
+        strata.iter_mut().for_each(|margins| margins.sort_unstable());
+        strata.sort_unstable();
+        let spread = CompensatedSum::of(strata.iter().map(|&margins| spread(measure, margins).powi(2))).sqrt();
+        Self { measure, strata, observed: observed.as_i128(), spread }
+    }
+}
+
+impl NullLaw for StratifiedAssociation<'_> {
+    fn z(&self) -> f64 {
+        self.observed as f64 / self.spread
+    }
+
+    fn exact(&self, tail: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
+        convolution::tail(self.measure, &self.strata, self.observed, tail, allowance.own, job)
+    }
+
+    fn asymptotic(&self, tail: Tail, _: &Job) -> Result<Probability> {
+        Ok(tail.of_normal(self.z(), 0.0))
+    }
+
+    fn approximate(&self, kind: Approximation, tail: Tail, _: &Job) -> Result<Option<Estimate>> {
+        Ok((kind == Approximation::LimitLaw)
+            .then(|| limit_law_of_sum(self.measure, &self.strata, self.spread, self.z(), tail)))
+    }
+
+    fn sampler(&self, _: Tail, _: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
+        if self.measure == Measure::Spearman {
+            return Ok(Box::new(linear(&self.strata, self.observed, job)?));
+        }
+        Ok(Box::new(SummedPairCounts::new(self, job)?))
+    }
+
+    fn arrangements(&self, job: &Job) -> Result<Count> {
+        job.check()?;
+        Ok(Count { ln: CompensatedSum::of(self.strata.iter().map(|&margins| super::law::pairings(margins).ln)) })
+    }
+
+    fn fingerprint(&self, _: &Job) -> Result<Seed> {
+        let ends = self.strata.iter().flatten().flat_map(|margin| margin.ends()).map(|&end| u64::from(end));
+        Ok(Seed::hash(ends.chain([self.observed as u64])))
+    }
+}
+
+struct Part {
+    statistic: PairCounts,
+    /// Its first item, row and column among those of all strata.
+    item: usize,
+    row: u32,
+    column: u32,
+}
+
+impl Part {
+    fn own(&self, moves: &[Move]) -> [Move; 2] {
+        let (row, column) = (self.row as usize, self.column as usize);
+        let own = |one: Move| Move {
+            item: one.item - self.item,
+            row: one.row - row,
+            from: one.from - column,
+            to: one.to - column,
+        };
+        [own(moves[0]), own(moves[moves.len() - 1])]
+    }
+}
+
+struct SummedPairCounts {
+    parts: Vec<Part>,
+    arrangements: Arrangements,
+    observed: i128,
+    /// The time to evaluate all strata, to take them up, and to update a typical one.
+    costs: [f64; 3],
+}
+
+struct Totals {
+    /// Each stratum's state and total.
+    strata: Vec<(State, f64)>,
+    sum: f64,
+    latest_change: f64,
+}
+
+impl SummedPairCounts {
+    fn new(law: &StratifiedAssociation, job: &Job) -> Result<Self> {
+        let (mut parts, mut ends, mut items) = (memory::with_capacity(law.strata.len())?, Vec::new(), 0);
+        let (mut sizes, mut costs) = ([Vec::new(), Vec::new()], [0.0; 3]);
+        for &margins in &law.strata {
+            let statistic = PairCounts::new(law.measure, margins, I256::ZERO, job)?;
+            let (own, [row, column]) = (statistic.arrangements(), sizes.each_ref().map(|side| side.len() as u32));
+            for (sizes, margin) in sizes.iter_mut().zip([&own.rows, &own.columns]) {
+                memory::reserve(sizes, margin.distinct())?;
+                sizes.extend(margin.runs().map(|run| run.size()));
+            }
+            memory::push(&mut ends, sizes.each_ref().map(Vec::len))?;
+            let added = [
+                statistic.evaluation_cost(own.cells),
+                statistic.start_cost(),
+                statistic.update_cost() * own.items as f64,
+            ];
+            costs = std::array::from_fn(|kind| costs[kind] + added[kind]);
+            let item = items;
+            items += own.items;
+            parts.push(Part { statistic, item, row, column });
+        }
+        let [rows, columns] = sizes.map(|sizes| Margin::of_sizes(sizes.into_iter()));
+        let arrangements = Arrangements::stratified(rows?, columns?, &ends)?;
+        Ok(Self {
+            parts,
+            arrangements,
+            observed: law.observed,
+            costs: [costs[0], costs[1], 20.0 + costs[2] / items as f64],
+        })
+    }
+
+    /// Cells come stratum by stratum, and each stratum has some.
+    fn total(
+        &self,
+        totals: &mut Totals,
+        mut cells: &mut [Cell],
+        of: impl Fn(&PairCounts, &mut State, &mut [Cell]) -> Result<f64>,
+    ) -> Result<f64> {
+        for (part, (state, total)) in self.parts.iter().zip(&mut totals.strata) {
+            let end = part.row + part.statistic.arrangements().rows.distinct() as u32;
+            let own;
+            (own, cells) = cells.split_at_mut(cells.iter().position(|cell| cell.row >= end).unwrap_or(cells.len()));
+            own.iter_mut().for_each(|cell| (cell.row, cell.column) = (cell.row - part.row, cell.column - part.column));
+            *total = of(&part.statistic, state, own)?;
+        }
+        totals.sum = totals.strata.iter().map(|(_, total)| total).sum();
+        Ok(totals.sum)
+    }
+
+    fn stratum_of(&self, moves: &[Move]) -> usize {
+        self.parts.partition_point(|part| part.item <= moves[0].item) - 1
+    }
+}
+
+impl Statistic for SummedPairCounts {
+    type State = Totals;
+
+    fn arrangements(&self) -> &Arrangements {
+        &self.arrangements
+    }
+
+    fn cutoffs(&self) -> Cutoffs<f64> {
+        cutoffs(self.observed).map(|cutoff| cutoff as f64)
+    }
+
+    fn state(&self) -> Result<Totals> {
+        let strata = memory::collect(self.parts.iter().map(|_| Default::default()))?;
+        Ok(Totals { strata, sum: 0.0, latest_change: 0.0 })
+    }
+
+    fn evaluation_cost(&self, _: usize) -> f64 {
+        self.costs[0]
+    }
+
+    fn evaluate(&self, totals: &mut Totals, cells: &mut [Cell], job: &Job) -> Result<f64> {
+        self.total(totals, cells, |statistic, state, cells| statistic.evaluate(state, cells, job))
+    }
+
+    fn start_cost(&self) -> f64 {
+        self.costs[1]
+    }
+
+    fn update_cost(&self) -> f64 {
+        self.costs[2]
+    }
+
+    fn start(&self, totals: &mut Totals, items: &mut [Cell], job: &Job) -> Result<f64> {
+        self.total(totals, items, |statistic, state, items| statistic.start(state, items, job))
+    }
+
+    fn update(&self, totals: &mut Totals, moves: &[Move], job: &Job) -> Result<f64> {
+        let stratum = self.stratum_of(moves);
+        let (part, (state, total)) = (&self.parts[stratum], &mut totals.strata[stratum]);
+        totals.latest_change = part.statistic.update(state, &part.own(moves)[..moves.len()], job)? - *total;
+        *total += totals.latest_change;
+        totals.sum += totals.latest_change;
+        Ok(totals.sum)
+    }
+
+    fn undo(&self, totals: &mut Totals, moves: &[Move]) {
+        let stratum = self.stratum_of(moves);
+        let (part, (state, total)) = (&self.parts[stratum], &mut totals.strata[stratum]);
+        part.statistic.undo(state, &part.own(moves)[..moves.len()]);
+        *total -= totals.latest_change;
+        totals.sum -= totals.latest_change;
+    }
+}

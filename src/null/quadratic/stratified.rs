@@ -1,0 +1,200 @@
+//! A quadratic form of several groups' score sums, where scores are permuted within strata.
+
+use super::SCORE_ERROR;
+use super::limit::{Cumulants, Edgeworth};
+use super::margins::Margins;
+use super::metric::Metric;
+use super::saddlepoint;
+use super::statistic::StratifiedSquares;
+use super::tables::visit_stratified;
+use crate::design::{Stratum, TieTable};
+use crate::error::{Error, Result};
+use crate::null::Tail;
+use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::resample::{Resampling, Sampler, Scored};
+use crate::runtime::{Job, Seed, memory};
+use crate::special::{CompensatedSum, Count, LogSum, Probability, Rounded, chi_square_upper_tail};
+
+/// With coarser steps than this, in standard deviations, the strata are not pooled for a saddlepoint.
+const COARSE: f64 = 0.5;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    /// Under the sums' covariance given the ties and strata.
+    ChiSquare,
+    /// The sum of squares between groups, which takes no notice of strata.
+    BetweenGroups,
+}
+
+pub struct StratifiedForm {
+    /// Those in which a permutation can change a sum. Their sizes are by group, and may be zero.
+    strata: Vec<Margins>,
+    /// What the other strata add to the sums, and the observed sums.
+    fixed: Vec<i64>,
+    sums: Vec<i64>,
+    form: Form,
+    metric: Metric,
+    threshold: f64,
+    pub statistic: f64,
+}
+
+/// Whole multiples of one unit where the scores are evenly spaced, so that equal sums merge; and the error.
+fn fixed_point(scores: &[f64], centre: f64, size: usize, scale: f64, job: &Job) -> Result<(Vec<i64>, f64)> {
+    let steps = |score: f64, density: f64| (score - scores[0]) * density;
+    let fits = |&density: &f64| {
+        let is_whole = |steps: f64| (steps - steps.round()).abs() <= 1e-15 * density && steps.abs() < 1e6;
+        (1e12..1e18).contains(&(scale / density)) && scores.iter().all(|&score| is_whole(steps(score, density)))
+    };
+    let rounded = |score: f64| ((score - centre) * scale) as i64;
+    let Some(density) = [2.0, 2.0 * (size as f64 + 1.0)].into_iter().find(fits) else {
+        return Ok((job.collect(scores.iter().copied().map(rounded))?, 1.0));
+    };
+    let whole = |&score: &f64| rounded(scores[0]) + steps(score, density).round() as i64 * (scale / density) as i64;
+    let most = scores.iter().map(|&score| steps(score, density).abs()).fold(0.0, f64::max);
+    Ok((job.collect(scores.iter().map(whole))?, 1.0 + most))
+}
+
+impl StratifiedForm {
+    /// `scores_of` gives one score for each of a stratum's tie runs. No group may be empty.
+    pub fn new(
+        table: &TieTable,
+        scores_of: impl Fn(Stratum) -> Result<Vec<f64>>,
+        form: Form,
+        job: &Job,
+    ) -> Result<Self> {
+        let (groups, total) = (table.sizes.len(), table.sizes.iter().sum::<usize>() as f64);
+        let (mut scored, mut is_proportional) = (memory::with_capacity(table.strata().len())?, true);
+        for stratum in table.strata() {
+            job.check()?;
+            let (scores, mut sizes) = (scores_of(stratum)?, memory::zeroed::<u32>(groups)?);
+            stratum.for_each_cell(job, |_, group, count| sizes[group] += count)?;
+            let shares = stratum.runs().iter().map(|run| run.len() as f64 / stratum.size() as f64);
+            let mean = scores[0]
+                + CompensatedSum::of(scores.iter().zip(shares).map(|(score, share)| (score - scores[0]) * share));
+            let is_share =
+                |(&own, &all): (&u32, &usize)| u64::from(own) * total as u64 == (all * stratum.size()) as u64;
+            is_proportional &= sizes.iter().zip(&table.sizes).all(is_share);
+            scored.push((stratum, scores, sizes, mean));
+        }
+        // Where all strata have the groups in the same proportions, one form rises with the other.
+        let form = if is_proportional { Form::ChiSquare } else { form };
+        if form == Form::BetweenGroups {
+            let mean =
+                CompensatedSum::of(scored.iter().map(|(stratum, .., mean)| mean * (stratum.size() as f64 / total)));
+            scored.iter_mut().for_each(|stratum| stratum.3 = mean);
+        }
+        let distances = scored.iter().flat_map(|(stratum, scores, _, centre)| {
+            scores.iter().zip(stratum.runs().iter()).map(move |(score, run)| (score - centre).abs() * run.len() as f64)
+        });
+        let reach: f64 = distances.sum();
+        let scale = if reach > 0.0 { libm::scalbn(1.0, 60 - libm::ilogb(reach)) } else { 0.0 };
+
+        let (mut strata, mut fixed, mut sums) =
+            (Vec::new(), memory::zeroed::<i64>(groups)?, memory::zeroed::<i64>(groups)?);
+        let mut errors = memory::zeroed::<i64>(groups)?;
+        for (stratum, scores, sizes, centre) in scored {
+            let (whole, rounding) = fixed_point(&scores, centre, stratum.size(), scale, job)?;
+            let is_idle = stratum.has_one_group() || whole.iter().all(|&score| score == whole[0]);
+            if is_idle && form == Form::ChiSquare {
+                continue;
+            }
+            let largest = scores.iter().fold(0.0, |largest, score| score.abs().max(largest));
+            let error = (SCORE_ERROR * largest * scale + rounding).ceil() as i64;
+            stratum.for_each_cell(job, |run, group, count| {
+                sums[group] += whole[run] * i64::from(count);
+                errors[group] = errors[group].saturating_add(error.saturating_mul(count.into()));
+                fixed[group] += if is_idle { whole[run] * i64::from(count) } else { 0 };
+            })?;
+            if !is_idle {
+                let runs = whole.iter().zip(stratum.runs().iter());
+                let ties = job.collect(runs.map(|(&score, run)| Scored { score, size: run.len() as u32 }))?;
+                memory::push(&mut strata, Margins { ties, sizes, total: stratum.size() }.merged())?;
+            }
+        }
+        let metric = match form {
+            Form::ChiSquare => Metric::of_covariance(&strata, groups, job)?,
+            Form::BetweenGroups => Metric::of_sizes(&table.sizes)?,
+        };
+        let observed = metric.square(&sums);
+        let root = Rounded::new(observed.sqrt(), metric.square(&errors).sqrt()).least_equal().max(0.0);
+        let statistic = if root > 0.0 { observed } else { 0.0 };
+        let threshold = if strata.is_empty() { 0.0 } else { root * root };
+        Ok(Self { strata, fixed, sums, form, metric, threshold, statistic })
+    }
+
+    /// Fewer than the groups less one where no stratum links some groups to the rest.
+    pub fn degrees(&self) -> usize {
+        self.metric.rank
+    }
+
+    /// The saddlepoint of all strata's scores as one population. Its error allows for the difference that
+    /// pooling makes to the cumulants.
+    fn pooled_saddlepoint(&self, own: &Cumulants, job: &Job) -> Result<Option<Estimate>> {
+        let groups = self.sums.len();
+        if groups < 3 || self.degrees() < groups - 1 || own.step() > COARSE {
+            return Ok(None);
+        }
+        let mut ties = Vec::new();
+        for stratum in &self.strata {
+            memory::reserve(&mut ties, stratum.ties.len())?;
+            ties.extend_from_slice(&stratum.ties);
+        }
+        ties.sort_unstable_by_key(|tie| tie.score);
+        let sizes = memory::collect((0..groups).map(|group| self.strata.iter().map(|one| one.sizes[group]).sum()))?;
+        let mut pooled = Margins { ties, sizes, total: self.strata.iter().map(|one| one.total).sum() }.merged();
+        let mismatch = own.beside(&Cumulants::of(std::slice::from_ref(&pooled), job)?).error(self.statistic);
+        pooled.sizes.sort_unstable();
+        let found = saddlepoint::estimate(&pooled, self.statistic, own.step(), job)?;
+        Ok(found
+            .map(|found| Estimate { error: found.error + mismatch, ..found })
+            .filter(|found| mismatch < 1.0 - 0.2 * found.probability.ln))
+    }
+}
+
+impl NullLaw for StratifiedForm {
+    fn exact(&self, _: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
+        if self.threshold == 0.0 {
+            return Ok(Some(Probability::ONE));
+        }
+        let (mut extreme, mut rest) = (LogSum::ZERO, LogSum::ZERO);
+        let visit = |sums: &[i64], ln_weight| {
+            if self.metric.square(sums) >= self.threshold { &mut extreme } else { &mut rest }.add(ln_weight);
+        };
+        Ok(visit_stratified(&self.strata, &self.fixed, allowance.own, job, visit)?.then(|| extreme.share(rest)))
+    }
+
+    fn asymptotic(&self, _: Tail, _: &Job) -> Result<Probability> {
+        match self.form {
+            Form::BetweenGroups => {
+                Err(Error::invalid("method='asymptotic' needs strata with the groups in equal proportions"))
+            }
+            Form::ChiSquare if self.threshold == 0.0 => Ok(Probability::ONE),
+            Form::ChiSquare => Ok(chi_square_upper_tail(self.degrees() as f64, self.statistic)),
+        }
+    }
+
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+        match kind {
+            _ if self.form == Form::BetweenGroups || self.threshold == 0.0 => Ok(None),
+            Approximation::LimitLaw => {
+                let series = Edgeworth::of_cumulants(&Cumulants::of(&self.strata, job)?, self.degrees());
+                Ok(Some(Estimate { probability: self.asymptotic(tail, job)?, error: series.error(self.statistic) }))
+            }
+            Approximation::Saddlepoint => self.pooled_saddlepoint(&Cumulants::of(&self.strata, job)?, job),
+            _ => Ok(None),
+        }
+    }
+
+    fn sampler(&self, _: Tail, _: &Resampling, _: &Job) -> Result<Box<dyn Sampler + '_>> {
+        Ok(Box::new(StratifiedSquares::new(&self.strata, &self.fixed, &self.metric, self.threshold)?))
+    }
+
+    fn arrangements(&self, _: &Job) -> Result<Count> {
+        Ok(Count { ln: CompensatedSum::of(self.strata.iter().map(|stratum| stratum.arrangements().ln)) })
+    }
+
+    fn fingerprint(&self, _: &Job) -> Result<Seed> {
+        let sizes = self.strata.iter().flat_map(|stratum| &stratum.sizes).map(|&size| i64::from(size));
+        Ok(Seed::hash(sizes.chain(self.sums.iter().copied()).map(i64::cast_unsigned)))
+    }
+}
