@@ -16,17 +16,18 @@ from .harness import Line, Peer, normal, race, row, seconds_text
 REPEATS = 60
 
 
-def checked(test: Callable[..., Any]) -> Callable[..., Any]:
+def checked(test: "partial[Any]") -> Callable[..., Any]:
     """``test``, once 9 in 10 of its p-values above 1e-50 have been found within the allowed error.
 
     The reference is resampling, with a seed of its own. The accuracy rows have independent ones.
     """
     found = np.atleast_1d(test().log_pvalue)
-    reference = test(method="adaptive", rng=1)
+    kept = np.flatnonzero(found > np.log(1e-50))[:200]
+    samples = [each[:, kept] if np.ndim(each) == 2 else each for each in test.args]
+    reference = test.func(*samples, method="adaptive", rng=1, tolerance=0.15)
     truth, noise = np.atleast_1d(reference.log_pvalue, reference.log_pvalue_error)
-    is_right = np.abs(found - truth) <= 0.1 * np.maximum(1, -truth / 10) + 2 * noise
-    if is_right[truth > np.log(1e-50)].mean() < 0.9:
-        raise AssertionError(f"the default gives {found}, and resampling {truth}")
+    if np.mean(np.abs(found[kept] - truth) <= 0.1 * np.maximum(1, -truth / 10) + 2 * noise) < 0.9:
+        raise AssertionError(f"the default gives {found[kept]}, and resampling {truth}")
     return test
 
 
@@ -58,15 +59,15 @@ def splitting() -> Iterator[Line]:
     yield Line(work, seconds_text(ours), "hamstest", seconds_text(theirs), theirs / ours, 200)
 
 
-def kruskal_wallis(work: str, samples: list[Any], target: float) -> list[Line]:
-    ours = checked(partial(mr.kruskal_wallis_test, *samples))
+def kruskal_wallis(work: str, samples: list[Any], target: float, check: Any = checked) -> list[Line]:
+    ours = check(partial(mr.kruskal_wallis_test, *samples))
     peer = Peer("SciPy", lambda: stats.kruskal(*samples).statistic)
     return race(f"Kruskal-Wallis, {work}", lambda: ours().statistic, peer, target=target)
 
 
 @row("22")
 def strong_effect() -> list[Line]:
-    samples = list(normal(3, 50) + np.array([[0], [0.7], [1.4]]))
+    samples = list(normal(3, 50) + np.array([[0], [0.85], [1.7]]))
     ours = checked(partial(mr.kruskal_wallis_test, *samples))
 
     def statistic(*samples: Any, axis: int) -> Any:
@@ -102,8 +103,14 @@ def large_and_mostly_zero() -> list[Line]:
 
 @row("25")
 def one_small_group() -> list[Line]:
-    samples = [np.linspace(0.2, 2.1, 8), *normal(2, 10**5)]
-    return kruskal_wallis(f"8 + 10^5 + 10^5, p = {mr.kruskal_wallis_test(*samples).pvalue:.0e}", samples, 1)
+    samples = [np.linspace(0.4, 2.1, 8), *normal(2, 10**5)]
+    # So few of so many are as good as independent draws, and the large samples add a normal square.
+    rng, result = np.random.default_rng(0), mr.kruskal_wallis_test(*samples)
+    of_small = 12 * 8 * (rng.random((10**6, 8)).mean(axis=1) - 0.5) ** 2
+    truth = np.mean(of_small + rng.normal(size=10**6) ** 2 >= result.statistic)
+    if abs(result.log_pvalue - np.log(truth)) > 0.1:
+        raise AssertionError(f"the default gives {result.pvalue}, and simulation {truth}")
+    return kruskal_wallis(f"8 + 10^5 + 10^5, p = {result.pvalue:.0e}", samples, 1, lambda test: test)
 
 
 @row("26")

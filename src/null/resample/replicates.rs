@@ -155,7 +155,8 @@ impl Replicates<'_> {
             let (so_far, excess) =
                 (runs.population(Ending::Reached), parts[worst] / (wanted * libm::exp(estimates[worst].0 - ln)));
             let needed = if runs.is_reached() {
-                so_far * (1.2 * excess - 1.0).max(0.25)
+                // A small run's variance can be far too high.
+                so_far * (1.2 * excess - 1.0).clamp(0.25, 12.0)
             } else {
                 4.0 * latest.population as f64
             };

@@ -1,0 +1,22 @@
+"""Default p-values that were once far off. Each line of ``cases`` says where its right value comes from."""
+
+import builtins
+import json
+from pathlib import Path
+
+import midrank as mr
+import numpy as np
+import pytest
+
+FILES = sorted((Path(__file__).parent / "cases").glob("*.jsonl"))
+CASES = [json.loads(line) for file in FILES for line in file.read_text().splitlines()]
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_case(case):
+    if "raises" in case:
+        with pytest.raises(getattr(builtins, case["raises"])):
+            eval(case["call"], {"mr": mr, "np": np})
+    else:
+        found = np.asarray(eval(case["call"], {"mr": mr, "np": np}), float)
+        assert found == pytest.approx(np.asarray(case["expect"], float), rel=case["rtol"], abs=0, nan_ok=True)
