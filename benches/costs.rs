@@ -35,7 +35,7 @@ const UNTIED: usize = 1 << 40;
 /// The costs, the work, its law, the samples' sizes and the number of distinct values.
 type Work = (&'static str, &'static str, Law, &'static [usize], usize);
 
-const EXACT: [Work; 11] = [
+const EXACT: [Work; 12] = [
     ("RECURSION_*", "rank sum", RANK_SUM, &[8, 200], UNTIED),
     ("COUNTING_*", "normal scores", Law::Sum(ScoreKind::Normal), &[500, 500], 4),
     ("LIST_*", "normal scores", Law::Sum(ScoreKind::Normal), &[18, 18], UNTIED),
@@ -47,6 +47,7 @@ const EXACT: [Work; 11] = [
     ("LISTED_SPLIT", "standard deviation", Law::Deviation, &[11, 11], UNTIED),
     ("TABLE_*", "Kruskal-Wallis", Law::Quadratic, &[5, 5, 5, 5], 12),
     ("TABLE_*", "Kruskal-Wallis", Law::Quadratic, &[12, 12, 12], 25),
+    ("DENSE_*", "Kruskal-Wallis", Law::Quadratic, &[20, 20, 20], 60),
 ];
 const RESAMPLED: [Work; 7] = [
     ("WIDE_RANDOM_WORD, SUM_WORD", "rank sum", RANK_SUM, &[500, 500], UNTIED),

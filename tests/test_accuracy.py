@@ -1,10 +1,13 @@
 """Default p-values against the true ones that the accuracy benchmark keeps."""
 
+from pathlib import Path
+
 import midrank as mr
 import numpy as np
 import pytest
 
 from benches.accuracy.report import allowed, among, known_cases
+from benches.rows_limits import table
 
 
 @pytest.fixture(scope="module")
@@ -32,3 +35,7 @@ def test_association_needs_no_resampling_among_many_slices(cases, test, values):
             result = case.run()
         assert result.method in ("asymptotic", "saddlepoint")
         assert result.log_pvalue == pytest.approx(truth.log_pvalue, abs=allowed(truth))
+
+
+def test_the_manual_has_the_limits_that_the_benchmark_tries():
+    assert table() in (Path(__file__).parent.parent / "docs" / "limits.md").read_text()

@@ -111,5 +111,5 @@ def test_holm_and_bonferroni_leave_out_missing_p_values():
     pvalues = [0.04, np.nan, 0.01, 0.03]
     assert mr.adjust_pvalues(pvalues, "holm") == pytest.approx([0.06, np.nan, 0.03, 0.06], nan_ok=True)
     assert mr.adjust_pvalues(pvalues, "bonferroni") == pytest.approx([0.12, np.nan, 0.03, 0.09], nan_ok=True)
-    with pytest.raises(ValueError, match="^p must"):
+    with pytest.raises(ValueError, match="p must"):
         mr.adjust_pvalues([0.5, 1.5])

@@ -4,6 +4,7 @@ use super::study::Study;
 use crate::design::{Pooled, Stratum};
 use crate::error::{Error, Result};
 use crate::null::quadratic::{Form, QuadraticForm, StratifiedForm, UntiedTails};
+use crate::null::resample::Tally;
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::null::{Tail, TestPlan, Verdict};
 use crate::runtime::{Job, memory};
@@ -81,7 +82,11 @@ pub fn of_squares(pooled: &Pooled, study: &Study) -> Result<Verdict> {
     };
     match table.sizes.len() {
         _ if pooled.is_stratified => study.decide(&StratifiedForm::new(table, scores_of, Form::BetweenGroups, job)?),
-        2 => of_sum(urns(pooled, job)?, Tail::Distance, study),
+        2 => {
+            // The ratio's upper tail is both of the sum's.
+            let verdict = of_sum(urns(pooled, job)?, Tail::Distance, study)?;
+            Ok(Verdict { tally: verdict.tally.map(|tally| Tally { upper: tally.distant, ..tally }), ..verdict })
+        }
         // Tables of tails are shared only between slices that have the same scores.
         _ => study.decide(&QuadraticForm::new(table, &scores_of(table.whole())?, &UntiedTails::default(), job)?),
     }

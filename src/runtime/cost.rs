@@ -40,6 +40,8 @@ pub const NETWORK_LOG_SUM: f64 = 20.0;
 /// For Kendall's generating function: a point on the circle, and a factor in the search for its radius.
 pub const INVERSION_POINT: f64 = 70.0;
 pub const INVERSION_FACTOR: f64 = 1000.0;
+/// One product in the convolution of strata's laws.
+pub const CONVOLVED_TERM: f64 = 0.3;
 /// One placing of the order statistics behind a median or quartiles.
 pub const QUANTILE_OUTCOME: f64 = 25.0;
 /// One split of the values, listed and judged.
@@ -73,6 +75,3 @@ pub const HYPERGEOMETRIC_STEP: f64 = 2.0;
 pub const PARTICLE: f64 = 150.0;
 pub const ENTERED_ITEM: f64 = 4.0;
 pub const STEP: f64 = 22.0;
-
-/// One product of a convolution.
-pub const CONVOLVED_TERM: f64 = 0.3;

@@ -72,6 +72,7 @@ pub(super) fn visit_stratified(
         1.0 + ways.clone().sum::<f64>() - ways.fold(0.0, f64::max)
     };
     let (mut later, mut spent) = (strata.iter().map(ways_within).sum::<f64>(), 0.0);
+    let (all_runs, mut dealt) = (strata.iter().map(|stratum| stratum.ties.len()).sum::<usize>() as f64, 0.0);
     let (mut states, mut next) = (States::new(width), States::new(width));
     let mut key = memory::collect(fixed.iter().map(|&sum| Hand { count: 0, sum }))?;
     states.add(&key, 0.0, job)?;
@@ -85,7 +86,12 @@ pub(super) fn visit_stratified(
         for (run, &tie) in ties.iter().enumerate() {
             let is_last = run + 1 == ties.len();
             let deals = states.count() as f64 * if is_last { 1.0 } else { ways_to_deal(tie.size, &stratum.sizes) };
-            spent += deals * each;
+            (spent, dealt) = (spent + deals * each, dealt + 1.0);
+            // After a trial, the states are taken to go on filling a space of one dimension for each free sum.
+            let is_tried = spent > Allowance::TRIAL.min(0.1 * allowance);
+            if is_tried && spent * libm::pow(all_runs / dealt, width as f64) > allowance {
+                return Ok(false);
+            }
             let held = deals.min(8.0 * states.count() as f64).max(0.25 * deals) * States::bytes_each(width) as f64;
             if spent + states.count() as f64 * (ties.len() - run) as f64 * each > allowance
                 || held > 0.5 * Allowance::BYTES
