@@ -204,7 +204,11 @@ def test_the_smallest_samples(function, size):
             continue
         found = numbers(function(X[:size], Y[:size], **method))
         assert all(np.size(part) == size for part in found.values()) or not function.per_observation
-        assert not any(np.isnan(part).any() for name, part in found.items() if name != "z"), method
+        # An approximation asked for by name states no error.
+        may_be_nan = (
+            ("z", "log_pvalue_error") if method.get("method") in ("asymptotic", "saddlepoint") else ("z",)
+        )
+        assert not any(np.isnan(part).any() for name, part in found.items() if name not in may_be_nan), method
         assert np.all((found.get("pvalue", 1) > 0) & (found.get("pvalue", 1) <= 1))
 
 
