@@ -44,7 +44,7 @@ def test_overloads_list_every_option(function):
 def test_options_passed_on_to_tests_are_all_listed():
     options = {name for test in TESTS.values() for name in keywords(test.function)} | {"scores"}
     listed = unpacked(mr.null_distribution) | keywords(mr.null_distribution)
-    assert options - set(listed) == {"progress", "executor"}
+    assert options - set(listed) == {"progress", "executor", "tolerance"}
 
 
 def test_the_typed_example_runs():

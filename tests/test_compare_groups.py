@@ -224,7 +224,7 @@ def test_frames_give_their_labels():
     result = mr.compare_groups(frame, groups)
     assert result == mr.compare_groups(pl.from_pandas(frame), groups)
     table = result.to_frame()
-    assert table.columns.tolist() == ["group", "feature", *TABLES, "method"]
+    assert table.columns.tolist() == ["group", "feature", *TABLES, "method", "log_pvalue_error"]
     assert table[["group", "feature", "statistic"]].to_numpy().tolist() == [
         ["low", "b", 3],
         ["low", "a", 4],

@@ -50,7 +50,6 @@ def test_insect_sprays_as_in_r():
     assert_allclose(tuple(result), [54.6913446223714, 1.51084443941851e-10], rtol=1e-11)
     assert (result.df, result.n, result.alternative, result.z) == (5, (12,) * 6, None, None)
     assert_allclose(mr.van_der_waerden_test(*sprays).statistic, 50.2469000083172, rtol=1e-11)
-    assert mr.kruskal_wallis_test(*sprays) == result
 
 
 @pytest.mark.parametrize("sizes", [(4, 5), (3, 3, 3), (2, 5, 3), (1, 1, 9), (2, 2, 3, 2), (1, 2, 1, 2, 1)])

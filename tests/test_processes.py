@@ -235,5 +235,5 @@ def test_no_optional_package_is_imported():
 def test_default_calls_repeat_when_they_resample():
     x, y = np.random.default_rng(3).normal(size=(2, 40))
     first = mr.permutation_test(x, y, "std")
-    assert first.method == "monte_carlo"
+    assert first.method == "adaptive"
     assert mr.permutation_test(x[::-1], y, "std") == first

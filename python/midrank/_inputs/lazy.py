@@ -99,7 +99,13 @@ def _dask(data: Any, keys: dict[str, Any], counts: Any) -> Any:
         is_plain = count.between(0, _core.MAX_VALUES) & (count == count.round())
         rows = rows.assign(**{COUNT: count, _ODD: count.mask(is_plain, 0.0)})
     grouped = rows.groupby([*keys, _ODD], dropna=False, observed=True, sort=False)
-    return grouped[COUNT].sum().compute().reset_index()
+    reduced = grouped[COUNT].sum().compute().reset_index()
+    # With pandas 2, joining the partitions' groups loses the order of categories.
+    for key in (key for key, name in keys.items() if data[name].dtype.name == "category"):
+        known, column = data[keys[key]].head(0).dtype, reduced[key].astype("category")
+        if column.cat.categories.isin(known.categories).all():
+            reduced[key] = column.cat.set_categories(known.categories, ordered=known.ordered)
+    return reduced
 
 
 _ENGINES = (

@@ -36,6 +36,8 @@ pub use urn::{Draw, ScoreGroup, Urn};
 
 /// With steps below this many standard deviations, a sum has too many outcomes to count.
 const SMOOTH_STEP: f64 = 0.05;
+/// With more tie groups and items than these, the mere search for a route takes all that is cheap.
+const VAST: (usize, u64) = (16, 10_000_000);
 
 /// The sum, over strata, of the scores taken.
 pub struct ScoreSum<'a> {
@@ -119,7 +121,9 @@ impl NullLaw for ScoreSum<'_> {
         if self.moments.variance == 0.0 {
             return Ok(Some(Probability::ONE));
         }
-        if allowance.is_cursory && self.least_exact_cost() > allowance.own && self.step(job)? <= SMOOTH_STEP {
+        let is_vast = || self.urns.iter().any(|urn| urn.groups.len() > VAST.0 && urn.size() > VAST.1);
+        let is_hopeless = allowance.is_cursory && (self.least_exact_cost() > allowance.own || is_vast());
+        if is_hopeless && self.step(job)? <= SMOOTH_STEP {
             return Ok(None);
         }
         let (lattice, planner) = (self.lattice(job)?, Planner { memo: self.memo, job });

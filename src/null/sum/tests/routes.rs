@@ -105,11 +105,17 @@ fn auto_is_within_a_tenth_on_a_tight_budget() {
             seed_from_data: true,
             tests: 1_000_000,
         };
-        let crate::null::Verdict { method, pvalue: found, .. } = plan.decide(&sum, &job()).unwrap();
+        let crate::null::Verdict { method, pvalue: found, error, .. } = plan.decide(&sum, &job()).unwrap();
         if method != Method::Adaptive {
             let ratio = (found.ln - exact(&sum, tail).ln).exp();
-            assert!((0.9..1.1).contains(&ratio), "{method:?} is {ratio} of exact: {tail:?} {:?}", &sum.urns);
-            approximated += usize::from(method != Method::Exact);
+            // Where the budget ends first, the larger error must be stated.
+            let is_stated = error > 0.05 && ratio.ln().abs() < 2.0 * error;
+            assert!(
+                (0.9..1.1).contains(&ratio) || is_stated,
+                "{method:?} is {ratio} of exact: {tail:?} {:?}",
+                &sum.urns
+            );
+            approximated += usize::from(method != Method::Exact && error <= 0.05);
         }
     }
     assert!(approximated > 200, "{approximated}");
