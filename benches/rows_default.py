@@ -45,7 +45,7 @@ def splitting() -> Iterator[Line]:
     size, steps = 200, 70
     x = np.arange(size, dtype=float)
     test = partial(mr.smirnov_test, x, x + steps - 0.5)
-    ours, mean = time_and_variance(lambda seed: test(method="adaptive", rng=seed).log_pvalue)
+    ours, mean = time_and_variance(lambda seed: test(method="adaptive", rng=seed, tolerance=0.2).log_pvalue)
     if abs(mean - test(method="exact").log_pvalue) > 0.1:
         raise AssertionError(f"{work}: ln p is {mean} on average")
     try:
@@ -53,9 +53,10 @@ def splitting() -> Iterator[Line]:
     except ImportError:
         yield Line(work, seconds_text(ours), "hamstest", "missing", None, 200)
         return
-    theirs, _ = time_and_variance(
-        lambda seed: estimator(smirnov(size, size), sample_size=101, seed=seed).estimate(steps * size)[0]
-    )
+    # Its runs take seconds, so its variance is the one that it states.
+    start = time.perf_counter()
+    _, error = estimator(smirnov(size, size), sample_size=101, seed=0).estimate(steps * size)
+    theirs = (time.perf_counter() - start) * error**2
     yield Line(work, seconds_text(ours), "hamstest", seconds_text(theirs), theirs / ours, 200)
 
 
@@ -116,7 +117,7 @@ def one_small_group() -> list[Line]:
 @row("26")
 def genes_across_types() -> list[Line]:
     matrix, types = single_cells()
-    genes = matrix[:, :20].toarray()
+    genes = matrix[:, :20].toarray().astype(float)
     return kruskal_wallis(
         "20 genes, 20,000 cells of 20 types", [genes[types == kind] for kind in range(20)], 0.5
     )

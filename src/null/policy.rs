@@ -126,13 +126,15 @@ impl TestPlan {
             resampling: Resampling { count: self.least_resamples, ..resampling.clone() },
         };
         let sampler = law.sampler(self.tail, &resampling, job)?;
-        let (mut adaptive, mut offered) = (Adaptive::new(&*sampler, self.tail, &goal, job), 0.0);
+        let (mut adaptive, mut offered, mut exact) = (Adaptive::new(&*sampler, self.tail, &goal, job), 0.0, None);
+        // An attempt that fails takes time too, so each is given far more than the last.
         let mut offer_exact = |cost: f64| {
             let own = cost.min(0.5 * goal.budget).min(Allowance::LIMIT).max(4.0 * cheap.own);
-            if !is_auto || is_polishing || own <= 4.0 * std::mem::replace(&mut offered, own) {
-                return Ok(None);
+            if is_auto && !is_polishing && exact.is_none() && own > 2.5 * offered {
+                offered = own;
+                exact = self.exact(law, Allowance { own, is_cursory: false, ..cheap }, job)?;
             }
-            self.exact(law, Allowance { own, is_cursory: false, ..cheap }, job)
+            Ok(exact)
         };
         let expected = adaptive.cost(rival.map_or(0.0, |rival| rival.pvalue.ln))?;
         if let Some(verdict) = offer_exact(expected)? {
@@ -143,7 +145,7 @@ impl TestPlan {
         let verdict = match rival.filter(is_hopeless) {
             Some(rival) => rival,
             None => {
-                let finding = match adaptive.draw()? {
+                let finding = match adaptive.draw(|rest| Ok(offer_exact(rest)?.is_some()))? {
                     Some(finding) => finding,
                     None => match offer_exact(adaptive.cost(adaptive.ln_likely_at_most())?)? {
                         Some(verdict) => return Ok(verdict),

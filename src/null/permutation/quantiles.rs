@@ -107,7 +107,7 @@ impl QuantileGap {
 
 impl SplitStatistic for QuantileGap {
     fn nanoseconds(&self) -> f64 {
-        5.0 * (self.terms[0].len() + self.terms[1].len()) as f64 + self.values.len() as f64 / 100.0
+        13.0 * (self.terms[0].len() + self.terms[1].len()) as f64 + self.values.len() as f64 / 100.0
     }
 
     fn evaluate(&self, splits: &[u64], out: &mut [Rounded]) -> Result<()> {

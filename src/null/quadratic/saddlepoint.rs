@@ -99,6 +99,6 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     // Those of groups that differ in size fall out of line.
     let in_line = (3.0 / sizes.chunk_by(|a, b| a == b).count() as f64).min(1.0);
     let of_steps = 0.65 * step * in_line * (2.0 / degrees).sqrt().sqrt() * (statistic.sqrt() / 4.0).max(1.0);
-    let error = 0.02 + 0.004 * ln.abs() + 1.2 * leading * statistic / total + unsettled + of_steps;
+    let error = 0.02 + 0.004 * ln.abs() + leading * (0.02 + 2.6 * (statistic / total).powi(3)) + unsettled + of_steps;
     Ok(Some(Estimate { probability: Probability::from_ln(ln), error }))
 }

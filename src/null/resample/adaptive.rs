@@ -96,8 +96,9 @@ impl<'a> Adaptive<'a> {
         libm::log((hits + 1.0 + 2.0 * (hits + 1.0).sqrt()) / self.drawn).min(0.0) + self.ln_factor()
     }
 
-    /// Plain Monte Carlo. It is `None` where the tail has proved too small for that.
-    pub fn draw(&mut self) -> Result<Option<Finding>> {
+    /// Plain Monte Carlo. It is `None` where the tail has proved too small for that, or where another way
+    /// `is_quicker` than the time that is still needed.
+    pub fn draw(&mut self, mut is_quicker: impl FnMut(f64) -> Result<bool>) -> Result<Option<Finding>> {
         let (Goal { budget, spare, resampling, .. }, each) = (self.goal, self.sampler.nanoseconds());
         let least = FIRST_ROUND.max(resampling.count as f64);
         let mut wanted = least;
@@ -117,7 +118,8 @@ impl<'a> Adaptive<'a> {
                 break;
             }
             let [plain, splitting] = self.costs(self.ln_likely_at_most() - self.ln_factor())?;
-            if plain - self.drawn * each > splitting || (self.drawn * each > 0.25 * budget && hits < 1.0) {
+            let rest = plain - self.drawn * each;
+            if rest > splitting || (self.drawn * each > 0.25 * budget && hits < 1.0) || is_quicker(rest)? {
                 return Ok(None);
             }
             // The variance falls in step with the time.

@@ -155,8 +155,10 @@ impl Replicates<'_> {
             let (so_far, excess) =
                 (runs.population(Ending::Reached), parts[worst] / (wanted * libm::exp(estimates[worst].0 - ln)));
             let needed = if runs.is_reached() {
-                // A small run's variance can be far too high.
-                so_far * (1.2 * excess - 1.0).clamp(0.25, 12.0)
+                // A small run's variance can be far too high, so it is believed only up to that of poor mixing.
+                let perfect = -estimates[worst].0 / std::f64::consts::LN_2 / so_far;
+                let believed = (POOR_MIXING * perfect / estimates[worst].1).min(1.0);
+                so_far * (1.2 * excess - 1.0).min((excess * believed).max(1.0)).clamp(0.25, 12.0)
             } else {
                 4.0 * latest.population as f64
             };
