@@ -14,7 +14,7 @@ from .r import r_version
 DOCS = Path(__file__).parent.parent / "docs"
 HEADER = """| Row | Work | midrank | Against | Its figure | Ratio | Target | Met |
 |---|---|--:|---|--:|--:|--:|---|"""
-PEERS = ["numpy", "scipy", "polars", "bottleneck", "numba-mwu", "illico", "hyper-corr"]
+PEERS = ["numpy", "scipy", "polars", "bottleneck", "numba-mwu", "illico", "hyper-corr", "hamstest", "pandas"]
 R_PEERS = ["base", "coin", "Hmisc", "pcaPP"]
 
 
@@ -52,7 +52,7 @@ def _draw(lines: Sequence[tuple[str, Line]]) -> None:
             label = f"{name}. {line.work.replace('`', '')} ({line.peer})"
             bars.setdefault(name, (label, line.ratio, line.target))
     labels, ratios, targets = zip(*bars.values(), strict=True)
-    figure = Figure((10, 5.5), layout="constrained")
+    figure = Figure((11, 7), layout="constrained")
     axes = figure.subplots()
     drawn = axes.barh(labels, [ratio - 1 for ratio in ratios], left=1, color="#56b4e9")
     axes.bar_label(drawn, [f"{float(f'{ratio:.2g}'):,g}x" for ratio in ratios], padding=3, fontsize=8)

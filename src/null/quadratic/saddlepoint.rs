@@ -48,13 +48,18 @@ fn reweighted(points: &[Atom], weight: f64, shape: impl Fn(f64) -> f64) -> Optio
     None
 }
 
+/// About the statistic where a group of this size holds all the scores beside the commonest.
+fn saturation(total: f64, others: f64, size: f64) -> f64 {
+    others * (total - size) * total / (size * (total - others))
+}
+
 /// Whether the tail owes much to one group's holding all, or all but one, of the scores beside the commonest.
 /// That is the end of the range, which a density does not reach.
 fn is_saturated(margins: &Margins, others: u64, statistic: f64, ln: f64) -> bool {
     let (total, ways) =
         (margins.total as u64, |of: u64, chosen: u64| Count::of_orders([chosen, of - chosen].into_iter()).ln);
     let saturates = |size: u64| {
-        let reached = others as f64 * (total - size) as f64 * total as f64 / (size as f64 * (total - others) as f64);
+        let reached = saturation(total as f64, others as f64, size as f64);
         let ln_chance = ways(size, others - 1) + libm::log((total - size) as f64) - ways(total, others);
         reached > 0.8 * statistic && ln_chance > ln - 1.0
     };
@@ -99,6 +104,12 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     // Those of groups that differ in size fall out of line.
     let in_line = (3.0 / sizes.chunk_by(|a, b| a == b).count() as f64).min(1.0);
     let of_steps = 0.65 * step * in_line * (2.0 / degrees).sqrt().sqrt() * (statistic.sqrt() / 4.0).max(1.0);
-    let error = 0.02 + 0.004 * ln.abs() + leading * (0.02 + 2.6 * (statistic / total).powi(3)) + unsettled + of_steps;
+    // Errors grow towards the end of the range, where the smaller groups hold all the largest scores.
+    let nearness = (statistic / total).max(statistic / (3.0 * (total - sizes[sizes.len() - 1]))).min(1.0);
+    let of_squares = leading * (0.02 + 2.6 * nearness.powi(3));
+    let share =
+        if 2.0 * (others as f64) < total { statistic / saturation(total, others as f64, sizes[0]) } else { 0.0 };
+    let of_stages = ln.abs() * (0.004 + 0.012 * sizes.len() as f64 * share);
+    let error = 0.03 + libm::hypot(libm::hypot(of_stages, of_squares), unsettled) + of_steps;
     Ok(Some(Estimate { probability: Probability::from_ln(ln), error }))
 }
