@@ -11,6 +11,11 @@ def mostly_zeros(share: float, *shape: int, seed: int = 0) -> Any:
     return np.where(rng.random(shape) < share, rng.lognormal(size=shape), 0)
 
 
+def prices(*shape: int, seed: int = 0) -> Any:
+    """Random walks down the first axis, rounded to cents."""
+    return np.round(np.cumsum(np.random.default_rng(seed).normal(size=shape), axis=0), 2)
+
+
 def single_cells(cells: int = 20_000, genes: int = 1000, kinds: int = 20) -> tuple[Any, Any]:
     """Log-normalised, overdispersed counts, and each cell's type. Each type is 22% rarer than the last."""
     rng = np.random.default_rng(0)

@@ -41,6 +41,8 @@ class Function:
 def _as_one_column(x):
     if isinstance(x, np.ndarray):
         return x[:, None] if x.ndim == 1 else x
+    if hasattr(x, "__dask_graph__") and not hasattr(x, "iloc"):
+        return x.expand_dims("feature", 1) if hasattr(x, "dims") else x[:, None]
     if isinstance(x, (list, tuple)):
         return [[value] for value in x]
     return x.to_frame() if hasattr(x, "to_frame") else sys.modules["pyarrow"].table([x], ["x"])
@@ -58,12 +60,22 @@ def _power(x, **options):
     return mr.power(x, (3, 4), [0, 2], replace=True, n_simulations=50, **options)
 
 
+def _rolling_rank(x, **options):
+    return mr.rolling_rank(x, None, **options)
+
+
+def _quantile_bins(x, **options):
+    return mr.quantile_bins(x, 4, **options)
+
+
 _EACH = {"per_observation": True, "fewest": 0}
 FUNCTIONS = [
     Function("rank", 1, **_EACH),
     Function("ecdf", 1, **_EACH),
     Function("empirical_pvalue", 1, **_EACH),
     Function("scores", 1, **_EACH),
+    Function("rolling_rank", 1, adapter=_rolling_rank, **_EACH),
+    Function("quantile_bins", 1, adapter=_quantile_bins, **_EACH),
     Function("bivariate_rank", paired=True, **_EACH),
     Function("bivariate_ecdf", paired=True, **_EACH),
     Function("association", paired=True, fewest=2),

@@ -1,4 +1,4 @@
-"""Default p-values that were once far off. Each line of ``cases`` says where its right value comes from."""
+"""Calls with known answers. Each line of ``cases`` says where its right value comes from."""
 
 import builtins
 import json

@@ -3,6 +3,7 @@
 from . import _forking as _forking
 from . import plot
 from ._association import hoeffding_test, kendall_test, spearman_test
+from ._bins import quantile_bins
 from ._bivariate import BivariateRanks, association, bivariate_ecdf, bivariate_rank
 from ._comparison import GroupComparison
 from ._core import __version__
@@ -21,6 +22,7 @@ from ._permutation import permutation_test
 from ._power import PowerResult, power
 from ._rank import rank
 from ._results import TestResult
+from ._rolling import rolling_rank
 from ._scores import score_table, scores
 from ._signed_rank import signed_rank_test
 from ._smirnov import smirnov_test
@@ -53,8 +55,10 @@ __all__ = [
     "permutation_test",
     "plot",
     "power",
+    "quantile_bins",
     "rank",
     "rank_sum_test",
+    "rolling_rank",
     "score_table",
     "score_test",
     "scores",

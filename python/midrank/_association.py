@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 from ._bivariate import enough_pairs
 from ._inputs import options
 from ._results import TestResult
-from ._running import make_plan, run_test
-from ._types import Alternative, Data, Executor, Labels, Method, NanPolicy, Progress, Rng, TwoSided
+from ._running import make_plan, per_slice, run_test
+from ._types import Alternative, Axis, Data, Executor, Labels, Method, NanPolicy, Progress, Rng, TwoSided
 
 Variant: TypeAlias = Literal["a", "b", "c"]
 
@@ -17,6 +17,7 @@ _HYPOTHESES = {
 }
 
 
+@per_slice
 def spearman_test(
     x: "Data",
     y: "Data",
@@ -31,7 +32,7 @@ def spearman_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,
@@ -83,6 +84,7 @@ def spearman_test(
     return outcomes.result("Spearman's rank correlation test", _HYPOTHESES[alternative])
 
 
+@per_slice
 def kendall_test(
     x: "Data",
     y: "Data",
@@ -98,7 +100,7 @@ def kendall_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,
@@ -144,6 +146,7 @@ def kendall_test(
     return outcomes.result(f"Kendall's rank correlation test (tau-{variant})", _HYPOTHESES[alternative])
 
 
+@per_slice
 def hoeffding_test(
     x: "Data",
     y: "Data",
@@ -155,7 +158,7 @@ def hoeffding_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,

@@ -10,6 +10,7 @@ from ._inputs import (
     LinedUp,
     allocate,
     along,
+    axis_of,
     check_axis,
     options,
     paired,
@@ -19,7 +20,8 @@ from ._inputs import (
     wrap,
     wrap_square,
 )
-from ._types import Container, Data, Floats, Labels, NanPolicy, Number, Plain
+from ._running import per_observation, per_slice
+from ._types import Axis, Container, Data, Floats, Labels, NanPolicy, Number, Plain
 
 Measure: TypeAlias = Literal["spearman", "kendall", "hoeffding"]
 
@@ -49,11 +51,12 @@ class BivariateRanks(NamedTuple, Generic[Container]):
 BivariateRanks.__module__ = "midrank"
 
 
+@per_observation
 def bivariate_rank(
     x: Container | Plain,
     y: "Data",
     *,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     workers: int | None = None,
 ) -> BivariateRanks[Container]:
@@ -97,11 +100,12 @@ def bivariate_rank(
     )
 
 
+@per_observation
 def bivariate_ecdf(
     x: Container | Plain,
     y: "Data",
     *,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     workers: int | None = None,
 ) -> Container:
@@ -133,7 +137,7 @@ class _AssociationOptions(TypedDict, total=False):
     measure: Measure
     by: Labels | None
     counts: Data | None
-    axis: int | None
+    axis: Axis
     nan_policy: NanPolicy
     workers: int | None
 
@@ -151,7 +155,7 @@ def association(
     measure: Measure = "spearman",
     by: Labels | None = None,
     counts: "Data | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     workers: int | None = None,
 ) -> Any:
@@ -196,17 +200,28 @@ def association(
     """
     options.choice("measure", measure, Measure)
     settings = _settings(nan_policy, workers)
-    if y is None:
-        if by is not None or counts is not None:
-            raise TypeError("by and counts need y; for several variables, pass them as the columns of x or y")
-        result, met_constant = _matrix(x, measure, axis, settings)
-    else:
-        samples = enough_pairs(x, y, axis, measure, nan_policy, by, counts)
-        values, met_constant = _core.association(samples.for_core, measure, *settings)
-        result = values.reshape(samples.shape) if samples.shape else float(values[0])
+    if y is not None:
+        return _association(x, y, measure, by, counts, axis, settings)
+    if by is not None or counts is not None:
+        raise TypeError("by and counts need y; for several variables, pass them as the columns of x or y")
+    return _matrix(x, measure, axis, settings)
+
+
+@per_slice
+def _association(
+    x: object,
+    y: object,
+    measure: str,
+    by: object,
+    counts: object,
+    axis: object,
+    settings: tuple[str, int | None],
+) -> Any:
+    samples = enough_pairs(x, y, axis, measure, settings[0], by, counts)
+    values, met_constant = _core.association(samples.for_core, measure, *settings)
     if met_constant:
         warn(*CONSTANT_VARIABLE)
-    return result
+    return values.reshape(samples.shape) if samples.shape else float(values[0])
 
 
 def enough_pairs(
@@ -239,20 +254,22 @@ def _check_length(name: str, length: int, measure: str) -> None:
         )
 
 
-def _matrix(x: object, measure: str, axis: object, settings: tuple[str, int | None]) -> tuple[Any, bool]:
+def _matrix(x: object, measure: str, axis: object, settings: tuple[str, int | None]) -> Any:
     sample = read("x", x)
     if sample.values.ndim != 2:
         raise ValueError(
             f"without y, x must be 2-D with a variable in each column; got shape {sample.values.shape}"
         )
-    checked_axis = check_axis(sample, axis)
+    checked_axis = check_axis(sample, axis_of("x", x, axis))
     if checked_axis is None:
         raise ValueError("without y, axis must be 0 or 1; got None")
     variables = along("x", sample.values, checked_axis)
     count, length = variables.shape
     _check_length("x", length, measure)
     values, met_constant = _core.association_matrix(variables, measure, *settings)
-    return wrap_square(x, values.reshape(count, count), 1 - checked_axis), met_constant
+    if met_constant:
+        warn(*CONSTANT_VARIABLE)
+    return wrap_square(x, values.reshape(count, count), 1 - checked_axis)
 
 
 def _settings(nan_policy: object, workers: object) -> tuple[str, int | None]:

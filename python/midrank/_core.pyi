@@ -73,6 +73,29 @@ def relative_rank(
     nan_policy: str,
     workers: int | None,
 ) -> None: ...
+def rolling_rank(
+    x: Array,
+    out: Floats,
+    window: int,
+    min_periods: int,
+    ties: str,
+    descending: bool,
+    normalize: bool,
+    by: Array | None,
+    nan_policy: str,
+    workers: int | None,
+) -> None: ...
+def quantile_bins(
+    x: Array,
+    out: Floats,
+    bins: int,
+    ties: str,
+    descending: bool,
+    by: Array | None,
+    nan_policy: str,
+    workers: int | None,
+) -> None: ...
+def fitted_rank(sorted: Array, x: Array, out: Floats, normal: bool, workers: int | None) -> None: ...
 def scores(
     x: Array,
     out: Floats,

@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias
 from ._inputs import Samples, options
 from ._location import shifted
 from ._results import TestResult
-from ._running import Outcomes, make_plan
+from ._running import Outcomes, make_plan, per_slice
 from ._score_design import ScoreDesign, run_score_test, score_design
-from ._types import Alternative, Data, Executor, NanPolicy, Progress, Rng, SumMethod, TestTies, TwoSided
+from ._types import Alternative, Axis, Data, Executor, NanPolicy, Progress, Rng, SumMethod, TestTies, TwoSided
 
 Labeling: TypeAlias = Literal["classical", "alternating", "symmetric"]
 End: TypeAlias = Literal["low", "high"]
@@ -30,6 +30,7 @@ def _hypothesis(outcomes: Outcomes, design: ScoreDesign, alternative: str) -> st
     return f"{x_name} is {_COMPARISONS[alternative]} dispersed than {outcomes.y}"
 
 
+@per_slice
 def siegel_tukey_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -45,7 +46,7 @@ def siegel_tukey_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,
@@ -100,6 +101,7 @@ def siegel_tukey_test(
     return outcomes.result("Siegel-Tukey test of dispersion", _hypothesis(outcomes, design, alternative))
 
 
+@per_slice
 def ansari_bradley_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -114,7 +116,7 @@ def ansari_bradley_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,

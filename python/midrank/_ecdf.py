@@ -18,7 +18,8 @@ from ._inputs import (
     wrap,
 )
 from ._rank import rank
-from ._types import Array, Container, Data, Labels, Number, Plain, RankNanPolicy, Scalar
+from ._running import per_observation
+from ._types import Array, Axis, Container, Data, Labels, Number, Plain, RankNanPolicy, Scalar
 
 Side: TypeAlias = Literal["greater", "less"]
 # Not any sequence: text is one point, the label of a category.
@@ -27,7 +28,7 @@ _Points: TypeAlias = Array | list[Any] | tuple[Any, ...] | range
 
 class _Options(TypedDict, total=False):
     weights: Data | None
-    axis: int | None
+    axis: Axis
     nan_policy: RankNanPolicy
     workers: int | None
 
@@ -47,6 +48,7 @@ def ecdf(x: Container | Plain, at: None = None, **options: Unpack[_EcdfOptions])
 def ecdf(x: Data, at: Container | _Points, **options: Unpack[_EcdfOptions]) -> Container: ...
 @overload
 def ecdf(x: Data, at: Scalar, **options: Unpack[_EcdfOptions]) -> Number: ...
+@per_observation
 def ecdf(
     x: "Data",
     at: "Data | None" = None,
@@ -54,7 +56,7 @@ def ecdf(
     weights: "Data | None" = None,
     mid: bool = False,
     by: Labels | None = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: RankNanPolicy = "omit",
     workers: int | None = None,
 ) -> Any:
@@ -97,13 +99,14 @@ def empirical_pvalue(x: Container | Plain, at: None = None, **options: Unpack[_T
 def empirical_pvalue(x: Data, at: Container | _Points, **options: Unpack[_TailOptions]) -> Container: ...
 @overload
 def empirical_pvalue(x: Data, at: Scalar, **options: Unpack[_TailOptions]) -> Number: ...
+@per_observation
 def empirical_pvalue(
     x: "Data",
     at: "Data | None" = None,
     *,
     alternative: Side = "greater",
     weights: "Data | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: RankNanPolicy = "omit",
     workers: int | None = None,
 ) -> Any:
@@ -144,7 +147,7 @@ def _share_reached(
     weights: "Data | None",
     mid: bool,
     by: Labels | None,
-    axis: int | None,
+    axis: Axis,
     nan_policy: RankNanPolicy,
     workers: int | None,
 ) -> Any:

@@ -7,9 +7,9 @@ from typing import Any
 from . import _core
 from ._inputs import UNNAMED, LinedUp, Samples, independent, options, two_samples
 from ._records import report, shown
-from ._running import Columns, shaped, sizes_in
+from ._running import Columns, per_slice, shaped, sizes_in
 from ._tables import Sliced, Table
-from ._types import Array, Data, NanPolicy, Number
+from ._types import Array, Axis, Data, NanPolicy, Number
 
 _NUMBERS = ("estimate", "low", "high", "confidence")
 
@@ -80,13 +80,14 @@ class EffectSize(Sliced):
         )
 
 
+@per_slice
 def hodges_lehmann(
     x: "Data | Samples",
     y: "Data | None" = None,
     *,
     paired: bool = False,
     confidence: float = 0.95,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     workers: int | None = None,
 ) -> EffectSize:
@@ -141,12 +142,13 @@ def hodges_lehmann(
     return _effect(columns, samples, 2, f"Hodges-Lehmann shift of {x_name} from {y_name}")
 
 
+@per_slice
 def superiority(
     x: "Data | Samples",
     y: "Data | None" = None,
     *,
     confidence: float = 0.95,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     workers: int | None = None,
 ) -> EffectSize:

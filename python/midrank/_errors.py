@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class TooLargeError(ValueError):
@@ -35,8 +38,25 @@ class NearTieWarning(UserWarning):
 CONSTANT_VARIABLE = ("a variable is constant, so its association is not defined", RuntimeWarning)
 
 
+_HELD: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Collect this thread's calls of `warn`, which on a worker would never reach the caller."""
+    held: list[tuple[str, type[Warning]]] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the line that called into the library."""
+    if (held := _HELD.get()) is not None:
+        held.append((message, category))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] == "midrank":
         frame, level = frame.f_back, level + 1

@@ -4,13 +4,14 @@ import numpy as np
 
 from ._inputs import Samples, several_samples
 from ._results import TestResult
-from ._running import Plan, make_plan, run_test
+from ._running import Plan, make_plan, per_slice, run_test
 from ._score_design import ScoreDesign, check_strata
-from ._types import Data, Executor, Method, NanPolicy, Progress, Rng
+from ._types import Axis, Data, Executor, Method, NanPolicy, Progress, Rng
 
 _UNADJUSTED = (0.0, None)
 
 
+@per_slice
 def kruskal_wallis_test(
     *samples: "Data | Samples",
     method: Method = "auto",
@@ -18,7 +19,7 @@ def kruskal_wallis_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,
@@ -60,6 +61,7 @@ def kruskal_wallis_test(
     return run_k_sample_test("Kruskal-Wallis test", design, samples, axis, plan, progress, executor)
 
 
+@per_slice
 def van_der_waerden_test(
     *samples: "Data | Samples",
     method: Method = "auto",
@@ -67,7 +69,7 @@ def van_der_waerden_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,

@@ -3,10 +3,11 @@
 from ._inputs import Samples, has_several_groups, options, third_argument
 from ._k_sample import refuse_two_sample_options, run_k_sample_test
 from ._results import TestResult
-from ._running import make_plan
+from ._running import make_plan, per_slice
 from ._score_design import ScoreDesign, run_score_test, score_design
 from ._types import (
     Alternative,
+    Axis,
     Data,
     Executor,
     Labels,
@@ -33,6 +34,7 @@ def rank_sum_design(shift: object, decimals: object, continuity: object) -> Scor
     return score_design("rank", "average", shift, decimals, continuity=continuity, weighs_strata=True)
 
 
+@per_slice
 def rank_sum_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -48,7 +50,7 @@ def rank_sum_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,
@@ -123,6 +125,7 @@ def rank_sum_test(
     return outcomes.result("Wilcoxon-Mann-Whitney rank-sum test", hypothesis, u=outcomes["u"])
 
 
+@per_slice
 def score_test(
     x: "Data | Samples",
     y: "Data | Scores | None" = None,
@@ -139,7 +142,7 @@ def score_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,

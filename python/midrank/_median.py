@@ -4,11 +4,12 @@ from ._inputs import Samples, has_several_groups
 from ._k_sample import refuse_two_sample_options, run_k_sample_test
 from ._location import COMPARISONS, shifted
 from ._results import TestResult
-from ._running import make_plan
+from ._running import make_plan, per_slice
 from ._score_design import run_score_test, score_design
-from ._types import Alternative, Data, Executor, Method, NanPolicy, Progress, Rng, SumMethod, TwoSided
+from ._types import Alternative, Axis, Data, Executor, Method, NanPolicy, Progress, Rng, SumMethod, TwoSided
 
 
+@per_slice
 def median_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -22,7 +23,7 @@ def median_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,

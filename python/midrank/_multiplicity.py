@@ -4,22 +4,20 @@ from typing import Literal, TypeAlias, overload
 
 from . import _core
 from ._inputs import allocate, along, check_axis, options, read, restore_axis, wrap
-from ._types import Container, Data, Floats, Plain
+from ._running import per_observation
+from ._types import Axis, Container, Data, Floats, Plain
 
 Correction: TypeAlias = Literal["holm", "bonferroni", "hochberg", "bh", "by"]
 
 
 @overload
-def adjust_pvalues(
-    p: Plain, method: Correction = ..., *, log: bool = ..., axis: int | None = ...
-) -> Floats: ...
+def adjust_pvalues(p: Plain, method: Correction = ..., *, log: bool = ..., axis: Axis = ...) -> Floats: ...
 @overload
 def adjust_pvalues(
-    p: Container, method: Correction = ..., *, log: bool = ..., axis: int | None = ...
+    p: Container, method: Correction = ..., *, log: bool = ..., axis: Axis = ...
 ) -> Container: ...
-def adjust_pvalues(
-    p: "Data", method: Correction = "holm", *, log: bool = False, axis: int | None = None
-) -> object:
+@per_observation
+def adjust_pvalues(p: "Data", method: Correction = "holm", *, log: bool = False, axis: Axis = None) -> object:
     """Adjust p-values for their number, so that each can be held against the usual level.
 
     Parameters

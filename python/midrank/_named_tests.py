@@ -18,7 +18,7 @@ from ._running import Plan, make_plan
 from ._score_design import score_design
 from ._signed_rank import Zeros, signed_rank_design, signed_rank_test
 from ._smirnov import smirnov_test
-from ._types import Alternative, Labels, Method, NanPolicy, Scores, SumMethod, TestTies, TwoSided
+from ._types import Alternative, Axis, Labels, Method, NanPolicy, Scores, SumMethod, TestTies, TwoSided
 
 TwoSampleTest: TypeAlias = Literal["rank_sum", "score", "siegel_tukey", "ansari_bradley", "smirnov"]
 AnyTest: TypeAlias = Literal[TwoSampleTest, "signed_rank"]
@@ -50,7 +50,7 @@ class NullOptions(_Options, total=False):
     strata: tuple[Labels, Labels] | None
     zeros: Zeros
     alternative: Alternative
-    axis: int | None
+    axis: Axis
     workers: int | None
 
 

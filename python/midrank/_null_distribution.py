@@ -11,7 +11,7 @@ from ._inputs import LinedUp, Samples, independent, read, two_samples
 from ._inputs import options as check
 from ._named_tests import TESTS, AnyTest, NullOptions, sample_sizes
 from ._records import as_number, report, shown
-from ._running import issue_warning
+from ._running import issue_warning, per_slice
 from ._score_design import ScoreDesign, scored_samples
 from ._signed_rank import one_or_paired
 from ._tables import Table, Tabular
@@ -175,6 +175,7 @@ class NullDistribution(Tabular):
         )
 
 
+@per_slice
 def null_distribution(
     test: AnyTest,
     x: "Data | Samples | None" = None,

@@ -10,8 +10,8 @@ from ._inputs import Samples, has_several_groups, options, several_samples, thir
 from ._inputs.arrays import is_masked
 from ._location import COMPARISONS
 from ._results import TestResult
-from ._running import make_plan, run_test
-from ._types import Alternative, Data, Executor, Floats, NanPolicy, Progress, Rng, SumMethod, TwoSided
+from ._running import make_plan, per_slice, run_test
+from ._types import Alternative, Axis, Data, Executor, Floats, NanPolicy, Progress, Rng, SumMethod, TwoSided
 
 NamedStatistic: TypeAlias = Literal["mean", "median", "std", "iqr", "welch", "anova"]
 StatisticFunction: TypeAlias = Callable[..., Any]
@@ -27,6 +27,7 @@ _MEASURES = {
 _SIGNS = {"two-sided": "positive or negative", "greater": "positive", "less": "negative"}
 
 
+@per_slice
 def permutation_test(
     x: "Data | Samples",
     y: "Data | StatisticFunction | None" = None,
@@ -40,7 +41,7 @@ def permutation_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,

@@ -4,12 +4,14 @@ from typing import Literal, TypeAlias
 
 from . import _core
 from ._inputs import Observations, allocate, options
-from ._types import Container, Data, Labels, Plain, RankNanPolicy, Rng
+from ._running import per_observation
+from ._types import Axis, Container, Data, Labels, Plain, RankNanPolicy, Rng
 
 Ties: TypeAlias = Literal["average", "min", "max", "dense", "ordinal", "random", "weight"]
 CountTies: TypeAlias = Literal["average", "min", "max", "dense"]
 
 
+@per_observation
 def rank(
     x: Container | Plain,
     *,
@@ -20,7 +22,7 @@ def rank(
     mid: bool = False,
     normalize: bool = False,
     by: Labels | None = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: RankNanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,

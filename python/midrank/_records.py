@@ -78,8 +78,8 @@ def as_number(values: Any) -> Number:
 
 def shown(value: Any, digits: int = 6) -> str:
     """A number or an array, short enough for one line of a report."""
-    if isinstance(value, np.ndarray):
-        return _shown_array(value, lambda each: shown(each, digits))
+    if isinstance(value, np.ndarray) or hasattr(value, "coords"):
+        return _shown_array(np.asarray(value), lambda each: shown(each, digits))
     if not isinstance(value, (float, np.floating)):
         return shown_label(value)
     # Rank sums are whole or half numbers, and all their digits matter.

@@ -32,7 +32,7 @@ class TestResult(Sliced):
     """What a test found. It unpacks as ``statistic, pvalue`` and prints as a short report.
 
     Numbers are Python scalars for 1-D samples, and otherwise arrays with one entry for each slice.
-    With ``by``, their first axis has an entry for each label.
+    With ``by``, their first axis has an entry for each label. For xarray's arrays they are such too.
 
     Attributes
     ----------
@@ -158,16 +158,20 @@ class TestResult(Sliced):
         if np.any(is_adaptive := np.asarray(self.method) == "adaptive"):
             with np.errstate(under="ignore"):
                 low, high = (
-                    as_number(np.where(is_adaptive, np.exp(ln), np.nan))
+                    np.where(is_adaptive, np.exp(np.asarray(ln)), np.nan)
                     for ln in self._log_interval(confidence)
                 )
-            return low, high
+            return self._like_pvalue(low), self._like_pvalue(high)
         hits = np.full(np.shape(self.pvalue), np.nan if self.n_extreme is None else self.n_extreme, float)
         limits = _core.binomial_intervals(hits.ravel(), self.n_resamples, confidence)
         if self.two_sided == "double":
             limits = np.minimum(2 * limits, 1)
         lows, highs = limits.reshape(2, *hits.shape)
-        return as_number(lows), as_number(highs)
+        return self._like_pvalue(lows), self._like_pvalue(highs)
+
+    def _like_pvalue(self, values: Any) -> Number:
+        model: Any = self.pvalue
+        return as_number(model.copy(data=values) if hasattr(model, "coords") else values)
 
     def __str__(self) -> str:
         optional = {"u": (self.u, 6), "location": (self.location, 6), "df": (self.df, 6), "z": (self.z, 3)}

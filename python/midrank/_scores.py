@@ -4,7 +4,8 @@ from typing import Literal, TypeAlias
 
 from . import _core
 from ._inputs import Observations, allocate, options
-from ._types import Container, Floats, Labels, NanPolicy, Plain, Rng, ScoreKind
+from ._running import per_observation
+from ._types import Axis, Container, Floats, Labels, NanPolicy, Plain, Rng, ScoreKind
 
 ScoreTies: TypeAlias = Literal["average", "min", "max", "ordinal", "random", "midrank"]
 
@@ -51,6 +52,7 @@ def score_table(n: int, kind: ScoreKind = "normal", *, workers: int | None = Non
     return table
 
 
+@per_observation
 def scores(
     x: Container | Plain,
     kind: ScoreKind = "normal",
@@ -58,7 +60,7 @@ def scores(
     ties: ScoreTies = "average",
     descending: bool = False,
     by: Labels | None = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,

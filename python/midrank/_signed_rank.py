@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple, TypeAlias
 from ._inputs import LinedUp, Samples, options, paired, two_samples
 from ._location import COMPARISONS
 from ._results import TestResult
-from ._running import make_plan, run_test
-from ._types import Alternative, Data, Executor, NanPolicy, Progress, Rng, SumMethod, TwoSided
+from ._running import make_plan, per_slice, run_test
+from ._types import Alternative, Axis, Data, Executor, NanPolicy, Progress, Rng, SumMethod, TwoSided
 
 Zeros: TypeAlias = Literal["pratt", "drop"]
 
@@ -33,6 +33,7 @@ def one_or_paired(x: object, y: object, axis: object, nan_policy: str) -> LinedU
     return two_samples(x, y, axis, nan_policy, "the signed-rank test", is_paired=True)
 
 
+@per_slice
 def signed_rank_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -48,7 +49,7 @@ def signed_rank_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,

@@ -4,8 +4,8 @@ from ._inputs import Samples, options, sources, two_samples
 from ._inputs.lookup import values_at
 from ._location import shifted
 from ._results import TestResult
-from ._running import make_plan, run_test
-from ._types import Alternative, Data, Executor, Method, NanPolicy, Progress, Rng
+from ._running import make_plan, per_slice, run_test
+from ._types import Alternative, Axis, Data, Executor, Method, NanPolicy, Progress, Rng
 
 _HYPOTHESES = {
     "two-sided": "{} and {} differ in distribution",
@@ -14,6 +14,7 @@ _HYPOTHESES = {
 }
 
 
+@per_slice
 def smirnov_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -26,7 +27,7 @@ def smirnov_test(
     n_resamples: int | None = None,
     progress: Progress = False,
     executor: "Executor | None" = None,
-    axis: int | None = 0,
+    axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     rng: "Rng" = None,
     workers: int | None = None,

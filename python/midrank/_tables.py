@@ -1,7 +1,9 @@
 """Results as tables: a pandas frame, and HTML for notebooks."""
 
 import math
-from typing import Any, TypeAlias
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -77,8 +79,35 @@ def _cell(value: Any) -> str:
     return str(value) if isinstance(value, str) else shown(value, 4)
 
 
+def first_axis(names: tuple[Any, ...], labels: Array) -> tuple[Any, Array]:
+    """The dimension and the coordinate that xarray gets for the labels of ``by``."""
+    name = names[0] if len(names) == 1 and names[0] is not None else "by"
+    return name, labels if len(names) > 1 else sys.modules["pandas"].Index(
+        labels.tolist(), tupleize_cols=False
+    )
+
+
+def _changed(value: Any, change: Callable[[Array], Any]) -> Any:
+    if type(value) is tuple:
+        return tuple(_changed(each, change) for each in value)
+    return change(value) if isinstance(value, np.ndarray) else value
+
+
+def _joined(values: Sequence[Any], join: Callable[[list[Any]], Array]) -> Any:
+    given = [each for each in values if each is not None]
+    if given and type(given[0]) is tuple:
+        return tuple(_joined(each, join) for each in zip(*given, strict=True))
+    if given and isinstance(given[0], np.ndarray):
+        return join(list(values))
+    # Of plain numbers, only the most resamples can differ.
+    return max(given) if given and type(given[0]) is int else next(iter(given), None)
+
+
 class Sliced(Tabular):
     """A result with an entry for each slice, and for each label of ``by``."""
+
+    # The fields that do not have the slices as their last axes, though they may hold arrays.
+    _LABELS: ClassVar[tuple[str, ...]] = ("groups", "by", "by_names", "columns")
 
     n: tuple[Any, ...]
     groups: tuple[Any, ...] | None
@@ -86,6 +115,26 @@ class Sliced(Tabular):
     by_names: tuple[Any, ...]
     columns: tuple[Any, ...] | None
     data: str
+
+    def _first_axis(self) -> tuple[Any, Any] | None:
+        """The name and the labels of any axis that comes before those of the slices."""
+        return None if self.by is None else first_axis(self.by_names, self.by)
+
+    def _with_arrays(self, change: Callable[[Array], Any]) -> Self:
+        """With each array of numbers changed."""
+        state = self.__getstate__()
+        return self._of(
+            **state | {name: _changed(state[name], change) for name in state if name not in self._LABELS}
+        )
+
+    @classmethod
+    def _joined(cls, blocks: Sequence[Self], join: Callable[[list[Any]], Array]) -> Self:
+        """One result from those of several blocks of slices. ``join`` gets None where one lacks a field."""
+        state = blocks[0].__getstate__()
+        numbers = [name for name in state if name not in cls._LABELS]
+        return cls._of(
+            **state | {name: _joined([getattr(each, name) for each in blocks], join) for name in numbers}
+        )
 
     def _label_lines(self) -> dict[str, str | None]:
         """For the report."""
@@ -120,6 +169,9 @@ class Sliced(Tabular):
                 else [np.frompyfunc(tuple.__getitem__, 2, 1)(self.by, i) for i in several]
             )
             labels += zip(self.by_names, (part[rows] for part in parts), strict=True)
+        if hasattr(model := self.n[0], "coords"):
+            for dim in model.dims[len(shape) - len(places) :]:
+                labels.append((dim, np.asarray(model[dim])[places.pop(0)]))
         if self.columns is not None and len(places) == 1:
             labels.append(("column", np.fromiter(self.columns, object)[places.pop()]))
         labels += [

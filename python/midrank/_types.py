@@ -14,7 +14,7 @@ class SupportsLength(Protocol):
 
 
 class Labelled(SupportsLength, Protocol):
-    """A pandas, polars or pyarrow container."""
+    """A pandas, polars, pyarrow or xarray container."""
 
     def equals(self, other: Any, /) -> Any: ...
 
@@ -25,6 +25,7 @@ Scalar: TypeAlias = float | np.generic | datetime.date | datetime.timedelta | st
 Data: TypeAlias = SupportsLength | SupportsFloat | Scalar
 Plain: TypeAlias = Array | Sequence[Any]
 Labels: TypeAlias = SupportsLength
+Axis: TypeAlias = int | str | None
 Progress: TypeAlias = bool | Callable[[int, int], object]
 
 NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
@@ -33,6 +34,7 @@ Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 TwoSided: TypeAlias = Literal["distance", "double"]
 Method: TypeAlias = Literal["auto", "exact", "adaptive", "monte_carlo", "asymptotic"]
 SumMethod: TypeAlias = Literal["auto", "exact", "adaptive", "monte_carlo", "asymptotic", "saddlepoint"]
+SharedTies: TypeAlias = Literal["average", "min", "max"]
 TestTies: TypeAlias = Literal["average", "midrank"]
 ScoreKind: TypeAlias = Literal[
     "rank",

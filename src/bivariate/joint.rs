@@ -1,10 +1,9 @@
 //! Joint ranks and the bivariate empirical distribution function.
 
-use super::counter::Counter;
 use super::pairs::{PIECE, Pairs};
 use super::sweep::{Cell, Sweep};
 use crate::error::Result;
-use crate::order::{Array, NanPolicy, fill_missing, touch_pages};
+use crate::order::{Array, Counter, NanPolicy, fill_missing, touch_pages};
 use crate::runtime::{Job, Parts, vectorized};
 
 /// Writes each slice's mid-ranks of x, those of y and the joint ranks, all among the complete pairs

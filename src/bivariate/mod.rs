@@ -4,7 +4,6 @@
 //! y. One sweep visits its occupied cells, and every coefficient is a sum of integers over them.
 
 mod coefficients;
-mod counter;
 mod crossed;
 mod joint;
 mod measure;
@@ -14,7 +13,6 @@ mod sweep;
 pub(crate) mod tests;
 
 pub use coefficients::{Coefficients, association, association_matrix};
-pub(crate) use counter::Counter;
 pub use crossed::Crossed;
 pub use joint::{joint_ecdf, joint_ranks};
 pub(crate) use measure::{Integer, Width};

@@ -1,9 +1,8 @@
 //! Paired observations, reduced to their order.
 
-use super::counter::Counter;
 use crate::design::Margin;
 use crate::error::{Error, Result};
-use crate::order::{Keys, Lane, NanPolicy, Rows, Sorted};
+use crate::order::{Counter, Keys, Lane, NanPolicy, Rows, Sorted};
 use crate::runtime::{Job, memory};
 
 /// So many pairs are worth a thread, and a look for an interrupt.

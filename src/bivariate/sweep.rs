@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use ethnum::I256;
 
-use super::counter::Counter;
 use super::measure::{Integer, Measure, Width};
 use super::pairs::{PIECE, Pairs};
 use crate::design::{Margin, Run, RunFinder};
 use crate::error::Result;
+use crate::order::Counter;
 use crate::runtime::{Job, vectorized};
 
 /// The counter takes this many pairs at a time.

@@ -6,7 +6,7 @@ use proptest::prelude::*;
 use super::pairs::Ranked;
 use super::*;
 use crate::design::{Margin, Run};
-use crate::order::{Lane, NanPolicy};
+use crate::order::{Counter, Lane, NanPolicy};
 use crate::runtime::{Job, Seed, on_every_level};
 
 pub const MEASURES: [Measure; 3] = [Measure::Spearman, Measure::Kendall(Tau::B), Measure::Hoeffding];

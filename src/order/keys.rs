@@ -1,5 +1,7 @@
 //! Order keys: unsigned integers that compare as the values do.
 
+use std::ops::Range;
+
 use crate::error::{Error, Result};
 
 /// The key of a missing value, in types that have one. It sorts last.
@@ -59,6 +61,23 @@ impl<K: Keys> Keys for Joined<'_, K> {
 
     fn nullable(&self) -> bool {
         self.0.iter().any(K::nullable)
+    }
+}
+
+/// Consecutive keys of a longer sequence.
+pub struct Stretch<'a>(pub &'a dyn Keys, pub Range<usize>);
+
+impl Keys for Stretch<'_> {
+    fn count(&self) -> usize {
+        self.1.len()
+    }
+
+    fn read(&self, start: usize, out: &mut [u64]) {
+        self.0.read(self.1.start + start, out);
+    }
+
+    fn nullable(&self) -> bool {
+        self.0.nullable()
     }
 }
 

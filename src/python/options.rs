@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 use crate::design::Adjustment;
 use crate::null::{Method, Tail};
 use crate::order::NanPolicy;
-use crate::rank::Ties;
+use crate::rank::{SharedRank, Ties};
 use crate::runtime::{Seed, Workers};
 use crate::scores::{ScoreKind, ScoreTies};
 
@@ -66,6 +66,7 @@ by_name!(
         ("weight", Self::Weight),
     ]
 );
+by_name!(SharedRank, [("average", Self::Average), ("min", Self::Min), ("max", Self::Max)]);
 by_name!(
     ScoreTies,
     [

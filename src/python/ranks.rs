@@ -7,9 +7,12 @@ use pyo3::prelude::*;
 
 use super::arrays::{Input, groups_of};
 use super::control::compute;
+use crate::error::Result;
 use crate::order::NanPolicy;
-use crate::rank::{Ranking, RelativeRanking, Slices, Ties, Weights};
-use crate::runtime::{Seed, Workers};
+use crate::rank::{
+    Binning, Part, Ranking, RelativeRanking, RollingRanking, SharedRank, Slices, Ties, Weights, fitted_ranks,
+};
+use crate::runtime::{Job, Seed, Workers};
 use crate::scores::{ScoreKind, ScoreTable, ScoreTies, Scoring};
 
 #[pyfunction]
@@ -62,9 +65,49 @@ fn relative_rank(
 }
 
 #[pyfunction]
+fn rolling_rank(
+    x: Input,
+    out: PyReadwriteArrayDyn<f64>,
+    window: usize,
+    min_periods: usize,
+    ties: SharedRank,
+    descending: bool,
+    normalize: bool,
+    by: Option<Input>,
+    nan_policy: NanPolicy,
+    workers: Workers,
+) -> PyResult<()> {
+    let ranking = RollingRanking { window, min_periods, ties, descending, normalize, nan_policy };
+    each_part(x, out, by, workers, |part, out, job| ranking.rank(part, out, job))
+}
+
+#[pyfunction]
+fn quantile_bins(
+    x: Input,
+    out: PyReadwriteArrayDyn<f64>,
+    bins: u32,
+    ties: SharedRank,
+    descending: bool,
+    by: Option<Input>,
+    nan_policy: NanPolicy,
+    workers: Workers,
+) -> PyResult<()> {
+    let binning = Binning { bins, ties, descending, nan_policy };
+    each_part(x, out, by, workers, |part, out, job| binning.bin(part, out, job))
+}
+
+#[pyfunction]
+fn fitted_rank(sorted: Input, x: Input, out: PyReadwriteArrayDyn<f64>, normal: bool, workers: Workers) -> PyResult<()> {
+    let sorted = sorted.view();
+    each_part(x, out, None, workers, |part, out, job| {
+        fitted_ranks(&sorted.lane(part.slice), &part.rows, normal, out, job)
+    })
+}
+
+#[pyfunction]
 fn scores(
     x: Input,
-    mut out: PyReadwriteArrayDyn<f64>,
+    out: PyReadwriteArrayDyn<f64>,
     kind: ScoreKind,
     ties: ScoreTies,
     descending: bool,
@@ -73,14 +116,23 @@ fn scores(
     seed: Seed,
     workers: Workers,
 ) -> PyResult<()> {
-    let (py, out, values, by) = (out.py(), out.as_slice_mut()?, x.view(), by.as_ref().map(Input::lane));
     let scoring = Scoring::new(ScoreTable::Kind(kind), ties)?;
+    each_part(x, out, by, workers, |part, out, job| scoring.score(part, descending, nan_policy, seed, out, job))
+}
+
+/// Runs `kernel` on each slice of `x`, or on each group of each slice.
+fn each_part(
+    x: Input,
+    mut out: PyReadwriteArrayDyn<f64>,
+    by: Option<Input>,
+    workers: Workers,
+    kernel: impl Fn(Part, &mut [f64], &Job) -> Result<()> + Sync,
+) -> PyResult<()> {
+    let (py, out, values, by) = (out.py(), out.as_slice_mut()?, x.view(), by.as_ref().map(Input::lane));
     compute(py, workers, |job| {
         let groups = groups_of(by, job)?;
         let slices = Slices { values: &values, groups: groups.as_ref() };
-        slices.map_into(values.lane_len(), out, job, &|part, out| {
-            scoring.score(part, descending, nan_policy, seed, out, job)
-        })
+        slices.map_into(values.lane_len(), out, job, &|part, out| kernel(part, out, job))
     })
 }
 
@@ -93,6 +145,9 @@ fn score_table(mut out: PyReadwriteArray1<f64>, kind: ScoreKind, workers: Worker
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(rank, module)?)?;
     module.add_function(wrap_pyfunction!(relative_rank, module)?)?;
+    module.add_function(wrap_pyfunction!(rolling_rank, module)?)?;
+    module.add_function(wrap_pyfunction!(quantile_bins, module)?)?;
+    module.add_function(wrap_pyfunction!(fitted_rank, module)?)?;
     module.add_function(wrap_pyfunction!(scores, module)?)?;
     module.add_function(wrap_pyfunction!(score_table, module)?)
 }

@@ -18,6 +18,26 @@ pub enum Ties {
     Weight,
 }
 
+/// The tie rules under which equal values share a rank that depends only on where their run lies.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SharedRank {
+    Average,
+    Min,
+    Max,
+}
+
+impl SharedRank {
+    /// The rank of a value that has `below` others below it, and `reached` at or below it, itself included.
+    #[inline(always)]
+    pub fn of(self, below: f64, reached: f64) -> f64 {
+        match self {
+            Self::Average => 0.5 * (below + reached + 1.0),
+            Self::Min => below + 1.0,
+            Self::Max => reached,
+        }
+    }
+}
+
 pub struct Ranking<'a> {
     pub ties: Ties,
     pub descending: bool,

@@ -1,6 +1,7 @@
 """The one input layer: users' containers and options become plain arrays and checked values."""
 
 from . import options
+from ._xarray import axis_of
 from .axes import allocate, along, broadcast_slices, check_axis, restore_axis
 from .containers import check_aligned, column_names, read, read_points, wrap, wrap_square
 from .labels import find_label, read_labels
@@ -24,6 +25,7 @@ __all__ = [
     "Samples",
     "allocate",
     "along",
+    "axis_of",
     "broadcast_slices",
     "check_aligned",
     "check_axis",

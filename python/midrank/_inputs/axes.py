@@ -17,6 +17,10 @@ def check_axis(sample: Sample, axis: object, ndim: int | None = None) -> int | N
         ndim = sample.values.ndim if ndim is None else ndim
         if sample.values.ndim == 0:
             raise ValueError(f"{sample.name} must be a sequence or an array; got a single value")
+        if isinstance(axis, str):
+            raise TypeError(
+                f"axis must be an integer, unless {sample.name} is an xarray DataArray; got {axis!r}"
+            )
         if type(axis) is not int:
             axis = options.integer("axis", axis)
         if not -ndim <= axis < ndim:

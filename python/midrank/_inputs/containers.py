@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import TooLargeError
 from .._types import Array
-from . import _arrow, _pandas, _polars
+from . import _arrow, _pandas, _polars, _xarray
 from .arrays import apply, from_array, is_masked, missing_objects, unorderable
 from .foreign import unwrapped, way_out
 from .sample import CATEGORY, Sample
@@ -98,13 +98,17 @@ def wrap(source: Any, values: Array) -> Any:
 
 def wrap_square(source: Any, values: Array, axis: int) -> Any:
     """One result for each pair of the slices that ``axis`` of a 2-D ``source`` counts, with their labels."""
+    if _xarray.owns(source):
+        return _xarray.square(source, values, axis)
     if _pandas.owns(source):
         return sys.modules["pandas"].DataFrame(values, source.axes[axis], source.axes[axis], copy=False)
     return wrap(source, values) if axis == 1 else values
 
 
 def _axis_labels(data: Any, axis: int) -> Any:
-    """None where the container has none: only pandas labels rows."""
+    """None where the container has none: only pandas and xarray label rows."""
+    if _xarray.owns(data):
+        return _xarray.index_along(data, axis)
     if axis == 1:
         return column_names(data)
     return data.index if _pandas.owns(data) and hasattr(data, "axes") else None
@@ -117,15 +121,25 @@ def _same_labels(first: Any, second: Any) -> bool:
     return bool(first.equals(second) or first.astype(object).equals(second.astype(object)))
 
 
+def _only_counts(labels: Any) -> bool:
+    """pandas' default index says nothing that coordinates could contradict."""
+    return type(labels).__name__ == "RangeIndex"
+
+
 def check_aligned(arguments: Mapping[str, tuple[object, int]]) -> None:
     """Refuse arguments that must line up, each along the given axis, but differ in labels."""
+    has_coordinates = "xarray" in sys.modules and any(_xarray.owns(data) for data, _ in arguments.values())
+    if has_coordinates:
+        _xarray.check_same_dimension(arguments)
     first_name, first = "", None
     for name, (data, axis) in arguments.items():
         labels = _axis_labels(data, axis)
+        if has_coordinates and not _xarray.owns(data) and _only_counts(labels):
+            continue
         if first is None:
             first_name, first = name, labels
         elif labels is not None and not _same_labels(first, labels):
-            what = "columns" if axis else "indexes"
+            what = "coordinates" if has_coordinates else "columns" if axis else "indexes"
             raise ValueError(
                 f"{first_name} and {name} must line up, but carry different {what}; align them, "
                 "or pass plain arrays to pair them by position"

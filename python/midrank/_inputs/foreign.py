@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from . import _xarray
+
 MOST_AXES = 64
 # By the name of a class or of one of its bases. NumPy would take these apart row by row, for minutes.
 _WAYS_OUT = {
@@ -54,6 +56,11 @@ def _only_looks_like_a_sequence(data: Any) -> bool:
 
 def unwrapped(data: Any) -> Any:
     """The array or frame behind an object, with any mask, which `np.asarray` would drop."""
+    if _xarray.owns(data):
+        # It may hold pandas' categories or time zones.
+        data = data.data
+        if hasattr(data, "factorize"):
+            return data
     if callable(getattr(type(data), "__dask_graph__", None)) and hasattr(data, "compute"):
         data = data.compute()
         if hasattr(data, "iloc"):

@@ -1,5 +1,6 @@
 """Running a test: its plan, its progress bar, its trip to an executor, and its columns of numbers."""
 
+from .dispatch import per_observation, per_slice
 from .executor import check_executor
 from .outcomes import METHOD_NAMES, Columns, Outcomes, issue_warning, shaped, sizes_in
 from .plan import Plan, make_plan
@@ -15,6 +16,8 @@ __all__ = [
     "check_progress",
     "issue_warning",
     "make_plan",
+    "per_observation",
+    "per_slice",
     "reporting",
     "run_test",
     "shaped",

@@ -10,6 +10,7 @@ from .. import _core
 from .._errors import TooLargeError
 from .._inputs import LinedUp, RowLabels
 from .._types import Array
+from .chunks import in_whole_call
 from .driver import Piece, Report, gather
 from .executor import MAX_DRAWS_A_TASK, MAX_VALUES_A_TASK, TASKS, check_executor, resample_shares
 from .outcomes import MONTE_CARLO, Columns, Outcomes
@@ -41,14 +42,15 @@ def run_test(
         raise TooLargeError(
             f"the samples broadcast to {slices:,} slices, past the limit of {_MAX_SLICES:,}; split them"
         )
-    counts_resamples = plan.method == "monte_carlo" or (plan.method in (None, "adaptive") and slices == 1)
+    tests = in_whole_call(slices)
+    counts_resamples = plan.method == "monte_carlo" or (plan.method in (None, "adaptive") and tests == 1)
     plan = plan._replace(tests=slices, counts_resamples=counts_resamples)
     total, unit = (slices * plan.n_resamples, "resamples") if counts_resamples else (slices, "tests")
     if counts_resamples and plan.method != "monte_carlo":
         unit = "steps"
     with reporting(check_progress(progress), total, unit) as report:
         if executor is None or slices == 0:
-            columns = _run_kernel(kernel, arrays, labels, plan._replace(progress=report), design)
+            columns = _run_kernel(kernel, arrays, labels, plan._replace(tests=tests, progress=report), design)
         else:
             columns = _distribute(kernel, arrays, labels, plan, design, executor, report)
     return Outcomes(columns, shape, plan, samples)

@@ -3,10 +3,11 @@
 use ethnum::I256;
 
 use super::updates::Updater;
-use crate::bivariate::{self, Counter, Integer, Measure, Pairs, Sweep, Width};
+use crate::bivariate::{self, Integer, Measure, Pairs, Sweep, Width};
 use crate::design::{Margin, Run};
 use crate::error::Result;
 use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Statistic};
+use crate::order::Counter;
 use crate::runtime::{Job, cost, memory};
 
 /// The measure's total, less the observed one.

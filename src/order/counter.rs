@@ -99,11 +99,40 @@ impl Counter {
                     for query in 0..QUERIES {
                         counts[query] += level.as_flattened()[bounds[query] as usize >> shift];
                     }
-                    let child = position as usize >> shift;
-                    let (node, step) = (&mut level[child / FANOUT], STEPS[child % FANOUT]);
-                    for lane in 0..FANOUT {
-                        node[lane] = node[lane].wrapping_add(step[lane]);
-                    }
+                    add_step(level, position as usize >> shift, u32::wrapping_add);
+                },
+            );
+        }
+    }
+
+    /// Moves a window along. Each step is a position to remove, then a bound, and `positions` has the one
+    /// to insert. Between the two, it counts the members below the bound and below the new position.
+    #[inline(always)]
+    pub fn slide_counting(&mut self, positions: &[u32], steps: &[[u32; 2]], counts: &mut [[u32; 2]]) {
+        let words = &mut self.words[..];
+        in_turn(
+            positions,
+            steps,
+            counts,
+            #[inline(always)]
+            |position, [leaving, bound], counts| {
+                words[leaving as usize / 64] &= !(1 << (leaving % 64));
+                *counts = [below_in_word(words, bound), below_in_word(words, position)];
+                words[position as usize / 64] |= 1 << (position % 64);
+            },
+        );
+        for (level, shift) in self.levels.iter_mut().zip((6..).step_by(FANOUT.ilog2() as usize)) {
+            let level = &mut level[..];
+            in_turn(
+                positions,
+                steps,
+                counts,
+                #[inline(always)]
+                |position, [leaving, bound], counts| {
+                    add_step(level, leaving as usize >> shift, u32::wrapping_sub);
+                    counts[0] += level.as_flattened()[bound as usize >> shift];
+                    counts[1] += level.as_flattened()[position as usize >> shift];
+                    add_step(level, position as usize >> shift, u32::wrapping_add);
                 },
             );
         }
@@ -114,6 +143,14 @@ impl Counter {
         let levels = self.levels.iter().zip((6..).step_by(FANOUT.ilog2() as usize));
         let in_nodes: u32 = levels.map(|(level, shift)| level.as_flattened()[position as usize >> shift]).sum();
         in_nodes + below_in_word(&self.words, position)
+    }
+}
+
+#[inline(always)]
+fn add_step(level: &mut [Node], child: usize, add: impl Fn(u32, u32) -> u32) {
+    let (node, step) = (&mut level[child / FANOUT], STEPS[child % FANOUT]);
+    for lane in 0..FANOUT {
+        node[lane] = add(node[lane], step[lane]);
     }
 }
 

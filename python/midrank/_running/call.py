@@ -1,0 +1,63 @@
+"""A call of a public function, taken apart so that it can be made again on other data."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._inputs import read
+
+# The parameters that hold values with axes. All others serve every slice alike.
+DATA_PARAMETERS = ("x", "y", "p", "at", "samples", "more")
+
+
+class Call(NamedTuple):
+    function: Callable[..., Any]
+    data: dict[str, Any]
+    """By the names that messages use: "x", "samples[0]"."""
+    options: dict[str, Any]
+    """All the other arguments, defaults included."""
+
+    @classmethod
+    def of(cls, function: Callable[..., Any], args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> "Call":
+        try:
+            bound = inspect.signature(function).bind(*args, **kwargs)
+        except TypeError as error:
+            raise TypeError(f"{function.__name__}() {error}") from None
+        bound.apply_defaults()
+        data: dict[str, Any] = {}
+        options: dict[str, Any] = {}
+        for name, value in bound.arguments.items():
+            kind = bound.signature.parameters[name].kind
+            if kind is inspect.Parameter.VAR_KEYWORD:
+                options |= value
+            elif kind is inspect.Parameter.VAR_POSITIONAL:
+                data |= {f"{name}[{number}]": each for number, each in enumerate(value)}
+            elif name in DATA_PARAMETERS and value is not None:
+                data[name] = value
+            else:
+                options[name] = value
+        return cls(function, data, options)
+
+    @property
+    def axis(self) -> Any:
+        return self.options.get("axis", 0)
+
+    def changed(self, data: Mapping[str, Any] | None = None, **options: Any) -> "Call":
+        return Call(self.function, self.data | dict(data or {}), self.options | options)
+
+    def run(self) -> Any:
+        named = {name: each for name, each in self.data.items() if "[" not in name} | self.options
+        unnamed = [each for name, each in self.data.items() if "[" in name]
+        # What comes before a starred parameter must go by position too.
+        leading = [named.pop(name) for name in ("x", "y") if name in named and unnamed]
+        return self.function(*leading, *unnamed, **named)
+
+
+def shape_of(name: str, data: Any) -> tuple[int, ...]:
+    shape = getattr(data, "shape", None)
+    if isinstance(shape, tuple):
+        return shape
+    # A single point may be the label of a category, and so may each in a list.
+    return np.array(data, object).shape if name == "at" else read(name, data).values.shape
