@@ -1,4 +1,4 @@
-"""Kendall's tau, Hoeffding's D and Spearman's rho of one long pair of variables."""
+"""Two variables: the measures of association of one long pair and of many pairs, and the median slope."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -6,7 +6,9 @@ from importlib import import_module as load
 from typing import Any
 
 import midrank as mr
+import numpy as np
 
+from .data import prices
 from .harness import Line, Peer, close, normal, race, row, slowdown
 from .r import in_r
 
@@ -67,3 +69,18 @@ def spearman() -> list[Line]:
         Peer("hyper-corr", from_package("hyper_corr", "spearmanr", x, y), AGREES, target=4),
         Peer("SciPy", from_package("scipy.stats", "spearmanr", x, y), AGREES),
     )
+
+
+@row("32")
+def theil_sen() -> Iterator[Line]:
+    def of_prices(count: int) -> tuple[Any, Any]:
+        return np.arange(count), prices(count)
+
+    x, y = of_prices(5000)
+    yield from race(
+        "`theil_sen`, 5,000 prices",
+        lambda: mr.theil_sen(x, y).estimate,
+        Peer("SciPy", from_package("scipy.stats", "theilslopes", y, x), AGREES, target=100),
+    )
+    small, large = (partial(mr.theil_sen, *of_prices(count)) for count in (10**5, 10**6))
+    yield slowdown("the same, 10^6 prices", large, "10^5 prices", small, 15)

@@ -94,6 +94,7 @@ FUNCTIONS = [
     Function("permutation_test", arithmetic=True),
     Function("hodges_lehmann", arithmetic=True),
     Function("superiority"),
+    Function("theil_sen", paired=True, arithmetic=True, fewest=2),
     Function("null_distribution", adapter=_null_distribution),
     Function("power", 1, arithmetic=True, adapter=_power),
     Function("compare_groups", 1, fewest=2, adapter=_compare_groups),

@@ -9,7 +9,7 @@ from ._comparison import GroupComparison
 from ._core import __version__
 from ._dispersion import ansari_bradley_test, siegel_tukey_test
 from ._ecdf import ecdf, empirical_pvalue
-from ._effects import EffectSize, hodges_lehmann, superiority
+from ._effects import EffectSize, hodges_lehmann, superiority, theil_sen
 from ._errors import NearTieWarning, TooLargeError
 from ._features import compare_groups
 from ._inputs import Samples
@@ -67,5 +67,6 @@ __all__ = [
     "smirnov_test",
     "spearman_test",
     "superiority",
+    "theil_sen",
     "van_der_waerden_test",
 ]

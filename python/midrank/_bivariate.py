@@ -233,9 +233,10 @@ def enough_pairs(
     by: object,
     counts: object,
     strata: object = None,
+    arithmetic: str | None = None,
 ) -> LinedUp:
     """Line x and y up, and refuse them if they are too short for the measure."""
-    samples = paired({"x": x, "y": y}, axis, allow_empty=True)
+    samples = paired({"x": x, "y": y}, axis, arithmetic, allow_empty=True)
     length = samples.arrays[0].shape[-1]
     if not (by is None and counts is None and strata is None):
         samples = with_labels(samples, {"x": x, "y": y}, nan_policy, by, strata, counts)

@@ -4,12 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from . import _core
+from ._bivariate import enough_pairs
+from ._errors import warn
 from ._inputs import UNNAMED, LinedUp, Samples, independent, options, two_samples
 from ._records import report, shown
 from ._running import Columns, per_slice, shaped, sizes_in
 from ._tables import Sliced, Table
-from ._types import Array, Axis, Data, NanPolicy, Number
+from ._types import Array, Axis, Data, Labels, NanPolicy, Number
 
 _NUMBERS = ("estimate", "low", "high", "confidence")
 
@@ -32,6 +36,8 @@ class EffectSize(Sliced):
         The sizes used: one for each sample, or the number of pairs.
     measure : str
         What was estimated, in words.
+    intercept : float or None
+        For `theil_sen`, the line's height at x = 0.
     groups, by, by_names, columns, data
         As in `TestResult`.
 
@@ -57,12 +63,13 @@ class EffectSize(Sliced):
     # A frame gives a result that equals that of its array.
     columns: tuple[Any, ...] | None = field(default=None, compare=False)
     data: str = ""
+    intercept: Number | None = None
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.estimate, self.low, self.high, self.confidence))
 
     def _table(self) -> Table:
-        return self._with_labels({name: getattr(self, name) for name in _NUMBERS})
+        return self._with_labels({name: getattr(self, name) for name in (*_NUMBERS, "intercept")})
 
     def _notes(self) -> list[str]:
         return [self.data] if self.data else []
@@ -76,6 +83,7 @@ class EffectSize(Sliced):
                 "estimate": shown(self.estimate),
                 "interval": f"{shown(self.low)} to {shown(self.high)}",
                 "confidence": shown(self.confidence, 4),
+                "intercept": None if self.intercept is None else shown(self.intercept),
             },
         )
 
@@ -185,6 +193,62 @@ def superiority(
     return _effect(columns, samples, 2, f"Probability that {x_name} exceeds {y_name}{within}, ties as halves")
 
 
+@per_slice
+def theil_sen(
+    x: "Data",
+    y: "Data",
+    *,
+    confidence: float = 0.95,
+    by: Labels | None = None,
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "omit",
+    workers: int | None = None,
+) -> EffectSize:
+    """Estimate the slope of y on x: the median of the slopes between all points with unequal x.
+
+    The slopes are never all formed: time is O(n log n), and memory is linear. Short decimals are
+    subtracted as on paper. With time as x, this is Sen's slope, and `kendall_test` is Mann and
+    Kendall's test of the same trend.
+
+    Parameters
+    ----------
+    x, y : array_like
+        At least 2 pairs of finite numbers. They broadcast over the axes other than `axis`, so one x
+        serves a whole grid of y. SciPy's ``theilslopes`` takes y first.
+    confidence : float
+        The least level of Sen's interval. Its limits are order statistics of the slopes, placed by the
+        exact distribution of Kendall's statistic given the ties in x.
+    by : array_like or list of array_like, optional
+        One analysis for each label, in sorted or category order, along a new first axis.
+    axis, nan_policy, workers
+        As for `kendall_test`.
+
+    Returns
+    -------
+    EffectSize
+        Its `confidence` is the level attained; ties in y can only raise the coverage. Where the points
+        are too few for any finite interval, the limits are infinite and the level is 1. `intercept` is
+        the median of ``y - estimate * x``. All are NaN, with a `RuntimeWarning`, if x is constant.
+
+    References
+    ----------
+    Theil (1950), Proc. Kon. Ned. Akad. Wetensch. 53, 386-392. Sen (1968), J. Amer. Statist. Assoc. 63,
+    1379-1389. Matousek (1991), Inform. Process. Lett. 39, 183-187.
+
+    Examples
+    --------
+    >>> line = mr.theil_sen([1, 2, 3, 4, 5, 6, 7, 8], [2.1, 3.9, 6.1, 8.1, 9.9, 40.0, 14.1, 16.3])
+    >>> round(line.estimate, 3), line.low, line.high
+    (2.034, 1.95, 2.2)
+    """
+    checked = _checked(confidence, nan_policy, workers)
+    samples = enough_pairs(x, y, axis, "theil_sen", nan_policy, by, None, arithmetic="theil_sen")
+    columns = _core.theil_sen(samples.for_core, *checked)
+    if np.any(columns["is_constant"]):
+        warn("x is constant, so the slope is undefined and the result is NaN", RuntimeWarning)
+    return _effect(columns, samples, 1, "Theil-Sen slope of y on x")
+
+
 def _checked(confidence: object, nan_policy: object, workers: object) -> tuple[float, str, int | None]:
     return (
         options.fraction("confidence", confidence),
@@ -195,7 +259,7 @@ def _checked(confidence: object, nan_policy: object, workers: object) -> tuple[f
 
 def _effect(found: Columns, samples: LinedUp, sizes: int, measure: str) -> EffectSize:
     columns = shaped(found, samples.shape)
-    fields = {name: columns[name] for name in _NUMBERS}
+    fields = {name: columns[name] for name in (*_NUMBERS, "intercept") if name in columns}
     if samples.names is not UNNAMED:
         fields |= samples.names.fields()
     return EffectSize._of(**fields, n=sizes_in(columns)[:sizes], measure=measure)

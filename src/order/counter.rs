@@ -5,7 +5,7 @@
 //! level and a query one load, with no branch that depends on the data.
 
 use crate::error::Result;
-use crate::runtime::{Job, memory};
+use crate::runtime::{Job, bits, memory};
 
 const FANOUT: usize = 16;
 const PIECE: usize = 1 << 18;
@@ -136,6 +136,23 @@ impl Counter {
                 },
             );
         }
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, position: u32) {
+        self.insert_counting(&[position], &[[]], &mut [[]]);
+    }
+
+    /// The member that has `rank` others below it. The set must have been filled by inserting.
+    #[inline(always)]
+    pub fn select(&self, mut rank: u32) -> u32 {
+        let mut index = 0;
+        for level in self.levels.iter().rev() {
+            let child = level[index].iter().map(|&before| u32::from(before <= rank)).sum::<u32>() as usize - 1;
+            rank -= level[index][child];
+            index = FANOUT * index + child;
+        }
+        64 * index as u32 + bits::select_in_word(self.words[index], rank)
     }
 
     #[inline(always)]

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use super::columns::{Named, named};
 use super::control::compute;
 use super::data::DataInput;
-use crate::inference::effect::{self, Effect, HodgesLehmann};
+use crate::inference::effect::{self, Effect, HodgesLehmann, TheilSen};
 use crate::order::NanPolicy;
 use crate::runtime::Workers;
 
@@ -44,7 +44,20 @@ fn superiority<'py>(
     named(py, columns)
 }
 
+#[pyfunction]
+fn theil_sen<'py>(
+    py: Python<'py>,
+    samples: DataInput,
+    confidence: f64,
+    nan_policy: NanPolicy,
+    workers: Workers,
+) -> PyResult<Named<'py>> {
+    let read = samples.reader();
+    named(py, compute(py, workers, |job| TheilSen::new(confidence, nan_policy).of_slices(&read(job)?, job))?)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(hodges_lehmann, module)?)?;
+    module.add_function(wrap_pyfunction!(theil_sen, module)?)?;
     module.add_function(wrap_pyfunction!(superiority, module)?)
 }

@@ -96,9 +96,9 @@ impl<'a> Selector<'a> {
     }
 }
 
-/// A binary search that does not branch.
+/// The set bit that has `rank` others below it, by a binary search that does not branch.
 #[inline(always)]
-fn select_in_word(word: u64, mut rank: u32) -> u32 {
+pub fn select_in_word(word: u64, mut rank: u32) -> u32 {
     let mut bit = 0;
     for width in [32, 16, 8, 4, 2, 1] {
         let below = (word >> bit & ((1 << width) - 1)).count_ones();

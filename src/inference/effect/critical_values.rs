@@ -1,14 +1,16 @@
-//! Critical values of the rank sum and the signed-rank sum without ties, at any size.
+//! Critical values of the rank sum, the signed-rank sum and Kendall's count for untied responses, at any size.
 //!
-//! Both counts have the generating function prod (1 - q^top(i)) / (1 - q^i) over i = 1..n, with
-//! top(i) = m + i for the Mann-Whitney count and 2 i for signed ranks. Few arrangements are counted
-//! in integers. With many, the characteristic function is negligible away from zero, and a short
-//! Fourier series gives the distribution function to an absolute 1e-14.
+//! Each count has a generating function prod (1 - q^top) / (1 - q^i). Over i = 1..n, top is m + i for the
+//! Mann-Whitney count and 2 i for signed ranks. Kendall's is the sum of independent Mann-Whitney counts, of
+//! each tie run of x against those before it. Few arrangements are counted in integers. With many, the
+//! characteristic function is negligible away from zero, and a short Fourier series gives the distribution
+//! function to an absolute 1e-14.
 
 use std::f64::consts::{LN_2, PI};
 
+use crate::design::Margin;
 use crate::error::Result;
-use crate::runtime::{Job, memory};
+use crate::runtime::{Cache, Job, memory};
 use crate::special::{CompensatedSum, ln_choose};
 
 /// From 2^100 arrangements on, the characteristic function's other peaks add less than 1e-16.
@@ -26,30 +28,61 @@ const LN_SINC: [f64; 6] = [1.0 / 6.0, 1.0 / 180.0, 1.0 / 2835.0, 1.0 / 37800.0, 
 /// A risk this close to the one allowed, relatively, counts as equal to it.
 const SAME_RISK: f64 = 1e-10;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum UntiedCount {
     /// Of the pairs from two samples, those in which the first is larger.
     MannWhitney { smaller: u64, larger: u64 },
     /// Of one sample's Walsh averages, those that are positive.
     SignedRank { size: u64 },
+    /// Of the pairs with unequal x, those in which y falls. It has each size of x's tie runs, the largest
+    /// first, with their number.
+    Discordant(Vec<(u64, u64)>),
 }
 
 /// The `depth` smallest values of a count and its `depth` largest have probability `risk`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Cut {
-    pub depth: u64,
-    pub risk: f64,
+struct Cut {
+    depth: u64,
+    risk: f64,
+}
+
+/// Slices of one size share their critical value.
+pub struct Cuts {
+    confidence: f64,
+    known: Cache<UntiedCount, Cut>,
+}
+
+impl Cuts {
+    pub fn new(confidence: f64) -> Self {
+        Self { confidence, known: Cache::default() }
+    }
+
+    /// How many order statistics lie at or beyond each limit of the interval, and the level that it attains.
+    pub fn of(&self, count: UntiedCount, job: &Job) -> Result<(u64, f64)> {
+        let Cut { depth, risk } = match self.known.get(&count) {
+            Some(cut) => cut,
+            None => self.known.keep(count.clone(), count.cut(1.0 - self.confidence, job)?, 0),
+        };
+        Ok((depth, (1.0 - risk).max(self.confidence)))
+    }
 }
 
 impl UntiedCount {
+    pub fn discordant(x: &Margin) -> Result<Self> {
+        let mut sizes = memory::collect(x.runs().map(|run| run.size()))?;
+        sizes.sort_unstable_by(|a, b| b.cmp(a));
+        Ok(Self::Discordant(sizes.chunk_by(|a, b| a == b).map(|same| (same[0].into(), same.len() as u64)).collect()))
+    }
+
     /// The deepest cut whose risk is at most `allowed`, which is below 1.
-    pub fn cut(self, allowed: f64, job: &Job) -> Result<Cut> {
-        let ln_arrangements = match self {
+    fn cut(&self, allowed: f64, job: &Job) -> Result<Cut> {
+        let ln_arrangements = match *self {
             Self::MannWhitney { smaller, larger } => ln_choose(smaller + larger, smaller),
             Self::SignedRank { size } => size as f64 * LN_2,
+            Self::Discordant(ref ties) => across_runs(ties, |size| libm::lgamma(size + 1.0)),
         };
-        let is_long = matches!(self, Self::MannWhitney { larger, .. } if larger > LONGEST_COUNTED);
-        if let (true, Self::MannWhitney { smaller: smaller @ (1 | 2), larger }) = (is_long, self) {
+        let is_long = matches!(*self, Self::MannWhitney { larger, .. } if larger > LONGEST_COUNTED);
+        if let (true, &Self::MannWhitney { smaller: smaller @ (1 | 2), larger }) = (is_long, self) {
             // The partitions of all numbers below `depth` into at most one part, or two.
             let below = |depth: u64| if smaller == 1 { depth } else { (depth + 1).pow(2) / 4 };
             let total = if smaller == 1 { larger + 1 } else { (larger + 1) * (larger + 2) / 2 };
@@ -68,7 +101,7 @@ impl UntiedCount {
         }))
     }
 
-    fn search(self, allowed: f64, risk_at: impl Fn(u64) -> f64) -> Cut {
+    fn search(&self, allowed: f64, risk_at: impl Fn(u64) -> f64) -> Cut {
         let (mut best, mut too_deep) = (Cut { depth: 0, risk: 0.0 }, self.largest() / 2 + 1);
         while best.depth + 1 < too_deep {
             let depth = best.depth.midpoint(too_deep);
@@ -80,39 +113,60 @@ impl UntiedCount {
         best
     }
 
-    fn factors(self) -> u64 {
-        let (Self::MannWhitney { smaller: count, .. } | Self::SignedRank { size: count }) = self;
-        count
-    }
-
-    fn top(self, i: u64) -> u64 {
+    fn factor_count(&self) -> u64 {
         match self {
-            Self::MannWhitney { larger, .. } => larger + i,
-            Self::SignedRank { .. } => 2 * i,
+            Self::MannWhitney { smaller: count, .. } | Self::SignedRank { size: count } => *count,
+            Self::Discordant(ties) => ties.iter().map(|(size, runs)| size * runs).sum::<u64>() - ties[0].0,
         }
     }
 
-    fn largest(self) -> u64 {
+    /// Of the factor with this number, from 1.
+    fn top(&self, number: u64) -> u64 {
+        match self {
+            Self::MannWhitney { larger, .. } => larger + number,
+            Self::SignedRank { .. } => 2 * number,
+            Self::Discordant(ties) => ties[0].0 + number,
+        }
+    }
+
+    /// Each factor's top and i.
+    fn factors(&self) -> impl Iterator<Item = (u64, u64)> {
+        let (ties, cancelled) = match self {
+            Self::Discordant(ties) => (ties.clone(), 1),
+            _ => (vec![(self.factor_count(), 1)], 0),
+        };
+        let sizes = ties.into_iter().flat_map(|(size, runs)| std::iter::repeat_n(size, runs as usize));
+        (1..).map(|number| self.top(number)).zip(sizes.skip(cancelled).flat_map(|size| 1..=size))
+    }
+
+    fn largest(&self) -> u64 {
         match self {
             Self::MannWhitney { smaller, larger } => smaller * larger,
             Self::SignedRank { size } => size * (size + 1) / 2,
+            Self::Discordant(ties) => {
+                let tied: u64 = ties.iter().map(|(size, runs)| size * size * runs).sum();
+                (self.top(self.factor_count()).pow(2) - tied) / 2
+            }
         }
     }
 
-    fn standard_deviation(self) -> f64 {
+    fn standard_deviation(&self) -> f64 {
         let span = match self {
             Self::MannWhitney { smaller, larger } => smaller + larger + 1,
             Self::SignedRank { size } => 2 * size + 1,
+            Self::Discordant(ties) => {
+                return (across_runs(ties, |size| size * size * (2.0 * size + 3.0)) / 72.0).sqrt();
+            }
         };
         (self.largest() as f64 * span as f64 / 12.0).sqrt()
     }
 
     /// How many arrangements give at most each value below the middle, and how many there are.
-    fn count_lower_half(self, job: &Job) -> Result<(Vec<i128>, f64)> {
+    fn count_lower_half(&self, job: &Job) -> Result<(Vec<i128>, f64)> {
         // Starting from 1 / (1 - q) makes the coefficients cumulative.
         let (mut counts, mut total) = (memory::filled(self.largest() as usize / 2, 1i128)?, 1);
-        for i in 1..=self.factors() {
-            let (top, bottom) = (self.top(i) as usize, i as usize);
+        for (top, i) in self.factors() {
+            let (top, bottom) = (top as usize, i as usize);
             for power in (top..counts.len()).rev() {
                 job.check_every(power)?;
                 counts[power] -= counts[power - top];
@@ -127,14 +181,14 @@ impl UntiedCount {
     }
 
     /// Half of each frequency that matters, and the centred count's characteristic function there.
-    fn spectrum(self, period: f64, job: &Job) -> Result<Vec<(f64, f64)>> {
+    fn spectrum(&self, period: f64, job: &Job) -> Result<Vec<(f64, f64)>> {
         // With n factors, term j is at most about (n / (pi j))^n, or the normal law's.
-        let decay = self.factors().min(30) as f64;
+        let decay = self.factor_count().min(30) as f64;
         let angles = (1..=(decay / PI * libm::pow(1e17, 1.0 / decay)) as u32).map(|j| PI * f64::from(j) / period);
-        let factors = (1..=self.factors()).map(|i| (self.top(i) as f64, i as f64));
-        if self.factors() < CUMULANTS_FROM {
+        if self.factor_count() < CUMULANTS_FROM {
+            let factors: Vec<_> = self.factors().map(|(top, i)| (top as f64, i as f64)).collect();
             let sinc = |x: f64| libm::sin(x) / x;
-            let height = |angle| factors.clone().map(|(top, i)| sinc(top * angle) / sinc(i * angle)).product();
+            let height = |angle| factors.iter().map(|(top, i)| sinc(top * angle) / sinc(i * angle)).product();
             return Ok(angles.map(|angle| (angle, height(angle))).collect());
         }
         let power_sums = self.power_sums(job)?;
@@ -145,17 +199,17 @@ impl UntiedCount {
         Ok(angles.map(|angle| (angle, height(angle))).collect())
     }
 
-    /// The sums over all factors of top(i)^p - i^p, for p = 2, 4, ...
-    fn power_sums(self, job: &Job) -> Result<[f64; LN_SINC.len()]> {
-        let count = self.factors();
-        if count >= INTEGRALS_FROM {
+    /// The sums over all factors of top^p - i^p, for p = 2, 4, ...
+    fn power_sums(&self, job: &Job) -> Result<[f64; LN_SINC.len()]> {
+        let count = self.factor_count();
+        if count >= INTEGRALS_FROM && !matches!(self, Self::Discordant(_)) {
             let of_tops = |power| sum_of_powers(self.top(1), self.top(2) - self.top(1), count, power);
             return Ok([2, 4, 6, 8, 10, 12].map(|power| of_tops(power) - sum_of_powers(1, 1, count, power)));
         }
         let mut sums = [CompensatedSum::default(); LN_SINC.len()];
-        for step in 1..=count {
-            job.check_every(step as usize)?;
-            let (top, i, mut powers) = (self.top(step) as f64, step as f64, (1.0, 1.0));
+        for (step, (top, i)) in self.factors().enumerate() {
+            job.check_every(step)?;
+            let (top, i, mut powers) = (top as f64, i as f64, (1.0, 1.0));
             for sum in &mut sums {
                 powers = (powers.0 * (top * top), powers.1 * (i * i));
                 sum.add(powers.0 - powers.1);
@@ -163,6 +217,12 @@ impl UntiedCount {
         }
         Ok(sums.map(|sum| sum.value()))
     }
+}
+
+/// A function of the number of all values, less its sum over the sizes of the tie runs.
+fn across_runs(ties: &[(u64, u64)], of_size: impl Fn(f64) -> f64) -> f64 {
+    let total = |of: &dyn Fn(f64) -> f64| ties.iter().map(|&(size, runs)| runs as f64 * of(size as f64)).sum::<f64>();
+    of_size(total(&|size| size)) - total(&of_size)
 }
 
 /// Of `count` numbers in equal steps, by the midpoint rule with its first correction. The relative error is about

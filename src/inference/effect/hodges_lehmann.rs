@@ -2,27 +2,25 @@
 
 use super::Effect;
 use super::counted_sums::{CountedSums, CountedValues};
-use super::critical_values::{Cut, UntiedCount};
+use super::critical_values::{Cuts, UntiedCount};
 use super::decimal_steps::count_in_decimal_steps;
 use super::pair_sums::{OrderStatistics, PairSums};
 use crate::design::{Matched, Slice};
 use crate::error::{Error, Result};
 use crate::order::{Keys, Lane, NanPolicy, Rows, Sorted};
-use crate::runtime::{Cache, Job};
+use crate::runtime::Job;
 
 /// With fewer values, the three selections are not worth a thread each.
 const PARALLEL_FROM: usize = 1 << 13;
 
 pub struct HodgesLehmann {
-    confidence: f64,
+    cuts: Cuts,
     nan_policy: NanPolicy,
-    /// Slices of one size share their critical value.
-    cuts: Cache<UntiedCount, Cut>,
 }
 
 impl HodgesLehmann {
     pub fn new(confidence: f64, nan_policy: NanPolicy) -> Self {
-        Self { confidence, nan_policy, cuts: Cache::default() }
+        Self { cuts: Cuts::new(confidence), nan_policy }
     }
 
     /// From the differences between two independent samples.
@@ -74,7 +72,7 @@ impl HodgesLehmann {
         sizes: [usize; 2],
         job: &Job,
     ) -> Result<Effect> {
-        let (total, Cut { depth, risk }) = (sums.count(), self.cut(count, job)?);
+        let (total, (depth, confidence)) = (sums.count(), self.cuts.of(count, job)?);
         let middle = (total - 1) / 2;
         let ranks = if depth == 0 { vec![middle] } else { vec![middle, depth - 1, total - depth] };
         let selected = if sizes[0] + sizes[1] < PARALLEL_FROM {
@@ -92,11 +90,7 @@ impl HodgesLehmann {
         }
         let (low, high) = if depth == 0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (selected[1], selected[2]) };
         let [estimate, low, high] = [estimate, low, high].map(|value| value / scale);
-        Ok(Effect { estimate, low, high, confidence: (1.0 - risk).max(self.confidence), sizes })
-    }
-
-    fn cut(&self, count: UntiedCount, job: &Job) -> Result<Cut> {
-        self.cuts.get(&count).map_or_else(|| Ok(self.cuts.keep(count, count.cut(1.0 - self.confidence, job)?, 0)), Ok)
+        Ok(Effect { estimate, low, high, confidence, sizes })
     }
 }
 

@@ -5,10 +5,13 @@ mod critical_values;
 mod decimal_steps;
 mod hodges_lehmann;
 mod pair_sums;
+mod slopes;
 mod superiority;
+mod theil_sen;
 
 pub use hodges_lehmann::HodgesLehmann;
 pub use superiority::superiority;
+pub use theil_sen::TheilSen;
 
 use crate::design::{Data, Slice};
 use crate::error::Result;

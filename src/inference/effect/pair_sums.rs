@@ -58,10 +58,8 @@ impl OrderStatistics for PairSums<'_> {
                 return Ok(order_statistic(&mut sums, wanted as f64));
             }
             let mut sample = self.sample(&low, &high, sample_size as u64, &mut stream, job)?;
-            let (size, share) = (sample.len() as f64, wanted as f64 / candidates as f64);
-            let margin = MARGIN * (size * share * (1.0 - share)).sqrt() + 1.0;
-            for (place, is_expected_below) in [(size * share - margin, true), (size * share + margin, false)] {
-                let pivot = order_statistic(&mut sample, place);
+            let pivots = pivots_around(&mut sample, [wanted as f64 / candidates as f64; 2]);
+            for (pivot, is_expected_below) in pivots.into_iter().zip([true, false]) {
                 // The staircase that takes in the pivot's ties, or the one that does not, should do.
                 let mut is_pivot = true;
                 for takes_ties in [is_expected_below, !is_expected_below] {
@@ -161,7 +159,14 @@ fn gallop_down(values: &[f64], is_outside: impl Fn(f64) -> bool) -> usize {
     start + values[start..].partition_point(|&value| !is_outside(value))
 }
 
+/// Two values of a sample that are likely to enclose the population's quantiles at these rising shares.
+pub fn pivots_around(sample: &mut [f64], [first, last]: [f64; 2]) -> [f64; 2] {
+    let size = sample.len() as f64;
+    let margin = |share: f64| MARGIN * (size * share * (1.0 - share)).sqrt() + 1.0;
+    [size * first - margin(first), size * last + margin(last)].map(|place| order_statistic(sample, place))
+}
+
 /// The value at the sorted position nearest below `place`.
-fn order_statistic(values: &mut [f64], place: f64) -> f64 {
+pub fn order_statistic(values: &mut [f64], place: f64) -> f64 {
     *values.select_nth_unstable_by((place as usize).min(values.len() - 1), f64::total_cmp).1
 }

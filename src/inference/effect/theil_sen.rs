@@ -1,0 +1,65 @@
+//! The median slope of Theil (1950), with the interval of Sen (1968).
+
+use super::critical_values::{Cuts, UntiedCount};
+use super::decimal_steps::count_in_decimal_steps;
+use super::pair_sums::order_statistic;
+use super::slopes::Slopes;
+use crate::design::{Data, Matched, Slice};
+use crate::error::{Error, Result};
+use crate::order::NanPolicy;
+use crate::runtime::{Columns, Job};
+
+const COLUMNS: [&str; 6] = ["estimate", "low", "high", "confidence", "intercept", "is_constant"];
+
+pub struct TheilSen {
+    cuts: Cuts,
+    nan_policy: NanPolicy,
+}
+
+impl TheilSen {
+    pub fn new(confidence: f64, nan_policy: NanPolicy) -> Self {
+        Self { cuts: Cuts::new(confidence), nan_policy }
+    }
+
+    pub fn of_slices(&self, data: &Data, job: &Job) -> Result<Columns> {
+        let mut columns = Columns::new(COLUMNS.to_vec(), 1, false, data.slices())?;
+        data.fill(&mut columns.rows, true, job, |slice, row| {
+            let points = Matched::of(slice, self.nan_policy, job)?;
+            let (count, has_pairs) = (points.count(), points.is_testable && points.count() > 1);
+            let line = if has_pairs { self.line(points, slice, job)? } else { None };
+            let is_constant = f64::from(has_pairs && line.is_none());
+            Columns::write(row, line.unwrap_or([f64::NAN; 5]).into_iter().chain([is_constant]), &[count], &[]);
+            Ok(())
+        })?;
+        Ok(columns)
+    }
+
+    /// The first five of [`COLUMNS`], unless x is constant.
+    fn line(&self, mut points: Matched, slice: &Slice, job: &Job) -> Result<Option<[f64; 5]>> {
+        let [x, y] = &mut points.columns[..] else { return Err(Error::invalid("a slope needs two variables")) };
+        for (name, values) in [("x", &x), ("y", &y)] {
+            if let Some(value) = values.iter().find(|value| (2.0 * **value).is_infinite()) {
+                return Err(Error::invalid(format!(
+                    "{name} must be finite and below 8e307 for a slope; got {value:e}"
+                )));
+            }
+        }
+        let scale = count_in_decimal_steps(&mut [x, y], &slice.samples, job)?;
+        let slopes = Slopes::new(x, y, job)?;
+        let total = slopes.count();
+        if total == 0 {
+            return Ok(None);
+        }
+        let (depth, confidence) = self.cuts.of(UntiedCount::discordant(&slopes.x_ties)?, job)?;
+        let [low, lower_middle, upper_middle, high] =
+            slopes.select([depth.max(1) - 1, (total - 1) / 2, total / 2, total - depth.max(1)], job)?;
+        let (low, high) = if depth == 0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (low, high) };
+        let estimate = lower_middle.midpoint(upper_middle);
+        if !estimate.is_finite() {
+            return Err(Error::invalid("the slope of y on x is past the range of float64; rescale them"));
+        }
+        y.iter_mut().zip(&*x).for_each(|(y, x)| *y -= estimate * x);
+        let [lower, upper] = [(y.len() - 1) / 2, y.len() / 2].map(|place| order_statistic(y, place as f64));
+        Ok(Some([estimate, low, high, confidence, lower.midpoint(upper) / scale]))
+    }
+}
