@@ -172,6 +172,18 @@ def test_several_samples_line_up():
     assert_same(mr.median_test(A, B.T, B.chunk(2), axis="time"), mr.median_test(X, Y, Y, axis=1))
 
 
+def test_a_study_takes_its_rows_from_the_dimension_of_its_groups():
+    result = mr.rank_sum_test(mr.Samples(A.chunk(2), A.time.dt.month), axis="time")
+    xr.testing.assert_equal(result.pvalue, mr.rank_sum_test(A[:, :4], A[:, 4:], axis="time").pvalue)
+    with pytest.raises(ValueError, match=r"^axis"):
+        mr.rank_sum_test(mr.Samples(A, A.time.dt.month), axis="lat")
+
+
+def test_blocks_can_go_to_other_processes():
+    lazy = mr.rank(A.chunk(2), axis="time", by="time.month")
+    assert_array_equal(pickle.loads(pickle.dumps(lazy)), mr.rank(X, axis=1, by=HALVES))
+
+
 def test_other_coordinates_stay_unless_they_conflict():
     grid = A.assign_coords(height=(("lat", "lon"), X[:, 0]), day=("time", range(8)), model="m", arm="a")
     xr.testing.assert_identical(mr.rank(grid, axis="time").coords.to_dataset(), grid.coords.to_dataset())

@@ -15,7 +15,7 @@ from scipy import stats
 TIES = ["average", "min", "max"]
 VALUES = st.lists(st.sampled_from([nan, -1.5, -0.0, 0.0, 1, 2, 3, 1e300]), max_size=60)
 # Both sides of each window at which the kernel or the length of a tile changes.
-WINDOWS = [1, 2, 17, 64, 65, 512, 513, 12_000, 12_001, 100_000, None]
+WINDOWS = [1, 2, 17, 256, 257, 2048, 2049, 12_000, 12_001, 100_000, None]
 
 
 def by_pandas(x, window, ties="average", min_periods=None, descending=False, normalize=False):
@@ -48,7 +48,7 @@ def test_long_series_equal_pandas(window):
         assert_array_equal(mr.rolling_rank(x, window, workers=3, **options), by_pandas(x, window, **options))
 
 
-@pytest.mark.parametrize("window", [5, 200])
+@pytest.mark.parametrize("window", [5, 300])
 @pytest.mark.parametrize("descending", [False, True])
 def test_the_ends_of_each_type_are_ordinary_values(window, descending):
     codes = np.random.default_rng(0).integers(4, size=600)
@@ -64,7 +64,7 @@ def test_the_ends_of_each_type_are_ordinary_values(window, descending):
         )
 
 
-@pytest.mark.parametrize("window", [4, 150, None])
+@pytest.mark.parametrize("window", [4, 300, None])
 def test_each_group_of_each_column_is_a_series(window):
     rng = np.random.default_rng(1)
     frame = pd.DataFrame(np.where(rng.random((3000, 2)) < 0.05, nan, rng.integers(50, size=(3000, 2))))
@@ -73,7 +73,7 @@ def test_each_group_of_each_column_is_a_series(window):
     pd.testing.assert_frame_equal(mr.rolling_rank(frame, window, min_periods=2, by=groups), expected)
 
 
-@pytest.mark.parametrize("window", [3, 100])
+@pytest.mark.parametrize("window", [3, 280])
 @pytest.mark.parametrize(("policy", "stand_in"), [("largest", 99), ("smallest", -99)])
 def test_missing_values_can_count_as_an_end(window, policy, stand_in):
     x = np.random.default_rng(2).choice([nan, 1, 2, 3], 300)

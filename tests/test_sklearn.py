@@ -44,7 +44,7 @@ def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize(("known", "new"), [(9, 1), (40, 100), (6400, 100), (6400, 101), (70_000, 70_001)])
+@pytest.mark.parametrize(("known", "new"), [(9, 1), (40, 100), (3200, 100), (3200, 101), (70_000, 70_001)])
 def test_new_values_follow_the_formula(known, new):
     train, points = features(known, 1), features(new, 2)
     expected = by_formula(train, points)

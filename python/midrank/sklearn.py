@@ -7,7 +7,7 @@ import numpy as np
 from . import _core
 from ._inputs import Sample, allocate, along, comparable, options, read
 from ._inputs.arrays import is_masked
-from ._inputs.sample import float64_holds_integers
+from ._inputs.sample import NUMBER, float64_holds_integers
 from ._types import Array
 
 try:
@@ -20,9 +20,6 @@ except ImportError as error:
 __all__ = ["RankTransformer"]
 
 Output: TypeAlias = Literal["uniform", "normal"]
-
-# Rows that are turned into columns at a time, so that both stay in the cache.
-_ROWS_A_COPY = 1024
 
 
 class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -43,8 +40,6 @@ class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  #
     ----------
     sorted_values_ : ndarray
         A row for each feature: its training values in order, with the missing ones last.
-    n_samples_seen_ : ndarray
-        For each feature, the number of its training values that are not missing.
     n_features_in_, feature_names_in_
         As for any scikit-learn estimator.
 
@@ -66,25 +61,24 @@ class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  #
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Sort and keep each column of `X`, which is observations by features. `y` is ignored."""
-        self._settings()
-        values = self._read(X, reset=True)
-        # As floats, integers can be compared with any later numbers without a pass over them.
-        is_kept = values.dtype.kind == "f" or not float64_holds_integers(values)
-        columns = np.empty(values.shape[::-1], values.dtype if is_kept else np.float64)
-        for start in range(0, len(values), _ROWS_A_COPY):
-            columns[:, start : start + _ROWS_A_COPY] = values[start : start + _ROWS_A_COPY].T
-        columns.sort()
+        (_, workers), values = self._settings(), self._read(X, reset=True)
+        if float64_holds_integers(values):
+            # Floats can be compared with any later numbers without a pass over them.
+            columns: Array = allocate(values.shape[::-1], "the sorted copy of X")
+            _core.sort(along("X", values, 0), columns, workers)
+        else:
+            columns = np.sort(np.ascontiguousarray(values.T))
         self.sorted_values_ = columns
-        self.n_samples_seen_ = len(values) - np.isnan(columns).sum(axis=1)
         return self
 
     def transform(self, X: Any) -> Any:
         """The float64 shares, or normal quantiles, of the values of `X`."""
-        check_is_fitted(self)
+        if not hasattr(self, "sorted_values_"):
+            check_is_fitted(self, "sorted_values_")
         settings, values = self._settings(), self._read(X, reset=False)
         known, new = comparable([Sample("the training data", self.sorted_values_), Sample("X", values)])
         shares = allocate(values.shape[::-1], "the result for X")
-        _core.fitted_rank(along(known.name, known.values, 1), new.values.T, shares, *settings)
+        _core.fitted_rank(known.values, new.values.T, shares, *settings)
         return shares.T
 
     def inverse_transform(self, X: Any) -> Any:
@@ -94,7 +88,7 @@ class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  #
         if shares.shape[1] != self.n_features_in_:
             raise ValueError(f"X must have {self.n_features_in_} features, as in fit; got {shares.shape[1]}")
         is_normal, _ = self._settings()
-        sizes, features = self.n_samples_seen_, np.arange(shares.shape[1])
+        sizes, features = np.sum(~np.isnan(self.sorted_values_), axis=1), np.arange(shares.shape[1])
         places = np.clip((ndtr(shares) if is_normal else shares) * (sizes + 1), 1, np.maximum(sizes, 1)) - 1
         # A training value must come back as it was, whatever its share lost in rounding.
         nearest = places.round()
@@ -111,10 +105,15 @@ class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  #
         return options.choice("output", self.output, Output) == "normal", options.workers(self.workers)
 
     def _read(self, X: Any, reset: bool) -> Array:
-        sample = read("X", validate_data(self, _unmasked(X), reset=reset, ensure_all_finite=False))
-        return (
-            sample.values if sample.levels is None and sample.values.dtype.kind in "fiub" else _floats(sample)
-        )
+        if reset or not self._is_as_fitted(X):
+            X = validate_data(self, _unmasked(X), reset=reset, ensure_all_finite=False)
+        sample = read("X", X)
+        return sample.values if sample.levels is None and sample.kind == NUMBER else _floats(sample)
+
+    def _is_as_fitted(self, X: Any) -> bool:
+        """Whether scikit-learn's checks would pass it as it is. They take far longer than a row does."""
+        is_plain = type(X) is np.ndarray and X.dtype.kind in "fiub" and not hasattr(self, "feature_names_in_")
+        return is_plain and X.shape[1:] == (self.n_features_in_,) and len(X) > 0
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

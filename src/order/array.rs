@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 
 use super::keys::{Keys, SIGN, float_key};
 use crate::error::Result;
-use crate::runtime::{Job, PREFETCH_DISTANCE, memory, prefetch, vectorized};
+use crate::runtime::{Job, PREFETCH_DISTANCE, memory, prefetch, slices_per_task, vectorized};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Dtype {
@@ -299,6 +299,26 @@ impl<'a> Array<'a> {
 
     pub fn lane_len(&self) -> usize {
         self.first.len
+    }
+
+    /// Copies all the keys into `out`, lane after lane. The columns of a matrix share cache lines, so
+    /// several are read together, a few rows at a time.
+    pub fn read_keys(&self, out: &mut [u64], job: &Job) -> Result<()> {
+        const ROWS: usize = 128;
+        let len = self.lane_len().max(1);
+        let together = self.lanes().div_ceil(job.threads()).clamp(1, 32).max(slices_per_task(len));
+        job.for_each(out.chunks_mut(together * len).enumerate(), |(group, out)| {
+            let lanes: Vec<Lane> = (0..out.len() / len).map(|lane| self.lane(group * together + lane)).collect();
+            for start in (0..len).step_by(ROWS) {
+                if start % (32 * ROWS) == 31 * ROWS {
+                    job.check()?;
+                }
+                for (lane, out) in lanes.iter().zip(out.chunks_mut(len)) {
+                    lane.read(start, &mut out[start..len.min(start + ROWS)]);
+                }
+            }
+            Ok(())
+        })
     }
 
     pub fn lane(&self, mut index: usize) -> Lane<'a> {

@@ -17,6 +17,7 @@ mod partition;
 mod permute;
 mod prefix;
 mod runs;
+mod search;
 mod sorted;
 mod stored;
 #[cfg(test)]
@@ -30,4 +31,5 @@ pub use keys::{Joined, Keys, MAX_VALUES, MISSING, Oriented, Stretch, check_lengt
 pub use missing::NanPolicy;
 pub use permute::{fill_missing, gather, scatter, touch_pages, update};
 pub use runs::Runs;
-pub use sorted::Sorted;
+pub use search::SearchTable;
+pub use sorted::{Sorted, sort_keys};

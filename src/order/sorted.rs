@@ -1,5 +1,6 @@
 //! The sorted order of a slice, with its tie runs.
 
+use super::array::Lane;
 use super::block::BlockSorter;
 use super::buckets::Sample;
 use super::dictionary::Dictionary;
@@ -113,6 +114,42 @@ impl Sorted {
         ends.truncate(runs);
         Ok(Self::new(order, ends, keys.nullable() && partition.last_bucket_len() > 0))
     }
+}
+
+/// Given some keys in order, writes one number for each.
+type KeyValues<'a> = &'a (dyn Fn(&[u64], &mut [f64]) + Sync);
+
+/// `out` holds keys in its bits. They are sorted and replaced by numbers, with no record of where each was.
+pub fn sort_keys(mut out: &mut [f64], job: &Job, values: KeyValues) -> Result<()> {
+    let sort = |out: &mut [f64], segments: Option<&[&mut [u64]]>| {
+        BlockSorter::with(|sorter| {
+            let block = sorter.sort(out.len(), 0, |buffer| match segments {
+                Some(segments) => concatenate(segments, buffer),
+                None => buffer.copy_from_slice(bytemuck::cast_slice(out)),
+            })?;
+            values(block.keys, out);
+            Ok(())
+        })
+    };
+    check_length(out.len())?;
+    if out.len() < PARTITION_FROM {
+        return sort(out, None);
+    }
+    job.on_pool(move || {
+        let (keys, mut buffer) = (Lane::from(bytemuck::cast_slice::<_, u64>(out)), memory::zeroed(out.len())?);
+        let partition = Partition::new(&keys, &Sample::of(&keys)?, &mut buffer, Trace::Destination, job)?;
+        let buckets = partition.buckets(&mut buffer, Trace::Destination);
+        let buckets = buckets.map(|bucket| (out.split_off_mut(..bucket.len).unwrap_or_default(), bucket));
+        job.for_each(buckets, |(mut out, bucket)| {
+            if !bucket.is_one_key {
+                return sort(out, Some(&bucket.segments));
+            }
+            bucket.segments.iter().try_for_each(|keys| {
+                values(keys, out.split_off_mut(..keys.len()).unwrap_or_default());
+                job.check_if_long(keys.len())
+            })
+        })
+    })
 }
 
 /// Fills in a bucket's stretch of the order and the ends of its runs; returns their number.

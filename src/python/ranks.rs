@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::order::NanPolicy;
 use crate::rank::{
     Binning, Part, Ranking, RelativeRanking, RollingRanking, SharedRank, Slices, Ties, Weights, fitted_ranks,
+    sorted_values,
 };
 use crate::runtime::{Job, Seed, Workers};
 use crate::scores::{ScoreKind, ScoreTable, ScoreTies, Scoring};
@@ -97,11 +98,21 @@ fn quantile_bins(
 }
 
 #[pyfunction]
-fn fitted_rank(sorted: Input, x: Input, out: PyReadwriteArrayDyn<f64>, normal: bool, workers: Workers) -> PyResult<()> {
-    let sorted = sorted.view();
-    each_part(x, out, None, workers, |part, out, job| {
-        fitted_ranks(&sorted.lane(part.slice), &part.rows, normal, out, job)
-    })
+fn sort(x: Input, mut out: PyReadwriteArrayDyn<f64>, workers: Workers) -> PyResult<()> {
+    let (py, out, values) = (out.py(), out.as_slice_mut()?, x.view());
+    compute(py, workers, |job| sorted_values(&values, out, job))
+}
+
+#[pyfunction]
+fn fitted_rank(
+    sorted: Input,
+    x: Input,
+    mut out: PyReadwriteArrayDyn<f64>,
+    normal: bool,
+    workers: Workers,
+) -> PyResult<()> {
+    let (py, out, sorted, points) = (out.py(), out.as_slice_mut()?, sorted.view(), x.view());
+    compute(py, workers, |job| fitted_ranks(&sorted, &points, normal, out, job))
 }
 
 #[pyfunction]
@@ -147,6 +158,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(relative_rank, module)?)?;
     module.add_function(wrap_pyfunction!(rolling_rank, module)?)?;
     module.add_function(wrap_pyfunction!(quantile_bins, module)?)?;
+    module.add_function(wrap_pyfunction!(sort, module)?)?;
     module.add_function(wrap_pyfunction!(fitted_rank, module)?)?;
     module.add_function(wrap_pyfunction!(scores, module)?)?;
     module.add_function(wrap_pyfunction!(score_table, module)?)

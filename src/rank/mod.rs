@@ -9,7 +9,7 @@ mod slices;
 mod weighted;
 
 pub use bins::Binning;
-pub use fitted::fitted_ranks;
+pub use fitted::{fitted_ranks, sorted_values};
 pub use ranking::{Ranking, SharedRank, Ties};
 pub use relative::RelativeRanking;
 pub use rolling::RollingRanking;

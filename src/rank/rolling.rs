@@ -8,16 +8,20 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use fearless_simd::{dispatch, prelude::*};
+
 use super::ranking::SharedRank;
 use super::slices::Part;
 use crate::error::Result;
 use crate::order::{Counter, Keys, MISSING, NanPolicy, Sorted, Stretch, fill_missing, scatter};
-use crate::runtime::{Job, memory, vectorized};
+use crate::runtime::{Job, memory, vector_level, vectorized};
 
 /// Where the two kernels take equally long with AVX2, on a random walk.
-const COMPARED_UP_TO: usize = 96;
+const COMPARED_UP_TO: usize = 256;
 /// Values whose counts are found together, and stay in the fastest cache.
 const BATCH: usize = 512;
+/// Four of the widest vectors.
+const MOST_LANES: usize = 32;
 /// A tile that is longer than this is shared among threads.
 const LEAST_SHARE: usize = 1 << 16;
 
@@ -55,7 +59,7 @@ impl RollingRanking {
 fn tile_length(window: usize) -> usize {
     match window {
         ..=COMPARED_UP_TO => 1 << 14,
-        _ if window <= 1 << 9 => (1 << 12) - window,
+        _ if window <= 1 << 11 => (1 << 13) - window,
         _ if window <= 12_000 => (1 << 15) - 1 - window,
         _ => window.saturating_mul(4),
     }
@@ -72,39 +76,32 @@ struct Tile<'a> {
 impl Tile<'_> {
     /// Both kernels return how many missing values they met.
     fn compare(&self, buffer: &mut Vec<u64>, out: &mut [f64], job: &Job) -> Result<usize> {
-        const LANES: usize = 16;
         let (window, len, nullable) = (self.window, out.len(), self.keys.nullable());
-        let padded = memory::scratch(buffer, window + len + LANES)?;
+        let padded = memory::scratch(buffer, window + len + MOST_LANES)?;
         let (padding, keys) = padded[..window + len].split_at_mut(window - self.before);
         padding.fill(MISSING);
         self.keys.read(0, keys);
-        let missing = if nullable { keys.iter().filter(|&&key| key == MISSING).count() } else { 0 };
-        let (padded, mut counts) = (&*padded, [[0; 2]; BATCH]);
-        let keys = &padded[window - self.before..];
-        let mut present = Presence::new(self, self.before, missing, |index| keys[index] != MISSING, job)?;
+        // AVX2 compares only signed numbers.
+        let signed = |key: u64| key ^ 1 << 63;
+        let missing = vectorized(
+            #[inline(always)]
+            || {
+                padded.iter_mut().for_each(|key| *key = signed(*key));
+                let keys = &padded[window - self.before..window + len];
+                keys.iter().filter(|&&key| nullable && key == signed(MISSING)).count()
+            },
+        );
+        let (keys, mut counts) = (&padded[window - self.before..], [0; BATCH]);
+        let mut present = Presence::new(self, self.before, missing, |index| keys[index] != signed(MISSING), job)?;
         for (first, out) in (0..).step_by(BATCH).zip(out.chunks_mut(BATCH)) {
-            vectorized(
+            let (keys, used) = (bytemuck::cast_slice(&padded[first + 1..]), out.len().next_multiple_of(MOST_LANES));
+            dispatch!(vector_level(), simd => compare_with_earlier(simd, keys, window - 1, &mut counts[..used]));
+            self.write(
                 #[inline(always)]
-                || {
-                    // AVX2 compares only signed numbers.
-                    let signed = |key: u64| (key ^ 1 << 63) as i64;
-                    let groups = counts[..out.len().next_multiple_of(LANES)].as_chunks_mut::<LANES>().0;
-                    for (start, counts) in (first..).step_by(LANES).zip(groups) {
-                        let own = &padded[start + window..][..LANES];
-                        let (mut below, mut above) = ([0u64; LANES], [0u64; LANES]);
-                        for earlier in padded[start + 1..start + window + LANES - 1].windows(LANES) {
-                            for lane in 0..LANES {
-                                below[lane] += u64::from(signed(earlier[lane]) < signed(own[lane]));
-                                above[lane] += u64::from(signed(earlier[lane]) > signed(own[lane]));
-                            }
-                        }
-                        for lane in 0..LANES {
-                            counts[lane] = [below[lane] as u32, (window - 1) as u32 - above[lane] as u32];
-                        }
-                    }
-                },
+                |index| [counts[index] as u32, (counts[index] >> 32) as u32],
+                &mut present,
+                out,
             );
-            self.write(&counts, &mut present, out);
         }
         Ok(missing)
     }
@@ -140,7 +137,12 @@ impl Tile<'_> {
                     #[inline(always)]
                     || counter.slide_counting(&entering[..len], &steps[..len], &mut counts[..len]),
                 );
-                self.write(&counts, &mut present, out);
+                self.write(
+                    #[inline(always)]
+                    |index| counts[index],
+                    &mut present,
+                    out,
+                );
             }
             Ok(())
         })?;
@@ -153,20 +155,52 @@ impl Tile<'_> {
     }
 
     /// Makes ranks of each value's counts of the others below it, and at or below it.
-    fn write(&self, counts: &[[u32; 2]; BATCH], presence: &mut Presence<impl Fn(usize) -> bool>, out: &mut [f64]) {
+    fn write(
+        &self,
+        counts: impl Fn(usize) -> [u32; 2],
+        presence: &mut Presence<impl Fn(usize) -> bool>,
+        out: &mut [f64],
+    ) {
         let RollingRanking { ties, normalize, min_periods, .. } = *self.ranking;
         let (least, sizes) = (min_periods.max(1) as f64, presence.next(out.len()));
         vectorized(
             #[inline(always)]
-            || {
-                for ((slot, &[below, reached]), &size) in out.iter_mut().zip(counts).zip(sizes) {
+            move || {
+                for index in 0..out.len().min(sizes.len()).min(BATCH) {
+                    let ([below, reached], size) = (counts(index), sizes[index]);
                     // The padding before a series ties with the largest integer.
                     let rank = ties.of(below.into(), (f64::from(reached) + 1.0).min(size));
                     let rank = if normalize { rank / size } else { rank };
-                    *slot = if size >= least { rank } else { f64::NAN };
+                    out[index] = if size >= least { rank } else { f64::NAN };
                 }
             },
         );
+    }
+}
+
+/// For each key that has `earlier` before it: how many of those are below it, and in the upper half of the
+/// same number, how many are not above it.
+#[inline(always)]
+fn compare_with_earlier<S: Simd>(simd: S, keys: &[i64], earlier: usize, counts: &mut [i64]) {
+    const VECTORS: usize = 4;
+    let lanes = S::i64s::LEN;
+    let (zero, one) = (S::i64s::splat(simd, 0), S::i64s::splat(simd, 1));
+    for (first, counts) in (0..).step_by(VECTORS * lanes).zip(counts.chunks_exact_mut(VECTORS * lanes)) {
+        let keys = &keys[first..first + earlier + VECTORS * lanes];
+        let (mut own, mut below, mut above) = ([zero; VECTORS], [zero; VECTORS], [zero; VECTORS]);
+        for (own, keys) in own.iter_mut().zip(keys[earlier..].chunks_exact(lanes)) {
+            *own = S::i64s::from_slice(simd, keys);
+        }
+        for others in keys.windows(VECTORS * lanes).take(earlier) {
+            for vector in 0..VECTORS {
+                let other = S::i64s::from_slice(simd, &others[vector * lanes..][..lanes]);
+                below[vector] += other.simd_lt(own[vector]).select(one, zero);
+                above[vector] += other.simd_gt(own[vector]).select(one, zero);
+            }
+        }
+        for (vector, counts) in counts.chunks_exact_mut(lanes).enumerate() {
+            (below[vector] + ((S::i64s::splat(simd, earlier as i64) - above[vector]) << 32u32)).store_slice(counts);
+        }
     }
 }
 

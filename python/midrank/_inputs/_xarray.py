@@ -28,6 +28,13 @@ def _is_position(axis: object) -> bool:
     return axis is None or hasattr(axis, "__index__")
 
 
+def rows_first(data: Any, labels: Any) -> Any:
+    """``data`` with the dimension of ``labels`` first, if both have names."""
+    if owns(data) and owns(labels) and labels.ndim == 1 and labels.dims[0] in data.dims:
+        return data.transpose(labels.dims[0], ...)
+    return data
+
+
 def index_along(data: Any, axis: int) -> Any:
     return data.indexes.get(data.dims[axis]) if axis < data.ndim else None
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._records import report, shown, shown_label, shown_labels
 from .._types import Array, Data, Labels
-from . import options
+from . import _xarray, options
 from .axes import along, check_axis
 from .containers import check_aligned, column_names, read
 from .factors import Factor, in_order, read_counts, read_events, read_factor
@@ -93,7 +93,7 @@ class Samples:
                 f"{'values' if values is None else 'groups'} must be an array or a column name; got None"
             )
         labels = {"groups": groups, "strata": strata, "counts": counts, "events": events, "by": by}
-        columns = resolve({"values": values, **labels}, data)
+        columns = resolve({"values": _xarray.rows_first(values, groups), **labels}, data)
         self._read(columns, order)
 
     @classmethod

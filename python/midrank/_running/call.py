@@ -13,7 +13,8 @@ DATA_PARAMETERS = ("x", "y", "p", "at", "samples", "more")
 
 
 class Call(NamedTuple):
-    function: Callable[..., Any]
+    function: Any
+    """As decorated, which is how pickle finds it."""
     data: dict[str, Any]
     """By the names that messages use: "x", "samples[0]"."""
     options: dict[str, Any]
@@ -52,7 +53,7 @@ class Call(NamedTuple):
         unnamed = [each for name, each in self.data.items() if "[" in name]
         # What comes before a starred parameter must go by position too.
         leading = [named.pop(name) for name in ("x", "y") if name in named and unnamed]
-        return self.function(*leading, *unnamed, **named)
+        return self.function.__wrapped__(*leading, *unnamed, **named)
 
 
 def shape_of(name: str, data: Any) -> tuple[int, ...]:

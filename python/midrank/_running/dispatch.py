@@ -19,6 +19,8 @@ from .call import Call, shape_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_PLAIN = frozenset({np.ndarray, list, str, int, float, bool, type(None)})
+
 
 def per_observation(function: Function) -> Function:
     """For a function that gives a value for each observation or point: an array, or a named tuple."""
@@ -37,16 +39,19 @@ def _dispatching(function: Function, is_per_observation: bool) -> Function:
     def dispatch(*args: Any, **kwargs: Any) -> Any:
         if "xarray" in modules or "dask.array" in modules:
             for each in (*args, *kwargs.values()):
-                if hasattr(type(each), "__dask_graph__") and (_xarray.owns(each) or _dask.owns(each)):
-                    return _run(Call.of(function, args, kwargs), is_per_observation)
+                if type(each) in _PLAIN:
+                    continue
+                if _xarray.owns(each._source if isinstance(each, Samples) else each) or _dask.owns(each):
+                    return _run(Call.of(dispatch, args, kwargs), is_per_observation)
         return function(*args, **kwargs)
 
     return cast(Function, dispatch)
 
 
 def _run(call: Call, is_per_observation: bool) -> Any:
-    if any(isinstance(each, Samples) for each in call.data.values()):
-        return call.run()
+    for each in call.data.values():
+        if isinstance(each, Samples):
+            return _of_study(call, each._source)
     shapes = {name: shape_of(name, each) for name, each in call.data.items()}
     is_per_observation = is_per_observation and shapes.get("at") != ()
     # One sample serves points of any shape, which then need no lining up.
@@ -72,6 +77,15 @@ def _run(call: Call, is_per_observation: bool) -> Any:
     if isinstance(result, tuple):
         return type(result)(*(_label_observations(each, grid, call) for each in result))
     return _label_observations(result, grid, call)
+
+
+def _of_study(call: Call, values: Any) -> Any:
+    """A `Samples` has read its values already, with the observations first."""
+    if not _xarray.owns(values):
+        return call.run()
+    grid = _xarray.line_up({"values": values}, 0, 0)[2]
+    result = call.changed(axis=_xarray.axis_of("values", values, call.axis)).run()
+    return result if grid is None else _label_slices(result, grid, call)
 
 
 def _by_names(call: Call, named: dict[str, Any], plain_ndim: int) -> tuple[Call, _xarray.Grid | None]:
