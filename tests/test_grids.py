@@ -166,6 +166,11 @@ def test_a_square_array_and_its_transpose_are_the_same_data():
     assert mr.association(square, square.T).values.tolist() == [1] * 6
 
 
+def test_a_dataset_is_refused_with_a_way_out():
+    with pytest.raises(TypeError, match=r"^x must .* one of its variables"):
+        mr.rank(A.to_dataset())
+
+
 def test_several_samples_line_up():
     result = mr.kruskal_wallis_test(A, B.T.chunk(2), B.isel(time=slice(3)), axis="time")
     assert_same(result, mr.kruskal_wallis_test(X, Y, Y[:, :3], axis=1))
@@ -220,6 +225,7 @@ def test_points(form):
     check(mr.ecdf(form(A), form(levels), axis="time"), ("lat", "level", "lon"), expected)
     check(mr.ecdf(form(A), [2, 5], axis="time"), ("lat", "at", "lon"), expected)
     check(mr.ecdf(form(A), 2, axis="time"), ("lat", "lon"), expected[:, 0])
+    check(mr.ecdf(form(A), form(B[:, -1]), axis="time"), ("lat", "lon"), mr.ecdf(X, Y[:, -1:], axis=1)[:, 0])
     later = mr.empirical_pvalue(form(A[:, :5]), form(B[:, 5:].T), axis="time")
     check(later, DIMS, mr.empirical_pvalue(X[:, :5], Y[:, 5:], axis=1))
     assert later.indexes["time"].equals(B.indexes["time"][5:])

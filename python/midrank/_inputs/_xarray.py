@@ -171,6 +171,14 @@ def _place(arrays: Mapping[str, Any], widest_name: str, axis: object) -> int:
     return int(number % widest.ndim)
 
 
+def lacking_for_points(x: Any, at: Any, axis: object) -> Hashable | None:
+    """The dimension of x's observations, if ``at`` has just one point for each slice, and so lacks it."""
+    if not (owns(x) and owns(at) and at.ndim and axis is not None and set(at.dims) < set(x.dims)):
+        return None
+    dim: Hashable = x.dims[_place({"x": x}, "x", axis)]
+    return None if dim in at.dims else dim
+
+
 def _own_dimension(name: str, array: Any, widest_name: str, widest: Any, place: int, may_differ: bool) -> Any:
     dim = widest.dims[place]
     if dim in array.dims:

@@ -30,6 +30,8 @@ def way_out(data: object) -> str | None:
     for kind in type(data).__mro__:
         if (kind.__module__, kind.__name__) == ("midrank", "Samples"):
             return "only a function that compares samples takes one, and then in place of them all"
+        if (kind.__module__.partition(".")[0], kind.__name__) == ("xarray", "Dataset"):
+            return "pass one of its variables, or its to_dataarray()"
         if way := _WAYS_OUT.get("GroupBy" if kind.__name__.endswith("GroupBy") else kind.__name__):
             return way
     return "convert it to an array first" if _only_looks_like_a_sequence(data) else None

@@ -52,6 +52,8 @@ def _run(call: Call, is_per_observation: bool) -> Any:
     for each in call.data.values():
         if isinstance(each, Samples):
             return _of_study(call, each._source)
+    if (dim := _xarray.lacking_for_points(call.data.get("x"), call.data.get("at"), call.axis)) is not None:
+        return _run(call.changed({"at": call.data["at"].expand_dims([dim])}), True).isel({dim: 0})
     shapes = {name: shape_of(name, each) for name, each in call.data.items()}
     is_per_observation = is_per_observation and shapes.get("at") != ()
     # One sample serves points of any shape, which then need no lining up.
