@@ -8,7 +8,7 @@ from typing import Any
 import midrank as mr
 import numpy as np
 
-from .data import prices
+from .data import mostly_zeros, prices
 from .harness import Line, Peer, close, normal, race, row, slowdown
 from .r import in_r
 
@@ -84,3 +84,47 @@ def theil_sen() -> Iterator[Line]:
     )
     small, large = (partial(mr.theil_sen, *of_prices(count)) for count in (10**5, 10**6))
     yield slowdown("the same, 10^6 prices", large, "10^5 prices", small, 15)
+
+
+def factor_model(rows: int, columns: int) -> Any:
+    """Columns that share one factor, from not at all to a correlation of 1/2."""
+    return normal(rows, columns) + normal(rows, 1, seed=1) * np.linspace(-1, 1, columns)
+
+
+def table_lines(x: Any, measure: Any) -> Iterator[Line]:
+    matrix, table = (partial(each, x, measure=measure) for each in (mr.association, mr.association_table))
+    yield slowdown("the same with p-values", partial(table, confidence=None), "the matrix", matrix)
+    yield slowdown("the same with intervals too", table, "the matrix", matrix)
+
+
+@row("33")
+def spearman_matrix() -> Iterator[Line]:
+    def by_numpy(x: Any) -> Any:
+        return np.corrcoef(load("bottleneck").rankdata(x, axis=0), rowvar=False)
+
+    dense = factor_model(5000, 1000)
+    for name, x in {", 80% zeros": mostly_zeros(0.2, 5000, 1000), "": dense}.items():
+        yield from race(
+            f"Spearman matrix, 5,000 x 1,000{name}",
+            partial(mr.association, x),
+            Peer("bottleneck, `np.corrcoef`", partial(by_numpy, x), AGREES, target=None if name else 3),
+        )
+    yield from table_lines(dense, "spearman")
+
+
+@row("34")
+def kendall_matrix() -> Iterator[Line]:
+    def by_numpy(x: Any) -> Any:
+        first, second = np.triu_indices(len(x), 1)
+        signs = np.sign(x[first] - x[second]).astype(np.float32)
+        products = (signs.T @ signs).astype(np.float64)
+        return products / np.sqrt(np.outer(products.diagonal(), products.diagonal()))
+
+    untied = factor_model(100, 1000)
+    for name, x in {", tied": untied.round(), "": untied}.items():
+        yield from race(
+            f"Kendall matrix, 100 x 1,000{name}",
+            partial(mr.association, x, measure="kendall"),
+            Peer("NumPy, sign matrices", partial(by_numpy, x), AGREES, target=None if name else 5),
+        )
+    yield from table_lines(untied, "kendall")

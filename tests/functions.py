@@ -23,6 +23,8 @@ class Function:
     """A shorter sample is an error."""
     adapter: Callable | None = None
     """Takes the samples, where the function itself has other arguments too."""
+    is_of_all_pairs: bool = False
+    """If so, its result's axes are variables, and not the slices that the tests of ``axis`` expect."""
 
     def __call__(self, x, y=None, **options):
         seed = {"rng": 0} if self.takes("rng") else {}
@@ -31,6 +33,8 @@ class Function:
 
     def takes(self, option):
         parameters = inspect.signature(getattr(mr, self.name)).parameters
+        if option == "axis" and self.is_of_all_pairs:
+            return False
         return option in parameters or ("options" in parameters and option in ("nan_policy", "workers"))
 
     @property
@@ -79,6 +83,7 @@ FUNCTIONS = [
     Function("bivariate_rank", paired=True, **_EACH),
     Function("bivariate_ecdf", paired=True, **_EACH),
     Function("association", paired=True, fewest=2),
+    Function("association_table", paired=True, fewest=2, is_of_all_pairs=True),
     Function("spearman_test", paired=True, fewest=2),
     Function("kendall_test", paired=True, fewest=2),
     Function("hoeffding_test", paired=True, fewest=5),
@@ -122,6 +127,7 @@ def numbers(result):
             "features",
             "by",
             "by_names",
+            "rows",
             "columns",
             "n",
             "n_resamples",

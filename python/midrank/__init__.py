@@ -3,6 +3,7 @@
 from . import _forking as _forking
 from . import plot
 from ._association import hoeffding_test, kendall_test, spearman_test
+from ._association_table import AssociationTable, association_table
 from ._bins import quantile_bins
 from ._bivariate import BivariateRanks, association, bivariate_ecdf, bivariate_rank
 from ._comparison import GroupComparison
@@ -28,6 +29,7 @@ from ._signed_rank import signed_rank_test
 from ._smirnov import smirnov_test
 
 __all__ = [
+    "AssociationTable",
     "BivariateRanks",
     "EffectSize",
     "GroupComparison",
@@ -41,6 +43,7 @@ __all__ = [
     "adjust_pvalues",
     "ansari_bradley_test",
     "association",
+    "association_table",
     "bivariate_ecdf",
     "bivariate_rank",
     "compare_groups",

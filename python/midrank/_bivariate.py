@@ -189,6 +189,7 @@ def association(
     See Also
     --------
     spearman_test, kendall_test, hoeffding_test : The same measures, with p-values.
+    association_table : The matrix with intervals and p-values.
 
     Examples
     --------
@@ -243,11 +244,11 @@ def enough_pairs(
         if samples.labels and samples.labels.counts is not None:
             # A pair whose count is missing is there, as one with a missing value is.
             length = int(np.nan_to_num(samples.labels.counts, nan=1).sum())
-    _check_length("x and y", length, measure)
+    check_length("x and y", length, measure)
     return samples
 
 
-def _check_length(name: str, length: int, measure: str) -> None:
+def check_length(name: str, length: int, measure: str) -> None:
     fewest = 5 if measure == "hoeffding" else 2
     if length < fewest:
         raise ValueError(
@@ -266,7 +267,7 @@ def _matrix(x: object, measure: str, axis: object, settings: tuple[str, int | No
         raise ValueError("without y, axis must be 0 or 1; got None")
     variables = along("x", sample.values, checked_axis)
     count, length = variables.shape
-    _check_length("x", length, measure)
+    check_length("x", length, measure)
     values, met_constant = _core.association_matrix(variables, measure, *settings)
     if met_constant:
         warn(*CONSTANT_VARIABLE)

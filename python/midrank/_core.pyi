@@ -15,6 +15,7 @@ __version__: str
 FEATURE_COLUMNS: list[str]
 MAX_VALUES: int
 MAX_WORKERS: int
+PAIR_COLUMNS: list[str]
 
 def bivariate_rank(
     samples: Sequence[Array], out: Sequence[Floats], nan_policy: str, workers: int | None
@@ -26,6 +27,9 @@ def association(
 def association_matrix(
     variables: Array, measure: str, nan_policy: str, workers: int | None
 ) -> tuple[Floats, bool]: ...
+def association_table(
+    x: FeatureMatrix, y: FeatureMatrix | None, plan: Plan, measure: str, confidence: float | None, out: Floats
+) -> bool: ...
 def association_test(samples: CoreData, plan: Plan, measure: str) -> Columns: ...
 def compare_groups(question: Question, plan: Plan, numbers: Floats, methods: Array) -> None: ...
 def count_max_t(question: Question, plan: Plan, z: Floats, counts: Floats) -> None: ...

@@ -9,7 +9,7 @@ use super::pairs::Pairs;
 use super::sweep::{Cell, Sweep};
 use crate::design::{Margin, RunFinder, Slice};
 use crate::error::{Error, Result};
-use crate::order::NanPolicy;
+use crate::order::{NanPolicy, WeightedCounter};
 use crate::runtime::{Job, memory};
 
 pub struct Crossed {
@@ -25,18 +25,12 @@ struct Counted {
     counts: Vec<u32>,
 }
 
-impl From<Pairs> for Crossed {
-    fn from(pairs: Pairs) -> Self {
-        Self { pairs, counted: None }
-    }
-}
-
 impl Crossed {
     /// It takes no notice of strata.
     pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
         let &[x, y] = &slice.samples[..] else { return Err(Error::invalid("an association needs two variables")) };
         let (pairs, rows) = Pairs::with_rows(x, y, job)?;
-        let Some(counts) = slice.counts else { return Ok(pairs.into()) };
+        let Some(counts) = slice.counts else { return Ok(Self { pairs, counted: None }) };
         let counts = job.collect(rows.iter().map(|&row| counts[row as usize]))?;
         let margin = |of_rows: &Margin, count_at: &dyn Fn(u32) -> u32| {
             Margin::of_sizes(of_rows.runs().map(|run| (run.start..run.end).map(count_at).sum()))
@@ -92,24 +86,20 @@ impl Crossed {
         }
     }
 
-    /// The sweep finds the cells among the rows, and a Fenwick tree over the columns counts their observations.
+    /// The sweep finds the cells among the rows, and a counter over the columns counts their observations.
     fn counted_total<Sum: Integer>(&self, measure: Measure, job: &Job) -> Result<I256> {
         let (Pairs { places, .. }, [x, y]) = (&self.pairs, self.margins());
         let (rows, columns) = (RunFinder::new(&self.pairs.x)?, RunFinder::new(&self.pairs.y)?);
-        let (mut tree, mut total, mut beside) = (memory::zeroed::<u32>(y.distinct() + 1)?, Sum::from(0), 0);
+        let (mut passed, mut total, mut beside) = (WeightedCounter::new(y.distinct())?, Sum::from(0), 0);
         Sweep::new(&self.pairs.x, &self.pairs.y)?.cells(places, 0..places.len(), None, job, |cell| {
             let (row, column) = (rows.number_at(cell.x.start) as usize, columns.number_at(cell.y.start) as usize);
             let size = places[cell.positions()].iter().map(|&place| self.count_at(place)).sum();
             beside *= u32::from(cell.beside > 0);
-            let [below, through] = [column, column + 1].map(|end| sum_before(&tree, end) - beside);
+            let [below, through] = [column, column + 1].map(|end| passed.below(end as u32) - beside);
             total = total
                 + measure.term(x.count(), &Cell { x: x.run(row), y: y.run(column), size, beside, below, through });
             beside += size;
-            let mut node = column + 1;
-            while let Some(sum) = tree.get_mut(node) {
-                *sum += size;
-                node += node & node.wrapping_neg();
-            }
+            passed.insert(column as u32, size);
         })?;
         Ok(total.into())
     }
@@ -123,13 +113,4 @@ impl Crossed {
         met_constant.fetch_or(reason == Unusable::Constant, Relaxed);
         Ok(f64::NAN)
     }
-}
-
-fn sum_before(tree: &[u32], mut end: usize) -> u32 {
-    let mut sum = 0;
-    while end > 0 {
-        sum += tree[end];
-        end &= end - 1;
-    }
-    sum
 }

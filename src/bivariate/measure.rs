@@ -91,14 +91,11 @@ impl Measure {
     /// discordant pairs, or of 16 times the numerator of Hoeffding's D.
     #[inline(always)]
     pub(crate) fn term<Sum: Integer>(self, n: usize, cell: &Cell) -> Sum {
-        let product = |a: i64, b: i64| Sum::from(a) * Sum::from(b);
         let each = match self {
-            Self::Spearman => product(cell.x.centred_rank(n), cell.y.centred_rank(n)),
+            Self::Spearman => Sum::from(cell.x.centred_rank(n)) * Sum::from(cell.y.centred_rank(n)),
             Self::Kendall(_) => Sum::from(i64::from(cell.below) - i64::from(cell.x.start - cell.through)),
             Self::Hoeffding => {
-                let (n, r, s, q) = (n as i64, cell.x.doubled_rank(), cell.y.doubled_rank(), cell.quadrupled_rank());
-                let joint = product(n - 2, q - 4);
-                joint * product(n - 3, q - 8) + product(r - 4, s - 4) * (product(r - 2, s - 2) - joint - joint)
+                hoeffding_term(n as i64, cell.x.doubled_rank(), cell.y.doubled_rank(), cell.quadrupled_rank())
             }
         };
         if cell.size == 1 { each } else { each * Sum::from(i64::from(cell.size)) }
@@ -142,6 +139,14 @@ impl Measure {
             Self::Hoeffding => total / ((n - 4..=n).map(I256::from).product::<I256>() / 30i128 * 16i128).as_f64(),
         }
     }
+}
+
+/// For one of `n` pairs, whose doubled ranks are `r` and `s`, and whose quadrupled joint rank is `q`.
+#[inline(always)]
+pub(super) fn hoeffding_term<Sum: Integer>(n: i64, r: i64, s: i64, q: i64) -> Sum {
+    let product = |a: i64, b: i64| Sum::from(a) * Sum::from(b);
+    let joint = product(n - 2, q - 4);
+    joint * product(n - 3, q - 8) + product(r - 4, s - 4) * (product(r - 2, s - 2) - joint - joint)
 }
 
 pub(super) fn correlation(products: f64, x_squares: f64, y_squares: f64) -> f64 {

@@ -6,15 +6,17 @@
 mod coefficients;
 mod crossed;
 mod joint;
+mod many;
 mod measure;
 mod pairs;
 mod sweep;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub use coefficients::{Coefficients, association, association_matrix};
+pub use coefficients::{Coefficients, association};
 pub use crossed::Crossed;
 pub use joint::{joint_ecdf, joint_ranks};
+pub use many::{AllPairs, Pair, Variable};
 pub(crate) use measure::{Integer, Width};
 pub use measure::{Measure, Tau, Unusable};
 pub use pairs::Pairs;

@@ -2,8 +2,8 @@
 
 use crate::design::Margin;
 use crate::error::{Error, Result};
-use crate::order::{Counter, Keys, Lane, NanPolicy, Rows, Sorted};
-use crate::runtime::{Job, memory};
+use crate::order::{Counter, Keys, NanPolicy, Rows, Sorted};
+use crate::runtime::Job;
 
 /// So many pairs are worth a thread, and a look for an interrupt.
 pub(super) const PIECE: usize = 1 << 16;
@@ -51,33 +51,6 @@ impl Pairs {
         Ok((Self { x: Margin::of_sorted(x_ends), y: y_margin, missing: [missing, y_missing], places }, rows))
     }
 
-    /// Pairs two variables that were each ranked once, in linear time.
-    pub(super) fn of_ranked(x: &Ranked, y: &Ranked, job: &Job) -> Result<Self> {
-        let mut labels = memory::with_capacity(y.sorted.order.len())?;
-        let mut y_ends = memory::with_capacity(y.sorted.ends.len())?;
-        let mut offsets: Vec<u32> = memory::zeroed(x.sorted.ends.len())?;
-        for (position, &row) in y.sorted.order.iter().enumerate() {
-            job.check_every(position)?;
-            let label = x.run_of_row[row as usize];
-            if let Some(size) = offsets.get_mut(label as usize) {
-                *size += 1;
-                labels.push(label);
-            }
-            if position + 1 == y.sorted.ends[y_ends.len()] as usize {
-                y_ends.push(labels.len() as u32);
-            }
-        }
-        offsets.iter_mut().fold(0, |before, size| before + std::mem::replace(size, before));
-        let mut places = memory::zeroed(labels.len())?;
-        Self::place(&labels, &mut offsets, &mut places, job)?;
-        Ok(Self {
-            x: Margin::new(offsets),
-            y: Margin::new(y_ends),
-            missing: [y.sorted.order.len() - places.len(), y.sorted.missing],
-            places,
-        })
-    }
-
     /// Fills in `places` from the number of the run of x at each position of y. It moves each of
     /// the `offsets` from its run's start to its end.
     pub(crate) fn place(labels: &[u32], offsets: &mut [u32], places: &mut [u32], job: &Job) -> Result<()> {
@@ -97,26 +70,5 @@ impl Pairs {
     /// Whether missing values make the whole result NaN.
     pub fn are_spoilt(&self, nan_policy: NanPolicy) -> Result<bool> {
         Ok(nan_policy.spoils(self.missing[0], "x")? || nan_policy.spoils(self.missing[1], "y")?)
-    }
-}
-
-/// One variable, ready to be paired with many.
-pub(super) struct Ranked {
-    pub sorted: Sorted,
-    /// The number of each observation's tie run; past the last where it is missing.
-    pub run_of_row: Vec<u32>,
-}
-
-impl Ranked {
-    pub fn of(values: Lane, job: &Job) -> Result<Self> {
-        let sorted = Sorted::of(&values, job)?;
-        let mut run_of_row = memory::filled(values.count(), u32::MAX)?;
-        let mut run = 0;
-        for (position, &row) in sorted.order.iter().enumerate() {
-            job.check_every(position)?;
-            run_of_row[row as usize] = run;
-            run += u32::from(position + 1 == sorted.ends[run as usize] as usize);
-        }
-        Ok(Self { sorted, run_of_row })
     }
 }

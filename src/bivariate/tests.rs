@@ -3,7 +3,6 @@
 use ethnum::I256;
 use proptest::prelude::*;
 
-use super::pairs::Ranked;
 use super::*;
 use crate::design::{Margin, Run};
 use crate::order::{Counter, Lane, NanPolicy};
@@ -71,13 +70,23 @@ proptest! {
         let [kept_x, kept_y] = [&x, &y].map(|values| kept.iter().map(|&i| values[i]).collect::<Vec<_>>());
         let (x_lane, y_lane) = (Lane::from(&x[..]), Lane::from(&y[..]));
         let pairs = pairs_of(&x, &y);
-        let ranked = [x_lane, y_lane].map(|lane| Ranked::of(lane, &job).unwrap());
-        prop_assert_eq!(&Pairs::of_ranked(&ranked[0], &ranked[1], &job).unwrap(), &pairs);
+        // Few copies are crossed, and many go through the kernels.
+        let among_copies = |measure, copies: usize| {
+            let variables = |lane| (0..copies).map(|_| Variable::new(&lane, "x", NanPolicy::Omit, &job).unwrap()).collect();
+            let all = AllPairs::new(variables(x_lane), Some(variables(y_lane)), measure).unwrap();
+            let mut totals = vec![0.0; all.entries()];
+            all.fill([&mut totals], false, &job, |pair| Ok([pair.total(&job)?.as_f64()])).unwrap();
+            totals.dedup();
+            totals
+        };
 
         let sweep = Sweep::new(&pairs.x, &pairs.y).unwrap();
         for measure in MEASURES {
             let expected = I256::from(naive_total(measure, &kept_x, &kept_y));
             prop_assert_eq!(pairs.total(measure, &job).unwrap(), expected);
+            for copies in [1, 7] {
+                prop_assert_eq!(on_every_level(|| among_copies(measure, copies)), [expected.as_f64()]);
+            }
             let widest = || {
                 let mut counter = Counter::new(n).unwrap();
                 sweep.total_in::<I256>(measure, &pairs.places, 0..kept.len(), Some(&mut counter), &job)

@@ -24,7 +24,7 @@ enum Storage<'a> {
 pub struct Matrix<'a> {
     storage: Storage<'a>,
     dtype: Dtype,
-    rows: usize,
+    pub(super) rows: usize,
     pub features: usize,
 }
 
@@ -67,6 +67,18 @@ impl<'a> Matrix<'a> {
         if grouping.of_row.len() != self.rows {
             return Err(Error::invalid(format!("groups must have one label for each of the {} rows of x", self.rows)));
         }
+        let columns = self.read_all_rows((first, count), panel, job)?;
+        columns.iter_mut().try_for_each(|column| column.keep_grouped(grouping, job))?;
+        Ok(columns)
+    }
+
+    /// [`Self::read`] without groups.
+    pub(super) fn read_all_rows<'p>(
+        &self,
+        (first, count): (usize, usize),
+        panel: &'p mut Panel,
+        job: &Job,
+    ) -> Result<&'p mut [Column]> {
         panel.columns.resize(count.max(panel.columns.len()), Column::new(self.dtype));
         let columns = &mut panel.columns[..count];
         columns.iter_mut().for_each(Column::clear);
@@ -82,7 +94,6 @@ impl<'a> Matrix<'a> {
                 }
                 column.drop_zeros(job)?;
             }
-            column.keep_grouped(grouping, job)?;
         }
         Ok(columns)
     }

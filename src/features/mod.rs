@@ -19,6 +19,7 @@ mod small_counts;
 mod sparse;
 mod tile;
 mod transpose;
+mod variables;
 
 pub use comparison::{Comparison, Table};
 pub use grouping::Grouping;

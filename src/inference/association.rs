@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::null::Method;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
-use crate::runtime::{Job, memory};
+use crate::runtime::memory;
 use crate::special::CompensatedSum;
 
 pub struct AssociationTest(pub Measure);
@@ -49,9 +49,7 @@ impl Test for AssociationTest {
             return Ok(Outcome { warning, ..Outcome::untestable(sizes) });
         }
         let total = table.total(measure, job)?;
-        let seeks_exact =
-            measure != Measure::Hoeffding && matches!(study.plan.method, None | Some(Method::Exact | Method::Adaptive));
-        let verdict = match if seeks_exact { as_two_samples(&table, job)? } else { None } {
+        let verdict = match as_two_samples(measure, [x, y], study, |side| table.above_least(side, job))? {
             Some(urn) => study.decide(&ScoreSum::new(vec![urn], &study.memo, job)?)?,
             None => study.decide(&AssociationLaw::new(measure, x, y, total))?,
         };
@@ -80,16 +78,23 @@ fn stratified(measure: Measure, strata: &[([Margin; 2], I256)], count: usize, st
 }
 
 /// Where a variable has two values, rho and tau both rise linearly with the sum of the other's
-/// ranks at the upper value. That sum's exact law reaches much further.
-fn as_two_samples(table: &Crossed, job: &Job) -> Result<Option<Urn>> {
-    let [x, y] = table.margins();
+/// ranks at the upper value. That sum's exact law reaches much further. `above_least` is as
+/// [`Crossed::above_least`].
+pub(super) fn as_two_samples(
+    measure: Measure,
+    [x, y]: [&Margin; 2],
+    study: &Study,
+    above_least: impl FnOnce(usize) -> Result<Vec<u32>>,
+) -> Result<Option<Urn>> {
+    let seeks_exact =
+        measure != Measure::Hoeffding && matches!(study.plan.method, None | Some(Method::Exact | Method::Adaptive));
     // Between two such variables the choice is by their ties, so that exchanging them changes no bit.
     let x_labels = x.distinct() == 2 && (y.distinct() > 2 || x <= y);
     let (labels, ranked) = if x_labels { (x, y) } else { (y, x) };
-    if labels.distinct() != 2 {
+    if labels.distinct() != 2 || !seeks_exact {
         return Ok(None);
     }
-    let runs = ranked.runs().zip(table.above_least(usize::from(!x_labels), job)?);
+    let runs = ranked.runs().zip(above_least(usize::from(!x_labels))?);
     let groups = runs.map(|(run, taken)| ScoreGroup { score: run.doubled_rank() as f64, size: run.size(), taken });
     Ok(Some(Urn { groups: memory::collect(groups)?, draw: Draw::Subset }))
 }

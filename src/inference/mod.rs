@@ -2,6 +2,7 @@
 //! slice by [`Study`].
 
 mod association;
+mod association_table;
 pub mod effect;
 mod k_sample;
 mod means;
@@ -14,6 +15,7 @@ mod smirnov;
 mod study;
 
 pub use association::AssociationTest;
+pub use association_table::AssociationTable;
 pub use k_sample::KSampleTest;
 pub use permutation::{PermutationTest, PermutedStatistic};
 pub use planning::{TwoSampleTest, signed_rank_distribution};

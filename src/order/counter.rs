@@ -163,6 +163,52 @@ impl Counter {
     }
 }
 
+/// As [`Counter`], where a position can be inserted many times. The total must fit 32 bits.
+pub struct WeightedCounter {
+    /// From the leaves up, end to end, and where each level starts.
+    nodes: Vec<Node>,
+    starts: [usize; 9],
+    levels: usize,
+    total: u32,
+}
+
+impl WeightedCounter {
+    pub fn new(len: usize) -> Result<Self> {
+        let (mut starts, mut levels, mut children, mut end) = ([0; 9], 0, len + 1, 0);
+        while children > 1 {
+            children = children.div_ceil(FANOUT);
+            (starts[levels], end, levels) = (end, end + children, levels + 1);
+        }
+        Ok(Self { nodes: memory::zeroed(end)?, starts, levels, total: 0 })
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, position: u32, copies: u32) {
+        let mut child = position as usize;
+        for start in &self.starts[..self.levels] {
+            add_step(&mut self.nodes, FANOUT * start + child, |sum, step| sum + (step.wrapping_neg() & copies));
+            child /= FANOUT;
+        }
+        self.total += copies;
+    }
+
+    #[inline(always)]
+    pub fn below(&self, position: u32) -> u32 {
+        let (mut child, mut sum) = (position as usize, 0);
+        for start in &self.starts[..self.levels] {
+            sum += self.nodes.as_flattened()[FANOUT * start + child];
+            child /= FANOUT;
+        }
+        sum
+    }
+
+    /// How many members are below the position, less how many are above it.
+    #[inline(always)]
+    pub fn balance(&self, position: u32) -> i64 {
+        i64::from(self.below(position)) + i64::from(self.below(position + 1)) - i64::from(self.total)
+    }
+}
+
 #[inline(always)]
 fn add_step(level: &mut [Node], child: usize, add: impl Fn(u32, u32) -> u32) {
     let (node, step) = (&mut level[child / FANOUT], STEPS[child % FANOUT]);

@@ -26,7 +26,7 @@ mod tests;
 pub use array::{Array, Dtype, Lane, Rows};
 pub use assign::{Census, Rule, assign};
 pub use block::counts_to_offsets;
-pub use counter::Counter;
+pub use counter::{Counter, WeightedCounter};
 pub use keys::{Joined, Keys, MAX_VALUES, MISSING, Oriented, Stretch, check_length, float_key};
 pub use missing::NanPolicy;
 pub use permute::{fill_missing, gather, scatter, touch_pages, update};

@@ -50,23 +50,8 @@ fn association<'py>(
     Ok((found.values.into_pyarray(py), found.met_constant))
 }
 
-/// The matrix row by row, and whether any variable was constant.
-#[pyfunction]
-fn association_matrix<'py>(
-    py: Python<'py>,
-    variables: Input,
-    measure: Measure,
-    nan_policy: NanPolicy,
-    workers: Workers,
-) -> PyResult<(Numbers<'py>, bool)> {
-    let variables = variables.view();
-    let found = compute(py, workers, |job| bivariate::association_matrix(&variables, measure, nan_policy, job))?;
-    Ok((found.values.into_pyarray(py), found.met_constant))
-}
-
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(bivariate_rank, module)?)?;
     module.add_function(wrap_pyfunction!(bivariate_ecdf, module)?)?;
-    module.add_function(wrap_pyfunction!(association, module)?)?;
-    module.add_function(wrap_pyfunction!(association_matrix, module)?)
+    module.add_function(wrap_pyfunction!(association, module)?)
 }

@@ -21,11 +21,11 @@ by_name!(Correction, Self::NAMED);
 
 /// Python's `FeatureMatrix`, which documents the fields.
 #[derive(FromPyObject)]
-struct FeatureMatrix<'py> {
+pub struct FeatureMatrix<'py> {
     format: String,
-    values: Input<'py>,
+    pub values: Input<'py>,
     indices: Vec<Input<'py>>,
-    shape: (usize, usize),
+    pub shape: (usize, usize),
 }
 
 /// Python's `Grouping`, which documents the fields.
@@ -38,7 +38,7 @@ struct Groups<'py> {
 
 impl FeatureMatrix<'_> {
     /// `None` for a dense matrix.
-    fn layout(&self) -> PyResult<Option<Layout<'_>>> {
+    pub fn layout(&self) -> PyResult<Option<Layout<'_>>> {
         Ok(match (self.format.as_str(), &self.indices[..]) {
             ("dense", []) => None,
             ("csc", [pointers, rows]) => Some(Layout::ByColumn { pointers: pointers.lane(), rows: rows.lane() }),

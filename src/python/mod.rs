@@ -11,6 +11,7 @@ mod features;
 mod hypotheses;
 mod objects;
 mod options;
+mod pairs;
 mod planning;
 mod ranks;
 mod study;
@@ -32,6 +33,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     features::register(module)?;
     hypotheses::register(module)?;
     objects::register(module)?;
+    pairs::register(module)?;
     planning::register(module)?;
     ranks::register(module)?;
     study::register(module)?;

@@ -75,3 +75,10 @@ pub const HYPERGEOMETRIC_STEP: f64 = 2.0;
 pub const PARTICLE: f64 = 150.0;
 pub const ENTERED_ITEM: f64 = 4.0;
 pub const STEP: f64 = 22.0;
+
+// All pairs of many variables.
+
+/// One product of 16-bit ranks, one pair of observations in Kendall's bits, and one row crossed for Spearman's rho.
+pub const RANK_PRODUCT: f64 = 0.015;
+pub const SIGN_BIT: f64 = 0.007;
+pub const CROSSED_ROW: f64 = 5.0;

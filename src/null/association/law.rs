@@ -26,6 +26,14 @@ impl<'a> AssociationLaw<'a> {
         // In a fixed order, so that exchanging x and y changes no bit.
         Self { measure, margins: [x.min(y), x.max(y)], observed }
     }
+
+    /// It may outlive this law.
+    pub(super) fn sampler_of_margins(&self, job: &Job) -> Result<Box<dyn Sampler + 'a>> {
+        if self.measure != Measure::Spearman {
+            return Ok(Box::new(PairCounts::new(self.measure, self.margins, self.observed, job)?));
+        }
+        Ok(Box::new(linear(&[self.margins], self.observed.as_i128(), job)?))
+    }
 }
 
 impl NullLaw for AssociationLaw<'_> {
@@ -68,10 +76,7 @@ impl NullLaw for AssociationLaw<'_> {
     }
 
     fn sampler(&self, _: Tail, _: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
-        if self.measure != Measure::Spearman {
-            return Ok(Box::new(PairCounts::new(self.measure, self.margins, self.observed, job)?));
-        }
-        Ok(Box::new(linear(&[self.margins], self.observed.as_i128(), job)?))
+        self.sampler_of_margins(job)
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {

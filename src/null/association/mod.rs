@@ -3,6 +3,7 @@
 
 mod approximate;
 mod convolution;
+mod family;
 mod inversions;
 mod law;
 mod layers;
@@ -13,5 +14,6 @@ mod stratified;
 mod tests;
 mod updates;
 
+pub use family::{Family, Ties};
 pub use law::AssociationLaw;
 pub use stratified::StratifiedAssociation;

@@ -21,7 +21,7 @@ use self::corner::{Corner, Noise};
 use self::extreme::perfect;
 use self::hoeffding_limit::Limit;
 use self::shape::Shape;
-pub(super) use self::shape::spread;
+pub(super) use self::shape::{Profile, spread, spread_of};
 use self::smooth::Direction;
 use self::table::Table;
 use crate::bivariate::Measure;
@@ -46,8 +46,24 @@ pub(super) fn asymptotic(measure: Measure, margins: [&Margin; 2], observed: I256
 
 /// [`asymptotic`] with its error, for at least five pairs.
 pub(super) fn limit_law(measure: Measure, margins: [&Margin; 2], observed: I256, tail: Tail) -> Estimate {
-    let (probability, shape) = (asymptotic(measure, margins, observed, tail), Shape::of(measure, margins));
-    let z = || observed.as_f64() / spread(measure, margins);
+    limit_law_of(measure, margins, margins.map(Profile::of), observed, tail)
+}
+
+/// [`limit_law`] from the margins' profiles, for rho and tau in constant time.
+pub(super) fn limit_law_of(
+    measure: Measure,
+    margins: [&Margin; 2],
+    profiles: [Profile; 2],
+    observed: I256,
+    tail: Tail,
+) -> Estimate {
+    let shape = Shape::of_profiles(measure, margins, profiles);
+    let z = || observed.as_f64() / Profile::spread(measure, margins[0].count(), profiles);
+    let probability = if measure == Measure::Hoeffding {
+        asymptotic(measure, margins, observed, tail)
+    } else {
+        tail.of_normal(z(), 0.0)
+    };
     let error = match (measure, tail) {
         (Measure::Hoeffding, _) => {
             let far = (-2.0 * probability.ln).sqrt();

@@ -11,11 +11,13 @@ use crate::special::normal_upper_tail;
 
 /// Of one variable's centred ranks.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Profile {
+pub struct Profile {
     /// The sums of their powers; the third and fourth are scaled as if the squares summed to 1.
     pub squares: u128,
-    cubes: f64,
+    pub cubes: f64,
     fourths: f64,
+    /// The number of pairs of observations that differ.
+    pub pairs: u64,
     /// The run of the commonest value, and its centred rank.
     pub mode: Run,
     mode_rank: f64,
@@ -29,12 +31,18 @@ pub(super) struct Profile {
 }
 
 impl Profile {
-    fn of(margin: &Margin) -> Self {
+    /// [`spread`] in constant time.
+    pub fn spread(measure: Measure, n: usize, profiles: [Self; 2]) -> f64 {
+        spread_of(measure, n, profiles.map(|own| (own.squares, own.pairs)))
+    }
+
+    pub fn of(margin: &Margin) -> Self {
         let (n, mode) = (margin.count() as f64, margin.mode());
         let mode_rank = mode.centred_rank(margin.count());
         let mut own = Self {
             squares: margin.rank_squares(),
             cubes: 0.0,
+            pairs: margin.unequal_pairs(),
             fourths: 0.6 * (3.0 - 4.0 / (n * n - 1.0)) / n,
             mode,
             mode_rank: mode_rank as f64,
@@ -104,8 +112,12 @@ pub(super) struct Shape {
 
 impl Shape {
     /// For at least four pairs.
-    pub fn of(measure: Measure, margins @ [x, y]: [&Margin; 2]) -> Self {
-        let (n, profiles @ [a, b]) = (x.count() as f64, margins.map(Profile::of));
+    pub fn of(measure: Measure, margins: [&Margin; 2]) -> Self {
+        Self::of_profiles(measure, margins, margins.map(Profile::of))
+    }
+
+    pub fn of_profiles(measure: Measure, [x, y]: [&Margin; 2], profiles @ [a, b]: [Profile; 2]) -> Self {
+        let n = x.count() as f64;
         let (fourths, unequal) = (a.fourths * b.fourths, (1.0 - 2.0 * a.fourths) * (1.0 - 2.0 * b.fourths));
         // One term for each pattern of equal indices in the fourth power of the sum.
         let fourth_moment = fourths / n
@@ -128,7 +140,11 @@ impl Shape {
                 _ => 1.0,
             },
             freedom: (x.distinct() - 1) as f64 * (y.distinct() - 1) as f64,
-            least_step: if matches!(measure, Measure::Kendall(_)) { 2.0 / spread(measure, margins) } else { 0.0 },
+            least_step: if matches!(measure, Measure::Kendall(_)) {
+                2.0 / Profile::spread(measure, x.count(), profiles)
+            } else {
+                0.0
+            },
             tiedness: (25.0 * (1.0 - 3.0 * a.squares.max(b.squares) as f64 / (n * n * n))).clamp(0.0, 1.0),
             effective_size: n.min(1.8 * 1.8 / (n * fourths)),
         }
@@ -206,13 +222,16 @@ pub(super) fn hazard(z: f64) -> f64 {
 
 /// The standard deviation of Spearman's or Kendall's total, whose mean is zero.
 pub fn spread(measure: Measure, margins: [&Margin; 2]) -> f64 {
-    let n = margins[0].count() as f64;
-    let squares = margins.map(Margin::rank_squares);
+    spread_of(measure, margins[0].count(), margins.map(|own| (own.rank_squares(), own.unequal_pairs())))
+}
+
+/// [`spread`] from each margin's rank squares and unequal pairs.
+pub fn spread_of(measure: Measure, n: usize, sums: [(u128, u64); 2]) -> f64 {
+    let (n, squares, pairs) = (n as f64, sums.map(|own| own.0), sums.map(|own| own.1));
     if measure == Measure::Spearman {
         return (squares[0] as f64 * squares[1] as f64 / (n - 1.0)).sqrt();
     }
     // Two pairs of observations share both members, or one; otherwise their signs cancel.
-    let pairs = margins.map(Margin::unequal_pairs);
     let triples = [0, 1].map(|side| (squares[side] - 2 * u128::from(pairs[side])) as f64);
     let sharing_one = triples[0] * triples[1] / (n - 2.0).max(1.0);
     ((2.0 * pairs[0] as f64 * pairs[1] as f64 + sharing_one) / (n * (n - 1.0))).sqrt()

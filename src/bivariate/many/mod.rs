@@ -1,0 +1,230 @@
+//! All pairs of many variables. Each is sorted once.
+//!
+//! Any pair can be crossed, in a time that follows the rows off one variable's commonest value. Where only
+//! Spearman's or Kendall's totals are wanted, complete variables go through a matrix kernel instead.
+
+mod crossing;
+mod rank_products;
+mod sign_bits;
+mod variable;
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+pub use crossing::Crossing;
+use ethnum::I256;
+use rank_products::RankProducts;
+use sign_bits::SignBits;
+pub use variable::Variable;
+
+use super::coefficients::Coefficients;
+use super::measure::{Measure, Tau, Unusable, correlation};
+use crate::design::Margin;
+use crate::error::{Error, Result};
+use crate::runtime::{Job, cost, memory};
+
+/// A matrix of this many variables takes 32 GiB.
+const MAX_VARIABLES: usize = 1 << 16;
+/// The most that a kernel's own copy of the data may take, unless the variables take as much.
+const KERNEL_BYTES: f64 = 1e9;
+/// The side of the squares of pairs that are a thread's tasks, and whose data stay in cache.
+const TILE: usize = 48;
+
+/// A measure's totals for a rectangle of pairs of complete variables. Those of others mean nothing.
+trait Kernel: Sync {
+    /// Adds them to `totals`, row by row.
+    fn add_totals(&self, rows: Range<usize>, columns: Range<usize>, totals: &mut [i128], job: &Job) -> Result<()>;
+}
+
+/// Each of x's variables with each of y's, or without y, with each of x's.
+pub struct AllPairs {
+    /// x's, and then y's.
+    pub variables: Vec<Variable>,
+    rows: Range<usize>,
+    columns: Range<usize>,
+    pub measure: Measure,
+}
+
+/// Two variables, by their numbers, and their total over the complete pairs.
+pub struct Pair<'a, 'b> {
+    pub numbers: [usize; 2],
+    variables: [&'a Variable; 2],
+    crossing: &'b mut Crossing<'a>,
+    is_crossed: bool,
+    measure: Measure,
+    known_total: Option<i128>,
+}
+
+impl<'a> Pair<'a, '_> {
+    pub fn is_complete(&self) -> bool {
+        self.variables.iter().all(|variable| variable.is_complete())
+    }
+
+    pub fn is_spoilt(&self) -> bool {
+        self.variables.iter().any(|variable| variable.is_spoilt)
+    }
+
+    pub fn crossing(&mut self, job: &Job) -> Result<&mut Crossing<'a>> {
+        if !std::mem::replace(&mut self.is_crossed, true) {
+            self.crossing.cross(self.variables, self.measure, job)?;
+        }
+        Ok(self.crossing)
+    }
+
+    /// Those of the complete pairs.
+    pub fn margins(&mut self, job: &Job) -> Result<[Cow<'a, Margin>; 2]> {
+        if self.is_complete() {
+            return Ok(self.variables.map(|variable| Cow::Borrowed(&variable.margin)));
+        }
+        Ok(self.crossing(job)?.margins()?.map(Cow::Owned))
+    }
+
+    pub fn total(&mut self, job: &Job) -> Result<I256> {
+        self.known_total.map_or_else(|| Ok(self.crossing(job)?.total()), |total| Ok(total.into()))
+    }
+
+    /// The coefficient, for margins to which [`Measure::unusable`] has no objection.
+    #[inline]
+    pub fn coefficient(&mut self, [x, y]: [&Margin; 2], job: &Job) -> Result<f64> {
+        let scales = match self.measure {
+            Measure::Spearman => self.variables.map(|variable| variable.rank_squares),
+            Measure::Kendall(Tau::B) => self.variables.map(|variable| variable.unequal_pairs),
+            _ => return Ok(self.measure.coefficient(self.total(job)?, x, y)),
+        };
+        Ok(match self.known_total.and_then(|total| i64::try_from(total).ok()) {
+            Some(total) => correlation(total as f64, scales[0], scales[1]),
+            None if self.is_complete() => correlation(self.total(job)?.as_f64(), scales[0], scales[1]),
+            None => self.measure.coefficient(self.total(job)?, x, y),
+        })
+    }
+}
+
+impl AllPairs {
+    /// Refuses a matrix that is too large, before its variables are sorted.
+    pub fn check_size(x: usize) -> Result<()> {
+        if x <= MAX_VARIABLES {
+            return Ok(());
+        }
+        Err(Error::too_large(format!(
+            "x has {x} variables, and their matrix would take {:.0} GiB; the limit is {MAX_VARIABLES} variables. \
+             Check `axis`, or pass fewer",
+            (x as f64).powi(2) * 8.0 / f64::from(1 << 30)
+        )))
+    }
+
+    pub fn new(mut x: Vec<Variable>, y: Option<Vec<Variable>>, measure: Measure) -> Result<Self> {
+        let (rows, first_column) = (0..x.len(), y.as_ref().map_or(0, |_| x.len()));
+        memory::reserve(&mut x, y.as_ref().map_or(0, Vec::len))?;
+        x.extend(y.into_iter().flatten());
+        if x.iter().any(|variable| variable.length != x[0].length) {
+            return Err(Error::invalid("x and y must have one length"));
+        }
+        Ok(Self { rows, columns: first_column..x.len(), variables: x, measure })
+    }
+
+    pub fn entries(&self) -> usize {
+        self.rows.len() * self.columns.len()
+    }
+
+    /// The matrix of coefficients, row by row. Missing values are dropped pair by pair.
+    pub fn coefficients(&self, job: &Job) -> Result<Coefficients> {
+        let (mut values, met_constant) = (memory::zeroed(self.entries())?, AtomicBool::new(false));
+        self.fill([&mut values], false, job, |pair| {
+            if pair.is_spoilt() {
+                return Ok([f64::NAN]);
+            }
+            let [x, y] = &pair.margins(job)?;
+            let Some(reason) = self.measure.unusable(x, y) else { return Ok([pair.coefficient([x, y], job)?]) };
+            met_constant.fetch_or(reason == Unusable::Constant, Relaxed);
+            Ok([f64::NAN])
+        })?;
+        Ok(Coefficients { values, met_constant: met_constant.into_inner() })
+    }
+
+    /// Fills in `N` matrices of [`Self::entries`] numbers, in parallel. Without y, `work` sees each pair once.
+    /// `crosses_all` says that it will ask for every crossing.
+    pub fn fill<const N: usize>(
+        &self,
+        out: [&mut [f64]; N],
+        crosses_all: bool,
+        job: &Job,
+        work: impl Fn(&mut Pair) -> Result<[f64; N]> + Sync,
+    ) -> Result<()> {
+        let kernel = if crosses_all { None } else { self.kernel(job)? };
+        let (out, is_mirrored, width) = (Mutex::new(out), self.columns.start == 0, self.columns.len());
+        let scratch = || (Crossing::default(), Vec::new(), Vec::new());
+        job.for_each_with(self.tiles(job)?.into_iter(), scratch, |(crossing, totals, found), [rows, columns]| {
+            let size = rows.len() * columns.len();
+            let (totals, found) =
+                (memory::scratch(totals, size)?, memory::scratch(found, size * N)?.as_chunks_mut::<N>().0);
+            if let Some(kernel) = &kernel {
+                totals.fill(0);
+                kernel.add_totals(rows.clone(), columns.clone(), totals, job)?;
+            }
+            let place = |row: usize, column: usize| (row - rows.start) * columns.len() + column - columns.start;
+            for row in rows.clone() {
+                job.check()?;
+                for column in columns.start.max(row)..columns.end {
+                    let variables = [&self.variables[row], &self.variables[column]];
+                    let (numbers, measure) = ([row, column], self.measure);
+                    let mut pair = Pair { numbers, variables, crossing, is_crossed: false, measure, known_total: None };
+                    pair.known_total = (kernel.is_some() && pair.is_complete()).then(|| totals[place(row, column)]);
+                    found[place(row, column)] = work(&mut pair)?;
+                }
+            }
+            for (number, matrix) in out.lock().unwrap_or_else(PoisonError::into_inner).iter_mut().enumerate() {
+                for row in rows.clone() {
+                    for column in columns.start.max(row)..columns.end {
+                        matrix[row * width + column - self.columns.start] = found[place(row, column)][number];
+                    }
+                }
+                for column in columns.clone().filter(|_| is_mirrored) {
+                    for row in rows.start..rows.end.min(column) {
+                        matrix[column * width + row] = found[place(row, column)][number];
+                    }
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// They are smaller where the threads would otherwise have too few each.
+    fn tiles(&self, job: &Job) -> Result<Vec<[Range<usize>; 2]>> {
+        let count = |side: usize| self.rows.len().div_ceil(side) * self.columns.len().div_ceil(side);
+        let side = (0..5).map(|halvings| TILE >> halvings).find(|&side| count(side) >= 16 * job.threads()).unwrap_or(1);
+        let pieces = |all: &Range<usize>| {
+            let end = all.end;
+            all.clone().step_by(side).map(move |start| start..end.min(start + side))
+        };
+        let mut tiles = memory::with_capacity(count(side))?;
+        for rows in pieces(&self.rows) {
+            let needed = pieces(&self.columns).filter(|columns| columns.end > rows.start);
+            tiles.extend(needed.map(|columns| [rows.clone(), columns]));
+        }
+        Ok(tiles)
+    }
+
+    /// `None` where crossing is predicted to be quicker. The totals are the same either way.
+    fn kernel(&self, job: &Job) -> Result<Option<Box<dyn Kernel>>> {
+        let (variables, count) = (&self.variables[..], self.variables.len() as f64);
+        let complete = variables.iter().filter(|variable| variable.is_complete());
+        let listed = complete.map(|variable| variable.listed() as f64).sum::<f64>() / count;
+        let length = variables.first().map_or(0, |variable| variable.length);
+        let pays = |(bytes, nanoseconds): (f64, f64), per_row: f64| {
+            // Laying a variable out costs about as much as crossing it with three others.
+            let is_reused = self.entries() as f64 >= 3.0 * count;
+            is_reused && nanoseconds < per_row * listed && bytes * count < KERNEL_BYTES.max(8.0 * listed * count)
+        };
+        Ok(match self.measure {
+            Measure::Spearman if pays(RankProducts::demands(length), cost::CROSSED_ROW) => {
+                Some(Box::new(RankProducts::new(variables, length, job)?))
+            }
+            Measure::Kendall(_) if pays(SignBits::demands(length), cost::SWEPT_PAIR) => {
+                Some(Box::new(SignBits::new(variables, length, job)?))
+            }
+            _ => None,
+        })
+    }
+}

@@ -1,0 +1,129 @@
+//! Kendall's totals for few observations, by counting bits.
+//!
+//! A variable has two bits for each pair of observations: whether the later one is greater, and whether they
+//! differ. Pairs that differ in both variables are discordant where the first bits differ.
+
+use std::ops::Range;
+
+use fearless_simd::{dispatch, prelude::*};
+
+use super::{Kernel, Variable};
+use crate::error::Result;
+use crate::runtime::{Job, cost, memory, vector_level};
+
+/// So many words of each variable are taken at a time, to stay in cache.
+const DEPTH: usize = 512;
+/// The words in a cache line, and in the widest vector.
+const LINE: usize = 8;
+
+pub(super) struct SignBits {
+    /// Each variable's "greater" bits and then its "differs" bits, `words` of each, from `start` on.
+    buffer: Vec<u64>,
+    start: usize,
+    words: usize,
+
+    has_ties: Vec<bool>,
+    pairs: u64,
+}
+
+impl SignBits {
+    /// The bytes for each variable, and the nanoseconds for each pair.
+    pub fn demands(length: usize) -> (f64, f64) {
+        let pairs = 0.5 * (length as f64).powi(2);
+        (pairs / 4.0, cost::SIGN_BIT * pairs)
+    }
+
+    pub fn new(variables: &[Variable], length: usize, job: &Job) -> Result<Self> {
+        let pairs = length * (length - 1) / 2;
+        let words = (pairs / 64 + 2).next_multiple_of(LINE);
+        let mut buffer: Vec<u64> = memory::zeroed(variables.len() * 2 * words + LINE)?;
+        let start = buffer.as_ptr().addr().wrapping_neg() % (8 * LINE) / 8;
+        job.for_each(buffer[start..].chunks_exact_mut(2 * words).zip(variables), |(bits, variable)| {
+            let (greater, differs) = bits.split_at_mut(words);
+            if variable.is_complete() { lay_out(variable, greater, differs) } else { Ok(()) }
+        })?;
+        let has_ties = memory::collect(variables.iter().map(|own| own.margin.has_ties()))?;
+        Ok(Self { buffer, start, words, has_ties, pairs: pairs as u64 })
+    }
+
+    #[inline(always)]
+    fn add_stretch<S: Simd>(&self, simd: S, [rows, columns, depth]: [Range<usize>; 3], totals: &mut [i128]) {
+        let bits = |variable: usize, part: usize| {
+            self.buffer[self.start + (2 * variable + part) * self.words..][depth.clone()].chunks_exact(S::u64s::LEN)
+        };
+        for (x, totals) in rows.zip(totals.chunks_mut(columns.len())) {
+            for (y, total) in columns.clone().zip(totals) {
+                let (mut discordant, mut untied) = (S::u64s::splat(simd, 0), S::u64s::splat(simd, 0));
+                let signs = bits(x, 0).zip(bits(y, 0));
+                let known_untied = match self.has_ties[x] || self.has_ties[y] {
+                    false => {
+                        for (a, b) in signs {
+                            discordant += (S::u64s::from_slice(simd, a) ^ S::u64s::from_slice(simd, b)).count_ones();
+                        }
+                        self.pairs
+                    }
+                    true => {
+                        for ((a, b), (c, d)) in signs.zip(bits(x, 1).zip(bits(y, 1))) {
+                            let both = S::u64s::from_slice(simd, c) & S::u64s::from_slice(simd, d);
+                            let opposed = S::u64s::from_slice(simd, a) ^ S::u64s::from_slice(simd, b);
+                            untied += both.count_ones();
+                            discordant += (opposed & both).count_ones();
+                        }
+                        0
+                    }
+                };
+                let once = if depth.start == 0 { known_untied } else { 0 };
+                *total += i128::from((untied - discordant - discordant).reduce_sum().wrapping_add(once) as i64);
+            }
+        }
+    }
+}
+
+impl Kernel for SignBits {
+    fn add_totals(&self, rows: Range<usize>, columns: Range<usize>, totals: &mut [i128], job: &Job) -> Result<()> {
+        for start in (0..self.words).step_by(DEPTH) {
+            job.check()?;
+            let stretch = [rows.clone(), columns.clone(), start..self.words.min(start + DEPTH)];
+            dispatch!(vector_level(), simd => self.add_stretch(simd, stretch, totals));
+        }
+        Ok(())
+    }
+}
+
+/// Goes up through the tie runs, with the sets of the rows below each and of those outside it.
+fn lay_out(variable: &Variable, greater: &mut [u64], differs: &mut [u64]) -> Result<()> {
+    let (margin, mut order) = (&variable.margin, memory::zeroed::<u32>(variable.length)?);
+    let (mut run_of_row, mut next) =
+        (memory::zeroed(variable.length)?, memory::collect(margin.runs().map(|run| run.start))?);
+    variable.spread(&mut run_of_row, |run| run as usize);
+    for (row, &run) in (0..).zip(&run_of_row) {
+        order[next[run] as usize] = row;
+        next[run] += 1;
+    }
+    let words = variable.length / 64 + 1;
+    let (mut below, mut outside) = (memory::zeroed(words)?, memory::filled(words, u64::MAX)?);
+    for run in margin.runs() {
+        let rows = order[run.start as usize..run.end as usize].iter().map(|&row| row as usize);
+        let flip = |set: &mut [u64]| rows.clone().for_each(|row| set[row / 64] ^= 1 << (row % 64));
+        flip(&mut outside);
+        for row in rows.clone() {
+            put_earlier(greater, &below, row);
+            put_earlier(differs, &outside, row);
+        }
+        flip(&mut outside);
+        flip(&mut below);
+    }
+    Ok(())
+}
+
+/// Copies the bits of the rows before `row` to its line of a packed triangle.
+#[inline(always)]
+fn put_earlier(triangle: &mut [u64], set: &[u64], row: usize) {
+    let start = row * row.saturating_sub(1) / 2;
+    for (index, &word) in set[..row.div_ceil(64)].iter().enumerate() {
+        let kept = word & u64::MAX >> (64 * index + 64).saturating_sub(row);
+        let shifted = u128::from(kept) << (start % 64);
+        triangle[start / 64 + index] |= shifted as u64;
+        triangle[start / 64 + index + 1] |= (shifted >> 64) as u64;
+    }
+}
