@@ -160,7 +160,7 @@ LIMITS: list[tuple[str, dict[str, Call], dict[str, Call]]] = [
     ),
     (
         "`null_distribution`, rank sum",
-        {"300 + 300": law("rank_sum", 300, 300)},
+        {"300 + 300": law("rank_sum", 300, 300), "without ties, 8 + 10^6": law("rank_sum", 8, 10**6)},
         {"10^6 + 10^6": law("rank_sum", 10**6, 10**6)},
     ),
     (

@@ -64,6 +64,10 @@ def _power(x, **options):
     return mr.power(x, (3, 4), [0, 2], replace=True, n_simulations=50, **options)
 
 
+def _sample_size(x, **options):
+    return mr.sample_size(x, 10**4, replace=True, n_simulations=50, **options)
+
+
 def _rolling_rank(x, **options):
     return mr.rolling_rank(x, None, **options)
 
@@ -102,6 +106,7 @@ FUNCTIONS = [
     Function("theil_sen", paired=True, arithmetic=True, fewest=2),
     Function("null_distribution", adapter=_null_distribution),
     Function("power", 1, arithmetic=True, adapter=_power),
+    Function("sample_size", 1, arithmetic=True, adapter=_sample_size),
     Function("compare_groups", 1, fewest=2, adapter=_compare_groups),
 ]
 # They read no samples.

@@ -48,7 +48,9 @@ def by_signs(x):
     return signs.T @ signs / np.sqrt(np.outer(*2 * [(signs**2).sum(0)]))
 
 
-@pytest.mark.parametrize(("rows", "columns"), [(33, 110), (700, 29), (2049, 14), (16383, 9), (16384, 9), (70001, 8)])
+@pytest.mark.parametrize(
+    ("rows", "columns"), [(33, 110), (700, 29), (2049, 14), (16383, 9), (16384, 9), (70001, 8)]
+)
 def test_the_spearman_matrix(rows, columns):
     x = mixed(rows, columns)
     # The largest products, one after another.
@@ -97,7 +99,9 @@ def test_pvalues_are_those_of_the_tests(measure, method):
 @pytest.mark.parametrize(("rows", "decimals"), [(120, 9), (300, 1), (2000, 1)])
 def test_many_pairs_share_a_curve_within_their_stated_error(measure, alternative, rows, decimals):
     rng = np.random.default_rng(rows)
-    x = (rng.normal(size=(rows, 48)) + rng.normal(size=(rows, 1)) * np.linspace(-2, 2, 48) ** 3).round(decimals)
+    x = (rng.normal(size=(rows, 48)) + rng.normal(size=(rows, 1)) * np.linspace(-2, 2, 48) ** 3).round(
+        decimals
+    )
     table = mr.association_table(x, measure=measure, alternative=alternative, confidence=None)
     first, second = (each[::5] for each in np.triu_indices(48, 1))
     own = getattr(mr, f"{measure}_test")(x[:, first], x[:, second], alternative=alternative)
@@ -140,7 +144,11 @@ def test_intervals_cover_at_sixty_pairs(measure, scale):
 def test_the_variance_is_the_jackknifes_also_without_a_trend(measure):
     rng = np.random.default_rng(6)
     x = rng.normal(size=1500).round(1)
-    for y in (x**2 + rng.normal(size=1500)).round(), x * rng.normal(size=1500), np.maximum(x + rng.normal(size=1500), 0):
+    for y in (
+        (x**2 + rng.normal(size=1500)).round(),
+        x * rng.normal(size=1500),
+        np.maximum(x + rng.normal(size=1500), 0),
+    ):
         left_out = np.where(np.eye(1500, dtype=bool), np.nan, y)
         spread = np.sqrt(1499 * np.arctanh(mr.association(x, left_out, axis=1, measure=measure)).var())
         table = mr.association_table(x, y, measure=measure)

@@ -18,8 +18,10 @@ def breaks(released, now):
     respelt = {
         name: [rest[0], RESPELT[name, rest[-1]]] for name, *rest in released if (name, rest[-1]) in RESPELT
     }
-    # Giving a required y the default None only adds calls.
-    respelt |= {name: [*rest, "None"] for name, *rest in released if name == "y" and len(rest) == 1}
+    # Giving a required y or shift the default None only adds calls.
+    respelt |= {
+        name: [*rest, "None"] for name, *rest in released if name in ("y", "shift") and len(rest) == 1
+    }
     found = [
         f"{name} changed"
         for name, *rest in released

@@ -159,3 +159,21 @@ def test_simulated_sums_that_are_equal_on_paper_are_one_value():
     x, y = [1000.1, 1000.5, 1000.4, 1000.0, 1000.3], [1000.0, 1000.2]
     null = mr.null_distribution("score", x, y, scores="identity", method="monte_carlo", rng=1)
     assert null.values == pytest.approx(5000.6 + np.arange(10) / 10, rel=1e-14)
+
+
+@pytest.mark.parametrize("sizes", [(1, 9), (2, 100_000), (3, 3000), (3001, 3), (24, 900), (40, 41)])
+def test_few_among_many_without_ties(sizes):
+    null, (few, many) = mr.null_distribution("rank_sum", sizes=sizes), sorted(sizes)
+    # The partitions of each number into at most `few` parts, while no part can be too large.
+    counts = np.ones(many + 1, object)
+    for part in range(2, few + 1):
+        for start in range(part):
+            counts[start::part] = counts[start::part].cumsum()
+    expected = (counts / math.comb(few + many, few)).astype(float)
+    np.testing.assert_allclose(
+        [null.probabilities[: many + 1], null.probabilities[: -many - 2 : -1]], [expected] * 2, 1e-12
+    )
+    np.testing.assert_array_equal(null.values, sizes[0] * (sizes[0] + 1) / 2 + np.arange(few * many + 1))
+    assert null.probabilities @ (null.values - null.mean) ** 2 == pytest.approx(
+        few * many * (few + many + 1) / 12
+    )

@@ -24,6 +24,7 @@ from ._power import PowerResult, power
 from ._rank import rank
 from ._results import TestResult
 from ._rolling import rolling_rank
+from ._sample_size import sample_size
 from ._scores import score_table, scores
 from ._signed_rank import signed_rank_test
 from ._smirnov import smirnov_test
@@ -62,6 +63,7 @@ __all__ = [
     "rank",
     "rank_sum_test",
     "rolling_rank",
+    "sample_size",
     "score_table",
     "score_test",
     "scores",

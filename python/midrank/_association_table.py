@@ -160,8 +160,8 @@ def association_table(
     >>> mr.association_table(x).to_frame()[["x", "y", "estimate", "pvalue", "adjusted_pvalue"]].round(3)
        x  y  estimate  pvalue  adjusted_pvalue
     0  0  1     0.943   0.017            0.050
-    1  0  2    -0.029   0.983            0.983
-    2  1  2    -0.203   0.722            0.983
+    1  0  2    -0.058   0.939            0.939
+    2  1  2    -0.232   0.667            0.939
     """
     has_sign = options.choice("measure", measure, Measure) != "hoeffding"
     plan = make_plan(
@@ -179,7 +179,9 @@ def association_table(
     second = first if y is None else read_variables("y", y, axis)
     lengths = first.matrix.shape[0], second.matrix.shape[0]
     if lengths[0] != lengths[1]:
-        raise ValueError(f"x and y must have the same number of observations; got {lengths[0]} and {lengths[1]}")
+        raise ValueError(
+            f"x and y must have the same number of observations; got {lengths[0]} and {lengths[1]}"
+        )
     check_length("x", lengths[0], measure)
     check_aligned({"x": (x, first.axis), "y": (y, second.axis)})
     pairing = Pairing(first.matrix, None if y is None else second.matrix, measure, confidence)
@@ -196,7 +198,10 @@ def association_table(
     return AssociationTable(
         rows=_labels(first),
         columns=_labels(second),
-        **{name: found[name] for name in ("estimate", "low", "high", "pvalue", "log_pvalue", "log_pvalue_error")},
+        **{
+            name: found[name]
+            for name in ("estimate", "low", "high", "pvalue", "log_pvalue", "log_pvalue_error")
+        },
         n=sizes,
         adjusted_pvalue=adjusted,
         method=methods,

@@ -1,18 +1,20 @@
-"""The power of a two-sample test against a shift, by simulation."""
+"""The power of a two-sample test against a shift or a second population, by simulation."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from . import _core
 from ._errors import TooLargeError, warn
+from ._inputs import comparable, read
 from ._inputs import options as check
-from ._inputs import read
+from ._inputs.sample import CATEGORY
 from ._named_tests import TESTS, PowerOptions, TwoSampleTest, sample_sizes
 from ._records import as_number, report, shown
-from ._running import check_progress, issue_warning, reporting
+from ._running import Plan, check_progress, issue_warning, reporting
 from ._tables import Table, Tabular
 from ._types import Alternative, Array, Data, Floats, Number, Progress, Rng
 
@@ -28,8 +30,8 @@ class PowerResult(Tabular):
 
     Attributes
     ----------
-    shift : float
-        What was added to the treated responses.
+    shift : float or None
+        What was added to the treated responses; None if they had a population of their own.
     power : float
         The share of the simulations with a p-value of at most `alpha`.
     standard_error : float
@@ -37,7 +39,7 @@ class PowerResult(Tabular):
     statistics : ndarray
         The test's statistic in each simulation, along the last axis.
     test, alpha, alternative, sizes
-        As given to `power`.
+        As given to `power`; `sample_size` finds the sizes.
 
     Examples
     --------
@@ -52,7 +54,7 @@ class PowerResult(Tabular):
       simulations     10,000
     """
 
-    shift: Number
+    shift: Number | None
     power: Number
     standard_error: Number
     statistics: Floats
@@ -62,7 +64,8 @@ class PowerResult(Tabular):
     sizes: tuple[int, ...]
 
     def _table(self) -> Table:
-        return {name: np.ravel(getattr(self, name)) for name in ("shift", "power", "standard_error")}
+        columns = {name: getattr(self, name) for name in ("shift", "power", "standard_error")}
+        return {name: np.ravel(column) for name, column in columns.items() if column is not None}
 
     def __str__(self) -> str:
         return report(
@@ -71,7 +74,7 @@ class PowerResult(Tabular):
                 "alternative": self.alternative,
                 "alpha": shown(self.alpha),
                 "sizes": ", ".join(map(str, self.sizes)),
-                "shift": shown(self.shift),
+                "shift": None if self.shift is None else shown(self.shift),
                 "power": shown(self.power, 3),
                 "standard error": shown(self.standard_error, 2),
                 "simulations": f"{self.statistics.shape[-1]:,}",
@@ -83,6 +86,7 @@ class Experiment(NamedTuple):
     """What the core simulates."""
 
     baseline: Array
+    treated: Array | None
     sizes: tuple[int, ...]
     """Treated, then control."""
     shifts: Floats
@@ -95,8 +99,9 @@ class Experiment(NamedTuple):
 def power(
     baseline: "Data",
     sizes: tuple[int, int],
-    shift: "float | Data",
+    shift: "float | Data | None" = None,
     *,
+    treated: "Data | None" = None,
     test: TwoSampleTest = "rank_sum",
     alpha: float = 0.05,
     alternative: Alternative = "two-sided",
@@ -122,6 +127,10 @@ def power(
         How many are treated, and how many are controls.
     shift : float or array_like
         The treatment's effect; an array gives a power curve.
+    treated : array_like, optional
+        In place of `shift`: responses under treatment, to draw the treated from. This is the way to
+        plan for an ordinal outcome, and both may be ordered categories. Both are then populations,
+        and are drawn from with replacement whatever `replace` says.
     test : {"rank_sum", "score", "siegel_tukey", "ansari_bradley", "smirnov"}
         The test's name without ``_test``.
     alpha : float
@@ -151,6 +160,10 @@ def power(
     UserWarning
         If a shift does little but break the baseline's ties, which makes the power far too high.
 
+    See Also
+    --------
+    sample_size : The least sizes that reach a given power.
+
     Examples
     --------
     >>> counts = [0, 1, 7, 2, 3, 1, 2, 1, 3, 0, 1, 4]
@@ -158,43 +171,93 @@ def power(
     >>> curve.power.round(1)
     array([0. , 0.4, 0.9, 1. ])
     """
-    named = TESTS[check.choice("test", test, TwoSampleTest)]
     own = {"alternative": alternative, "decimals": decimals, "workers": workers}
-    settings = named.settings({**options, **own}, refused=("shift", "strata", "axis", "executor"))
-    design, plan, shifts = named.design(settings), named.plan(settings), _shifts(shift)
-    experiment = Experiment(
-        _baseline(baseline),
-        sample_sizes(sizes, 2, _MAX_SIZE),
-        shifts.ravel(),
-        check.flag("replace", replace),
-        check.fraction("alpha", alpha),
-        check.integer("n_simulations", n_simulations, 1),
+    simulation = Simulation.of(
+        baseline, shift, treated, test, alpha, replace, n_simulations, rng, {**options, **own}
     )
-    count = experiment.n_simulations
-    if count * shifts.size > _MAX_STATISTICS:
-        raise TooLargeError(
-            f"n_simulations times the number of shifts is limited to {_MAX_STATISTICS:,}; "
-            f"got {check.shown(count * shifts.size)}: use fewer of either"
+    checked_sizes, count = sample_sizes(sizes, 2, _MAX_SIZE), simulation.experiment.n_simulations
+    with reporting(
+        check_progress(progress), count * simulation.shifts.size, "simulations"
+    ) as report_progress:
+        result, warning = simulation.run(checked_sizes, count, report_progress)
+    simulation.warn(checked_sizes, warning)
+    return result
+
+
+class Simulation(NamedTuple):
+    """The checked arguments of `power`, but for the sizes."""
+
+    experiment: Experiment
+    plan: Plan
+    design: Any
+    test: str
+    shifts: Floats
+    """In the caller's shape."""
+    decimals: int | None
+    uses_only_ranks: bool
+
+    @classmethod
+    def of(
+        cls,
+        baseline: object,
+        shift: object,
+        treated: object,
+        test: object,
+        alpha: object,
+        replace: object,
+        n_simulations: object,
+        rng: "Rng",
+        options: dict[str, Any],
+    ) -> "Simulation":
+        name = check.choice("test", test, TwoSampleTest)
+        named = TESTS[name]
+        settings = named.settings(options, refused=("shift", "strata", "axis", "executor"))
+        design, plan, scores = named.design(settings), named.plan(settings), settings.get("scores")
+        if (shift is None) == (treated is None):
+            raise TypeError(f"pass either shift or treated; got {'neither' if shift is None else 'both'}")
+        shifts, decimals = _shifts(0 if shift is None else shift), settings["decimals"]
+        uses_only_ranks = not (isinstance(scores, str) and scores == "identity")
+        experiment = Experiment(
+            *_populations(baseline, treated, uses_only_ranks and decimals is None),
+            (),
+            shifts.ravel(),
+            check.flag("replace", replace),
+            check.fraction("alpha", alpha),
+            check.integer("n_simulations", n_simulations, 1),
         )
-    with reporting(check_progress(progress), count * shifts.size, "simulations") as report_progress:
-        plan = plan._replace(seed=check.seed(rng), progress=report_progress)
-        rejections, statistics, warning = _core.power(experiment, plan, design)
-    issue_warning(warning)
-    scores = settings.get("scores")
-    if not (isinstance(scores, str) and scores == "identity"):
-        with np.errstate(all="ignore"):
-            _warn_of_broken_ties(experiment, decimals)
-    shares = rejections.reshape(shifts.shape) / count
-    return PowerResult(
-        shift=as_number(shifts),
-        power=as_number(shares),
-        standard_error=as_number(np.sqrt(shares * (1 - shares) / count)),
-        statistics=statistics.reshape(*shifts.shape, count),
-        test=test,
-        alpha=experiment.alpha,
-        alternative=alternative,
-        sizes=experiment.sizes,
-    )
+        if (count := experiment.n_simulations * shifts.size) > _MAX_STATISTICS:
+            raise TooLargeError(
+                f"n_simulations times the number of shifts is limited to {_MAX_STATISTICS:,}; "
+                f"got {check.shown(count)}: use fewer of either"
+            )
+        plan = plan._replace(seed=check.seed(rng))
+        return cls(experiment, plan, design, name, shifts, decimals, uses_only_ranks)
+
+    def run(
+        self, sizes: tuple[int, ...], count: int, report_progress: Callable[[int], None] | None = None
+    ) -> tuple[PowerResult, int]:
+        """So many simulations, and the code of any warning."""
+        experiment = self.experiment._replace(sizes=sizes, n_simulations=count)
+        plan = self.plan._replace(progress=report_progress)
+        rejections, statistics, warning = _core.power(experiment, plan, self.design)
+        shares = rejections.reshape(self.shifts.shape) / count
+        result = PowerResult(
+            shift=as_number(self.shifts) if experiment.treated is None else None,
+            power=as_number(shares),
+            standard_error=as_number(np.sqrt(shares * (1 - shares) / count)),
+            statistics=statistics.reshape(*self.shifts.shape, count),
+            test=self.test,
+            alpha=experiment.alpha,
+            alternative=plan.alternative,
+            sizes=sizes,
+        )
+        return result, warning
+
+    def warn(self, sizes: tuple[int, ...], code: int) -> None:
+        issue_warning(code)
+        if self.uses_only_ranks:
+            with np.errstate(all="ignore"):
+                _warn_of_broken_ties(self.experiment._replace(sizes=sizes), self.decimals)
 
 
 def _warn_of_broken_ties(experiment: Experiment, decimals: int | None) -> None:
@@ -219,11 +282,18 @@ def _warn_of_broken_ties(experiment: Experiment, decimals: int | None) -> None:
         )
 
 
-def _baseline(baseline: object) -> Array:
-    values = read("baseline", baseline).as_numbers("power")
-    if values.ndim != 1:
-        raise ValueError(f"baseline must have one dimension; got shape {values.shape}")
-    return values
+def _populations(baseline: object, treated: object, order_will_do: bool) -> tuple[Array, Array | None]:
+    samples = [read("baseline", baseline), *([] if treated is None else [read("treated", treated)])]
+    for sample in samples:
+        if sample.values.ndim != 1:
+            raise ValueError(f"{sample.name} must have one dimension; got shape {sample.values.shape}")
+    if treated is None:
+        return samples[0].as_numbers("power"), None
+    if order_will_do and any(sample.kind == CATEGORY for sample in samples):
+        first, second = (sample.values for sample in comparable(samples))
+    else:
+        first, second = (sample.as_numbers("power") for sample in samples)
+    return first, second
 
 
 def _shifts(shift: object) -> Floats:

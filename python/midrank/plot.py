@@ -224,6 +224,8 @@ def power(result: PowerResult, *, label: str | None = None, ax: "Axes | None" = 
     'power'
     """
     _check_type("result", result, PowerResult)
+    if result.shift is None:
+        raise ValueError("result must have shifts to draw the power against; this one is for treated")
     order = np.argsort(result.shift, axis=None)
     shift, share, error = (
         np.ravel(each)[order] for each in (result.shift, result.power, result.standard_error)

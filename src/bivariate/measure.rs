@@ -59,6 +59,7 @@ impl Measure {
         ("hoeffding", Self::Hoeffding),
     ];
 
+    #[inline]
     pub fn unusable(self, x: &Margin, y: &Margin) -> Option<Unusable> {
         if x.count() < if self == Self::Hoeffding { 5 } else { 2 } {
             return Some(Unusable::TooFewPairs);
@@ -149,6 +150,7 @@ pub(super) fn hoeffding_term<Sum: Integer>(n: i64, r: i64, s: i64, q: i64) -> Su
     joint * product(n - 3, q - 8) + product(r - 4, s - 4) * (product(r - 2, s - 2) - joint - joint)
 }
 
+#[inline]
 pub(super) fn correlation(products: f64, x_squares: f64, y_squares: f64) -> f64 {
     (products / (x_squares * y_squares).sqrt()).clamp(-1.0, 1.0)
 }

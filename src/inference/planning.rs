@@ -10,6 +10,7 @@ use crate::null::sum::ScoreSum;
 use crate::null::{Distribution, Method, WholeLaw};
 use crate::order::Lane;
 use crate::runtime::Job;
+use crate::scores::Scoring;
 
 pub enum TwoSampleTest {
     Scores(Box<ScoreTest>),
@@ -41,6 +42,14 @@ impl TwoSampleTest {
     /// If so, the sizes and the tie runs settle the null law.
     pub fn uses_only_ranks(&self) -> bool {
         !matches!(self, Self::Scores(test) if test.scoring.is_none())
+    }
+
+    /// The statistic and its z, where these need no law.
+    pub fn quick_statistic(&self, pooled: &Pooled, job: &Job) -> Result<Option<(f64, f64)>> {
+        let Self::Scores(test) = self else { return Ok(None) };
+        let is_rank_sum = test.scoring.as_ref().is_some_and(Scoring::is_midranks);
+        let found = is_rank_sum.then(|| test.rank_sum(&pooled.table, job)).transpose()?;
+        Ok(found.map(|(statistic, summary)| (statistic, summary.z.unwrap_or(0.0))))
     }
 
     /// The statistic and its null law, for samples that both have values.

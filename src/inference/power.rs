@@ -1,4 +1,4 @@
-//! The power of a two-sample test against a shift, by simulation.
+//! The power of a two-sample test against a shift or a second population, by simulation.
 //!
 //! Every shift sees the same draws, so a power curve is smooth, and each point on it is what that
 //! shift gives alone.
@@ -23,6 +23,8 @@ const BEYOND_CHANCE: f64 = 8.0;
 
 pub struct PowerStudy<'a> {
     pub baseline: Lane<'a>,
+    /// Where there is one, the treated are drawn from it, and both groups with replacement.
+    pub treated: Option<Lane<'a>>,
     /// Treated and control, both positive.
     pub sizes: [usize; 2],
     pub replace: bool,
@@ -66,17 +68,16 @@ impl Bracket {
 
 impl PowerStudy<'_> {
     pub fn run(&self, shifts: &[f64]) -> Result<Power> {
-        let (job, mut baseline) = (self.study.job, self.baseline.to_vec(self.study.job)?);
-        baseline.retain(|value| !value.is_nan());
-        let (total, available) = (self.sizes[0].saturating_add(self.sizes[1]), baseline.len());
-        if self.study.nan_policy.spoils(self.baseline.count() - available, "baseline")? {
-            return self.spoilt(shifts.len());
-        }
+        let (job, total) = (self.study.job, self.sizes[0].saturating_add(self.sizes[1]));
+        let baseline = self.population(self.baseline, "baseline")?;
+        let treated = self.treated.map(|treated| self.population(treated, "treated")).transpose()?;
+        let (Some(baseline), None | Some(Some(_))) = (baseline, &treated) else { return self.spoilt(shifts.len()) };
+        let (treated, replace, available) = (treated.flatten(), self.replace || self.treated.is_some(), baseline.len());
         check_length(total)?;
-        if available < if self.replace { 1 } else { total } {
-            let way_out = if available == 0 { "" } else { "; lower sizes, or pass replace=True" };
+        if !replace && available < total {
             return Err(Error::invalid(format!(
-                "sizes asks for {total} values, but baseline has {available} that are not missing{way_out}"
+                "sizes asks for {total} values, but baseline has {available} that are not missing; \
+                 lower sizes, or pass replace=True"
             )));
         }
         let count = self.simulations;
@@ -90,7 +91,7 @@ impl PowerStudy<'_> {
             (shift, self.study.plan.resampling.seed.child(block as u64).stream(), statistics)
         });
         let totals = Mutex::new((memory::zeroed(shifts.len())?, None));
-        let new_dealer = || Dealer::new(&baseline, total, self.replace);
+        let new_dealer = || Dealer::new(&baseline, treated.as_deref(), self.sizes, replace);
         job.for_each_with(tasks, new_dealer, |dealer, (shift, mut stream, statistics)| {
             let dealer = dealer.as_mut().map_err(|error| error.clone())?;
             let (rejections, warning) = self.run_block(dealer, shifts[shift], &mut stream, statistics, job)?;
@@ -101,6 +102,19 @@ impl PowerStudy<'_> {
         })?;
         let (rejections, warning) = totals.into_inner().unwrap_or_else(PoisonError::into_inner);
         Ok(Power { rejections, statistics, warning })
+    }
+
+    /// The values that are not missing, or `None` where those that are make the result NaN.
+    fn population(&self, lane: Lane, name: &str) -> Result<Option<Vec<f64>>> {
+        let mut values = lane.to_vec(self.study.job)?;
+        values.retain(|value| !value.is_nan());
+        if self.study.nan_policy.spoils(lane.count() - values.len(), name)? {
+            return Ok(None);
+        }
+        if values.is_empty() {
+            return Err(Error::invalid(format!("sizes asks for values, but {name} has 0 that are not missing")));
+        }
+        Ok(Some(values))
     }
 
     /// The result where missing values make it NaN.
@@ -131,20 +145,33 @@ impl PowerStudy<'_> {
             let seed = Seed(stream.bits());
             let pooled =
                 self.test.pool_shifted(&[treated, control].map(Lane::from), -shift, self.baseline.epsilon(), job)?;
-            let (observed, law) = self.test.law(&pooled, self.study)?;
+            // Most draws are settled by a bracket, and need no law where their z has a closed form.
+            let mut law = None;
+            let (observed, z) = match self.test.quick_statistic(&pooled, job)? {
+                Some(known) => known,
+                None => {
+                    let (observed, whole) = self.test.law(&pooled, self.study)?;
+                    (observed, law.insert(whole).z())
+                }
+            };
             if !self.test.uses_only_ranks() {
                 known.clear();
             }
-            let ties = memory::collect(pooled.table.whole().ends.iter().copied())?;
+            let ends = pooled.table.whole().ends;
+            let ties = if ends.len() < treated.len() + control.len() { ends } else { &[] };
+            let ties = memory::collect(ties.iter().copied())?;
             let brackets = known.entry(ties).or_insert([Bracket::OPEN; 2]);
             let mut is_rejected = false;
             for (&tail, bracket) in tails.iter().zip(brackets) {
                 let extremity = match (self.test, tail) {
                     (TwoSampleTest::Smirnov(_), _) | (_, Tail::Upper) => observed,
                     (_, Tail::Lower) => -observed,
-                    _ => law.z().abs(),
+                    _ => z.abs(),
                 };
-                let judge = || self.judge(&*law, tail, level, seed, job);
+                let judge = || match &law {
+                    Some(law) => self.judge(&**law, tail, level, seed, job),
+                    None => self.judge(&*self.test.law(&pooled, self.study)?.1, tail, level, seed, job),
+                };
                 is_rejected = is_rejected || bracket.rejects(extremity, judge)?;
             }
             *statistic = observed;
@@ -172,25 +199,43 @@ impl PowerStudy<'_> {
     }
 }
 
-/// Draws both groups from the baseline.
-struct Dealer {
+/// Draws both groups, the treated first.
+struct Dealer<'a> {
     deck: Vec<f64>,
+    /// The population of the first `treated_size` values of the hand, where it is not the deck.
+    treated: Option<&'a [f64]>,
+    treated_size: usize,
     hand: Vec<f64>,
     /// Where each value of the hand came from; empty when drawing with replacement.
     origins: Vec<usize>,
 }
 
-impl Dealer {
-    fn new(baseline: &[f64], total: usize, replace: bool) -> Result<Self> {
+impl<'a> Dealer<'a> {
+    fn new(
+        baseline: &[f64],
+        treated: Option<&'a [f64]>,
+        [treated_size, controls]: [usize; 2],
+        replace: bool,
+    ) -> Result<Self> {
+        let total = treated_size + controls;
         let origins = memory::zeroed(if replace { 0 } else { total })?;
-        Ok(Self { deck: memory::collect(baseline.iter().copied())?, hand: memory::zeroed(total)?, origins })
+        Ok(Self {
+            deck: memory::collect(baseline.iter().copied())?,
+            treated,
+            treated_size,
+            hand: memory::zeroed(total)?,
+            origins,
+        })
     }
 
     fn deal(&mut self, stream: &mut Stream, job: &Job) -> Result<&[f64]> {
         for (position, value) in self.hand.iter_mut().enumerate() {
             job.check_every(position)?;
             *value = match self.origins.get_mut(position) {
-                None => self.deck[stream.below(self.deck.len())],
+                None => {
+                    let population = self.treated.filter(|_| position < self.treated_size).unwrap_or(&self.deck);
+                    population[stream.below(population.len())]
+                }
                 Some(origin) => {
                     *origin = position + stream.below(self.deck.len() - position);
                     self.deck.swap(position, *origin);

@@ -90,7 +90,7 @@ impl ScoreTest {
     }
 
     /// The sum of x's mid-ranks, whose moments have closed forms.
-    fn rank_sum(&self, table: &TieTable, job: &Job) -> Result<(f64, Summary)> {
+    pub(super) fn rank_sum(&self, table: &TieTable, job: &Job) -> Result<(f64, Summary)> {
         let ((doubled, cubes), [n, m]) =
             (table.whole().rank_sum_and_ties(job)?, [0, 1].map(|x| table.sizes[x] as u128));
         let (total, deviation) = (n + m, 0.5 * (doubled as i128 - (n * (n + m + 1)) as i128) as f64);

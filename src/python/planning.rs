@@ -83,6 +83,7 @@ fn distribution_of_draws<'py>(py: Python<'py>, draws: Input) -> PyResult<Table<'
 #[derive(FromPyObject)]
 struct Experiment<'py> {
     baseline: Input<'py>,
+    treated: Option<Input<'py>>,
     sizes: [usize; 2],
     shifts: Input<'py>,
     replace: bool,
@@ -100,9 +101,11 @@ fn power<'py>(
 ) -> PyResult<(Numbers<'py>, Numbers<'py>, u8)> {
     let Experiment { sizes, replace, alpha, n_simulations, .. } = experiment;
     let (baseline, shifts, build) = (experiment.baseline.lane(), experiment.shifts.lane(), design.builder());
+    let treated = experiment.treated.as_ref().map(Input::lane);
     let power = plan.study(py, |study, _| {
         let (test, simulations) = (&build(study.job)?, n_simulations.get());
-        PowerStudy { baseline, sizes, replace, test, study, alpha, simulations }.run(&shifts.to_vec(study.job)?)
+        PowerStudy { baseline, treated, sizes, replace, test, study, alpha, simulations }
+            .run(&shifts.to_vec(study.job)?)
     })?;
     Ok((power.rejections.into_pyarray(py), power.statistics.into_pyarray(py), Warning::code(power.warning)))
 }

@@ -9,6 +9,9 @@
 /// One multiplication and addition in the recursion's table, and starting on a row of it.
 pub const RECURSION_CELL: f64 = 0.3;
 pub const RECURSION_ROW: f64 = 15.0;
+/// Without ties: for each sum, one factor of its generating function, and turning it into a probability.
+pub const PARTITION_TERM: f64 = 2.0;
+pub const PARTITION_ATOM: f64 = 15.0;
 /// One branch in counting.
 pub const COUNTING_NODE: f64 = 70.0;
 /// One probe of a search that itself searches the groups, for each doubling of their number.

@@ -34,7 +34,7 @@ const TILE: usize = 48;
 
 /// A measure's totals for a rectangle of pairs of complete variables. Those of others mean nothing.
 trait Kernel: Sync {
-    /// Adds them to `totals`, row by row.
+    /// Adds them to `totals`, row by row. Those below the diagonal may be left out.
     fn add_totals(&self, rows: Range<usize>, columns: Range<usize>, totals: &mut [i128], job: &Job) -> Result<()>;
 }
 
@@ -59,11 +59,11 @@ pub struct Pair<'a, 'b> {
 
 impl<'a> Pair<'a, '_> {
     pub fn is_complete(&self) -> bool {
-        self.variables.iter().all(|variable| variable.is_complete())
+        self.variables[0].is_complete() && self.variables[1].is_complete()
     }
 
     pub fn is_spoilt(&self) -> bool {
-        self.variables.iter().any(|variable| variable.is_spoilt)
+        self.variables[0].is_spoilt || self.variables[1].is_spoilt
     }
 
     pub fn crossing(&mut self, job: &Job) -> Result<&mut Crossing<'a>> {
@@ -74,9 +74,10 @@ impl<'a> Pair<'a, '_> {
     }
 
     /// Those of the complete pairs.
+    #[inline]
     pub fn margins(&mut self, job: &Job) -> Result<[Cow<'a, Margin>; 2]> {
         if self.is_complete() {
-            return Ok(self.variables.map(|variable| Cow::Borrowed(&variable.margin)));
+            return Ok([Cow::Borrowed(&self.variables[0].margin), Cow::Borrowed(&self.variables[1].margin)]);
         }
         Ok(self.crossing(job)?.margins()?.map(Cow::Owned))
     }
@@ -88,9 +89,10 @@ impl<'a> Pair<'a, '_> {
     /// The coefficient, for margins to which [`Measure::unusable`] has no objection.
     #[inline]
     pub fn coefficient(&mut self, [x, y]: [&Margin; 2], job: &Job) -> Result<f64> {
+        let [first, second] = self.variables;
         let scales = match self.measure {
-            Measure::Spearman => self.variables.map(|variable| variable.rank_squares),
-            Measure::Kendall(Tau::B) => self.variables.map(|variable| variable.unequal_pairs),
+            Measure::Spearman => [first.rank_squares, second.rank_squares],
+            Measure::Kendall(Tau::B) => [first.unequal_pairs, second.unequal_pairs],
             _ => return Ok(self.measure.coefficient(self.total(job)?, x, y)),
         };
         Ok(match self.known_total.and_then(|total| i64::try_from(total).ok()) {

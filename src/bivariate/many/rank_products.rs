@@ -20,6 +20,8 @@ const DEPTH: usize = 2048;
 /// The values in a cache line, and in the widest vector.
 const LINE: usize = 32;
 
+type Line = [i16; LINE];
+
 pub(super) struct RankProducts {
     buffer: Vec<i16>,
     /// Where the first row starts, at a cache line, and how far apart the rows are.
@@ -62,67 +64,72 @@ impl RankProducts {
         Ok(Self { buffer, start, stride, limbs, burst: i32::MAX as usize / (2 * largest * largest) })
     }
 
-    /// The rows from `first` on. The last stands in for any past the end.
+    /// The last row stands in for any past the end.
     #[inline(always)]
-    fn rows(&self, first: usize, end: usize, depth: &Range<usize>) -> [&[i16]; SIDE] {
-        let row =
-            |offset: usize| &self.buffer[self.start + (first + offset).min(end - 1) * self.stride..][depth.clone()];
-        [row(0), row(1), row(2)]
+    fn lines(&self, row: usize, end: usize, depth: &Range<usize>) -> &[Line] {
+        self.buffer[self.start + row.min(end - 1) * self.stride..][depth.start..depth.end].as_chunks().0
+    }
+
+    #[inline(always)]
+    fn add_stretch<S: Simd>(&self, simd: S, [rows, columns, depth]: &[Range<usize>; 3], totals: &mut [i128]) {
+        let (split, width) = (self.limbs - 1, columns.len() / self.limbs);
+        for top in (rows.start..rows.end).step_by(SIDE) {
+            for left in (columns.start..columns.end).step_by(SIDE) {
+                let (mut x, mut y) = ([&[][..]; SIDE], [&[][..]; SIDE]);
+                for offset in 0..SIDE {
+                    x[offset] = self.lines(top + offset, rows.end, depth);
+                    y[offset] = self.lines(left + offset, columns.end, depth);
+                }
+                for (cell, &sum) in products(simd, x, y, self.burst).iter().enumerate() {
+                    let (row, column) = (top - rows.start + cell / SIDE, left - columns.start + cell % SIDE);
+                    if rows.start + row < rows.end && columns.start + column < columns.end {
+                        let shift = LOW_BITS * ((row & split) + (column & split)) as u32;
+                        totals[(row >> split) * width + (column >> split)] += i128::from(sum) << shift;
+                    }
+                }
+            }
+        }
     }
 }
 
 impl Kernel for RankProducts {
     fn add_totals(&self, rows: Range<usize>, columns: Range<usize>, totals: &mut [i128], job: &Job) -> Result<()> {
-        let (width, split) = (columns.len(), self.limbs - 1);
-        let [rows, columns] = [rows, columns].map(|own| own.start << split..own.end << split);
-        for depth in (0..self.stride).step_by(DEPTH).map(|start| start..self.stride.min(start + DEPTH)) {
+        let [rows, columns] = [rows, columns].map(|own| own.start * self.limbs..own.end * self.limbs);
+        for start in (0..self.stride).step_by(DEPTH) {
             job.check()?;
-            for row in rows.clone().step_by(SIDE) {
-                for column in columns.clone().step_by(SIDE) {
-                    let (x, y) = (self.rows(row, rows.end, &depth), self.rows(column, columns.end, &depth));
-                    let sums = dispatch!(vector_level(), simd => products(simd, x, y, self.burst));
-                    for (row, sums) in (row - rows.start..rows.len()).zip(sums) {
-                        for (column, sum) in (column - columns.start..columns.len()).zip(sums) {
-                            let shift = LOW_BITS * ((row & split) + (column & split)) as u32;
-                            totals[(row >> split) * width + (column >> split)] += i128::from(sum) << shift;
-                        }
-                    }
-                }
-            }
+            let stretch = [rows.clone(), columns.clone(), start..self.stride.min(start + DEPTH)];
+            dispatch!(vector_level(), simd => self.add_stretch(simd, &stretch, totals));
         }
         Ok(())
     }
 }
 
-/// After each burst, the upper and lower halves of the running sums are put by, so that nothing overflows.
+/// Row by row. After each burst, the upper and lower halves of the sums are put by, so that nothing overflows.
 #[inline(always)]
-fn products<S: Simd>(simd: S, x: [&[i16]; SIDE], y: [&[i16]; SIDE], burst: usize) -> [[i64; SIDE]; SIDE] {
+fn products<S: Simd>(simd: S, x: [&[Line]; SIDE], y: [&[Line]; SIDE], burst: usize) -> [i64; SIDE * SIDE] {
     let (lanes, zero, length) = (S::i16s::LEN, S::i32s::splat(simd, 0), x[0].len());
-    let (mut upper, mut lower) = ([[zero; SIDE]; SIDE], [[zero; SIDE]; SIDE]);
-    for start in (0..length).step_by(burst * lanes) {
-        let end = length.min(start + burst * lanes);
-        let mut sums = [[zero; SIDE]; SIDE];
-        let of_x = x[0][start..end].chunks_exact(lanes).zip(x[1][start..end].chunks_exact(lanes));
-        let of_y = y[0][start..end].chunks_exact(lanes).zip(y[1][start..end].chunks_exact(lanes));
-        let thirds = x[2][start..end].chunks_exact(lanes).zip(y[2][start..end].chunks_exact(lanes));
-        for (((x0, x1), (y0, y1)), (x2, y2)) in of_x.zip(of_y).zip(thirds) {
-            let x = [S::i16s::from_slice(simd, x0), S::i16s::from_slice(simd, x1), S::i16s::from_slice(simd, x2)];
-            let y = [S::i16s::from_slice(simd, y0), S::i16s::from_slice(simd, y1), S::i16s::from_slice(simd, y2)];
-            for cell in 0..SIDE * SIDE {
-                sums[cell % SIDE][cell / SIDE] += x[cell % SIDE].pairwise_dot_product(y[cell / SIDE]);
+    let (x, y) = ([x[0], &x[1][..length], &x[2][..length]], [&y[0][..length], &y[1][..length], &y[2][..length]]);
+    let (mut upper, mut lower, mut start) = ([zero; SIDE * SIDE], [zero; SIDE * SIDE], 0);
+    while start < length {
+        let (end, mut sums) = (length.min(start + burst * lanes / LINE), [zero; SIDE * SIDE]);
+        for line in start..end {
+            for part in 0..LINE / lanes {
+                for cell in 0..SIDE * SIDE {
+                    let a = S::i16s::from_slice(simd, &x[cell / SIDE][line][part * lanes..][..lanes]);
+                    let b = S::i16s::from_slice(simd, &y[cell % SIDE][line][part * lanes..][..lanes]);
+                    sums[cell] += a.pairwise_dot_product(b);
+                }
             }
         }
         for cell in 0..SIDE * SIDE {
-            let (row, column) = (cell / SIDE, cell % SIDE);
-            upper[row][column] += sums[row][column] >> 16;
-            lower[row][column] += sums[row][column] & 0xffff;
+            upper[cell] += sums[cell] >> 16;
+            lower[cell] += sums[cell] & 0xffff;
         }
+        start = end;
     }
-    let mut totals = [[0; SIDE]; SIDE];
+    let mut totals = [0; SIDE * SIDE];
     for cell in 0..SIDE * SIDE {
-        let (row, column) = (cell / SIDE, cell % SIDE);
-        totals[row][column] =
-            (i64::from(upper[row][column].reduce_sum()) << 16) + i64::from(lower[row][column].reduce_sum());
+        totals[cell] = (i64::from(upper[cell].reduce_sum()) << 16) + i64::from(lower[cell].reduce_sum());
     }
     totals
 }

@@ -16,6 +16,8 @@ const DEPTH: usize = 512;
 /// The words in a cache line, and in the widest vector.
 const LINE: usize = 8;
 
+type Line = [u64; LINE];
+
 pub(super) struct SignBits {
     /// Each variable's "greater" bits and then its "differs" bits, `words` of each, from `start` on.
     buffer: Vec<u64>,
@@ -23,7 +25,7 @@ pub(super) struct SignBits {
     words: usize,
 
     has_ties: Vec<bool>,
-    pairs: u64,
+    pairs: i64,
 }
 
 impl SignBits {
@@ -43,40 +45,53 @@ impl SignBits {
             if variable.is_complete() { lay_out(variable, greater, differs) } else { Ok(()) }
         })?;
         let has_ties = memory::collect(variables.iter().map(|own| own.margin.has_ties()))?;
-        Ok(Self { buffer, start, words, has_ties, pairs: pairs as u64 })
+        Ok(Self { buffer, start, words, has_ties, pairs: pairs as i64 })
+    }
+
+    /// `part` is 0 for "greater" and 1 for "differs".
+    #[inline(always)]
+    fn lines(&self, variable: usize, part: usize, depth: &Range<usize>) -> &[Line] {
+        self.buffer[self.start + (2 * variable + part) * self.words..][depth.start..depth.end].as_chunks().0
     }
 
     #[inline(always)]
-    fn add_stretch<S: Simd>(&self, simd: S, [rows, columns, depth]: [Range<usize>; 3], totals: &mut [i128]) {
-        let bits = |variable: usize, part: usize| {
-            self.buffer[self.start + (2 * variable + part) * self.words..][depth.clone()].chunks_exact(S::u64s::LEN)
-        };
-        for (x, totals) in rows.zip(totals.chunks_mut(columns.len())) {
-            for (y, total) in columns.clone().zip(totals) {
-                let (mut discordant, mut untied) = (S::u64s::splat(simd, 0), S::u64s::splat(simd, 0));
-                let signs = bits(x, 0).zip(bits(y, 0));
-                let known_untied = match self.has_ties[x] || self.has_ties[y] {
-                    false => {
-                        for (a, b) in signs {
-                            discordant += (S::u64s::from_slice(simd, a) ^ S::u64s::from_slice(simd, b)).count_ones();
-                        }
-                        self.pairs
-                    }
-                    true => {
-                        for ((a, b), (c, d)) in signs.zip(bits(x, 1).zip(bits(y, 1))) {
-                            let both = S::u64s::from_slice(simd, c) & S::u64s::from_slice(simd, d);
-                            let opposed = S::u64s::from_slice(simd, a) ^ S::u64s::from_slice(simd, b);
-                            untied += both.count_ones();
-                            discordant += (opposed & both).count_ones();
-                        }
-                        0
-                    }
-                };
-                let once = if depth.start == 0 { known_untied } else { 0 };
-                *total += i128::from((untied - discordant - discordant).reduce_sum().wrapping_add(once) as i64);
+    fn add_stretch<S: Simd>(&self, simd: S, [rows, columns, depth]: &[Range<usize>; 3], totals: &mut [i128]) {
+        let all_pairs = if depth.start == 0 { self.pairs } else { 0 };
+        for x in rows.start..rows.end {
+            for y in columns.start.max(x)..columns.end {
+                let greater = [self.lines(x, 0, depth), self.lines(y, 0, depth)];
+                totals[(x - rows.start) * columns.len() + y - columns.start] +=
+                    i128::from(if self.has_ties[x] || self.has_ties[y] {
+                        excess::<S, true>(simd, greater, [self.lines(x, 1, depth), self.lines(y, 1, depth)])
+                    } else {
+                        all_pairs + excess::<S, false>(simd, greater, greater)
+                    });
             }
         }
     }
+}
+
+/// Less twice the discordant pairs; with `TIED`, plus those that differ in both variables.
+#[inline(always)]
+fn excess<S: Simd, const TIED: bool>(simd: S, greater: [&[Line]; 2], differs: [&[Line]; 2]) -> i64 {
+    let (lanes, length, zero) = (S::u64s::LEN, greater[0].len(), S::u64s::splat(simd, 0));
+    let (second, differs) = (&greater[1][..length], [&differs[0][..length], &differs[1][..length]]);
+    let (mut discordant, mut untied) = (zero, zero);
+    for (line, first) in greater[0].iter().enumerate() {
+        let bits = [first, &second[line], &differs[0][line], &differs[1][line]];
+        for part in 0..LINE / lanes {
+            let mut words = [zero; 4];
+            for (which, words) in words.iter_mut().enumerate() {
+                *words = S::u64s::from_slice(simd, &bits[which][part * lanes..][..lanes]);
+            }
+            let (opposed, both) = (words[0] ^ words[1], words[2] & words[3]);
+            if TIED {
+                untied += both.count_ones();
+            }
+            discordant += if TIED { opposed & both } else { opposed }.count_ones();
+        }
+    }
+    (untied - discordant - discordant).reduce_sum() as i64
 }
 
 impl Kernel for SignBits {
@@ -84,7 +99,7 @@ impl Kernel for SignBits {
         for start in (0..self.words).step_by(DEPTH) {
             job.check()?;
             let stretch = [rows.clone(), columns.clone(), start..self.words.min(start + DEPTH)];
-            dispatch!(vector_level(), simd => self.add_stretch(simd, stretch, totals));
+            dispatch!(vector_level(), simd => self.add_stretch(simd, &stretch, totals));
         }
         Ok(())
     }

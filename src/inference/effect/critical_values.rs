@@ -11,7 +11,7 @@ use std::f64::consts::{LN_2, PI};
 use crate::design::Margin;
 use crate::error::Result;
 use crate::runtime::{Cache, Job, memory};
-use crate::special::{CompensatedSum, ln_choose};
+use crate::special::{CompensatedSum, ln_choose, multiply_by_quotients};
 
 /// From 2^100 arrangements on, the characteristic function's other peaks add less than 1e-16.
 const LN_MOST_COUNTED: f64 = 100.0 * LN_2;
@@ -164,19 +164,9 @@ impl UntiedCount {
     /// How many arrangements give at most each value below the middle, and how many there are.
     fn count_lower_half(&self, job: &Job) -> Result<(Vec<i128>, f64)> {
         // Starting from 1 / (1 - q) makes the coefficients cumulative.
-        let (mut counts, mut total) = (memory::filled(self.largest() as usize / 2, 1i128)?, 1);
-        for (top, i) in self.factors() {
-            let (top, bottom) = (top as usize, i as usize);
-            for power in (top..counts.len()).rev() {
-                job.check_every(power)?;
-                counts[power] -= counts[power - top];
-            }
-            for power in bottom..counts.len() {
-                job.check_every(power)?;
-                counts[power] += counts[power - bottom];
-            }
-            total = total * top as i128 / bottom as i128;
-        }
+        let mut counts = memory::filled(self.largest() as usize / 2, 1i128)?;
+        multiply_by_quotients(&mut counts, self.factors(), job)?;
+        let total = self.factors().fold(1, |total, (top, i)| total * u128::from(top) / u128::from(i));
         Ok((counts, total as f64))
     }
 

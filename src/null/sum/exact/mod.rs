@@ -10,6 +10,7 @@ pub mod plan;
 pub mod recursion;
 pub mod route;
 pub mod tilt;
+mod untied;
 
 /// Up to this many items, a whole table may be cheap or shared with other slices.
 const FEW_ITEMS: u64 = 250;

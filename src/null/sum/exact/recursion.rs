@@ -5,6 +5,7 @@
 //! right to about one ulp for every tie group until it underflows.
 
 use super::lists::{self, Lists, Part, binomial_window};
+use super::untied;
 use crate::error::Result;
 use crate::null::sum::model::{Atom, Model, PrefixSums, Stratum};
 use crate::runtime::{Job, cost, memory, vectorized};
@@ -145,12 +146,15 @@ fn subset_by_lists(stratum: &Stratum, drawn: u64, job: &Job) -> Result<Vec<Atom>
 }
 
 pub fn subset_cost(stratum: &Stratum, drawn: u64) -> Result<f64> {
-    Ok(cost_by_rows(stratum, drawn)?.min(cost_by_lists(stratum, drawn)))
+    Ok(cost_by_rows(stratum, drawn)?.min(cost_by_lists(stratum, drawn)).min(untied::cost(stratum, drawn)))
 }
 
 pub fn subset_law(stratum: &Stratum, drawn: u64, job: &Job) -> Result<Vec<Atom>> {
-    let by_rows = cost_by_rows(stratum, drawn)? <= cost_by_lists(stratum, drawn);
-    if by_rows { subset_by_rows(stratum, drawn, job) } else { subset_by_lists(stratum, drawn, job) }
+    let (by_rows, by_lists) = (cost_by_rows(stratum, drawn)?, cost_by_lists(stratum, drawn));
+    if untied::cost(stratum, drawn) < by_rows.min(by_lists) {
+        return untied::law(stratum, drawn, job);
+    }
+    if by_rows <= by_lists { subset_by_rows(stratum, drawn, job) } else { subset_by_lists(stratum, drawn, job) }
 }
 
 /// The times to convolve the independent pieces in an array and in lists.
