@@ -1,7 +1,7 @@
 """Running the tests of all pairs of variables, here or on an executor."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -57,9 +57,8 @@ def run_pairs(pairing: Pairing, plan: Plan, executor: "Executor | None", report:
         x_blocks = _blocks(pairing.x, math.isqrt(TASKS))
         y_blocks = _blocks(pairing.y, max(1, TASKS // len(x_blocks))) if pairing.y else None
         for number, (rows, x) in enumerate(x_blocks):
-            others: Sequence[tuple[slice, FeatureMatrix | None]]
-            others = y_blocks or [(rows, None), *x_blocks[number + 1 :]]
-            for columns, y in others:
+            later: list[tuple[slice, FeatureMatrix | None]] = [(rows, None), *x_blocks[number + 1 :]]
+            for columns, y in y_blocks or later:
                 own = pairing._replace(x=x, y=y)
                 yield Piece((_test, (own, plan)), (rows, columns), own.tests)
 
