@@ -25,6 +25,7 @@ from ._rank import rank
 from ._results import TestResult
 from ._rolling import rolling_rank
 from ._sample_size import sample_size
+from ._scanpy import rank_genes_groups
 from ._scores import score_table, scores
 from ._signed_rank import signed_rank_test
 from ._smirnov import smirnov_test
@@ -61,6 +62,7 @@ __all__ = [
     "power",
     "quantile_bins",
     "rank",
+    "rank_genes_groups",
     "rank_sum_test",
     "rolling_rank",
     "sample_size",

@@ -18,6 +18,10 @@ _COLUMNS = (
     "adjusted_pvalue",
     "method",
     "log_pvalue_error",
+    "mean",
+    "other_mean",
+    "nonzero",
+    "other_nonzero",
 )
 
 
@@ -30,23 +34,31 @@ class GroupComparison(Tabular):
     groups : ndarray
         The labels of the rows: sorted, or in category order. The reference has no row.
     features : ndarray
-        A frame's column labels, else 0, 1, 2 and so on.
+        Those that were given, else a frame's column labels or an AnnData's ``var_names``, else 0, 1, 2.
     statistic : ndarray
-        The sum of the group's scores. Like all the numbers, it is NaN where missing values left
+        The sum of the group's scores. Like the test's other numbers, it is NaN where missing values left
         nothing to test.
     z : ndarray
         (T - E T)/sd under the null hypothesis; 0 where sd is 0.
     superiority : ndarray
         P(X > Y) + P(X = Y)/2 for X from the group and Y from the others: the area under the ROC curve.
+        Strata are averaged as in `superiority`.
     pvalue, log_pvalue : ndarray
         The natural logarithm stays finite where the p-value underflows.
     log_pvalue_error : ndarray
         Its standard error, as in `TestResult`.
     adjusted_pvalue : ndarray
-        Adjusted within each row. With ``adjust=None`` it equals `pvalue`.
+        Adjusted within each `family`. With ``adjust=None`` it equals `pvalue`.
     method : ndarray of str
-        The method behind each p-value; "none" where "auto" had nothing to test.
-    alternative, adjust, reference
+        The method behind each p-value; "none" where "auto" had nothing to test. Its dtype is object.
+    mean, other_mean : ndarray
+        Of the values in the group, and in the rest or the reference, whatever their strata. They are
+        NaN for categories and dates.
+    nonzero, other_nonzero : ndarray
+        The shares of those values that are not zero.
+    n_strata : int or None
+        The number of strata, if any were given.
+    alternative, adjust, family, reference
         As they were given.
     n_resamples : int or None
         B, for "monte_carlo" and "max_t".
@@ -78,6 +90,12 @@ class GroupComparison(Tabular):
     reference: Any = None
     n_resamples: int | None = None
     log_pvalue_error: Floats = np.nan  # type: ignore[assignment]
+    mean: Floats = np.nan  # type: ignore[assignment]
+    other_mean: Floats = np.nan  # type: ignore[assignment]
+    nonzero: Floats = np.nan  # type: ignore[assignment]
+    other_nonzero: Floats = np.nan  # type: ignore[assignment]
+    family: str = "group"
+    n_strata: int | None = None
 
     def to_frame(self) -> Any:
         """A pandas frame with one row for each group and feature, group by group.
@@ -107,15 +125,17 @@ class GroupComparison(Tabular):
         }
 
     def __str__(self) -> str:
-        methods = " and ".join(np.unique(self.method))
+        methods = " and ".join(sorted(set(self.method.flat)))
         return report(
             f"Each group against {'the rest' if self.reference is None else shown_label(self.reference)}",
             {
                 "groups": shown_label(self.groups),
                 "features": f"{len(self.features):,}",
+                "strata": f"{self.n_strata:,}" if self.n_strata else None,
                 "alternative": self.alternative,
                 "method": methods or None,
                 "adjust": self.adjust,
+                "family": None if self.family == "group" else self.family,
                 "resamples": f"{self.n_resamples:,}" if self.n_resamples else None,
                 "at most 0.05": f"{np.count_nonzero(self.adjusted_pvalue <= 0.05):,} of {self.z.size:,}",
             },

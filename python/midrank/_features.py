@@ -8,18 +8,25 @@ import numpy as np
 from . import _core
 from ._comparison import GroupComparison
 from ._errors import TooLargeError, warn
-from ._inputs import check_aligned, column_names, find_label, options, read_labels
+from ._inputs import check_aligned, column_names, options
+from ._inputs.annotated import Annotated, is_anndata, read_annotated
 from ._inputs.features import read_features
+from ._inputs.frames import Column, label_columns
+from ._inputs.grouping import Grouping, read_grouping
+from ._inputs.labels import factorize
+from ._inputs.stored import open_stored
 from ._multiplicity import Correction
 from ._running import METHOD_NAMES, Plan, check_executor, check_progress, make_plan, reporting
-from ._running.features import Grouping, Question, run_features, run_max_t
+from ._running.dask_features import open_dask
+from ._running.features import Question, Source, held_whole, run_features, run_max_t
 from ._running.outcomes import MONTE_CARLO
-from ._score_design import score_design
+from ._score_design import ScoreDesign, score_design
 from ._types import (
     Alternative,
     Array,
     Data,
     Executor,
+    Family,
     Floats,
     Labels,
     NanPolicy,
@@ -39,6 +46,9 @@ def compare_groups(
     groups: Labels,
     *,
     reference: object = None,
+    strata: Labels | None = None,
+    family: Family = "group",
+    features: Labels | None = None,
     scores: "Scores" = "rank",
     alternative: Alternative = "two-sided",
     method: SumMethod = "auto",
@@ -58,14 +68,22 @@ def compare_groups(
 
     Parameters
     ----------
-    x : array_like, frame or SciPy sparse matrix
+    x : array_like, frame, SciPy sparse matrix, AnnData, or HDF5, Zarr or Dask array
         Observations by features. A sparse matrix is never made dense. Its duplicate entries are
-        summed, as SciPy sums them, and an index out of range is an error.
-    groups : array_like
-        One label for each row. Rows with a missing label are left out, or raise an error under
-        ``nan_policy="raise"``.
+        summed, as SciPy sums them, and an index out of range is an error. A matrix in a file is read a
+        block at a time, and a Dask array is tested where its blocks lie. All give the same bits.
+    groups : array_like or str
+        One label for each row, or for an AnnData a column of its ``obs``. Rows with a missing label are
+        left out, or raise an error under ``nan_policy="raise"``.
     reference : label, optional
         The group that each of the others is pooled with and tested against.
+    strata : array_like, str or a list of either, optional
+        Likewise, labels such as donors or batches. Values are scored and permuted within each stratum,
+        and ranks are weighed as in van Elteren's test.
+    family : {"group", "feature", "all"}
+        What one adjustment covers: a group's row, a feature's column, or the whole table.
+    features : array_like, optional
+        A name for each column of `x`, in place of its own.
     scores : str or array_like
         As for `score_test`.
     alternative : {"two-sided", "greater", "less"}
@@ -75,10 +93,11 @@ def compare_groups(
         As for `rank_sum_test`. "asymptotic" is the fastest, and can be wrong by orders of magnitude
         for a rare feature in a small group.
     adjust : {"bh", "holm", "bonferroni", "hochberg", "by", "max_t", None}
-        Within each group's row. Benjamini-Hochberg bounds the false discovery rate. Holm, and
+        Within each `family`. Benjamini-Hochberg bounds the false discovery rate. Holm, and
         Westfall-Young's step-down max T, bound the chance of any false discovery; the latter permutes
-        the rows `n_resamples` times, and gains power where features are correlated. The others
-        are as in `adjust_pvalues`.
+        the rows `n_resamples` times, and gains power where features are correlated. It needs
+        ``family="group"``, no strata, and a matrix that fits in memory. The others are as in
+        `adjust_pvalues`.
     tolerance : float, optional
         As for `rank_sum_test`.
     n_resamples : int, optional
@@ -99,7 +118,14 @@ def compare_groups(
     -----
     UserWarning
         If no resample was as extreme as some feature, and yet its adjusted p-value is above 0.05; or
-        if one feature is compared among three or more groups, which `adjust` does not allow for.
+        if one feature is compared among three or more groups, which ``family="group"`` does not allow for.
+
+    References
+    ----------
+    van Elteren (1960), "On the combination of independent two sample tests of Wilcoxon", Bulletin of the
+    International Statistical Institute 37, 351-361.
+
+    Westfall and Young (1993), Resampling-Based Multiple Testing, Wiley.
 
     Examples
     --------
@@ -111,58 +137,122 @@ def compare_groups(
     plan = make_plan(
         SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, tolerance=tolerance
     )
-    if adjust is not None:
-        options.choice("adjust", adjust, Adjust)
-    check_executor(executor)
+    matrix = read_annotated("x", x) if is_anndata(x) else x
+    labels = {"groups": groups, "strata": strata}
+    return compare(matrix, labels, reference, family, features, scores, adjust, plan, progress, executor)[0]
+
+
+def compare(
+    x: Any,
+    labels: dict[str, Any],
+    reference: object,
+    family: Family,
+    features: object,
+    scores: object,
+    adjust: Adjust | None,
+    plan: Plan,
+    progress: object,
+    executor: "Executor | None",
+) -> tuple[GroupComparison, list[Any]]:
+    """The result, and the labels of all groups. ``labels`` holds the groups and the strata, by argument."""
     design = score_design(scores, "average", 0, None)
-    matrix = read_features("x", x, design.arithmetic)
-    grouping, labels = _read_grouping(groups, matrix.shape[0], reference, plan.nan_policy)
-    check_aligned({"x": (x, 0), "groups": (groups, 0)})
-    question = Question(matrix, grouping, design)
-    plan = plan._replace(tests=math.prod(question.shape))
+    _check_options(design, adjust, family, labels["strata"] is not None)
+    check_executor(executor)
+    progress = check_progress(progress)
+    source, grouping, groups = _read(x, labels, reference, design, plan.nan_policy)
+    names = _feature_names(
+        features, x.features if isinstance(x, Annotated) else column_names(x), source.features
+    )
+    shape = grouping.comparisons, source.features
+    plan = plan._replace(tests=math.prod(shape))
     try:
-        tables, codes = _run(question, plan, adjust, check_progress(progress), executor)
-        methods = np.array(METHOD_NAMES if plan.method is None else [method] * len(METHOD_NAMES))[codes]
+        tables, codes = _run(source, grouping, design, plan, adjust, family, progress, executor)
+        # Eight bytes a test, where an array of text would take 44.
+        methods = np.array(
+            METHOD_NAMES if plan.method is None else [plan.method] * len(METHOD_NAMES), object
+        )[codes]
     except MemoryError as error:
-        raise TooLargeError(f"results of shape {question.shape} do not fit in memory; split x") from error
+        raise TooLargeError(f"results of shape {shape} do not fit in memory; split x") from error
     resampled = codes == MONTE_CARLO
-    _warn_of_floor(tables, resampled, adjust, plan.n_resamples)
-    _warn_of_lone_feature(question, adjust)
-    names = column_names(x)
-    return GroupComparison(
-        groups=_label_array(labels),
-        features=np.arange(matrix.shape[1]) if names is None else _label_array(list(names)),
+    _warn_of_floor(tables, resampled, adjust, family, plan.n_resamples)
+    # Two groups that are each other's rest make a single comparison.
+    if adjust is not None and family == "group" and source.features == 1 and grouping.n_groups > 2:
+        _warn_of_lone_feature(adjust, shape[0])
+    result = GroupComparison(
+        groups=_label_array([label for code, label in enumerate(groups) if code != grouping.reference]),
+        features=names,
         **tables,
         method=methods,
-        alternative=alternative,
+        alternative=plan.alternative,
         adjust=adjust,
+        family=family,
         reference=reference,
+        n_strata=grouping.strata and grouping.strata[1],
         n_resamples=plan.n_resamples if adjust == "max_t" or resampled.any() else None,
+    )
+    return result, groups
+
+
+def _check_options(design: ScoreDesign, adjust: object, family: object, is_stratified: bool) -> None:
+    options.choice("family", family, Family)
+    if adjust is not None:
+        options.choice("adjust", adjust, Adjust)
+    if adjust == "max_t" and family != "group":
+        raise ValueError(
+            f"adjust='max_t' covers one group's features, so family={family!r} needs another, such as 'holm'"
+        )
+    if is_stratified and adjust == "max_t":
+        raise ValueError("adjust='max_t' has no form for strata; use adjust='holm'")
+    if is_stratified and design.table is not None:
+        raise ValueError("scores must be a name when strata are given: an array fits only one size")
+
+
+def _read(
+    x: Any, labels: dict[str, Any], reference: object, design: ScoreDesign, nan_policy: str
+) -> tuple[Source, Grouping, list[Any]]:
+    """The matrix, still unread if it lies elsewhere; its grouping; and the groups' labels."""
+    (argument, groups), (_, strata) = labels.items()
+    data, rows, columns = (x.matrix, x.rows, x.columns) if isinstance(x, Annotated) else (x, None, None)
+    matrix = (
+        open_dask("x", data)
+        or open_stored("x", data, design.arithmetic)
+        or read_features("x", data, design.arithmetic)
+    )
+    is_named = isinstance(x, Annotated) and isinstance(groups, str)
+    of_groups = x.labels(argument, groups)[0] if is_named else Column(argument, None, groups)
+    read_strata = x.labels if isinstance(x, Annotated) else label_columns
+    of_strata = [] if strata is None else read_strata("strata", strata)
+    count = matrix.shape[0] if rows is None else len(rows)
+    grouping, distinct = read_grouping(of_groups, of_strata, count, reference, nan_policy)
+    arrays = {each.argument: (each.data, 0) for each in [of_groups, *of_strata]}
+    check_aligned({"x": (x.obs if isinstance(x, Annotated) else x, 0)} | arrays)
+    return (
+        Source(matrix, columns),
+        grouping if rows is None else grouping.among(rows, matrix.shape[0]),
+        distinct,
     )
 
 
-def _read_grouping(
-    groups: object, rows: int, reference: object, nan_policy: str
-) -> tuple[Grouping, list[Any]]:
-    """The grouping, and the labels of the groups that are tested."""
-    codes, labels = read_labels("groups", groups)
-    if len(codes) != rows:
-        raise ValueError(f"groups must have one label for each of the {rows} rows of x; got {len(codes)}")
-    if nan_policy == "raise" and np.isnan(codes).any():
+def _feature_names(given: Any, own: Any, count: int) -> Array:
+    if given is None:
+        return np.arange(count) if own is None else _label_array(list(own))
+    codes, distinct = factorize("features", given)
+    if len(codes) != count:
         raise ValueError(
-            "groups has missing labels, which nan_policy='raise' forbids; "
-            "use nan_policy='omit' to leave them out"
+            f"features must have a name for each of the {count} columns of x; got {len(codes)}. "
+            "To test only some columns, index x"
         )
-    if len(labels) < 2:
-        raise ValueError(f"groups must hold at least two different labels; got {options.shown(labels)}")
-    if reference is None:
-        return Grouping(codes, len(labels), None), labels
-    position = find_label(labels, reference)
-    if position is None:
+    names = _label_array(np.fromiter([*distinct, None], object)[codes].tolist())
+    if (
+        own is not None
+        and len(distinct) == count
+        and set(distinct) == set(own)
+        and names.tolist() != list(own)
+    ):
         raise ValueError(
-            f"reference must be one of the groups {options.shown(labels)}; got {options.shown(reference)}"
+            "features names the columns of x in their order, but has x's own names in another; index x"
         )
-    return Grouping(codes, len(labels), position), labels[:position] + labels[position + 1 :]
+    return names
 
 
 def _label_array(labels: list[Any]) -> Array:
@@ -175,46 +265,58 @@ def _label_array(labels: list[Any]) -> Array:
 
 
 def _run(
-    question: Question, plan: Plan, adjust: Adjust | None, progress: Progress, executor: "Executor | None"
+    source: Source,
+    grouping: Grouping,
+    design: ScoreDesign,
+    plan: Plan,
+    adjust: Adjust | None,
+    family: Family,
+    progress: Progress,
+    executor: "Executor | None",
 ) -> tuple[dict[str, Floats], Array]:
     """The result's tables of numbers, by name, and the codes of the methods."""
-    features = question.shape[1]
+    features, whole = source.features, held_whole(source, design) if adjust == "max_t" else None
     total, unit = (features + plan.n_resamples, "steps") if adjust == "max_t" else (features, "features")
     with reporting(progress, total, unit) as report:
-        tables = {str(name): table for name, table in run_features(question, plan, executor, report).items()}
+        found = run_features(Source(whole) if whole else source, grouping, design, plan, executor, report)
+        tables = {str(name): table for name, table in found.items()}
         codes = tables.pop("method")
-        if adjust == "max_t":
+        if whole:
             seeded = plan._replace(seed=options.seed(None) if plan.seed is None else plan.seed)
             after_features = report and (lambda done: report(features + done))
-            adjusted = run_max_t(question, tables["z"], seeded, executor, after_features)
+            adjusted = run_max_t(
+                Question(whole, grouping, design), tables["z"], seeded, executor, after_features
+            )
         else:
-            adjusted = tables["pvalue"].copy()
-            if adjust:
-                _core.adjust_pvalues(adjusted, adjust, False, plan.workers)
+            adjusted = _adjusted(tables["pvalue"], adjust, family, plan.workers)
     return tables | {"adjusted_pvalue": adjusted}, codes
 
 
-def _warn_of_lone_feature(question: Question, adjust: Adjust | None) -> None:
-    rows, features = question.shape
-    # Two groups that are each other's rest make a single comparison.
-    if adjust is not None and features == 1 and question.grouping.n_groups > 2:
-        warn(
-            f"adjust={adjust!r} works across the features of each group, so with one feature nothing was "
-            f"adjusted for the {rows} comparisons; pass adjust=None, and adjust the result's pvalue across "
-            "the groups, or first ask kruskal_wallis_test whether any differ",
-            UserWarning,
-        )
+def _adjusted(pvalues: Floats, adjust: Adjust | None, family: Family, workers: int | None) -> Floats:
+    adjusted = (pvalues.T if family == "feature" else pvalues).copy()
+    if adjust:
+        _core.adjust_pvalues(adjusted.reshape(1, -1) if family == "all" else adjusted, adjust, False, workers)
+    return np.ascontiguousarray(adjusted.T) if family == "feature" else adjusted
+
+
+def _warn_of_lone_feature(adjust: Adjust, comparisons: int) -> None:
+    warn(
+        f"adjust={adjust!r} works across the features of each group, so with one feature nothing was "
+        f"adjusted for the {comparisons} comparisons; pass family='feature', or use pairwise",
+        UserWarning,
+    )
 
 
 def _warn_of_floor(
-    tables: dict[str, Floats], resampled: Array, adjust: Adjust | None, n_resamples: int
+    tables: dict[str, Floats], resampled: Array, adjust: Adjust | None, family: Family, n_resamples: int
 ) -> None:
     adjusted, floor = tables["adjusted_pvalue"], 1 / (n_resamples + 1)
     if adjust is None:
         return
     at_floor = adjusted <= floor if adjust == "max_t" else resampled & (tables["pvalue"] <= floor)
     if held_back := np.count_nonzero(at_floor & (adjusted > _LEVEL)):
-        enough = math.ceil((1 if adjust == "max_t" else adjusted.shape[1]) / _LEVEL)
+        tests = {"group": adjusted.shape[1], "feature": len(adjusted), "all": adjusted.size}[family]
+        enough = math.ceil((1 if adjust == "max_t" else tests) / _LEVEL)
         warn(
             f"{held_back:,} p-values are at Monte Carlo's floor of 1/{n_resamples + 1:,}, which keeps them "
             f"from passing adjust={adjust!r} at {_LEVEL}; use n_resamples={enough:,} or more"

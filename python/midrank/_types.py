@@ -35,6 +35,7 @@ TwoSided: TypeAlias = Literal["distance", "double"]
 Method: TypeAlias = Literal["auto", "exact", "adaptive", "monte_carlo", "asymptotic"]
 SumMethod: TypeAlias = Literal["auto", "exact", "adaptive", "monte_carlo", "asymptotic", "saddlepoint"]
 SharedTies: TypeAlias = Literal["average", "min", "max"]
+Family: TypeAlias = Literal["group", "feature", "all"]
 TestTies: TypeAlias = Literal["average", "midrank"]
 ScoreKind: TypeAlias = Literal[
     "rank",

@@ -2,47 +2,59 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use super::column::Column;
+use super::group_test::{Finding, GroupTest};
 use super::grouping::Grouping;
+use super::layer::Layer;
 use super::matrix::{Matrix, Panel};
-use super::members::{Members, Sample};
-use super::ranked::{Ranked, Scorer};
-use super::reference::{Pair, Reference};
+use super::ranked::Scorer;
+use super::totals::Totals;
 use crate::error::{Error, Result};
-use crate::inference::least_rank_sum;
-use crate::null::sum::{Deferred, Memo, Population, ScoreSum};
-use crate::null::{Method, Tail, TestPlan, Verdict};
-use crate::order::{NanPolicy, Runs};
+use crate::null::sum::Memo;
+use crate::null::{Tail, TestPlan, Verdict};
+use crate::order::NanPolicy;
 use crate::runtime::{Job, memory};
-use crate::special::Probability;
-
-/// One group's test in one feature.
-#[derive(Clone, Copy)]
-struct Finding {
-    statistic: f64,
-    superiority: f64,
-    verdict: Verdict,
-}
 
 /// The caller's arrays for the results, each of groups by features.
 pub struct Table<'a> {
     /// Those that [`Self::NAMES`] lists, end to end.
     pub numbers: &'a mut [f64],
-    /// [`Method`]'s codes, and -1 where there was nothing to test.
+    /// [`crate::null::Method`]'s codes, and -1 where there was nothing to test.
     pub methods: &'a mut [i8],
 }
 
+/// What the table holds of one group in one feature.
+struct Entry {
+    numbers: [f64; Table::NUMBERS],
+    method: i8,
+}
+
 impl Table<'_> {
-    pub const NAMES: [&'static str; 6] = ["statistic", "z", "superiority", "pvalue", "log_pvalue", "log_pvalue_error"];
+    pub const NAMES: [&'static str; 10] = [
+        "statistic",
+        "z",
+        "superiority",
+        "pvalue",
+        "log_pvalue",
+        "log_pvalue_error",
+        "mean",
+        "nonzero",
+        "other_mean",
+        "other_nonzero",
+    ];
     const NUMBERS: usize = Self::NAMES.len();
 
-    fn write(&mut self, cell: usize, finding: Option<Finding>) {
-        let numbers = finding.map_or([f64::NAN; Self::NUMBERS], |Finding { statistic, superiority, verdict }| {
-            [statistic, verdict.z, superiority, verdict.pvalue.value, verdict.pvalue.ln, verdict.error]
-        });
-        for (field, number) in numbers.into_iter().enumerate() {
-            self.numbers[field * self.methods.len() + cell] = number;
+    /// `entries` are of the features from `first` on, each with all its `groups`.
+    fn write(&mut self, first: usize, groups: usize, entries: &[Entry]) {
+        let (cells, width) = (self.methods.len(), entries.len() / groups);
+        for group in 0..groups {
+            let (start, of_group) = (group * (cells / groups) + first, entries[group..].iter().step_by(groups));
+            for field in 0..Self::NUMBERS {
+                let numbers = self.numbers[field * cells + start..][..width].iter_mut();
+                numbers.zip(of_group.clone()).for_each(|(number, entry)| *number = entry.numbers[field]);
+            }
+            self.methods[start..].iter_mut().zip(of_group).for_each(|(method, entry)| *method = entry.method);
         }
-        self.methods[cell] = finding.map_or(-1, |finding| finding.verdict.method as i8);
     }
 }
 
@@ -55,6 +67,14 @@ pub struct Comparison {
     pub memo: Memo,
 }
 
+/// One thread's buffers.
+#[derive(Default)]
+struct Scratch {
+    panel: Panel,
+    strata: Vec<Column>,
+    entries: Vec<Entry>,
+}
+
 impl Comparison {
     /// Fills the table. Progress counts features.
     pub fn run(&self, matrix: &Matrix, table: Table, job: &Job) -> Result<()> {
@@ -63,126 +83,50 @@ impl Comparison {
             return Err(Error::invalid("the table must have one cell for each group and feature"));
         }
         let table = Mutex::new(table);
-        job.for_each_with((0..features).step_by(width), Panel::default, |panel, first| {
-            let columns = matrix.read((first, width.min(features - first)), &self.grouping, panel, job)?;
-            let mut findings = memory::with_capacity(columns.len() * groups)?;
-            for column in columns {
-                self.test_feature(&Ranked::new(column, self.grouping.total, job)?, &mut findings, job)?;
-                job.advance(1);
-            }
-            let mut table = table.lock().unwrap_or_else(PoisonError::into_inner);
-            for group in 0..groups {
-                let of_group = findings[group..].iter().step_by(groups);
-                (group * features + first..).zip(of_group).for_each(|(cell, &finding)| table.write(cell, finding));
-            }
-            Ok(())
-        })
-    }
-
-    fn test_feature(&self, ranked: &Ranked, findings: &mut Vec<Option<Finding>>, job: &Job) -> Result<()> {
-        let members = Members::new(ranked, &self.grouping, job)?;
-        let is_spoilt = self.nan_policy.spoils(members.missing(), "x")?;
-        match self.grouping.reference {
-            Some(reference) => self.against_reference(ranked, &members, reference, findings, job),
-            None if is_spoilt || ranked.ends.is_empty() => {
-                findings.extend(self.grouping.tested().map(|_| None));
+        job.for_each_with(
+            (0..features).step_by(width),
+            Scratch::default,
+            |Scratch { panel, strata, entries }, first| {
+                let columns = matrix.read((first, width.min(features - first)), &self.grouping, panel, job)?;
+                entries.clear();
+                memory::reserve(entries, columns.len() * groups)?;
+                for column in columns {
+                    self.test_feature(self.grouping.split(column, strata, job)?, entries, job)?;
+                    job.advance(1);
+                }
+                table.lock().unwrap_or_else(PoisonError::into_inner).write(first, groups, entries);
                 Ok(())
-            }
-            None => self.against_rest(ranked, &members, findings, job),
-        }
+            },
+        )
     }
 
-    fn against_rest(
-        &self,
-        ranked: &Ranked,
-        members: &Members,
-        findings: &mut Vec<Option<Finding>>,
-        job: &Job,
-    ) -> Result<()> {
-        let (runs, scores) = (Runs::whole(&ranked.ends), self.scorer.of_column(ranked, job)?);
-        let population = Population::new(runs, &scores);
-        let midrank = |run: usize| {
-            let start = run.checked_sub(1).map_or(0, |before| runs.ends[before]);
-            0.5 * (f64::from(start) + f64::from(runs.ends[run]) + 1.0)
-        };
+    /// `columns` holds the feature's values in each stratum.
+    fn test_feature(&self, columns: &[Column], entries: &mut Vec<Entry>, job: &Job) -> Result<()> {
+        let (grouping, mut layers) = (&self.grouping, memory::with_capacity(columns.len())?);
+        for (stratum, column) in columns.iter().enumerate() {
+            job.check()?;
+            layers.push(Layer::new(column, grouping.stratum(stratum), grouping, job)?);
+        }
+        let (totals, mut test) = (Totals::of_groups(&layers, grouping)?, GroupTest::new(self, &layers, job)?);
         // Two groups that are each other's rest have one two-sided test between them.
-        let (is_mirrored, mut first) = (self.grouping.sizes.len() == 2 && self.plan.tail == Tail::Distance, None);
-        let mut test = |sample: Sample, others: u32| {
-            let (size, statistic) = (sample.size(), sample.sum(|run| scores[run]));
-            let (rank_sum, distances) = match self.scorer.is_midranks() {
-                true => (statistic, population.distances_of(size, statistic)),
-                false => (sample.sum(midrank), sample.sum(|run| population.distance(run))),
-            };
-            let verdict = match first {
-                Some(verdict @ Verdict { z, .. }) if is_mirrored => Verdict { z: 0.0 - z, ..verdict },
-                _ => self.decide(&population, size, distances, || sample.counts(), job)?,
-            };
-            first.get_or_insert(verdict);
-            Finding::new(statistic, rank_sum - least_rank_sum(size), [size, others], verdict)
-        };
-        for sample in self.grouping.tested().map(|group| members.of(group)) {
-            let others = runs.total as u32 - sample.size();
-            findings.push((sample.size() > 0 && others > 0).then(|| test(sample, others)).transpose()?);
-        }
-        Ok(())
-    }
-
-    fn against_reference(
-        &self,
-        ranked: &Ranked,
-        members: &Members,
-        reference: usize,
-        findings: &mut Vec<Option<Finding>>,
-        job: &Job,
-    ) -> Result<()> {
-        let (reference, mut pair) = (Reference::new(members.of(reference), ranked.ends.len())?, Pair::default());
-        let others = reference.sample.size();
-        let mut test = |sample: Sample| {
-            let (size, wins) = (sample.size(), reference.mann_whitney(sample));
-            if self.scorer.is_midranks() && self.plan.method == Some(Method::Asymptotic) {
-                let variance = reference.rank_variance(sample);
-                let z = (variance > 0.0).then(|| (wins - 0.5 * f64::from(size) * f64::from(others)) / variance.sqrt());
-                let pvalue = z.map_or(Probability::ONE, |z| self.plan.tail.of_normal(z, 0.0));
-                let verdict = Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, z.unwrap_or(0.0));
-                return Finding::new(wins + least_rank_sum(size), wins, [size, others], verdict);
+        let (is_mirrored, mut mirror) = (grouping.sizes.len() == 2 && self.plan.tail == Tail::Distance, None);
+        for group in grouping.tested() {
+            job.check_every(group)?;
+            let [own, others] = totals[group];
+            let is_spoilt = |totals: Totals| self.nan_policy.spoils(totals.missing as usize, "x");
+            let spoilt = [is_spoilt(own)?, is_spoilt(others)?];
+            let mut entry = Entry { numbers: [f64::NAN; Table::NUMBERS], method: -1 };
+            entry.numbers[6..8].copy_from_slice(&own.averages(spoilt[0]));
+            entry.numbers[8..].copy_from_slice(&others.averages(spoilt[1]));
+            if own.size > 0 && others.size > 0 && spoilt == [false; 2] {
+                let Finding { statistic, superiority, verdict } = test.run(group, mirror)?;
+                let Verdict { z, pvalue, error, method, .. } = verdict;
+                entry.numbers[..6].copy_from_slice(&[statistic, z, superiority, pvalue.value, pvalue.ln, error]);
+                entry.method = method as i8;
+                mirror = is_mirrored.then_some(Verdict { z: 0.0 - z, ..verdict });
             }
-            reference.pool(sample, &mut pair)?;
-            let scores = self.scorer.of_pool(ranked, &pair.ends, |run| pair.sources[run] as usize, job)?;
-            let population = Population::new(Runs::whole(&pair.ends), &scores);
-            let counts = || pair.taken.iter().copied().enumerate().filter(|&(_, count)| count > 0);
-            let (statistic, sum) = counts().fold((0.0, 0.0), |(statistic, sum), (run, count)| {
-                (statistic + f64::from(count) * scores[run], sum + f64::from(count) * population.distance(run))
-            });
-            Finding::new(statistic, wins, [size, others], self.decide(&population, size, sum, counts, job)?)
-        };
-        for sample in self.grouping.tested().map(|group| members.of(group)) {
-            let is_spoilt = self.nan_policy.spoils((sample.missing + reference.sample.missing) as usize, "x")?;
-            findings.push((sample.size() > 0 && others > 0 && !is_spoilt).then(|| test(sample)).transpose()?);
+            entries.push(entry);
         }
         Ok(())
-    }
-
-    /// Tests a sample of `size` whose distances add up to `sum`, and which takes `counts` of the runs.
-    fn decide<Counts: Iterator<Item = (usize, u32)>>(
-        &self,
-        population: &Population,
-        size: u32,
-        sum: f64,
-        counts: impl Fn() -> Counts,
-        job: &Job,
-    ) -> Result<Verdict> {
-        let quick = |tail| job.check().and_then(|()| population.quick_saddlepoint(size, sum, tail, job));
-        let build = || job.check().and_then(|()| ScoreSum::new(vec![population.urn(counts())?], &self.memo, job));
-        self.plan.decide(&Deferred::new(population.summary(size, sum), quick, build), job)
-    }
-}
-
-impl Finding {
-    /// `wins` is Mann and Whitney's count for samples of these sizes.
-    fn new(statistic: f64, wins: f64, [size, others]: [u32; 2], verdict: Verdict) -> Result<Self> {
-        if !statistic.is_finite() {
-            return Err(Error::invalid("the sum of a group's scores is past the range of float64; scale them down"));
-        }
-        Ok(Self { statistic, superiority: wins / (f64::from(size) * f64::from(others)), verdict })
     }
 }

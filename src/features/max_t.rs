@@ -37,6 +37,9 @@ pub fn count_exceedances(
     if z.lane_len() != features || z.lanes() > grouping.comparisons() || counts.len() != z.lanes() * features {
         return Err(Error::invalid("z and the counts must have one cell for each group and feature"));
     }
+    if grouping.is_stratified() {
+        return Err(Error::invalid("adjust='max_t' has no stratified form"));
+    }
     counts.fill(0.0);
     job.on_pool(|| {
         for ((row, counts), group) in counts.chunks_mut(features.max(1)).enumerate().zip(grouping.tested()) {

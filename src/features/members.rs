@@ -1,6 +1,6 @@
 //! Which tie runs of a ranked column each group's rows fall in.
 
-use super::grouping::Grouping;
+use super::grouping::Stratum;
 use super::ranked::Ranked;
 use crate::error::Result;
 use crate::order::counts_to_offsets;
@@ -18,7 +18,7 @@ pub(super) struct Members<'a> {
 }
 
 /// One group's values in one column.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Sample<'a> {
     runs: &'a [u32],
     zero_run: usize,
@@ -27,8 +27,7 @@ pub(super) struct Sample<'a> {
 }
 
 impl<'a> Members<'a> {
-    pub fn new(ranked: &Ranked, grouping: &'a Grouping, job: &Job) -> Result<Self> {
-        let Grouping { of_row, sizes, .. } = grouping;
+    pub fn new(ranked: &Ranked, Stratum { place_of_row: of_row, sizes, .. }: Stratum<'a>, job: &Job) -> Result<Self> {
         let group = |row: u32| of_row[row as usize] as usize;
         let mut missing = memory::zeroed(sizes.len())?;
         ranked.missing_rows().for_each(|row| missing[group(row)] += 1);
@@ -45,10 +44,7 @@ impl<'a> Members<'a> {
         Ok(Self { sizes, zero_run: ranked.zero_run.unwrap_or(0), runs, starts, ends, missing })
     }
 
-    pub fn missing(&self) -> usize {
-        self.missing.iter().map(|&count| count as usize).sum()
-    }
-
+    #[inline]
     pub fn of(&self, group: usize) -> Sample<'_> {
         let runs = &self.runs[self.starts[group] as usize..self.ends[group] as usize];
         let missing = self.missing[group];
@@ -60,6 +56,16 @@ impl Sample<'_> {
     /// The number of values that are not missing.
     pub fn size(&self) -> u32 {
         self.zeros + self.runs.len() as u32
+    }
+
+    /// The runs of the values other than zero, in ascending order.
+    pub fn entries(&self) -> &[u32] {
+        self.runs
+    }
+
+    /// The run of the zeros and their number, if there are any.
+    pub fn zeros(&self) -> Option<(usize, u32)> {
+        (self.zeros > 0).then_some((self.zero_run, self.zeros))
     }
 
     /// The sum over the values of a function of their run.
@@ -81,6 +87,6 @@ impl Sample<'_> {
             runs.chunk_by(|a, b| a == b).map(|equal| (equal[0] as usize, equal.len() as u32))
         }
         let (below, above) = self.runs.split_at(self.runs.partition_point(|&run| (run as usize) < self.zero_run));
-        counted(below).chain((self.zeros > 0).then_some((self.zero_run, self.zeros))).chain(counted(above))
+        counted(below).chain(self.zeros()).chain(counted(above))
     }
 }

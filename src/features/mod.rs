@@ -1,7 +1,7 @@
 //! Many features at once: every group against the rest, or against a reference.
 //!
 //! ```text
-//! matrix -> column (no zeros) -> ranked, once -> each group's members -> tests
+//! matrix -> column (no zeros) -> a layer for each stratum, ranked once -> each group's members -> tests
 //! ```
 //!
 //! Dense and sparse matrices give the same columns, and so the same bits.
@@ -9,7 +9,9 @@
 mod coarse;
 mod column;
 mod comparison;
+mod group_test;
 mod grouping;
+mod layer;
 mod matrix;
 mod max_t;
 mod members;
@@ -18,6 +20,7 @@ mod reference;
 mod small_counts;
 mod sparse;
 mod tile;
+mod totals;
 mod transpose;
 mod variables;
 

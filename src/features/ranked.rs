@@ -60,6 +60,18 @@ impl<'a> Ranked<'a> {
         entries.filter(|(key, _)| **key == MISSING).map(|(_, &row)| row).take(self.sorted.missing)
     }
 
+    /// Each tie run's value.
+    pub fn values(&self) -> Result<Vec<f64>> {
+        let (Sorted { order, ends, .. }, keys, dtype) = (&self.sorted, self.column.keys(), self.column.dtype);
+        let value = |&end: &u32| dtype.value_of(keys[order[end as usize - 1] as usize]);
+        let (negative, positive) = ends.split_at(self.zero_run.unwrap_or(0));
+        let mut values = memory::with_capacity(self.ends.len())?;
+        values.extend(negative.iter().map(value));
+        values.extend(self.zero_run.map(|_| 0.0));
+        values.extend(positive.iter().map(value));
+        Ok(values)
+    }
+
     fn value(&self, run: usize) -> f64 {
         let among_entries = match self.zero_run {
             Some(zero_run) if run == zero_run => return 0.0,
@@ -84,7 +96,9 @@ impl Scorer {
     pub fn new(scoring: Option<Scoring>, grouping: &super::Grouping, job: &Job) -> Result<Self> {
         let mut totals = Vec::new();
         let has_table = |scoring: &&Scoring| !scoring.is_midranks() && scoring.fits(grouping.total as usize);
-        if let Some(scoring) = scoring.as_ref().filter(has_table).filter(|_| grouping.reference.is_none()) {
+        if let Some(scoring) =
+            scoring.as_ref().filter(has_table).filter(|_| grouping.reference.is_none() && !grouping.is_stratified())
+        {
             let untied = memory::collect((0..grouping.total).map(|position| position + 1))?;
             let table = scoring.for_runs(Runs::whole(&untied), job)?;
             let mut total = CompensatedSum::default();

@@ -2,81 +2,86 @@
 
 use super::members::Sample;
 use crate::error::Result;
+use crate::null::sum::{Ties, cube};
 use crate::runtime::memory;
 
-/// The reference group's values in one column.
-pub(super) struct Reference<'a> {
-    pub sample: Sample<'a>,
+/// The reference group's values in one column. All other groups share it.
+pub(super) struct Reference {
     counts: Vec<(usize, u32)>,
     /// How many lie below each run of the column, and then their number.
     below: Vec<u32>,
-    /// The sum of t^3 over its own ties.
-    cubes: u128,
+    pub ties: Ties,
 }
 
 /// The tie runs of two groups together.
-#[derive(Default)]
 pub(super) struct Pair {
     pub ends: Vec<u32>,
     /// The column's run behind each.
     pub sources: Vec<u32>,
-    /// How many of each the tested group has.
-    pub taken: Vec<u32>,
+    /// Those that hold some of the tested group, and how many.
+    pub taken: Vec<(usize, u32)>,
 }
 
-fn cube(count: u32) -> u128 {
-    u128::from(u64::from(count) * u64::from(count)) * u128::from(count)
-}
-
-impl<'a> Reference<'a> {
-    pub fn new(sample: Sample<'a>, runs: usize) -> Result<Self> {
+impl Reference {
+    /// The column has `runs` tie runs.
+    pub fn new(sample: Sample, runs: usize) -> Result<Self> {
         let mut counts = memory::with_capacity(runs.min(sample.size() as usize))?;
         counts.extend(sample.counts());
         let mut below = memory::zeroed(runs + 1)?;
         counts.iter().for_each(|&(run, count)| below[run] = count);
+        let cubes = counts.iter().map(|&(_, count)| cube(count)).sum();
+        let ties = Ties { size: sample.size(), lowest: below[0], cubes };
         crate::order::counts_to_offsets(&mut below);
-        Ok(Self { sample, cubes: counts.iter().map(|&(_, count)| cube(count)).sum(), counts, below })
+        Ok(Self { counts, below, ties })
     }
 
-    /// The pairs with the sample's value above the reference's, ties as halves.
-    pub fn mann_whitney(&self, sample: Sample) -> f64 {
-        0.5 * sample.sum(|run| f64::from(self.below[run]) + f64::from(self.below[run + 1]))
-    }
-
-    /// The variance of that count given the ties. It takes no pass over the reference.
-    pub fn rank_variance(&self, sample: Sample) -> f64 {
-        let added = sample.counts().map(|(run, count)| {
-            let own = self.below[run + 1] - self.below[run];
-            cube(own + count) - cube(own)
-        });
-        let (size, others) = (sample.size(), self.sample.size());
-        let spread = (cube(size + others) - self.cubes - added.sum::<u128>()) as f64;
-        let total = f64::from(size + others);
-        f64::from(size) * f64::from(others) * spread / (12.0 * total * (total - 1.0))
-    }
-
-    pub fn pool(&self, sample: Sample, pair: &mut Pair) -> Result<()> {
-        let Pair { ends, sources, taken } = pair;
-        let most = (self.counts.len() + sample.size() as usize).min(self.below.len());
-        for list in [&mut *ends, &mut *sources, &mut *taken] {
-            list.clear();
-            memory::reserve(list, most)?;
+    /// The pairs with the sample's value above the reference's, ties as halves, and the ties of both
+    /// together. It takes no pass over the reference.
+    #[inline]
+    pub fn compare(&self, sample: Sample) -> (f64, Ties) {
+        let edges = |run: usize| (u64::from(self.below[run]), u64::from(self.below[run + 1]));
+        let (mut doubled, mut ties) = (0, Ties { size: self.ties.size + sample.size(), ..self.ties });
+        if let Some((run, zeros)) = sample.zeros() {
+            let (start, end) = edges(run);
+            doubled += u64::from(zeros) * (start + end);
+            ties.cubes += cube((end - start) as u32 + zeros) - cube((end - start) as u32);
+            ties.lowest += if run == 0 { zeros } else { 0 };
         }
-        let mut total = 0;
-        let mut add = |run: usize, others: u32, own: u32| {
-            total += others + own;
-            ends.push(total);
-            sources.push(run as u32);
-            taken.push(own);
+        let (mut last, mut repeats) = (u32::MAX, 0);
+        for &run in sample.entries() {
+            let (start, end) = edges(run as usize);
+            repeats = if std::mem::replace(&mut last, run) == run { repeats + 1 } else { 0 };
+            let tie = end - start + repeats;
+            doubled += start + end;
+            ties.cubes += 3 * u128::from(tie * (tie + 1)) + 1;
+            ties.lowest += u32::from(run == 0);
+        }
+        (0.5 * doubled as f64, ties)
+    }
+
+    pub fn pool(&self, sample: Sample) -> Result<Pair> {
+        let own = sample.entries().len() + 1;
+        let most = self.counts.len() + own;
+        let mut pair = Pair {
+            ends: memory::with_capacity(most)?,
+            sources: memory::with_capacity(most)?,
+            taken: memory::with_capacity(own)?,
         };
-        let mut others = self.counts.iter().copied().peekable();
+        // Both groups' values so far are those of the reference up to the run, and `passed` of the sample.
+        let add = |pair: &mut Pair, runs: &[(usize, u32)], passed: u32| {
+            pair.ends.extend(runs.iter().map(|&(run, _)| self.below[run + 1] + passed));
+            pair.sources.extend(runs.iter().map(|&(run, _)| run as u32));
+        };
+        let (mut rest, mut passed) = (&self.counts[..], 0);
         for (run, count) in sample.counts() {
-            while let Some((earlier, count)) = others.next_if(|&(other, _)| other < run) {
-                add(earlier, count, 0);
-            }
-            add(run, others.next_if(|&(other, _)| other == run).map_or(0, |(_, count)| count), count);
+            let (earlier, later) = rest.split_at(rest.partition_point(|&(other, _)| other < run));
+            add(&mut pair, earlier, passed);
+            passed += count;
+            pair.taken.push((pair.ends.len(), count));
+            add(&mut pair, &[(run, count)], passed);
+            rest = &later[usize::from(later.first().is_some_and(|&(other, _)| other == run))..];
         }
-        others.for_each(|(run, count)| add(run, count, 0));
-        Ok(())
+        add(&mut pair, rest, passed);
+        Ok(pair)
     }
 }

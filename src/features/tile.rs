@@ -8,7 +8,6 @@ use super::coarse::{Coarse, WIDE};
 use super::ranked::{Ranked, Scorer};
 use crate::error::Result;
 use crate::null::sum::Population;
-use crate::order::Runs;
 use crate::runtime::{Job, memory, vector_level};
 
 /// Statistics this close, in standard deviations, are equal on paper. It is far above the rounding
@@ -75,7 +74,7 @@ impl<const W: usize> Tile<W> {
             return Ok(());
         }
         let scores = scorer.of_column(ranked, job)?;
-        let population = Population::new(Runs::whole(&ranked.ends), &scores);
+        let population = Population::new(memory::collect(ranked.ends.iter().copied())?, scores);
         self.add_threshold(evidence, population.rounding_of_z(job)?);
         let (standardised, line) = (population.standardised(), |row: u32| line_of[row as usize] as usize);
         if let Some(of_zero) = ranked.zero_run.map(&standardised) {

@@ -34,6 +34,7 @@ struct Groups<'py> {
     codes: Input<'py>,
     n_groups: usize,
     reference: Option<usize>,
+    strata: Option<(Input<'py>, usize)>,
 }
 
 impl FeatureMatrix<'_> {
@@ -58,12 +59,13 @@ fn run(
 ) -> PyResult<()> {
     let (values, layout, shape, build) = (x.values.view(), x.layout()?, x.shape, design.builder());
     let (codes, n_groups, reference) = (groups.codes.lane(), groups.n_groups, groups.reference);
+    let strata = groups.strata.as_ref().map(|(codes, count)| (codes.lane(), *count));
     compute_reporting(py, plan.workers, plan.progress.as_ref(), |job, _| {
         let matrix = match layout {
             Some(layout) => Matrix::sparse(Sparse::new(values.lane(0), layout, shape)?, job)?,
             None => Matrix::dense(values),
         };
-        let grouping = Grouping::new(codes, n_groups, reference, job)?;
+        let grouping = Grouping::new((codes, n_groups), reference, strata, job)?;
         let scorer = Scorer::new(build(job)?.scoring, &grouping, job)?;
         let (plan, nan_policy) = (plan.test_plan(), plan.nan_policy);
         work(&Comparison { grouping, scorer, plan, nan_policy, memo: Memo::default() }, &matrix, job)

@@ -1,7 +1,8 @@
 """A matrix of observations by features, dense or sparse, and its blocks of columns."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from .. import _core
 from .._errors import TooLargeError
 from .._types import Array
 from .containers import read
-from .sample import Sample, as_exact_floats
+from .sample import NUMBER, Sample, as_exact_floats, decode
 
 _MOST_PASSES = 32
 
@@ -26,6 +27,8 @@ class FeatureMatrix(NamedTuple):
     """SciPy's (indptr, indices), or (row, col)."""
     shape: tuple[int, int]
     """Observations by features."""
+    numbers: Array | None = None
+    """Where dense values are only codes for an order: what to average instead, or NaN."""
 
 
 def read_features(name: str, data: Any, arithmetic: str | None) -> FeatureMatrix:
@@ -34,15 +37,30 @@ def read_features(name: str, data: Any, arithmetic: str | None) -> FeatureMatrix
     if scipy_sparse and scipy_sparse.issparse(data):
         return _read_sparse(name, data, arithmetic)
     sample = read(name, data)
-    shape = _checked_shape(name, sample.values.shape)
-    return FeatureMatrix("dense", _values(sample, arithmetic).T, (), shape)
+    shape = checked_shape(name, sample.values.shape)
+    is_plain = arithmetic or (sample.kind == NUMBER and sample.levels is None)
+    return FeatureMatrix(
+        "dense", _values(sample, arithmetic).T, (), shape, None if is_plain else _numbers(sample).T
+    )
+
+
+def _numbers(sample: Sample) -> Array:
+    """The nearest floats. Categories and dates have none."""
+    if sample.columns:
+        return np.stack([_numbers(column) for column in sample.columns], axis=1)
+    if sample.kind == NUMBER:
+        with suppress(OverflowError), np.errstate(over="ignore"):
+            return (
+                sample.values if sample.levels is None else decode(sample.values, sample.levels.astype(float))
+            )
+    return np.broadcast_to(np.nan, sample.values.shape)
 
 
 def _values(sample: Sample, arithmetic: str | None) -> Array:
     return sample.as_numbers(arithmetic) if arithmetic else sample.values
 
 
-def _checked_shape(name: str, shape: tuple[int, ...]) -> tuple[int, int]:
+def checked_shape(name: str, shape: tuple[int, ...]) -> tuple[int, int]:
     if len(shape) != 2:
         raise ValueError(f"{name} must be two-dimensional, observations by features; got shape {shape}")
     if max(shape) > _core.MAX_VALUES:
@@ -53,11 +71,23 @@ def _checked_shape(name: str, shape: tuple[int, ...]) -> tuple[int, int]:
 
 
 def _read_sparse(name: str, data: Any, arithmetic: str | None) -> FeatureMatrix:
-    shape = _checked_shape(name, data.shape)
+    shape = checked_shape(name, data.shape)
     if data.format not in ("csr", "csc"):
         data = data.tocoo(copy=False)
     parts = (data.row, data.col) if data.format == "coo" else (data.indptr, data.indices)
-    values, *indices = map(np.asarray, (data.data, *parts))
+    return sparse_features(
+        name, data.format, shape, np.asarray(data.data), [*map(np.asarray, parts)], arithmetic
+    )
+
+
+def sparse_features(
+    name: str,
+    format: str,
+    shape: tuple[int, int],
+    values: Array,
+    indices: Sequence[Array],
+    arithmetic: str | None,
+) -> FeatureMatrix:
     if values.ndim != 1 or any(each.ndim != 1 or each.dtype.kind not in "iu" for each in indices):
         raise ValueError(f"{name} is a malformed sparse matrix: it needs 1-D values and 1-D integer indices")
     sample = read(name, values)
@@ -68,7 +98,32 @@ def _read_sparse(name: str, data: Any, arithmetic: str | None) -> FeatureMatrix:
             f"{name} is sparse and holds {values.dtype} values that float64 would round; convert it"
         )
     native = tuple(read(name, each).values for each in indices)
-    return FeatureMatrix(data.format, _values(Sample(name, floats), arithmetic), native, shape)
+    return FeatureMatrix(format, _values(Sample(name, floats), arithmetic), native, shape)
+
+
+def _dense_columns(matrix: FeatureMatrix, columns: slice | Array) -> FeatureMatrix:
+    values, numbers = matrix.values[columns], None if matrix.numbers is None else matrix.numbers[columns]
+    return FeatureMatrix("dense", values, (), (matrix.shape[0], len(values)), numbers)
+
+
+def take_columns(matrix: FeatureMatrix, columns: Array) -> FeatureMatrix:
+    """These distinct columns, in this order."""
+    if matrix.format == "dense":
+        return _dense_columns(matrix, columns)
+    _core.check_sparse(matrix)
+    major, minor = matrix.indices
+    if matrix.format != "coo":
+        major, minor = (
+            np.repeat(np.arange(len(major) - 1, dtype=np.uint32), np.diff(major)),
+            minor[: major[-1]],
+        )
+    rows, own = (minor, major) if matrix.format == "csc" else (major, minor)
+    place_of = np.full(matrix.shape[1], -1, np.min_scalar_type(-matrix.shape[1]))
+    place_of[columns] = np.arange(len(columns))
+    places = place_of[own]
+    kept = places >= 0
+    values = matrix.values[: len(kept)][kept]
+    return FeatureMatrix("coo", values, (rows[kept], places[kept]), (matrix.shape[0], len(columns)))
 
 
 def column_blocks(matrix: FeatureMatrix, width: int) -> Iterator[tuple[int, FeatureMatrix]]:
@@ -81,7 +136,7 @@ def column_blocks(matrix: FeatureMatrix, width: int) -> Iterator[tuple[int, Feat
     for start in range(0, features, width):
         stop = min(start + width, features)
         if matrix.format == "dense":
-            yield start, FeatureMatrix("dense", matrix.values[start:stop], (), (rows, stop - start))
+            yield start, _dense_columns(matrix, slice(start, stop))
         else:
             pointers = matrix.indices[0][start : stop + 1]
             entries = slice(pointers[0], pointers[-1])

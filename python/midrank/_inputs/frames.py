@@ -33,7 +33,7 @@ def label_columns(argument: str, labels: object) -> list[Column]:
     return list(map(Column, arrays, names, arrays.values()))
 
 
-def resolve(arguments: Mapping[str, object], data: Any) -> dict[str, list[Column]]:
+def resolve(arguments: Mapping[str, object], data: Any, called: str = "data") -> dict[str, list[Column]]:
     """The columns of each argument that is given. A lazy frame is reduced first, and always has counts."""
     given = {argument: value for argument, value in arguments.items() if value is not None}
     if data is None:
@@ -50,7 +50,7 @@ def resolve(arguments: Mapping[str, object], data: Any) -> dict[str, list[Column
     known, columns = list(known), {}
     first = next(iter(data.values()), ()) if is_mapping else data
     for argument, value in given.items():
-        names = _names_in(argument, value, known, len(first) if hasattr(first, "__len__") else None)
+        names = _names_in(argument, value, known, len(first) if hasattr(first, "__len__") else None, called)
         if names is None:
             columns[argument] = _as_given(argument, value)
             continue
@@ -79,7 +79,9 @@ def _as_given(argument: str, value: object) -> list[Column]:
     return [Column(argument, own_name(value), value)]
 
 
-def _names_in(argument: str, value: Any, known: list[Any], rows: int | None) -> list[Any] | None:
+def _names_in(
+    argument: str, value: Any, known: list[Any], rows: int | None, called: str = "data"
+) -> list[Any] | None:
     """The columns that an argument names, or None if it holds data of its own."""
     if isinstance(value, list):
         is_like_names = value and len(value) != rows and isinstance(value[0], str) and value[0] in known
@@ -100,10 +102,12 @@ def _names_in(argument: str, value: Any, known: list[Any], rows: int | None) -> 
     for name in names:
         if not _is_among(name, known):
             raise ValueError(
-                f"{argument} must name a column of data; got {shown(name)}. {_listed(name, known)}"
+                f"{argument} must name a column of {called}; got {shown(name)}. {_listed(name, known)}"
             )
         if known.count(name) > 1:
-            raise ValueError(f"{argument}={shown(name)} is ambiguous: data has several columns of that name")
+            raise ValueError(
+                f"{argument}={shown(name)} is ambiguous: {called} has several columns of that name"
+            )
     return names
 
 

@@ -1,14 +1,20 @@
-"""Running the tests of many features, and max T's resamples, here or on an executor."""
+"""Running the tests of many features, and max T's resamples: whole or in blocks, here or elsewhere."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._inputs import allocate
-from .._inputs.features import FeatureMatrix, column_blocks
-from .._types import Floats
+from .._inputs.features import FeatureMatrix, column_blocks, read_features, take_columns
+from .._inputs.grouping import Grouping
+from .._inputs.stored import StoredMatrix
+from .._types import Array, Floats
+from .dask_features import DaskMatrix, as_scipy, run_on_blocks
 from .driver import Piece, Report, gather
 from .executor import MAX_DRAWS_A_TASK, MAX_VALUES_A_TASK, TASKS, resample_shares
 from .outcomes import Columns
@@ -19,12 +25,11 @@ if TYPE_CHECKING:
 
     from .._score_design import ScoreDesign
 
-
-class Grouping(NamedTuple):
-    codes: Floats
-    """Each row's group, counted from 0; NaN leaves the row out."""
-    n_groups: int
-    reference: int | None
+# The tests in one block of a larger matrix, whose results take 81 bytes each.
+_TESTS_A_BLOCK = 2**18
+# Max T reads every feature again and again, and so holds a matrix of up to this many values whole.
+_MOST_VALUES_HELD = 2**24
+_AVERAGES = ("mean", "nonzero", "other_mean", "other_nonzero")
 
 
 class Question(NamedTuple):
@@ -35,16 +40,64 @@ class Question(NamedTuple):
     @property
     def shape(self) -> tuple[int, int]:
         """That of each result: groups by features."""
-        return self.grouping.n_groups - (self.grouping.reference is not None), self.x.shape[1]
+        return self.grouping.comparisons, self.x.shape[1]
+
+
+class Source(NamedTuple):
+    """A matrix wherever it lies."""
+
+    x: FeatureMatrix | StoredMatrix | DaskMatrix
+    columns: Array | None = None
+    """For a stored matrix: the only columns to test, in the order of the results."""
+
+    @property
+    def features(self) -> int:
+        return self.x.shape[1] if self.columns is None else len(self.columns)
+
+
+def held_whole(source: Source, design: "ScoreDesign") -> FeatureMatrix:
+    """For max T."""
+    x = source.x
+    if isinstance(x, FeatureMatrix):
+        return x
+    if x.size > _MOST_VALUES_HELD:
+        raise ValueError(
+            "adjust='max_t' permutes all features together, so it cannot read x a block at a time; "
+            "load x into memory, or use adjust='holm'"
+        )
+    if isinstance(x, DaskMatrix):
+        return read_features("x", as_scipy(x.array.compute()), design.arithmetic)
+    blocks = [block for _, block in x.blocks(max(1, x.shape[1]), _MOST_VALUES_HELD)]
+    whole = blocks[0] if blocks else read_features("x", np.empty(x.shape), None)
+    return whole if source.columns is None else take_columns(whole, source.columns)
+
+
+def _allocate(shape: tuple[int, int]) -> tuple[Floats, Columns]:
+    """The tables of numbers in one array, and all tables by name."""
+    numbers = allocate((len(_core.FEATURE_COLUMNS), *shape))
+    return numbers, {
+        **dict(zip(_core.FEATURE_COLUMNS, numbers, strict=True)),
+        "method": np.empty(shape, np.int8),
+    }
 
 
 def _test(question: Question, plan: Plan) -> Columns:
-    numbers, methods = (
-        allocate((len(_core.FEATURE_COLUMNS), *question.shape)),
-        np.empty(question.shape, np.int8),
-    )
-    _core.compare_groups(question, plan, numbers, methods)
-    return {**dict(zip(_core.FEATURE_COLUMNS, numbers, strict=True)), "method": methods}
+    numbers, tables = _allocate(question.shape)
+    _core.compare_groups(question, plan, numbers, tables["method"])
+    if question.x.numbers is not None:
+        x, design = question.x, question.design._replace(kind="rank", table=None)
+        policy = "omit" if plan.nan_policy == "raise" else plan.nan_policy
+        averages = _test(
+            Question(x._replace(values=x.numbers, numbers=None), question.grouping, design),  # type: ignore[arg-type]
+            plan._replace(method="asymptotic", nan_policy=policy, progress=None),
+        )
+        for name in _AVERAGES:
+            tables[name][:] = averages[name]
+    return tables
+
+
+def _test_block(grouping: Grouping, design: "ScoreDesign", plan: Plan, block: Any) -> Columns:
+    return _test(Question(read_features("x", as_scipy(block), design.arithmetic), grouping, design), plan)
 
 
 def _block_width(question: Question, plan: Plan) -> int:
@@ -57,16 +110,80 @@ def _block_width(question: Question, plan: Plan) -> int:
     return max(1, width)
 
 
-def run_features(question: Question, plan: Plan, executor: "Executor | None", report: Report) -> Columns:
-    """Tables of groups by features. ``report`` gets the number of features done."""
-    if executor is None or not question.shape[1]:
-        return _test(question, plan._replace(progress=report))
-    width = _block_width(question, plan)
-    pieces = (
-        Piece((_test, (question._replace(x=block), plan)), np.s_[:, start : start + width], block.shape[1])
-        for start, block in column_blocks(question.x, width)
-    )
-    return gather(executor, pieces, question.shape, report)
+def _blocks(source: Source, widest: int) -> Iterator[tuple[Array, FeatureMatrix]]:
+    """Matrices in memory, each with its columns' places in the results."""
+    x, columns = source
+    if not isinstance(x, StoredMatrix):
+        yield np.arange(x.shape[1]), x  # type: ignore[misc]
+        return
+    for start, block in x.blocks(widest):
+        stop = start + block.shape[1]
+        if columns is None:
+            yield np.arange(start, stop), block
+        elif len(places := np.flatnonzero((start <= columns) & (columns < stop))):
+            yield places, take_columns(block, columns[places] - start)
+        # Else it would be held while the next is read.
+        del block
+
+
+def _pieces(
+    blocks: Iterable[tuple[Array, FeatureMatrix]], grouping: Grouping, design: "ScoreDesign", plan: Plan
+) -> Iterator[Piece]:
+    for places, block in blocks:
+        width = _block_width(Question(block, grouping, design), plan)
+        for start, part in column_blocks(block, width):
+            place = np.s_[:, places[start : start + width]]
+            yield Piece((_test, (Question(part, grouping, design), plan)), place, part.shape[1])
+
+
+def _in_turn(
+    blocks: Iterable[tuple[Array, FeatureMatrix]],
+    grouping: Grouping,
+    design: "ScoreDesign",
+    plan: Plan,
+    report: Report,
+) -> Iterator[tuple[Array, Columns]]:
+    done = 0
+    for places, block in blocks:
+        progress = report and partial(lambda before, own: report(before + own), done)
+        yield places, _test(Question(block, grouping, design), plan._replace(progress=progress))
+        done += len(places)
+        if report:
+            report(done)
+        del block
+
+
+def run_features(
+    source: Source,
+    grouping: Grouping,
+    design: "ScoreDesign",
+    plan: Plan,
+    executor: "Executor | None",
+    report: Report,
+) -> Columns:
+    """Tables of groups by features. ``report`` gets the number of features done.
+
+    Every block has the whole call's plan, and with it the number of tests, so blocks change no bit.
+    """
+    x, shape = source.x, (grouping.comparisons, source.features)
+    widest = max(1, _TESTS_A_BLOCK // shape[0])
+    if not source.features:
+        return _allocate(shape)[1]
+    if isinstance(x, FeatureMatrix) and executor is None:
+        return _test(Question(x, grouping, design), plan._replace(progress=report))
+    found: Any
+    if isinstance(x, DaskMatrix):
+        found = run_on_blocks(x, partial(_test_block, grouping, design, plan), widest, executor, report)
+    elif executor is None:
+        found = _in_turn(_blocks(source, widest), grouping, design, plan, report)
+    else:
+        return gather(executor, _pieces(_blocks(source, widest), grouping, design, plan), shape, report)
+    whole = _allocate(shape)[1]
+    with closing(found):
+        for places, tables in found:
+            for name, table in tables.items():
+                whole[name][:, places] = table
+    return whole
 
 
 def _count(question: Question, plan: Plan, z: Floats) -> Columns:

@@ -11,7 +11,7 @@ use crate::null::resample::{Resampling, Sampler};
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
 
-/// What is known of one draw from one urn, without a pass over its scores.
+/// What is known of a draw from one urn, or from several in all, without a pass over its scores.
 #[derive(Debug, Clone, Copy)]
 pub struct Summary {
     pub size: u64,
@@ -65,7 +65,7 @@ where
     }
 
     fn exact(&self, tail: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
-        self.sum()?.exact(tail, allowance, job)
+        if self.summary.z.is_some() { self.sum()?.exact(tail, allowance, job) } else { Ok(Some(Probability::ONE)) }
     }
 
     #[inline]

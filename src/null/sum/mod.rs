@@ -24,6 +24,9 @@ use super::resample::{Resampling, Sampler};
 use crate::error::Result;
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
+pub use approximate::count::RankDraw;
+pub use approximate::rank_shape::{RankShape, Ties, cube};
+pub use approximate::ranks::rank_sum_tail;
 pub(super) use approximate::sketch::condensed;
 use approximate::{WORST_OVER_TYPICAL, normal, saddlepoint};
 pub use deferred::{Deferred, Summary};
@@ -31,7 +34,7 @@ pub use exact::memo::Memo;
 use exact::plan::Planner;
 use lattice::Lattice;
 use moments::Moments;
-pub use population::Population;
+pub use population::{MANY_RUNS, Population};
 pub use urn::{Draw, ScoreGroup, Urn};
 
 /// With steps below this many standard deviations, a sum has too many outcomes to count.

@@ -22,7 +22,7 @@ pub fn varies(urn: &Urn) -> bool {
 }
 
 /// The sums of the powers of distances from the centre.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Powers {
     pub squares: f64,
     pub cubes: f64,
@@ -40,6 +40,43 @@ impl Powers {
             fourths += square * distance * distance;
         }
         Self { squares: squares.value(), cubes, fourths }
+    }
+
+    /// With every distance multiplied by `factor`.
+    #[must_use]
+    pub fn scaled(self, factor: f64) -> Self {
+        let square = factor * factor;
+        Self {
+            squares: square * self.squares,
+            cubes: square * factor * self.cubes,
+            fourths: square * square * self.fourths,
+        }
+    }
+
+    /// With `copies` of every item.
+    #[must_use]
+    pub fn repeated(self, copies: f64) -> Self {
+        Self { squares: copies * self.squares, cubes: copies * self.cubes, fourths: copies * self.fourths }
+    }
+
+    /// With `shift` added to the distances of these `count` items, which add up to zero.
+    #[must_use]
+    pub fn moved(self, count: f64, shift: f64) -> Self {
+        let (Self { squares, cubes, fourths }, own) = (self, count * shift * shift);
+        Self {
+            squares: squares + own,
+            cubes: cubes + shift * (3.0 * squares + own),
+            fourths: fourths + shift * (4.0 * cubes + shift * (6.0 * squares + own)),
+        }
+    }
+
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            squares: self.squares + other.squares,
+            cubes: self.cubes + other.cubes,
+            fourths: self.fourths + other.fourths,
+        }
     }
 }
 

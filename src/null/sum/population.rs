@@ -16,12 +16,13 @@ use crate::runtime::{Job, memory};
 use crate::special::relative_error;
 
 /// With fewer tie runs than this, [`super::ScoreSum`] is quick by itself, and often exact.
-const MANY_RUNS: usize = 24;
+pub const MANY_RUNS: usize = 24;
 
-pub struct Population<'a> {
-    runs: Runs<'a>,
+pub struct Population {
+    /// Of the tie runs.
+    ends: Vec<u32>,
     /// One for each run, finite.
-    scores: &'a [f64],
+    scores: Vec<f64>,
     /// A power of two that brings the scores near 1. All that follows is of the scaled scores.
     scale: f64,
     /// The middle score: distances from it lose nothing to a common offset.
@@ -32,21 +33,31 @@ pub struct Population<'a> {
     mixture: OnceCell<Result<Option<Mixture>>>,
 }
 
-impl<'a> Population<'a> {
+impl Population {
     /// There must be at least one run.
-    pub fn new(runs: Runs<'a>, scores: &'a [f64]) -> Self {
+    pub fn new(ends: Vec<u32>, scores: Vec<f64>) -> Self {
+        let total = Runs::whole(&ends).total;
         let largest = scores.iter().fold(0, |largest, score| score.abs().to_bits().max(largest));
         let scale = libm::scalbn(1.0, -libm::ilogb(f64::from_bits(largest)).clamp(-1000, 1000));
-        let anchor = scale * scores[runs.ends.partition_point(|&end| end as usize <= runs.total / 2)];
+        let anchor = scale * scores[ends.partition_point(|&end| end as usize <= total / 2)];
         let mut population =
-            Self { runs, scores, scale, anchor, mean_distance: 0.0, squares: 0.0, mixture: OnceCell::new() };
-        population.mean_distance = population.total(|distance| distance) / runs.total as f64;
+            Self { ends, scores, scale, anchor, mean_distance: 0.0, squares: 0.0, mixture: OnceCell::new() };
+        population.mean_distance = population.total(|distance| distance) / total as f64;
         population.squares = population.total(|distance| (distance - population.mean_distance).powi(2));
         population
     }
 
+    fn runs(&self) -> Runs<'_> {
+        Runs::whole(&self.ends)
+    }
+
+    #[inline(always)]
+    pub fn score(&self, run: usize) -> f64 {
+        self.scores[run]
+    }
+
     fn total(&self, term: impl Fn(f64) -> f64) -> f64 {
-        self.runs.iter().enumerate().map(|(run, span)| f64::from(span.len() as u32) * term(self.distance(run))).sum()
+        self.runs().iter().enumerate().map(|(run, span)| f64::from(span.len() as u32) * term(self.distance(run))).sum()
     }
 
     /// A run's score on the scale on which samples are to be summed.
@@ -55,14 +66,9 @@ impl<'a> Population<'a> {
         self.scores[run] * self.scale - self.anchor
     }
 
-    /// The sum of the distances of `drawn` items whose scores add up to `sum` without rounding.
-    pub fn distances_of(&self, drawn: u32, sum: f64) -> f64 {
-        sum * self.scale - f64::from(drawn) * self.anchor
-    }
-
     /// A run's score less the mean, such that a sample of n has a sum of variance n (N - n).
     pub fn standardised(&self) -> impl Fn(usize) -> f64 {
-        let size = self.runs.total as f64;
+        let size = self.runs().total as f64;
         let factor = if self.varies() { (size * (size - 1.0) / self.squares).sqrt() } else { 0.0 };
         move |run| (self.distance(run) - self.mean_distance) * factor
     }
@@ -74,20 +80,28 @@ impl<'a> Population<'a> {
             return Ok(0.0);
         }
         // Errors of e standard deviations each move z by at most e sqrt(N), and as a rule by under e.
-        let offset = (self.anchor + self.mean_distance).abs() / (self.squares / self.runs.total as f64).sqrt();
-        Ok(relative_error(self.scores.iter().copied(), job)? * offset * (self.runs.total as f64).sqrt().min(8.0))
+        let offset = (self.anchor + self.mean_distance).abs() / (self.squares / self.runs().total as f64).sqrt();
+        Ok(relative_error(self.scores.iter().copied(), job)? * offset * (self.runs().total as f64).sqrt().min(8.0))
     }
 
     pub fn varies(&self) -> bool {
         self.squares > 0.0
     }
 
-    /// For `drawn` items, some but not all, whose distances add up to `sum`.
+    fn scaled_sd(&self, drawn: u32) -> f64 {
+        let (size, count) = (self.runs().total as f64, f64::from(drawn));
+        (count * (size - count) / (size * (size - 1.0)) * self.squares).sqrt()
+    }
+
+    /// Of the sum of the scores of `drawn` items, some but not all.
+    pub fn standard_deviation(&self, drawn: u32) -> f64 {
+        self.scaled_sd(drawn) / self.scale
+    }
+
+    /// For such items, whose distances add up to `sum`.
     pub fn summary(&self, drawn: u32, sum: f64) -> Summary {
-        let (size, count) = (self.runs.total as f64, f64::from(drawn));
-        let variance = count * (size - count) / (size * (size - 1.0)) * self.squares;
-        let z = self.varies().then(|| (sum - count * self.mean_distance) / variance.sqrt());
-        let (size, tie_runs) = (self.runs.total as u64, self.scores.len());
+        let z = self.varies().then(|| (sum - f64::from(drawn) * self.mean_distance) / self.scaled_sd(drawn));
+        let (size, tie_runs) = (self.runs().total as u64, self.scores.len());
         Summary { size, drawn: drawn.into(), tie_runs, z, correction: 0.0, tie_term: None }
     }
 
@@ -96,7 +110,8 @@ impl<'a> Population<'a> {
         if self.scores.len() < MANY_RUNS {
             return Ok(None);
         }
-        let points = self.runs.iter().enumerate().map(|(run, span)| (self.distance(run), f64::from(span.len() as u32)));
+        let points =
+            self.runs().iter().enumerate().map(|(run, span)| (self.distance(run), f64::from(span.len() as u32)));
         let mixture =
             self.mixture.get_or_init(|| if self.scores.is_sorted() { Mixture::new(points, job) } else { Ok(None) });
         let deviation = sum - f64::from(drawn) * self.mean_distance;
@@ -106,7 +121,7 @@ impl<'a> Population<'a> {
     /// The urn of a sample that takes `counts` of the runs.
     pub fn urn(&self, counts: impl Iterator<Item = (usize, u32)>) -> Result<Urn> {
         let untaken = |(&score, span): (&f64, Range<usize>)| ScoreGroup { score, size: span.len() as u32, taken: 0 };
-        let mut groups = memory::collect(self.scores.iter().zip(self.runs.iter()).map(untaken))?;
+        let mut groups = memory::collect(self.scores.iter().zip(self.runs().iter()).map(untaken))?;
         counts.for_each(|(run, count)| groups[run].taken = count);
         Ok(Urn { groups, draw: Draw::Subset })
     }

@@ -6,7 +6,7 @@
 use std::f64::consts::PI;
 
 use super::WORST_OVER_TYPICAL;
-use super::spread::{Effort, Event, Spread};
+use super::spread::{Effort, Event, Spread, plain_tail};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::Estimate;
@@ -15,13 +15,13 @@ use crate::special::normal_upper_tail;
 use crate::special::{Chance, Hypergeometric};
 
 /// The cheapest way is taken whose expected relative error is below this.
-const GOOD_ENOUGH: f64 = 0.05;
+pub const GOOD_ENOUGH: f64 = 0.05;
 /// Scores rougher than this are too few, or too clustered, for a series.
 const ROUGHEST: f64 = 0.1;
 /// A relative error too small to matter.
-const NEGLIGIBLE: f64 = 1e-3;
+pub const NEGLIGIBLE: f64 = 1e-3;
 /// A tail that falls short of 1 by less than the exponential of this counts as 1.
-const LN_UNSEEN: f64 = -14.0;
+pub const LN_UNSEEN: f64 = -14.0;
 const MOST_BRANCHES: usize = 400;
 
 pub struct Mixture {
@@ -34,19 +34,34 @@ pub struct Mixture {
 
 /// A probability, and its absolute error.
 #[derive(Clone, Copy)]
-struct Part {
-    value: Chance,
-    error: Chance,
+pub struct Part {
+    pub value: Chance,
+    pub error: Chance,
 }
 
 impl Part {
-    const ZERO: Self = Self { value: Chance::ZERO, error: Chance::ZERO };
+    pub const ZERO: Self = Self { value: Chance::ZERO, error: Chance::ZERO };
 
-    fn plus(self, other: Self) -> Self {
+    /// P(Z >= z), with this relative error.
+    pub fn of_normal(z: f64, error: f64) -> Self {
+        let value = if z < 18.0 { Chance::ONE.scaled(plain_tail(z)) } else { Chance::from_ln(normal_upper_tail(z).ln) };
+        Self { value, error: value.scaled(error) }
+    }
+
+    pub fn estimate(self) -> Option<Estimate> {
+        let probability = self.value.probability();
+        probability
+            .ln
+            .is_finite()
+            .then(|| Estimate { probability, error: WORST_OVER_TYPICAL * self.error.over(self.value) })
+    }
+
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
         Self { value: self.value.plus(other.value), error: self.error.plus(other.error) }
     }
 
-    fn is_good_enough(&self) -> bool {
+    pub fn is_good_enough(&self) -> bool {
         !self.value.scaled(GOOD_ENOUGH).is_below(self.error)
     }
 }
@@ -85,9 +100,7 @@ impl Mixture {
             }
             Tail::Double => None,
         };
-        let Part { value, error } = total?;
-        let probability = value.probability();
-        probability.ln.is_finite().then(|| Estimate { probability, error: WORST_OVER_TYPICAL * error.over(value) })
+        total?.estimate()
     }
 
     /// Takes the cheapest way that leaves the total good enough.
@@ -131,10 +144,7 @@ impl Mixture {
         let root = whole.root(event, if is_smooth { whole } else { others }, effort);
         // The factor bounds the normal density over its tail.
         let error = (root.value.max(0.0) + 0.8) * root.error + ripple(root.slope);
-        (error < 1.0 && root.error < GOOD_ENOUGH).then(|| {
-            let value = Chance::from_ln(normal_upper_tail(root.value).ln);
-            Part { value, error: value.scaled(error) }
-        })
+        (error < 1.0 && root.error < GOOD_ENOUGH).then(|| Part::of_normal(root.value, error))
     }
 
     fn by_branches(&self, Event { drawn, sign, excess }: Event, effort: Effort) -> Option<Part> {

@@ -2,12 +2,17 @@
 //!
 //! `normal` is the limit law. The `saddlepoint` is an `expansion` that allows for `lumps`, made on a
 //! `sketch` where the tie groups are many. `mixture` is a quicker form for many samples from one
-//! population, built on `spread` and `root`.
+//! population, built on `spread` and `root`. `ranks` is quicker still, and takes strata: it needs only each
+//! stratum's `rank_shape`, and splits the sum into a `count` and `noise`.
 
+pub mod count;
 pub mod expansion;
 pub mod lumps;
 pub mod mixture;
+pub mod noise;
 pub mod normal;
+pub mod rank_shape;
+pub mod ranks;
 pub mod root;
 pub mod saddlepoint;
 pub mod sketch;

@@ -3,6 +3,9 @@
 //! It comes from a series in the cumulants, in constant time, or from Skovgaard's (1987) equations
 //! on a few points that stand for the scores. Each answer comes with the error to expect of it.
 
+use crate::null::sum::moments::Moments;
+use crate::runtime::memory;
+
 /// The most that one of Newton's steps may change an item's log odds of being drawn, beyond half
 /// of the tilt so far.
 const LONGEST_STEP: f64 = 3.0;
@@ -20,6 +23,7 @@ pub struct Root {
 }
 
 /// The cumulants of a sum.
+#[derive(Clone, Copy)]
 pub struct Cumulants {
     pub sd: f64,
     pub skew: f64,
@@ -28,6 +32,20 @@ pub struct Cumulants {
     pub weight: f64,
     /// The farthest that an item lies from the mean.
     pub longest: f64,
+}
+
+impl Cumulants {
+    /// `fourths` is what the variance would be with the items' fourth powers in place of their squares.
+    pub fn of(&Moments { variance, third, fourth, .. }: &Moments, fourths: f64, longest: f64) -> Self {
+        let (sd, per_square) = (variance.sqrt(), (variance * variance).recip());
+        Self { sd, skew: third * sd * per_square, kurtosis: fourth * per_square, weight: fourths * per_square, longest }
+    }
+
+    /// Those of the sum times 1 or -1.
+    #[must_use]
+    pub fn times(&self, sign: f64) -> Self {
+        Self { skew: sign * self.skew, ..*self }
+    }
 }
 
 impl Root {
@@ -45,49 +63,112 @@ impl Root {
 
     /// For a sum of `drawn` of the ascending, centred `points`, each of which stands for scores
     /// within a bin of width `bin`. `None` where there is no solution.
-    pub fn by_solving(points: &[(f64, u64)], bin: f64, drawn: f64, excess: f64) -> Option<Self> {
-        let size: f64 = points.iter().map(|&(_, count)| count as f64).sum();
-        let (share, ends) = (drawn / size, [points.first()?.0, points.last()?.0]);
-        let (mut level, mut slope) = (0.0, 0.0);
+    pub fn by_solving(points: &[(f64, f64)], bin: f64, drawn: f64, excess: f64) -> Option<Self> {
+        let saddle = Saddle::solve(&[Draws { points, drawn }], excess)?;
+        saddle.root(saddle.slope.abs(), (saddle.spread + 1.0) * (saddle.slope * bin).powi(4) / 1536.0)
+    }
+}
+
+/// One stratum: ascending, centred scores with their numbers of items, and how many are drawn.
+pub struct Draws<'a> {
+    pub points: &'a [(f64, f64)],
+    pub drawn: f64,
+}
+
+/// The solution of Skovgaard's equations: one slope, and a level for each stratum's count.
+pub struct Saddle {
+    pub slope: f64,
+    /// Of the tilted sum, given the counts.
+    pub variance: f64,
+    /// The variance of the tilted count, over all strata.
+    pub spread: f64,
+    /// The root of twice the log likelihood ratio.
+    pub distance: f64,
+    /// The product of the counts' variances, over that without the tilt.
+    spread_ratio: f64,
+    /// Relative, in the tail.
+    error: f64,
+}
+
+/// One stratum in the course of Newton's method.
+#[derive(Clone, Copy, Default)]
+struct Level {
+    share: f64,
+    level: f64,
+    /// The step that would put the count right at this slope, and its change with the slope.
+    step: f64,
+    centre: f64,
+    spread: f64,
+}
+
+impl Saddle {
+    /// For a sum `excess` above its mean. `None` where there is no solution.
+    pub fn solve(strata: &[Draws], excess: f64) -> Option<Self> {
+        let share = |draws: &Draws| draws.drawn / draws.points.iter().map(|&(_, count)| count).sum::<f64>();
+        let mut levels =
+            memory::collect(strata.iter().map(|draws| Level { share: share(draws), ..Level::default() })).ok()?;
+        let mut slope = 0.0;
         for _ in 0..MOST_STEPS {
-            let weighed = |score: f64| share * libm::exp(level + slope * score);
-            let (mut count_left, mut sum_left, mut moments) = (drawn, excess, [0.0; 5]);
-            for &(score, count) in points {
-                let weight = weighed(score);
-                let chance = weight / (1.0 - share + weight);
-                let taken = count as f64 * chance;
-                (count_left, sum_left) = (count_left - taken, sum_left - taken * score);
-                let mut term = taken * (1.0 - chance);
-                for moment in &mut moments {
-                    *moment += term;
-                    term *= score;
+            let weighed = |own: &Level, score: f64| own.share * libm::exp(own.level + slope * score);
+            let (mut sum_left, [mut variance, mut fourth, mut decrement]) = (excess, [0.0; 3]);
+            for (draws, own) in strata.iter().zip(&mut levels) {
+                let (mut count_left, mut moments) = (draws.drawn, [0.0; 5]);
+                for &(score, count) in draws.points {
+                    let weight = weighed(own, score);
+                    let chance = weight / (1.0 - own.share + weight);
+                    let taken = count * chance;
+                    (count_left, sum_left) = (count_left - taken, sum_left - taken * score);
+                    let mut term = taken * (1.0 - chance);
+                    for moment in &mut moments {
+                        *moment += term;
+                        term *= score;
+                    }
                 }
-            }
-            let (spread, centre) = (moments[0], moments[1] / moments[0]);
-            let variance = moments[2] - centre * moments[1];
-            let slope_step = (sum_left - centre * count_left) / variance;
-            let level_step = count_left / spread - centre * slope_step;
-            let decrement = level_step * count_left + slope_step * sum_left;
-            if decrement < CONVERGED && variance > 0.0 {
-                let logs = points.iter().map(|&(score, count)| count as f64 * libm::log(1.0 - share + weighed(score)));
-                let root = (2.0 * (level * drawn + slope * excess - logs.sum::<f64>()) + decrement).sqrt();
-                let (slope, null_spread) = (slope + slope_step, drawn * (1.0 - share));
-                let score = slope.abs() * (variance * spread / null_spread).sqrt();
-                let fourth =
+                let (spread, centre) = (moments[0], moments[1] / moments[0]);
+                *own = Level { step: count_left / spread, centre, spread, ..*own };
+                sum_left -= centre * count_left;
+                decrement += own.step * count_left;
+                variance += moments[2] - centre * moments[1];
+                fourth +=
                     moments[4] - centre * (4.0 * moments[3] - centre * (6.0 * moments[2] - 3.0 * centre * moments[1]));
-                // The expansion's next terms, which soar where one item decides, and what the bins lose.
-                let weight = fourth.abs() / (variance * variance);
-                let error = weight * (0.05 + weight * weight / 8.0)
-                    + (spread.recip() - null_spread.recip()).abs() / 12.0
-                    + (spread + 1.0) * (slope * bin).powi(4) / 1536.0;
-                let value = (root + libm::log(score / root) / root).copysign(slope);
-                return Some(Self { value, error: error / (root + 0.8), slope: slope.abs() })
-                    .filter(|root| (root.value + root.error).is_finite());
             }
-            let [low, high] = ends.map(|score| (level_step + slope_step * score).abs());
-            let damping = ((LONGEST_STEP + 0.5 * slope.abs() * (ends[1] - ends[0])) / low.max(high)).min(1.0);
-            (level, slope) = (level + damping * level_step, slope + damping * slope_step);
+            let slope_step = sum_left / variance;
+            decrement += slope_step * sum_left;
+            if decrement < CONVERGED && variance > 0.0 {
+                // The expansion's next terms, which soar where one item decides.
+                let weight = fourth.abs() / (variance * variance);
+                let mut error = weight * (0.05 + weight * weight / 8.0);
+                let (mut ratio, mut spread, mut spread_ratio) = (slope * excess, 0.0, 1.0);
+                for (draws, own) in strata.iter().zip(&levels) {
+                    let log = |&(score, count): &(f64, f64)| count * libm::log(1.0 - own.share + weighed(own, score));
+                    let null_spread = draws.drawn * (1.0 - own.share);
+                    ratio += own.level * draws.drawn - draws.points.iter().map(log).sum::<f64>();
+                    (spread, spread_ratio) = (spread + own.spread, spread_ratio * own.spread / null_spread);
+                    error += (own.spread.recip() - null_spread.recip()).abs() / 12.0;
+                }
+                let distance = (2.0 * ratio + decrement).sqrt();
+                return Some(Self { slope: slope + slope_step, variance, spread, distance, spread_ratio, error });
+            }
+            let mut damping = 1.0f64;
+            for (draws, own) in strata.iter().zip(&mut levels) {
+                let ends = [draws.points.first()?.0, draws.points.last()?.0];
+                own.step -= own.centre * slope_step;
+                let [low, high] = ends.map(|score| (own.step + slope_step * score).abs());
+                damping = damping.min((LONGEST_STEP + 0.5 * slope.abs() * (ends[1] - ends[0])) / low.max(high));
+            }
+            levels.iter_mut().for_each(|own| own.level += damping * own.step);
+            slope += damping * slope_step;
         }
         None
+    }
+
+    /// `decay` is the size of the slope, or its counterpart on a lattice. `lost` is the relative error
+    /// that comes of letting the points stand for the scores.
+    pub fn root(&self, decay: f64, lost: f64) -> Option<Root> {
+        let Self { slope, distance, .. } = *self;
+        let score = decay * (self.variance * self.spread_ratio).sqrt();
+        let value = (distance + libm::log(score / distance) / distance).copysign(slope);
+        Some(Root { value, error: (self.error + lost) / (distance + 0.8), slope: slope.abs() })
+            .filter(|root| (root.value + root.error).is_finite())
     }
 }

@@ -42,6 +42,26 @@ pub struct Share {
     pub error: f64,
 }
 
+impl Share {
+    /// The tail of a sum `excess` above its mean, from its `root`. The smaller tail is at most `bound`, and
+    /// `roughness` is that of the scores over the root of the number drawn.
+    pub fn of(root: Root, excess: f64, weight: f64, roughness: f64, bound: f64) -> Self {
+        let outward = if excess > 0.0 { root.value } else { -root.value };
+        let (small, absolute) = (plain_tail(outward), ABSOLUTE_ERROR * weight * weight.sqrt() + 0.6 * roughness);
+        let relative = if root.error < 1.0 { plain_tail(outward - root.error) - small } else { 1.0 };
+        let small = small.min(bound);
+        Self {
+            value: if excess > 0.0 { small } else { 1.0 - small },
+            error: relative.min(absolute).min(bound).max(f64::MIN_POSITIVE),
+        }
+    }
+
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
+        Self { value: self.value + other.value, error: self.error + other.error }
+    }
+}
+
 pub struct Spread {
     /// Ascending, less their mean.
     scores: Vec<f64>,
@@ -58,9 +78,9 @@ pub struct Spread {
 }
 
 /// Scores with their numbers of items, and the width of the bins behind them.
-type Condensed = (Vec<(f64, u64)>, f64);
+type Condensed = (Vec<(f64, f64)>, f64);
 
-fn plain_tail(z: f64) -> f64 {
+pub fn plain_tail(z: f64) -> f64 {
     0.5 * libm::erfc(z * FRAC_1_SQRT_2)
 }
 
@@ -93,14 +113,8 @@ impl Spread {
     fn shape(&self, Event { drawn, sign, .. }: Event) -> Cumulants {
         let ([squares, cubes, fourths], mut moments) = (self.powers, Moments::default());
         moments.include_subset(Powers { squares, cubes, fourths }, self.size, drawn);
-        let (Moments { variance, third, fourth, .. }, (low, high)) = (moments, self.range(sign));
-        Cumulants {
-            sd: variance.sqrt(),
-            skew: sign * third / (variance * variance.sqrt()),
-            kurtosis: fourth / (variance * variance),
-            weight: fourths / (squares * variance),
-            longest: high.max(-low),
-        }
+        let (low, high) = self.range(sign);
+        Cumulants::of(&moments, moments.variance * fourths / squares, high.max(-low)).times(sign)
     }
 
     /// The least and the greatest of the scores times `sign`.
@@ -174,7 +188,7 @@ impl Spread {
             let end = self.scores.partition_point(|&score| score < from + width || piece + 1 == pieces);
             let items =
                 (std::mem::replace(&mut start, end)..end).map(|run| (self.scores[run], self.counts[run] as u64));
-            points.extend(condensed(items, from, from + width));
+            points.extend(condensed(items, from, from + width).into_iter().map(|(score, count)| (score, count as f64)));
         }
         (points, width / BINS as f64)
     }
@@ -184,17 +198,8 @@ impl Spread {
         if let Some(value) = self.settled(event).or_else(|| (drawn <= 2.0).then(|| self.count(event))) {
             return Share { value, error: 0.0 };
         }
-        // All that follows is of the smaller tail.
         let (root, bound) = (self.root(event, self, effort), libm::exp(self.ln_bound(event)));
-        let outward = if excess > 0.0 { root.value } else { -root.value };
-        let (small, weight) = (plain_tail(outward), self.shape(event).weight);
-        let absolute = ABSOLUTE_ERROR * weight * weight.sqrt() + 0.6 * self.roughness / drawn.sqrt();
-        let relative = if root.error < 1.0 { plain_tail(outward - root.error) - small } else { 1.0 };
-        let small = small.min(bound);
-        Share {
-            value: if excess > 0.0 { small } else { 1.0 - small },
-            error: relative.min(absolute).min(bound).max(f64::MIN_POSITIVE),
-        }
+        Share::of(root, excess, self.shape(event).weight, self.roughness / drawn.sqrt(), bound)
     }
 
     /// The exact probability for one draw or two.

@@ -1,0 +1,63 @@
+"""An AnnData: one of its matrices, with the names of its features and the columns of ``obs``."""
+
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .frames import Column, label_columns, resolve
+from .options import shown
+from .stored import closed_file
+
+
+def is_anndata(data: object) -> bool:
+    return isinstance(data, getattr(sys.modules.get("anndata"), "AnnData", ()))
+
+
+class Annotated(NamedTuple):
+    matrix: Any
+    """Unread. For a view of a file it is the file's whole matrix, since the view's own would be loaded."""
+    obs: Any
+    features: Any
+    rows: Array | None = None
+    """The positions of such a view's rows and columns in the matrix."""
+    columns: Array | None = None
+
+    def labels(self, argument: str, labels: object) -> list[Column]:
+        """The columns of ``obs`` that an argument names, or else its own arrays."""
+        names = labels if isinstance(labels, list) else [labels]
+        is_named = all(isinstance(name, str) for name in names[:1]) and (
+            isinstance(labels, str) or len(names) != len(self.obs)
+        )
+        if not is_named:
+            return label_columns(argument, labels)
+        obs = self.obs
+        if hasattr(obs, "to_memory"):
+            obs = obs[[name for name in names if name in obs.columns] or list(obs.columns)].to_memory()
+        return resolve({argument: labels}, obs, "obs")[argument]
+
+
+def read_annotated(name: str, adata: Any, layer: object = None, use_raw: bool = False) -> Annotated:
+    if layer is not None:
+        if not isinstance(layer, str) or layer not in adata.layers:
+            raise ValueError(
+                f"layer must be one of {name}'s layers {shown(list(adata.layers))}; got {shown(layer)}"
+            )
+        return Annotated(adata.layers[layer], adata.obs, adata.var_names)
+    if adata.isbacked and not adata.file.is_open:
+        raise closed_file(name)
+    features = adata.raw.var_names if use_raw else adata.var_names
+    if adata.isbacked and adata.is_view:
+        # AnnData has no public word for what a view selects.
+        whole = adata._adata_ref
+        rows, columns = np.arange(whole.n_obs)[adata._oidx], np.arange(whole.n_vars)[adata._vidx]
+        if len(np.unique(rows)) < len(rows) or len(np.unique(columns)) < len(columns):
+            raise ValueError(f"{name} is a view of a file that repeats rows or columns; call its to_memory()")
+        return Annotated(
+            (whole.raw if use_raw else whole).X, adata.obs, features, rows, None if use_raw else columns
+        )
+    matrix = (adata.raw if use_raw else adata).X
+    if matrix is None:
+        raise ValueError(f"{name} has no X; put a matrix there, or use one of its layers")
+    return Annotated(matrix, adata.obs, features)

@@ -1,0 +1,141 @@
+//! One feature in one stratum: what all its groups share, and each group's pool with its others.
+
+use std::borrow::Cow;
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use super::column::Column;
+use super::grouping::{Grouping, Stratum};
+use super::members::{Members, Sample};
+use super::ranked::{Ranked, Scorer};
+use super::reference::Reference;
+use crate::error::Result;
+use crate::inference::least_rank_sum;
+use crate::null::sum::{Population, RankShape, Ties, Urn};
+use crate::order::Runs;
+use crate::runtime::{Job, memory};
+
+pub(super) struct Layer<'a> {
+    ranked: Ranked<'a>,
+    pub members: Members<'a>,
+    /// Each tie run's value.
+    pub values: Vec<f64>,
+    against: Against,
+    is_stratified: bool,
+}
+
+enum Against {
+    /// Every group's pool is the whole stratum.
+    Rest {
+        midranks: Vec<f64>,
+        ties: Ties,
+        shape: OnceCell<Result<RankShape>>,
+        population: OnceCell<Result<Rc<Population>>>,
+    },
+    Reference(Reference),
+}
+
+/// A sample together with those that it is compared with, and their scores.
+pub(super) struct Pool<'a> {
+    pub population: Rc<Population>,
+    sample: Sample<'a>,
+    /// The sample's counts, where the pool's runs are not the column's.
+    taken: Option<Vec<(usize, u32)>>,
+}
+
+impl<'a> Layer<'a> {
+    pub fn new(column: &'a Column, stratum: Stratum<'a>, grouping: &Grouping, job: &Job) -> Result<Self> {
+        let ranked = Ranked::new(column, stratum.sizes.iter().sum(), job)?;
+        let (members, runs) = (Members::new(&ranked, stratum, job)?, Runs::whole(&ranked.ends));
+        let against = if grouping.reference.is_some() {
+            let sample = stratum.reference.map_or_else(Sample::default, |place| members.of(place));
+            Against::Reference(Reference::new(sample, runs.ends.len())?)
+        } else {
+            let mut midranks = memory::zeroed(runs.ends.len())?;
+            runs.map_into(&mut midranks, |start, end| 0.5 * (start + end + 1.0));
+            Against::Rest { midranks, ties: Ties::of(runs), shape: OnceCell::new(), population: OnceCell::new() }
+        };
+        Ok(Self { values: ranked.values()?, ranked, members, against, is_stratified: grouping.is_stratified() })
+    }
+
+    /// A sample's Mann-Whitney count, and the ties of its pool.
+    #[inline]
+    pub fn compare(&self, sample: Sample) -> (f64, Ties) {
+        match &self.against {
+            Against::Rest { midranks, ties, .. } => {
+                (sample.sum(|run| midranks[run]) - least_rank_sum(sample.size()), *ties)
+            }
+            Against::Reference(reference) => reference.compare(sample),
+        }
+    }
+
+    /// What a pool's mid-ranks are divided by: in strata, van Elteren's (1960) weights.
+    #[inline]
+    pub fn divisor(&self, size: u32) -> f64 {
+        if self.is_stratified { f64::from(size) + 1.0 } else { 1.0 }
+    }
+
+    /// At least the number of tie runs in a sample's pool.
+    #[inline]
+    pub fn most_runs(&self, ties: Ties) -> usize {
+        self.ranked.ends.len().min((ties.size - ties.lowest) as usize + 1)
+    }
+
+    /// Where the tie runs of a sample's pool end.
+    pub fn ends(&self, sample: Sample) -> Result<Cow<'_, [u32]>> {
+        Ok(match &self.against {
+            Against::Rest { .. } => Cow::Borrowed(&self.ranked.ends),
+            Against::Reference(reference) => Cow::Owned(reference.pool(sample)?.ends),
+        })
+    }
+
+    #[inline]
+    pub fn shape(&self, sample: Sample, ties: Ties) -> Result<RankShape> {
+        let shape = || RankShape::new(ties, self.divisor(ties.size).recip(), || self.ends(sample));
+        match &self.against {
+            Against::Rest { shape: shared, .. } => shared.get_or_init(shape).clone(),
+            Against::Reference(_) => shape(),
+        }
+    }
+
+    /// The sample must not be empty.
+    pub fn pool<'s>(&self, sample: Sample<'s>, scorer: &Scorer, job: &Job) -> Result<Pool<'s>> {
+        let weighed = |ends: Vec<u32>, mut scores: Vec<f64>| {
+            if self.is_stratified && scorer.is_midranks() {
+                let divisor = self.divisor(Runs::whole(&ends).total as u32);
+                scores.iter_mut().for_each(|score| *score /= divisor);
+            }
+            Rc::new(Population::new(ends, scores))
+        };
+        match &self.against {
+            Against::Rest { population, .. } => {
+                let (ranked, ends) = (&self.ranked, self.ranked.ends.iter().copied());
+                let whole = || Ok(weighed(memory::collect(ends)?, scorer.of_column(ranked, job)?));
+                Ok(Pool { population: population.get_or_init(whole).clone()?, sample, taken: None })
+            }
+            Against::Reference(reference) => {
+                let pair = reference.pool(sample)?;
+                let scores = scorer.of_pool(&self.ranked, &pair.ends, |run| pair.sources[run] as usize, job)?;
+                Ok(Pool { population: weighed(pair.ends, scores), sample, taken: Some(pair.taken) })
+            }
+        }
+    }
+}
+
+impl Pool<'_> {
+    /// The sum over the sample of a function of its runs in the pool.
+    #[inline(always)]
+    pub fn sum(&self, term: impl Fn(usize) -> f64) -> f64 {
+        match &self.taken {
+            Some(taken) => taken.iter().map(|&(run, count)| f64::from(count) * term(run)).sum(),
+            None => self.sample.sum(term),
+        }
+    }
+
+    pub fn urn(&self) -> Result<Urn> {
+        match &self.taken {
+            Some(taken) => self.population.urn(taken.iter().copied()),
+            None => self.population.urn(self.sample.counts()),
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Given how many of the items drawn lie above the lowest runs, what their own ranks add to a sum.
+
+use super::count::RankDraw;
+use super::rank_shape::others_of;
+use super::root::{Cumulants, Root};
+use super::spread::{Share, Sign};
+use crate::error::Result;
+use crate::null::sum::moments::{Moments, Powers};
+use crate::runtime::memory;
+
+/// Listing stops short of this many steps, of some 10 ns each.
+const MOST_STEPS: f64 = 2e4;
+
+/// The others of all strata as one population, in which each stratum weighs as its share of the count.
+/// Scores are about the common gain. For one stratum its moments are exact.
+pub struct Noise {
+    size: f64,
+    mean: f64,
+    /// For one item.
+    pub powers: Powers,
+    range: [f64; 2],
+    /// As [`super::spread::Spread::roughness`].
+    roughness: f64,
+    /// Half the distance between neighbouring scores.
+    pub half_step: f64,
+    pub is_even: bool,
+    is_lone: bool,
+}
+
+impl Noise {
+    pub fn new(draws: &[RankDraw], gain: f64, share_of: impl Fn(&RankDraw) -> f64) -> Self {
+        let (mut powers, mut range, mut is_even) = (Powers::default(), [f64::INFINITY, f64::NEG_INFINITY], true);
+        let is_lone = draws.len() == 1;
+        let offset = |draw: &RankDraw| if is_lone { 0.0 } else { draw.shape.gain() - gain };
+        let mean = draws.iter().map(|draw| share_of(draw) * offset(draw)).sum::<f64>();
+        let [mut depletion, mut roughness, mut half_step] = [0.0; 3];
+        for draw @ RankDraw { shape, .. } in draws {
+            let (share, each) = (share_of(draw), shape.others.recip());
+            powers = powers.plus(shape.noise.moved(shape.others, offset(draw) - mean).repeated(share * each));
+            range = [range[0].min(shape.range[0] + offset(draw)), range[1].max(shape.range[1] + offset(draw))];
+            depletion += share * share * shape.noise.squares * each / (shape.others - 1.0).max(1.0);
+            roughness += share * (2.0 * shape.tie * each).min(1.0);
+            half_step += share * (0.87 * shape.weight * shape.tie).min(0.5 * (shape.range[1] - shape.range[0]));
+            is_even &= shape.is_even;
+        }
+        let all = draws.iter().map(|draw| draw.shape.others).sum::<f64>();
+        let size = if is_lone { all } else { (1.0 + powers.squares / depletion).min(all) };
+        Self { size, mean, powers, range, roughness, half_step, is_even, is_lone }
+    }
+
+    pub fn variance(&self, count: f64) -> f64 {
+        count * (self.size - count).max(0.0) / (self.size - 1.0).max(1.0) * self.powers.squares
+    }
+
+    /// The chance that the noise of `count` items, times `sign`, is at least `need`. `doubt` is the share
+    /// of its standard deviation by which it may be misjudged.
+    pub fn share(&self, count: f64, sign: Sign, need: f64, doubt: f64) -> Share {
+        let [low, high] = if sign > 0.0 { self.range } else { [-self.range[1], -self.range[0]] };
+        let (mut least, mut most) = (count * low, count * high);
+        if self.is_lone {
+            // Those left out sum to the opposite.
+            (least, most) = (least.max((count - self.size) * high), most.min((count - self.size) * low));
+        }
+        if need <= least || need > most {
+            return Share { value: f64::from(need <= least), error: 0.0 };
+        }
+        let (excess, variance, fewer) =
+            (need - sign * count * self.mean, self.variance(count), count.min(self.size - count));
+        if variance <= 0.0 || fewer < 1.0 {
+            return Share { value: 0.5, error: 0.5 };
+        }
+        let (Powers { squares, fourths, .. }, sd) = (self.powers, variance.sqrt());
+        if count == 1.0 && self.is_even {
+            // One item is all but uniform, whose kurtosis is 1.8.
+            let error = 0.4 * self.roughness + 0.15 * (fourths / (squares * squares) - 1.8).abs() + doubt;
+            return Share { value: (0.5 - excess / (12f64.sqrt() * sd)).clamp(0.0, 1.0), error };
+        }
+        let longest = if excess > 0.0 { high } else { -low };
+        let bound = libm::exp(-0.5 * excess * excess / (count * squares + longest * excess.abs() / 3.0));
+        let mut moments = Moments::default();
+        moments.include_subset(self.powers.repeated(self.size), self.size, count);
+        let shape = Cumulants::of(&moments, variance * fourths / squares, high.max(-low)).times(sign);
+        let root = Root::by_series(&shape, excess);
+        let error =
+            root.error + (self.half_step + 0.5 * count * self.mean.abs()) / sd + doubt * (1.0 + excess.abs() / sd);
+        Share::of(Root { error, ..root }, excess, shape.weight, self.roughness / fewer.sqrt(), bound)
+    }
+}
+
+/// Every item above the lowest runs, for the exact chances of small counts.
+pub struct Listing<'a> {
+    draws: &'a [RankDraw],
+    /// For each stratum, the noise times the sign, in ascending order.
+    scores: Vec<Vec<f64>>,
+}
+
+impl<'a> Listing<'a> {
+    /// Whether the subsets of this size are few enough.
+    pub fn can_count(draws: &[RankDraw], count: f64) -> bool {
+        let items = draws.iter().map(|draw| draw.shape.others).sum::<f64>();
+        let subsets =
+            |size: u32| (0..size).map(|taken| (items - f64::from(taken)) / f64::from(taken + 1)).product::<f64>();
+        count <= 6.0
+            && items <= MOST_STEPS
+            && (1..count as u32).all(|size| subsets(size) * (draws.len() as f64).sqrt() <= MOST_STEPS)
+    }
+
+    pub fn new<E: AsRef<[u32]>>(
+        draws: &'a [RankDraw],
+        gain: f64,
+        sign: Sign,
+        ends: impl Fn(usize) -> Result<E>,
+    ) -> Result<Self> {
+        let mut scores = memory::with_capacity(draws.len())?;
+        for (stratum, RankDraw { shape, .. }) in draws.iter().enumerate() {
+            let mut own = memory::with_capacity(shape.others as usize)?;
+            for (rank, count) in others_of(ends(stratum)?.as_ref(), shape.others) {
+                own.extend(std::iter::repeat_n(sign * (shape.weight * rank + (shape.gain() - gain)), count as usize));
+            }
+            if sign < 0.0 {
+                own.reverse();
+            }
+            scores.push(own);
+        }
+        Ok(Self { draws, scores })
+    }
+
+    /// As [`Noise::share`], for a count of at least 1.
+    pub fn share(&self, count: f64, need: f64) -> Share {
+        let [reaching, all] = self.ways(0, 0, 0.0, count as u32, need);
+        Share { value: reaching / all, error: 0.0 }
+    }
+
+    /// The weights of the ways to take `left` more, from `item` of `first` on, of which `taken` are in hand:
+    /// of those that reach `need`, and of all.
+    fn ways(&self, first: usize, mut item: usize, mut taken: f64, left: u32, need: f64) -> [f64; 2] {
+        let mut ways = [0.0; 2];
+        for (stratum, (draw, scores)) in self.draws.iter().zip(&self.scores).enumerate().skip(first) {
+            let (odds, scores) = (draw.odds(taken), &scores[item..]);
+            let mut add = |part: [f64; 2]| ways = [ways[0] + odds * part[0], ways[1] + odds * part[1]];
+            if left == 1 {
+                add([scores.len() - scores.partition_point(|&score| score < need), scores.len()]
+                    .map(|count| count as f64));
+            } else if odds > 0.0 {
+                for (next, score) in (item + 1..).zip(scores) {
+                    add(self.ways(stratum, next, taken + 1.0, left - 1, need - score));
+                }
+            }
+            (item, taken) = (0, 0.0);
+        }
+        ways
+    }
+}
