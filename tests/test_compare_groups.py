@@ -12,6 +12,7 @@ from scipy import sparse, stats
 
 ALTERNATIVES = ["two-sided", "greater", "less"]
 TABLES = ["statistic", "z", "superiority", "pvalue", "log_pvalue", "adjusted_pvalue"]
+AVERAGES = ["mean", "other_mean", "nonzero", "other_nonzero"]
 
 
 def study(rows=60, features=12, groups=4, missing=0.0):
@@ -224,7 +225,7 @@ def test_frames_give_their_labels():
     result = mr.compare_groups(frame, groups)
     assert result == mr.compare_groups(pl.from_pandas(frame), groups)
     table = result.to_frame()
-    assert table.columns.tolist() == ["group", "feature", *TABLES, "method", "log_pvalue_error"]
+    assert table.columns.tolist() == ["group", "feature", *TABLES, "method", "log_pvalue_error", *AVERAGES]
     assert table[["group", "feature", "statistic"]].to_numpy().tolist() == [
         ["low", "b", 3],
         ["low", "a", 4],

@@ -114,8 +114,7 @@ def rank_genes_groups(
     for name, text in {"groupby": groupby, "key_added": "" if key_added is None else key_added}.items():
         if not isinstance(text, str):
             raise TypeError(f"{name} must be a string; got {options.shown(text)}")
-    if n_genes is not None and options.integer("n_genes", n_genes) < 1:
-        raise ValueError(f"n_genes must be at least 1, or None for all; got {n_genes}")
+    n_genes = None if n_genes is None else options.integer("n_genes", n_genes, 1)
     pts, is_rest = (
         options.flag("pts", pts),
         reference is None or (isinstance(reference, str) and reference == "rest"),

@@ -15,6 +15,9 @@ use crate::null::{Tail, TestPlan, Verdict};
 use crate::order::NanPolicy;
 use crate::runtime::{Job, memory};
 
+/// Larger groups than this seldom share a size, or hold only zeros.
+const SMALL_GROUP: usize = 128;
+
 /// The caller's arrays for the results, each of groups by features.
 pub struct Table<'a> {
     /// Those that [`Self::NAMES`] lists, end to end.
@@ -110,6 +113,7 @@ impl Comparison {
         let (totals, mut test) = (Totals::of_groups(&layers, grouping)?, GroupTest::new(self, &layers, job)?);
         // Two groups that are each other's rest have one two-sided test between them.
         let (is_mirrored, mut mirror) = (grouping.sizes.len() == 2 && self.plan.tail == Tail::Distance, None);
+        let mut bare = [None; SMALL_GROUP];
         for group in grouping.tested() {
             job.check_every(group)?;
             let [own, others] = totals[group];
@@ -118,7 +122,16 @@ impl Comparison {
             let mut entry = Entry { numbers: [f64::NAN; Table::NUMBERS], method: -1 };
             entry.numbers[6..8].copy_from_slice(&own.averages(spoilt[0]));
             entry.numbers[8..].copy_from_slice(&others.averages(spoilt[1]));
-            if own.size > 0 && others.size > 0 && spoilt == [false; 2] {
+            let is_testable = own.size > 0 && others.size > 0 && spoilt == [false; 2];
+            // Groups of one size that hold only zeros have one test between them.
+            let is_bare = is_testable && own.is_all_zero() && !grouping.is_stratified();
+            let first =
+                bare.get_mut(own.size as usize).filter(|_| is_bare).map(|first| *first.get_or_insert(entries.len()));
+            let twin = first.and_then(|first| entries.get(first));
+            if let Some(twin) = twin.filter(|_| !is_mirrored) {
+                entry.numbers[..6].copy_from_slice(&twin.numbers[..6]);
+                entry.method = twin.method;
+            } else if is_testable {
                 let Finding { statistic, superiority, verdict } = test.run(group, mirror)?;
                 let Verdict { z, pvalue, error, method, .. } = verdict;
                 entry.numbers[..6].copy_from_slice(&[statistic, z, superiority, pvalue.value, pvalue.ln, error]);

@@ -12,6 +12,8 @@ use crate::runtime::{Job, memory};
 
 /// In a call with fewer tests than this, a feature of few values has the time to be counted exactly.
 const MANY_TESTS: u64 = 10_000;
+/// The error that the saddlepoint of a whole pool aims at, and so would not improve on.
+const NO_SECOND_TRY: f64 = 0.075;
 
 pub(super) struct Finding {
     pub statistic: f64,
@@ -95,18 +97,14 @@ impl<'a> GroupTest<'a> {
             if self.varying == 1 && summary.tie_runs < MANY_RUNS && plan.tests < MANY_TESTS {
                 return Ok(None);
             }
-            if let found @ Some(_) = self.by_shapes(deviation, tail)? {
+            let found = self.by_shapes(deviation, tail)?;
+            let [part] = &self.parts[..self.varying] else { return Ok(found) };
+            if found.is_some_and(|found| found.error <= NO_SECOND_TRY) {
                 return Ok(found);
             }
-            let ([part], Some(pool)) = (&self.parts[..self.varying], self.pools().next()) else { return Ok(None) };
-            let pool = pool?;
-            job.check()?;
-            pool.population.quick_saddlepoint(
-                part.sample.size(),
-                pool.sum(|run| pool.population.distance(run)),
-                tail,
-                job,
-            )
+            let pool = job.check().and_then(|()| part.layer.pool(part.sample, &self.comparison.scorer, job))?;
+            let distances = pool.sum(|run| pool.population.distance(run));
+            Ok(pool.population.quick_saddlepoint(part.sample.size(), distances, tail, job)?.or(found))
         };
         let build = || {
             let mut urns = memory::with_capacity(self.parts.len())?;

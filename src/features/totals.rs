@@ -50,6 +50,10 @@ impl Totals {
         Ok(totals)
     }
 
+    pub fn is_all_zero(self) -> bool {
+        self.nonzero == 0
+    }
+
     /// The mean and the share.
     pub fn averages(self, is_spoilt: bool) -> [f64; 2] {
         if is_spoilt {

@@ -61,6 +61,11 @@ impl Part {
         Self { value: self.value.plus(other.value), error: self.error.plus(other.error) }
     }
 
+    #[must_use]
+    pub fn or_better(self, other: Self) -> Self {
+        if other.error.is_below(self.error) { other } else { self }
+    }
+
     pub fn is_good_enough(&self) -> bool {
         !self.value.scaled(GOOD_ENOUGH).is_below(self.error)
     }

@@ -3,13 +3,16 @@
 use super::count::RankDraw;
 use super::rank_shape::others_of;
 use super::root::{Cumulants, Root};
-use super::spread::{Share, Sign};
+use super::spread::{Share, Sign, absolute_error};
 use crate::error::Result;
 use crate::null::sum::moments::{Moments, Powers};
 use crate::runtime::memory;
 
 /// Listing stops short of this many steps, of some 10 ns each.
-const MOST_STEPS: f64 = 2e4;
+const MOST_STEPS: f64 = 5e3;
+/// Evenly spaced scores have this share of the errors that any scores may have: half a step is then 0.35 of
+/// the roughness over the root of the count, and three uniform draws are 0.004 off the series.
+const EVEN_SHARE: f64 = 0.58;
 
 /// The others of all strata as one population, in which each stratum weighs as its share of the count.
 /// Scores are about the common gain. For one stratum its moments are exact.
@@ -38,9 +41,13 @@ impl Noise {
             let (share, each) = (share_of(draw), shape.others.recip());
             powers = powers.plus(shape.noise.moved(shape.others, offset(draw) - mean).repeated(share * each));
             range = [range[0].min(shape.range[0] + offset(draw)), range[1].max(shape.range[1] + offset(draw))];
-            depletion += share * share * shape.noise.squares * each / (shape.others - 1.0).max(1.0);
+            if !is_lone {
+                depletion += share * share * shape.noise.squares * each / (shape.others - 1.0).max(1.0);
+            }
             roughness += share * (2.0 * shape.tie * each).min(1.0);
-            half_step += share * (0.87 * shape.weight * shape.tie).min(0.5 * (shape.range[1] - shape.range[0]));
+            let own = 0.87 * shape.weight * shape.tie * if shape.is_even { EVEN_SHARE } else { 1.0 };
+            // Strata whose gains differ are steps too.
+            half_step += share * (own.min(0.5 * (shape.range[1] - shape.range[0])) + (offset(draw) - mean).abs());
             is_even &= shape.is_even;
         }
         let all = draws.iter().map(|draw| draw.shape.others).sum::<f64>();
@@ -83,7 +90,9 @@ impl Noise {
         let root = Root::by_series(&shape, excess);
         let error =
             root.error + (self.half_step + 0.5 * count * self.mean.abs()) / sd + doubt * (1.0 + excess.abs() / sd);
-        Share::of(Root { error, ..root }, excess, shape.weight, self.roughness / fewer.sqrt(), bound)
+        let absolute =
+            absolute_error(shape.weight, self.roughness, fewer) * if self.is_even { EVEN_SHARE } else { 1.0 };
+        Share::of(Root { error, ..root }, excess, absolute + doubt, bound)
     }
 }
 

@@ -20,6 +20,8 @@ use crate::null::sum::moments::Moments;
 use crate::runtime::memory;
 use crate::special::Chance;
 
+/// An error that is stated as more than this may be far more.
+const BELIEVABLE: f64 = 0.25;
 const MOST_BRANCHES: usize = 40;
 /// Into how many panels even scores are cut, in turn, until the tilt across each is small.
 const PANELS: [usize; 3] = [1, 4, 16];
@@ -28,7 +30,7 @@ const FEW_RUNS: usize = 64;
 /// The share of a normal law's blur that heavy ties, whose noise comes in steps, are sure to give.
 const BLUR_OF_STEPS: f64 = 0.4;
 
-/// The p-value of a sum `deviation` above its mean, if any way is good enough. `ends` gives a stratum's
+/// The p-value of a sum `deviation` above its mean, if any way comes near it. `ends` gives a stratum's
 /// tie runs, and is seldom asked.
 pub fn rank_sum_tail<E: AsRef<[u32]>>(
     draws: &mut [RankDraw],
@@ -72,41 +74,52 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
         Self { draws, ends, mean, least, most, gain, noise, reach: mean + deviation.abs() / gain, table, cumulants }
     }
 
+    /// Each tail takes the series first. While the total is not good enough, the worse one is solved for.
     fn pvalue(&self, deviation: f64, tail: Tail) -> Option<Estimate> {
-        match tail {
-            Tail::Upper => self.add_tail(Part::ZERO, 1.0, deviation),
-            Tail::Lower => self.add_tail(Part::ZERO, -1.0, -deviation),
+        let events = match tail {
+            Tail::Upper => [Some((1.0, deviation)), None],
+            Tail::Lower => [Some((-1.0, -deviation)), None],
             // The lower tail is as a rule the lighter, and then need not be as accurate.
-            Tail::Distance => self.add_tail(self.add_tail(Part::ZERO, 1.0, deviation.abs())?, -1.0, deviation.abs()),
-            Tail::Double => None,
-        }?
-        .estimate()
+            Tail::Distance => [Some((1.0, deviation.abs())), Some((-1.0, deviation.abs()))],
+            Tail::Double => return None,
+        };
+        let mut parts = [Part::ZERO; 2];
+        for (side, &(sign, excess)) in events.iter().flatten().enumerate() {
+            parts[side] = self.tail(sign, excess, parts[0], Effort::Series);
+        }
+        let worse = usize::from(parts[0].error.is_below(parts[1].error));
+        for side in [worse, 1 - worse] {
+            if let Some((sign, excess)) = events[side].filter(|_| !parts[0].plus(parts[1]).is_good_enough()) {
+                let rest = Part { error: Chance::ZERO, ..parts[1 - side] };
+                parts[side] = parts[side].or_better(self.tail(sign, excess, rest, Effort::Solving));
+            }
+        }
+        parts[0].plus(parts[1]).estimate().filter(|estimate| estimate.error < BELIEVABLE)
     }
 
-    /// Adds the chance that the sum times `sign` lies `excess` or more above its mean.
-    fn add_tail(&self, total: Part, sign: Sign, excess: f64) -> Option<Part> {
+    /// The chance that the sum times `sign` lies `excess` or more above its mean, to be added to `rest`.
+    fn tail(&self, sign: Sign, excess: f64, rest: Part, effort: Effort) -> Part {
         // Sums this close are equal on paper.
-        let excess = excess - 1e-13 * self.gain * (self.reach + 1.0);
-        let floor = -self.gain * self.mean;
-        if sign < 0.0 && -excess < floor {
-            return Some(total);
+        let (excess, above_least) = (excess - 1e-13 * self.gain * (self.reach + 1.0), self.gain * self.mean);
+        let known = |is_sure: bool| Part { value: if is_sure { Chance::ONE } else { Chance::ZERO }, ..Part::ZERO };
+        if (sign < 0.0 && excess > above_least) || (sign > 0.0 && excess <= -above_least) {
+            return known(sign > 0.0);
         }
-        if sign > 0.0 && excess <= floor {
-            return Some(total.plus(Part { value: Chance::ONE, ..Part::ZERO }));
-        }
-        if excess * excess > 9.0 * self.noise.powers.squares * self.mean {
+        let suffices = |part: Part| rest.plus(part).is_good_enough();
+        let mut best = Part { value: Chance::ZERO, error: Chance::ONE };
+        if excess * excess > 3.0 * self.gain * above_least {
             let ln_bound = self.ln_bound(sign * excess);
-            if excess < 0.0 && ln_bound < LN_UNSEEN {
-                return Some(total.plus(Part { value: Chance::ONE, ..Part::ZERO }));
-            }
-            if excess > 0.0 && ln_bound < -7.0 && Chance::from_ln(ln_bound).is_below(total.value.scaled(NEGLIGIBLE)) {
-                return Some(total);
+            best = Part { error: Chance::from_ln(ln_bound), ..known(excess < 0.0) };
+            if (excess < 0.0 && ln_bound < LN_UNSEEN) || best.error.is_below(rest.value.scaled(NEGLIGIBLE)) {
+                return best;
             }
         }
-        let with = |tail: Option<Part>| tail.map(|tail| total.plus(tail)).filter(Part::is_good_enough);
-        [Effort::Series, Effort::Solving].into_iter().find_map(|effort| {
-            with(self.as_one(sign, excess, effort)).or_else(|| with(self.by_branches(sign, excess, effort)))
-        })
+        match self.as_one(sign, excess, effort) {
+            Some(part) if suffices(part) => return part,
+            Some(part) => best = best.or_better(part),
+            None => {}
+        }
+        self.by_branches(sign, excess, rest.value, effort).map_or(best, |part| best.or_better(part))
     }
 
     /// Bernstein's bound on the tail beyond `deviation`, which holds without replacement too (Hoeffding 1963).
@@ -198,7 +211,7 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
         None
     }
 
-    fn by_branches(&self, sign: Sign, excess: f64, effort: Effort) -> Option<Part> {
+    fn by_branches(&self, sign: Sign, excess: f64, rest: Chance, effort: Effort) -> Option<Part> {
         let Self { draws, mean, least, most, gain, .. } = *self;
         let middle = f64::from((self.count_at(sign, excess) + 0.5) as u32);
         let counts = match self.table.get_or_init(|| Table::new(draws, self.reach.min(most), most)) {
@@ -213,12 +226,13 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
             noise = filled.get_or_init(|| Noise::new(draws, gain, share_of));
             doubt = 0.25 * (noise.powers.squares / self.noise.powers.squares - 1.0).abs();
         }
-        let listing = OnceCell::new();
+        let scale = if counts.ln_scale == 0.0 { Chance::ONE } else { Chance::from_ln(counts.ln_scale) };
+        let (listing, rest) = (OnceCell::new(), rest.over(scale));
         let branch = |count: f64, found: f64| {
             let (need, chance) = (excess - sign * gain * (count - mean), counts.at(count));
             let mut share = noise.share(count, sign, need, doubt);
             if effort == Effort::Solving
-                && chance * share.error > 0.2 * GOOD_ENOUGH * (found + chance * share.value)
+                && chance * share.error > 0.5 * GOOD_ENOUGH * (rest + found + chance * share.value)
                 && Listing::can_count(draws, count)
             {
                 let listing = listing.get_or_init(|| Listing::new(draws, gain, sign, &self.ends));
@@ -254,7 +268,6 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
             count -= sign;
         }
         let error = total.error + counts.error * total.value;
-        let scale = if counts.ln_scale == 0.0 { Chance::ONE } else { Chance::from_ln(counts.ln_scale) };
         // A table's last digits go below this.
         let is_sound = (total.value + error).is_finite() && (total.value > 1e-280 || counts.at(middle) > 1e-280);
         is_sound.then(|| Part { value: scale.scaled(total.value), error: scale.scaled(error) })

@@ -44,10 +44,10 @@ pub struct Share {
 
 impl Share {
     /// The tail of a sum `excess` above its mean, from its `root`. The smaller tail is at most `bound`, and
-    /// `roughness` is that of the scores over the root of the number drawn.
-    pub fn of(root: Root, excess: f64, weight: f64, roughness: f64, bound: f64) -> Self {
+    /// the error at most `absolute`.
+    pub fn of(root: Root, excess: f64, absolute: f64, bound: f64) -> Self {
         let outward = if excess > 0.0 { root.value } else { -root.value };
-        let (small, absolute) = (plain_tail(outward), ABSOLUTE_ERROR * weight * weight.sqrt() + 0.6 * roughness);
+        let small = plain_tail(outward);
         let relative = if root.error < 1.0 { plain_tail(outward - root.error) - small } else { 1.0 };
         let small = small.min(bound);
         Self {
@@ -79,6 +79,11 @@ pub struct Spread {
 
 /// Scores with their numbers of items, and the width of the bins behind them.
 type Condensed = (Vec<(f64, f64)>, f64);
+
+/// The most that the series is off in a probability: for what it leaves out, and for half a step.
+pub fn absolute_error(weight: f64, roughness: f64, drawn: f64) -> f64 {
+    ABSOLUTE_ERROR * weight * weight.sqrt() + 0.6 * roughness / drawn.sqrt()
+}
 
 pub fn plain_tail(z: f64) -> f64 {
     0.5 * libm::erfc(z * FRAC_1_SQRT_2)
@@ -199,7 +204,7 @@ impl Spread {
             return Share { value, error: 0.0 };
         }
         let (root, bound) = (self.root(event, self, effort), libm::exp(self.ln_bound(event)));
-        Share::of(root, excess, self.shape(event).weight, self.roughness / drawn.sqrt(), bound)
+        Share::of(root, excess, absolute_error(self.shape(event).weight, self.roughness, drawn), bound)
     }
 
     /// The exact probability for one draw or two.
