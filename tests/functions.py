@@ -109,8 +109,8 @@ FUNCTIONS = [
     Function("sample_size", 1, arithmetic=True, adapter=_sample_size),
     Function("compare_groups", 1, fewest=2, adapter=_compare_groups),
 ]
-# They read no samples.
-WITHOUT_SAMPLES = {"score_table", "adjust_pvalues"}
+# They read no samples, or only an AnnData.
+WITHOUT_SAMPLES = {"score_table", "adjust_pvalues", "rank_genes_groups"}
 
 
 def methods(function):

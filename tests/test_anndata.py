@@ -35,14 +35,18 @@ def adata():
 
 
 def by_hand(adata, x=None, **options):
-    return mr.compare_groups(adata.X if x is None else x, adata.obs["type"], features=adata.var_names, **QUICK, **options)
+    return mr.compare_groups(
+        adata.X if x is None else x, adata.obs["type"], features=adata.var_names, **QUICK, **options
+    )
 
 
 def test_groups_and_strata_are_columns_of_obs_or_arrays(adata):
     expected = by_hand(adata, strata=[adata.obs.donor, adata.obs.site])
     assert expected.groups.tolist() == ["T", "NK", "B"]
     assert mr.compare_groups(adata, "type", strata=["donor", "site"], **QUICK) == expected
-    assert mr.compare_groups(adata, adata.obs["type"], strata=adata.obs[["donor", "site"]], **QUICK) == expected
+    assert (
+        mr.compare_groups(adata, adata.obs["type"], strata=adata.obs[["donor", "site"]], **QUICK) == expected
+    )
     donors = adata.obs.donor.astype(str).tolist()
     assert mr.compare_groups(adata, "type", strata=donors, **QUICK) == by_hand(adata, strata=donors)
     with pytest.raises(ValueError, match="different indexes"):
@@ -64,20 +68,27 @@ def test_backed_files_and_their_views(adata, layout, tmp_path, monkeypatch):
         mr.rank_genes_groups(backed[:50], "type")
     mr.rank_genes_groups(backed, "type", **QUICK)
     mr.rank_genes_groups(adata, "type", **QUICK)
-    assert backed.uns["rank_genes_groups"]["pvals"].tolist() == adata.uns["rank_genes_groups"]["pvals"].tolist()
+    assert (
+        backed.uns["rank_genes_groups"]["pvals"].tolist() == adata.uns["rank_genes_groups"]["pvals"].tolist()
+    )
     backed.file.close()
     with pytest.raises(ValueError, match="x is in a file that has been closed"):
         mr.compare_groups(backed, "type")
 
 
 def test_an_anndata_around_a_dask_array(adata):
-    expected, blocks = by_hand(adata), pytest.importorskip("dask.array").from_array(adata.X.toarray(), (50, -1))
+    expected, blocks = (
+        by_hand(adata),
+        pytest.importorskip("dask.array").from_array(adata.X.toarray(), (50, -1)),
+    )
     adata.X = blocks.map_blocks(sparse.csr_matrix)
     assert mr.compare_groups(adata, "type", **QUICK) == expected
 
 
 @pytest.fixture
-def scanpy():
+def scanpy(monkeypatch):
+    # Compiling its test takes far longer than running it as it is.
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     pytest.importorskip("matplotlib").use("Agg")
     return pytest.importorskip("scanpy")
 
@@ -142,7 +153,11 @@ def test_layers_raw_bases_and_numbered_groups(adata):
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        ({"groupby": "typo"}, ValueError, "groupby must name a column of obs; got 'typo'.*nearest first: 'type'"),
+        (
+            {"groupby": "typo"},
+            ValueError,
+            "groupby must name a column of obs; got 'typo'.*nearest first: 'type'",
+        ),
         ({"groupby": ["type"]}, TypeError, "groupby must be a string"),
         ({"strata": ["donor", "batch"]}, ValueError, "strata must name a column of obs; got 'batch'"),
         ({"layer": "spliced"}, ValueError, r"layer must be one of adata's layers \['counts'\]"),

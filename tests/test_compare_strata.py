@@ -37,7 +37,9 @@ def sides(groups, reference):
 def test_each_test_is_the_stratified_two_sample_test(reference, scores, method):
     x, groups, donors = study(missing=0.03)
     options = {"method": method, "rng": 1, "n_resamples": 200}
-    result = mr.compare_groups(x, groups, strata=donors, reference=reference, scores=scores, adjust=None, **options)
+    result = mr.compare_groups(
+        x, groups, strata=donors, reference=reference, scores=scores, adjust=None, **options
+    )
     test, own_options = (mr.rank_sum_test, {}) if scores == "rank" else (mr.score_test, {"scores": scores})
     for row, (own, others) in enumerate(sides(groups, reference)):
         single = test(x[own], x[others], strata=(donors[own], donors[others]), **own_options, **options)
@@ -94,7 +96,7 @@ def test_a_group_that_shares_no_stratum_has_no_evidence():
 
 
 def genes(rows, features, is_normalised):
-    """Rare and common genes, a quarter of them raised or lowered, in groups that the donors share unequally."""
+    """Rare and common genes, a quarter of them moved, in groups that the donors share unequally."""
     rng = np.random.default_rng(3)
     groups = np.repeat(np.arange(5), (rows * np.array([0.55, 0.3, 0.1, 0.04, 0.01])).round().astype(int))
     donors = (rng.random(rows) ** (1 + groups % 2) * 3).astype(int)
@@ -113,12 +115,12 @@ def in_a_large_call(x, groups, **options):
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
 @pytest.mark.parametrize("is_normalised", [False, True])
 def test_a_large_call_against_a_reference_stays_near_exact(alternative, is_normalised):
-    x, groups, _ = genes(400, 24, is_normalised)
-    options = {"reference": 1, "alternative": alternative}
+    x, groups, _ = genes(500, 20, is_normalised)
+    options = {"reference": 0, "alternative": alternative}
     found, methods = in_a_large_call(x, groups, **options)
     exact = mr.compare_groups(x, groups, method="exact", **options).log_pvalue
     np.testing.assert_allclose(found, exact, rtol=0, atol=np.log(1.1))
-    assert (methods == "saddlepoint").mean() > 0.3
+    assert (methods == "saddlepoint").mean() > 0.2
 
 
 def exact_in_equal_strata(values, own, donors, alternative):
@@ -143,11 +145,14 @@ def test_a_large_call_within_strata_stays_near_exact(alternative, is_normalised)
     x, groups, _ = genes(300, 20, is_normalised)
     donors = np.random.default_rng(0).permutation(300) % 4
     found, methods = in_a_large_call(x, groups, strata=donors, alternative=alternative)
-    exact = [[exact_in_equal_strata(gene, groups == group, donors, alternative) for gene in x.T] for group in range(5)]
+    exact = [
+        [exact_in_equal_strata(gene, groups == group, donors, alternative) for gene in x.T]
+        for group in range(5)
+    ]
     errors = abs(found - exact)
     assert errors[methods != "adaptive"].max() < np.log(1.1)
     assert (errors < 0.1 * np.maximum(1, abs(found) / 10)).mean() >= 0.95
-    assert (methods == "saddlepoint").mean() > 0.3
+    assert (methods == "saddlepoint").mean() > 0.2
 
 
 @pytest.mark.parametrize("reference", [None, 1])
@@ -155,7 +160,11 @@ def test_a_large_call_within_strata_stays_near_exact(alternative, is_normalised)
 def test_means_and_shares_are_numpys(reference, is_stratified):
     x, groups, donors = study(missing=0.05)
     result = mr.compare_groups(
-        sparse.csr_array(x), groups, reference=reference, strata=donors if is_stratified else None, method="asymptotic"
+        sparse.csr_array(x),
+        groups,
+        reference=reference,
+        strata=donors if is_stratified else None,
+        method="asymptotic",
     )
     nonzero = np.where(np.isnan(x), np.nan, x != 0)
     for row, (own, others) in enumerate(sides(groups, reference)):

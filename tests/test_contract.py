@@ -105,10 +105,17 @@ def test_every_kind_of_missing_value_is_nan(function):
 
 @each(lambda function: not function.arithmetic)
 def test_only_order_matters(function):
-    expected = function(X, Y)
+    def by_order(x, y):
+        """The averages beside compare_groups' tests are of the values themselves."""
+        found = numbers(function(x, y))
+        return {
+            name: found[name] for name in found.keys() - {"mean", "other_mean", "nonzero", "other_nonzero"}
+        }
+
+    expected = by_order(X, Y)
     for form in [*ORDER_ONLY, lambda v: np.select([v == 0, v == 9], [-inf, inf], v)]:
-        assert_same(function(form(X), form(Y)), expected)
-    assert_same(function(X - 1, -(1 - Y)), expected)
+        np.testing.assert_equal(by_order(form(X), form(Y)), expected)
+    np.testing.assert_equal(by_order(X - 1, -(1 - Y)), expected)
 
 
 @each(lambda function: function.arithmetic)

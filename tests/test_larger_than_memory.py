@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import midrank as mr
 import numpy as np
 import pytest
-from midrank._inputs import spill, stored
-from midrank._running import dask_features, features
+from midrank._inputs import dask_matrix, spill, stored
+from midrank._running import features
 from scipy import sparse
 
 _rng = np.random.default_rng(0)
@@ -34,8 +34,8 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(stored, "BLOCK_VALUES", 1000)
     monkeypatch.setattr(stored, "READ_VALUES", 700)
     monkeypatch.setattr(features, "_MOST_VALUES_HELD", 1000)
-    monkeypatch.setattr(dask_features, "_DENSE_CELLS", 3000)
-    monkeypatch.setattr(dask_features, "_SPARSE_CELLS", 3000)
+    monkeypatch.setattr(dask_matrix, "_DENSE_CELLS", 3000)
+    monkeypatch.setattr(dask_matrix, "_SPARSE_CELLS", 3000)
 
 
 @pytest.fixture
@@ -80,7 +80,11 @@ def test_blocks_of_a_file_go_to_an_executor_and_report_progress(hdf5, storage, s
         for executor in (None, pool):
             seen = []
             found = mr.compare_groups(
-                x, GROUPS, method="asymptotic", executor=executor, progress=lambda done, _, seen=seen: seen.append(done)
+                x,
+                GROUPS,
+                method="asymptotic",
+                executor=executor,
+                progress=lambda done, _, seen=seen: seen.append(done),
             )
             assert found == expected
             assert (seen[0], seen[-1], len(seen) > 5, seen) == (0, 60, True, sorted(seen))
@@ -91,7 +95,9 @@ def test_blocks_of_a_file_go_to_an_executor_and_report_progress(hdf5, storage, s
 def test_other_dtypes_and_no_values(hdf5, storage, dtype, small_blocks):
     x = np.nan_to_num(X).clip(0, 9).astype(dtype if storage is None else dtype.strip(">")) * (dtype != "f8")
     options = {"method": "asymptotic"}
-    assert mr.compare_groups(store(hdf5, x, storage), GROUPS, **options) == mr.compare_groups(x, GROUPS, **options)
+    assert mr.compare_groups(store(hdf5, x, storage), GROUPS, **options) == mr.compare_groups(
+        x, GROUPS, **options
+    )
 
 
 @pytest.mark.parametrize("storage", ["csr", "csc", None])
@@ -109,7 +115,10 @@ def test_memory_follows_the_blocks_and_not_the_file(hdf5, storage, monkeypatch):
 
 @pytest.mark.parametrize("storage", ["csr", "csc", None])
 def test_max_t_takes_a_small_file_and_refuses_a_large_one(hdf5, storage, request):
-    x, options = store(hdf5, X, storage), {"adjust": "max_t", "rng": 0, "n_resamples": 99, "method": "asymptotic"}
+    x, options = (
+        store(hdf5, X, storage),
+        {"adjust": "max_t", "rng": 0, "n_resamples": 99, "method": "asymptotic"},
+    )
     assert mr.compare_groups(x, GROUPS, **options) == mr.compare_groups(X, GROUPS, **options)
     request.getfixturevalue("small_blocks")
     with pytest.raises(ValueError, match="cannot read x a block at a time"):
@@ -134,7 +143,9 @@ def test_other_things_in_a_file(hdf5):
 
 
 @pytest.mark.parametrize("storage", ["csr", "csc"])
-@pytest.mark.parametrize(("part", "value"), [("indices", -1), ("indices", 300), ("indptr", -1), ("indptr", 10**6)])
+@pytest.mark.parametrize(
+    ("part", "value"), [("indices", -1), ("indices", 300), ("indptr", -1), ("indptr", 10**6)]
+)
 def test_a_malformed_file(hdf5, storage, part, value, small_blocks):
     x = store(hdf5, X, storage)
     x[part][9] = value
@@ -168,12 +179,32 @@ def test_a_dask_array_with_masks_progress_an_executor_or_max_t(da):
     masked, seen = da.ma.masked_invalid(da.from_array(X, (100, 20))), []
     options = {"method": "asymptotic", "rng": 0, "n_resamples": 99}
     expected = mr.compare_groups(X, GROUPS, **options)
-    assert mr.compare_groups(masked, GROUPS, **options, progress=lambda done, _: seen.append(done)) == expected
+    assert (
+        mr.compare_groups(masked, GROUPS, **options, progress=lambda done, _: seen.append(done)) == expected
+    )
     assert seen == [0, 20, 40, 60]
     with ThreadPoolExecutor(1) as pool:
         assert mr.compare_groups(masked, GROUPS, **options, executor=pool) == expected
     options["adjust"] = "max_t"
     assert mr.compare_groups(masked, GROUPS, **options) == mr.compare_groups(X, GROUPS, **options)
+
+
+def test_without_a_cluster_a_dask_array_of_rows_is_computed_once_and_never_held(da, monkeypatch, tmp_path):
+    monkeypatch.setattr(dask_matrix, "_DENSE_CELLS", 2**16)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    computed = []
+
+    def band(block_id):
+        computed.append(block_id)
+        return np.random.default_rng(block_id).random((200, 1000))
+
+    x = da.map_blocks(band, chunks=((200,) * 20, (1000,)), meta=np.empty((0, 0)))
+    tracemalloc.start()
+    with pytest.importorskip("dask").config.set(num_workers=2):
+        mr.compare_groups(x, np.arange(4000) % 2, method="asymptotic")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (peak < x.nbytes / 3, len(computed), os.listdir(tmp_path)) == (True, 20, [])
 
 
 def test_a_dask_array_is_checked_before_it_is_computed(da, small_blocks):
@@ -192,10 +223,17 @@ WORKER_BYTES = 500_000_000
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100, "memory_limit": WORKER_BYTES}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "silence_logs": 100,
+        "memory_limit": WORKER_BYTES,
+    }
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options) as cluster,
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs=scheduler, **options
+        ) as cluster,
         distributed.Client(cluster) as client,
     ):
         yield client
@@ -211,7 +249,8 @@ def test_workers_that_cannot_hold_the_matrix_and_one_that_is_lost(client, da):
 
     x = da.map_blocks(band, chunks=((step,) * (rows // step), (columns,)), meta=np.empty((0, 0)))
     assert x.nbytes > WORKER_BYTES
-    groups, victim, lost_at = np.arange(rows) % 5, min(client.run(os.getpid).values()), []
+    groups, workers, lost_at = np.arange(rows) % 5, set(client.run(os.getpid).values()), []
+    victim = min(workers)
 
     def lose_a_worker(done, total):
         if done and not lost_at:
@@ -225,6 +264,7 @@ def test_workers_that_cannot_hold_the_matrix_and_one_that_is_lost(client, da):
     whole = sparse.vstack([sparse.csr_array(band((number, 0))) for number in range(rows // step)])
     assert found == mr.compare_groups(whole, groups)
     assert lost_at[0] < columns
+    assert workers - {victim} <= set(client.run(os.getpid).values())
     assert peak < x.nbytes / 20
 
 

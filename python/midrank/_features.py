@@ -10,6 +10,7 @@ from ._comparison import GroupComparison
 from ._errors import TooLargeError, warn
 from ._inputs import check_aligned, column_names, options
 from ._inputs.annotated import Annotated, is_anndata, read_annotated
+from ._inputs.dask_matrix import open_dask
 from ._inputs.features import read_features
 from ._inputs.frames import Column, label_columns
 from ._inputs.grouping import Grouping, read_grouping
@@ -17,7 +18,6 @@ from ._inputs.labels import factorize
 from ._inputs.stored import open_stored
 from ._multiplicity import Correction
 from ._running import METHOD_NAMES, Plan, check_executor, check_progress, make_plan, reporting
-from ._running.dask_features import open_dask
 from ._running.features import Question, Source, held_whole, run_features, run_max_t
 from ._running.outcomes import MONTE_CARLO
 from ._score_design import ScoreDesign, score_design

@@ -191,7 +191,7 @@ def _rankings(
     return {
         name: np.rec.fromarrays(
             np.take_along_axis(table, order, 1), [(group, table.dtype) for group in groups]
-        )  # type: ignore[call-overload]
+        )
         for name, table in tables.items()
     }
 

@@ -1,18 +1,18 @@
 """An AnnData: one of its matrices, with the names of its features and the columns of ``obs``."""
 
-import sys
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Array
+from .foreign import is_of
 from .frames import Column, label_columns, resolve
 from .options import shown
 from .stored import closed_file
 
 
 def is_anndata(data: object) -> bool:
-    return isinstance(data, getattr(sys.modules.get("anndata"), "AnnData", ()))
+    return is_of(data, "anndata", "AnnData")
 
 
 class Annotated(NamedTuple):

@@ -1,5 +1,6 @@
 """Objects of libraries that have no reader here: the array behind one, or a refusal."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,6 +18,11 @@ _WAYS_OUT = {
     "sparray": "call its toarray() first, or use compare_groups, which reads it as it is",
     "spmatrix": "call its toarray() first, or use compare_groups, which reads it as it is",
 }
+
+
+def is_of(data: object, module: str, kind: str) -> bool:
+    """Whether it is of a class of a library, which is not imported for the asking."""
+    return isinstance(data, getattr(sys.modules.get(module), kind, ()))
 
 
 def offers_array(kind: type) -> bool:

@@ -4,7 +4,6 @@ No value is read from the file more than twice, whatever the number of blocks: a
 by rows is first sorted into its blocks in a temporary file.
 """
 
-import sys
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -14,6 +13,7 @@ import numpy as np
 from .._types import Array
 from .containers import read
 from .features import FeatureMatrix, checked_shape, read_features, sparse_features
+from .foreign import is_of
 
 # The stored values in one block, and in one read on the way there. Each takes some 30 and 50 bytes.
 BLOCK_VALUES = 2**22
@@ -24,10 +24,6 @@ Blocks = Iterator[tuple[int, FeatureMatrix]]
 """Each block's first column, and the block."""
 
 
-def _is_of(data: object, module: str, kind: str) -> bool:
-    return isinstance(data, getattr(sys.modules.get(module), kind, ()))
-
-
 def closed_file(name: str) -> ValueError:
     return ValueError(f"{name} is in a file that has been closed; open it again")
 
@@ -36,11 +32,11 @@ def open_stored(name: str, data: Any, arithmetic: str | None) -> "StoredMatrix |
     """None for data that are not in a file."""
     if type(data).__module__.startswith("anndata.") and hasattr(type(data), "group"):
         data = data.group
-    if _is_of(data, "h5py", "HLObject") and not data:
+    if is_of(data, "h5py", "HLObject") and not data:
         raise closed_file(name)
-    if _is_of(data, "h5py", "Dataset") or _is_of(data, "zarr", "Array"):
+    if is_of(data, "h5py", "Dataset") or is_of(data, "zarr", "Array"):
         return StoredMatrix(name, "dense", data, checked_shape(name, data.shape or ()), arithmetic)
-    if not (_is_of(data, "h5py", "Group") or _is_of(data, "zarr", "Group")):
+    if not (is_of(data, "h5py", "Group") or is_of(data, "zarr", "Group")):
         return None
     # AnnData once wrote these attributes under other names.
     attributes = dict(data.attrs)

@@ -10,11 +10,12 @@ import numpy as np
 
 from .. import _core
 from .._inputs import allocate
+from .._inputs.dask_matrix import DaskMatrix
 from .._inputs.features import FeatureMatrix, column_blocks, read_features, take_columns
 from .._inputs.grouping import Grouping
 from .._inputs.stored import StoredMatrix
 from .._types import Array, Floats
-from .dask_features import DaskMatrix, as_scipy, run_on_blocks
+from .dask_features import run_on_blocks
 from .driver import Piece, Report, gather
 from .executor import MAX_DRAWS_A_TASK, MAX_VALUES_A_TASK, TASKS, resample_shares
 from .outcomes import Columns
@@ -66,7 +67,7 @@ def held_whole(source: Source, design: "ScoreDesign") -> FeatureMatrix:
             "load x into memory, or use adjust='holm'"
         )
     if isinstance(x, DaskMatrix):
-        return read_features("x", as_scipy(x.array.compute()), design.arithmetic)
+        return read_features("x", x.array.compute(), design.arithmetic)
     blocks = [block for _, block in x.blocks(max(1, x.shape[1]), _MOST_VALUES_HELD)]
     whole = blocks[0] if blocks else read_features("x", np.empty(x.shape), None)
     return whole if source.columns is None else take_columns(whole, source.columns)
@@ -97,7 +98,7 @@ def _test(question: Question, plan: Plan) -> Columns:
 
 
 def _test_block(grouping: Grouping, design: "ScoreDesign", plan: Plan, block: Any) -> Columns:
-    return _test(Question(read_features("x", as_scipy(block), design.arithmetic), grouping, design), plan)
+    return _test(Question(read_features("x", block, design.arithmetic), grouping, design), plan)
 
 
 def _block_width(question: Question, plan: Plan) -> int:

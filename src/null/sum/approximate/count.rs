@@ -92,8 +92,8 @@ pub struct CountTail<'a> {
     middle: f64,
     /// Tails are given over the exponential of this.
     pub ln_scale: f64,
-    /// Relative.
-    pub error: f64,
+    /// Relative, at the middle.
+    error: f64,
 }
 
 impl<'a> CountTail<'a> {
@@ -131,7 +131,14 @@ impl<'a> CountTail<'a> {
         tail.map(|tail| Self { ln_scale: tail.ln_from(middle), ..tail })
     }
 
-    /// The chance of `count`, and that of the counts beyond it.
+    /// Relative. A borrowed saddlepoint leaves out the third cumulant, which is at most the variance.
+    pub fn error_at(&self, count: f64) -> f64 {
+        let Way::Saddle(Saddle { variance, .. }, _) = self.way else { return self.error };
+        let step = (count - self.middle).abs();
+        self.error + step / (2.0 * variance) * (1.0 + step * step / (3.0 * variance))
+    }
+
+    /// The chance of `count`.
     pub fn at(&self, count: f64) -> f64 {
         match self.way {
             Way::Table(table) => table.chances.get(count as usize).map_or(0.0, |chance| chance / table.total),
@@ -139,6 +146,7 @@ impl<'a> CountTail<'a> {
         }
     }
 
+    /// That of `count` and those beyond it.
     pub fn from(&self, count: f64) -> f64 {
         match &self.way {
             Way::Table(Table { chances, len, total }) => {

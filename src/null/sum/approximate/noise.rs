@@ -8,8 +8,8 @@ use crate::error::Result;
 use crate::null::sum::moments::{Moments, Powers};
 use crate::runtime::memory;
 
-/// Listing stops short of this many steps, of some 10 ns each.
-const MOST_STEPS: f64 = 5e3;
+/// The largest count that is ever listed.
+const DEEPEST: f64 = 24.0;
 /// Evenly spaced scores have this share of the errors that any scores may have: half a step is then 0.35 of
 /// the roughness over the root of the count, and three uniform draws are 0.004 off the series.
 const EVEN_SHARE: f64 = 0.58;
@@ -104,14 +104,17 @@ pub struct Listing<'a> {
 }
 
 impl<'a> Listing<'a> {
-    /// Whether the subsets of this size are few enough.
-    pub fn can_count(draws: &[RankDraw], count: f64) -> bool {
-        let items = draws.iter().map(|draw| draw.shape.others).sum::<f64>();
-        let subsets =
-            |size: u32| (0..size).map(|taken| (items - f64::from(taken)) / f64::from(taken + 1)).product::<f64>();
-        count <= 6.0
-            && items <= MOST_STEPS
-            && (1..count as u32).all(|size| subsets(size) * (draws.len() as f64).sqrt() <= MOST_STEPS)
+    /// The most steps, of some 10 ns each, that the subsets of this size take.
+    pub fn steps(draws: &[RankDraw], count: f64) -> f64 {
+        let (items, mut subsets, mut steps) = (draws.iter().map(|draw| draw.shape.others).sum::<f64>(), 1.0, 0.0);
+        if count > DEEPEST {
+            return f64::INFINITY;
+        }
+        for taken in (1..count as u32).map(f64::from) {
+            subsets *= (items - taken + 1.0) / taken;
+            steps += subsets;
+        }
+        items + steps * (draws.len() as f64).sqrt()
     }
 
     pub fn new<E: AsRef<[u32]>>(

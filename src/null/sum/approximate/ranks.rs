@@ -23,6 +23,9 @@ use crate::special::Chance;
 /// An error that is stated as more than this may be far more.
 const BELIEVABLE: f64 = 0.25;
 const MOST_BRANCHES: usize = 40;
+/// The steps that listing a branch may take.
+const SHORT_LISTING: f64 = 3e3;
+const LONG_LISTING: f64 = 2e5;
 /// Into how many panels even scores are cut, in turn, until the tilt across each is small.
 const PANELS: [usize; 3] = [1, 4, 16];
 /// Up to this many tie runs are their own points.
@@ -231,14 +234,20 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
         let branch = |count: f64, found: f64| {
             let (need, chance) = (excess - sign * gain * (count - mean), counts.at(count));
             let mut share = noise.share(count, sign, need, doubt);
-            if effort == Effort::Solving
-                && chance * share.error > 0.5 * GOOD_ENOUGH * (rest + found + chance * share.value)
-                && Listing::can_count(draws, count)
-            {
+            let harm = chance * share.error / (GOOD_ENOUGH * (rest + found + chance * share.value));
+            // Within strata, the next resort takes milliseconds.
+            let most_steps = if harm > 1.0 && draws.len() > 1 { LONG_LISTING } else { SHORT_LISTING };
+            if effort == Effort::Solving && harm > 0.5 && Listing::steps(draws, count) <= most_steps {
                 let listing = listing.get_or_init(|| Listing::new(draws, gain, sign, &self.ends));
                 share = listing.as_ref().ok()?.share(count, need);
             }
-            Some((share, Share { value: chance * share.value, error: chance * share.error }))
+            Some((
+                share,
+                Share {
+                    value: chance * share.value,
+                    error: chance * (share.error + share.value * counts.error_at(count)),
+                },
+            ))
         };
         let (mut total, mut budget) = (Share { value: 0.0, error: 0.0 }, 0..MOST_BRANCHES);
         let (mut count, mut beyond) = (middle, counts.from(middle + sign));
@@ -248,7 +257,7 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
             let (share, part) = branch(count, total.value + 0.5 * beyond)?;
             total = total.plus(part);
             if share.value - share.error > 1.0 - NEGLIGIBLE || beyond < NEGLIGIBLE * total.value {
-                total.value += beyond;
+                total = total.plus(Share { value: beyond, error: beyond * counts.error_at(count) });
                 break;
             }
             count += sign;
@@ -267,9 +276,8 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
             }
             count -= sign;
         }
-        let error = total.error + counts.error * total.value;
         // A table's last digits go below this.
-        let is_sound = (total.value + error).is_finite() && (total.value > 1e-280 || counts.at(middle) > 1e-280);
-        is_sound.then(|| Part { value: scale.scaled(total.value), error: scale.scaled(error) })
+        let is_sound = (total.value + total.error).is_finite() && (total.value > 1e-280 || counts.at(middle) > 1e-280);
+        is_sound.then(|| Part { value: scale.scaled(total.value), error: scale.scaled(total.error) })
     }
 }
