@@ -96,7 +96,7 @@ def test_pvalues_are_those_of_the_tests(measure, method):
 
 @pytest.mark.parametrize("measure", SIGNED)
 @pytest.mark.parametrize("alternative", ["two-sided", "less"])
-@pytest.mark.parametrize(("rows", "decimals"), [(120, 9), (300, 1), (2000, 1)])
+@pytest.mark.parametrize(("rows", "decimals"), [(90, 9), (300, 1), (2000, 1)])
 def test_many_pairs_share_a_curve_within_their_stated_error(measure, alternative, rows, decimals):
     rng = np.random.default_rng(rows)
     x = (rng.normal(size=(rows, 48)) + rng.normal(size=(rows, 1)) * np.linspace(-2, 2, 48) ** 3).round(
@@ -109,6 +109,17 @@ def test_many_pairs_share_a_curve_within_their_stated_error(measure, alternative
     assert np.mean(apart <= 2 * (table.log_pvalue_error[first, second] + own.log_pvalue_error) + 1e-9) > 0.98
     allowed = 0.1 * np.maximum(1, -own.log_pvalue / 10)
     assert np.mean((apart <= allowed)[own.log_pvalue > -115]) > 0.95
+
+
+def test_the_curve_allows_for_the_steps_that_a_few_ties_leave():
+    rng = np.random.default_rng(7)
+    x = rng.normal(size=(30, 160)) + rng.normal(size=(30, 1)) * np.linspace(-1, 1, 160)
+    x[:, ::2] = x[:, ::2].round(2)
+    frame = mr.association_table(x, measure="kendall", confidence=None).to_frame()
+    frame = frame[(frame.method == "saddlepoint") & (frame.y % 2 == 1)][::3]
+    exact = mr.kendall_test(x[:, frame.x], x[:, frame.y], method="exact").log_pvalue
+    assert len(frame) > 100
+    assert (abs(frame.log_pvalue - exact) <= 2 * frame.log_pvalue_error).all()
 
 
 @pytest.mark.parametrize("measure", SIGNED)

@@ -83,5 +83,5 @@ pub const STEP: f64 = 22.0;
 
 /// One product of 16-bit ranks, one pair of observations in Kendall's bits, and one row crossed for Spearman's rho.
 pub const RANK_PRODUCT: f64 = 0.015;
-pub const SIGN_BIT: f64 = 0.007;
+pub const SIGN_BIT: f64 = 0.02;
 pub const CROSSED_ROW: f64 = 5.0;

@@ -26,8 +26,8 @@ struct Side {
     ranks: Vec<i64>,
     /// For Spearman's rho, the sum of the other variable's ranks.
     sums: Vec<i64>,
-    /// Each run's own part of an observation's influence.
-    influences: Vec<f64>,
+    /// Each run's rank, and its own part of an observation's influence.
+    influences: Vec<[f64; 2]>,
 }
 
 /// One thread's buffers. It is quickest when x stays the same from one pair to the next.
@@ -84,8 +84,15 @@ impl<'a> Crossing<'a> {
         let (slots, mut kept) = (&mut entries[..], 0);
         y.for_each_listed(|row, run| {
             slots[kept] = Entry { runs: [x_run_of_row[row], run], count: 1 };
-            kept += usize::from(x_run_of_row[row] != MISSING);
+            kept += 1;
         });
+        if !x.is_complete() {
+            kept = 0;
+            for index in 0..y.listed() {
+                slots[kept] = slots[index];
+                kept += usize::from(slots[index].runs[0] != MISSING);
+            }
+        }
         let [x_side, y_side] = sides;
         for &row in &y.missing {
             x_side.sizes.get_mut(x_run_of_row[row as usize] as usize).into_iter().for_each(|size| *size -= 1);
@@ -124,10 +131,22 @@ impl<'a> Crossing<'a> {
         }
         let [x, y] = &mut self.sides;
         let (x_sums, y_sums, x_ranks, y_ranks) = (&mut x.sums[..], &mut y.sums[..], &x.ranks[..], &y.ranks[..]);
-        for &Entry { runs: [row, column], count } in &self.entries {
+        // A running sum spares a column's entries from waiting for each other.
+        let (mut last, mut sum) = (0, 0);
+        let mut add = |Entry { runs: [row, column], count }: Entry| {
             x_sums[row as usize] += i64::from(count) * y_ranks[column as usize];
-            y_sums[column as usize] += i64::from(count) * x_ranks[row as usize];
+            sum = sum * i64::from(std::mem::replace(&mut last, column) == column)
+                + i64::from(count) * x_ranks[row as usize];
+            y_sums[column as usize] = sum;
+        };
+        let (groups, rest) = self.entries.as_chunks::<4>();
+        for &[first, second, third, fourth] in groups {
+            add(first);
+            add(second);
+            add(third);
+            add(fourth);
         }
+        rest.iter().copied().for_each(add);
         Ok(x_sums.iter().zip(x_ranks).map(|(&sum, &rank)| i128::from(sum) * i128::from(rank)).sum::<i128>().into())
     }
 
@@ -209,29 +228,27 @@ impl<'a> Crossing<'a> {
     /// pairs.
     pub fn variance(&mut self, measure: Measure, scales: [f64; 2]) -> Result<f64> {
         let (n, total, is_rho) = (self.count as f64, self.total.as_f64(), measure == Measure::Spearman);
-        for (Side { sizes, sums, influences, .. }, scale) in self.sides.iter_mut().zip(scales) {
-            let (share, sizes) = (0.5 * total / scale, sizes.iter().map(|&size| f64::from(size)));
+        for (Side { sizes, ranks, sums, influences }, scale) in self.sides.iter_mut().zip(scales) {
+            let (share, influences) = (0.5 * total / scale, memory::scratch(influences, sizes.len())?);
             if !is_rho {
-                refill(influences, sizes.map(|size| share * (size - n)))?;
+                influences.iter_mut().zip(sizes).for_each(|(own, size)| own[1] = share * (f64::from(*size) - n));
                 continue;
             }
             // An observation raises the ranks above it, and lowers those below.
             let mut below = 0;
-            let influence = |(size, &sum): (f64, &i64)| {
+            for (((own, &size), &rank), &sum) in influences.iter_mut().zip(&*sizes).zip(&*ranks).zip(&*sums) {
+                let size = f64::from(size);
+                *own = [rank as f64, share * (size * size - n * n) - (2 * below + sum) as f64];
                 below += sum;
-                share * (size * size - n * n) - (2 * below - sum) as f64
-            };
-            refill(influences, sizes.zip(&*sums).map(influence))?;
+            }
         }
-        let [x, y] = &self.sides;
-        let square = |&Entry { runs: [row, column], count }: &Entry, joint: f64| {
-            f64::from(count) * (joint + x.influences[row as usize] + y.influences[column as usize]).powi(2)
-        };
-        let product = |entry: &Entry| x.ranks[entry.runs[0] as usize] as f64 * y.ranks[entry.runs[1] as usize] as f64;
-        let squares: f64 = match is_rho {
-            true => self.entries.iter().map(|entry| square(entry, product(entry))).sum(),
-            false => self.entries.iter().zip(&self.concordances).map(|(entry, &own)| square(entry, own as f64)).sum(),
-        };
+        let [x, y] = self.sides.each_ref().map(|side| &side.influences[..]);
+        let mut squares = 0.0;
+        for (index, &Entry { runs: [row, column], count }) in self.entries.iter().enumerate() {
+            let ([x_rank, of_x], [y_rank, of_y]) = (x[row as usize], y[column as usize]);
+            let influence = if is_rho { x_rank * y_rank } else { self.concordances[index] as f64 } + of_x + of_y;
+            squares += f64::from(count) * influence * influence;
+        }
         Ok(squares / (scales[0] * scales[1]))
     }
 }

@@ -86,19 +86,30 @@ impl<'a> Pair<'a, '_> {
         self.known_total.map_or_else(|| Ok(self.crossing(job)?.total()), |total| Ok(total.into()))
     }
 
-    /// The coefficient, for margins to which [`Measure::unusable`] has no objection.
-    #[inline]
+    /// What rho's or tau-b's total is divided by the geometric mean of, if the variables are complete.
+    #[inline(always)]
+    fn scales(&self) -> Option<[f64; 2]> {
+        let [x, y] = self.variables;
+        match self.measure {
+            Measure::Spearman => Some([x.rank_squares, y.rank_squares]),
+            Measure::Kendall(Tau::B) => Some([x.unequal_pairs, y.unequal_pairs]),
+            _ => None,
+        }
+    }
+
+    /// The coefficient, where a kernel has found the total and neither variable is constant.
+    #[inline(always)]
+    fn known_coefficient(&self) -> Option<f64> {
+        let (total, [x, y]) = (i64::try_from(self.known_total?).ok()?, self.scales()?);
+        (x > 0.0 && y > 0.0).then(|| correlation(total as f64, x, y))
+    }
+
+    /// For margins to which [`Measure::unusable`] has no objection.
     pub fn coefficient(&mut self, [x, y]: [&Margin; 2], job: &Job) -> Result<f64> {
-        let [first, second] = self.variables;
-        let scales = match self.measure {
-            Measure::Spearman => [first.rank_squares, second.rank_squares],
-            Measure::Kendall(Tau::B) => [first.unequal_pairs, second.unequal_pairs],
-            _ => return Ok(self.measure.coefficient(self.total(job)?, x, y)),
-        };
-        Ok(match self.known_total.and_then(|total| i64::try_from(total).ok()) {
-            Some(total) => correlation(total as f64, scales[0], scales[1]),
-            None if self.is_complete() => correlation(self.total(job)?.as_f64(), scales[0], scales[1]),
-            None => self.measure.coefficient(self.total(job)?, x, y),
+        let total = self.total(job)?;
+        Ok(match self.scales().filter(|_| self.is_complete()) {
+            Some([x, y]) => correlation(total.as_f64(), x, y),
+            None => self.measure.coefficient(total, x, y),
         })
     }
 }
@@ -133,15 +144,28 @@ impl AllPairs {
     /// The matrix of coefficients, row by row. Missing values are dropped pair by pair.
     pub fn coefficients(&self, job: &Job) -> Result<Coefficients> {
         let (mut values, met_constant) = (memory::zeroed(self.entries())?, AtomicBool::new(false));
-        self.fill([&mut values], false, job, |pair| {
+        let in_general = |pair: &mut Pair| {
             if pair.is_spoilt() {
-                return Ok([f64::NAN]);
+                return Ok(f64::NAN);
             }
             let [x, y] = &pair.margins(job)?;
-            let Some(reason) = self.measure.unusable(x, y) else { return Ok([pair.coefficient([x, y], job)?]) };
+            let Some(reason) = self.measure.unusable(x, y) else { return pair.coefficient([x, y], job) };
             met_constant.fetch_or(reason == Unusable::Constant, Relaxed);
-            Ok([f64::NAN])
-        })?;
+            Ok(f64::NAN)
+        };
+        let in_general: &(dyn Fn(&mut Pair) -> Result<f64> + Sync) = &in_general;
+        self.fill(
+            [&mut values],
+            false,
+            job,
+            #[inline(always)]
+            |pair| {
+                Ok([match pair.known_coefficient() {
+                    Some(known) => known,
+                    None => in_general(pair)?,
+                }])
+            },
+        )?;
         Ok(Coefficients { values, met_constant: met_constant.into_inner() })
     }
 
@@ -178,14 +202,14 @@ impl AllPairs {
             }
             for (number, matrix) in out.lock().unwrap_or_else(PoisonError::into_inner).iter_mut().enumerate() {
                 for row in rows.clone() {
-                    for column in columns.start.max(row)..columns.end {
-                        matrix[row * width + column - self.columns.start] = found[place(row, column)][number];
-                    }
+                    let first = columns.start.max(row).min(columns.end);
+                    let line = &mut matrix[row * width + first - self.columns.start..][..columns.end - first];
+                    line.iter_mut().zip(&found[place(row, first)..]).for_each(|(slot, own)| *slot = own[number]);
                 }
                 for column in columns.clone().filter(|_| is_mirrored) {
-                    for row in rows.start..rows.end.min(column) {
-                        matrix[column * width + row] = found[place(row, column)][number];
-                    }
+                    let line =
+                        &mut matrix[column * width + rows.start..][..rows.end.min(column).saturating_sub(rows.start)];
+                    line.iter_mut().zip(rows.clone()).for_each(|(slot, row)| *slot = found[place(row, column)][number]);
                 }
             }
             Ok(())

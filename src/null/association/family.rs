@@ -9,7 +9,7 @@ use ethnum::I256;
 
 use super::AssociationLaw;
 use super::approximate::{Profile, limit_law_of, saddlepoint, spread_of};
-use crate::bivariate::{Measure, Tau};
+use crate::bivariate::Measure;
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
@@ -101,17 +101,14 @@ impl Family {
         let law = Member { family: self, measure, ties, total, spread, has_curve: plan.tests >= CURVE_FROM };
         let recurs = measure == Measure::Hoeffding || spread < plan.tests as f64;
         let Some((x, y)) = ties[0].kind.zip(ties[1].kind).filter(|_| recurs) else { return plan.decide(&law, job) };
-        let key = (n, [x.min(y), x.max(y)], total);
+        let key = (n, [x, y], total);
         if let Some(verdict) = self.verdicts.get(&key) {
             return Ok(verdict);
         }
         // Without ties there are only so many tests to make, and each may take longer.
-        let totals = match measure {
-            Measure::Spearman if x + y == 0 => ties[0].scale(measure) / 2.0 + 1.0,
-            Measure::Kendall(_) if x + y == 0 => ties[0].scale(measure) + 1.0,
-            _ => f64::INFINITY,
-        };
-        let plan = TestPlan { tests: plan.tests.min(totals as u64), ..plan.clone() };
+        let Untied { greatest, step, .. } = Untied::new(measure, n);
+        let totals = if x + y == 0 && measure != Measure::Hoeffding { 2 * greatest / step + 1 } else { i128::MAX };
+        let plan = TestPlan { tests: totals.min(plan.tests.into()) as u64, ..plan.clone() };
         Ok(self.verdicts.keep(key, plan.decide(&law, job)?, 0))
     }
 
@@ -120,7 +117,7 @@ impl Family {
             return Ok(known);
         }
         let untied = Margin::of_sorted(memory::collect((0..n as u32).map(|position| position + 1))?);
-        let (greatest, step) = greatest_and_step(measure, n);
+        let Untied { greatest, step, .. } = Untied::new(measure, n);
         let coefficient = libm::tanh(libm::sinh(f64::from(knot) / KNOTS) / (n as f64).sqrt());
         let total = greatest - ((1.0 - coefficient) * greatest as f64) as i128 / step * step;
         let tail = saddlepoint(measure, [&untied; 2], total.into(), Tail::Upper, job)?;
@@ -128,10 +125,19 @@ impl Family {
     }
 }
 
-/// Of the totals of `n` pairs without ties.
-fn greatest_and_step(measure: Measure, n: usize) -> (i128, i128) {
-    let n = n as i128;
-    if measure == Measure::Spearman { ((n * n * n - n) / 3, 4) } else { (n * (n - 1) / 2, 2) }
+/// The totals of pairs without ties.
+struct Untied {
+    greatest: i128,
+    step: i128,
+    spread: f64,
+}
+
+impl Untied {
+    fn new(measure: Measure, n: usize) -> Self {
+        let (squares, pairs) = (((n as u128).pow(3) - n as u128) / 3, n as u64 * (n as u64 - 1) / 2);
+        let (greatest, step) = if measure == Measure::Spearman { (squares as i128, 4) } else { (pairs.into(), 2) };
+        Self { greatest, step, spread: spread_of(measure, n, [(squares, pairs); 2]) }
+    }
 }
 
 /// One pair's law.
@@ -149,8 +155,8 @@ impl<'a> Member<'a> {
         AssociationLaw::new(self.measure, self.ties[0].margin, self.ties[1].margin, self.total)
     }
 
-    /// The tail of the untied law at the same z. Ties change ln p by about their share of the ranks' variance,
-    /// times (r / (1 - r))^2; `tests/test_association_table.py` holds this against the pair's own saddlepoint.
+    /// The tail of the untied law at the same z. Ties change ln p by at most about their share of the ranks'
+    /// variance times (r / (1 - r))^2, which the tests hold against each pair's own p-value.
     fn off_the_curve(&self, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
         let (measure, n) = (self.measure, self.ties[0].margin.count());
         let along = match tail {
@@ -158,10 +164,10 @@ impl<'a> Member<'a> {
             Tail::Lower => -self.z(),
             Tail::Distance | Tail::Double => self.z().abs(),
         };
-        let [squares, pairs] = [Measure::Spearman, Measure::Kendall(Tau::B)].map(|own| greatest_and_step(own, n).0);
-        let untied_spread = spread_of(measure, n, [(squares as u128, pairs as u64); 2]);
-        let coefficient = along * untied_spread / greatest_and_step(measure, n).0 as f64;
-        let loss = self.ties[0].loss() + self.ties[1].loss();
+        let (untied, loss) = (Untied::new(measure, n), self.ties[0].loss() + self.ties[1].loss());
+        // The untied tail takes in half a step below its total, which totals between its steps do not.
+        let (half_step, between) = (0.5 * untied.step as f64 / untied.spread, self.share_between_steps());
+        let coefficient = (along + between * half_step) * untied.spread / untied.greatest as f64;
         let ignored = loss * (coefficient / (1.0 - coefficient)).powi(2).max(0.1);
         if !(self.has_curve && along > 1.0 && coefficient < 0.999 && ignored < IGNORED_TIES) {
             return Ok(None);
@@ -169,15 +175,25 @@ impl<'a> Member<'a> {
         let knot = (KNOTS * libm::asinh((n as f64).sqrt() * libm::atanh(coefficient))) as u32;
         let ends = self.family.knot(measure, n, knot, job)?.zip(self.family.knot(measure, n, knot + 1, job)?);
         Ok(ends.filter(|(low, high)| low.0 < high.0).map(|((start, low), (end, high))| {
-            let share = (coefficient - start) / (end - start);
-            let ln = low.probability.ln + share * (high.probability.ln - low.probability.ln);
-            // Ties move the total off the lattice, by half a step at most.
-            let half_step = 0.5 * greatest_and_step(measure, n).1 as f64 / untied_spread;
-            let off_lattice = if loss > 0.0 { (along + 1.0) * half_step } else { 0.0 };
-            let error = low.error.max(high.error) - (BETWEEN_KNOTS + ignored) * ln + off_lattice;
-            let probability = Probability::from_ln(ln);
+            let slope = (high.probability.ln - low.probability.ln) / (end - start);
+            let probability = Probability::from_ln(low.probability.ln + slope * (coefficient - start));
+            let of_steps = between.min(1.0 - between) * 0.5 * untied.step as f64 / untied.greatest as f64 * slope.abs();
+            let error = low.error.max(high.error) - (BETWEEN_KNOTS + ignored) * probability.ln + of_steps;
             Estimate { probability: if tail.is_two_sided() { probability.doubled() } else { probability }, error }
         }))
+    }
+
+    /// How much of the law lies half a step off the observed total's steps.
+    fn share_between_steps(&self) -> f64 {
+        let [x, y] = self.ties;
+        if self.measure == Measure::Spearman {
+            return if x.margin.has_ties() || y.margin.has_ties() { 0.5 } else { 0.0 };
+        }
+        // Kendall's parity turns on the number of pairs that tie in both variables, which is nearly Poisson.
+        let all = (x.margin.count() as u64 * (x.margin.count() as u64 - 1)) / 2;
+        let (tied_x, tied_y) = (all - x.profile.pairs, all - y.profile.pairs);
+        let odd = -0.5 * libm::expm1(-2.0 * tied_x as f64 * tied_y as f64 / all as f64);
+        if (all ^ tied_x ^ tied_y ^ self.total.as_u64()) & 1 == 0 { odd } else { 1.0 - odd }
     }
 }
 
