@@ -8,8 +8,8 @@ import numpy as np
 from . import _core
 from ._bivariate import Measure, check_length
 from ._errors import CONSTANT_VARIABLE, TooLargeError, warn
-from ._features import _label_array
 from ._inputs import check_aligned, options
+from ._inputs.labels import label_array
 from ._inputs.variables import Variables, read_variables
 from ._multiplicity import Correction
 from ._records import report, shown
@@ -214,7 +214,7 @@ def association_table(
 
 
 def _labels(variables: Variables) -> Array:
-    return np.arange(variables.matrix.shape[1]) if variables.names is None else _label_array(variables.names)
+    return np.arange(variables.matrix.shape[1]) if variables.names is None else label_array(variables.names)
 
 
 def _each_pair_once(shape: tuple[int, ...], is_symmetric: bool) -> Array:

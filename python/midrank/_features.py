@@ -14,7 +14,7 @@ from ._inputs.dask_matrix import open_dask
 from ._inputs.features import read_features
 from ._inputs.frames import Column, label_columns
 from ._inputs.grouping import Grouping, read_grouping
-from ._inputs.labels import factorize
+from ._inputs.labels import factorize, label_array
 from ._inputs.stored import open_stored
 from ._multiplicity import Correction
 from ._running import METHOD_NAMES, Plan, check_executor, check_progress, make_plan, reporting
@@ -179,7 +179,7 @@ def compare(
     if adjust is not None and family == "group" and source.features == 1 and grouping.n_groups > 2:
         _warn_of_lone_feature(adjust, shape[0])
     result = GroupComparison(
-        groups=_label_array([label for code, label in enumerate(groups) if code != grouping.reference]),
+        groups=label_array([label for code, label in enumerate(groups) if code != grouping.reference]),
         features=names,
         **tables,
         method=methods,
@@ -235,14 +235,14 @@ def _read(
 
 def _feature_names(given: Any, own: Any, count: int) -> Array:
     if given is None:
-        return np.arange(count) if own is None else _label_array(list(own))
+        return np.arange(count) if own is None else label_array(list(own))
     codes, distinct = factorize("features", given)
     if len(codes) != count:
         raise ValueError(
             f"features must have a name for each of the {count} columns of x; got {len(codes)}. "
             "To test only some columns, index x"
         )
-    names = _label_array(np.fromiter([*distinct, None], object)[codes].tolist())
+    names = label_array(np.fromiter([*distinct, None], object)[codes].tolist())
     if (
         own is not None
         and len(distinct) == count
@@ -253,15 +253,6 @@ def _feature_names(given: Any, own: Any, count: int) -> Array:
             "features names the columns of x in their order, but has x's own names in another; index x"
         )
     return names
-
-
-def _label_array(labels: list[Any]) -> Array:
-    """Numbers of one type get their dtype. Anything else stays the object that it is."""
-    objects = np.fromiter(labels, object, len(labels))
-    if set(map(type, labels)) not in ({bool}, {int}, {float}):
-        return objects
-    numbers = np.array(labels)
-    return numbers if numbers.tolist() == labels else objects
 
 
 def _run(

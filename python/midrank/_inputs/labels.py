@@ -235,3 +235,12 @@ def first_rows(codes: Array) -> Array:
 def by_appearance(codes: Array) -> Floats:
     """Codes renumbered in the order in which they first occur, with NaN for -1."""
     return _looked_up(codes, dense_codes(first_rows(codes)[:-1]))
+
+
+def label_array(labels: list[Any]) -> Array:
+    """Numbers of one type get their dtype. Anything else stays the object that it is."""
+    objects = np.fromiter(labels, object, len(labels))
+    if set(map(type, labels)) not in ({bool}, {int}, {float}):
+        return objects
+    numbers = np.array(labels)
+    return numbers if numbers.tolist() == labels else objects
