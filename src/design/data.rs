@@ -2,6 +2,7 @@
 //!
 //! Long data are only indexed here. Each group's rows are then read as a bare sample is.
 
+use super::pair::Pair;
 use super::slice::Slice;
 use super::table::Strata;
 use crate::error::{Error, Result};
@@ -39,6 +40,8 @@ pub struct Labels<'a> {
     pub strata: Option<Lane<'a>>,
     /// Whole numbers, or NaN.
     pub counts: Option<Lane<'a>>,
+    /// Whether the arrays of values are followed by as many of events.
+    pub has_events: bool,
 }
 
 /// What the slices of one label of `by` share; see [`Slice`].
@@ -56,16 +59,25 @@ struct Analysis {
 
 pub struct Data<'a> {
     values: Vec<Array<'a>>,
+    events: Vec<Array<'a>>,
     layout: Layout,
     samples: usize,
     /// `None` for samples without any labels.
     analyses: Option<Vec<Analysis>>,
+    /// The pairs of samples that each make a slice of their own, and whether they are matched.
+    pairs: Option<(Vec<[usize; 2]>, bool)>,
 }
 
 impl<'a> Data<'a> {
     /// The arrays have as many lanes each.
-    pub fn new(values: Vec<Array<'a>>, labels: Option<Labels>, job: &Job) -> Result<Self> {
-        let bare = Self { layout: Layout::Samples, samples: values.len(), analyses: None, values };
+    pub fn new(mut values: Vec<Array<'a>>, labels: Option<Labels>, job: &Job) -> Result<Self> {
+        let has_events = labels.is_some_and(|labels| labels.has_events);
+        let (events, shape) =
+            (values.split_off(values.len() >> u8::from(has_events)), |one: &Array| (one.lanes(), one.lane_len()));
+        if has_events && !events.iter().map(shape).eq(values.iter().map(shape)) {
+            return Err(Error::invalid("events must have one for each value"));
+        }
+        let bare = Self { layout: Layout::Samples, samples: values.len(), analyses: None, values, events, pairs: None };
         let Some(labels) = labels else { return Ok(bare) };
         let length = labels.length(&bare.values)?;
         let analyses = match labels.layout {
@@ -79,9 +91,24 @@ impl<'a> Data<'a> {
         Ok(Self { layout: labels.layout, samples, analyses: Some(analyses), ..bare })
     }
 
+    /// Makes a slice of each of these pairs of samples, in each slice so far; see [`Pair::of`].
+    pub fn in_pairs(self, pairs: Vec<[usize; 2]>, are_matched: bool) -> Result<Self> {
+        self.check_pairs(&pairs)?;
+        Ok(Self { pairs: Some((pairs, are_matched)), ..self })
+    }
+
+    pub fn check_pairs(&self, pairs: &[[usize; 2]]) -> Result<()> {
+        let is_valid = !pairs.is_empty() && pairs.iter().all(|&[a, b]| a != b && a.max(b) < self.samples());
+        if is_valid { Ok(()) } else { Err(Error::invalid("each pair must be two of the samples")) }
+    }
+
+    fn pair_count(&self) -> usize {
+        self.pairs.as_ref().map_or(1, |(pairs, _)| pairs.len())
+    }
+
     /// How many samples, or variables, each slice has.
     pub fn samples(&self) -> usize {
-        self.samples
+        if self.pairs.is_some() { 2 } else { self.samples }
     }
 
     fn lanes(&self) -> usize {
@@ -93,24 +120,31 @@ impl<'a> Data<'a> {
     }
 
     pub fn slices(&self) -> usize {
-        self.labels().saturating_mul(self.lanes())
+        self.labels().saturating_mul(self.lanes()).saturating_mul(self.pair_count())
     }
 
-    /// A label's slices are neighbours.
+    /// A label's slices are neighbours. It takes no notice of pairs.
     pub fn slice(&self, index: usize) -> Slice<'_> {
-        let lanes = self.values.iter().map(|values| values.lane(index % self.lanes()));
-        let Some(analyses) = &self.analyses else { return Slice::bare(lanes) };
+        let lane = |values: &Array<'a>| values.lane(index % self.lanes());
+        let Some(analyses) = &self.analyses else {
+            return Slice { number: index, ..Slice::bare(self.values.iter().map(lane)) };
+        };
         let analysis = &analyses[index / self.lanes()];
-        let samples = match self.layout {
-            Layout::Samples => lanes.map(Rows::from).collect(),
-            Layout::Variables => lanes.map(|lane| Rows { lane, chosen: Some(&analysis.rows) }).collect(),
+        let rows_of = |arrays: &[Array<'a>]| match self.layout {
+            Layout::Samples => arrays.iter().map(lane).map(Rows::from).collect(),
+            Layout::Variables => {
+                arrays.iter().map(|own| Rows { lane: lane(own), chosen: Some(&analysis.rows) }).collect()
+            }
             Layout::Long | Layout::Blocks => {
-                let (lane, ranges) = (self.values[0].lane(index % self.lanes()), Runs::whole(&analysis.sample_ends));
-                ranges.iter().map(|range| Rows { lane, chosen: Some(&analysis.rows[range]) }).collect()
+                let ranges = Runs::whole(&analysis.sample_ends).iter();
+                let of_lane = |lane| ranges.map(|range| Rows { lane, chosen: Some(&analysis.rows[range]) }).collect();
+                arrays.first().map(lane).map_or_else(Vec::new, of_lane)
             }
         };
         Slice {
-            samples,
+            number: index,
+            samples: rows_of(&self.values),
+            events: rows_of(&self.events),
             counts: analysis.counts.as_deref(),
             strata: analysis.strata.as_ref(),
             stratum_ends: analysis.stratum_ends.as_deref(),
@@ -134,14 +168,16 @@ impl<'a> Data<'a> {
         work: impl Fn(&Slice, &mut [f64]) -> Result<()> + Sync,
     ) -> Result<()> {
         let (count, values) = (self.slices(), self.values.iter().map(Array::lane_len).sum::<usize>());
-        let mut per_task = slices_per_task(values / self.labels().max(1));
+        let mut per_task =
+            slices_per_task(values / self.labels().max(1) / (self.samples / self.samples().max(1)).max(1));
         // Labels differ in their lengths.
         if may_take_long || self.labels() > 1 {
             per_task = per_task.min(count.div_ceil(256)).max(1);
         }
         Parts::Slices { count, width: out.len() / count.max(1), per_task }.fill([out], job, |index, [row]| {
             job.check()?;
-            work(&self.slice(index), row)
+            let Some((pairs, are_matched)) = &self.pairs else { return work(&self.slice(index), row) };
+            work(&Pair::of(&self.slice(index / pairs.len()), pairs[index % pairs.len()], *are_matched)?.slice(), row)
         })
     }
 }

@@ -1,12 +1,12 @@
-//! One sample, or two that are paired, as numbers with the incomplete observations left out.
+//! One sample, or several that are paired, as numbers with the incomplete observations left out.
 
-use super::slice::Slice;
+use super::slice::{Naming, Slice};
 use crate::error::{Error, Result};
 use crate::order::NanPolicy;
 use crate::runtime::{Job, memory};
 
 pub struct Matched {
-    /// x, and y if there is one.
+    /// One for each sample.
     pub columns: Vec<Vec<f64>>,
     /// False where missing values make the result NaN, or leave nothing.
     pub is_testable: bool,
@@ -14,8 +14,12 @@ pub struct Matched {
 
 impl Matched {
     pub fn of(slice: &Slice, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
+        Self::named(slice, Naming::XAndY, nan_policy, job)
+    }
+
+    pub fn named(slice: &Slice, naming: Naming, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
         let mut columns = slice.samples.iter().map(|sample| sample.to_vec(job)).collect::<Result<Vec<_>>>()?;
-        let (mut kept, mut missing) = (0, [0; 2]);
+        let (mut kept, mut missing) = (0, vec![0; columns.len()]);
         for row in 0..columns.iter().map(Vec::len).min().unwrap_or(0) {
             job.check_every(row)?;
             let mut is_complete = true;
@@ -27,9 +31,10 @@ impl Matched {
             kept += usize::from(is_complete);
         }
         columns.iter_mut().for_each(|column| column.truncate(kept));
-        let is_spoilt = nan_policy.spoils(missing[0], slice.name(0))?
-            | nan_policy.spoils(missing[1], slice.name(1))?
-            | slice.is_spoilt(nan_policy)?;
+        let mut is_spoilt = slice.is_spoilt(nan_policy)?;
+        for (sample, &missing) in missing.iter().enumerate().filter(|&(_, &missing)| missing > 0) {
+            is_spoilt |= nan_policy.spoils(missing, &slice.named(sample, naming))?;
+        }
         Ok(Self { columns, is_testable: kept > 0 && !is_spoilt })
     }
 

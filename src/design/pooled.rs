@@ -1,7 +1,7 @@
 //! Filling the table from independent samples.
 
 use super::adjustment::{Adjustment, restore_decimals};
-use super::slice::Slice;
+use super::slice::{Naming, Slice};
 use super::table::{Groups, Stratum, TieTable};
 use crate::error::Result;
 use crate::order::{Joined, Keys, Lane, NanPolicy, Oriented, Sorted, check_length};
@@ -23,6 +23,21 @@ impl Pooled {
     /// Uses only the order of the values.
     pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
         Self::sort(slice, &Joined(&slice.samples), job)?.labelled(slice, job)
+    }
+
+    /// As [`Self::of`], but a row is missing too where its number is NaN.
+    pub fn where_known(slice: &Slice, numbers: &[f64], job: &Job) -> Result<Self> {
+        let mut sorted = Sorted::of(&Joined(&slice.samples), job)?;
+        if numbers.iter().fold(false, |any, number| any | number.is_nan()) {
+            sorted.retain(|row| !numbers[row].is_nan(), job)?;
+        }
+        Self::of_sorted(slice, sorted, job)?.labelled(slice, job)
+    }
+
+    /// With other values in place of the slice's, which are kept.
+    pub fn of_values(slice: &Slice, values: Vec<f64>, job: &Job) -> Result<Self> {
+        let pooled = Self::sort(slice, &Lane::from(&values[..]), job)?;
+        Self { values, ..pooled }.labelled(slice, job)
     }
 
     /// Takes the shift off the first sample and rounds all. Keeps the values if they changed, or
@@ -57,12 +72,16 @@ impl Pooled {
     }
 
     fn sort(slice: &Slice, keys: &dyn Keys, job: &Job) -> Result<Self> {
+        Self::of_sorted(slice, Sorted::of(keys, job)?, job)
+    }
+
+    fn of_sorted(slice: &Slice, sorted: Sorted, job: &Job) -> Result<Self> {
         let mut end = 0;
         let ends = memory::collect(slice.samples.iter().map(|sample| {
             end += sample.count();
             end
         }))?;
-        let table = TieTable::new(Sorted::of(keys, job)?, Groups::Samples(ends.clone()), job)?;
+        let table = TieTable::new(sorted, Groups::Samples(ends.clone()), job)?;
         Ok(Self { table, is_stratified: slice.strata.is_some(), ends, values: Vec::new(), has_near_ties: false })
     }
 
@@ -102,18 +121,17 @@ impl Pooled {
 
     /// False where missing values make the result NaN, or leave a sample empty.
     pub fn is_testable(&self, slice: &Slice, nan_policy: NanPolicy) -> Result<bool> {
-        self.is_testable_as(slice, nan_policy, |sample| slice.name(sample).into())
+        self.is_testable_as(slice, nan_policy, Naming::XAndY)
     }
 
     /// [`Self::is_testable`], for bare samples that errors call by other names than x and y.
-    pub fn is_testable_as(&self, slice: &Slice, nan_policy: NanPolicy, name: impl Fn(usize) -> String) -> Result<bool> {
+    pub fn is_testable_as(&self, slice: &Slice, nan_policy: NanPolicy, naming: Naming) -> Result<bool> {
         let (mut testable, mut start) = (!slice.is_spoilt(nan_policy)?, 0);
         for (sample, (&end, &size)) in self.ends.iter().zip(&self.table.sizes).enumerate() {
             let rows = std::mem::replace(&mut start, end)..end;
             let given = slice.counts.map_or(rows.len(), |counts| counts[rows].iter().sum::<u32>() as usize);
             if given > size {
-                let name = if slice.is_long { slice.name(sample).into() } else { name(sample) };
-                testable &= !nan_policy.spoils(given - size, &name)?;
+                testable &= !nan_policy.spoils(given - size, &slice.named(sample, naming))?;
             }
             testable &= size > 0;
         }

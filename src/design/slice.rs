@@ -3,11 +3,23 @@
 use super::table::Strata;
 use crate::error::{Error, Result};
 use crate::order::{Keys, Lane, NanPolicy, Rows, Runs};
+use crate::runtime::Job;
+
+/// What errors call bare samples.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Naming {
+    XAndY,
+    Numbered,
+}
 
 /// Its rows are numbered through the samples end to end, or once for all where these are paired.
 #[derive(Clone, Default)]
 pub struct Slice<'a> {
+    /// Its place among the call's slices.
+    pub number: usize,
     pub samples: Vec<Rows<'a>>,
+    /// For censored times, one for each sample: 1 where the event was seen, 0 where it was not, or NaN.
+    pub events: Vec<Rows<'a>>,
     /// How many observations each row stands for. None is zero, and their sum fits 32 bits.
     pub counts: Option<&'a [u32]>,
     /// For independent samples.
@@ -39,6 +51,16 @@ impl<'a> Slice<'a> {
     /// What errors call x, for 0, and y.
     pub fn name(&self, sample: usize) -> &'static str {
         if self.is_long { "values" } else { ["x", "y"][sample] }
+    }
+
+    pub fn named(&self, sample: usize, naming: Naming) -> String {
+        if self.is_long || naming == Naming::XAndY { self.name(sample).into() } else { format!("samples[{sample}]") }
+    }
+
+    /// The events of all samples, end to end.
+    pub fn all_events(&self, job: &Job) -> Result<Vec<f64>> {
+        let mut all = Vec::new();
+        self.events.iter().try_for_each(|events| events.append_to(&mut all, job)).map(|()| all)
     }
 
     /// Whether rows without a label or a count make the result NaN.

@@ -57,7 +57,18 @@ impl Strata {
         Ok(Self { of_row, count: labels.ends.len() })
     }
 
-    fn of(&self, row: u32) -> Option<usize> {
+    /// Those of some rows, which may repeat.
+    pub fn of_rows(&self, rows: impl Iterator<Item = usize>) -> Result<Self> {
+        let mut of_row = Vec::new();
+        rows.into_iter().try_for_each(|row| memory::push(&mut of_row, self.of_row[row]))?;
+        Ok(Self { of_row, count: self.count })
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn of(&self, row: u32) -> Option<usize> {
         self.of_row.get(row as usize).copied().flatten().map(|stratum| stratum as usize)
     }
 }

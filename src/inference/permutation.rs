@@ -74,7 +74,7 @@ impl Test for PermutationTest<'_> {
         let Some(verdict) = verdict else { return Ok(Outcome::untestable(pooled.table.sizes)) };
         let mean_ranks =
             if self.has_mean_ranks(slice.samples.len()) { pooled.table.mean_ranks(study.job)? } else { Vec::new() };
-        Ok(Outcome { mean_ranks, ..Outcome::of(pooled, statistic, verdict) })
+        Ok(Outcome { mean_ranks, ..Outcome::of(&pooled, statistic, verdict) })
     }
 }
 

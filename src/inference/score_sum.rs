@@ -12,6 +12,20 @@ pub fn least_rank_sum(size: u32) -> f64 {
     0.5 * f64::from(size) * (f64::from(size) + 1.0)
 }
 
+/// The law of the first sample's sum, given a score for each tie run of a stratum.
+pub fn sum_law<'a>(
+    pooled: &Pooled,
+    scores_of: impl Fn(Stratum) -> Result<Vec<f64>>,
+    Study { memo, job, .. }: &'a Study,
+) -> Result<ScoreSum<'a>> {
+    let mut urns = memory::with_capacity(pooled.table.strata().len())?;
+    for stratum in pooled.table.strata() {
+        job.check()?;
+        urns.push(Urn::of(stratum, &scores_of(stratum)?, Draw::Subset, job)?);
+    }
+    ScoreSum::new(urns, memo, job)
+}
+
 pub struct ScoreTest {
     /// `None` takes the values themselves as scores.
     pub scoring: Option<Scoring>,
@@ -34,13 +48,13 @@ impl Test for ScoreTest {
         }
         if pooled.is_stratified || !self.scoring.as_ref().is_some_and(Scoring::is_midranks) {
             let law = self.law(&pooled, study)?;
-            return Ok(Outcome::of(pooled, law.observed(), study.decide(&law)?));
+            return Ok(Outcome::of(&pooled, law.observed(), study.decide(&law)?));
         }
         let (statistic, summary) = self.rank_sum(&pooled.table, study.job)?;
         let verdict = study.decide(&Deferred::new(summary, |_| Ok(None), || self.law(&pooled, study)))?;
         Ok(Outcome {
             own: vec![statistic - least_rank_sum(summary.drawn as u32)],
-            ..Outcome::of(pooled, statistic, verdict)
+            ..Outcome::of(&pooled, statistic, verdict)
         })
     }
 }
@@ -50,13 +64,8 @@ impl ScoreTest {
         Pooled::adjusted(slice, self.adjustment, self.descending, self.scoring.is_none(), job)
     }
 
-    pub fn law<'a>(&self, pooled: &Pooled, Study { memo, job, .. }: &'a Study) -> Result<ScoreSum<'a>> {
-        let mut urns = memory::with_capacity(pooled.table.strata().len())?;
-        for stratum in pooled.table.strata() {
-            job.check()?;
-            urns.push(Urn::of(stratum, &self.scores(pooled, stratum, job)?, Draw::Subset, job)?);
-        }
-        let law = ScoreSum::new(urns, memo, job)?;
+    pub fn law<'a>(&self, pooled: &Pooled, study: &'a Study) -> Result<ScoreSum<'a>> {
+        let law = sum_law(pooled, |stratum| self.scores(pooled, stratum, study.job), study)?;
         if !law.observed().is_finite() {
             return Err(Error::invalid("the sum of x's scores is past the range of float64; scale them down"));
         }

@@ -47,11 +47,11 @@ impl Outcome {
         Self { statistic, verdict: Some(verdict), ..Self::untestable(sizes) }
     }
 
-    pub fn of(pooled: Pooled, statistic: f64, verdict: Verdict) -> Self {
+    pub fn of(pooled: &Pooled, statistic: f64, verdict: Verdict) -> Self {
         Self {
             warning: Warning::of_near_ties(pooled.has_near_ties),
             idle_strata: pooled.idle_strata(),
-            ..Self::new(statistic, verdict, pooled.table.sizes)
+            ..Self::new(statistic, verdict, pooled.table.sizes.clone())
         }
     }
 
@@ -84,7 +84,7 @@ pub trait Test: Sync {
 
     /// Whether it gives each sample's mean rank, when it has so many samples.
     fn has_mean_ranks(&self, _samples: usize) -> bool {
-        false
+        self.takes_several()
     }
 
     /// Tests one slice.
@@ -108,20 +108,48 @@ impl<'a> Study<'a> {
         self.plan.decide(law, self.job)
     }
 
+    /// Whether the caller asked for the limit law by name.
+    pub fn is_asymptotic(&self) -> bool {
+        self.plan.method == Some(Method::Asymptotic)
+    }
+
     pub fn run<T: Test>(&self, test: &T, data: &Data) -> Result<Columns> {
-        let (samples, job) = (data.samples(), self.job);
-        if samples < 2 - usize::from(test.is_paired()) || (samples > 2 && !test.takes_several()) {
+        let samples = data.samples();
+        if samples < 2 - usize::from(test.is_paired() && !test.takes_several())
+            || (samples > 2 && !test.takes_several())
+        {
             return Err(Error::invalid(format!("this test cannot take {samples} samples")));
         }
-        let names = [&["statistic", "warning", "incomplete_strata"], &Verdict::COLUMNS[..], T::COLUMNS].concat();
-        let sizes = if test.is_paired() { 1 } else { samples };
-        let mut columns = Columns::new(names, sizes, test.has_mean_ranks(samples), data.slices())?;
-        data.fill(&mut columns.rows, self.plan.method != Some(Method::Asymptotic), job, |slice, row| {
-            let Outcome { statistic, verdict, own, warning, sizes, mean_ranks, idle_strata } = test.run(slice, self)?;
-            let shared = [statistic, Warning::code(warning).into(), (idle_strata + slice.incomplete_blocks) as f64];
-            let own = own.into_iter().chain(std::iter::repeat(f64::NAN)).take(T::COLUMNS.len());
-            Columns::write(row, shared.into_iter().chain(Verdict::numbers(verdict)).chain(own), &sizes, &mean_ranks);
-            job.advance(u64::from(!self.plan.resampling.reports_progress));
+        let each_sample =
+            [if test.is_paired() { 1 } else { samples }, samples * usize::from(test.has_mean_ranks(samples))];
+        self.tabulate(data, T::COLUMNS, each_sample, 1, |slice| Ok([test.run(slice, self)?]))
+    }
+
+    /// Lays out the `count` outcomes of each slice, which have their `own` columns and so many sizes and mean ranks.
+    pub fn tabulate<Outcomes: IntoIterator<Item = Outcome>>(
+        &self,
+        data: &Data,
+        own: &[&'static str],
+        [sizes, mean_ranks]: [usize; 2],
+        count: usize,
+        outcomes: impl Fn(&Slice) -> Result<Outcomes> + Sync,
+    ) -> Result<Columns> {
+        let names = [&["statistic", "warning", "incomplete_strata"], &Verdict::COLUMNS[..], own].concat();
+        let mut columns = Columns::new(names, sizes, mean_ranks, data.slices().saturating_mul(count))?;
+        let (width, own_width) = (columns.width, own.len());
+        data.fill(&mut columns.rows, !self.is_asymptotic(), self.job, |slice, rows| {
+            for (row, outcome) in rows.chunks_exact_mut(width).zip(outcomes(slice)?) {
+                let Outcome { statistic, verdict, own, warning, sizes, mean_ranks, idle_strata } = outcome;
+                let shared = [statistic, Warning::code(warning).into(), (idle_strata + slice.incomplete_blocks) as f64];
+                let own = own.into_iter().chain(std::iter::repeat(f64::NAN)).take(own_width);
+                Columns::write(
+                    row,
+                    shared.into_iter().chain(Verdict::numbers(verdict)).chain(own),
+                    &sizes,
+                    &mean_ranks,
+                );
+            }
+            self.job.advance(u64::from(!self.plan.resampling.reports_progress));
             Ok(())
         })?;
         Ok(columns)

@@ -1,5 +1,9 @@
 //! Adjusting a family of p-values for its size. Those that are NaN do not count.
 
+mod normal_maximum;
+
+pub use normal_maximum::Family;
+
 use crate::error::Result;
 use crate::null::Tail;
 use crate::order::{Lane, Sorted};

@@ -2,7 +2,7 @@
 
 use super::resample::{Resampling, Sampler};
 use super::tail::Tail;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
 
@@ -33,6 +33,12 @@ impl Allowance {
     /// What may go on finding out whether the end can be reached, and so the time to a refusal.
     pub const TRIAL: f64 = 4e8;
     pub const FULL: Self = Self { own: Self::LIMIT, shared: 2e6, is_cursory: false };
+
+    pub fn exceeded() -> Error {
+        Error::too_large(
+            "method='exact' would take over a minute or 2 GB on these data; use method='auto', 'adaptive' or 'monte_carlo'",
+        )
+    }
 }
 
 /// The ways to approximate a tail, the cheapest first.

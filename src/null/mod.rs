@@ -1,17 +1,20 @@
 //! Null distributions, and the one policy that turns one into a p-value.
 //!
 //! Each module uses only those before it: `tail`, `resample`, `law`, `verdict`, `policy`, `distribution`, and
-//! then the families of statistics: `sum`, `quadratic`, `smirnov`, `association`, `permutation`.
+//! then `sum`, `tables`, and the other families: `linear`, `quadratic`, `cumulative`, `smirnov`, `association`, `permutation`.
 
 pub mod association;
+pub mod cumulative;
 mod distribution;
 pub mod law;
+pub mod linear;
 pub mod permutation;
 mod policy;
 pub mod quadratic;
 pub mod resample;
 pub mod smirnov;
 pub mod sum;
+mod tables;
 mod tail;
 mod verdict;
 

@@ -55,12 +55,7 @@ impl TestPlan {
                 Some(estimate) => named(estimate.probability),
                 None => Err(Error::invalid("method='saddlepoint' is for sums of scores only")),
             },
-            Method::Exact => self.exact(law, Allowance::FULL, job)?.ok_or_else(|| {
-                Error::too_large(
-                    "method='exact' would take over a minute or 2 GB on these data; \
-                     use method='auto', 'adaptive' or 'monte_carlo'",
-                )
-            }),
+            Method::Exact => self.exact(law, Allowance::FULL, job)?.ok_or_else(Allowance::exceeded),
             Method::MonteCarlo => {
                 let resampling = self.seeded(law, job)?;
                 let tally = law.sampler(self.tail, &resampling, job)?.tally(&resampling, job)?;
@@ -115,7 +110,7 @@ impl TestPlan {
             standard_error: &standard_error,
             budget: match self.tolerance {
                 _ if is_polishing => cheap.own,
-                None if is_auto => BUDGET / (self.tests.max(1) as f64).sqrt(),
+                None if is_auto => self.budget(),
                 _ => LONGEST,
             },
             spare: if is_auto && self.tests == 1 { cheap.own } else { 0.0 },
@@ -178,8 +173,13 @@ impl TestPlan {
         Ok(Resampling { seed, ..self.resampling.clone() })
     }
 
+    /// The most that `auto` spends on one test.
+    pub fn budget(&self) -> f64 {
+        BUDGET / (self.tests.max(1) as f64).sqrt()
+    }
+
     /// 50 ms alone, and less as the tests multiply.
-    fn cheap(&self) -> Allowance {
+    pub fn cheap(&self) -> Allowance {
         let own = CHEAP / libm::pow(self.tests.max(1) as f64, 0.8);
         let shared = (TABLE_SHARE * own * self.tests as f64).clamp(own.min(Allowance::FULL.shared), CHEAP);
         Allowance { own, shared, is_cursory: true }

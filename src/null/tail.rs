@@ -30,6 +30,16 @@ impl Tail {
         }
     }
 
+    /// From the chances of the values up to and from [`super::resample::Cutoffs::bounds`].
+    pub fn of_sides(self, lower: Probability, upper: Probability) -> Probability {
+        match self {
+            Self::Lower => lower,
+            Self::Upper => upper,
+            Self::Distance => lower.plus(upper),
+            Self::Double => lower.min(upper).doubled(),
+        }
+    }
+
     /// This tail of a normal law. `correction`, in standard deviations, moves `z` against the
     /// alternative.
     pub fn of_normal(self, z: f64, correction: f64) -> Probability {

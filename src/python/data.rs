@@ -7,6 +7,7 @@ use super::arrays::Input;
 use super::options::by_name;
 use crate::design::{Data, Labels, Layout};
 use crate::error::Result;
+use crate::order::Lane;
 use crate::runtime::Job;
 
 by_name!(Layout, Self::NAMED);
@@ -19,6 +20,8 @@ struct LabelInputs<'py> {
     by: Option<(Input<'py>, usize)>,
     strata: Option<Input<'py>>,
     counts: Option<Input<'py>>,
+    has_events: bool,
+    pairs: Option<(Input<'py>, bool)>,
 }
 
 pub struct DataInput<'py> {
@@ -47,7 +50,18 @@ impl DataInput<'_> {
             by: labels.by.as_ref().map(|(codes, count)| (codes.lane(), *count)),
             strata: labels.strata.as_ref().map(Input::lane),
             counts: labels.counts.as_ref().map(Input::lane),
+            has_events: labels.has_events,
         });
-        move |job| Data::new(values, labels, job)
+        let pairs = self.labels.as_ref().and_then(|labels| labels.pairs.as_ref());
+        let pairs = pairs.map(|(pairs, are_matched)| (pairs.lane(), *are_matched));
+        move |job| match (Data::new(values, labels, job)?, pairs) {
+            (data, None) => Ok(data),
+            (data, Some((pairs, are_matched))) => data.in_pairs(read_pairs(pairs, job)?, are_matched),
+        }
     }
+}
+
+/// From the samples' numbers, two by two.
+pub fn read_pairs(numbers: Lane, job: &Job) -> Result<Vec<[usize; 2]>> {
+    job.collect(numbers.to_vec(job)?.as_chunks().0.iter().map(|pair| pair.map(|sample| sample as usize)))
 }

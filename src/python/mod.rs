@@ -6,6 +6,7 @@ mod bivariate;
 mod columns;
 mod control;
 mod data;
+mod designs;
 mod effect;
 mod features;
 mod hypotheses;
@@ -29,6 +30,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MAX_WORKERS", crate::runtime::MAX_WORKERS)?;
     module.add("FEATURE_COLUMNS", crate::features::Table::NAMES)?;
     bivariate::register(module)?;
+    designs::register(module)?;
     effect::register(module)?;
     features::register(module)?;
     hypotheses::register(module)?;

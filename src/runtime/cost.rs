@@ -52,6 +52,8 @@ pub const LISTED_SPLIT: f64 = 25.0;
 /// For each group of a partial table, and four more: finishing it, and merging it with others.
 pub const TABLE_VISIT: f64 = 5.0;
 pub const TABLE_MERGE: f64 = 15.0;
+/// For each treatment: adding one arrangement of a block to a vector of rank sums, and merging that with others.
+pub const BLOCK_MERGE: f64 = 9.0;
 /// A cell of the dense tables of three groups, and starting on a row of them.
 pub const DENSE_CELL: f64 = 2.0;
 pub const DENSE_ROW: f64 = 60.0;
@@ -72,6 +74,12 @@ pub const LISTED_ITEM: f64 = 2.0;
 /// Counting concordant pairs: for each pair in a sweep, or for each occupied cell.
 pub const SWEPT_PAIR: f64 = 16.0;
 pub const SORTED_CELL: f64 = 60.0;
+/// For statistics of cumulative counts: a run in a sweep, and a point in the pass of one step.
+pub const CUMULATED_RUN: f64 = 2.5;
+pub const PAIRED_POINT: f64 = 0.12;
+/// Running a test for its standardised statistic alone, and each of its values.
+pub const GLANCED_TEST: f64 = 500.0;
+pub const GLANCED_VALUE: f64 = 15.0;
 /// One step of a hypergeometric draw.
 pub const HYPERGEOMETRIC_STEP: f64 = 2.0;
 /// In splitting: ranking and copying an arrangement, taking up each of its items, and proposing a step.

@@ -89,9 +89,9 @@ pub struct Columns {
 }
 
 impl Columns {
-    /// Room for `slices` rows with `sizes` sizes each, and perhaps as many mean ranks.
-    pub fn new(names: Vec<&'static str>, sizes: usize, has_mean_ranks: bool, slices: usize) -> Result<Self> {
-        let width = names.len() + sizes * (1 + usize::from(has_mean_ranks));
+    /// Room for `slices` rows, each with so many sizes and mean ranks.
+    pub fn new(names: Vec<&'static str>, sizes: usize, mean_ranks: usize, slices: usize) -> Result<Self> {
+        let width = names.len() + sizes + mean_ranks;
         Ok(Self { names, rows: memory::zeroed(slices.saturating_mul(width))?, sizes, width })
     }
 

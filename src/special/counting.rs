@@ -17,6 +17,28 @@ pub fn gcd(mut a: i64, mut b: i64) -> i64 {
     a
 }
 
+/// Turns the items into the next of their distinct orders, as in a dictionary. After the last it gives the first, and
+/// false (Knuth 2011, algorithm 7.2.1.2L).
+#[inline]
+pub fn next_order<T: Ord>(items: &mut [T]) -> bool {
+    let rise = (1..items.len()).rev().find(|&at| items[at - 1] < items[at]);
+    items[rise.unwrap_or(0)..].reverse();
+    let Some(rise) = rise else { return false };
+    let next = (rise..items.len()).find(|&at| items[at] > items[rise - 1]).unwrap_or(rise);
+    items.swap(rise - 1, next);
+    true
+}
+
+/// The sums of 1/i and of 1/i^2 up to n. Past 200, by Euler and Maclaurin's series, to 1e-15.
+pub fn harmonic_numbers(n: u64) -> [f64; 2] {
+    if n <= 200 {
+        return (1..=n).rev().map(|i| (i as f64).recip()).fold([0.0; 2], |[a, b], term| [a + term, b + term * term]);
+    }
+    let step = (n as f64).recip();
+    let first = 0.577_215_664_901_532_9 - libm::log(step) + step * (0.5 - step * (1.0 / 12.0 - step * step / 120.0));
+    [first, TAU * TAU / 24.0 - step * (1.0 - step * (0.5 - step * (1.0 / 6.0 - step * step / 30.0)))]
+}
+
 /// ln(n!) less Stirling's formula, for n >= 1.
 fn stirling_error(n: f64) -> f64 {
     if n < 16.0 {

@@ -1,6 +1,7 @@
 //! Special functions and careful arithmetic. Transcendental functions come from `libm`, which
 //! gives the same bits on every platform.
 
+mod beta;
 mod binomial_interval;
 mod chi_square;
 mod chi_square_mixture;
@@ -17,10 +18,13 @@ mod rounding;
 mod sum;
 mod tempering;
 
+pub use beta::{fisher_upper_tail, student_upper_tail};
 pub use binomial_interval::clopper_pearson;
 pub use chi_square::{chi_square_upper_tail, ln_chi_square_density};
 pub use chi_square_mixture::{ChiSquareTerm, centred_mixture_tail};
-pub use counting::{Count, gcd, ln_binomial, ln_choose, ln_hypergeometric, ln_poisson_weights};
+pub use counting::{
+    Count, gcd, harmonic_numbers, ln_binomial, ln_choose, ln_hypergeometric, ln_poisson_weights, next_order,
+};
 pub use fft::inverse_fft;
 pub use hypergeometric::{Chance, Hypergeometric};
 pub use hypergeometric_draw::{hypergeometric, hypergeometric_nanoseconds};

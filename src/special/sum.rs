@@ -30,6 +30,13 @@ impl CompensatedSum {
     }
 
     #[inline(always)]
+    /// For a sum of fractions. What is left is 0 where it is so on paper.
+    pub fn whole_and_fraction(self) -> (i64, f64) {
+        let sum = self.value();
+        let is_whole = (sum - sum.round()).abs() <= 2.0 * f64::EPSILON * sum;
+        if is_whole { (sum.round() as i64, 0.0) } else { (sum.floor() as i64, sum - sum.floor()) }
+    }
+
     pub fn value(self) -> f64 {
         if self.sum.is_finite() { self.sum + self.error } else { self.sum }
     }

@@ -3,14 +3,15 @@
 use ethnum::I256;
 
 use super::approximate::{asymptotic, limit_law, saddlepoint, spread};
+use super::inversions;
 use super::statistic::{PairCounts, cutoffs};
-use super::{inversions, network};
 use crate::bivariate::Measure;
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
 use crate::null::resample::{Linear, Resampling, Sampler, Scored};
+use crate::null::tables::network;
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
 
@@ -58,7 +59,7 @@ impl NullLaw for AssociationLaw<'_> {
                 job,
             );
         }
-        network::tail(self.measure, self.margins, self.observed, tail, allowance.own, job)
+        network::tail(&self.measure, self.margins, &cutoffs(self.observed.as_i128()), tail, allowance.own, job)
     }
 
     fn asymptotic(&self, tail: Tail, _: &Job) -> Result<Probability> {

@@ -2,12 +2,10 @@
 //! equally likely.
 
 mod approximate;
-mod convolution;
+mod each_stratum;
 mod family;
 mod inversions;
 mod law;
-mod layers;
-mod network;
 mod statistic;
 mod stratified;
 #[cfg(test)]

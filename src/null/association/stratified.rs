@@ -3,7 +3,7 @@
 use ethnum::I256;
 
 use super::approximate::{limit_law_of_sum, spread};
-use super::convolution;
+use super::each_stratum;
 use super::law::linear;
 use super::statistic::{PairCounts, State, cutoffs};
 use crate::bivariate::Measure;
@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
 use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Resampling, Sampler, Statistic};
+use crate::null::tables::convolution;
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{CompensatedSum, Count, Probability};
 
@@ -39,7 +40,9 @@ impl NullLaw for StratifiedAssociation<'_> {
     }
 
     fn exact(&self, tail: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
-        convolution::tail(self.measure, &self.strata, self.observed, tail, allowance.own, job)
+        let half = 0.5 * allowance.own;
+        let Some(laws) = each_stratum::laws(self.measure, &self.strata, half, job)? else { return Ok(None) };
+        convolution::tail(&laws, cutoffs(self.observed), tail, half, job)
     }
 
     fn asymptotic(&self, tail: Tail, _: &Job) -> Result<Probability> {

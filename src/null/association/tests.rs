@@ -3,15 +3,17 @@
 use ethnum::I256;
 use proptest::prelude::*;
 
+use super::AssociationLaw;
 use super::approximate::hoeffding_limit;
+use super::statistic::cutoffs;
 use super::statistic::{PairCounts, State};
-use super::{AssociationLaw, network};
 use crate::bivariate::tests::{MEASURES, naive_total, pairs_of, seeded};
 use crate::bivariate::{Measure, Tau};
 use crate::design::Margin;
 use crate::null::law::Allowance;
 use crate::null::resample::tests::assert_updates_agree;
 use crate::null::resample::{Resampling, Statistic, Stepper};
+use crate::null::tables::network;
 use crate::null::{NullLaw, Tail};
 use crate::runtime::{Job, Seed};
 use crate::special::ln_choose;
@@ -122,7 +124,9 @@ fn the_two_exact_methods_for_kendall_agree() {
                 .exact(Tail::Upper, Allowance::FULL, &job)
                 .unwrap()
                 .unwrap();
-            let by_network = network::tail(KENDALL, [&x, &y], observed, Tail::Upper, 1e10, &job).unwrap().unwrap();
+            let by_network = network::tail(&KENDALL, [&x, &y], &cutoffs(observed.as_i128()), Tail::Upper, 1e10, &job)
+                .unwrap()
+                .unwrap();
             assert!((by_inversion.ln - by_network.ln).abs() < 1e-11, "{sizes:?}, {discordant}");
         }
     }

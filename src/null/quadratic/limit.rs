@@ -62,7 +62,7 @@ impl Cumulants {
                 let fourth = fourths * (a - 7.0 * b + 12.0 * c - 6.0 * d) + 3.0 * squares * squares * (b - 2.0 * c + d);
                 let own =
                     [variance, cubes * (a - 3.0 * b + 2.0 * c), fourth - 3.0 * variance * variance, variance * gap];
-                *sums = std::array::from_fn(|order| sums[order] + own[order]);
+                *sums = std::array::from_fn(|order| sums[order] + own[order] * stratum.copies as f64);
             }
         }
         sums.retain(|sums| sums[0] > 0.0);
@@ -95,6 +95,12 @@ impl Edgeworth {
             step: cumulants.step(),
             has_light_ties: false,
         }
+    }
+
+    /// For an approximation that has allowed for the kurtosis.
+    #[must_use]
+    pub fn without_kurtosis(self) -> Self {
+        Self { kurtosis_weight: 0.0, ..self }
     }
 
     pub fn of(margins: &Margins, job: &Job) -> Result<Self> {

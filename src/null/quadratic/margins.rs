@@ -9,6 +9,8 @@ pub struct Margins {
     /// Ascending, but for one stratum of several.
     pub sizes: Vec<u32>,
     pub total: usize,
+    /// How many strata are like this one.
+    pub copies: usize,
 }
 
 impl Margins {
@@ -29,7 +31,9 @@ impl Margins {
 
     pub fn arrangements(&self) -> Count {
         let of_groups = Count::of_orders(self.sizes.iter().map(|&size| size.into()));
-        Count { ln: of_groups.ln.min(Count::of_orders(self.ties.iter().map(|tie| tie.size.into())).ln) }
+        Count {
+            ln: of_groups.ln.min(Count::of_orders(self.ties.iter().map(|tie| tie.size.into())).ln) * self.copies as f64,
+        }
     }
 
     pub fn is_untied(&self) -> bool {
@@ -39,4 +43,9 @@ impl Margins {
     pub fn largest_tie(&self) -> u32 {
         self.ties.iter().map(|tie| tie.size).max().unwrap_or(0)
     }
+}
+
+/// Each copy by itself.
+pub fn each_stratum(strata: &[Margins]) -> impl Iterator<Item = &Margins> + Clone {
+    strata.iter().flat_map(|stratum| std::iter::repeat_n(stratum, stratum.copies))
 }

@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use super::margins::Margins;
-use super::tables;
 use crate::error::Result;
-use crate::runtime::{Cache, Job, memory};
+use crate::runtime::{Cache, memory};
 use crate::special::Probability;
 
 /// Past this many nanoseconds, one tail is found alone, which needs no sort.
@@ -15,6 +13,9 @@ pub const LONGEST: f64 = 5e7;
 /// empty where it would take too long.
 type Tails = Arc<Vec<(f64, f64)>>;
 
+/// Takes a sum of squares and the logarithm of its weight.
+pub type Visit<'a> = &'a mut dyn FnMut(f64, f64) -> Result<()>;
+
 /// For one kind of scores, by the sizes and the allowance.
 #[derive(Default)]
 pub struct UntiedTails(Cache<(Vec<u32>, u64), Tails>);
@@ -23,15 +24,15 @@ impl UntiedTails {
     pub(super) fn at_least(
         &self,
         threshold: f64,
-        margins: &Margins,
+        sizes: &[u32],
         nanoseconds: f64,
-        job: &Job,
+        visit_all: impl FnOnce(Visit) -> Result<bool>,
     ) -> Result<Option<Probability>> {
-        let key = (margins.sizes.clone(), nanoseconds.to_bits());
+        let key = (sizes.to_vec(), nanoseconds.to_bits());
         let tails = match self.0.get(&key) {
             Some(tails) => tails,
             None => {
-                let tails = tabulate(margins, nanoseconds, job)?;
+                let tails = tabulate(visit_all)?;
                 let bytes = size_of_val(&tails[..]) + size_of_val(&key.0[..]);
                 self.0.keep(key, Arc::new(tails), bytes)
             }
@@ -41,9 +42,9 @@ impl UntiedTails {
     }
 }
 
-fn tabulate(margins: &Margins, nanoseconds: f64, job: &Job) -> Result<Vec<(f64, f64)>> {
+fn tabulate(visit_all: impl FnOnce(Visit) -> Result<bool>) -> Result<Vec<(f64, f64)>> {
     let (mut atoms, mut ln_largest) = (Vec::new(), f64::MIN);
-    tables::visit_all(margins, nanoseconds, job, |squares, ln_weight| {
+    visit_all(&mut |squares, ln_weight| {
         ln_largest = ln_weight.max(ln_largest);
         memory::push(&mut atoms, (squares, ln_weight))
     })?;

@@ -20,9 +20,14 @@ impl Metric {
         Ok(Self { rows: memory::collect(rows)?, rank: sizes.len() - 1 })
     }
 
+    /// For groups that are alike, whose sums add up to 0. `variance` is theirs but for that.
+    pub fn even(groups: usize, variance: f64) -> Result<Self> {
+        let factor = if variance > 0.0 { variance.sqrt().recip() } else { 0.0 };
+        Ok(Self { rows: memory::collect((0..groups).map(|group| (group, vec![factor])))?, rank: groups - 1 })
+    }
+
     /// Scores are centred within their strata.
     pub fn of_covariance(strata: &[Margins], groups: usize, job: &Job) -> Result<Self> {
-        // Links lie above the diagonal. On and below it, a row says which sums its group has taken up.
         let mut matrix = memory::zeroed::<f64>(groups.saturating_mul(groups))?;
         for stratum in strata {
             let squares: f64 = stratum.ties.iter().map(|tie| (tie.score as f64).powi(2) * f64::from(tie.size)).sum();
@@ -34,6 +39,12 @@ impl Metric {
                 }
             }
         }
+        Self::of_links(matrix, groups, job)
+    }
+
+    /// The links, which are the covariances without their sign, lie above the diagonal of a square of zeros.
+    fn of_links(mut matrix: Vec<f64>, groups: usize, job: &Job) -> Result<Self> {
+        // On and below the diagonal, a row comes to say which sums its group has taken up.
         let mut rows = Vec::new();
         for group in 0..groups {
             job.check()?;
@@ -53,8 +64,13 @@ impl Metric {
 
     #[inline]
     pub fn square(&self, sums: &[i64]) -> f64 {
+        self.square_of(sums, |sum| sum as f64)
+    }
+
+    #[inline(always)]
+    fn square_of<T: Copy>(&self, sums: &[T], as_float: impl Fn(T) -> f64) -> f64 {
         let part = |(first, row): &(usize, Vec<f64>)| {
-            row.iter().zip(&sums[*first..]).map(|(factor, &sum)| factor * sum as f64).sum::<f64>()
+            row.iter().zip(&sums[*first..]).map(|(factor, &sum)| factor * as_float(sum)).sum::<f64>()
         };
         self.rows.iter().map(|row| part(row).powi(2)).sum()
     }
@@ -62,4 +78,10 @@ impl Metric {
     pub fn terms(&self) -> usize {
         self.rows.iter().map(|(_, row)| row.len()).sum()
     }
+}
+
+/// The form of some sums under a covariance that is given as for [`Metric::of_links`], and its degrees of freedom.
+pub fn chi_square_form(sums: &[f64], links: Vec<f64>, job: &Job) -> Result<(f64, usize)> {
+    let metric = Metric::of_links(links, sums.len(), job)?;
+    Ok((metric.square_of(sums, |sum| sum), metric.rank))
 }

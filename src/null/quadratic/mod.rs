@@ -3,8 +3,11 @@
 //!
 //! `tables` is the exact law, and `three_groups` reaches further where it applies. `limit` says how good
 //! the chi-square law is, and `saddlepoint` does better, by `stages` on a `rate` function. `statistic`
-//! is for resampling. `stratified` is the law within strata, under a `metric`.
+//! is for resampling. `stratified` is the law within strata, under a `metric`. Complete `blocks` have
+//! an exact law of their own, and the saddlepoint of a random `flight`.
 
+mod blocks;
+mod flight;
 mod limit;
 mod margins;
 mod memo;
@@ -27,6 +30,7 @@ use crate::runtime::{Job, Seed, memory};
 use crate::special::{CompensatedSum, Count, LogSum, Probability, Rounded, chi_square_upper_tail, gcd};
 use margins::Margins;
 pub use memo::UntiedTails;
+pub use metric::chi_square_form;
 use statistic::SumOfSquares;
 pub use stratified::{Form, StratifiedForm};
 use three_groups::ThreeGroups;
@@ -64,7 +68,7 @@ impl<'a> QuadraticForm<'a> {
         groups.sort_unstable();
         let (sizes, sums): (Vec<u32>, Vec<i64>) = groups.into_iter().unzip();
         let squares = CompensatedSum::of(ties.iter().map(|tie| (tie.score as f64).powi(2) * f64::from(tie.size)));
-        let margins = Margins { ties, sizes, total }.merged();
+        let margins = Margins { ties, sizes, total, copies: 1 }.merged();
 
         // The root of the sum of squares is a norm: errors of e in the scores move it by e sqrt(N).
         let observed = margins.sum_of_squares(sums.iter().copied());
@@ -99,7 +103,8 @@ impl NullLaw for QuadraticForm<'_> {
         let (own, mut tried) = (allowance.own.min(dense_cost / 4.0), 0.0);
         if self.margins.is_untied() {
             tried = allowance.shared.max(own.min(memo::LONGEST));
-            if let Some(found) = self.untied_tails.at_least(self.threshold, &self.margins, tried, job)? {
+            let tabulate = |visit: memo::Visit| tables::visit_all(&self.margins, tried, job, visit);
+            if let Some(found) = self.untied_tails.at_least(self.threshold, &self.margins.sizes, tried, tabulate)? {
                 return Ok(Some(found));
             }
         }

@@ -1,6 +1,6 @@
 //! The sum of squares between groups, of an arrangement.
 
-use super::margins::Margins;
+use super::margins::{Margins, each_stratum};
 use super::metric::Metric;
 use crate::design::Margin;
 use crate::error::Result;
@@ -118,14 +118,14 @@ pub struct StratifiedSquares<'a> {
 impl<'a> StratifiedSquares<'a> {
     pub fn new(strata: &[Margins], fixed: &[i64], metric: &'a Metric, threshold: f64) -> Result<Self> {
         // Where nothing can move, an arrangement still needs a stratum.
-        let idle = [Margins { ties: vec![Scored { score: 0, size: 1 }; 2], sizes: vec![1, 1], total: 2 }];
+        let idle = [Margins { ties: vec![Scored { score: 0, size: 1 }; 2], sizes: vec![1, 1], total: 2, copies: 1 }];
         let strata = if strata.is_empty() { &idle[..] } else { strata };
-        let (mut ties, mut columns, mut ends) = (Vec::new(), Vec::new(), memory::with_capacity(strata.len())?);
-        for stratum in strata {
+        let (mut ties, mut columns, mut ends) = (Vec::new(), Vec::new(), Vec::new());
+        for stratum in each_stratum(strata) {
             stratum.ties.iter().try_for_each(|&tie| memory::push(&mut ties, tie))?;
             let mut present = stratum.sizes.iter().copied().enumerate().filter(|&(_, size)| size > 0);
             present.try_for_each(|column| memory::push(&mut columns, column))?;
-            ends.push([ties.len(), columns.len()]);
+            memory::push(&mut ends, [ties.len(), columns.len()])?;
         }
         let runs = Margin::of_sizes(ties.iter().map(|tie| tie.size))?;
         let arrangements =
@@ -206,7 +206,7 @@ mod tests {
     fn updates_agree_with_evaluations_whichever_side_is_dealt() {
         for (ties, sizes) in [([2, 20, 3, 5], vec![9, 10, 11]), ([7, 7, 8, 8], vec![1, 4, 5, 20])] {
             let ties = [-5, -1, 4, 9].into_iter().zip(ties).map(|(score, size)| Scored { score, size }).collect();
-            assert_updates_agree(&SumOfSquares::new(&Margins { ties, sizes, total: 30 }, 0.0).unwrap());
+            assert_updates_agree(&SumOfSquares::new(&Margins { ties, sizes, total: 30, copies: 1 }, 0.0).unwrap());
         }
     }
 }

@@ -3,11 +3,12 @@
 use super::SCORE_ERROR;
 use super::limit::{Cumulants, Edgeworth};
 use super::margins::Margins;
+use super::memo::{self, UntiedTails};
 use super::metric::Metric;
-use super::saddlepoint;
 use super::statistic::StratifiedSquares;
 use super::tables::visit_stratified;
-use crate::design::{Stratum, TieTable};
+use super::{blocks, flight, saddlepoint};
+use crate::design::{BlockTable, Stratum, TieTable};
 use crate::error::{Error, Result};
 use crate::null::Tail;
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
@@ -26,7 +27,7 @@ pub enum Form {
     BetweenGroups,
 }
 
-pub struct StratifiedForm {
+pub struct StratifiedForm<'a> {
     /// Those in which a permutation can change a sum. Their sizes are by group, and may be zero.
     strata: Vec<Margins>,
     /// What the other strata add to the sums, and the observed sums.
@@ -35,6 +36,8 @@ pub struct StratifiedForm {
     form: Form,
     metric: Metric,
     threshold: f64,
+    /// For complete blocks without ties, which many slices have alike.
+    untied_tails: Option<&'a UntiedTails>,
     pub statistic: f64,
 }
 
@@ -54,7 +57,7 @@ fn fixed_point(scores: &[f64], centre: f64, size: usize, scale: f64, job: &Job) 
     Ok((job.collect(scores.iter().map(whole))?, 1.0 + most))
 }
 
-impl StratifiedForm {
+impl<'a> StratifiedForm<'a> {
     /// `scores_of` gives one score for each of a stratum's tie runs. No group may be empty.
     pub fn new(
         table: &TieTable,
@@ -108,7 +111,7 @@ impl StratifiedForm {
             if !is_idle {
                 let runs = whole.iter().zip(stratum.runs().iter());
                 let ties = job.collect(runs.map(|(&score, run)| Scored { score, size: run.len() as u32 }))?;
-                memory::push(&mut strata, Margins { ties, sizes, total: stratum.size() }.merged())?;
+                memory::push(&mut strata, Margins { ties, sizes, total: stratum.size(), copies: 1 }.merged())?;
             }
         }
         let metric = match form {
@@ -119,7 +122,38 @@ impl StratifiedForm {
         let root = Rounded::new(observed.sqrt(), metric.square(&errors).sqrt()).least_equal().max(0.0);
         let statistic = if root > 0.0 { observed } else { 0.0 };
         let threshold = if strata.is_empty() { 0.0 } else { root * root };
-        Ok(Self { strata, fixed, sums, form, metric, threshold, statistic })
+        Ok(Self { strata, fixed, sums, form, metric, threshold, untied_tails: None, statistic })
+    }
+
+    /// `untied_tails` is for blocks that all weigh alike, or all differently.
+    pub fn of_blocks(table: &BlockTable, untied_tails: &'a UntiedTails, job: &Job) -> Result<Self> {
+        let (total, mut strata) = (table.sums.len(), Vec::new());
+        for kind in table.kinds.iter().filter(|kind| kind.ties.distinct() > 1) {
+            job.check_every(strata.len())?;
+            let ties = memory::collect(kind.scores().map(|(score, size)| Scored { score, size }))?;
+            memory::push(&mut strata, Margins { ties, sizes: memory::filled(total, 1)?, total, copies: kind.copies })?;
+        }
+        // In a fixed order, so that the order of the arguments changes no bit.
+        let mut sums = memory::collect(table.sums.iter().copied())?;
+        sums.sort_unstable();
+        let metric = Metric::even(total, table.squares() / (total - 1) as f64)?;
+        let statistic = metric.square(&sums);
+        let is_common = table.kinds.iter().all(|kind| !kind.ties.has_ties())
+            && (table.kinds[0].weight == 1 || table.kinds.len() == table.count);
+        Ok(Self {
+            threshold: statistic * (1.0 - (total + 8) as f64 * f64::EPSILON),
+            untied_tails: is_common.then_some(untied_tails),
+            fixed: memory::zeroed(total)?,
+            form: Form::ChiSquare,
+            strata,
+            sums,
+            metric,
+            statistic,
+        })
+    }
+
+    fn has_complete_blocks(&self) -> bool {
+        self.form == Form::ChiSquare && self.strata.iter().flat_map(|stratum| &stratum.sizes).all(|&size| size == 1)
     }
 
     /// Fewer than the groups less one where no stratum links some groups to the rest.
@@ -137,11 +171,15 @@ impl StratifiedForm {
         let mut ties = Vec::new();
         for stratum in &self.strata {
             memory::reserve(&mut ties, stratum.ties.len())?;
-            ties.extend_from_slice(&stratum.ties);
+            ties.extend(stratum.ties.iter().map(|&tie| Scored { size: tie.size * stratum.copies as u32, ..tie }));
         }
         ties.sort_unstable_by_key(|tie| tie.score);
-        let sizes = memory::collect((0..groups).map(|group| self.strata.iter().map(|one| one.sizes[group]).sum()))?;
-        let mut pooled = Margins { ties, sizes, total: self.strata.iter().map(|one| one.total).sum() }.merged();
+        let sizes = memory::collect(
+            (0..groups).map(|group| self.strata.iter().map(|one| one.sizes[group] * one.copies as u32).sum()),
+        )?;
+        let mut pooled =
+            Margins { ties, sizes, total: self.strata.iter().map(|one| one.total * one.copies).sum(), copies: 1 }
+                .merged();
         let mismatch = own.beside(&Cumulants::of(std::slice::from_ref(&pooled), job)?).error(self.statistic);
         pooled.sizes.sort_unstable();
         let found = saddlepoint::estimate(&pooled, self.statistic, own.step(), job)?;
@@ -151,16 +189,37 @@ impl StratifiedForm {
     }
 }
 
-impl NullLaw for StratifiedForm {
+impl NullLaw for StratifiedForm<'_> {
     fn exact(&self, _: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
         if self.threshold == 0.0 {
             return Ok(Some(Probability::ONE));
         }
-        let (mut extreme, mut rest) = (LogSum::ZERO, LogSum::ZERO);
-        let visit = |sums: &[i64], ln_weight| {
-            if self.metric.square(sums) >= self.threshold { &mut extreme } else { &mut rest }.add(ln_weight);
+        let square = |sums: &[i64]| self.metric.square(sums);
+        let in_blocks = |nanoseconds, visit: memo::Visit| {
+            blocks::visit_all(&self.strata, nanoseconds, job, |sums, ln_weight| visit(square(sums), ln_weight))
         };
-        Ok(visit_stratified(&self.strata, &self.fixed, allowance.own, job, visit)?.then(|| extreme.share(rest)))
+        if let Some(tails) = self.untied_tails {
+            let (blocks, tried) = (self.strata.iter().map(|one| one.copies as u32).sum(), allowance.shared);
+            if let Some(found) = tails.at_least(self.threshold, &[blocks], tried, |visit| in_blocks(tried, visit))? {
+                return Ok(Some(found));
+            }
+        }
+        let (mut extreme, mut rest) = (LogSum::ZERO, LogSum::ZERO);
+        let mut visit =
+            |squares, ln_weight| if squares >= self.threshold { &mut extreme } else { &mut rest }.add(ln_weight);
+        let is_done = if self.has_complete_blocks() && blocks::have_lattice(&self.strata) {
+            self.statistic < blocks::DEEPEST
+                && in_blocks(allowance.own, &mut |squares, ln_weight| {
+                    visit(squares, ln_weight);
+                    Ok(())
+                })?
+                && extreme.share(rest).ln > -blocks::DEEPEST
+        } else {
+            visit_stratified(&self.strata, &self.fixed, allowance.own, job, |sums, ln_weight| {
+                visit(square(sums), ln_weight)
+            })?
+        };
+        Ok(is_done.then(|| extreme.share(rest)))
     }
 
     fn asymptotic(&self, _: Tail, _: &Job) -> Result<Probability> {
@@ -180,7 +239,21 @@ impl NullLaw for StratifiedForm {
                 let series = Edgeworth::of_cumulants(&Cumulants::of(&self.strata, job)?, self.degrees());
                 Ok(Some(Estimate { probability: self.asymptotic(tail, job)?, error: series.error(self.statistic) }))
             }
-            Approximation::Saddlepoint => self.pooled_saddlepoint(&Cumulants::of(&self.strata, job)?, job),
+            Approximation::Saddlepoint => {
+                let own = Cumulants::of(&self.strata, job)?;
+                let series = || Edgeworth::of_cumulants(&own, self.degrees());
+                let flown = self
+                    .has_complete_blocks()
+                    .then(|| flight::estimate(&self.strata, self.statistic, series()))
+                    .flatten();
+                if flown.is_some_and(|flown| flown.error < 0.1f64.max(-0.01 * flown.probability.ln)) {
+                    return Ok(flown);
+                }
+                Ok(flown
+                    .into_iter()
+                    .chain(self.pooled_saddlepoint(&own, job)?)
+                    .min_by(|a, b| a.error.total_cmp(&b.error)))
+            }
             _ => Ok(None),
         }
     }

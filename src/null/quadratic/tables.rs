@@ -4,7 +4,7 @@
 //! tables merge where each sample has the same count and sum, up to an exchange of samples of one
 //! size. Weights are positive and only added, so the relative error stays near 1e-13.
 
-use super::margins::Margins;
+use super::margins::{Margins, each_stratum};
 use super::states::{Hand, States};
 use crate::error::Result;
 use crate::null::law::Allowance;
@@ -64,15 +64,15 @@ pub(super) fn visit_stratified(
     job: &Job,
     mut visit: impl FnMut(&[i64], f64),
 ) -> Result<bool> {
-    let width = fixed.len();
+    let (width, strata) = (fixed.len(), each_stratum(strata));
     let each = cost::TABLE_MERGE * (4.7 + width as f64);
     // The largest run has no choice left.
     let ways_within = |stratum: &Margins| {
         let ways = stratum.ties.iter().map(|tie| ways_to_deal(tie.size, &stratum.sizes));
         1.0 + ways.clone().sum::<f64>() - ways.fold(0.0, f64::max)
     };
-    let (mut later, mut spent) = (strata.iter().map(ways_within).sum::<f64>(), 0.0);
-    let (all_runs, mut dealt) = (strata.iter().map(|stratum| stratum.ties.len()).sum::<usize>() as f64, 0.0);
+    let (mut later, mut spent) = (strata.clone().map(ways_within).sum::<f64>(), 0.0);
+    let (all_runs, mut dealt) = (strata.clone().map(|stratum| stratum.ties.len()).sum::<usize>() as f64, 0.0);
     let (mut states, mut next) = (States::new(width), States::new(width));
     let mut key = memory::collect(fixed.iter().map(|&sum| Hand { count: 0, sum }))?;
     states.add(&key, 0.0, job)?;

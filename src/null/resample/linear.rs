@@ -10,7 +10,7 @@ use crate::order::check_length;
 use crate::runtime::{Job, memory};
 
 /// Observations that share a score.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Scored {
     pub score: i64,
     pub size: u32,

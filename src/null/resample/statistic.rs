@@ -5,6 +5,7 @@ use super::driver::{Resampling, Sampler, Tally};
 use super::stepper::Move;
 use super::walk::{Stepwise, Walk};
 use crate::error::Result;
+use crate::null::tail::Tail;
 use crate::runtime::Job;
 
 /// Where a statistic starts to count in each tail, with room for its rounding.
@@ -25,6 +26,11 @@ impl<T: PartialOrd + Copy> Cutoffs<T> {
             lower: u64::from(value <= self.lower),
             distant: u64::from((value >= self.far_above) | (value <= self.far_below)),
         }
+    }
+
+    /// Where the lower side of a tail ends, and where its upper side starts.
+    pub fn bounds(&self, tail: Tail) -> [T; 2] {
+        if tail == Tail::Distance { [self.far_below, self.far_above] } else { [self.lower, self.upper] }
     }
 
     pub fn map<U>(self, convert: impl Fn(T) -> U) -> Cutoffs<U> {

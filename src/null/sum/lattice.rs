@@ -153,6 +153,15 @@ fn find_density(urns: &[Sorted], widest: f64, error: f64) -> Option<f64> {
     decimal.or_else(fractional).or_else(scaled)
 }
 
+/// The widest distance, and what each may be off by, given the `largest` score.
+fn widest_and_error(urns: &[Sorted], largest: f64, score_error: f64) -> (f64, f64) {
+    let widest = urns.iter().fold(0.0, |widest, urn| (urn.top() - urn.origin).max(widest));
+    // Two scores, each rounded once, and a few more roundings in computing them.
+    let error = f64::EPSILON * (largest + 4.0 * widest) + 2.0 * score_error;
+    // Scores that differ by little more than rounding cannot all be noise: take them as given.
+    (widest, if widest < 64.0 * error { widest * 4.0 * f64::EPSILON } else { error })
+}
+
 impl Lattice {
     /// `score_error` is what each score may be off by beyond its own last digits.
     pub fn new(urns: &[Urn], score_error: f64, job: &Job) -> Result<Self> {
@@ -165,13 +174,8 @@ impl Lattice {
             job.check_every(sorted.len())?;
             sorted.push(Sorted::new(urn, scale, job)?);
         }
-        let widest = sorted.iter().fold(0.0, |widest, urn| (urn.top() - urn.origin).max(widest));
         let reach: f64 = sorted.iter().map(|urn| urn.movable() * (urn.top() - urn.origin)).sum();
-        // Two scores, each rounded once, and a few more roundings in computing them.
-        let error = f64::EPSILON * (largest * scale + 4.0 * widest) + 2.0 * score_error * scale;
-
-        // Scores that differ by little more than rounding cannot all be noise: take them as given.
-        let error = if widest < 64.0 * error { widest * 4.0 * f64::EPSILON } else { error };
+        let (widest, error) = widest_and_error(&sorted, largest * scale, score_error * scale);
         let density = find_density(&sorted, widest, error);
         job.check_if_long(sorted.iter().map(|urn| urn.groups.len()).sum())?;
         if let Some(density) = density {
@@ -278,4 +282,28 @@ fn in_whole_numbers(urns: &[Sorted], job: &Job, whole: impl Fn(&Sorted, f64) -> 
         strata.push((Stratum { groups: coins, drawn: None }, 1));
     }
     Ok((Model::new(strata), observed as i64))
+}
+
+/// Sets of scores as whole distances from each set's least, below 2^40 and all in one unit; and by how many units
+/// a distance may be off, which is 0 on a true lattice.
+pub fn whole_numbers(sets: &[Vec<f64>], job: &Job) -> Result<(Vec<Vec<i64>>, i64)> {
+    const WIDEST: f64 = (1u64 << 40) as f64;
+    let largest = sets.iter().flatten().fold(0.0, |largest, score| score.abs().max(largest));
+    let scale = libm::scalbn(1.0, if largest > 1e200 { -400 } else { 400 * i32::from(largest < 1e-200) });
+    let mut sorted = memory::with_capacity(sets.len())?;
+    for set in sets {
+        let groups = job.collect(set.iter().map(|&score| ScoreGroup { score, size: 1, taken: 0 }))?;
+        sorted.push(Sorted::new(&Urn { groups, draw: Draw::Subset }, scale, job)?);
+    }
+    let (widest, error) = widest_and_error(&sorted, largest * scale, 0.0);
+    let density = find_density(&sorted, widest, error).filter(|density| widest * density < WIDEST || widest == 0.0);
+    let per_unit = density.unwrap_or(0.5 * WIDEST / widest);
+    let steps = |distance: f64| if distance > 0.0 { (distance * per_unit + 0.5) as i64 } else { 0 };
+    let step = density.map_or(1, |_| common_divisor(distances(&sorted).map(steps)).max(1));
+    let whole = sets
+        .iter()
+        .zip(&sorted)
+        .map(|(set, Sorted { origin, .. })| job.collect(set.iter().map(|score| steps(score * scale - origin) / step)));
+    let error = if density.is_some() || widest == 0.0 { 0 } else { (error * per_unit + 1.0).ceil() as i64 };
+    Ok((whole.collect::<Result<_>>()?, error))
 }

@@ -25,6 +25,7 @@ use crate::error::Result;
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
 pub use approximate::count::RankDraw;
+pub(super) use approximate::normal::estimate as normal_estimate;
 pub use approximate::rank_shape::{RankShape, Ties, cube};
 pub use approximate::ranks::rank_sum_tail;
 pub(super) use approximate::sketch::condensed;
@@ -33,7 +34,8 @@ pub use deferred::{Deferred, Summary};
 pub use exact::memo::Memo;
 use exact::plan::Planner;
 use lattice::Lattice;
-use moments::Moments;
+pub(super) use lattice::whole_numbers;
+pub(super) use moments::Moments;
 pub use population::{MANY_RUNS, Population};
 pub use urn::{Draw, ScoreGroup, Urn};
 

@@ -187,10 +187,8 @@ impl Model {
             whole += (numerator / i128::from(of)) as i64;
             fractions.add((numerator % i128::from(of)) as f64 / of as f64);
         }
-        let fractions = fractions.value();
-        let is_whole = (fractions - fractions.round()).abs() <= 2.0 * f64::EPSILON * fractions;
-        let carried = if is_whole { fractions.round() } else { fractions.floor() };
-        (whole + carried as i64, if is_whole { 0.0 } else { fractions - carried })
+        let (carried, fraction) = fractions.whole_and_fraction();
+        (whole + carried, fraction)
     }
 
     /// How far `sum` lies above the mean.

@@ -4,9 +4,11 @@
 //! Given k, the statistic varies mainly with which k values of x and which of y these pairs hold:
 //! two samples without replacement, whose cumulants give a tail by Cornish and Fisher (1937).
 
-use super::shape::ripple;
-use super::table::{Classes, Table, outer};
+use super::table::Table;
 use super::{Design, Estimate};
+use crate::null::tables::classes::{Classes, outer};
+use crate::null::tables::shape::ripple;
+use crate::null::tables::tilt::Smooth;
 use crate::special::{LogSum, Probability, ln_hypergeometric, normal_upper_tail};
 
 /// A sum of more terms than this is smooth enough for the tilt.

@@ -5,19 +5,12 @@
 //! weighted by x's distribution, and the m are y's. Without ties they are 1 / (pi j)^2, which gives
 //! the law of Blum, Kiefer and Rosenblatt (1961), and E D is zero. Its tail is right to 1e-5.
 
-use std::f64::consts::PI;
-
 use crate::design::Margin;
-use crate::runtime::vectorized;
-use crate::special::{ChiSquareTerm, CompensatedSum, Probability, centred_mixture_tail};
+use crate::null::tables::spectrum::{Spectrum, Weighting};
+use crate::special::{ChiSquareTerm, Probability, centred_mixture_tail};
 
-/// How many eigenvalues of a margin are found; the others carry 1e-5 of the variance.
-const EIGENVALUES: usize = 32;
 /// Weights below this share of the largest are pooled in one term with their first three cumulants.
 const POOLED_BELOW: f64 = 1.0 / 200.0;
-/// Neighbouring values are merged up to this share of those off the mode, which moves the leading
-/// eigenvalue by some 1e-5 of itself.
-const FINEST_SHARE: f64 = 1.0 / 384.0;
 
 /// In the units of the measure's total.
 pub(super) struct Limit {
@@ -32,7 +25,7 @@ pub(super) struct Limit {
 
 impl Limit {
     pub fn new(margins @ [x, _]: [&Margin; 2]) -> Self {
-        let (n, [rows, columns]) = (x.count() as f64, margins.map(Spectrum::of));
+        let (n, [rows, columns]) = (x.count() as f64, margins.map(|margin| Spectrum::of(margin, Weighting::Even)));
         let (unit, largest) = (16.0 * n * (n - 2.0) * (n - 3.0) * (n - 4.0), rows.leading[0] * columns.leading[0]);
         let smallest = POOLED_BELOW * largest;
         let weights = rows.leading.iter().flat_map(|row| columns.leading.iter().map(move |column| row * column));
@@ -73,68 +66,4 @@ pub fn null_mean([x, y]: [&Margin; 2]) -> f64 {
     let each =
         (n - 1.0) * x_ties * y_ties + x_ties * (y_pairs - (n - 2.0) * middle) + y_ties * (x_pairs - (n - 2.0) * middle);
     each / ((n - 1.0) * (n - 1.0) * (n - 2.0) * (n - 4.0))
-}
-
-struct Spectrum {
-    /// The largest eigenvalues, falling.
-    leading: Vec<f64>,
-    /// The sum of the squares of all.
-    squares: f64,
-}
-
-impl Spectrum {
-    fn of(margin: &Margin) -> Self {
-        if !margin.has_ties() {
-            let leading = (1..=EIGENVALUES).map(|j| 1.0 / (PI * PI * (j * j) as f64)).collect();
-            return Self { leading, squares: 1.0 / 90.0 };
-        }
-        let shares = merged_shares(margin);
-        let mut leading = vectorized(
-            #[inline(always)]
-            || eigenvalues(&shares),
-        )
-        .to_vec();
-        leading.truncate(shares.len() - 1);
-        Self { squares: CompensatedSum::of(leading.iter().map(|value| value * value)), leading }
-    }
-}
-
-/// The share of each value, with rare neighbours merged: at most some 770.
-fn merged_shares(margin: &Margin) -> Vec<f64> {
-    let n = margin.count() as f64;
-    let most = FINEST_SHARE * (n - f64::from(margin.mode().size()));
-    let mut sizes: Vec<f64> = Vec::new();
-    for size in margin.runs().map(|run| f64::from(run.size())) {
-        match sizes.last_mut() {
-            Some(last) if *last + size <= most => *last += size,
-            _ => sizes.push(size),
-        }
-    }
-    sizes.into_iter().map(|size| size / n).collect()
-}
-
-/// Let W be a Brownian bridge at the cumulative shares p. The mid-distribution process is the mean
-/// of neighbouring W, so its weighted square M and the bridge's precision K are both tridiagonal
-/// forms. Sylvester's law of inertia counts the eigenvalues above v as the negative pivots of
-/// v K - M, and bisection on a logarithmic scale finds them all at once, to 1e-10.
-#[inline(always)]
-fn eigenvalues(shares: &[f64]) -> [f64; EIGENVALUES] {
-    let (mut low, mut high) = ([1e-24f64; EIGENVALUES], [1.0; EIGENVALUES]);
-    for _ in 0..40 {
-        let trial: [f64; EIGENVALUES] = std::array::from_fn(|lane| (low[lane] * high[lane]).sqrt());
-        let (mut pivots, mut above) = ([f64::INFINITY; EIGENVALUES], [0.0; EIGENVALUES]);
-        for pair in shares.windows(2) {
-            let (left, right) = (1.0 / pair[0], 1.0 / pair[1]);
-            for lane in 0..EIGENVALUES {
-                let coupling = trial[lane] * left + 0.25 * pair[0];
-                let diagonal = trial[lane] * (left + right) - 0.25 * (pair[0] + pair[1]);
-                pivots[lane] = diagonal - coupling * coupling / pivots[lane];
-                above[lane] += if pivots[lane] < 0.0 { 1.0 } else { 0.0 };
-            }
-        }
-        for lane in 0..EIGENVALUES {
-            *(if above[lane] > lane as f64 { &mut low[lane] } else { &mut high[lane] }) = trial[lane];
-        }
-    }
-    high
 }

@@ -13,7 +13,6 @@ mod smooth;
 mod table;
 #[cfg(test)]
 mod tests;
-mod tilt;
 
 use ethnum::I256;
 
@@ -29,6 +28,7 @@ use crate::design::{Margin, Run};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::Estimate;
+use crate::null::tables::directions::{either, of_sides};
 use crate::runtime::Job;
 use crate::special::{Probability, normal_quantile};
 
@@ -110,17 +110,11 @@ pub(super) fn saddlepoint(
         let by_corner = || Corner::new(&design).tail(direction.sign, threshold.as_f64() - 0.5 * lattice, None);
         design.better(|| Ok(by_corner()), || direction.tail(threshold, job))
     };
-    Ok(match tail {
-        Tail::Upper => beyond(1, observed)?,
-        Tail::Lower => beyond(-1, -observed)?,
-        Tail::Distance if observed == 0 => Some(Estimate::exact(Probability::ONE)),
-        Tail::Distance => either(beyond(1, observed.abs())?, beyond(-1, observed.abs())?),
-        Tail::Double => beyond(1, observed)?.zip(beyond(-1, -observed)?).map(|(upper, lower)| {
-            let Estimate { probability, error } =
-                if upper.probability.ln < lower.probability.ln { upper } else { lower };
-            Estimate { probability: probability.doubled(), error }
-        }),
-    })
+    match tail {
+        Tail::Distance if observed == 0 => Ok(Some(Estimate::exact(Probability::ONE))),
+        Tail::Distance => of_sides(tail, || beyond(-1, observed.abs()), || beyond(1, observed.abs())),
+        _ => of_sides(tail, || beyond(-1, -observed), || beyond(1, observed)),
+    }
 }
 
 /// What every tail of one pair of margins shares.
@@ -188,13 +182,4 @@ impl<'a> Design<'a> {
         // With ties, other tables may pass those of perfect association.
         Ok(found.filter(|found| found.probability.ln.is_finite()))
     }
-}
-
-/// The chance of either of two disjoint events. The smaller may count for its large error.
-fn either(a: Option<Estimate>, b: Option<Estimate>) -> Option<Estimate> {
-    let (a, b) = a.zip(b)?;
-    let highest = |own: Estimate| Probability::from_ln(own.probability.ln + own.error - a.error.max(b.error));
-    let probability = a.probability.plus(b.probability);
-    let error = highest(a).plus(highest(b)).ln + a.error.max(b.error) - probability.ln;
-    Some(Estimate { probability, error: if error.is_finite() { error.max(0.0) } else { 0.0 } })
 }

@@ -3,11 +3,10 @@
 //! The skewness and kurtosis are the exact ones of Spearman's statistic. Kendall's shares its
 //! leading term, and the largest component of Hoeffding's is nearly its square.
 
-use std::f64::consts::{PI, TAU};
-
 use crate::bivariate::Measure;
 use crate::design::{Margin, Run};
-use crate::special::normal_upper_tail;
+use crate::null::tables::classes::whole_gaps;
+use crate::null::tables::shape::{hazard, ripple, skewness_and_excess};
 
 /// Of one variable's centred ranks.
 #[derive(Debug, Clone, Copy)]
@@ -82,11 +81,8 @@ impl Profile {
         }
     }
 
-    /// A rank in whole widest gaps from the mode: 1 for all beside many zeros, and the item's own
-    /// scale where its values are about equally common.
     pub fn level(&self, rank: f64) -> f64 {
-        let gaps = (rank - self.mode_rank) / self.widest_gap;
-        (gaps + 0.5f64.copysign(gaps)) as i64 as f64
+        whole_gaps(rank - self.mode_rank, self.widest_gap)
     }
 }
 
@@ -118,20 +114,13 @@ impl Shape {
 
     pub fn of_profiles(measure: Measure, [x, y]: [&Margin; 2], profiles @ [a, b]: [Profile; 2]) -> Self {
         let n = x.count() as f64;
-        let (fourths, unequal) = (a.fourths * b.fourths, (1.0 - 2.0 * a.fourths) * (1.0 - 2.0 * b.fourths));
-        // One term for each pattern of equal indices in the fourth power of the sum.
-        let fourth_moment = fourths / n
-            + (4.0 * fourths
-                + 3.0 * (1.0 - a.fourths) * (1.0 - b.fourths)
-                + unequal * (6.0 + 9.0 / (n - 3.0)) / (n - 2.0))
-                / (n * (n - 1.0));
-        let excess = fourth_moment * (n - 1.0) * (n - 1.0) - 3.0;
+        let [skewness, excess] = skewness_and_excess(n, [a.cubes, b.cubes], [a.fourths, b.fourths]);
         // Without ties Kendall's excess is -2.16 / n, and Spearman's -4.56 / n.
         let curvature = if measure == Measure::Spearman { 0.0 } else { 2.4 / n };
         let step = a.widest_gap * b.widest_gap * ((n - 1.0) / (a.squares as f64 * b.squares as f64)).sqrt();
         Self {
             profiles,
-            skewness: n * (n - 1.0).sqrt() / (n - 2.0) * a.cubes * b.cubes,
+            skewness,
             kurtosis: excess.abs().max((excess + curvature).abs()),
             lumps: [step, (1.0 - a.evenness * b.evenness).sqrt()],
             lattice: match measure {
@@ -146,7 +135,7 @@ impl Shape {
                 0.0
             },
             tiedness: (25.0 * (1.0 - 3.0 * a.squares.max(b.squares) as f64 / (n * n * n))).clamp(0.0, 1.0),
-            effective_size: n.min(1.8 * 1.8 / (n * fourths)),
+            effective_size: n.min(1.8 * 1.8 / (n * a.fourths * b.fourths)),
         }
     }
 
@@ -208,16 +197,6 @@ impl Shape {
         // Later terms grow with the correlation itself.
         (skew + second) * (1.0 + square / self.effective_size) + 0.5 * hazard * steps
     }
-}
-
-/// How much of a lattice's steps shows through a normal blur: its first harmonic.
-pub(super) fn ripple(step: f64, blur: f64) -> f64 {
-    if step > 0.0 { libm::exp(-2.0 * (PI * blur / step).powi(2)) } else { 0.0 }
-}
-
-/// The normal density over the tail beyond `z`.
-pub(super) fn hazard(z: f64) -> f64 {
-    if z > 30.0 { z } else { libm::exp(-0.5 * z * z - normal_upper_tail(z).ln) / TAU.sqrt() }
 }
 
 /// The standard deviation of Spearman's or Kendall's total, whose mean is zero.

@@ -4,17 +4,16 @@ use ethnum::I256;
 
 use super::extreme::{fallen, perfect};
 use super::hoeffding_limit::Limit;
-use super::shape::{Shape, hazard};
-use super::table::{Table, outer};
-use super::tilt::{Tilt, tilt};
+use super::shape::Shape;
+use super::table::Table;
 use super::{COARSE, Design, Estimate};
 use crate::bivariate::Measure;
 use crate::error::Result;
+use crate::null::tables::classes::lump_levels;
+use crate::null::tables::directions::CENTRE;
+use crate::null::tables::tilt::{Smooth, Tilt, tilt};
 use crate::runtime::Job;
 use crate::special::{Probability, normal_upper_tail};
-
-/// r* is 0 / 0 at the mean, so within this many standard deviations it is interpolated.
-const CENTRE: f64 = 0.25;
 
 /// The tail toward positive association, or for a negative `sign` toward negative.
 pub(super) struct Direction<'a> {
@@ -96,8 +95,7 @@ impl Direction<'_> {
                 (4.0 + (0.4 + 1.2 * tied) * square.sqrt().min(3.3) + 0.1 * square) / (n * shape.effective_size).sqrt()
             }
         };
-        error =
-            hazard(found.deviate) * (error + 0.6 * found.lumps + 1.2 * found.atom) + 0.2 * found.sparseness + curvature;
+        error = found.error(error) + curvature;
         let probability = match self.limit {
             None => normal_upper_tail(found.deviate),
             Some(limit) => {
@@ -130,20 +128,11 @@ impl Direction<'_> {
             return Some((first, 0.0));
         }
         let table = Table::new(coarse.measure, *margins, shape, 2 * COARSE);
-        let (fine, gained) = (tilted(&table, first.lumps > 1e-3)?, lost(coarse) - lost(&table));
-        let rest = (fine.deviate - first.deviate) * lost(&table) / gained.max(lost(&table));
-        // A table of merged classes stands for many true ones, and is no atom.
-        Some((Tilt { deviate: fine.deviate + rest, atom: 0.0, ..fine }, 0.25 * rest.abs()))
+        Some(first.refined(tilted(&table, first.lumps > 1e-3)?, [lost(coarse), lost(&table)]))
     }
 }
 
-/// Whole numbers that may make lumps: products of a nearly even scale, or of being in an end class.
 fn levels(table: &Table, shape: &Shape) -> Vec<Vec<f64>> {
-    let [rows, columns] =
-        [(&table.rows, &shape.profiles[0]), (&table.columns, &shape.profiles[1])].map(|(classes, own)| {
-            let only = |class: usize| (0..classes.len()).map(|other| f64::from(other == class)).collect();
-            let even: Vec<f64> = classes.ranks.iter().map(|&rank| own.level(rank)).collect();
-            [even, only(0), only(classes.len() - 1)]
-        });
-    outer(&rows.each_ref(), &columns.each_ref(), |a, b| outer(a, b, |a, b| a * b))
+    let sides = [(&table.rows, &shape.profiles[0]), (&table.columns, &shape.profiles[1])];
+    lump_levels(sides.map(|(classes, own)| classes.ranks.iter().map(|&rank| own.level(rank)).collect()))
 }

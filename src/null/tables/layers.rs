@@ -4,7 +4,7 @@
 //! row. A cell's term depends only on the edge that it lies in, so a statistic is a sum along the
 //! path, and a table's probability is proportional to a product along it.
 
-use crate::bivariate::{Cell, Integer, Measure};
+use crate::bivariate::{Cell, Integer, Measure, Width};
 use crate::design::{Margin, Run};
 use crate::error::Result;
 use crate::runtime::{cost, memory};
@@ -14,8 +14,33 @@ use crate::special::{Probability, ln_poisson_weights};
 const MAX_COLUMNS: usize = MAX_CODES.ilog2() as usize + 1;
 const MAX_CODES: usize = 1 << 22;
 
+/// A total that is a sum over the occupied cells.
+pub trait Terms: Sync {
+    /// Whether the graph may run along the columns instead. A cell's shape is then turned, but not its place.
+    const MAY_TURN: bool;
+
+    /// What holds any sum of terms over `n` observations.
+    fn width(&self, n: usize) -> Width;
+
+    /// `place` is the numbers of the cell's row and column.
+    fn term(&self, n: usize, cell: &Cell, place: [usize; 2]) -> i128;
+}
+
+impl Terms for Measure {
+    const MAY_TURN: bool = true;
+
+    fn width(&self, n: usize) -> Width {
+        Measure::width(*self, n)
+    }
+
+    #[inline(always)]
+    fn term(&self, n: usize, cell: &Cell, _: [usize; 2]) -> i128 {
+        Measure::term(*self, n, cell)
+    }
+}
+
 /// How statistics and weights are held.
-pub(super) trait Arithmetic {
+pub trait Arithmetic {
     type Sum: Integer + Into<i128> + std::ops::Shr<u32, Output = Self::Sum>;
     const ZERO: f64;
     const ONE: f64;
@@ -29,7 +54,7 @@ pub(super) trait Arithmetic {
 }
 
 /// For small problems, where no weight can underflow.
-pub(super) struct Plain;
+pub struct Plain;
 
 impl Arithmetic for Plain {
     type Sum = i64;
@@ -54,7 +79,7 @@ impl Arithmetic for Plain {
     }
 }
 
-pub(super) struct Logarithmic;
+pub struct Logarithmic;
 
 impl Arithmetic for Logarithmic {
     type Sum = i128;
@@ -80,8 +105,9 @@ impl Arithmetic for Logarithmic {
     }
 }
 
-pub(super) struct Graph<'a> {
-    pub measure: Measure,
+pub struct Graph<'a, T> {
+    terms: &'a T,
+    pub is_turned: bool,
     pub rows: &'a Margin,
     columns: Vec<Run>,
     /// A state's code has one digit for each column but the largest, whose stride is 0: its use
@@ -90,10 +116,11 @@ pub(super) struct Graph<'a> {
     pub codes: usize,
 }
 
-impl<'a> Graph<'a> {
+impl<'a, T: Terms> Graph<'a, T> {
     /// `None` if there are too many states.
-    pub fn new(measure: Measure, rows: &'a Margin, columns: &Margin) -> Option<Self> {
-        if columns.distinct() > MAX_COLUMNS {
+    pub fn new(terms: &'a T, margins: [&'a Margin; 2], is_turned: bool) -> Option<Self> {
+        let (rows, columns) = (margins[usize::from(is_turned)], margins[usize::from(!is_turned)]);
+        if columns.distinct() > MAX_COLUMNS || (is_turned && !T::MAY_TURN) {
             return None;
         }
         let (largest, mut codes, mut strides) = (columns.mode(), 1usize, Vec::new());
@@ -103,7 +130,7 @@ impl<'a> Graph<'a> {
                 codes = codes.checked_mul(column.size() as usize + 1).filter(|&codes| codes <= MAX_CODES)?;
             }
         }
-        Some(Self { measure, rows, columns: columns.runs().collect(), strides, codes })
+        Some(Self { terms, is_turned, rows, columns: columns.runs().collect(), strides, codes })
     }
 
     pub fn column_count(&self) -> usize {
@@ -160,8 +187,8 @@ impl<'a> Graph<'a> {
     }
 
     /// The edges that fill in a row, after the rows below it or, `from_top`, after those above.
-    pub fn step<A: Arithmetic>(&self, row: Run, from_top: bool) -> Result<Step<'_, A>> {
-        let n = self.rows.count();
+    pub fn step<A: Arithmetic>(&self, number: usize, from_top: bool) -> Result<Step<'_, A, T>> {
+        let (n, row) = (self.rows.count(), self.rows.run(number));
         let weights = self.columns.iter().map(|column| {
             let expected = f64::from(row.size()) * f64::from(column.size()) / n as f64;
             poisson_weights::<A>(expected, row.size().min(column.size()) as usize)
@@ -172,7 +199,7 @@ impl<'a> Graph<'a> {
             empty_from[column] = A::times(empty_from[column + 1], weights[column][0]);
         }
         let used = if from_top { n as u32 - row.start } else { row.end };
-        Ok(Step { graph: self, row, from_top, used, weights, empty_from, arithmetic: std::marker::PhantomData })
+        Ok(Step { graph: self, number, row, from_top, used, weights, empty_from, arithmetic: std::marker::PhantomData })
     }
 }
 
@@ -188,8 +215,9 @@ fn poisson_weights<A: Arithmetic>(expected: f64, most: usize) -> Result<Vec<f64>
     Ok(weights)
 }
 
-pub(super) struct Step<'a, A> {
-    graph: &'a Graph<'a>,
+pub struct Step<'a, A, T> {
+    graph: &'a Graph<'a, T>,
+    number: usize,
     row: Run,
     from_top: bool,
     /// How many items the states after this step use.
@@ -202,14 +230,14 @@ pub(super) struct Step<'a, A> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Edge<Sum> {
+pub struct Edge<Sum> {
     /// The code of the state that it leaves.
     pub source: u32,
     pub term: Sum,
     pub weight: f64,
 }
 
-impl<A: Arithmetic> Step<'_, A> {
+impl<A: Arithmetic, T: Terms> Step<'_, A, T> {
     /// Visits the edges that arrive at a state.
     pub fn edges_into(&self, code: u32, mut visit: impl FnMut(Edge<A::Sum>)) {
         let (columns, strides) = (&self.graph.columns, &self.graph.strides);
@@ -244,7 +272,8 @@ impl<A: Arithmetic> Step<'_, A> {
             if size > 0 {
                 let through = below + if self.from_top { y.size() - used } else { used - size };
                 let cell = Cell { x: self.row, y, size, beside, below, through };
-                edge.term = edge.term + self.graph.measure.term(self.graph.rows.count(), &cell);
+                let place = if self.graph.is_turned { [column, self.number] } else { [self.number, column] };
+                edge.term = edge.term + A::narrow(self.graph.terms.term(self.graph.rows.count(), &cell, place));
                 edge.source -= size * self.graph.strides[column];
             }
             if size == left {

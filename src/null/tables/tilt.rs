@@ -6,8 +6,8 @@
 
 use std::f64::consts::TAU;
 
-use super::shape::ripple;
-use super::table::{Table, dot, outer};
+use super::classes::{Classes, dot, outer};
+use super::shape::{hazard, ripple};
 
 const MAX_STEPS: usize = 40;
 
@@ -89,7 +89,7 @@ fn atom(counts: &[f64], width: usize) -> f64 {
 
 /// What the tilted table says of the tail.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Tilt {
+pub struct Tilt {
     /// r*.
     pub deviate: f64,
     /// How fast ln p falls with the statistic.
@@ -102,14 +102,54 @@ pub(super) struct Tilt {
     pub atom: f64,
 }
 
-/// Tilts until the statistic has gained `gain`, from where the ranks' correlation has the normal
+impl Tilt {
+    /// From the tilts of ever finer `classes`: r* where merging takes nothing from the ranks' variance (Richardson
+    /// 1911), and how far that may be off.
+    pub fn extrapolated(tilts: &[Self], classes: &[Classes]) -> (Self, f64) {
+        match (tilts, classes) {
+            ([.., coarse, fine], [.., first, second]) => {
+                coarse.refined(*fine, [first.lost_squares, second.lost_squares])
+            }
+            _ => (tilts[0], 0.0),
+        }
+    }
+
+    /// The same for two tables, given what each has lost.
+    pub fn refined(self, fine: Self, lost: [f64; 2]) -> (Self, f64) {
+        let rest = (fine.deviate - self.deviate) * lost[1] / (lost[0] - lost[1]).max(lost[1]);
+        // A table of merged classes stands for many true ones, and is no atom.
+        (Self { deviate: fine.deviate + rest, atom: 0.0, ..fine }, 0.25 * rest.abs())
+    }
+
+    /// The error to expect of the tail's logarithm, if the statistic is linear and the deviate may be off by `doubt`.
+    pub fn error(&self, doubt: f64) -> f64 {
+        hazard(self.deviate) * (doubt + 0.6 * self.lumps + 1.2 * self.atom) + 0.2 * self.sparseness
+    }
+}
+
+/// A statistic as a smooth function of a table of classes.
+pub trait Smooth {
+    /// Those of the rows and of the columns.
+    fn sizes(&self) -> [&[f64]; 2];
+
+    /// A field over the cells with which the statistic rises near independence.
+    fn pointing(&self) -> Vec<f64>;
+
+    /// What it gains when the counts pass those expected by `excess`, and its gradient there. Working from the
+    /// excess keeps the digits that a large n would cancel.
+    fn statistic(&self, excess: &[f64]) -> (f64, Vec<f64>);
+}
+
+/// Tilts until the statistic has gained `gain`, from where the pointing field has the normal
 /// deviate `start`. `levels` are whole-number fields that may make lumps, and `lattice` is the true
 /// step. `None` if Newton's method does not settle.
-pub(super) fn tilt(table: &Table, gain: f64, start: f64, levels: &[Vec<f64>], lattice: f64) -> Option<Tilt> {
-    let (width, expected) = (table.columns.len(), &table.expected);
-    let most = |sizes: &[f64]| sizes.iter().map(|size| libm::log(3.0 * table.n / size)).collect::<Vec<_>>();
-    let ceilings = outer(&most(&table.rows.sizes), &most(&table.columns.sizes), f64::min);
-    let (independent, products) = (Effects::new(expected, width), table.rank_products());
+pub fn tilt(table: &impl Smooth, gain: f64, start: f64, levels: &[Vec<f64>], lattice: f64) -> Option<Tilt> {
+    let [rows, columns] = table.sizes();
+    let (width, n) = (columns.len(), columns.iter().sum::<f64>());
+    let expected = &outer(rows, columns, |row, column| row * column / n);
+    let most = |sizes: &[f64]| sizes.iter().map(|size| libm::log(3.0 * n / size)).collect::<Vec<_>>();
+    let ceilings = outer(&most(rows), &most(columns), f64::min);
+    let (independent, products) = (Effects::new(expected, width), table.pointing());
     let scale = start / independent.covariance(&products, &products).sqrt();
     // The logarithms of the counts over those expected; the first move only has to point the way.
     let mut logs: Vec<f64> = products.iter().map(|product| libm::asinh(scale * product)).collect();

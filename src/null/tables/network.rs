@@ -6,15 +6,14 @@
 //! are added, so small tails keep their relative accuracy. A survey of the graph comes first and
 //! bounds the work.
 
-use ethnum::I256;
-
 use super::convolution::Law;
-use super::layers::{Arithmetic, Graph, Logarithmic, Plain, Step};
-use crate::bivariate::{Measure, Width};
-use crate::design::{Margin, Run};
+use super::layers::{Arithmetic, Graph, Logarithmic, Plain, Step, Terms};
+use crate::bivariate::Width;
+use crate::design::Margin;
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::Allowance;
+use crate::null::resample::Cutoffs;
 use crate::runtime::{Job, cost, memory};
 use crate::special::{Probability, ln_choose};
 
@@ -22,29 +21,52 @@ use crate::special::{Probability, ln_choose};
 const MAX_PLAIN_LN_PAIRINGS: f64 = 450.0;
 const TASK_NANOSECONDS: f64 = 5e5;
 
-/// The tail, or `None` if it is predicted to take more than `nanoseconds` or too much memory. The
-/// two-sided tails are for statistics whose mean is zero.
-pub(super) fn tail(
-    measure: Measure,
-    [x, y]: [&Margin; 2],
-    observed: I256,
+/// Partial statistics, rising, with their weights.
+pub type Distribution<A> = Vec<(<A as Arithmetic>::Sum, f64)>;
+
+/// Says which totals are extreme, where the two recursions meet.
+pub trait Judge: Sync {
+    /// The time to weigh two distributions, beyond a pass over each, given their lengths and their ranges.
+    fn cost(&self, _lengths: [f64; 2], _ranges: [f64; 2]) -> f64 {
+        0.0
+    }
+
+    /// The weights of the pairs whose sum is in the lower part of the tail, and in the upper.
+    fn weigh<A: Arithmetic>(&self, first: &Distribution<A>, second: &Distribution<A>, tail: Tail) -> [f64; 2];
+}
+
+impl Judge for Cutoffs<i128> {
+    fn weigh<A: Arithmetic>(&self, first: &Distribution<A>, second: &Distribution<A>, tail: Tail) -> [f64; 2] {
+        let [at_most, at_least] = self.bounds(tail).map(A::narrow);
+        [
+            weight_where::<A>(first.iter().rev(), second.iter(), |sum| sum <= at_most),
+            weight_where::<A>(first.iter(), second.iter().rev(), |sum| sum >= at_least),
+        ]
+    }
+}
+
+/// The tail, or `None` if it is predicted to take more than `nanoseconds` or too much memory.
+pub fn tail(
+    terms: &impl Terms,
+    margins: [&Margin; 2],
+    judge: &impl Judge,
     tail: Tail,
     nanoseconds: f64,
     job: &Job,
 ) -> Result<Option<Probability>> {
-    let Some((graph, is_plain)) = smaller_graph(measure, [x, y], nanoseconds)? else { return Ok(None) };
+    let Some((graph, is_plain)) = smaller_graph(terms, margins, nanoseconds)? else { return Ok(None) };
     if is_plain {
-        tail_in::<Plain>(&graph, observed.as_i128(), tail, nanoseconds, job)
+        tail_in::<Plain>(&graph, judge, tail, nanoseconds, job)
     } else {
-        tail_in::<Logarithmic>(&graph, observed.as_i128(), tail, nanoseconds, job)
+        tail_in::<Logarithmic>(&graph, judge, tail, nanoseconds, job)
     }
 }
 
 /// The whole law, where plain arithmetic holds it.
-pub(super) fn law(measure: Measure, margins: [&Margin; 2], nanoseconds: f64, job: &Job) -> Result<Option<Law>> {
-    let Some((graph, true)) = smaller_graph(measure, margins, nanoseconds)? else { return Ok(None) };
-    let Some(layers) = survey::<Plain>(&graph, false, nanoseconds, job)? else { return Ok(None) };
-    let mut end = ByState::start(&graph, vec![(0, Plain::ONE)])?;
+pub fn law(terms: &impl Terms, margins: [&Margin; 2], nanoseconds: f64, job: &Job) -> Result<Option<Law>> {
+    let Some((graph, true)) = smaller_graph(terms, margins, nanoseconds)? else { return Ok(None) };
+    let Some(layers) = survey::<Plain>(&graph, None, nanoseconds, job)? else { return Ok(None) };
+    let mut end = ByState::start(graph.codes, vec![(0, Plain::ONE)])?;
     for layer in &layers {
         let distributions = map_states::<Plain, _>(&graph, layer, &end, job, |_, distribution| distribution)?;
         end.replace(&layer.codes, distributions);
@@ -54,10 +76,14 @@ pub(super) fn law(measure: Measure, margins: [&Margin; 2], nanoseconds: f64, job
 }
 
 /// Also whether plain arithmetic will do.
-fn smaller_graph<'a>(measure: Measure, [x, y]: [&'a Margin; 2], nanoseconds: f64) -> Result<Option<(Graph<'a>, bool)>> {
-    let (n, width) = (x.count(), measure.width(x.count()));
-    let mut smallest: Option<(f64, Graph)> = None;
-    for graph in [Graph::new(measure, x, y), Graph::new(measure, y, x)].into_iter().flatten() {
+fn smaller_graph<'a, T: Terms>(
+    terms: &'a T,
+    margins: [&'a Margin; 2],
+    nanoseconds: f64,
+) -> Result<Option<(Graph<'a, T>, bool)>> {
+    let (n, width) = (margins[0].count(), terms.width(margins[0].count()));
+    let mut smallest: Option<(f64, Graph<T>)> = None;
+    for graph in [false, true].into_iter().filter_map(|is_turned| Graph::new(terms, margins, is_turned)) {
         // The bound is loose, but hardly by a factor of ten.
         let most_edges = 10.0 * nanoseconds.min(Allowance::TRIAL) / cost::NETWORK_EDGE;
         if graph.codes.max(graph.rows.distinct()) as f64 <= most_edges {
@@ -68,28 +94,25 @@ fn smaller_graph<'a>(measure: Measure, [x, y]: [&'a Margin; 2], nanoseconds: f64
         }
     }
     let Some((_, graph)) = smallest.filter(|_| width != Width::Bits256) else { return Ok(None) };
-    let columns = if std::ptr::eq(graph.rows, x) { y } else { x };
-    let ln_pairings: f64 = columns.runs().map(|run| ln_choose((n as u32 - run.start).into(), run.size().into())).sum();
-    Ok(Some((graph, width == Width::Bits64 && ln_pairings < MAX_PLAIN_LN_PAIRINGS)))
+    let columns = margins[usize::from(!graph.is_turned)];
+    let orders = |margin: &Margin| -> f64 {
+        margin.runs().map(|run| ln_choose((n as u32 - run.start).into(), run.size().into())).sum()
+    };
+    let is_shallow = orders(columns) < MAX_PLAIN_LN_PAIRINGS;
+    Ok(Some((graph, width == Width::Bits64 && is_shallow)))
 }
 
 fn tail_in<A: Arithmetic>(
-    graph: &Graph,
-    observed: i128,
+    graph: &Graph<impl Terms>,
+    judge: &impl Judge,
     tail: Tail,
     nanoseconds: f64,
     job: &Job,
 ) -> Result<Option<Probability>> {
-    let Some(layers) = survey::<A>(graph, true, nanoseconds, job)? else { return Ok(None) };
-    let bounds = if tail == Tail::Distance { [-observed.abs(), observed.abs()] } else { [observed; 2] };
-    let [lower, upper, whole] = recurse::<A>(graph, &layers, bounds, job)?;
-    let (lower, upper) = (A::share(lower, whole), A::share(upper, whole));
-    Ok(Some(match tail {
-        Tail::Lower => lower,
-        Tail::Upper => upper,
-        Tail::Distance => lower.plus(upper),
-        Tail::Double => lower.min(upper).doubled(),
-    }))
+    let meeting = |ends: [&Span; 2]| judge.cost(ends.map(Span::distinct), ends.map(|end| (end.high - end.low) as f64));
+    let Some(layers) = survey::<A>(graph, Some(&meeting), nanoseconds, job)? else { return Ok(None) };
+    let [lower, upper, whole] = recurse::<A>(graph, &layers, judge, tail, job)?;
+    Ok(Some(tail.of_sides(A::share(lower, whole), A::share(upper, whole))))
 }
 
 /// What the survey knows of the partial statistics at a state.
@@ -130,7 +153,7 @@ impl Span {
 }
 
 struct Layer {
-    row: Run,
+    row: usize,
     from_top: bool,
     codes: Vec<u32>,
     spans: Vec<Span>,
@@ -144,8 +167,8 @@ struct ByState<T> {
 }
 
 impl<T> ByState<T> {
-    fn start(graph: &Graph, value: T) -> Result<Self> {
-        Ok(Self { index_of_code: memory::zeroed(graph.codes)?, values: vec![value] })
+    fn start(codes: usize, value: T) -> Result<Self> {
+        Ok(Self { index_of_code: memory::zeroed(codes)?, values: vec![value] })
     }
 
     fn replace(&mut self, codes: &[u32], values: Vec<T>) {
@@ -158,21 +181,24 @@ impl<T> ByState<T> {
     }
 }
 
-/// The layers in the order to compute them: the end that holds less goes next.
+/// The time to join the two recursions at one state.
+type Meeting<'a> = &'a dyn Fn([&Span; 2]) -> f64;
+
+/// The layers in the order to compute them. With a `meeting`, the end that holds less goes next.
 fn survey<A: Arithmetic>(
-    graph: &Graph,
-    from_both_ends: bool,
+    graph: &Graph<impl Terms>,
+    meeting: Option<Meeting>,
     nanoseconds: f64,
     job: &Job,
 ) -> Result<Option<Vec<Layer>>> {
-    let mut ends = [ByState::start(graph, Span::START)?, ByState::start(graph, Span::START)?];
+    let mut ends = [ByState::start(graph.codes, Span::START)?, ByState::start(graph.codes, Span::START)?];
     let (mut held, mut surveying, mut recursing) = ([1.0; 2], 0.0, 0.0);
     let (mut rows, mut layers) = (0..graph.rows.distinct(), Vec::new());
     let state_nanoseconds = 100.0 + 10.0 * graph.column_count() as f64;
     loop {
-        let from_top = from_both_ends && held[1] < held[0];
+        let from_top = meeting.is_some() && held[1] < held[0];
         let Some(row) = (if from_top { rows.next_back() } else { rows.next() }) else { return Ok(Some(layers)) };
-        let (row, side) = (graph.rows.run(row), usize::from(from_top));
+        let side = usize::from(from_top);
         let step = graph.step::<A>(row, from_top)?;
         let codes = graph.states(step.used)?;
         let (mut spans, before, mut checked) = (memory::with_capacity(codes.len())?, surveying + recursing, 0.0);
@@ -189,6 +215,9 @@ fn survey<A: Arithmetic>(
             surveying += state_nanoseconds;
             recursing += A::NANOSECONDS * (span.arriving + 2.0 * span.distinct())
                 + if span.is_dense() { span.slots() } else { cost::NETWORK_SORT * span.arriving };
+            if let Some(meeting) = meeting.filter(|_| rows.is_empty()) {
+                recursing += meeting([&span, ends[1 - side].at(graph.complement(code))]);
+            }
             if surveying > Allowance::TRIAL || 2.0 * surveying + recursing > nanoseconds {
                 return Ok(None);
             }
@@ -210,12 +239,15 @@ fn survey<A: Arithmetic>(
     }
 }
 
-/// Partial statistics, rising, with their weights.
-type Distribution<A> = Vec<(<A as Arithmetic>::Sum, f64)>;
-
-/// The weights of the tables at or below `bounds[0]`, of those at or above `bounds[1]`, and of all.
-fn recurse<A: Arithmetic>(graph: &Graph, layers: &[Layer], bounds: [i128; 2], job: &Job) -> Result<[f64; 3]> {
-    let start = || ByState::<Distribution<A>>::start(graph, vec![(0.into(), A::ONE)]);
+/// The weights of the tables in the lower part of the tail, of those in the upper, and of all.
+fn recurse<A: Arithmetic>(
+    graph: &Graph<impl Terms>,
+    layers: &[Layer],
+    judge: &impl Judge,
+    tail: Tail,
+    job: &Job,
+) -> Result<[f64; 3]> {
+    let start = || ByState::<Distribution<A>>::start(graph.codes, vec![(0.into(), A::ONE)]);
     let mut ends = [start()?, start()?];
     let add = |a: [f64; 3], b: [f64; 3]| std::array::from_fn(|part| A::plus(a[part], b[part]));
     let Some((last, earlier)) = layers.split_last() else { return Ok([A::ONE; 3]) };
@@ -226,14 +258,16 @@ fn recurse<A: Arithmetic>(graph: &Graph, layers: &[Layer], bounds: [i128; 2], jo
     }
     let (near, far) = (&ends[usize::from(last.from_top)], &ends[usize::from(!last.from_top)]);
     let weights = map_states::<A, _>(graph, last, near, job, |code, distribution| {
-        join::<A>(&distribution, far.at(graph.complement(code)), bounds)
+        let rest = far.at(graph.complement(code));
+        let [lower, upper] = judge.weigh::<A>(&distribution, rest, tail);
+        [lower, upper, A::times(weight_of::<A>(&distribution), weight_of::<A>(rest))]
     })?;
     Ok(weights.into_iter().fold([A::ZERO; 3], add))
 }
 
 /// Computes the distribution at each state of a layer and passes it through `finish`.
 fn map_states<A: Arithmetic, T: Send>(
-    graph: &Graph,
+    graph: &Graph<impl Terms>,
     layer: &Layer,
     sources: &ByState<Distribution<A>>,
     job: &Job,
@@ -255,7 +289,7 @@ fn map_states<A: Arithmetic, T: Send>(
 }
 
 fn gather<A: Arithmetic>(
-    step: &Step<A>,
+    step: &Step<A, impl Terms>,
     code: u32,
     span: &Span,
     sources: &ByState<Distribution<A>>,
@@ -298,19 +332,12 @@ fn gather<A: Arithmetic>(
     Ok(entries)
 }
 
-/// [`recurse`]'s three weights for the tables through one state.
-fn join<A: Arithmetic>(first: &Distribution<A>, second: &Distribution<A>, bounds: [i128; 2]) -> [f64; 3] {
-    let [at_most, at_least] = bounds.map(A::narrow);
-    let total = |entries: &Distribution<A>| entries.iter().fold(A::ZERO, |sum, entry| A::plus(sum, entry.1));
-    [
-        weight_where::<A>(first.iter().rev(), second.iter(), |sum| sum <= at_most),
-        weight_where::<A>(first.iter(), second.iter().rev(), |sum| sum >= at_least),
-        A::times(total(first), total(second)),
-    ]
+pub fn weight_of<A: Arithmetic>(entries: &[(A::Sum, f64)]) -> f64 {
+    entries.iter().fold(A::ZERO, |sum, entry| A::plus(sum, entry.1))
 }
 
 /// The weight of the pairs whose sum is extreme. `first` runs towards the extreme, `second` from it.
-fn weight_where<'a, A: Arithmetic<Sum: 'a>>(
+pub fn weight_where<'a, A: Arithmetic<Sum: 'a>>(
     first: impl Iterator<Item = &'a (A::Sum, f64)>,
     second: impl Iterator<Item = &'a (A::Sum, f64)>,
     is_extreme: impl Fn(A::Sum) -> bool,

@@ -1,0 +1,25 @@
+//! The k-sample Anderson-Darling test (Scholz and Stephens 1987).
+
+use super::study::{Outcome, Study, Test};
+use crate::design::{Naming, Pooled, Slice};
+use crate::error::Result;
+use crate::null::cumulative::AndersonDarlingLaw;
+
+pub struct AndersonDarlingTest;
+
+impl Test for AndersonDarlingTest {
+    fn takes_several(&self) -> bool {
+        true
+    }
+
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        slice.refuse_strata("The Anderson-Darling test")?;
+        let pooled = Pooled::of(slice, study.job)?;
+        if !pooled.is_testable_as(slice, study.nan_policy, Naming::Numbered)? {
+            return Ok(Outcome::untestable(pooled.table.sizes));
+        }
+        let (law, mean_ranks) =
+            (AndersonDarlingLaw::new(&pooled.table, study.job)?, pooled.table.mean_ranks(study.job)?);
+        Ok(Outcome { mean_ranks, ..Outcome::of(&pooled, law.statistic(), study.decide(&law)?) })
+    }
+}

@@ -1,0 +1,158 @@
+//! Tests of treatments that are ranked within complete blocks: Friedman's (1937), Quade's (1979) and Page's (1963).
+
+use super::sign::{sign_law, signs};
+use super::study::{Outcome, Study, Test, Warning};
+use crate::design::{Adjustment, BlockTable, Matched, Naming, Slice};
+use crate::error::{Error, Result};
+use crate::null::linear::ProductSum;
+use crate::null::quadratic::{StratifiedForm, UntiedTails};
+use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
+use crate::null::{Method, Verdict};
+use crate::order::{Lane, NanPolicy, Sorted};
+use crate::runtime::{Job, memory};
+use crate::special::fisher_upper_tail;
+
+#[derive(Default)]
+pub struct FriedmanTest(UntiedTails);
+
+pub struct QuadeTest {
+    /// For the ranges.
+    pub adjustment: Adjustment,
+    pub untied_tails: UntiedTails,
+}
+
+pub struct PageTest;
+
+fn outcome(table: BlockTable, statistic: f64, verdict: Verdict) -> Outcome {
+    Outcome { mean_ranks: table.mean_ranks, ..Outcome::new(statistic, verdict, vec![table.count]) }
+}
+
+impl Test for FriedmanTest {
+    const COLUMNS: &[&str] = &["concordance"];
+
+    fn is_paired(&self) -> bool {
+        true
+    }
+
+    fn takes_several(&self) -> bool {
+        true
+    }
+
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        let table = BlockTable::of(slice, None, Naming::Numbered, study.nan_policy, study.job)?;
+        if !table.is_testable {
+            return Ok(Outcome::untestable(vec![table.count]));
+        }
+        let law = StratifiedForm::of_blocks(&table, &self.0, study.job)?;
+        // For two treatments it is the sign test, whose law reaches further.
+        let verdict = match table.sums.len() {
+            2 => study.decide(&sign_law(signs(&table), study)?)?,
+            _ => study.decide(&law)?,
+        };
+        let concordance = (law.statistic / (table.count * law.degrees()) as f64).min(1.0);
+        Ok(Outcome { own: vec![concordance], ..outcome(table, law.statistic, verdict) })
+    }
+}
+
+impl QuadeTest {
+    /// Twice each block's rank by its range, and whether rounding alone may have parted two ranges.
+    fn weights(&self, matched: &Matched, epsilon: f64, job: &Job) -> Result<(Vec<u32>, bool)> {
+        let ends = |block: usize| {
+            let values = matched.columns.iter().map(|column| column[block]);
+            values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
+        };
+        let mut ranges =
+            job.collect((0..matched.count()).map(ends).map(|[low, high]| if low == high { 0.0 } else { high - low }))?;
+        if (0..ranges.len()).any(|block| ranges[block].is_infinite() && ends(block).iter().all(|end| end.is_finite())) {
+            return Err(Error::invalid(
+                "the range of a block of samples is past that of float64; scale the values down",
+            ));
+        }
+        self.adjustment.round(&mut ranges);
+        let (sorted, mut weights) = (Sorted::of(&Lane::from(&ranges[..]), job)?, memory::zeroed(ranges.len())?);
+        let (mut below, mut has_near_ties) = ((0.0, 0.0), false);
+        for (run, blocks) in sorted.runs().iter().zip(sorted.groups()) {
+            job.check_every(run.start)?;
+            blocks.iter().for_each(|&block| weights[block as usize] = (run.start + run.end + 1) as u32);
+            let operands =
+                blocks.iter().map(|&block| ends(block as usize).map(f64::abs).iter().sum()).fold(0.0, f64::max);
+            let range = ranges[blocks[0] as usize];
+            has_near_ties |= below.0 > 0.0 && self.adjustment.nearly_tie(below.0, range, below.1 + operands, epsilon);
+            below = (range, operands);
+        }
+        Ok((weights, has_near_ties))
+    }
+}
+
+impl Test for QuadeTest {
+    fn is_paired(&self) -> bool {
+        true
+    }
+
+    fn takes_several(&self) -> bool {
+        true
+    }
+
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        let (job, matched) = (study.job, Matched::named(slice, Naming::Numbered, study.nan_policy, study.job)?);
+        if !matched.is_testable {
+            return Ok(Outcome::untestable(vec![matched.count()]));
+        }
+        let (weights, has_near_ties) = self.weights(&matched, slice.epsilon(), job)?;
+        let complete = Slice::bare(matched.columns.iter().map(|column| Lane::from(&column[..])));
+        let table = BlockTable::of(&complete, Some(&weights), Naming::Numbered, NanPolicy::Omit, job)?;
+        let law = StratifiedForm::of_blocks(&table, &self.untied_tails, job)?;
+        // The F ratio rises with the form, since no permutation changes the sum of all squares.
+        let (degrees, blocks) = (law.degrees() as f64, table.count as f64);
+        let between = table.sums.iter().map(|&sum| (sum as f64).powi(2)).sum::<f64>() / blocks;
+        let within = (table.squares() - between).max(0.0);
+        let statistic = if between == 0.0 || blocks == 1.0 { 0.0 } else { (blocks - 1.0) * between / within };
+        let verdict = match &matched.columns[..] {
+            // The F law would make an infinite ratio impossible.
+            _ if study.is_asymptotic() && statistic.is_finite() && blocks > 1.0 => {
+                let pvalue = fisher_upper_tail([degrees, degrees * (blocks - 1.0)], statistic);
+                Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, f64::NAN)
+            }
+            // For two treatments it is the signed-rank test, whose law reaches further.
+            [x, y] => {
+                let signed = weights.iter().zip(x.iter().zip(y));
+                let groups = signed.map(|(&weight, (x, y))| ScoreGroup {
+                    score: weight.into(),
+                    size: u32::from(x != y),
+                    taken: u32::from(x > y),
+                });
+                study.decide(&ScoreSum::new(
+                    vec![Urn { groups: job.collect(groups)?, draw: Draw::Coins }],
+                    &study.memo,
+                    job,
+                )?)?
+            }
+            _ => study.decide(&law)?,
+        };
+        Ok(Outcome { warning: Warning::of_near_ties(has_near_ties), ..outcome(table, statistic, verdict) })
+    }
+}
+
+impl Test for PageTest {
+    fn is_paired(&self) -> bool {
+        true
+    }
+
+    fn takes_several(&self) -> bool {
+        true
+    }
+
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        let table = BlockTable::of(slice, None, Naming::Numbered, study.nan_policy, study.job)?;
+        if !table.is_testable {
+            return Ok(Outcome::untestable(vec![table.count]));
+        }
+        let middle = (table.count * (table.sums.len() + 1)) as i128;
+        let doubled: i128 = table.sums.iter().zip(1..).map(|(&sum, place)| place * (i128::from(sum) + middle)).sum();
+        let verdict = match (table.sums.len(), signs(&table)) {
+            (2, [falling, rising]) => study.decide(&sign_law([rising, falling], study)?)?,
+            _ => study.decide(&ProductSum::of_blocks(&table, study.job)?)?,
+        };
+        Ok(outcome(table, 0.5 * doubled as f64, verdict))
+    }
+}

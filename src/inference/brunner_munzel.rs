@@ -1,0 +1,22 @@
+//! Brunner and Munzel's (2000) test of whether one sample's values tend to be the larger, whatever the spreads.
+
+use super::study::{Outcome, Study, Test};
+use crate::design::{Pooled, Slice};
+use crate::error::Result;
+use crate::null::Verdict;
+use crate::null::cumulative::BrunnerMunzelLaw;
+
+pub struct BrunnerMunzelTest;
+
+impl Test for BrunnerMunzelTest {
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        slice.refuse_strata("The Brunner-Munzel test")?;
+        let pooled = Pooled::of(slice, study.job)?;
+        if !pooled.is_testable(slice, study.nan_policy)? {
+            return Ok(Outcome::untestable(pooled.table.sizes));
+        }
+        let law = BrunnerMunzelLaw::new(&pooled.table, study.job)?;
+        // The statistic is standardised already.
+        Ok(Outcome::of(&pooled, law.statistic(), Verdict { z: law.statistic(), ..study.decide(&law)? }))
+    }
+}

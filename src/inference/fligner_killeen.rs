@@ -1,0 +1,75 @@
+//! Fligner and Killeen's (1976) test of spreads, about each sample's median (Conover, Johnson and Johnson 1981).
+
+use super::k_sample::compare;
+use super::study::{Outcome, Study, Test};
+use crate::design::{Adjustment, Naming, Pooled, Slice, Stratum};
+use crate::error::{Error, Result};
+use crate::null::quadratic::UntiedTails;
+use crate::runtime::{Job, memory};
+use crate::special::normal_quantile;
+
+pub struct FlignerKilleenTest {
+    /// For the distances.
+    pub adjustment: Adjustment,
+    pub untied_tails: UntiedTails,
+}
+
+/// Each sample's two middle values, which are one where its size is odd.
+fn middles(pooled: &Pooled, job: &Job) -> Result<Vec<[f64; 2]>> {
+    let (whole, sizes) = (pooled.table.whole(), &pooled.table.sizes);
+    let (mut middles, mut below) = (memory::zeroed::<[f64; 2]>(sizes.len())?, memory::zeroed::<usize>(sizes.len())?);
+    whole.for_each_cell(job, |run, sample, count| {
+        for (middle, place) in middles[sample].iter_mut().zip([(sizes[sample] - 1) / 2, sizes[sample] / 2]) {
+            if (below[sample]..below[sample] + count as usize).contains(&place) {
+                *middle = pooled.values[whole.rows_of(run)[0] as usize];
+            }
+        }
+        below[sample] += count as usize;
+    })?;
+    Ok(middles)
+}
+
+impl Test for FlignerKilleenTest {
+    const COLUMNS: &[&str] = &["df"];
+
+    fn takes_several(&self) -> bool {
+        true
+    }
+
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        slice.refuse_strata("The Fligner-Killeen test")?;
+        let (given, job) = (Pooled::adjusted(slice, Adjustment::default(), false, true, study.job)?, study.job);
+        if !given.is_testable_as(slice, study.nan_policy, Naming::Numbered)? {
+            return Ok(Outcome::untestable(given.table.sizes));
+        }
+        let middles = middles(&given, job)?;
+        if let Some(sample) = middles.iter().position(|middles| middles.iter().any(|middle| middle.is_infinite())) {
+            return Err(Error::invalid(format!("{} must have a finite median", slice.named(sample, Naming::Numbered))));
+        }
+        // Measured from both middle values, those two are equally far to the bit.
+        let operands = |row: u32| {
+            (0.5 * given.values[row as usize], middles[given.table.groups.of(row)].map(|middle| 0.5 * middle))
+        };
+        let distance = |(half, [low, high]): (f64, [f64; 2])| ((half - low) + (half - high)).abs();
+        let mut distances = job.collect((0..given.values.len() as u32).map(operands).map(distance))?;
+        self.adjustment.round(&mut distances);
+        let mut pooled = Pooled::of_values(slice, distances, job)?;
+        let (whole, total) = (pooled.table.whole(), pooled.table.whole().size() as f64);
+        let of_run = |run: usize| {
+            let (row, (half, [low, high])) = (whole.rows_of(run)[0], operands(whole.rows_of(run)[0]));
+            (pooled.values[row as usize], 2.0 * half.abs() + low.abs() + high.abs())
+        };
+        pooled.has_near_ties = (1..whole.ends.len()).map(|run| [run - 1, run].map(of_run)).any(|[below, above]| {
+            self.adjustment.nearly_tie(2.0 * below.0, 2.0 * above.0, 2.0 * (below.1 + above.1), slice.epsilon())
+        });
+        let scores_of = |stratum: Stratum| {
+            let beyond =
+                |run: std::ops::Range<usize>| 0.25 * (2.0 * total + 1.0 - (run.start + run.end) as f64) / (total + 1.0);
+            job.collect(stratum.runs().iter().map(|run| -normal_quantile(beyond(run))))
+        };
+        Ok(Outcome {
+            mean_ranks: pooled.table.mean_ranks(job)?,
+            ..compare(&pooled, scores_of, &self.untied_tails, study)?
+        })
+    }
+}

@@ -1,0 +1,84 @@
+//! The test of Jonckheere (1954) and Terpstra (1952), which is Kendall's test of the values against their samples' order.
+
+use ethnum::I256;
+
+use super::study::{Outcome, Study, Test};
+use super::trend::as_two_samples;
+use crate::bivariate::{Measure, Tau};
+use crate::design::{Margin, Naming, Pooled, Slice, Stratum, TieTable};
+use crate::error::Result;
+use crate::null::Verdict;
+use crate::null::association::{AssociationLaw, StratifiedAssociation};
+use crate::null::sum::ScoreSum;
+use crate::runtime::{Job, memory};
+
+const KENDALL: Measure = Measure::Kendall(Tau::A);
+
+pub struct JonckheereTest;
+
+/// Twice the pairs whose later sample has the larger value, ties as halves; and the samples' margin.
+fn doubled_count(stratum: Stratum, samples: usize, job: &Job) -> Result<(u128, Margin)> {
+    // Fenwick's (1994) tree of the observations so far, by sample. A run's cells come in the samples' order.
+    let (mut tree, mut ends) = (memory::zeroed::<u32>(samples + 1)?, memory::zeroed::<u32>(samples)?);
+    let (mut doubled, mut latest, mut tied) = (0, 0, 0);
+    stratum.for_each_cell(job, |run, sample, count| {
+        tied *= u32::from(std::mem::replace(&mut latest, run) == run);
+        let nodes = std::iter::successors(Some(sample), |node| Some(node & node.wrapping_sub(1)));
+        let earlier: u32 = nodes.take_while(|&node| node > 0).map(|node| tree[node]).sum();
+        doubled += u128::from(count) * (2 * u128::from(earlier) - u128::from(tied));
+        let nodes = std::iter::successors(Some(sample + 1), |node| Some(node + (node & node.wrapping_neg())));
+        nodes.take_while(|&node| node <= samples).for_each(|node| tree[node] += count);
+        (tied, ends[sample]) = (tied + count, ends[sample] + count);
+    })?;
+    (1..samples).for_each(|sample| ends[sample] += ends[sample - 1]);
+    Ok((doubled, Margin::new(ends)))
+}
+
+/// With two samples, or two values without strata, the count is a sum of ranks.
+fn as_rank_sum(table: &TieTable, study: &Study) -> Result<Option<Verdict>> {
+    let ranks = |stratum: Stratum| study.job.collect(stratum.runs().iter().map(|run| (run.start + run.end) as f64));
+    let has_two_values = table.strata().len() == 1 && table.whole().ends.len() <= 2;
+    if table.sizes.len() > 2 && !has_two_values {
+        return Ok(None);
+    }
+    let places: Vec<f64> = table
+        .sizes
+        .iter()
+        .scan(0, |start, size| Some((std::mem::replace(start, *start + size) + *start) as f64))
+        .collect();
+    let urns = as_two_samples(table, &table.strata().map(ranks).collect::<Result<Vec<_>>>()?, &places, study.job)?;
+    urns.map(|urns| study.decide(&ScoreSum::new(urns, &study.memo, study.job)?)).transpose()
+}
+
+impl Test for JonckheereTest {
+    fn takes_several(&self) -> bool {
+        true
+    }
+
+    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+        let (pooled, job) = (Pooled::of(slice, study.job)?, study.job);
+        if !pooled.is_testable_as(slice, study.nan_policy, Naming::Numbered)? {
+            return Ok(Outcome::untestable(pooled.table.sizes));
+        }
+        let (table, mut strata, mut doubled, mut pairs) = (&pooled.table, Vec::new(), 0, 0);
+        for stratum in table.strata() {
+            job.check()?;
+            let (own, samples) = doubled_count(stratum, table.sizes.len(), job)?;
+            (doubled, pairs) = (doubled + own, pairs + u128::from(samples.unequal_pairs()));
+            if samples.distinct() > 1 && stratum.ends.len() > 1 {
+                memory::push(&mut strata, [Margin::of_sorted(job.collect(stratum.ends.iter().copied())?), samples])?;
+            }
+        }
+        let excess = I256::from(doubled) - I256::from(pairs);
+        let verdict = match (as_rank_sum(table, study)?, &strata[..]) {
+            (Some(verdict), _) => verdict,
+            (None, []) => study.decide(&ScoreSum::new(Vec::new(), &study.memo, job)?)?,
+            (None, [[values, samples]]) => study.decide(&AssociationLaw::new(KENDALL, values, samples, excess))?,
+            (None, _) => {
+                let strata = memory::collect(strata.iter().map(<[Margin; 2]>::each_ref))?;
+                study.decide(&StratifiedAssociation::new(KENDALL, strata, excess))?
+            }
+        };
+        Ok(Outcome { mean_ranks: table.mean_ranks(job)?, ..Outcome::of(&pooled, 0.5 * doubled as f64, verdict) })
+    }
+}

@@ -1,0 +1,124 @@
+//! Differences of mean ranks: in the pooled sample (Dunn 1964), or within blocks (Nemenyi 1963).
+
+use crate::design::{BlockTable, Data, Naming, Pooled, Slice, TieTable};
+use crate::error::Result;
+use crate::inference::logrank::{Survival, Weighting};
+use crate::inference::study::{Outcome, Study};
+use crate::null::{Method, Verdict};
+use crate::order::NanPolicy;
+use crate::runtime::{Columns, Job, memory, vectorized};
+use crate::special::Probability;
+
+/// Each sample's size and mean rank, and the variance of one rank but for the samples' fixed total.
+pub struct MeanRanks {
+    sizes: Vec<usize>,
+    means: Vec<f64>,
+    variance: f64,
+    /// For independent samples.
+    table: Option<TieTable>,
+}
+
+impl MeanRanks {
+    /// The means are NaN where missing values leave nothing to compare. Censored times rank by Gehan's scores.
+    pub fn of(slice: &Slice, in_blocks: bool, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
+        let samples = slice.samples.len();
+        let (mut own, is_testable) = if in_blocks {
+            let table = BlockTable::of(slice, None, Naming::Numbered, nan_policy, job)?;
+            let variance = 0.25 * table.squares() / (table.count * (samples - 1)) as f64;
+            (
+                Self { sizes: memory::filled(samples, table.count)?, means: table.mean_ranks, variance, table: None },
+                table.is_testable,
+            )
+        } else {
+            let pooled = match slice.events.is_empty() {
+                true => Pooled::of(slice, job)?,
+                false => Survival::of(slice, job)?.scored(slice, Weighting::Gehan, -1.0, job)?,
+            };
+            let is_testable =
+                pooled.is_testable_as(slice, nan_policy, Naming::Numbered)? || nan_policy != NanPolicy::Propagate;
+            let (table, mut variance) = (pooled.table, f64::NAN);
+            if !pooled.is_stratified {
+                let (total, cubes) = (table.whole().size() as u128, table.whole().rank_sum_and_ties(job)?.1);
+                variance = (total.pow(3) - cubes) as f64 / (12.0 * (total as f64 - 1.0));
+            }
+            (
+                Self { sizes: table.sizes.clone(), means: table.mean_ranks(job)?, variance, table: Some(table) },
+                is_testable,
+            )
+        };
+        if !is_testable {
+            own.means.fill(f64::NAN);
+        }
+        Ok(own)
+    }
+
+    pub fn z(&self, [a, b]: [usize; 2]) -> f64 {
+        let (difference, reciprocals) =
+            (self.means[a] - self.means[b], 1.0 / self.sizes[a] as f64 + 1.0 / self.sizes[b] as f64);
+        if difference == 0.0 { 0.0 } else { difference / (self.variance * reciprocals).sqrt() }
+    }
+}
+
+/// Each pair's probability of superiority, as [`crate::inference::effect::superiority`] estimates it, in one sweep.
+fn superiorities(table: &TieTable, pairs: &[[usize; 2]], job: &Job) -> Result<Vec<f64>> {
+    let samples = table.sizes.len();
+    // A sample that is second in some pair has a row: how many of its values exceed those of each other sample.
+    let (mut row_of, mut rows) = (memory::filled(samples, None)?, 0);
+    for &[_, second] in pairs {
+        if row_of[second].is_none() {
+            (row_of[second], rows) = (Some(rows), rows + 1);
+        }
+    }
+    let (mut wins, mut totals) = (memory::zeroed::<f64>(rows * samples)?, memory::zeroed::<[f64; 2]>(pairs.len())?);
+    let (mut below, mut tied) = (memory::zeroed::<f64>(samples)?, Vec::new());
+    for stratum in table.strata() {
+        job.check()?;
+        wins.fill(0.0);
+        below.fill(0.0);
+        let mut close_run = |tied: &mut Vec<(usize, f64)>| {
+            tied.iter().for_each(|&(sample, count)| below[sample] += 0.5 * count);
+            for (row, count) in tied.iter().filter_map(|&(sample, count)| Some((row_of[sample]?, count))) {
+                let own = wins[row * samples..].iter_mut().zip(&below);
+                vectorized(
+                    #[inline(always)]
+                    || own.for_each(|(wins, below)| *wins += count * below),
+                );
+            }
+            tied.drain(..).for_each(|(sample, count)| below[sample] += 0.5 * count);
+        };
+        let mut latest = 0;
+        stratum.for_each_cell(job, |run, sample, count| {
+            if std::mem::replace(&mut latest, run) != run {
+                close_run(&mut tied);
+            }
+            tied.push((sample, count.into()));
+        })?;
+        close_run(&mut tied);
+        for (&[a, b], [won, all]) in pairs.iter().zip(&mut totals) {
+            let weight = if table.strata().len() == 1 { 1.0 } else { (below[a] + below[b] + 1.0).recip() };
+            *won += weight * (below[a] * below[b] - wins[row_of[b].unwrap_or(0) * samples + a]);
+            *all += weight * below[a] * below[b];
+        }
+    }
+    memory::collect(totals.iter().map(|[won, all]| won / all))
+}
+
+/// A row for each pair of each slice, with the normal law's p-value. With strata only the means and the superiority hold.
+pub fn compare_mean_ranks(data: &Data, pairs: &[[usize; 2]], in_blocks: bool, study: &Study) -> Result<Columns> {
+    data.check_pairs(pairs)?;
+    study.tabulate(data, &["superiority"], [2, 2], pairs.len(), |slice| {
+        let ranks = MeanRanks::of(slice, in_blocks, study.nan_policy, study.job)?;
+        let superiorities = ranks.table.as_ref().map(|table| superiorities(table, pairs, study.job)).transpose()?;
+        Ok(pairs.iter().enumerate().map(move |(number, &pair)| {
+            let (z, sizes, means) =
+                (ranks.z(pair), pair.map(|own| ranks.sizes[own]).to_vec(), pair.map(|own| ranks.means[own]));
+            if (means[0] + means[1]).is_nan() {
+                return Outcome { mean_ranks: means.to_vec(), ..Outcome::untestable(sizes) };
+            }
+            let pvalue = if ranks.variance > 0.0 { study.plan.tail.of_normal(z, 0.0) } else { Probability::ONE };
+            let verdict = Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, z);
+            let own = superiorities.iter().map(|all| all[number]).collect();
+            Outcome { own, mean_ranks: means.to_vec(), ..Outcome::new(means[0] - means[1], verdict, sizes) }
+        }))
+    })
+}

@@ -1,0 +1,93 @@
+//! The tail by a tilt of the table of classes by samples.
+
+use super::BrunnerMunzelLaw;
+use crate::design::Margin;
+use crate::error::Result;
+use crate::null::Tail;
+use crate::null::law::Estimate;
+use crate::null::tables::classes::{Classes, dot, outer};
+use crate::null::tables::directions::{beyond, of_sides};
+use crate::null::tables::tilt::{Smooth, Tilt, tilt};
+use crate::special::normal_upper_tail;
+
+/// The statistic t as t / sqrt(1 + t^2 / N), which stays near linear up to separation.
+struct Table<'a> {
+    classes: &'a Classes,
+    /// For each class, the share of its own spread of ranks that ties leave.
+    untied: Vec<f64>,
+    sizes: [f64; 2],
+}
+
+impl<'a> Table<'a> {
+    fn new(classes: &'a Classes, runs: &Margin, sizes: [f64; 2]) -> Self {
+        let (mut runs, mut untied) = (runs.runs().map(|run| f64::from(run.size())), Vec::new());
+        for &size in &classes.sizes {
+            let (mut left, mut cubes) = (size, 0.0);
+            while let Some(run) = (left > 0.0).then(|| runs.next()).flatten() {
+                (left, cubes) = (left - run, cubes + run * run * run);
+            }
+            untied.push(1.0 - cubes / (size * size * size));
+        }
+        Self { classes, untied, sizes }
+    }
+}
+
+impl Smooth for Table<'_> {
+    fn sizes(&self) -> [&[f64]; 2] {
+        [&self.classes.sizes, &self.sizes]
+    }
+
+    fn pointing(&self) -> Vec<f64> {
+        outer(&self.classes.ranks, &[self.sizes[1], -self.sizes[0]], |rank, share| rank * share)
+    }
+
+    fn statistic(&self, excess: &[f64]) -> (f64, Vec<f64>) {
+        let (total, width, mut slopes) = (self.sizes[0] + self.sizes[1], self.untied.len(), vec![0.0; excess.len()]);
+        let count =
+            |class: usize, own: usize| self.classes.sizes[class] * self.sizes[own] / total + excess[2 * class + own];
+        let of_deviation = outer(&self.classes.ranks, &[1.0, 0.0], |rank, share| rank * share);
+        let (deviation, mut variance) = (dot(excess, &of_deviation), 0.0);
+        // Each sample's squared placements about their mean, from the top class down, with their derivatives.
+        for (own, other, sum) in [(0, 1, deviation), (1, 0, -deviation)] {
+            let (size, mut others_below, mut later) = (self.sizes[own], self.sizes[other], 0.0);
+            let (factor, mean) = (size / (size - 1.0).max(1.0), self.sizes[other] + sum / size);
+            for class in (0..width).rev() {
+                let (members, others, within) = (count(class, own), count(class, other), self.untied[class] / 3.0);
+                let distance = 2.0 * others_below - others - mean;
+                let square = distance * distance + within * others * others;
+                variance += factor * members * square;
+                slopes[2 * class + own] += factor * square;
+                slopes[2 * class + other] += factor * (2.0 * members * (distance + within * others) + 4.0 * later);
+                (others_below, later) = (others_below - others, later + members * distance);
+            }
+        }
+        let scale = (variance + deviation * deviation / total).sqrt().recip();
+        let (value, cube) = (deviation * scale, scale * scale * scale);
+        let gradient =
+            slopes.iter().zip(of_deviation).map(|(slope, rise)| cube * (variance * rise - 0.5 * deviation * slope));
+        (value, gradient.collect())
+    }
+}
+
+pub(super) fn tail(law: &BrunnerMunzelLaw, tail: Tail) -> Result<Option<Estimate>> {
+    let (margins, total, t) = (&law.margins, law.sizes[0] + law.sizes[1], law.sign * law.statistic());
+    let (classes, widest_gap, cumulants) =
+        (margins.classes(), margins.rank_powers().widest_gap, margins.leading_cumulants());
+    let tables: Vec<_> = classes.iter().map(|classes| Table::new(classes, &margins.runs, law.sizes)).collect();
+    let levels: Vec<_> = classes.iter().map(|classes| margins.lump_levels(classes, widest_gap)).collect();
+    // The reciprocal of the number of values that in effect decide the variance.
+    let scarcity = 1.0 / law.sizes[0] + cumulants.fourth.max(0.0) / (cumulants.variance * cumulants.variance);
+    let outer = |sign: f64, reach: f64| {
+        let tilted = tables.iter().zip(&levels).map(|(table, levels)| {
+            let found = tilt(table, sign * reach, sign * reach, levels, 1e-9)?;
+            Some(Tilt { deviate: sign * found.deviate, ..found })
+        });
+        let (found, doubt) = Tilt::extrapolated(&tilted.collect::<Option<Vec<_>>>()?, &classes);
+        let error = found.error(doubt + 0.5 * cumulants.step().min(1.0 / cumulants.variance.sqrt()))
+            + 0.5 * scarcity * libm::pow(1.0 + found.deviate * found.deviate, 0.75);
+        Some(Estimate { probability: normal_upper_tail(found.deviate), error })
+    };
+    let reach = t / (1.0 + t * t / total).sqrt();
+    let [below, above] = if tail == Tail::Distance { [reach.abs(); 2] } else { [-reach, reach] };
+    of_sides(tail, || Ok(beyond(-1.0, below, &outer)), || Ok(beyond(1.0, above, &outer)))
+}

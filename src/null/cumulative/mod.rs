@@ -1,0 +1,82 @@
+//! Statistics that are quadratic in the groups' cumulative counts: Brunner and Munzel's, and Anderson and Darling's.
+//!
+//! Each is a sum over cells, for the network of tables; a few `pair_sums`, for resampling; and a smooth function of a
+//! table of classes, for the tilt.
+
+mod anderson_darling;
+mod brunner_munzel;
+mod pair_sums;
+
+pub use anderson_darling::AndersonDarlingLaw;
+pub use brunner_munzel::BrunnerMunzelLaw;
+
+use super::resample::Scored;
+use super::tables::classes::{Classes, even_scale, lump_levels};
+use super::tables::shape::{Cumulants, Powers};
+use crate::design::{Margin, TieTable};
+use crate::error::Result;
+use crate::runtime::{Job, Seed, memory};
+use crate::special::Count;
+
+/// The numbers of classes in a coarse table and in a fine one.
+const CLASSES: [usize; 2] = [16, 32];
+
+struct Margins {
+    runs: Margin,
+    /// By ascending size.
+    groups: Margin,
+}
+
+impl Margins {
+    fn of(table: &TieTable, job: &Job) -> Result<Self> {
+        let mut sizes = memory::collect(table.sizes.iter().map(|&size| size as u32))?;
+        sizes.sort_unstable();
+        let runs = Margin::of_sorted(job.collect(table.whole().ends.iter().copied())?);
+        Ok(Self { runs, groups: Margin::of_sizes(sizes.into_iter())? })
+    }
+
+    fn both(&self) -> [&Margin; 2] {
+        [&self.runs, &self.groups]
+    }
+
+    fn sizes(&self) -> Vec<f64> {
+        self.groups.runs().map(|group| group.size().into()).collect()
+    }
+
+    fn rank_powers(&self) -> Powers {
+        let ranks = self.runs.runs().map(|run| Scored { score: run.doubled_rank(), size: run.size() });
+        Powers::of(ranks, self.runs.count() as f64)
+    }
+
+    /// Those of the smallest group's rank sum, which leads both statistics.
+    fn leading_cumulants(&self) -> Cumulants {
+        let (n, smallest, mut cumulants) = (self.runs.count(), self.groups.run(0).size(), Cumulants::default());
+        let taken = [Scored { score: 0, size: n as u32 - smallest }, Scored { score: 1, size: smallest }];
+        cumulants.include([self.rank_powers(), Powers::of(taken.into_iter(), n as f64)], n as f64, 1.0);
+        cumulants
+    }
+
+    /// A coarse table's classes, and a fine one's unless the first lost nothing.
+    fn classes(&self) -> Vec<Classes> {
+        let (mode, squares) = (self.runs.mode(), self.runs.rank_squares());
+        let mut all: Vec<_> = CLASSES.iter().map(|&count| Classes::new(&self.runs, mode, squares, count)).collect();
+        all.drain(..usize::from(all[1].lost_squares == 0.0));
+        all
+    }
+
+    /// `widest_gap` is that of the doubled ranks.
+    fn lump_levels(&self, classes: &Classes, widest_gap: f64) -> Vec<Vec<f64>> {
+        let smallest = (0..self.groups.distinct()).map(|group| f64::from(group == 0)).collect();
+        lump_levels([even_scale(&classes.ranks, &classes.sizes, widest_gap), smallest])
+    }
+
+    fn arrangements(&self) -> Count {
+        let [runs, groups] = self.both().map(|margin| Count::of_orders(margin.runs().map(|run| run.size().into())));
+        Count { ln: runs.ln.min(groups.ln) }
+    }
+
+    fn fingerprint(&self, statistic: f64) -> Seed {
+        let ends = self.both().into_iter().flat_map(Margin::ends).map(|&end| u64::from(end));
+        Seed::hash(ends.chain([(statistic as f32).to_bits().into()]))
+    }
+}

@@ -1,0 +1,14 @@
+//! What serves any statistic of a table with fixed margins.
+//!
+//! Exact laws come from a `network` of `layers`, and over strata by `convolution`. Approximate ones come from
+//! the `shape` of a sum of products, the `spectrum` of a squared distance, and a `tilt` of a table of a few
+//! `classes`, whose two `directions` make a tail.
+
+pub(super) mod classes;
+pub(super) mod convolution;
+pub(super) mod directions;
+pub(super) mod layers;
+pub(super) mod network;
+pub(super) mod shape;
+pub(super) mod spectrum;
+pub(super) mod tilt;

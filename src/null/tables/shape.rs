@@ -1,0 +1,95 @@
+//! How far a sum of products of row and column scores is from normal, given the margins.
+
+use std::f64::consts::{PI, TAU};
+
+use crate::null::Tail;
+use crate::null::resample::Scored;
+use crate::null::sum::{Moments, normal_estimate};
+use crate::special::normal_upper_tail;
+
+/// Of one margin's scores, about their mean.
+#[derive(Debug, Clone, Copy)]
+pub struct Powers {
+    pub mean: f64,
+    /// The third and fourth are scaled as if the squares summed to 1.
+    squares: f64,
+    cubes: f64,
+    fourths: f64,
+    /// A gap counts by its part in the mean distance between two scores.
+    typical_gap: f64,
+    pub widest_gap: f64,
+}
+
+impl Powers {
+    /// The scores ascend, and are not all equal.
+    pub fn of(side: impl Iterator<Item = Scored> + Clone, n: f64) -> Self {
+        let classes = side.map(|class| (class.score as f64, f64::from(class.size)));
+        let mean = classes.clone().map(|(score, size)| score * size).sum::<f64>() / n;
+        let ([mut squares, mut cubes, mut fourths, mut below], mut previous) = ([0.0; 4], None);
+        let [mut gaps, mut parts, mut widest_gap] = [0.0f64; 3];
+        for (score, size) in classes {
+            let (distance, gap) = (score - mean, score - previous.replace(score).unwrap_or(score));
+            let (square, part) = (size * distance * distance, gap * below * (n - below));
+            (squares, cubes, fourths) =
+                (squares + square, cubes + square * distance, fourths + square * distance * distance);
+            (gaps, parts, widest_gap, below) = (gaps + part * gap, parts + part, widest_gap.max(gap), below + size);
+        }
+        let (cubes, fourths) = (cubes / (squares * squares.sqrt()), fourths / (squares * squares));
+        Self { mean, squares, cubes, fourths, typical_gap: gaps / parts, widest_gap }
+    }
+}
+
+/// Exact, from both margins' [`Powers`]: one term for each pattern of equal indices in a power of the sum.
+pub fn skewness_and_excess(n: f64, cubes: [f64; 2], [a, b]: [f64; 2]) -> [f64; 2] {
+    // Two or three observations have no more than two or three distinct indices.
+    let unequal = if n > 2.0 { (1.0 - 2.0 * a) * (1.0 - 2.0 * b) / (n - 2.0) } else { 0.0 };
+    let repeats = 4.0 * a * b + 3.0 * (1.0 - a) * (1.0 - b);
+    let fourth =
+        a * b / n + (repeats + unequal * (6.0 + if n > 3.0 { 9.0 / (n - 3.0) } else { 0.0 })) / (n * (n - 1.0));
+    [n * (n - 1.0).sqrt() / (n - 2.0).max(1.0) * cubes[0] * cubes[1], fourth * (n - 1.0) * (n - 1.0) - 3.0]
+}
+
+/// The cumulants of the sum, over any strata.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Cumulants {
+    pub variance: f64,
+    pub third: f64,
+    pub fourth: f64,
+    /// The strata's typical steps, times their variances.
+    steps: f64,
+}
+
+impl Cumulants {
+    /// Adds so many strata of `n` observations.
+    pub fn include(&mut self, [a, b]: [Powers; 2], n: f64, copies: f64) {
+        let [skewness, excess] = skewness_and_excess(n, [a.cubes, b.cubes], [a.fourths, b.fourths]);
+        let variance = a.squares * b.squares / (n - 1.0);
+        self.variance += copies * variance;
+        self.third += copies * skewness * variance * variance.sqrt();
+        self.fourth += copies * excess * variance * variance;
+        self.steps += copies * variance * a.typical_gap * b.typical_gap;
+    }
+
+    /// In standard deviations.
+    pub fn step(&self) -> f64 {
+        self.steps / self.variance / self.variance.sqrt()
+    }
+
+    /// The worst error to expect of the logarithm of a normal tail.
+    pub fn normal_error(&self, z: f64, tail: Tail) -> f64 {
+        let (sd, Self { variance, third, fourth, .. }) = (self.variance.sqrt(), *self);
+        let (third, fourth) = (third / variance / sd, fourth / variance / variance);
+        let moments = Moments { deviation: z, variance: 1.0, third, fourth, ..Moments::default() };
+        normal_estimate(&moments, tail, self.step()).error
+    }
+}
+
+/// How much of a lattice's steps shows through a normal blur: its first harmonic.
+pub fn ripple(step: f64, blur: f64) -> f64 {
+    if step > 0.0 { libm::exp(-2.0 * (PI * blur / step).powi(2)) } else { 0.0 }
+}
+
+/// The normal density over the tail beyond `z`.
+pub fn hazard(z: f64) -> f64 {
+    if z > 30.0 { z } else { libm::exp(-0.5 * z * z - normal_upper_tail(z).ln) / TAU.sqrt() }
+}
