@@ -60,6 +60,10 @@ def _null_distribution(x, y=None, **options):
     return mr.null_distribution("rank_sum", x, y, **options)
 
 
+def _pairwise(*samples, **options):
+    return mr.pairwise(*samples, **{"confidence": None} | options)
+
+
 def _power(x, **options):
     return mr.power(x, (3, 4), [0, 2], replace=True, n_simulations=50, **options)
 
@@ -100,6 +104,17 @@ FUNCTIONS = [
     Function("kruskal_wallis_test"),
     Function("van_der_waerden_test"),
     Function("signed_rank_test", paired=True, arithmetic=True),
+    Function("sign_test", paired=True),
+    Function("friedman_test", paired=True),
+    Function("quade_test", paired=True, arithmetic=True),
+    Function("page_test", paired=True),
+    Function("jonckheere_test"),
+    Function("trend_test"),
+    Function("brunner_munzel_test"),
+    Function("logrank_test"),
+    Function("anderson_darling_test"),
+    Function("fligner_killeen_test", arithmetic=True),
+    Function("pairwise", adapter=_pairwise),
     Function("permutation_test", arithmetic=True),
     Function("hodges_lehmann", arithmetic=True),
     Function("superiority"),
@@ -129,6 +144,8 @@ def numbers(result):
         skipped = (
             "location",
             "groups",
+            "first",
+            "second",
             "features",
             "by",
             "by_names",

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, permutations, product
 from pathlib import Path
 
 import numpy as np
@@ -113,3 +113,59 @@ def signed_rank_law(differences, zeros="pratt"):
         if difference != 0:
             ways.update({total + rank: number for total, number in ways.items()})
     return ways, sum(rank for difference, rank in ranked if difference > 0)
+
+
+def deals(values, sizes):
+    """Every way to deal the values into samples of these sizes."""
+    if len(sizes) == 1:
+        yield (values,)
+        return
+    for first, rest in splits(values, sizes[0]):
+        for others in deals(rest, sizes[1:]):
+            yield first, *others
+
+
+def law_over_deals(statistic, samples):
+    """The law of ``statistic(*samples)`` over all deals of their values, and its observed value."""
+    pooled, sizes = [value for sample in samples for value in sample], list(map(len, samples))
+    tables = Counter(tuple(tuple(sorted(own)) for own in deal) for deal in deals(pooled, sizes))
+    law = Counter()
+    for table, count in tables.items():
+        law[statistic(*table)] += count
+    return law, statistic(*samples)
+
+
+def block_sums(blocks):
+    """How many arrangements within the blocks give each vector of the treatments' sums."""
+    ways = Counter({(0,) * len(blocks[0]): 1})
+    for block in blocks:
+        grown = Counter()
+        for (sums, count), order in product(ways.items(), set(permutations(block))):
+            grown[tuple(a + b for a, b in zip(sums, order, strict=True))] += count
+        ways = grown
+    return ways
+
+
+def law_of(statistic, ways):
+    law = Counter()
+    for each, count in ways.items():
+        law[statistic(each)] += count
+    return law
+
+
+def convolved(laws):
+    """The law of a sum of independent terms."""
+    total = Counter({0: 1})
+    for law in laws:
+        grown = Counter()
+        for (a, of_a), (b, of_b) in product(total.items(), law.items()):
+            grown[a + b] += of_a * of_b
+        total = grown
+    return total
+
+
+def assert_all_methods_agree(test, exact):
+    """``test(**options)`` has this exact p-value, and resamples to it."""
+    assert np.isclose(test(method="exact").pvalue, exact, rtol=1e-9, atol=0)
+    assert np.isclose(test().pvalue, exact, rtol=1e-9, atol=0)
+    assert is_near_by_chance(test(method="monte_carlo", n_resamples=4000, rng=1), exact)

@@ -13,6 +13,16 @@ import numpy as np
 # Roughly the z that the data are drawn to have. Strong effects fall short of it.
 DEPTHS = [0.7, -2, 3, 4.5, -6.5, 10, 17]
 ALTERNATIVES = ["two-sided", "directed", "two-sided"]
+IN_BLOCKS, TRENDS = ("friedman", "quade", "page"), ("page", "jonckheere", "trend")
+ONE_SIDED = (
+    "kruskal_wallis",
+    "van_der_waerden",
+    "hoeffding",
+    "friedman",
+    "quade",
+    "anderson_darling",
+    "fligner_killeen",
+)
 VALUES: dict[str, Callable[[Any, int], Any]] = {
     "untied": lambda rng, n: rng.normal(size=n),
     "rounded": lambda rng, n: np.round(4 * rng.normal(size=n)),
@@ -57,10 +67,7 @@ class Family:
 
     @property
     def is_sided(self) -> bool:
-        return (
-            self.function not in ("kruskal_wallis", "van_der_waerden", "hoeffding")
-            and self.variant != "of several"
-        )
+        return self.function not in ONE_SIDED and self.variant != "of several"
 
     def cases(self) -> Iterator["Case"]:
         rng = np.random.default_rng(zlib.crc32(str(self).encode()))
@@ -69,7 +76,8 @@ class Family:
             # Zeros leave a sample little room to fall.
             depth = abs(depth) if "zeros" in self.values and abs(depth) > 2 else depth
             alternative = ALTERNATIVES[index % 3].replace("directed", "greater" if depth > 0 else "less")
-            yield Case(self, index, self._arranged(pools, depth, rng), alternative if self.is_sided else "")
+            samples = self._arranged(pools, depth, rng)[:: -1 if self.function in TRENDS else 1]
+            yield Case(self, index, samples, alternative if self.is_sided else "")
 
     def _arranged(self, pools: list[Any], depth: float, rng: Any) -> list[Any]:
         values, n = pools[0], sum(self.sizes)
@@ -80,10 +88,18 @@ class Family:
 
         if self.function in ("spearman", "kendall", "hoeffding"):
             return [values, np.sort(pools[1])[order(mr.rank(values), n / 4)]]
-        if self.function == "signed_rank" or self.variant.startswith("paired"):
+        if self.function in IN_BLOCKS:
+            blocks = np.sort(values.reshape(self.sizes[0], -1))
+            pull = mr.rank(blocks, axis=1) / blocks.shape[1] * 7 * depth / math.sqrt(n)
+            return list(np.take_along_axis(blocks, np.argsort(-pull + rng.logistic(size=pull.shape)), 1).T)
+        if self.function in ("signed_rank", "sign") or self.variant.startswith("paired"):
             lean = 2.5 * depth / math.sqrt(np.count_nonzero(values))
             return [np.abs(values) * np.sign(lean + rng.logistic(size=n)), np.zeros(n)]
-        is_spread = self.function in ("siegel_tukey", "ansari_bradley") or self.variant in (
+        is_spread = self.function in (
+            "siegel_tukey",
+            "ansari_bradley",
+            "fligner_killeen",
+        ) or self.variant in (
             "std",
             "iqr",
             "function",
@@ -112,6 +128,13 @@ class Case:
     def __str__(self) -> str:
         return f"{self.family}; {self.index}"
 
+    def censored(self) -> tuple[list[Any], list[Any]]:
+        """Times and events that follow from the values: every fourth is censored."""
+        steps = mr.rank(np.concatenate(self.samples), ties="dense")
+        times = steps // (steps.max() / 8) if self.family.variant == "at visits" else steps
+        ends = np.cumsum(list(map(len, self.samples)))[:-1]
+        return np.split(times, ends), np.split(steps % 4 > 0, ends)
+
     def run(self, **options: Any) -> Any:
         function, variant = self.family.function, self.family.variant
         if self.alternative:
@@ -119,9 +142,12 @@ class Case:
         if function == "compare_groups":
             groups = np.repeat([0, 1], self.family.sizes)
             return mr.compare_groups(np.concatenate(self.samples)[:, None], groups, reference=1, **options)
+        if function == "logrank":
+            times, events = self.censored()
+            return mr.logrank_test(*times, events=events, **options)
         if variant == "with strata":
             options["strata"] = self.family.strata()
-        elif function == "score":
+        elif function in ("score", "trend"):
             options["scores"] = variant
         elif function == "permutation":
             options["paired"] = variant.startswith("paired")
@@ -214,6 +240,33 @@ FAMILIES = [
         ("Pareto", (40,)),
         ("rounded", (80,)),
     ),
+    *_families("sign", ("untied", (300,)), ("counts, 90% zeros", (900,))),
+    *_families(
+        "friedman, quade, page",
+        ("untied", (60,) * 3),
+        ("five-point", (40,) * 5),
+        ("untied", (8,) * 12),
+        ("80% zeros", (120,) * 4),
+    ),
+    *_families(
+        "jonckheere, trend rank",
+        ("untied", (30, 40, 50)),
+        ("five-point", (30, 45, 25, 50, 40)),
+        ("rounded", (150, 10, 6)),
+        ("counts, 90% zeros", (200, 150, 200, 100)),
+    ),
+    *_families("trend identity", ("log-normal", (40, 30, 20, 10)), ("Pareto", (50, 50, 50))),
+    *_families(
+        "brunner_munzel, anderson_darling",
+        ("untied", (60, 60)),
+        ("untied", (12, 150)),
+        ("five-point", (80, 200)),
+        ("counts, 90% zeros", (150, 450)),
+    ),
+    *_families("anderson_darling", ("untied", (30, 40, 50)), ("five-point", (25,) * 6)),
+    *_families("fligner_killeen", ("untied", (31, 41, 51)), ("untied", (11, 91))),
+    *_families("logrank, logrank at visits", ("untied", (80, 80)), ("untied", (6, 3000))),
+    *_families("logrank of several", ("untied", (40, 50, 60)), ("untied", (5, 300, 300))),
 ]
 
 

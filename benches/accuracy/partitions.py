@@ -82,7 +82,7 @@ def _between(data: Any, work: Any) -> Any:
 MOMENTS = {"mean": _mean, "std": _std, "welch": _welch, "function": _share_of_variance, "between": _between}
 
 
-def _anywhere(items: int, places: int) -> Any:
+def anywhere(items: int, places: int) -> Any:
     return np.tile([0, places], (items, 1))
 
 
@@ -103,7 +103,7 @@ def of_moments(statistic: str, values: Any, labels: Any, sign: int = 1) -> tuple
         items, kinds = np.flatnonzero(labels != largest), rankdata(values, "dense")
         data = labels[items], 0 * labels, np.ones(len(items)), values
     design = (*data, sizes, largest, sign)
-    model = Model(_put_sums, MOMENTS[statistic], design, empty, kinds, _anywhere(len(items), n), 1e-9)
+    model = Model(_put_sums, MOMENTS[statistic], design, empty, kinds, anywhere(len(items), n), 1e-9)
     return model, model.of(items)
 
 
@@ -136,7 +136,7 @@ def of_quartiles(x: Any, y: Any, sign: int) -> tuple[Model, float]:
     values = np.r_[x, y]
     positions = np.argsort(np.argsort(values))
     weights = sign * _quartile_weights(len(x)), -sign * _quartile_weights(len(y))
-    data, ranges = (positions, np.sort(values) / values.std(), *weights), _anywhere(len(x), len(values))
+    data, ranges = (positions, np.sort(values) / values.std(), *weights), anywhere(len(x), len(values))
     model = Model(_put_mark, _weighted, data, np.zeros(len(values)), positions, ranges, 1e-9)
     return model, model.of(range(len(x)))
 
@@ -147,7 +147,7 @@ def _put_score(data: Any, work: Any, item: int, place: int, sign: int) -> None:
 
 
 @jit
-def _total(data: Any, work: Any) -> Any:
+def total(data: Any, work: Any) -> Any:
     return work[0]
 
 
@@ -155,7 +155,7 @@ def of_pairs(differences: Any, sign: int) -> tuple[Model, float]:
     """Their sum. Each pair is an item with two places of its own: its difference with either sign."""
     values = sign * np.outer(np.abs(differences), [-1, 1]).ravel() / np.abs(differences).mean()
     firsts, kinds = 2 * np.arange(len(differences)), rankdata(values, "dense")
-    model = Model(_put_score, _total, (values,), np.zeros(1), kinds, firsts[:, None] + [0, 2], 1e-9)
+    model = Model(_put_score, total, (values,), np.zeros(1), kinds, firsts[:, None] + [0, 2], 1e-9)
     return model, model.of(firsts + (differences > 0))
 
 
@@ -165,5 +165,5 @@ def of_strata(values: Any, labels: Any, strata: Any, sign: int) -> tuple[Model, 
     centred = sign * np.concatenate([ranks / (len(ranks) + 1) - 0.5 for ranks in parts])
     items = np.flatnonzero(labels == 0)
     ranges = np.stack([np.searchsorted(strata, strata[items], side) for side in ("left", "right")], 1)
-    model = Model(_put_score, _total, (centred,), np.zeros(1), rankdata(centred, "dense"), ranges, 1e-9)
+    model = Model(_put_score, total, (centred,), np.zeros(1), rankdata(centred, "dense"), ranges, 1e-9)
     return model, model.of(items)

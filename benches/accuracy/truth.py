@@ -1,7 +1,7 @@
 """The true p-values of the cases: exact where that is quick, and otherwise from long reference runs.
 
 ``python -m benches.accuracy.truth`` computes those that truth.csv lacks; delete the file for all, which
-takes about 12 minutes.
+takes about 20 minutes.
 """
 
 import csv
@@ -11,11 +11,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cases import FAMILIES, Case, Family
+from .cases import FAMILIES, IN_BLOCKS, Case, Family
 
 PATH = Path(__file__).with_name("truth.csv")
 DEEPEST = math.log(1e-50)
-EXACT = ("rank_sum", "siegel_tukey", "ansari_bradley", "median", "smirnov", "compare_groups", "signed_rank")
+EXACT = (
+    "rank_sum",
+    "siegel_tukey",
+    "ansari_bradley",
+    "median",
+    "smirnov",
+    "compare_groups",
+    "signed_rank",
+    "sign",
+)
 
 
 class Truth(NamedTuple):
@@ -38,14 +47,27 @@ def read() -> dict[str, Truth]:
 
 def _model(case: Case, sign: int) -> tuple[Any, float]:
     """The model of ``sign`` times the statistic, less its mean where two-sided tests need that."""
-    from . import pairings, partitions  # They need Numba, and the report does not.
+    from . import designs, pairings, partitions  # They need Numba, and the report does not.
 
     family, samples = case.family, case.samples
     values, labels = np.concatenate(samples), np.repeat(np.arange(len(samples)), list(map(len, samples)))
-    if family.function in ("spearman", "kendall", "hoeffding"):
+    if family.function in IN_BLOCKS:
+        return designs.of_blocks(family.function, samples, sign)
+    if family.function == "trend":
+        return designs.of_trend(family.variant, values, labels, sign)
+    if family.function in ("brunner_munzel", "anderson_darling"):
+        return designs.of_cumulative_counts(family.function, values, labels, sign)
+    if family.function == "fligner_killeen":
+        return partitions.of_moments("between", designs.fligner_scores(samples), labels)
+    if family.function == "logrank":
+        own = designs.logrank_scores(*map(np.concatenate, case.censored()))
+        return partitions.of_moments("mean" if family.is_sided else "between", own, labels, -sign)
+    if family.function in ("spearman", "kendall", "hoeffding", "jonckheere"):
         # In one order for the whole family, so that one model serves it.
-        x, y = samples
-        model, is_item = pairings.pairing(family.function, x, np.sort(y), sign)
+        x, y = (1.0 * labels, values) if family.function == "jonckheere" else samples
+        model, is_item = pairings.pairing(
+            family.function.replace("jonckheere", "kendall"), x, np.sort(y), sign
+        )
         return model, model.of(np.argsort(np.argsort(y))[is_item])
     if family.variant == "with strata":
         strata = np.concatenate(family.strata())

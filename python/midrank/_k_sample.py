@@ -1,7 +1,5 @@
 """Tests of whether several samples differ in location."""
 
-import numpy as np
-
 from ._inputs import Samples, several_samples
 from ._results import TestResult
 from ._running import Plan, make_plan, per_slice, run_test
@@ -123,6 +121,4 @@ def run_k_sample_test(
     samples = check_strata(design, several_samples(data, axis, plan.nan_policy, design.arithmetic))
     outcomes = run_test("k_sample_test", samples, plan, (design,), progress, executor)
     hypothesis = "some samples tend to be larger than others"
-    df, most = outcomes["df"], len(samples.names.groups or data) - 1
-    df = np.fmin(df, most).astype(np.int64) if samples.shape else int(df if df < most else most)
-    return outcomes.result(test, hypothesis, has_z=False, alternative=None, two_sided=None, df=df)
+    return outcomes.omnibus(test, hypothesis, df=outcomes.degrees(len(samples.names.groups or data)))

@@ -18,6 +18,7 @@ _COLUMNS = (
     "statistic",
     "u",
     "location",
+    "concordance",
     "df",
     "z",
     "pvalue",
@@ -52,7 +53,7 @@ class TestResult(Sliced):
     alternative : str or None
         None for tests that have only one.
     n : tuple of int
-        The sizes used: one for each sample, or the number of pairs.
+        The sizes used: one for each sample, or the number of pairs or blocks.
     z : float or None
         (T - E T)/sd under the null hypothesis, where the test has one; 0 where sd is 0.
     two_sided : str or None
@@ -65,10 +66,12 @@ class TestResult(Sliced):
         The Mann-Whitney count, for `rank_sum_test` without strata.
     df : int or None
         The degrees of freedom, for tests of several samples.
+    concordance : float or None
+        Kendall's W, from 0 to 1, for `friedman_test`.
     location : scalar or None
         For `smirnov_test`, the smallest point where the statistic is reached, in the data's type.
     n_incomplete_strata : int or None
-        How many strata hold only one of the samples, and so add nothing; None if there are none.
+        How many strata lack the samples to compare, and so add nothing; None if there are none.
     groups : tuple or None
         The samples' labels, from a `Samples`. A test of several bare samples numbers them from 0.
     mean_ranks : tuple of float, or None
@@ -122,6 +125,7 @@ class TestResult(Sliced):
     # A frame gives a result that equals that of its array.
     columns: tuple[Any, ...] | None = field(default=None, compare=False)
     data: str = ""
+    concordance: Number | None = None
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.statistic, self.pvalue))
@@ -174,7 +178,8 @@ class TestResult(Sliced):
         return as_number(model.copy(data=values) if hasattr(model, "coords") else values)
 
     def __str__(self) -> str:
-        optional = {"u": (self.u, 6), "location": (self.location, 6), "df": (self.df, 6), "z": (self.z, 3)}
+        digits = {"u": 6, "location": 6, "concordance": 4, "df": 6, "z": 3}
+        optional = {name: (getattr(self, name), each) for name, each in digits.items()}
         return report(
             self.test,
             {
@@ -215,7 +220,8 @@ class TestResult(Sliced):
 
     def _strata_text(self) -> str | None:
         count = self.n_incomplete_strata
-        return None if count is None else f"{shown(count)} with only one sample, adding nothing"
+        lack = "incomplete" if len(self.n) < len(self.groups or ()) > 2 else "with only one sample"
+        return None if count is None else f"{shown(count)} {lack}, adding nothing"
 
     def _methods(self) -> str:
         return " and ".join(np.unique(self.method))

@@ -158,7 +158,15 @@ class Sliced(Tabular):
 
     def _with_labels(self, numbers: dict[str, Any]) -> Table:
         """The labels, the sizes, and those of the numbers that are not None."""
-        shape = np.shape(self.n[0])
+        numbers, shape = self._for_each_sample("n", self.n) | numbers, np.shape(self.n[0])
+        flat = {
+            name: np.broadcast_to(each, shape).flatten() for name, each in numbers.items() if each is not None
+        }
+        return self._after_labels(self._labels_of(self.n[0]), flat)
+
+    def _labels_of(self, model: Any) -> list[tuple[Any, Array]]:
+        """For each entry of an array over the labels of ``by`` and the slices."""
+        shape = np.shape(model)
         places = list(np.indices(shape).reshape(len(shape), math.prod(shape)))
         labels: list[tuple[Any, Array]] = []
         if self.by is not None:
@@ -169,7 +177,7 @@ class Sliced(Tabular):
                 else [np.frompyfunc(tuple.__getitem__, 2, 1)(self.by, i) for i in several]
             )
             labels += zip(self.by_names, (part[rows] for part in parts), strict=True)
-        if hasattr(model := self.n[0], "coords"):
+        if hasattr(model, "coords"):
             for dim in model.dims[len(shape) - len(places) :]:
                 labels.append((dim, np.asarray(model[dim])[places.pop(0)]))
         if self.columns is not None and len(places) == 1:
@@ -177,11 +185,13 @@ class Sliced(Tabular):
         labels += [
             ("slice" if len(places) == 1 else f"slice_{axis}", each) for axis, each in enumerate(places)
         ]
-        numbers = self._for_each_sample("n", self.n) | numbers
-        numbers = {name: each for name, each in numbers.items() if each is not None}
+        return labels
+
+    @staticmethod
+    def _after_labels(labels: list[tuple[Any, Array]], numbers: Table) -> Table:
         table: Table = {}
         for name, column in labels:
             while name in numbers or name in table:
                 name = f"{name}_"
             table[name] = column
-        return table | {name: np.broadcast_to(each, shape).flatten() for name, each in numbers.items()}
+        return table | numbers

@@ -15,6 +15,7 @@ from . import _bivariate
 from ._drawing import Coordinates, bars, coordinates, extreme_values, steps, tail_of, visible_points
 from ._inputs import Samples, column_names, comparable, options, paired, read
 from ._null_distribution import NullDistribution
+from ._pairwise_comparison import PairwiseComparison
 from ._power import PowerResult
 from ._results import TestResult
 from ._types import Array, Data, Floats
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 else:
     Axes = Any  # for `typing.get_type_hints`
 
-__all__ = ["bivariate_rank", "ecdf", "null_distribution", "power"]
+__all__ = ["bivariate_rank", "ecdf", "null_distribution", "pairwise", "power"]
 
 # The corners and the name of each curve, their scale, and what it measures.
 _Curves: TypeAlias = tuple[list[tuple[Array, Floats]], list[str], Coordinates, str]
@@ -202,6 +203,47 @@ def null_distribution(
     if ax.lines:
         ax.set_ylim(0, 1.4 * ax.dataLim.ymax)
         _legend(ax, "upper right" if observed is None or observed < null.mean else "upper left")
+    return ax
+
+
+def pairwise(result: PairwiseComparison, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+    """Draw the groups' mean ranks, with bars that join the groups that were not told apart.
+
+    Parameters
+    ----------
+    result : PairwiseComparison
+        Of one slice. With a reference, each bar joins it to one other group.
+    alpha : float
+        The level for the adjusted p-values.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Examples
+    --------
+    >>> ax = mr.plot.pairwise(mr.pairwise([1, 2, 3, 4, 5], [3, 4, 6, 7, 8], [6, 8, 9, 10, 11]))
+    >>> ax.get_xlabel()
+    'mean rank'
+    """
+    _check_type("result", result, PairwiseComparison)
+    sets, order = result._sets_not_told_apart(alpha), np.argsort(result.mean_ranks, kind="stable")
+    ranks, rows = np.array(result.mean_ranks)[order], np.arange(len(order))
+    ax = _axes(ax)
+    ax.plot(ranks, rows, "o", color=_COLOURS[0])
+    ax.set_yticks(rows, [str(result.groups[group]) for group in order], parse_math=False)
+    ax.grid(axis="y", color=_GREY, linewidth=0.5, linestyle=":")
+    # The bars stand in a margin to the right. A dot marks each member, since a bar may pass other groups.
+    joined = sorted((np.flatnonzero(own[order]) for own in sets if own.sum() > 1), key=tuple)
+    ranks = ranks[np.isfinite(ranks)]
+    low, high = (ranks.min(), ranks.max()) if len(ranks) else (0, 1)
+    step = 0.05 * (high - low or 1)
+    for number, members in enumerate(joined):
+        across = np.full(len(members), high + (number + 2) * step)
+        label = f"not told apart at {alpha:g}" if number == 0 else None
+        ax.plot(across, members, color=_COLOURS[1], linewidth=2.5, marker="s", markersize=5, label=label)
+    ax.set(xlabel="mean rank", ylim=(-0.6, len(rows) - 0.4))
+    ax.set_xticks([tick for tick in ax.get_xticks() if ax.get_xlim()[0] <= tick <= high + step])
+    if joined:
+        _legend(ax, "upper left")
     return ax
 
 

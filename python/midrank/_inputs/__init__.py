@@ -4,6 +4,7 @@ from . import options
 from ._xarray import axis_of
 from .axes import allocate, along, broadcast_slices, check_axis, restore_axis
 from .containers import check_aligned, column_names, read, read_points, wrap, wrap_square
+from .designs import censored_samples, ordered_samples, read_doses
 from .labels import find_label, read_labels
 from .long import Samples, has_several_groups, several_samples, sources, third_argument, two_samples
 from .names import UNNAMED, Names
@@ -27,6 +28,7 @@ __all__ = [
     "along",
     "axis_of",
     "broadcast_slices",
+    "censored_samples",
     "check_aligned",
     "check_axis",
     "column_names",
@@ -35,8 +37,10 @@ __all__ = [
     "has_several_groups",
     "independent",
     "options",
+    "ordered_samples",
     "paired",
     "read",
+    "read_doses",
     "read_labels",
     "read_points",
     "restore_axis",

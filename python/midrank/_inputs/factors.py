@@ -1,6 +1,7 @@
 """What is known of each row besides its values: groups, strata, labels of ``by``, counts and events."""
 
 from collections.abc import Mapping, Sequence, Set
+from contextlib import suppress
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -10,11 +11,13 @@ from .. import _core
 from .._errors import TooLargeError
 from .._records import shown_labels
 from .._types import Array, Floats
-from .containers import read
+from .containers import library_of, read
 from .frames import Column
 from .labels import check_length, combine, factorize, first_rows, read_labels, shared_codes
 from .options import shown
 from .sample import dense_codes
+
+EVENTS_MEANING = "telling events from censored times"
 
 
 class Factor(NamedTuple):
@@ -88,6 +91,18 @@ def in_order(groups: Factor, order: object) -> Factor:
     return Factor(codes, groups.labels[chosen], groups.names)
 
 
+def has_order(groups: Factor, column: Column) -> bool:
+    """Whether the labels are numbers, dates or ordered categories."""
+    library = library_of(column.data)
+    for labels in [
+        groups.labels.tolist(),
+        *([column.data] if library and library.is_categorical(column.data) else []),
+    ]:
+        with suppress(TypeError, ValueError):
+            return read("groups", labels).values.ndim == 1
+    return False
+
+
 def _numbers(name: str, data: object, length: int, meaning: str) -> Floats:
     sample = read(name, data)
     if sample.values.shape != (length,):
@@ -114,8 +129,11 @@ def read_counts(name: str, data: object, length: int) -> Floats:
 
 
 def read_events(data: object, length: int) -> Floats:
+    return checked_events("events", _numbers("events", data, length, EVENTS_MEANING))
+
+
+def checked_events(name: str, events: Floats) -> Floats:
     """Ones, zeros and NaN."""
-    events = _numbers("events", data, length, "telling events from censored times")
-    if (is_bad := (events != 0) & (events != 1) & ~np.isnan(events)).any():
-        raise ValueError(f"events must hold true or 1, and false or 0; got {events[is_bad][0]:g}")
+    if (is_bad := (events != 0) & (events != 1) & (events == events)).any():
+        raise ValueError(f"{name} must hold true or 1, and false or 0; got {events[is_bad][0]:g}")
     return events

@@ -10,7 +10,7 @@ from .._types import Array, Data, Labels
 from . import _xarray, options
 from .axes import along, check_axis
 from .containers import check_aligned, column_names, read
-from .factors import Factor, in_order, read_counts, read_events, read_factor
+from .factors import Factor, has_order, in_order, read_counts, read_events, read_factor
 from .frames import Column, resolve
 from .labels import combine
 from .lookup import element
@@ -45,13 +45,14 @@ class Samples:
         How many times each row occurs: whole numbers, at most 2^32 - 1 in all. The result is that
         of repeating the rows.
     events : array_like or column name, optional
-        True where an event was seen, and false where the time is censored. A function that cannot
-        allow for censoring refuses it.
+        For `logrank_test` and `pairwise`: true where an event was seen, and false where the time is
+        censored. Other functions refuse it.
     by : array_like, or one or several column names, optional
         One analysis for each label, in one parallel call. Results get a first axis, with an entry
         for each label in sorted or category order. It is NaN where a sample is empty.
     order : list, optional
         The groups to use; the first is x. By default all that occur, in category order or sorted.
+        A trend test needs it for text that is not in ordered categories.
     data : frame or dict, optional
         A pandas, polars or Arrow frame, or a dict, whose columns the other arguments may name. A
         polars ``LazyFrame``, a DuckDB relation or a Dask data frame is reduced by its own engine
@@ -141,6 +142,7 @@ class Samples:
         if not len(groups.labels):
             raise ValueError("groups must have a label that is not missing, in a row whose count is not zero")
         self._groups = groups if order is None else in_order(groups, order)
+        self._is_ordered = order is not None or has_order(groups, columns["groups"][0])
         self._names = Names(
             groups=tuple(self._groups.labels),
             groups_name=groups.names[0],
@@ -153,9 +155,14 @@ class Samples:
         return self._names.groups or ()
 
     def _line_up(
-        self, axis: object, nan_policy: object, arithmetic: str | None = None, is_paired: bool = False
+        self,
+        axis: object,
+        nan_policy: object,
+        arithmetic: str | None = None,
+        is_paired: bool = False,
+        with_events: bool = False,
     ) -> LinedUp:
-        if self._events is not None:
+        if self._events is not None and not with_events:
             raise ValueError("events marks censored times, which this function cannot allow for")
         if axis is None or check_axis(self._values, axis) != 0:
             raise ValueError(f"axis must be 0 for Samples, which has a row for each observation; got {axis}")
@@ -166,16 +173,21 @@ class Samples:
             by.for_core if by else None,
             strata.codes if strata else None,
             self._counts,
+            self._events is not None,
         )
-        labels.check_missing(nan_policy)
+        labels.check_missing(nan_policy, self._events)
         if is_paired and not strata:
             raise ValueError(
-                "strata must say which rows are a pair, such as each row's subject; Samples has none"
+                "strata must say which rows are a pair or a block, such as each row's subject; "
+                "Samples has none"
             )
         if strata:
             self._check_strata(strata, is_paired)
         values = self._values.as_numbers(arithmetic) if arithmetic else self._values.values
-        return LinedUp([along("values", values, 0)], [self._values], 0, labels, self._names)
+        arrays = [along("values", values, 0)]
+        if self._events is not None:
+            arrays.append(np.broadcast_to(self._events, arrays[0].shape))
+        return LinedUp(arrays, [self._values], 0, labels, self._names)
 
     def _rows_in_use(self) -> Array:
         """Whether each row has all its labels, a chosen group and a count."""
@@ -276,6 +288,14 @@ def _read_values(columns: list[Column]) -> tuple[object, Sample, tuple[Any, ...]
     return source, values, None if names is None else tuple(names)
 
 
+def _bare(data: dict[str, object], axis: object, arithmetic: str | None, is_paired: bool) -> LinedUp:
+    return (
+        paired(data, axis, arithmetic, are_compared=True)
+        if is_paired
+        else independent(data, axis, arithmetic)
+    )
+
+
 def two_samples(
     x: object,
     y: object,
@@ -288,7 +308,7 @@ def two_samples(
     if not isinstance(x, Samples):
         if y is None:
             raise TypeError("y is needed: pass two samples, or one Samples")
-        return (paired if is_paired else independent)({"x": x, "y": y}, axis, arithmetic)
+        return _bare({"x": x, "y": y}, axis, arithmetic, is_paired)
     if len(x.groups) != 2 and y is None:
         raise ValueError(
             f"groups must have two labels for a comparison of two samples; got {len(x.groups):,}: "
@@ -303,15 +323,18 @@ def several_samples(
     nan_policy: object,
     arithmetic: str | None = None,
     is_paired: bool = False,
+    with_events: bool = False,
 ) -> LinedUp:
-    """Two or more independent samples, or one `Samples`, which may be paired."""
+    """Two or more samples, or one `Samples`."""
     if not data or not isinstance(samples := data[0], Samples):
         if len(data) < 2:
             raise ValueError(
                 "samples must be at least two, as separate arguments (unpack a list with *), or one Samples; "
                 f"got {len(data)}"
             )
-        return independent({f"samples[{index}]": each for index, each in enumerate(data)}, axis, arithmetic)
+        return _bare(
+            {f"samples[{index}]": each for index, each in enumerate(data)}, axis, arithmetic, is_paired
+        )
     if len(data) > 1:
         raise TypeError(
             f"a Samples holds all the samples, so it must come alone; got also {options.shown(data[1])}"
@@ -320,7 +343,7 @@ def several_samples(
         raise ValueError(
             f"groups must have at least two labels; got only {shown_labels(samples.groups, True)}"
         )
-    return samples._line_up(axis, nan_policy, arithmetic, is_paired)
+    return samples._line_up(axis, nan_policy, arithmetic, is_paired, with_events)
 
 
 def has_several_groups(x: object) -> bool:

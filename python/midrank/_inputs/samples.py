@@ -26,8 +26,12 @@ class RowLabels(NamedTuple):
     """Likewise."""
     strata: Array | None = None
     counts: Array | None = None
+    has_events: bool = False
+    """Whether the arrays of values are followed by as many of events."""
+    pairs: tuple[Array, bool] | None = None
+    """The samples' numbers two by two, for a slice of each pair; and whether strata match their rows."""
 
-    def check_missing(self, nan_policy: object) -> None:
+    def check_missing(self, nan_policy: object, events: Array | None = None) -> None:
         """Rows that are left out, or that occur no times, do not matter."""
         if nan_policy != "raise":
             return
@@ -35,7 +39,9 @@ class RowLabels(NamedTuple):
         if self.groups:
             matters = matters & (self.groups[0] != self.groups[1])
         columns = {"groups": self.groups and self.groups[0], "by": self.by and self.by[0]}
-        for name, column in (columns | {"strata": self.strata, "counts": self.counts}).items():
+        for name, column in (
+            columns | {"strata": self.strata, "counts": self.counts, "events": events}
+        ).items():
             if column is not None and (np.isnan(column) & matters).any():
                 raise ValueError(
                     f"{name} has missing values, which nan_policy='raise' forbids; "
@@ -46,7 +52,8 @@ class RowLabels(NamedTuple):
         """For the rows that have so many labels of ``by``, from the first on."""
         groups = self.groups and (self.groups[0][rows], self.groups[1])
         strata, counts = (None if each is None else each[rows] for each in (self.strata, self.counts))
-        return RowLabels(self.layout, groups, self.by and (self.by[0][rows] - first, count), strata, counts)
+        by = self.by and (self.by[0][rows] - first, count)
+        return self._replace(groups=groups, by=by, strata=strata, counts=counts)
 
 
 CoreData: TypeAlias = list[Array] | tuple[list[Array], RowLabels]
@@ -73,8 +80,10 @@ class LinedUp(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape of a result. The labels of ``by`` come first."""
+        """The shape of a result. The labels of ``by`` come first, and any pairs last."""
         shape = tuple(self.arrays[0].shape[:-1])
+        if self.labels and self.labels.pairs:
+            shape = (*shape, len(self.labels.pairs[0]) // 2)
         return (self.labels.by[1], *shape) if self.labels and self.labels.by else shape
 
 
@@ -92,12 +101,18 @@ def independent(data: Mapping[str, object], axis: object, arithmetic: str | None
 
 
 def paired(
-    data: Mapping[str, object], axis: object, arithmetic: str | None = None, allow_empty: bool = False
+    data: Mapping[str, object],
+    axis: object,
+    arithmetic: str | None = None,
+    allow_empty: bool = False,
+    are_compared: bool = False,
 ) -> LinedUp:
-    """Variables observed together. Each keeps its own type: they are not compared with each other."""
+    """Variables observed together. Each keeps its own type, unless they ``are_compared`` with each other."""
     samples = [read(name, each) for name, each in data.items()]
     checked_axis = _common_axis(samples, axis)
-    converted = _as_numbers(samples, arithmetic) if arithmetic else samples
+    converted = (
+        _as_numbers(samples, arithmetic) if arithmetic else comparable(samples) if are_compared else samples
+    )
     lined_up = _line_up(data, converted, checked_axis, allow_empty)
     sizes = (
         [sample.values.shape for sample in samples]
@@ -111,7 +126,7 @@ def paired(
         )
     for each_axis in range(samples[0].values.ndim) if checked_axis is None else [checked_axis]:
         check_aligned({s.name: (data[s.name], each_axis if s.values.ndim > 1 else 0) for s in samples})
-    if arithmetic:
+    if arithmetic or are_compared:
         _warn_of_groups_as_a_sample(samples, lined_up.arrays)
     return lined_up
 

@@ -33,7 +33,9 @@ class Call(NamedTuple):
             kind = bound.signature.parameters[name].kind
             if kind is inspect.Parameter.VAR_KEYWORD:
                 options |= value
-            elif kind is inspect.Parameter.VAR_POSITIONAL:
+            elif kind is inspect.Parameter.VAR_POSITIONAL or (
+                name == "events" and type(value) in (tuple, list)
+            ):
                 data |= {f"{name}[{number}]": each for number, each in enumerate(value)}
             elif name in DATA_PARAMETERS and value is not None:
                 data[name] = value
@@ -50,7 +52,10 @@ class Call(NamedTuple):
 
     def run(self) -> Any:
         named = {name: each for name, each in self.data.items() if "[" not in name} | self.options
-        unnamed = [each for name, each in self.data.items() if "[" in name]
+        listed = {name: each for name, each in self.data.items() if "[" in name}
+        if events := [listed.pop(name) for name in list(listed) if name.startswith("events")]:
+            named["events"] = events
+        unnamed = list(listed.values())
         # What comes before a starred parameter must go by position too.
         leading = [named.pop(name) for name in ("x", "y") if name in named and unnamed]
         return self.function.__wrapped__(*leading, *unnamed, **named)

@@ -38,7 +38,8 @@ def _dispatching(function: Function, is_per_observation: bool) -> Function:
     @wraps(function)
     def dispatch(*args: Any, **kwargs: Any) -> Any:
         if "xarray" in modules or "dask.array" in modules:
-            for each in (*args, *kwargs.values()):
+            events = kwargs.get("events")
+            for each in (*args, *kwargs.values(), *(events if isinstance(events, (tuple, list)) else ())):
                 if type(each) in _PLAIN:
                     continue
                 if _xarray.owns(each._source if isinstance(each, Samples) else each) or _dask.owns(each):

@@ -77,6 +77,15 @@ class Outcomes:
     def __getitem__(self, name: str) -> Any:
         return self.columns[name]
 
+    def omnibus(self, test: str, hypothesis: str, **fields: Any) -> TestResult:
+        """`result`, for a test that has only one alternative."""
+        return self.result(test, hypothesis, has_z=False, alternative=None, two_sided=None, **fields)
+
+    def degrees(self, samples: int) -> Any:
+        """Those of a chi-square form of so many samples, also where there was nothing to test."""
+        df, most = self.columns["df"], samples - 1
+        return int(df if df < most else most) if self.is_scalar else np.fmin(df, most).astype(np.int64)
+
     def _incomplete_strata(self) -> Any:
         counts = self.columns.get("incomplete_strata", 0)
         if self.is_scalar:
@@ -103,8 +112,8 @@ class Outcomes:
         if self.samples.names is not UNNAMED:
             fields |= self.samples.names.fields()
         if ("mean_rank", 0) in columns:
-            fields["mean_ranks"] = tuple(columns["mean_rank", sample] for sample in range(len(sizes)))
-            fields["groups"] = self.samples.names.groups or tuple(range(len(sizes)))
+            fields["mean_ranks"] = tuple(each for name, each in columns.items() if type(name) is tuple)
+            fields["groups"] = self.samples.names.groups or tuple(range(len(fields["mean_ranks"])))
         return TestResult._of(
             statistic=columns["statistic"],
             pvalue=columns["pvalue"],

@@ -104,6 +104,9 @@ def _blocks(
 ) -> Iterator[tuple[int, int, list[Array], RowLabels | None]]:
     """Where each block of slices starts and ends, and its data. Of long data, only its own labels' rows."""
     lanes = math.prod(arrays[0].shape[:-1])
+    if labels is not None and labels.pairs is not None:
+        yield from _blocks_of_pairs(arrays, labels, *labels.pairs, block)
+        return
     if labels is None or labels.by is None:
         for start in range(0, lanes, block):
             positions = np.arange(start, min(start + block, lanes))
@@ -122,6 +125,18 @@ def _blocks(
         # Either several labels with all their lanes, or one label with a block of them.
         for start, end, own, _ in _blocks([array[..., rows] for array in arrays], None, block):
             yield first * lanes + start, (first + taken - 1) * lanes + end, own, own_labels
+
+
+def _blocks_of_pairs(
+    arrays: list[Array], labels: RowLabels, pairs: Array, are_matched: bool, block: int
+) -> Iterator[tuple[int, int, list[Array], RowLabels | None]]:
+    """Either several slices with all their pairs, or one slice with a block of them."""
+    count = len(pairs) // 2
+    for start, end, own, own_labels in _blocks(arrays, labels._replace(pairs=None), max(1, block // count)):
+        for first in range(0, count, block):
+            last = min(first + block, count)
+            chosen = (own_labels or labels)._replace(pairs=(pairs[2 * first : 2 * last], are_matched))
+            yield start * count + first, (end - 1) * count + last, own, chosen
 
 
 def _take_slices(array: Array, positions: Array) -> Array:

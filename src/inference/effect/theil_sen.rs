@@ -22,7 +22,7 @@ impl TheilSen {
     }
 
     pub fn of_slices(&self, data: &Data, job: &Job) -> Result<Columns> {
-        let mut columns = Columns::new(COLUMNS.to_vec(), 1, false, data.slices())?;
+        let mut columns = Columns::new(COLUMNS.to_vec(), 1, 0, data.slices())?;
         data.fill(&mut columns.rows, true, job, |slice, row| {
             let points = Matched::of(slice, self.nan_policy, job)?;
             let (count, has_pairs) = (points.count(), points.is_testable && points.count() > 1);
