@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cases import FAMILIES, IN_BLOCKS, Case, Family
+from .cases import FAMILIES, IN_BLOCKS, TRENDS, Case, Family
 
 PATH = Path(__file__).with_name("truth.csv")
 DEEPEST = math.log(1e-50)
@@ -25,6 +25,7 @@ EXACT = (
     "signed_rank",
     "sign",
 )
+CUMULATIVE = ("brunner_munzel", "anderson_darling")
 
 
 class Truth(NamedTuple):
@@ -55,7 +56,7 @@ def _model(case: Case, sign: int) -> tuple[Any, float]:
         return designs.of_blocks(family.function, samples, sign)
     if family.function == "trend":
         return designs.of_trend(family.variant, values, labels, sign)
-    if family.function in ("brunner_munzel", "anderson_darling"):
+    if family.function in CUMULATIVE:
         return designs.of_cumulative_counts(family.function, values, labels, sign)
     if family.function == "fligner_killeen":
         return partitions.of_moments("between", designs.fligner_scores(samples), labels)
@@ -95,7 +96,7 @@ def _by_splitting(family: Family, cases: list[Case]) -> list[tuple[float, float]
         mirrors = [case.alternative == "two-sided" and not doubles for case in cases]
         targets = np.where(mirrors, np.abs(observed), observed)
         # Where a step is cheap, spend on both a larger population and more steps.
-        is_cheap = len(models[0].empty) <= 40
+        is_cheap = len(models[0].empty) <= 40 and family.function not in (*IN_BLOCKS, *TRENDS, *CUMULATIVE)
         tails.append(
             upper_tails(models[0], targets, 6000 if is_cheap else 3000, 1.5 if is_cheap else 0.7, DEEPEST - 5)
         )

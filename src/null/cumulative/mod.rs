@@ -56,6 +56,11 @@ impl Margins {
         cumulants
     }
 
+    /// The reciprocal of the number of values that in effect decide that sum.
+    fn scarcity(&self, leading: &Cumulants) -> f64 {
+        f64::from(self.groups.run(0).size()).recip() + leading.fourth.max(0.0) / (leading.variance * leading.variance)
+    }
+
     /// A coarse table's classes, and a fine one's unless the first lost nothing.
     fn classes(&self) -> Vec<Classes> {
         let (mode, squares) = (self.runs.mode(), self.runs.rank_squares());

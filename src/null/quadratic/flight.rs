@@ -41,7 +41,7 @@ pub(super) fn estimate(blocks: &[Margins], statistic: f64, series: Edgeworth) ->
     let lengths = if blocks.len() > 48 { condensed(lengths, 0.0, longest) } else { lengths.collect() };
     let total = |power| lengths.iter().map(|&(length, count)| length.powi(power) * count as f64).sum::<f64>();
     let (radius, concordance) = (statistic.sqrt(), statistic / (total(1) * total(1)));
-    if concordance > MOST_CONCORDANCE || statistic < 0.1 || dimensions < 2.0 {
+    if concordance > MOST_CONCORDANCE || dimensions < 2.0 {
         return None;
     }
     // The mean is concave in the tilt, so Newton's method rises to the root.
@@ -60,9 +60,13 @@ pub(super) fn estimate(blocks: &[Margins], statistic: f64, series: Edgeworth) ->
     let ln_factor = 0.5 * (dimensions - 1.0) * libm::log(radius * tilt / (root * root))
         + libm::log(root / (tilt * variance.sqrt()));
     let probability = chi_square_upper_tail(dimensions, (root - ln_factor / root).powi(2));
+    // Blocks of different weights step on different lattices.
+    let mut tops: Vec<i64> = blocks.iter().take(64).map(|block| block.ties[block.ties.len() - 1].score).collect();
+    tops.sort_unstable();
+    let fineness = (tops.chunk_by(|a, b| a == b).count() as f64 / dimensions).clamp(1.0, 8.0);
     // The reciprocal of the number of blocks, in effect.
     let fewness = total(4) / (total(2) * total(2));
-    let of_corners = -probability.ln * concordance * concordance * if dimensions == 2.0 { 0.03 } else { 0.06 };
-    let error = series.without_kurtosis().error(statistic) + fewness * (0.3 + 0.05 * dimensions) + of_corners;
+    let of_corners = -probability.ln * concordance * concordance * if dimensions == 2.0 { 0.02 } else { 0.17 };
+    let error = series.without_kurtosis(fineness).error(statistic) + fewness * (0.3 + 0.015 * dimensions) + of_corners;
     (probability.ln.is_finite() && error.is_finite()).then_some(Estimate { probability, error })
 }

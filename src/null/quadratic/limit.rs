@@ -97,10 +97,10 @@ impl Edgeworth {
         }
     }
 
-    /// For an approximation that has allowed for the kurtosis.
+    /// For an approximation that has allowed for the kurtosis, where the steps are so many times finer than they seem.
     #[must_use]
-    pub fn without_kurtosis(self) -> Self {
-        Self { kurtosis_weight: 0.0, ..self }
+    pub fn without_kurtosis(self, fineness: f64) -> Self {
+        Self { kurtosis_weight: 0.0, step: self.step / fineness, ..self }
     }
 
     pub fn of(margins: &Margins, job: &Job) -> Result<Self> {

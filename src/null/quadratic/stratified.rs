@@ -233,29 +233,31 @@ impl NullLaw for StratifiedForm<'_> {
     }
 
     fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
-        match kind {
-            _ if self.form == Form::BetweenGroups || self.threshold == 0.0 => Ok(None),
-            Approximation::LimitLaw => {
-                let series = Edgeworth::of_cumulants(&Cumulants::of(&self.strata, job)?, self.degrees());
-                Ok(Some(Estimate { probability: self.asymptotic(tail, job)?, error: series.error(self.statistic) }))
-            }
-            Approximation::Saddlepoint => {
-                let own = Cumulants::of(&self.strata, job)?;
-                let series = || Edgeworth::of_cumulants(&own, self.degrees());
-                let flown = self
-                    .has_complete_blocks()
-                    .then(|| flight::estimate(&self.strata, self.statistic, series()))
-                    .flatten();
-                if flown.is_some_and(|flown| flown.error < 0.1f64.max(-0.01 * flown.probability.ln)) {
-                    return Ok(flown);
-                }
-                Ok(flown
-                    .into_iter()
-                    .chain(self.pooled_saddlepoint(&own, job)?)
-                    .min_by(|a, b| a.error.total_cmp(&b.error)))
-            }
-            _ => Ok(None),
+        if self.form == Form::BetweenGroups
+            || self.threshold == 0.0
+            || matches!(kind, Approximation::QuickLimitLaw | Approximation::QuickSaddlepoint)
+        {
+            return Ok(None);
         }
+        let (own, is_limit) = (Cumulants::of(&self.strata, job)?, kind == Approximation::LimitLaw);
+        let (series, probability) = (Edgeworth::of_cumulants(&own, self.degrees()), self.asymptotic(tail, job)?);
+        if !self.has_complete_blocks() || self.statistic < 0.1 {
+            let limit = Estimate { probability, error: series.error(self.statistic) };
+            return if is_limit { Ok(Some(limit)) } else { self.pooled_saddlepoint(&own, job) };
+        }
+        let Some(flown) = flight::estimate(&self.strata, self.statistic, series) else { return Ok(None) };
+        if is_limit {
+            return Ok(Some(Estimate {
+                probability,
+                error: flown.error + (probability.ln - flown.probability.ln).abs(),
+            }));
+        }
+        // A flight has no skewness, as blocks that are mostly one value have.
+        let lean = |block: &Margins| (2 * i64::from(block.largest_tie()) - block.total as i64) * block.copies as i64;
+        let is_lopsided = self.strata.iter().map(lean).sum::<i64>() > 0;
+        let is_rough = flown.error > 0.1f64.max(-0.01 * flown.probability.ln);
+        let pooled = if is_lopsided && is_rough { self.pooled_saddlepoint(&own, job)? } else { None };
+        Ok(pooled.filter(|pooled| pooled.error < flown.error).or(Some(flown)))
     }
 
     fn sampler(&self, _: Tail, _: &Resampling, _: &Job) -> Result<Box<dyn Sampler + '_>> {

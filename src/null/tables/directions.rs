@@ -41,7 +41,8 @@ pub fn beyond(sign: f64, reach: f64, outer: &impl Fn(f64, f64) -> Option<Estimat
     }
     [1.0, 0.8, 0.55, 0.3].into_iter().filter(|share| share * reach >= CENTRE).find_map(|share| {
         let Estimate { probability, error } = outer(sign, share * reach)?;
-        let fall = probability.ln * (1.0 - 1.0 / (share * share));
+        // Twice as far as a normal tail would fall, since the end of the range is near.
+        let fall = 2.0 * probability.ln * (1.0 - 1.0 / (share * share));
         Some(Estimate { probability: Probability::from_ln(probability.ln - fall), error: error + fall })
     })
 }

@@ -1,7 +1,7 @@
 //! The limit law given the ties, which is a sum of chi-squares, and its correction far out.
 //!
 //! There the largest component leads. The likeliest table that reaches the statistic says what value of that component
-//! is truly as rare. The error terms' factors are fitted to exact tails and to long runs of splitting.
+//! is truly as rare. The error terms' factors are fitted to long runs of splitting on 91 designs.
 
 use super::AndersonDarlingLaw;
 use crate::null::Tail;
@@ -9,7 +9,7 @@ use crate::null::law::Estimate;
 use crate::null::tables::classes::{Classes, outer};
 use crate::null::tables::spectrum::{Spectrum, Weighting};
 use crate::null::tables::tilt::{Smooth, Tilt, tilt};
-use crate::special::{ChiSquareTerm, LogSum, Probability, centred_mixture_tail};
+use crate::special::{ChiSquareTerm, Probability, centred_mixture_tail};
 
 /// How many components get a term of their own.
 const COMPONENTS: usize = 10;
@@ -39,27 +39,17 @@ pub fn limiting_spread(degrees: f64) -> f64 {
 }
 
 /// As Scholz and Stephens advise, the excess over the mean is scaled for the finite samples' spread.
-fn excess(law: &AndersonDarlingLaw) -> f64 {
-    law.statistic() * limiting_spread(law.degrees())
-}
-
 pub fn limit_law(law: &AndersonDarlingLaw) -> Probability {
-    centred_mixture_tail(&Limit::of(law).0, excess(law))
-}
-
-/// The reciprocal of the number of values that in effect decide the smallest group's part, and its step.
-fn scarcity_and_step(law: &AndersonDarlingLaw) -> (f64, f64) {
-    let cumulants = law.margins.leading_cumulants();
-    (1.0 / law.sizes[0] + cumulants.fourth.max(0.0) / (cumulants.variance * cumulants.variance), cumulants.step())
+    centred_mixture_tail(&Limit::of(law).0, law.statistic() * limiting_spread(law.degrees()))
 }
 
 pub fn limit_estimate(law: &AndersonDarlingLaw) -> Estimate {
-    let (probability, scarcity) = (limit_law(law), scarcity_and_step(law).0);
+    let (probability, cumulants) = (limit_law(law), law.margins.leading_cumulants());
     let z = (-2.0 * probability.ln).sqrt();
     // Extreme values weigh most, so a small group beside large ones has a long tail.
     let imbalance = 1.0 - law.sizes[0] * law.sizes.len() as f64 / law.margins.runs.count() as f64;
-    let error = law.margins.leading_cumulants().normal_error(z, Tail::Distance)
-        + scarcity * (1.0 + (0.02 + 0.06 * imbalance) * z.powi(4));
+    let error = cumulants.normal_error(z, Tail::Distance)
+        + law.margins.scarcity(&cumulants) * (1.0 + (0.01 + 0.02 * imbalance) * z.powi(4));
     Estimate { probability, error }
 }
 
@@ -118,7 +108,7 @@ fn contrasts(sizes: &[f64]) -> Vec<Vec<f64>> {
 pub fn saddlepoint(law: &AndersonDarlingLaw) -> Option<Estimate> {
     let (terms, degrees, total) = (&Limit::of(law).0, law.degrees(), law.margins.runs.count() as f64);
     // The leading component's chi-square, were the others at their mean.
-    let leading = degrees + excess(law) / terms[0].weight;
+    let leading = degrees + (law.observed - degrees) / terms[0].weight;
     if leading < degrees + 1.0 || law.sizes.len() > MOST_GROUPS {
         return None;
     }
@@ -130,25 +120,31 @@ pub fn saddlepoint(law: &AndersonDarlingLaw) -> Option<Estimate> {
             (leading * Spectrum::of_shares(&shares, Weighting::Standardised).leading[0]).sqrt()
         })
         .collect();
-    let tilted = |contrast: &Vec<f64>, share: f64| {
+    let tilted = |contrast: &Vec<f64>| {
         let tilts = classes.iter().zip(&reaches).map(|(own, reach)| {
             let table = Table { classes: own, sizes: &law.sizes, contrast };
             let levels = law.margins.lump_levels(own, widest_gap);
-            tilt(&table, share * reach, share * leading.sqrt(), &levels, 1e-9)
+            tilt(&table, *reach, leading.sqrt(), &levels, 1e-9)
         });
         let (found, doubt) = Tilt::extrapolated(&tilts.collect::<Option<Vec<_>>>()?, &classes);
-        let ln = centred_mixture_tail(terms, terms[0].weight * ((found.deviate / share).powi(2) - degrees)).ln;
+        let ln = centred_mixture_tail(terms, terms[0].weight * (found.deviate.powi(2) - degrees)).ln;
         Some((ln, found.error(4.0 * doubt)))
     };
-    // A direction that has no tilt is as a rule out of reach.
-    let (all, mut found) = (contrasts(&law.sizes), Vec::new());
-    found.extend(all.iter().filter_map(|contrast| tilted(contrast, 1.0)));
+    let all = contrasts(&law.sizes);
+    let found: Vec<_> = all.iter().filter_map(tilted).collect();
     let &(likeliest, error) = found.iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
-    let mean =
-        found.iter().fold(LogSum::ZERO, |sum, own| sum.plus(LogSum::of(own.0))).ln() - libm::log(all.len() as f64);
-    let (scarcity, step) = scarcity_and_step(law);
-    let unsure = if degrees > 1.0 { 0.5 * (likeliest - mean) * degrees.sqrt() } else { 0.0 };
-    let missing = if found.len() < all.len() { 0.35 } else { 0.0 };
-    let error = error + unsure + missing + scarcity * (1.0 + 0.3 * leading) + 0.1 * step * leading.sqrt();
-    Some(Estimate { probability: Probability::from_ln(mean), error })
+    // A direction that has no tilt is as a rule out of reach.
+    let least = found.iter().map(|own| own.0).fold(0.0, f64::min);
+    let spread = (likeliest - least).max(if found.len() < all.len() { 3.0 } else { 0.0 });
+    // What is lost by the mean over all directions: of two, or by Laplace's method over a sphere.
+    let (lost, doubt) = if degrees == 1.0 {
+        (-libm::log(0.5 + 0.5 * libm::exp(-spread)), if found.len() < 2 { 0.3 } else { 0.0 })
+    } else {
+        let lost =
+            0.5 * (degrees - 1.0) * libm::log1p(spread * (1.0 + 2.0 * spread / (spread + 3.0)) / (degrees - 1.0));
+        (lost, 0.5 * lost - 0.04 * likeliest * (leading / total).min(1.0))
+    };
+    let cumulants = law.margins.leading_cumulants();
+    let of_size = law.margins.scarcity(&cumulants) * (0.7 + 0.15 * leading) + 0.1 * cumulants.step() * leading.sqrt();
+    Some(Estimate { probability: Probability::from_ln(likeliest - lost), error: error + doubt + of_size })
 }
