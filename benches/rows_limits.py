@@ -60,7 +60,7 @@ LIMITS: list[tuple[str, dict[str, Call], dict[str, Call]]] = [
     ),
     ("Signed ranks, with any ties", {"10,000 pairs": on(mr.signed_rank_test, 10_000, decimals=2)}, {}),
     (
-        "Normal, Savage and like scores",
+        "Normal, Savage, log-rank and like scores",
         {"23 + 23": on(NORMAL, 23, 23), "5 + 200": on(NORMAL, 5, 200), "3 + 5,000": on(NORMAL, 3, 5000)},
         {"28 + 28": on(NORMAL, 28, 28)},
     ),
@@ -127,10 +127,60 @@ LIMITS: list[tuple[str, dict[str, Call], dict[str, Call]]] = [
     (
         "The same within strata",
         {
-            "60 blocks of 3": in_strata(KRUSKAL, 60, 3, 3, 3),
-            "12 blocks of 4": in_strata(KRUSKAL, 12, 4, 4, 4),
+            "12 strata of 6": in_strata(KRUSKAL, 12, 6, 6, 3),
         },
         {"5 strata of 200": in_strata(KRUSKAL, 5, 200, 200, 3)},
+    ),
+    (
+        "Friedman, with any ties",
+        {
+            "200 blocks of 3": on(mr.friedman_test, *[200] * 3, values=5),
+            "50 of 4": on(mr.friedman_test, *[50] * 4, values=5),
+            "15 of 5": on(mr.friedman_test, *[15] * 5, values=6),
+        },
+        {"12 of 7": on(mr.friedman_test, *[12] * 7)},
+    ),
+    (
+        "Quade",
+        {"50 blocks of 3": on(mr.quade_test, *[50] * 3), "12 of 4": on(mr.quade_test, *[12] * 4)},
+        {"12 of 6": on(mr.quade_test, *[12] * 6)},
+    ),
+    (
+        "Page",
+        {
+            "5,000 blocks of 5": on(mr.page_test, *[5000] * 5, values=9),
+            "100 of 12": on(mr.page_test, *[100] * 12),
+        },
+        {"5 of 30": on(mr.page_test, *[5] * 30)},
+    ),
+    (
+        "Jonckheere, with any ties",
+        {
+            "three samples of 40": on(mr.jonckheere_test, 40, 40, 40, values=30),
+            "without ties, three of 1,000": on(mr.jonckheere_test, 1000, 1000, 1000),
+        },
+        {"five of 100": on(mr.jonckheere_test, *[100] * 5, values=30)},
+    ),
+    (
+        "Trend in ranks",
+        {"three samples of 40": on(mr.trend_test, 40, 40, 40, values=30)},
+        {"five of 100": on(mr.trend_test, *[100] * 5)},
+    ),
+    (
+        "Brunner-Munzel",
+        {
+            "22 + 22": on(mr.brunner_munzel_test, 22, 22),
+            "200 + 200 with 5 values": on(mr.brunner_munzel_test, 200, 200, values=5),
+        },
+        {"30 + 30": on(mr.brunner_munzel_test, 30, 30)},
+    ),
+    (
+        "Anderson-Darling",
+        {
+            "22 + 22": on(mr.anderson_darling_test, 22, 22),
+            "three samples of 9": on(mr.anderson_darling_test, 9, 9, 9),
+        },
+        {"30 + 30": on(mr.anderson_darling_test, 30, 30)},
     ),
     (
         "Van der Waerden, several samples",

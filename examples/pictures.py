@@ -34,6 +34,11 @@ def main() -> None:
     null, result = mr.null_distribution("rank_sum", juice, acid), mr.rank_sum_test(juice, acid)
     save("null_distribution", mr.plot.null_distribution(null, result, tail="both", ax=new_axes()))
 
+    chicks = load("chick_weights.csv")
+    save(
+        "pairwise", mr.plot.pairwise(mr.pairwise(mr.Samples(chicks["weight"], chicks["feed"])), ax=new_axes())
+    )
+
     ax, baseline, shifts = new_axes(), np.r_[juice - 4, acid], np.arange(0, 10.5, 0.5)
     for size in 80, 30, 15:
         curve = mr.power(baseline, (size, size), shifts, replace=True, decimals=1, n_simulations=2000, rng=1)

@@ -140,6 +140,14 @@ def numbers(result):
     if is_dataclass(result):
         parts = {field.name: getattr(result, field.name) for field in fields(result)}
         parts |= {f"mean_ranks[{i}]": part for i, part in enumerate(parts.pop("mean_ranks", None) or ())}
+        if isinstance(result, mr.PairwiseComparison) and len(result.first) == 1:
+            parts |= {
+                name: part[0]
+                for name, part in parts.items()
+                if np.ndim(part)
+                and "[" not in name
+                and name not in ("by", "n", "groups", "by_names", "columns")
+            }
         # These are labels, or in the data's own type.
         skipped = (
             "location",

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import DATA, TAILS, assert_all_methods_agree, block_sums, law_of, naive_rank, pvalue_of
-from pytest import approx
 from scipy import stats
 
 SHAPES = [(7, 2, 3), (1, 4, 9), (6, 3, 3), (9, 3, 100), (5, 4, 4), (3, 5, 3), (8, 4, 2), (2, 6, 100)]
@@ -70,30 +69,30 @@ def test_the_statistics_are_scipys_on_any_number_of_treatments(shape):
     table = blocks(*shape, lean=0.02).astype(float)
     with_gaps = np.insert(table, [0, 2], [np.r_[np.nan, table[0, 1:]], np.r_[table[0, 1:], np.nan]], axis=0)
     result, ranks = mr.friedman_test(*with_gaps.T, method="asymptotic"), stats.rankdata(table, axis=1)
-    assert tuple(result) == approx(tuple(stats.friedmanchisquare(*table.T)), rel=1e-8)
+    assert tuple(result) == pytest.approx(tuple(stats.friedmanchisquare(*table.T)), rel=1e-8)
     assert (result.n, result.df) == ((len(table),), shape[1] - 1)
-    assert result.mean_ranks == approx(ranks.mean(0))
-    assert result.concordance == approx(result.statistic / len(table) / result.df)
+    assert result.mean_ranks == pytest.approx(ranks.mean(0))
+    assert result.concordance == pytest.approx(result.statistic / len(table) / result.df)
     scores = stats.rankdata(np.ptp(table, axis=1))[:, None] * (ranks - ranks.mean())
     between = (scores.sum(0) ** 2).sum() / len(table)
     ratio = (len(table) - 1) * between / ((scores**2).sum() - between)
     expected = ratio, stats.f.sf(ratio, result.df, result.df * (len(table) - 1))
-    assert tuple(mr.quade_test(*with_gaps.T, method="asymptotic")) == approx(expected, rel=1e-8)
+    assert tuple(mr.quade_test(*with_gaps.T, method="asymptotic")) == pytest.approx(expected, rel=1e-8)
 
 
 def test_full_agreement_has_its_closed_form():
     for count, treatments in (150, 3), (12, 5):
         table = np.arange(treatments) * np.arange(1, count + 1)[:, None]
         expected = -(count - 1) * math.lgamma(treatments + 1)
-        assert mr.friedman_test(*table.T, method="exact").log_pvalue == approx(expected, rel=1e-12)
+        assert mr.friedman_test(*table.T, method="exact").log_pvalue == pytest.approx(expected, rel=1e-12)
         found = mr.page_test(*table.T, alternative="greater").log_pvalue
-        assert found == approx(expected - math.lgamma(treatments + 1), rel=1e-12)
+        assert found == pytest.approx(expected - math.lgamma(treatments + 1), rel=1e-12)
     result = mr.quade_test([1, 1, 1], [2, 2, 2], [3, 3, 3], method="asymptotic")
-    assert tuple(result) == (np.inf, approx(stats.chi2.sf(6, 2)))
+    assert tuple(result) == (np.inf, pytest.approx(stats.chi2.sf(6, 2)))
 
 
 def test_slices_without_ties_share_a_table_and_get_their_own_answers():
-    table = np.random.default_rng(0).normal(size=(3, 6, 40)) + [[[0]], [[0.5]], [[1]]]
+    table = np.random.default_rng(0).normal(size=(3, 6, 40)) + np.reshape([0, 0.5, 1], (3, 1, 1))
     for test in mr.friedman_test, mr.quade_test:
         whole = test(*table)
         assert set(whole.method) == {"exact"}
@@ -103,25 +102,29 @@ def test_slices_without_ties_share_a_table_and_get_their_own_answers():
                 stats.rankdata(np.ptp(table[..., column], axis=0)) if test is mr.quade_test else np.ones(6)
             )
             scores = (weights[:, None] * ranks).tolist()
-            assert whole.pvalue[column] == approx(by_enumeration(scores, squares, alternative="greater"))
+            assert whole.pvalue[column] == pytest.approx(
+                by_enumeration(scores, squares, alternative="greater")
+            )
 
 
 def test_they_reduce_to_other_tests():
     table = blocks(14, 4, 5)
     study = mr.Samples(table.ravel(), np.tile(np.arange(4), 14), strata=np.repeat(np.arange(14), 4))
-    assert tuple(mr.friedman_test(study, method="exact")) == approx(
+    assert tuple(mr.friedman_test(study, method="exact")) == pytest.approx(
         tuple(mr.kruskal_wallis_test(study, method="exact"))
     )
     x, y = table.T[:2]
-    assert mr.quade_test(x, y).pvalue == approx(mr.signed_rank_test(x, y).pvalue)
-    assert mr.friedman_test(x, y).pvalue == approx(mr.sign_test(x, y).pvalue)
+    assert mr.quade_test(x, y).pvalue == pytest.approx(mr.signed_rank_test(x, y).pvalue)
+    assert mr.friedman_test(x, y).pvalue == pytest.approx(mr.sign_test(x, y).pvalue)
 
 
 def test_the_stools():
     stools = pd.read_csv(DATA / "stools.csv")
     study = mr.Samples("effort", "Type", strata="Subject", data=stools)
     wide = stools.pivot(index="Subject", columns="Type", values="effort")
-    assert mr.friedman_test(study).statistic == approx(stats.friedmanchisquare(*wide.T.values).statistic)
+    assert mr.friedman_test(study).statistic == pytest.approx(
+        stats.friedmanchisquare(*wide.T.values).statistic
+    )
     short = mr.friedman_test(mr.Samples("effort", "Type", strata="Subject", data=stools[1:]))
     assert (short.n, short.n_incomplete_strata) == ((8,), 1)
     assert short.pvalue == mr.friedman_test(*wide[1:].T.values).pvalue
@@ -157,7 +160,7 @@ def test_the_sign_test_is_binomial(count, alternative):
         expected = above, stats.binomtest(above, above + below, alternative=alternative).pvalue
         for samples in (x, y), (x - y,):
             result = mr.sign_test(*samples, shift=shift, alternative=alternative, method="exact")
-            assert tuple(result) == approx(expected, rel=1e-8, abs=1e-300)
+            assert tuple(result) == pytest.approx(expected, rel=1e-8, abs=1e-300)
 
 
 def test_a_difference_that_is_the_shift_on_paper():

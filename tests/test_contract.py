@@ -121,7 +121,7 @@ def test_only_order_matters(function):
 @each(lambda function: function.arithmetic)
 def test_arithmetic_refuses_what_float64_cannot_hold(function):
     for form in ORDER_ONLY:
-        with pytest.raises((TypeError, ValueError), match=r"^(x|baseline) holds"):
+        with pytest.raises((TypeError, ValueError), match=r"^(x|baseline|samples\[0\]) holds"):
             function(form(X), form(Y))
 
 
@@ -177,7 +177,9 @@ def test_axis_none_flattens_and_others_are_checked(function):
     assert all(part.size == 0 for part in numbers(no_slices).values())
 
 
-@each(lambda function: function.takes("axis") and not function.per_observation)
+@each(
+    lambda function: function.takes("axis") and not function.per_observation and function.name != "pairwise"
+)
 def test_one_slice_gives_python_scalars(function):
     result = function(X, Y)
     parts = vars(result).values() if dataclasses.is_dataclass(result) else [result]
@@ -221,7 +223,7 @@ def test_the_smallest_samples(function, size):
 
 @each(lambda function: function.is_test or function.name == "compare_groups")
 def test_data_that_are_all_equal(function):
-    is_association = function.paired and not function.arithmetic
+    is_association = function.takes("counts")
     for method in methods(function):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

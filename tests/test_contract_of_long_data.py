@@ -26,6 +26,13 @@ COMPARING = [function for function in FUNCTIONS if takes_samples(function)]
 ASSOCIATING = [
     function for function in FUNCTIONS if function.takes("counts") and not function.per_observation
 ]
+UNSTRATIFIED = (
+    "smirnov_test",
+    "hodges_lehmann",
+    "brunner_munzel_test",
+    "anderson_darling_test",
+    "fligner_killeen_test",
+)
 # Options that take other paths, with the function that has them.
 VARIANTS = [
     *((function, {}) for function in COMPARING),
@@ -125,7 +132,7 @@ def test_its_strata_are_those_of_bare_samples(function, options):
 def test_counts_are_repeated_rows(function, options, has_strata):
     values, groups, subjects = rows(3, 12)
     counts = np.random.default_rng(3).integers(4, size=12)
-    strata = subjects % 2 if has_strata and function.name not in ("smirnov_test", "hodges_lehmann") else None
+    strata = subjects % 2 if has_strata and function.name not in UNSTRATIFIED else None
     if is_paired(function, options):
         counts, strata = counts.clip(0, 1), subjects
     counted = mr.Samples(values, groups, strata=strata, counts=counts)
@@ -149,7 +156,7 @@ def test_by_is_a_loop(function, options):
             assert_entry(whole, label, call(*bare(np.c_[own, -own], *labels)))
 
 
-@pytest.mark.parametrize("function", COMPARING, ids=lambda function: function.name)
+@pytest.mark.parametrize("function", [f for f in COMPARING if f.name != "logrank_test"], ids=lambda f: f.name)
 def test_events_are_refused(function):
     values, groups, subjects = rows(5)
     with pytest.raises(ValueError, match=r"^events"):

@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 from functions import assert_same
 from oracles import DATA, TAILS, assert_all_methods_agree, convolved, law_over_deals, pvalue_of
-from pytest import approx
 from scipy import stats
 
 WEIGHTINGS = ["logrank", "gehan", "peto"]
@@ -50,12 +49,12 @@ def test_it_agrees_with_enumeration(weighting, design):
     )
     if len(times) > 2:
         law, observed = law_over_deals(lambda *each: sum(sum(one) ** 2 / len(one) for one in each), own)
-        assert test().statistic == approx(
+        assert test().statistic == pytest.approx(
             observed * (sum(design[0]) - 1) / sum(a * a for one in own for a in one)
         )
         return assert_all_methods_agree(test, pvalue_of(law, observed, "greater"))
     law, observed = law_over_deals(lambda x, y: sum(x), own)
-    assert test().statistic == approx(observed)
+    assert test().statistic == pytest.approx(observed)
     for tail in TAILS:
         assert_all_methods_agree(partial(test, **tail), pvalue_of(law, observed, **turned(tail)))
     return None
@@ -90,7 +89,7 @@ def test_the_hypergeometric_variance_is_scipys(values, alternative):
     result = mr.logrank_test(
         *times, events=events, variance="hypergeometric", method="asymptotic", alternative=alternative
     )
-    assert (result.z, result.pvalue) == approx((theirs.statistic, theirs.pvalue))
+    assert (result.z, result.pvalue) == pytest.approx((theirs.statistic, theirs.pvalue))
 
 
 def test_it_gives_what_survdiff_does():
@@ -98,11 +97,11 @@ def test_it_gives_what_survdiff_does():
     usual = partial(mr.logrank_test, variance="hypergeometric", method="asymptotic")
     remission = pd.read_csv(DATA / "leukaemia_remission.csv")
     study = partial(mr.Samples, "time", events="cens", data=remission)
-    assert usual(study("treat")).z ** 2 == approx(16.7929409892)
-    assert usual(study("treat"), weighting="peto").z ** 2 == approx(14.4571508187)
-    assert usual(study("treat", strata="pair")).z ** 2 == approx(10.7142857143)
+    assert usual(study("treat")).z ** 2 == pytest.approx(16.7929409892)
+    assert usual(study("treat"), weighting="peto").z ** 2 == pytest.approx(14.4571508187)
+    assert usual(study("treat", strata="pair")).z ** 2 == pytest.approx(10.7142857143)
     result = usual(study(remission.pair % 4, strata="treat"))
-    assert (result.statistic, result.df) == (approx(5.26420936941), 3)
+    assert (result.statistic, result.df) == (pytest.approx(5.26420936941), 3)
 
 
 def test_a_few_patients_against_thousands():
@@ -112,7 +111,9 @@ def test_a_few_patients_against_thousands():
         [np.ones(3), rng.random(3000) < 0.8],
     )
     exact = mr.logrank_test(*times, events=events, alternative="less", method="exact")
-    assert mr.logrank_test(*times, events=events, alternative="less").pvalue == approx(exact.pvalue, rel=0.1)
+    assert mr.logrank_test(*times, events=events, alternative="less").pvalue == pytest.approx(
+        exact.pvalue, rel=0.1
+    )
     usual = mr.logrank_test(
         *times, events=events, alternative="less", variance="hypergeometric", method="asymptotic"
     )

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import DATA, deals
-from pytest import approx
 from scipy import stats
 
 ALONE = ["rank_sum", "brunner_munzel", "logrank", "signed_rank", "sign"]
@@ -48,7 +47,7 @@ def test_each_pair_is_tested_by_itself(test, options):
     ):
         assert list(zip(result.first, result.second, strict=True)) == pairs
         assert result.adjusted_pvalue.tolist() == mr.adjust_pvalues(result.pvalue).tolist()
-        assert np.exp(result.log_adjusted_pvalue) == approx(result.adjusted_pvalue)
+        assert np.exp(result.log_adjusted_pvalue) == pytest.approx(result.adjusted_pvalue)
         for place, pair in enumerate(map(list, pairs)):
             x, y = samples[pair]
             own = getattr(mr, f"{test}_test")(
@@ -68,7 +67,7 @@ def test_each_pair_is_tested_by_itself(test, options):
                 result.confidence[place],
             ) == tuple(shift)
             within = (1 + np.nanmean(np.sign(x - y))) / 2
-            assert result.superiority[place] == approx(
+            assert result.superiority[place] == pytest.approx(
                 within if test in MATCHED else mr.superiority(x, y).estimate
             )
 
@@ -79,9 +78,9 @@ def test_strata_and_counts():
     assert result.estimate is None
     for place, pair in enumerate(combinations(range(3), 2)):
         study = mr.Samples(values, groups, strata=sites, counts=counts, order=pair)
-        assert result.pvalue[place] == approx(mr.rank_sum_test(study).pvalue, rel=0.1)
-        assert result.z[place] == approx(mr.rank_sum_test(study).z)
-        assert result.superiority[place] == approx(mr.superiority(study).estimate)
+        assert result.pvalue[place] == pytest.approx(mr.rank_sum_test(study).pvalue, rel=0.1)
+        assert result.z[place] == pytest.approx(mr.rank_sum_test(study).z)
+        assert result.superiority[place] == pytest.approx(mr.superiority(study).estimate)
 
 
 def z_of_mean_ranks(samples, pair, in_blocks):
@@ -101,8 +100,8 @@ def test_mean_ranks_and_the_normal_law(test):
     samples = drawn(5)
     result = mr.pairwise(as_study(samples, test), test=test, adjust=None)
     z = np.array([z_of_mean_ranks(samples, pair, test == "nemenyi") for pair in combinations(range(5), 2)])
-    assert (result.z, result.adjusted_pvalue) == (approx(z), approx(2 * stats.norm.sf(abs(z))))
-    assert result.mean_ranks == approx(
+    assert (result.z, result.adjusted_pvalue) == (pytest.approx(z), pytest.approx(2 * stats.norm.sf(abs(z))))
+    assert result.mean_ranks == pytest.approx(
         (mr.friedman_test if test == "nemenyi" else mr.kruskal_wallis_test)(*samples).mean_ranks
     )
 
@@ -131,16 +130,16 @@ def test_max_t_agrees_with_enumeration(test, options):
     exact = np.mean(largest[:, None] >= turn(all_z(test, samples, pairs)) - 1e-9, axis=0)
     call = partial(mr.pairwise, *samples, test=test, adjust="max_t", **options)
     exact = np.maximum(exact, call().pvalue) if test in ALONE else exact
-    assert call().adjusted_pvalue == approx(exact)
-    assert call(method="exact").adjusted_pvalue == approx(exact)
-    assert call(method="monte_carlo", rng=1).adjusted_pvalue == approx(exact, abs=0.02)
+    assert call().adjusted_pvalue == pytest.approx(exact)
+    assert call(method="exact").adjusted_pvalue == pytest.approx(exact)
+    assert call(method="monte_carlo", rng=1).adjusted_pvalue == pytest.approx(exact, abs=0.02)
 
 
 def test_max_t_in_the_limit():
     samples = drawn(5, 12)
     call = partial(mr.pairwise, *samples, adjust="max_t", method="asymptotic")
     result = call()
-    assert result.adjusted_pvalue == approx(
+    assert result.adjusted_pvalue == pytest.approx(
         stats.studentized_range.sf(abs(result.z) * np.sqrt(2), 5, np.inf), rel=1e-5
     )
     means = np.random.default_rng(0).normal(size=(5, 400_000)) / np.sqrt(2)
@@ -150,14 +149,14 @@ def test_max_t_in_the_limit():
             {None: abs, "less": np.negative, "greater": np.positive}[options.get("alternative")],
         )
         largest = turn(means[result.first] - means[result.second]).max(0)
-        assert result.adjusted_pvalue == approx(
+        assert result.adjusted_pvalue == pytest.approx(
             np.mean(largest[:, None] >= turn(result.z), axis=0), abs=0.003
         )
 
 
 def test_max_t_has_no_floor():
     result = mr.pairwise(*np.arange(90).reshape(3, 30), adjust="max_t")
-    assert result.adjusted_pvalue == approx(3 * result.pvalue, rel=0.01, abs=0)
+    assert result.adjusted_pvalue == pytest.approx(3 * result.pvalue, rel=0.01, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -171,13 +170,15 @@ def test_max_t_has_no_floor():
 )
 @pytest.mark.parametrize("shift", [0, 3])
 def test_the_family_wise_error_holds(test, adjust, method, shift):
-    samples = np.random.default_rng(3).integers(5, size=(4, 9, 600)) + [[[0]], [[0]], [[0]], [[shift]]]
+    samples = np.random.default_rng(3).integers(5, size=(4, 9, 1500)) + np.reshape(
+        [0, 0, 0, shift], (4, 1, 1)
+    )
     result = mr.pairwise(
         *samples, test=test, adjust=adjust, method=method, n_resamples=99, rng=shift, confidence=None
     )
     is_null = (result.second < 3) | (shift == 0)
     # Two and a half standard errors above 5%.
-    assert (result.adjusted_pvalue[is_null] <= 0.05).any(0).mean() < 0.073
+    assert (result.adjusted_pvalue[is_null] <= 0.05).any(0).mean() < 0.064
     assert shift == 0 or (result.adjusted_pvalue[~is_null] <= 0.05).any(0).mean() > 0.4
 
 

@@ -210,3 +210,19 @@ def test_each_group_of_a_samples_gets_a_curve_with_its_counts():
     assert [line.get_label() for line in ax.lines] == ["1, a", "1, b", "2, a", "2, b"]
     with pytest.raises(ValueError, match="no stratified form"):
         mr.plot.ecdf(mr.Samples("rating", "arm", strata="site", data=data))
+
+
+def test_pairwise_bars_join_the_groups_that_share_a_letter():
+    samples = {"high": [6, 8, 9, 10, 11], "low": [1, 2, 3, 4, 5], "$mid$": [3, 4, 6, 7, 8]}
+    study = mr.Samples(np.ravel(list(samples.values())), np.repeat(list(samples), 5))
+    result = mr.pairwise(study)
+    ax = mr.plot.pairwise(result)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["low", "$mid$", "high"]
+    assert ax.lines[0].get_xdata().tolist() == sorted(result.mean_ranks)
+    assert [line.get_ydata().tolist() for line in ax.lines[1:]] == [[0, 1], [1, 2]]
+    assert len(mr.plot.pairwise(result, alpha=0.9).lines) == 1
+    assert [
+        line.get_ydata().tolist() for line in mr.plot.pairwise(mr.pairwise(study, reference="low")).lines[1:]
+    ] == [[0, 1]]
+    with pytest.raises(TypeError, match=r"^result"):
+        mr.plot.pairwise(mr.kruskal_wallis_test(study))

@@ -18,7 +18,6 @@ from oracles import (
     naive_rank,
     pvalue_of,
 )
-from pytest import approx
 from scipy import stats
 
 DESIGNS = [((4, 5), 4), ((3, 3, 3), 100), ((2, 4, 3), 3), ((3, 2, 4), 2), ((2, 1, 2, 3), 5), ((1, 1, 1), 1)]
@@ -78,7 +77,7 @@ def test_jonckheere_agrees_with_enumeration(design):
 def test_the_trend_test_agrees_with_enumeration(design, scores, doses):
     samples, doses = drawn(*design), doses[: len(design[0])]
     law, observed = products_law(samples, doses, scores)
-    assert mr.trend_test(*samples, doses=doses, scores=scores).statistic == approx(observed, abs=1e-12)
+    assert mr.trend_test(*samples, doses=doses, scores=scores).statistic == pytest.approx(observed, abs=1e-12)
     for tail in TAILS:
         exact = pvalue_of(law, observed, **tail, tolerance=1e-11)
         assert_all_methods_agree(partial(mr.trend_test, *samples, doses=doses, scores=scores, **tail), exact)
@@ -95,7 +94,7 @@ def test_within_strata(values, sizes):
         tests[partial(mr.trend_test, doses=doses, scores=scores)] = laws
     for test, parts in tests.items():
         laws, observed = zip(*parts, strict=True)
-        assert test(in_strata(strata)).statistic == approx(sum(observed), abs=1e-12)
+        assert test(in_strata(strata)).statistic == pytest.approx(sum(observed), abs=1e-12)
         law = convolved(laws)
         for tail in TAILS:
             exact = pvalue_of(law, sum(observed), **tail, tolerance=1e-11)
@@ -105,19 +104,19 @@ def test_within_strata(values, sizes):
 def test_the_normal_laws_are_those_of_correlations():
     samples = drawn((40, 70, 25, 60), 9)
     values, places = np.concatenate(samples), np.repeat([0, 1, 2, 3], list(map(len, samples)))
-    assert mr.jonckheere_test(*samples, method="asymptotic").pvalue == approx(
+    assert mr.jonckheere_test(*samples, method="asymptotic").pvalue == pytest.approx(
         stats.kendalltau(places, values).pvalue
     )
     z = np.corrcoef(places**2, stats.rankdata(values))[0, 1] * np.sqrt(len(values) - 1)
-    assert mr.trend_test(*samples, doses=[0, 1, 4, 9]).z == approx(z)
+    assert mr.trend_test(*samples, doses=[0, 1, 4, 9]).z == pytest.approx(z)
 
 
 def test_millions_of_counted_rows():
-    table = np.array([[5, 3, 2], [5, 3, 2], [5, 3, 2]]) * 10**7 + [[0, 0, 0], [0, 0, 9000], [0, 0, 30_000]]
+    table = np.array([[5, 3, 2], [5, 3, 2], [5, 3, 2]]) * 10**7 + np.outer([0, 9000, 30_000], [0, 0, 1])
     study = mr.Samples.from_table(table)
     for test in mr.jonckheere_test, mr.trend_test:
         result = test(study)
-        assert result.pvalue == approx(2 * stats.norm.sf(result.z), rel=0.01)
+        assert result.pvalue == pytest.approx(2 * stats.norm.sf(result.z), rel=0.01)
         assert 3 < result.z < 4
 
 

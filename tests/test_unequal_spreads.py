@@ -9,7 +9,6 @@ import midrank as mr
 import numpy as np
 import pytest
 from oracles import TAILS, assert_all_methods_agree, law_over_deals, pvalue_of
-from pytest import approx
 from scipy import stats
 
 
@@ -91,17 +90,17 @@ def test_fligner_killeen_permutes_its_scores(sizes, values):
 @pytest.mark.parametrize("values", [0, 6, 10**6])
 def test_the_statistics_and_limit_laws_are_scipys(sizes, values):
     samples = drawn(sizes, values)
-    assert tuple(mr.fligner_killeen_test(*samples, method="asymptotic")) == approx(
+    assert tuple(mr.fligner_killeen_test(*samples, method="asymptotic")) == pytest.approx(
         tuple(stats.fligner(*samples))
     )
     for alternative in "two-sided", "greater", "less":
         statistic, pvalue = stats.brunnermunzel(*samples[:2], alternative=alternative)
         result = mr.brunner_munzel_test(*samples[:2], alternative=alternative, method="asymptotic")
-        assert tuple(result) == approx((-statistic, pvalue), rel=1e-9)
+        assert tuple(result) == pytest.approx((-statistic, pvalue), rel=1e-9)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         theirs = stats.anderson_ksamp(samples)
-    assert mr.anderson_darling_test(*samples).statistic == approx(theirs.statistic, rel=1e-8)
+    assert mr.anderson_darling_test(*samples).statistic == pytest.approx(theirs.statistic, rel=1e-8)
 
 
 def test_the_limit_law_has_anderson_and_darlings_points():
@@ -110,13 +109,13 @@ def test_the_limit_law_has_anderson_and_darlings_points():
     result = mr.anderson_darling_test(x[:2000], x[2000:] + np.linspace(0.03, 0.2, 120), method="asymptotic")
     order, spread = np.argsort(result.statistic), math.sqrt(2 * (math.pi**2 / 3 - 3))
     found = np.interp([0.933 / spread, 1.492 / spread], result.statistic[order], result.log_pvalue[order])
-    assert np.exp(found) == approx([0.1, 0.05], rel=0.005)
+    assert np.exp(found) == pytest.approx([0.1, 0.05], rel=0.005)
 
 
 def test_samples_that_do_not_overlap():
     for method in "auto", "asymptotic":
         result = mr.brunner_munzel_test(range(40), range(40, 100), alternative="less", method=method)
-        assert tuple(result) == (-np.inf, approx(1 / math.comb(100, 40)))
+        assert tuple(result) == (-np.inf, pytest.approx(1 / math.comb(100, 40)))
     assert mr.brunner_munzel_test(range(9), range(9, 20), alternative="greater").pvalue == 1
 
 
@@ -137,7 +136,7 @@ def test_splitting_finds_the_exact_far_tail(test, sizes, values):
     samples = np.split(pooled, np.cumsum(sizes)[:-1])
     exact, found = test(*samples, method="exact"), test(*samples, method="adaptive", rng=1)
     assert exact.pvalue < 2e-4
-    assert found.log_pvalue == approx(exact.log_pvalue, abs=3.5 * found.log_pvalue_error)
+    assert found.log_pvalue == pytest.approx(exact.log_pvalue, abs=3.5 * found.log_pvalue_error)
 
 
 @pytest.mark.parametrize(("sizes", "spreads"), [((12, 36), (4, 1)), ((30, 15), (3, 1)), ((20, 20), (1, 5))])
@@ -148,7 +147,7 @@ def test_brunner_munzel_holds_its_level_under_unequal_spreads(sizes, spreads):
         for size, spread in zip(sizes, spreads, strict=True)
     )
     # Three standard errors are 0.017.
-    assert np.mean(mr.brunner_munzel_test(x, y).pvalue <= 0.05) == approx(0.05, abs=0.02)
+    assert np.mean(mr.brunner_munzel_test(x, y).pvalue <= 0.05) == pytest.approx(0.05, abs=0.02)
     assert sizes[0] > sizes[1] / 2 or np.mean(mr.rank_sum_test(x, y).pvalue <= 0.05) > 0.1
 
 
@@ -159,7 +158,7 @@ def test_distances_that_are_equal_on_paper():
     assert mr.fligner_killeen_test(*samples, decimals=2) == mr.fligner_killeen_test(*np.rint(10 * samples))
     # The two middle values of an even sample tie, however they round.
     x, y = np.random.default_rng(0).normal(size=(2, 8, 50))
-    assert mr.fligner_killeen_test(x, y).statistic == approx(
+    assert mr.fligner_killeen_test(x, y).statistic == pytest.approx(
         mr.fligner_killeen_test(3 * x + 1, 3 * y).statistic
     )
 

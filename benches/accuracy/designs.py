@@ -1,4 +1,4 @@
-"""The statistics of blocks, trends, spreads and censored times, for the reference runs, from their definitions."""
+"""The statistics of blocks, trends, spreads and censored times, from their definitions."""
 
 from typing import Any
 

@@ -55,7 +55,7 @@ def anderson_darling_test(
     --------
     >>> result = mr.anderson_darling_test([4, 5, 5, 5, 6, 6], [0, 1, 2, 8, 9, 9, 10])
     >>> round(result.statistic, 3), round(result.pvalue, 4), result.method
-    @@
+    (1.113, 0.1434, 'exact')
     """
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
     independent = several_samples(samples, axis, plan.nan_policy)

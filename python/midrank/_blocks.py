@@ -60,12 +60,12 @@ def friedman_test(
     >>> tastes = [3, 4, 2, 3, 4], [5, 4, 4, 5, 3], [6, 7, 4, 8, 6]
     >>> result = mr.friedman_test(*tastes)
     >>> round(result.statistic, 3), round(result.concordance, 3), round(result.pvalue, 4)
-    @@
+    (7.444, 0.744, 0.0216)
     """
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
     blocks = several_samples(samples, axis, plan.nan_policy, is_paired=True)
     outcomes = run_test("friedman_test", blocks, plan, (), progress, executor)
-    df = len(blocks.names.groups or samples) - 1
+    df = outcomes.degrees(len(blocks.names.groups or samples))
     return outcomes.omnibus("Friedman's test", _HYPOTHESIS, df=df, concordance=outcomes["concordance"])
 
 
@@ -115,7 +115,7 @@ def quade_test(
     >>> tastes = [3, 4, 2, 3, 4], [5, 4, 4, 5, 3], [6, 7, 4, 8, 6]
     >>> result = mr.quade_test(*tastes)
     >>> round(result.statistic, 3), round(result.pvalue, 4), result.method
-    @@
+    (7.988, 0.0123, 'exact')
     """
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
     adjustment = options.adjustment(0, decimals)

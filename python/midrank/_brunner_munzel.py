@@ -66,7 +66,7 @@ def brunner_munzel_test(
     --------
     >>> result = mr.brunner_munzel_test([4, 5, 5, 6, 6, 7], [0, 1, 1, 2, 3, 5, 9])
     >>> round(result.statistic, 3), round(result.pvalue, 4), result.method
-    @@
+    (2.137, 0.0717, 'exact')
     """
     plan = make_plan(
         Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance

@@ -61,7 +61,7 @@ def fligner_killeen_test(
     --------
     >>> result = mr.fligner_killeen_test([4, 5, 5, 6, 6], [1, 4, 6, 9, 13], [20, 21, 21, 22, 23])
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 4)
-    @@
+    (5.609, 2, 0.0502)
     """
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
     adjustment = options.adjustment(0, decimals)

@@ -89,7 +89,7 @@ def logrank_test(
     >>> weeks, relapsed = ([6, 9, 13, 22, 30], [1, 3, 4, 8, 11]), ([1, 0, 1, 1, 0], [1, 1, 1, 1, 1])
     >>> result = mr.logrank_test(*weeks, events=relapsed)
     >>> round(result.statistic, 3), round(result.pvalue, 4), result.method
-    @@
+    (-2.812, 0.0238, 'exact')
     """
     title = _TITLES[options.choice("weighting", weighting, Weighting)]
     is_hypergeometric = options.choice("variance", variance, Variance) == "hypergeometric"

@@ -48,6 +48,7 @@ _TITLES = {
 }
 _MATCHED = ("signed_rank", "sign", "nemenyi")
 _OF_MEAN_RANKS = ("dunn", "nemenyi")
+_OF_A_TEST = ("statistic", "z", "pvalue", "log_pvalue", "log_pvalue_error")
 _MOST_PAIRS = 10**7
 
 
@@ -231,9 +232,9 @@ def pairwise(
     --------
     >>> result = mr.pairwise([0, 1, 0, 0, 0, 2], [3, 6, 4, 3, 6], [3, 4, 3, 4, 5, 7, 4])
     >>> result.adjusted_pvalue.round(4), result.estimate
-    @@
+    (array([0.0087, 0.0017, 1.    ]), array([-4., -4.,  0.]))
     >>> result.letters()
-    @@
+    {0: 'a', 1: 'b', 2: 'b'}
     """
     plan = make_plan(
         Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
@@ -262,6 +263,9 @@ def pairwise(
         own, ranked = family.tested(decimals, progress, executor), family.mean_ranks(False)
     for code in np.unique(own["warning"]).tolist():
         issue_warning(code)
+    # A missing value spoils its whole slice, and not only its group's pairs.
+    is_spoilt = np.isnan(ranked["statistic"]) & (nan_policy == "propagate")
+    own = _without(own, is_spoilt, _OF_A_TEST)
     if adjust == "max_t":
         adjusted = family.by_max_t(own, decimals)
     elif adjust is None:
@@ -274,18 +278,18 @@ def pairwise(
     superiority = (
         family.within_pairs() if test in _MATCHED else None if test == "logrank" else ranked["superiority"]
     )
-    numbers = {name: own[name] for name in ("statistic", "z", "pvalue", "log_pvalue", "log_pvalue_error")} | {
-        "method": np.array(METHOD_NAMES)[own["method"].astype(np.intp)],
-        "adjusted_pvalue": adjusted["pvalue"],
-        "log_adjusted_pvalue": adjusted["log_pvalue"],
-        **({} if superiority is None else {"superiority": superiority}),
-    }
+    numbers: Columns = {name: own[name] for name in _OF_A_TEST}
+    numbers["method"] = np.array(METHOD_NAMES)[np.where(is_spoilt, -1, own["method"]).astype(np.intp)]
+    numbers["adjusted_pvalue"], numbers["log_adjusted_pvalue"] = adjusted["pvalue"], adjusted["log_pvalue"]
+    if superiority is not None:
+        numbers["superiority"] = superiority
     shifts = {} if confidence is None else family.shifts(confidence)
+    numbers = _without(numbers | shifts, is_spoilt, ("superiority", *shifts))
     labels = objects(groups) if lined_up.names.groups else np.arange(len(groups))
     # Where each group first occurs among the pairs.
     pair, side = np.divmod(np.unique(family.pairs, return_index=True)[1], 2)
     return PairwiseComparison._of(
-        **{str(name): _pairs_first(each) for name, each in [*numbers.items(), *shifts.items()]},
+        **{str(name): _pairs_first(each) for name, each in numbers.items()},
         **lined_up.names.fields() | {"groups": groups},
         first=labels[family.pairs[:, 0]],
         second=labels[family.pairs[:, 1]],
@@ -298,6 +302,10 @@ def pairwise(
         alternative=alternative,
         adjust=adjust,
     )
+
+
+def _without(columns: Columns, is_spoilt: Array, names: tuple[Any, ...]) -> Columns:
+    return columns | {name: np.where(is_spoilt, np.nan, columns[name]) for name in names if name in columns}
 
 
 def _pairs_first(values: Array) -> Array:

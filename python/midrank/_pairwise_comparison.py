@@ -63,7 +63,16 @@ class PairwiseComparison(Sliced):
     --------
     >>> yields = mr.Samples([3, 4, 4, 5, 6, 5, 7, 8, 8, 9, 8, 9, 9, 11, 12], np.repeat(list("ABC"), 5))
     >>> print(mr.pairwise(yields))
-    @@
+    Pairwise comparisons by rank-sum tests
+      groups       A, B, C
+      alternative  two-sided
+      adjusted     holm
+      method       exact
+    <BLANKLINE>
+      first  second  estimate  low  high  superiority  pvalue    adjusted_pvalue
+      A      B       -3        -5   -1    0.06         0.02381   0.04762
+      A      C       -5        -8   -3    0            0.007937  0.02381
+      B      C       -2        -5   0     0.12         0.07937   0.07937
     """
 
     _LABELS: ClassVar[tuple[str, ...]] = (*Sliced._LABELS, "first", "second")
@@ -110,7 +119,7 @@ class PairwiseComparison(Sliced):
         Examples
         --------
         >>> mr.pairwise([1, 2, 3, 4, 5], [3, 4, 6, 7, 8], [6, 8, 9, 10, 11]).letters()
-        @@
+        {0: 'a', 1: 'ab', 2: 'b'}
         """
         if len(self.first) < len(self.groups) * (len(self.groups) - 1) // 2:
             raise ValueError(

@@ -65,7 +65,7 @@ def sign_test(
     --------
     >>> result = mr.sign_test([12, 15, 9, 14, 11, 16], [10, 11, 9, 15, 8, 12])
     >>> result.statistic, result.pvalue, result.method
-    @@
+    (4.0, 0.375, 'exact')
     """
     plan = make_plan(
         SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance

@@ -73,7 +73,7 @@ def jonckheere_test(
     >>> doses = [2, 3, 3, 5], [3, 4, 6, 6], [5, 6, 8, 9]
     >>> result = mr.jonckheere_test(*doses, alternative="greater")
     >>> result.statistic, round(result.pvalue, 4), result.method
-    @@
+    (41.5, 0.004, 'exact')
     """
     plan = make_plan(
         Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
@@ -137,7 +137,7 @@ def trend_test(
     >>> tumours = mr.Samples.from_table([[48, 2], [45, 5], [39, 11]], values=[0, 1])
     >>> result = mr.trend_test(tumours, doses=[0, 10, 50], scores="identity")
     >>> result.statistic, round(result.pvalue, 4), result.method
-    @@
+    (600.0, 0.0055, 'exact')
     """
     plan = make_plan(
         Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
@@ -197,7 +197,7 @@ def page_test(
     >>> tastes = [3, 4, 2, 3, 4], [5, 4, 4, 5, 3], [6, 7, 4, 8, 6]
     >>> result = mr.page_test(*tastes, alternative="greater")
     >>> result.statistic, round(result.pvalue, 4), result.method
-    @@
+    (68.0, 0.0036, 'exact')
     """
     plan = make_plan(
         Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance

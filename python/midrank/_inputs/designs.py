@@ -50,7 +50,8 @@ def censored_samples(data: tuple[object, ...], events: object, axis: object, nan
         raise TypeError("events must be given to Samples itself, and not beside it")
     if not isinstance(events, (tuple, list)) or len(events) != len(data):
         raise ValueError(
-            f"events must be {len(data)} arrays in a tuple or a list, one for each sample; got {options.shown(events)}"
+            f"events must be {len(data)} arrays in a tuple or a list, one for each sample; "
+            f"got {options.shown(events)}"
         )
     arrays = [
         _events_of(samples, number, data[number], each, nan_policy) for number, each in enumerate(events)
@@ -63,7 +64,8 @@ def _events_of(samples: LinedUp, number: int, times: object, given: object, nan_
     events, shape = checked_events(name, read(name, given).as_numbers(EVENTS_MEANING)), sample.values.shape
     if events.shape != shape and (samples.axis is None or events.shape != lined_up.shape[-1:]):
         raise ValueError(
-            f"{name} must have the shape of {sample.name}, {shape}, or its length along axis; got {events.shape}"
+            f"{name} must have the shape of {sample.name}, {shape}, or its length along axis; "
+            f"got {events.shape}"
         )
     if nan_policy == "raise" and (events != events).any():
         raise ValueError(f"{name} has missing values, which nan_policy='raise' forbids")

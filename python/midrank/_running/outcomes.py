@@ -83,7 +83,7 @@ class Outcomes:
 
     def degrees(self, samples: int) -> Any:
         """Those of a chi-square form of so many samples, also where there was nothing to test."""
-        df, most = self.columns["df"], samples - 1
+        df, most = self.columns.get("df", self.columns["statistic"] * math.nan), samples - 1
         return int(df if df < most else most) if self.is_scalar else np.fmin(df, most).astype(np.int64)
 
     def _incomplete_strata(self) -> Any:

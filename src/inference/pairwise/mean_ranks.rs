@@ -34,8 +34,9 @@ impl MeanRanks {
                 true => Pooled::of(slice, job)?,
                 false => Survival::of(slice, job)?.scored(slice, Weighting::Gehan, -1.0, job)?,
             };
-            let is_testable =
-                pooled.is_testable_as(slice, nan_policy, Naming::Numbered)? || nan_policy != NanPolicy::Propagate;
+            let is_testable = pooled.is_testable_as(slice, nan_policy, Naming::Numbered)?
+                || (nan_policy != NanPolicy::Propagate
+                    && pooled.table.sizes.iter().filter(|&&size| size > 0).count() > 1);
             let (table, mut variance) = (pooled.table, f64::NAN);
             if !pooled.is_stratified {
                 let (total, cubes) = (table.whole().size() as u128, table.whole().rank_sum_and_ties(job)?.1);
