@@ -65,7 +65,7 @@ def _model(case: Case, sign: int) -> tuple[Any, float]:
         return partitions.of_moments("mean" if family.is_sided else "between", own, labels, -sign)
     if family.function in ("spearman", "kendall", "hoeffding", "jonckheere"):
         # In one order for the whole family, so that one model serves it.
-        x, y = (1.0 * labels, values) if family.function == "jonckheere" else samples
+        x, y = (values, 1.0 * labels) if family.function == "jonckheere" else samples
         model, is_item = pairings.pairing(
             family.function.replace("jonckheere", "kendall"), x, np.sort(y), sign
         )
