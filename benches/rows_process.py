@@ -35,6 +35,10 @@ def import_time() -> Iterator[Line]:
     yield Line(
         "`import midrank` after NumPy", seconds_text(seconds), "the limit", "30 ms", seconds / 0.03, 1, True
     )
+    seconds = statistics.median(
+        number_from(IMPORT.replace("import midrank", "from midrank import *")) for _ in range(9)
+    )
+    yield Line("the same, and the first use of every name", seconds_text(seconds), "", "", None, None)
 
 
 @row("vectors")
