@@ -164,6 +164,7 @@ def test_labels_may_be_a_coordinate(function):
 def test_a_square_array_and_its_transpose_are_the_same_data():
     square = xr.DataArray(np.random.default_rng(0).normal(size=(6, 6)))
     assert mr.association(square, square.T).values.tolist() == [1] * 6
+    assert np.diag(mr.association_table(square, square.T).estimate).tolist() == [1] * 6
 
 
 def test_a_dataset_is_refused_with_a_way_out():
@@ -250,6 +251,35 @@ def test_a_matrix_of_association_is_labelled():
     matrix = mr.association(B[0].T, axis="time")
     assert (matrix.dims, matrix.lon_other.values.tolist()) == (("lon", "lon_other"), list("abcd"))
     assert_array_equal(matrix, mr.association(Y[0]))
+
+
+def check_table(result, plain, coords):
+    assert_same(result, plain)
+    assert {dim: result.pvalue[dim].values.tolist() for dim in result.pvalue.dims} == coords
+    assert list(coords) == list(result.method.dims)
+    assert pickle.loads(pickle.dumps(result)) == result
+    assert str(result) == str(plain)
+    assert result.to_frame().iloc[:, 2:].equals(plain.to_frame().iloc[:, 2:])
+    assert "<table" in result._repr_html_()
+
+
+@pytest.mark.parametrize("form", [lambda grid: grid, lambda grid: grid.chunk(3)], ids=["whole", "chunked"])
+def test_tables_of_all_pairs_and_of_features_are_labelled(form):
+    lon, x, y = list("abcd"), form(B[0]), form(B[..., 0])
+    check_table(
+        mr.association_table(x.T, axis="time"), mr.association_table(Y[0]), {"lon": lon, "lon_other": lon}
+    )
+    plain = mr.association_table(Y[0], Y[..., 0].T)
+    check_table(mr.association_table(x, y), plain, {"lon": lon, "lat": [10, 20, 30]})
+    plain = mr.association_table(Y[0, :, 0], Y[..., 0].T)
+    check_table(mr.association_table(x[:, 0], y), plain, {"x": ["rain"], "lat": [10, 20, 30]})
+    with pytest.raises(ValueError, match="must line up"):
+        mr.association_table(x, y[:, ::-1])
+    plain = mr.compare_groups(Y[0], HALVES + 1)
+    check_table(mr.compare_groups(x.T, "time.month"), plain, {"month": [1, 2], "lon": lon})
+    check_table(mr.compare_groups(x, HALVES + 1), plain, {"group": [1, 2], "lon": lon})
+    with pytest.raises(ValueError, match="must line up"):
+        mr.compare_groups(x, x.time.dt.month[::-1])
 
 
 @pytest.mark.parametrize("method", ["monte_carlo", "adaptive"])

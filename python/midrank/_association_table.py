@@ -8,7 +8,7 @@ import numpy as np
 from . import _core
 from ._bivariate import Measure, check_length
 from ._errors import CONSTANT_VARIABLE, TooLargeError, warn
-from ._inputs import check_aligned, options
+from ._inputs import _xarray, check_aligned, options
 from ._inputs.labels import label_array
 from ._inputs.variables import Variables, read_variables
 from ._multiplicity import Correction
@@ -80,21 +80,25 @@ class AssociationTable(Tabular):
 
     def _table(self) -> Table:
         rows, columns = np.nonzero(_each_pair_once(self.n.shape, self.is_symmetric))
-        numbers = {name: getattr(self, name)[rows, columns] for name in (*_MATRICES, "log_pvalue_error")}
+        numbers = {
+            name: np.asarray(getattr(self, name))[rows, columns] for name in (*_MATRICES, "log_pvalue_error")
+        }
         return {"x": self.rows[rows], "y": self.columns[columns], **numbers}
 
     def __str__(self) -> str:
         once = _each_pair_once(self.n.shape, self.is_symmetric)
-        sizes = self.n[once]
+        sizes, methods, adjusted = (
+            np.asarray(each)[once] for each in (self.n, self.method, self.adjusted_pvalue)
+        )
         return report(
             f"{_TITLES[self.measure]} of {sizes.size:,} pair{'s' * (sizes.size != 1)} of variables",
             {
                 "n": " to ".join(map(str, sorted({sizes.min(), sizes.max()}))) if sizes.size else None,
                 "alternative": self.alternative,
-                "method": " and ".join(sorted(set(self.method[once].tolist()))) or None,
+                "method": " and ".join(sorted(set(methods.tolist()))) or None,
                 "confidence": shown(self.confidence) if self.confidence else None,
                 "adjust": self.adjust,
-                "at most 0.05": f"{np.count_nonzero(self.adjusted_pvalue[once] <= 0.05):,} of {sizes.size:,}",
+                "at most 0.05": f"{np.count_nonzero(adjusted <= 0.05):,} of {sizes.size:,}",
             },
         )
 
@@ -175,6 +179,8 @@ def association_table(
             raise ValueError("alternative='less' has no meaning for Hoeffding's D, where large values reject")
         plan, confidence = plan._replace(tail="upper"), None
     check_executor(executor)
+    if _xarray.owns(x) and _xarray.owns(y) and axis is not None:
+        axis = _xarray.shared_dimension({"x": x, "y": y}, axis)
     first = read_variables("x", x, axis)
     second = first if y is None else read_variables("y", y, axis)
     lengths = first.matrix.shape[0], second.matrix.shape[0]
@@ -195,7 +201,7 @@ def association_table(
         raise TooLargeError(f"results of shape {pairing.shape} do not fit in memory; split x") from error
     if np.any(found["met_constant"]):
         warn(*CONSTANT_VARIABLE)
-    return AssociationTable(
+    table = AssociationTable(
         rows=_labels(first),
         columns=_labels(second),
         **{
@@ -211,6 +217,14 @@ def association_table(
         alternative=alternative if has_sign else None,
         adjust=adjust,
     )
+    if not (_xarray.owns(x) or _xarray.owns(y)):
+        return table
+    rows = _dimension("x", x, first), table.rows
+    return table._with_matrices(rows, rows if y is None else (_dimension("y", y, second), table.columns))
+
+
+def _dimension(name: str, data: Any, variables: Variables) -> Any:
+    return data.dims[1 - variables.axis] if _xarray.owns(data) and data.ndim == 2 else name
 
 
 def _labels(variables: Variables) -> Array:

@@ -125,7 +125,7 @@ class GroupComparison(Tabular):
         }
 
     def __str__(self) -> str:
-        methods = " and ".join(sorted(set(self.method.flat)))
+        methods = " and ".join(sorted(set(np.asarray(self.method).flat)))
         return report(
             f"Each group against {'the rest' if self.reference is None else shown_label(self.reference)}",
             {

@@ -8,11 +8,11 @@ import numpy as np
 from . import _core
 from ._comparison import GroupComparison
 from ._errors import TooLargeError, warn
-from ._inputs import check_aligned, column_names, options
+from ._inputs import _xarray, check_aligned, column_names, options
 from ._inputs.annotated import Annotated, is_anndata, read_annotated
 from ._inputs.dask_matrix import open_dask
 from ._inputs.features import read_features
-from ._inputs.frames import Column, label_columns
+from ._inputs.frames import Column, label_columns, own_name
 from ._inputs.grouping import Grouping, read_grouping
 from ._inputs.labels import factorize, label_array
 from ._inputs.stored import open_stored
@@ -139,7 +139,14 @@ def compare_groups(
     )
     matrix = read_annotated("x", x) if is_anndata(x) else x
     labels = {"groups": groups, "strata": strata}
-    return compare(matrix, labels, reference, family, features, scores, adjust, plan, progress, executor)[0]
+    if is_labelled := _xarray.owns(x):
+        labels = {name: _xarray.labels_of(name, each, [x]) for name, each in labels.items()}
+        matrix = _xarray.rows_first(x, labels["groups"])
+    result, _ = compare(matrix, labels, reference, family, features, scores, adjust, plan, progress, executor)
+    if not is_labelled:
+        return result
+    group = own_name(labels["groups"]) or "group"
+    return result._with_matrices((group, result.groups), (_xarray.named_axis(matrix, 1)[0], result.features))
 
 
 def compare(
@@ -160,9 +167,14 @@ def compare(
     check_executor(executor)
     progress = check_progress(progress)
     source, grouping, groups = _read(x, labels, reference, design, plan.nan_policy)
-    names = _feature_names(
-        features, x.features if isinstance(x, Annotated) else column_names(x), source.features
+    own = (
+        x.features
+        if isinstance(x, Annotated)
+        else _xarray.index_along(x, 1)
+        if _xarray.owns(x)
+        else column_names(x)
     )
+    names = _feature_names(features, own, source.features)
     shape = grouping.comparisons, source.features
     plan = plan._replace(tests=math.prod(shape))
     try:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
+from ._inputs import _xarray
 from ._records import Record, shown, shown_label, shown_labels
 from ._types import Array
 
@@ -21,6 +22,14 @@ class Tabular(Record):
 
     def _table(self) -> Table:
         raise NotImplementedError
+
+    def _with_matrices(self, rows: tuple[Any, Any], columns: tuple[Any, Any]) -> Self:
+        """With each 2-D field as xarray's array. Each axis is a name and its labels."""
+        state = self.__getstate__()
+        matrices = {name: each for name, each in state.items() if getattr(each, "ndim", 0) == 2}
+        return self._of(
+            **state | {name: _xarray.matrix(each, rows, columns) for name, each in matrices.items()}
+        )
 
     def _notes(self) -> list[str]:
         """What a notebook shows under the title."""

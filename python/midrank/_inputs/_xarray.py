@@ -53,8 +53,10 @@ def check_same_dimension(arguments: Mapping[str, tuple[Any, int]]) -> None:
         )
 
 
-def coordinate(name: str, label: str, arrays: list[Any]) -> Any:
-    """The coordinate that an argument names, such as "time.month"."""
+def labels_of(name: str, label: object, arrays: list[Any]) -> Any:
+    """An argument's own labels, or the coordinate that it names, such as "time.month"."""
+    if not isinstance(label, str):
+        return label
     for array in arrays:
         try:
             return array[label]
@@ -101,12 +103,16 @@ def like(source: Any, values: Any) -> Any:
     return sys.modules["xarray"].DataArray(values, source.coords, source.dims).rename(source.name)
 
 
-def square(source: Any, values: Any, axis: int) -> Any:
-    """One result for each pair of places along ``axis``, whose dimension is repeated as "<name>_other"."""
-    dim, index = source.dims[axis], index_along(source, axis)
-    dims = dim, f"{dim}_other"
-    coords = {} if index is None else {each: (each, index.to_flat_index().rename(each)) for each in dims}
-    return sys.modules["xarray"].DataArray(values, coords, dims)
+def matrix(values: Any, rows: tuple[Hashable, Any], columns: tuple[Hashable, Any]) -> Any:
+    """Each axis comes as a name and its labels, or None. A second use of a name becomes "<name>_other"."""
+    axes = dict([rows, (f"{columns[0]}_other", columns[1]) if columns[0] == rows[0] else columns])
+    index = sys.modules["pandas"].Index
+    coords = {dim: index(list(each), tupleize_cols=False) for dim, each in axes.items() if each is not None}
+    return sys.modules["xarray"].DataArray(values, coords, list(axes))
+
+
+def named_axis(data: Any, axis: int) -> tuple[Hashable, Any]:
+    return data.dims[axis], index_along(data, axis)
 
 
 def flattened_alike(arrays: Mapping[str, Any]) -> dict[str, Any]:
@@ -169,6 +175,14 @@ def _place(arrays: Mapping[str, Any], widest_name: str, axis: object) -> int:
     if _is_position(axis) and number == 0 and first.dims[0] in widest.dims:
         return int(widest.dims.index(first.dims[0]))
     return int(number % widest.ndim)
+
+
+def shared_dimension(arrays: Mapping[str, Any], axis: object) -> Any:
+    """The name that ``axis`` stands for, where only the observations of the arrays must line up."""
+    widest_name = max(arrays, key=lambda name: arrays[name].ndim)
+    if not all(each.ndim for each in arrays.values()):
+        return axis
+    return arrays[widest_name].dims[_place(arrays, widest_name, axis)]
 
 
 def lacking_for_points(x: Any, at: Any, axis: object) -> Hashable | None:

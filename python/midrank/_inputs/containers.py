@@ -99,7 +99,7 @@ def wrap(source: Any, values: Array) -> Any:
 def wrap_square(source: Any, values: Array, axis: int) -> Any:
     """One result for each pair of the slices that ``axis`` of a 2-D ``source`` counts, with their labels."""
     if _xarray.owns(source):
-        return _xarray.square(source, values, axis)
+        return _xarray.matrix(values, *[_xarray.named_axis(source, axis)] * 2)
     if _pandas.owns(source):
         return sys.modules["pandas"].DataFrame(values, source.axes[axis], source.axes[axis], copy=False)
     return wrap(source, values) if axis == 1 else values

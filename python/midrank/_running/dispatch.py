@@ -92,9 +92,8 @@ def _of_study(call: Call, values: Any) -> Any:
 
 
 def _by_names(call: Call, named: dict[str, Any], plain_ndim: int) -> tuple[Call, _xarray.Grid | None]:
-    for name in ("by", "strata"):
-        if isinstance(label := call.options.get(name), str):
-            call = call.changed(**{name: _xarray.coordinate(name, label, list(named.values()))})
+    for name in sorted(call.options.keys() & {"by", "strata"}):
+        call = call.changed(**{name: _xarray.labels_of(name, call.options[name], list(named.values()))})
     if call.axis is None:
         return call.changed(_xarray.flattened_alike(named)), None
     lined_up, axis, grid = _xarray.line_up(named, call.axis, plain_ndim)
