@@ -167,6 +167,33 @@ def test_a_square_array_and_its_transpose_are_the_same_data():
     assert np.diag(mr.association_table(square, square.T).estimate).tolist() == [1] * 6
 
 
+@pytest.mark.parametrize("test", ["rank_sum", "dunn", "signed_rank", "logrank"])
+@pytest.mark.parametrize("adjust", ["holm", "max_t"])
+def test_pairs_of_several_samples(test, adjust):
+    options = {"test": test, "adjust": adjust, "rng": 0}
+    result = mr.pairwise(A.chunk(2), B.T, B + 2, axis="time", **options)
+    assert result == mr.pairwise(X, Y, Y + 2, axis=1, **options)
+    assert result.pvalue.dims == ("pair", "lat", "lon")
+    assert result.pvalue.coords["second"].values.tolist() == [1, 2, 2]
+
+
+def test_pairs_of_one_slice_and_by_labels():
+    one, plain = (mr.pairwise(x[0, :, 0], y[0, :, 0], y[0, :, 0] + 9) for x, y in [(A, B), (X, Y)])
+    assert (str(one), one.letters()) == (str(plain), plain.letters())
+    groups = xr.DataArray(np.arange(8) % 2, dims="time")
+    result = mr.pairwise(mr.Samples(B, groups, by=B.time.dt.month))
+    assert (result.pvalue.dims, result.mean_ranks[0].dims[0]) == (("pair", "month", "lat", "lon"), "month")
+    assert result.to_frame().columns[:5].tolist() == ["month", "lat", "lon", "first", "second"]
+    assert_same(result, mr.pairwise(mr.Samples(Y.swapaxes(0, 1), groups.values, by=HALVES)))
+
+
+def test_events_line_up_with_their_times():
+    expected = mr.logrank_test(X, Y, events=(Y > 1, HALVES), axis=1)
+    assert_same(mr.logrank_test(A, B.chunk(2), events=((B.T > 1).chunk(3), HALVES), axis="time"), expected)
+    with pytest.raises(ValueError, match="must line up"):
+        mr.logrank_test(A.chunk(2), B, events=(B[:, ::-1] > 1, HALVES), axis="time")
+
+
 def test_a_dataset_is_refused_with_a_way_out():
     with pytest.raises(TypeError, match=r"^x must .* one of its variables"):
         mr.rank(A.to_dataset())

@@ -1,9 +1,8 @@
 """The result of `pairwise`."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from string import ascii_letters
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -142,12 +141,8 @@ class PairwiseComparison(Sliced):
         alike[first, second] = alike[second, first] = ~(self.adjusted_pvalue <= alpha)
         return _covering_cliques(alike, np.argsort(self.mean_ranks, kind="stable"))
 
-    def _first_axis(self) -> tuple[Any, Any]:
-        return "pair", None
-
-    def _with_arrays(self, change: Callable[[Array], Any]) -> Self:
-        """With ``by`` there would be two axes before the slices', so the arrays stay plain."""
-        return super()._with_arrays(change) if self.by is None else self
+    def _first_axes(self) -> list[Any]:
+        return [("pair", {"first": self.first, "second": self.second}), *super()._first_axes()]
 
     def _table(self) -> Table:
         count = len(self.first)

@@ -88,12 +88,10 @@ def _cell(value: Any) -> str:
     return str(value) if isinstance(value, str) else shown(value, 4)
 
 
-def first_axis(names: tuple[Any, ...], labels: Array) -> tuple[Any, Array]:
-    """The dimension and the coordinate that xarray gets for the labels of ``by``."""
+def axis_of_labels(names: tuple[Any, ...], labels: Array) -> _xarray.FirstAxis:
+    """What xarray gets for the labels of ``by``."""
     name = names[0] if len(names) == 1 and names[0] is not None else "by"
-    return name, labels if len(names) > 1 else sys.modules["pandas"].Index(
-        labels.tolist(), tupleize_cols=False
-    )
+    return name, {name: sys.modules["pandas"].Index(labels.tolist(), tupleize_cols=False)}
 
 
 def _changed(value: Any, change: Callable[[Array], Any]) -> Any:
@@ -125,9 +123,8 @@ class Sliced(Tabular):
     columns: tuple[Any, ...] | None
     data: str
 
-    def _first_axis(self) -> tuple[Any, Any] | None:
-        """The name and the labels of any axis that comes before those of the slices."""
-        return None if self.by is None else first_axis(self.by_names, self.by)
+    def _first_axes(self) -> list[_xarray.FirstAxis]:
+        return [] if self.by is None else [axis_of_labels(self.by_names, self.by)]
 
     def _with_arrays(self, change: Callable[[Array], Any]) -> Self:
         """With each array of numbers changed."""

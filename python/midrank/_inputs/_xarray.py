@@ -2,12 +2,15 @@
 
 import re
 import sys
-from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from . import options
+
+FirstAxis: TypeAlias = tuple[Hashable, Mapping[Hashable, Any]]
+"""An axis of a result that comes before those of the slices: its name, and its coordinates by name."""
 
 
 def owns(data: object) -> bool:
@@ -75,16 +78,19 @@ class Grid(NamedTuple):
     coords: Any
     """Those of the other dimensions."""
 
-    def per_slice(self, values: Any, first: tuple[Hashable, Any] | None = None) -> Any:
-        """``first`` has the name and the labels of an axis that comes before those of the slices."""
+    def per_slice(self, values: Any, first_axes: Sequence[FirstAxis]) -> Any:
+        """Of the axes that may come before the slices', ``values`` has the last so many, or none."""
         dims = self.dims[: self.axis] + self.dims[self.axis + 1 :]
-        if first is None:
-            return sys.modules["xarray"].DataArray(values, self.coords, dims)
-        name, labels = first
-        while name in dims or name in self.coords:
-            name = f"{name}_"
-        labelled = sys.modules["xarray"].DataArray(values, self.coords, (name, *dims))
-        return labelled if labels is None else labelled.assign_coords({name: (name, labels)})
+        coords: dict[Hashable, Any] = {}
+
+        def unused(name: Hashable) -> Hashable:
+            return unused(f"{name}_") if name in dims or name in self.coords else name
+
+        for name, labels in first_axes[::-1][: values.ndim - len(dims)]:
+            dim = unused(name)
+            coords |= {unused(each): (dim, own) for each, own in labels.items()}
+            dims = (dim, *dims)
+        return sys.modules["xarray"].DataArray(values, self.coords, dims).assign_coords(coords)
 
     def per_observation(self, values: Any, sources: list[Any]) -> Any:
         """The observations are those of ``sources``. Units no longer apply, so no attributes stay."""

@@ -105,7 +105,7 @@ class _SlicesTask(_Task):
         finally:
             _SLICES.reset(token)
         cell = np.empty((1,) * arrays[0].ndim, object)
-        cell.fill(_Part(result, warnings, own))
+        cell[(0,) * cell.ndim] = _Part(result, warnings, own)
         return cell
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._inputs import Samples, _dask, _xarray
 from .._inputs.factors import read_factor
 from .._inputs.frames import label_columns
-from .._tables import Sliced, first_axis
+from .._tables import Sliced, axis_of_labels
 from . import chunks
 from .call import Call, shape_of
 
@@ -121,17 +121,14 @@ def _label_observations(values: Any, grid: _xarray.Grid | None, call: Call) -> A
 
 
 def _label_slices(result: Any, grid: _xarray.Grid, call: Call) -> Any:
-    def label(values: Any, first: tuple[Any, Any] | None) -> Any:
-        return grid.per_slice(values, first if values.ndim == len(grid.dims) else None)
-
     if isinstance(result, Sliced):
-        first = result._first_axis()
-        return result._with_arrays(lambda values: label(values, first))
+        first_axes = result._first_axes()
+        return result._with_arrays(lambda values: grid.per_slice(values, first_axes))
     if not isinstance(result, np.ndarray):
         return result
     if (by := call.options.get("by")) is None:
-        return label(result, None)
+        return grid.per_slice(result, [])
     columns = label_columns("by", _dask.loaded(by))
     counts = call.options.get("counts")
     factor = read_factor(columns, len(columns[0].data), None if counts is None else np.asarray(counts, float))
-    return label(result, first_axis(factor.names, factor.labels))
+    return grid.per_slice(result, [axis_of_labels(factor.names, factor.labels)])
