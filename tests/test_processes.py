@@ -212,7 +212,8 @@ def test_every_instruction_set_gives_the_same_bits():
         import hashlib, pickle
         from functions import FUNCTIONS, numbers
         x, y = np.random.default_rng(0).normal(size=(2, 40_000)).round(3)
-        results = [function(x[:size], y[:size]) for function in FUNCTIONS[:-3] for size in (12, 3000)]
+        sliced = [function for function in FUNCTIONS if function.takes("axis") or function.is_of_all_pairs]
+        results = [function(x[:size], y[:size]) for function in sliced for size in (12, 3000)]
         results += [function(x, y) for function in FUNCTIONS if function.per_observation]
         results += [f(x[:200], y[:200], method="monte_carlo") for f in FUNCTIONS if f.takes("method")]
         results.append(mr.compare_groups(x.reshape(50, -1), np.arange(50) % 3, adjust="max_t", rng=0))

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
+from . import _loading
 from ._core import __version__ as __version__
 from ._errors import NearTieWarning as NearTieWarning
 from ._errors import TooLargeError as TooLargeError
-from ._loading import on_first_use
 
 if TYPE_CHECKING:
     from . import plot as plot
@@ -109,4 +109,4 @@ else:
             *(name for names in _MODULES.values() for name in names),
         ]
     )
-    __getattr__, __dir__ = on_first_use(globals(), _MODULES)
+    __getattr__, __dir__ = _loading.on_first_use(globals(), _MODULES)
