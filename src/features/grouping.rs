@@ -1,6 +1,7 @@
 //! Which group and stratum each row belongs to, and which groups are compared.
 
 use super::column::Column;
+use super::sparse::PIECE;
 use crate::error::{Error, Result};
 use crate::order::{Lane, counts_to_offsets};
 use crate::runtime::{Job, memory};
@@ -120,9 +121,13 @@ impl Grouping {
             *parts = memory::filled(strata.sizes.len(), Column::new(column.dtype))?;
         }
         parts.iter_mut().for_each(Column::clear);
-        for (entry, (&key, &row)) in column.keys().iter().zip(column.rows()).enumerate() {
-            job.check_every(entry)?;
-            parts[strata.of_row[row as usize] as usize].extend(std::iter::once((key, row)))?;
+        let mut own = [0; PIECE];
+        for (keys, rows) in column.keys().chunks(PIECE).zip(column.rows().chunks(PIECE)) {
+            job.check()?;
+            own.iter_mut().zip(rows).for_each(|(stratum, &row)| *stratum = strata.of_row[row as usize]);
+            for ((&key, &row), &stratum) in keys.iter().zip(rows).zip(&own) {
+                parts[stratum as usize].extend(std::iter::once((key, row)))?;
+            }
         }
         Ok(parts)
     }

@@ -37,8 +37,8 @@ impl<'a> Members<'a> {
         let mut runs = memory::zeroed(starts.iter().sum::<u32>() as usize)?;
         counts_to_offsets(&mut starts);
         let mut ends = memory::collect(starts.iter().copied())?;
-        ranked.for_each_entry(job, |row, run| {
-            let end = &mut ends[group(row)];
+        ranked.for_each_entry(of_row, job, |place, run| {
+            let end = &mut ends[place as usize];
             runs[std::mem::replace(end, *end + 1) as usize] = run;
         })?;
         Ok(Self { sizes, zero_run: ranked.zero_run.unwrap_or(0), runs, starts, ends, missing })

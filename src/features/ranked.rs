@@ -2,6 +2,7 @@
 
 use super::column::Column;
 use super::small_counts;
+use super::sparse::PIECE;
 use crate::design::restore_decimals;
 use crate::error::{Error, Result};
 use crate::order::{Dtype, Keys, MISSING, Runs, Sorted};
@@ -33,10 +34,9 @@ impl<'a> Ranked<'a> {
         Ok(Self { column, zero_run: (zeros > 0).then_some(negative.len()), ends, sorted })
     }
 
-    /// Calls `visit(row, run)` for each entry that is not missing, in ascending order.
+    /// Calls `visit(label, run)` for each entry that is not missing, in ascending order, with its row's label.
     #[inline(always)]
-    pub fn for_each_entry(&self, job: &Job, mut visit: impl FnMut(u32, u32)) -> Result<()> {
-        const PIECE: usize = 1 << 16;
+    pub fn for_each_entry(&self, labels: &[u32], job: &Job, mut visit: impl FnMut(u32, u32)) -> Result<()> {
         let (Sorted { order, ends, .. }, rows) = (&self.sorted, self.column.rows());
         // Steps from one run's number to the next: a loop over each run would mispredict its end.
         let mut steps: Vec<u8> = memory::zeroed(order.len() + 1)?;
@@ -44,12 +44,14 @@ impl<'a> Ranked<'a> {
         if let Some(run) = self.zero_run {
             steps[run.checked_sub(1).map_or(0, |before| ends[before] as usize)] += 1;
         }
-        let mut run = 0;
+        let (mut run, mut own) = (0, [0; PIECE]);
         for (order, steps) in order.chunks(PIECE).zip(steps.chunks(PIECE)) {
             job.check()?;
-            for (&entry, &step) in order.iter().zip(steps) {
+            // In a pass of their own, these loads do not wait for the visitor's scattered stores.
+            own.iter_mut().zip(order).for_each(|(label, &entry)| *label = labels[rows[entry as usize] as usize]);
+            for (&label, &step) in own[..order.len()].iter().zip(steps) {
                 run += u32::from(step);
-                visit(rows[entry as usize], run);
+                visit(label, run);
             }
         }
         Ok(())

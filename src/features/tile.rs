@@ -80,7 +80,9 @@ impl<const W: usize> Tile<W> {
         if let Some(of_zero) = ranked.zero_run.map(&standardised) {
             self.scores.iter_mut().for_each(|line| line.0[lane] = of_zero);
         }
-        ranked.for_each_entry(job, |row, run| self.scores[line(row)].0[lane] = standardised(run as usize))?;
+        ranked.for_each_entry(line_of, job, |line, run| {
+            self.scores[line as usize].0[lane] = standardised(run as usize)
+        })?;
         for row in ranked.missing_rows() {
             if self.missing.is_empty() {
                 self.missing = memory::filled(self.scores.len(), Line([0.0; W]))?;

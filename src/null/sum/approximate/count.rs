@@ -1,5 +1,7 @@
 //! How many of the items drawn lie above their stratum's lowest run: a sum of hypergeometric counts.
 
+use std::ops::Range;
+
 use super::rank_shape::RankShape;
 use super::root::{Cumulants, Draws, Root, Saddle};
 use super::spread::{Effort, Sign, plain_tail};
@@ -39,6 +41,31 @@ impl RankDraw {
     }
 }
 
+/// Writes one stratum's chances of the first counts, times some factor. Returns the counts that are possible,
+/// and leaves the others as they are.
+#[inline]
+fn write_terms(draw: &RankDraw, terms: &mut [f64]) -> Range<usize> {
+    let (counts, mut count, mut term) =
+        (draw.least() as usize..terms.len().min(draw.most() as usize + 1), draw.least(), 1.0);
+    for slot in terms.get_mut(counts.clone()).unwrap_or_default() {
+        *slot = term;
+        term *= (draw.shape.others - count) * (draw.drawn - count)
+            / ((count + 1.0) * (draw.shape.size - draw.shape.others - draw.drawn + count + 1.0));
+        count += 1.0;
+    }
+    counts
+}
+
+/// Turns the weights of some strata's total count into those with one more stratum, in place.
+#[inline]
+pub fn convolve(totals: &mut [f64], draw: &RankDraw, [terms, before]: [&mut [f64]; 2]) {
+    before.copy_from_slice(totals);
+    totals.fill(0.0);
+    for count in write_terms(draw, terms) {
+        totals[count..].iter_mut().zip(&*before).for_each(|(sum, earlier)| *sum += terms[count] * earlier);
+    }
+}
+
 /// The chances of the first counts, which hold all but a thousandth of the tails that are read.
 pub struct Table {
     chances: [f64; TABLE],
@@ -53,23 +80,13 @@ impl Table {
         if len > TABLE {
             return None;
         }
-        let terms_of = |draw: &RankDraw| {
-            let (mut terms, mut term) = ([0.0; TABLE], 1.0);
-            let (counts, mut count) = (draw.least() as usize..len.min(draw.most() as usize + 1), draw.least());
-            for slot in &mut terms[counts.clone()] {
-                *slot = term;
-                term *= (draw.shape.others - count) * (draw.drawn - count)
-                    / ((count + 1.0) * (draw.shape.size - draw.shape.others - draw.drawn + count + 1.0));
-                count += 1.0;
-            }
-            (terms, counts)
-        };
-        let mut chances = terms_of(draws.first()?).0;
-        for draw in &draws[1..] {
-            let ((terms, counts), before) = (terms_of(draw), std::mem::replace(&mut chances, [0.0; TABLE]));
-            for count in counts {
-                chances[count..len].iter_mut().zip(&before).for_each(|(sum, earlier)| *sum += terms[count] * earlier);
-            }
+        let mut chances = [0.0; TABLE];
+        write_terms(draws.first()?, &mut chances[..len]);
+        if draws.len() > 1 {
+            let [mut terms, mut before] = [[0.0; TABLE]; 2];
+            draws[1..]
+                .iter()
+                .for_each(|draw| convolve(&mut chances[..len], draw, [&mut terms[..len], &mut before[..len]]));
         }
         let total: f64 = chances[..len].iter().sum();
         total.is_normal().then_some(Self { chances, len, total })

@@ -3,10 +3,11 @@
 //! `normal` is the limit law. The `saddlepoint` is an `expansion` that allows for `lumps`, made on a
 //! `sketch` where the tie groups are many. `mixture` is a quicker form for many samples from one
 //! population, built on `spread` and `root`. `ranks` is quicker still, and takes strata: it needs only each
-//! stratum's `rank_shape`, and splits the sum into a `count` and `noise`.
+//! stratum's `rank_shape`, and splits the sum into a `count` and `noise`, which small counts take from a `listing`.
 
 pub mod count;
 pub mod expansion;
+pub mod listing;
 pub mod lumps;
 pub mod mixture;
 pub mod noise;

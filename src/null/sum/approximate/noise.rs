@@ -1,15 +1,10 @@
 //! Given how many of the items drawn lie above the lowest runs, what their own ranks add to a sum.
 
 use super::count::RankDraw;
-use super::rank_shape::others_of;
 use super::root::{Cumulants, Root};
 use super::spread::{Share, Sign, absolute_error};
-use crate::error::Result;
 use crate::null::sum::moments::{Moments, Powers};
-use crate::runtime::memory;
 
-/// The largest count that is ever listed.
-const DEEPEST: f64 = 24.0;
 /// Evenly spaced scores have this share of the errors that any scores may have: half a step is then 0.35 of
 /// the roughness over the root of the count, and three uniform draws are 0.004 off the series.
 const EVEN_SHARE: f64 = 0.58;
@@ -93,73 +88,5 @@ impl Noise {
         let absolute =
             absolute_error(shape.weight, self.roughness, fewer) * if self.is_even { EVEN_SHARE } else { 1.0 };
         Share::of(Root { error, ..root }, excess, absolute + doubt, bound)
-    }
-}
-
-/// Every item above the lowest runs, for the exact chances of small counts.
-pub struct Listing<'a> {
-    draws: &'a [RankDraw],
-    /// For each stratum, the noise times the sign, in ascending order.
-    scores: Vec<Vec<f64>>,
-}
-
-impl<'a> Listing<'a> {
-    /// The most steps, of some 10 ns each, that the subsets of this size take.
-    pub fn steps(draws: &[RankDraw], count: f64) -> f64 {
-        let (items, mut subsets, mut steps) = (draws.iter().map(|draw| draw.shape.others).sum::<f64>(), 1.0, 0.0);
-        if count > DEEPEST {
-            return f64::INFINITY;
-        }
-        for taken in (1..count as u32).map(f64::from) {
-            subsets *= (items - taken + 1.0) / taken;
-            steps += subsets;
-        }
-        items + steps * (draws.len() as f64).sqrt()
-    }
-
-    pub fn new<E: AsRef<[u32]>>(
-        draws: &'a [RankDraw],
-        gain: f64,
-        sign: Sign,
-        ends: impl Fn(usize) -> Result<E>,
-    ) -> Result<Self> {
-        let mut scores = memory::with_capacity(draws.len())?;
-        for (stratum, RankDraw { shape, .. }) in draws.iter().enumerate() {
-            let mut own = memory::with_capacity(shape.others as usize)?;
-            for (rank, count) in others_of(ends(stratum)?.as_ref(), shape.others) {
-                own.extend(std::iter::repeat_n(sign * (shape.weight * rank + (shape.gain() - gain)), count as usize));
-            }
-            if sign < 0.0 {
-                own.reverse();
-            }
-            scores.push(own);
-        }
-        Ok(Self { draws, scores })
-    }
-
-    /// As [`Noise::share`], for a count of at least 1.
-    pub fn share(&self, count: f64, need: f64) -> Share {
-        let [reaching, all] = self.ways(0, 0, 0.0, count as u32, need);
-        Share { value: reaching / all, error: 0.0 }
-    }
-
-    /// The weights of the ways to take `left` more, from `item` of `first` on, of which `taken` are in hand:
-    /// of those that reach `need`, and of all.
-    fn ways(&self, first: usize, mut item: usize, mut taken: f64, left: u32, need: f64) -> [f64; 2] {
-        let mut ways = [0.0; 2];
-        for (stratum, (draw, scores)) in self.draws.iter().zip(&self.scores).enumerate().skip(first) {
-            let (odds, scores) = (draw.odds(taken), &scores[item..]);
-            let mut add = |part: [f64; 2]| ways = [ways[0] + odds * part[0], ways[1] + odds * part[1]];
-            if left == 1 {
-                add([scores.len() - scores.partition_point(|&score| score < need), scores.len()]
-                    .map(|count| count as f64));
-            } else if odds > 0.0 {
-                for (next, score) in (item + 1..).zip(scores) {
-                    add(self.ways(stratum, next, taken + 1.0, left - 1, need - score));
-                }
-            }
-            (item, taken) = (0, 0.0);
-        }
-        ways
     }
 }

@@ -9,8 +9,9 @@ use std::cell::OnceCell;
 use std::f64::consts::PI;
 
 use super::count::{CountTail, RankDraw, Table};
+use super::listing::Listing;
 use super::mixture::{GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, Part};
-use super::noise::{Listing, Noise};
+use super::noise::Noise;
 use super::root::{Cumulants, Draws, Root, Saddle};
 use super::spread::{Effort, Share, Sign};
 use crate::error::Result;
@@ -24,8 +25,7 @@ use crate::special::Chance;
 const BELIEVABLE: f64 = 0.25;
 const MOST_BRANCHES: usize = 40;
 /// The steps that listing a branch may take.
-const SHORT_LISTING: f64 = 3e3;
-const LONG_LISTING: f64 = 2e5;
+const MOST_STEPS: f64 = 3e3;
 /// Into how many panels even scores are cut, in turn, until the tilt across each is small.
 const PANELS: [usize; 3] = [1, 4, 16];
 /// Up to this many tie runs are their own points.
@@ -234,12 +234,17 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
         let branch = |count: f64, found: f64| {
             let (need, chance) = (excess - sign * gain * (count - mean), counts.at(count));
             let mut share = noise.share(count, sign, need, doubt);
-            let harm = chance * share.error / (GOOD_ENOUGH * (rest + found + chance * share.value));
-            // Within strata, the next resort takes milliseconds.
-            let most_steps = if harm > 1.0 && draws.len() > 1 { LONG_LISTING } else { SHORT_LISTING };
-            if effort == Effort::Solving && harm > 0.5 && Listing::steps(draws, count) <= most_steps {
-                let listing = listing.get_or_init(|| Listing::new(draws, gain, sign, &self.ends));
-                share = listing.as_ref().ok()?.share(count, need);
+            // One branch may have this much of the error that is good enough for all.
+            let allowed = |share: f64| 0.6 * GOOD_ENOUGH * ((rest + found) / chance + share);
+            if effort == Effort::Solving && share.error > allowed(share.value) {
+                let listing = || listing.get_or_init(|| Listing::new(draws, gain, sign, &self.ends)).as_ref().ok();
+                if Listing::steps(draws, count) <= MOST_STEPS {
+                    share = listing()?.share(count, need);
+                // Within strata, the next resort takes milliseconds.
+                } else if draws.len() > 1 && Listing::is_worth_sampling(draws, count, share) {
+                    let sampled = listing()?.sampled_share(count, need, allowed).ok()?;
+                    share = if sampled.error < share.error { sampled } else { share };
+                }
             }
             Some((
                 share,
