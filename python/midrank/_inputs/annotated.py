@@ -28,7 +28,7 @@ class Annotated(NamedTuple):
         """The columns of ``obs`` that an argument names, or else its own arrays."""
         names = labels if isinstance(labels, list) else [labels]
         is_named = all(isinstance(name, str) for name in names[:1]) and (
-            isinstance(labels, str) or len(names) != len(self.obs)
+            isinstance(labels, str) or len(names) != self.obs.shape[0]
         )
         if not is_named:
             return label_columns(argument, labels)

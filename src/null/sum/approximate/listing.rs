@@ -1,10 +1,13 @@
 //! The noise of a small count, where it comes in steps too large for a series: from its subsets themselves.
 
+use std::ops::Range;
+
 use super::count::{RankDraw, convolve};
 use super::rank_shape::others_of;
 use super::spread::{Share, Sign};
 use crate::error::Result;
 use crate::runtime::{Seed, memory};
+use crate::special::Hypergeometric;
 
 /// Subsets are sampled in batches of this many, until they have taken the most steps, of some 10 ns each.
 const BATCH: u32 = 128;
@@ -132,5 +135,57 @@ impl<'a> Listing<'a> {
             (item, taken) = (0, 0.0);
         }
         ways
+    }
+}
+
+/// One stratum's others where they hold only a few values, as small counts do.
+pub struct FewRuns {
+    /// The noise times the sign, in ascending order, with the number of items up to and at each.
+    runs: [(f64, f64); Self::MOST],
+    len: usize,
+}
+
+impl FewRuns {
+    const MOST: usize = 8;
+    const MOST_NODES: u32 = 150;
+    /// Splits with less than this chance are not looked into, and count as error.
+    const UNLIKELY: f64 = 1e-5;
+
+    pub fn new(RankDraw { shape, .. }: &RankDraw, sign: Sign, ends: &[u32]) -> Option<Self> {
+        let (mut runs, mut len) = ([(0.0, 0.0); Self::MOST], 0);
+        for (rank, count) in others_of(ends, shape.others) {
+            *runs.get_mut(len)? = (sign * shape.weight * rank, count as f64);
+            len += 1;
+        }
+        if sign < 0.0 {
+            runs[..len].reverse();
+        }
+        (1..len).for_each(|run| runs[run].1 += runs[run - 1].1);
+        Some(Self { runs, len })
+    }
+
+    /// As [`super::noise::Noise::share`]. `None` if it takes too long.
+    pub fn share(&self, count: f64, need: f64) -> Option<Share> {
+        self.among(self.len - 1, count, need, 1.0, &mut (0..Self::MOST_NODES))
+    }
+
+    /// That share of the runs up to `top`, times the `chance` of coming to them with `left` to draw.
+    fn among(&self, top: usize, left: f64, need: f64, chance: f64, nodes: &mut Range<u32>) -> Option<Share> {
+        let ((lowest, _), (score, items)) = (self.runs[0], self.runs[top]);
+        if need <= left * lowest || need > left * score {
+            return Some(Share { value: if need <= left * lowest { chance } else { 0.0 }, error: 0.0 });
+        }
+        if chance < Self::UNLIKELY {
+            return Some(Share { value: 0.0, error: chance });
+        }
+        nodes.next()?;
+        let law =
+            Hypergeometric { total: items as u64, marked: (items - self.runs[top - 1].1) as u64, drawn: left as u64 };
+        let (mut total, mut own) = (Share { value: 0.0, error: 0.0 }, chance * law.at(law.least()).value());
+        for taken in law.least()..=law.most() {
+            total = total.plus(self.among(top - 1, left - taken as f64, need - taken as f64 * score, own, nodes)?);
+            own *= law.rise(taken);
+        }
+        Some(total)
     }
 }

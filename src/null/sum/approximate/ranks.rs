@@ -9,7 +9,7 @@ use std::cell::OnceCell;
 use std::f64::consts::PI;
 
 use super::count::{CountTail, RankDraw, Table};
-use super::listing::Listing;
+use super::listing::{FewRuns, Listing};
 use super::mixture::{GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, Part};
 use super::noise::Noise;
 use super::root::{Cumulants, Draws, Root, Saddle};
@@ -26,6 +26,8 @@ const BELIEVABLE: f64 = 0.25;
 const MOST_BRANCHES: usize = 40;
 /// The steps that listing a branch may take.
 const MOST_STEPS: f64 = 3e3;
+/// Up to this count, no split over a few runs is too unlikely for float64.
+const FEW_ITEMS: f64 = 30.0;
 /// Into how many panels even scores are cut, in turn, until the tilt across each is small.
 const PANELS: [usize; 3] = [1, 4, 16];
 /// Up to this many tie runs are their own points.
@@ -230,12 +232,24 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
             doubt = 0.25 * (noise.powers.squares / self.noise.powers.squares - 1.0).abs();
         }
         let scale = if counts.ln_scale == 0.0 { Chance::ONE } else { Chance::from_ln(counts.ln_scale) };
-        let (listing, rest) = (OnceCell::new(), rest.over(scale));
+        let (listing, few_runs, rest) = (OnceCell::new(), OnceCell::new(), rest.over(scale));
         let branch = |count: f64, found: f64| {
             let (need, chance) = (excess - sign * gain * (count - mean), counts.at(count));
             let mut share = noise.share(count, sign, need, doubt);
             // One branch may have this much of the error that is good enough for all.
             let allowed = |share: f64| 0.6 * GOOD_ENOUGH * ((rest + found) / chance + share);
+            if let [draw] = draws
+                && !noise.is_even
+                && count <= FEW_ITEMS
+                && share.error > allowed(share.value)
+            {
+                let runs = few_runs.get_or_init(|| FewRuns::new(draw, sign, (self.ends)(0).ok()?.as_ref()));
+                share = runs
+                    .as_ref()
+                    .and_then(|runs| runs.share(count, need))
+                    .filter(|own| own.error < share.error)
+                    .unwrap_or(share);
+            }
             if effort == Effort::Solving && share.error > allowed(share.value) {
                 let listing = || listing.get_or_init(|| Listing::new(draws, gain, sign, &self.ends)).as_ref().ok();
                 if Listing::steps(draws, count) <= MOST_STEPS {
