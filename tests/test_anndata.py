@@ -85,6 +85,17 @@ def test_an_anndata_around_a_dask_array(adata):
     assert mr.compare_groups(adata, "type", **QUICK) == expected
 
 
+def test_a_lazily_read_file(adata, tmp_path):
+    pytest.importorskip("xarray")
+    pytest.importorskip("anndata", "0.12")
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+    with pytest.importorskip("h5py").File(tmp_path / "cells.h5ad") as file:
+        lazy = anndata.experimental.read_lazy(file)
+        assert mr.compare_groups(lazy, "type", strata=["donor"], **QUICK) == by_hand(
+            adata, strata=adata.obs.donor
+        )
+
+
 @pytest.fixture
 def scanpy(monkeypatch):
     # Compiling its test takes far longer than running it as it is.

@@ -92,3 +92,16 @@ def test_sums_of_decimals_tie_as_on_paper(offset, dtype):
 def test_a_constant_feature_with_missing_values_gives_one():
     result = mr.compare_groups([[np.nan], [2], [2]], [0, 1, 0], adjust="max_t")
     assert result.adjusted_pvalue.tolist() == [[1], [1]]
+
+
+@pytest.mark.parametrize("options", [{}, {"reference": 0, "alternative": "less"}, {"scores": "savage"}])
+@pytest.mark.parametrize("missing", [0, 0.002])
+def test_skipping_the_zeros_changes_no_count(options, missing):
+    rng, labels = np.random.default_rng(4), np.arange(200) % 5 % 3
+    x = rng.integers(-1, 4, (200, 600)) * (rng.random((200, 600)) < 0.02 + 0.5 * np.eye(3, 600)[labels])
+    x = np.where(rng.random(x.shape) < missing, np.nan, x)
+    x[:, 7] = rng.normal(size=200)
+    options = options | {"method": "asymptotic", "adjust": "max_t", "n_resamples": 300, "rng": 0}
+    assert mr.compare_groups(sparse.csr_array(x), labels, **options) == mr.compare_groups(
+        x, labels, **options
+    )

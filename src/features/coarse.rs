@@ -24,15 +24,19 @@ pub(super) struct Coarse {
 }
 
 impl Coarse {
-    /// For subsets of `size` lines, whose sums have mean 0 and variance `size` times the number of
-    /// other lines. `None` if rounding could move a sum by half a standard deviation.
-    pub fn new<'a>(scores: impl ExactSizeIterator<Item = &'a [f64]>, size: usize) -> Result<Option<Self>> {
+    /// The units in a standard deviation, and the most that rounding moves a sum of `size` of these lines.
+    /// `None` if that could be half a standard deviation.
+    pub fn precision(lines: usize, size: usize) -> Option<(f64, f64)> {
         // By the Cauchy-Schwarz inequality no z is beyond the root of the number of lines.
+        Some((FULL_SCALE / (lines as f64).sqrt(), 0.5 * size as f64 + 1.0))
+            .filter(|(scale, error)| *error <= 0.5 * scale)
+    }
+
+    /// For subsets of `size` lines, whose sums have mean 0 and variance `size` times the number of
+    /// other lines. `None` if rounding is too coarse.
+    pub fn new<'a>(scores: impl ExactSizeIterator<Item = &'a [f64]>, size: usize) -> Result<Option<Self>> {
         let (rows, drawn) = (scores.len() as f64, size as f64);
-        let (scale, error) = (FULL_SCALE / rows.sqrt(), 0.5 * drawn + 1.0);
-        if error > 0.5 * scale {
-            return Ok(None);
-        }
+        let Some((scale, error)) = Self::precision(scores.len(), size) else { return Ok(None) };
         let factor = scale / (drawn * (rows - drawn)).sqrt();
         let round =
             |line: &[f64]| Line(std::array::from_fn(|lane| (line[lane] * factor).round_ties_even() as i32 as i16));

@@ -26,6 +26,8 @@ pub struct Matrix<'a> {
     dtype: Dtype,
     pub(super) rows: usize,
     pub features: usize,
+    /// The share of its cells that are stored.
+    pub(super) density: f64,
 }
 
 /// One thread's buffers.
@@ -38,16 +40,23 @@ pub(super) struct Panel {
 impl<'a> Matrix<'a> {
     pub fn dense(features: Array<'a>) -> Self {
         let dtype = if features.lanes() > 0 { features.lane(0).dtype() } else { Dtype::F64 };
-        Self { dtype, rows: features.lane_len(), features: features.lanes(), storage: Storage::Dense(features) }
+        Self {
+            dtype,
+            rows: features.lane_len(),
+            features: features.lanes(),
+            density: 1.0,
+            storage: Storage::Dense(features),
+        }
     }
 
     pub fn sparse(matrix: Sparse<'a>, job: &Job) -> Result<Self> {
         let (dtype, rows, features) = (matrix.values.dtype(), matrix.rows.len, matrix.columns.len);
+        let density = matrix.entries as f64 / (rows as f64 * features as f64).max(1.0);
         let storage = match matrix.columns.is_compressed() {
             true => Storage::ByColumn(matrix),
             false => Storage::Transposed(Transposed::new(&matrix, job)?),
         };
-        Ok(Self { storage, dtype, rows, features })
+        Ok(Self { storage, dtype, rows, features, density })
     }
 
     /// How many columns to read at once.

@@ -4,14 +4,16 @@
 //! greatest statistic so far. Only a wave of features is scored at a time, and only a batch of
 //! resamples is under way, so memory grows with neither.
 
-use super::coarse::WIDE;
+use super::coarse::{Coarse, WIDE};
 use super::comparison::Comparison;
 use super::grouping::{Grouping, LEFT_OUT};
 use super::matrix::{Matrix, Panel};
 use super::ranked::Ranked;
-use super::tile::Tile;
+use super::sparse_tile::SparseTile;
+use super::tile::{Resampled, Tile};
 use crate::error::{Error, Result};
 use crate::multiplicity::{by_evidence, signs};
+use crate::null::sum::Population;
 use crate::order::{Array, Lane};
 use crate::runtime::SubsetSampler;
 use crate::runtime::{Job, Stream, memory, vectorized};
@@ -23,6 +25,11 @@ const ROWS_A_BLOCK: usize = 1 << 15;
 const MOST_RESAMPLES_A_BLOCK: usize = 128;
 /// Beyond this many rows, tiles are narrow so as to stay small.
 const MOST_ROWS_OF_A_WIDE_TILE: u32 = 1 << 16;
+/// Up to these shares of stored values, skipping the zeros beats vectors of 16 bits, and of 64.
+const SPARSE_ENOUGH: [f64; 2] = [0.03, 0.25];
+/// Statistics this close, in standard deviations, are equal on paper. It is far above the rounding
+/// of a sum in any order, and errs towards larger p-values.
+const TOLERANCE: f64 = 1e-9;
 
 /// For each group and feature, counts the resamples in which this feature or a weaker one has at
 /// least its evidence. `z` holds the observed statistics. Progress counts features times resamples.
@@ -44,10 +51,14 @@ pub fn count_exceedances(
     job.on_pool(|| {
         for ((row, counts), group) in counts.chunks_mut(features.max(1)).enumerate().zip(grouping.tested()) {
             let family = Family::new(comparison, matrix, grouping.pair(group)?)?;
-            if family.pair.total <= MOST_ROWS_OF_A_WIDE_TILE && features > 8 {
-                family.count::<WIDE>(z.lane(row), counts, job)?;
+            let is_wide = family.pair.total <= MOST_ROWS_OF_A_WIDE_TILE && features > 8;
+            let is_coarse = is_wide && Coarse::precision(family.pair.total as usize, family.drawn).is_some();
+            if matrix.density <= SPARSE_ENOUGH[usize::from(!is_coarse)] {
+                family.count::<SparseTile>(z.lane(row), matrix.density, counts, job)?;
+            } else if is_wide {
+                family.count::<Tile<WIDE>>(z.lane(row), 1.0, counts, job)?;
             } else {
-                family.count::<8>(z.lane(row), counts, job)?;
+                family.count::<Tile<8>>(z.lane(row), 1.0, counts, job)?;
             }
         }
         Ok(())
@@ -87,7 +98,8 @@ impl<'a> Family<'a> {
         Ok(Self { comparison, matrix, pair, line_of, drawn: size.min(others) as usize, signs })
     }
 
-    fn count<const W: usize>(&self, z: Lane, counts: &mut [f64], job: &Job) -> Result<()> {
+    /// A tile holds the share `density` of its scores.
+    fn count<T: Resampled>(&self, z: Lane, density: f64, counts: &mut [f64], job: &Job) -> Result<()> {
         let (evidence, order) = by_evidence(z, self.comparison.plan.tail, job)?;
         if order.is_empty() || self.drawn == 0 {
             return Ok(());
@@ -95,47 +107,55 @@ impl<'a> Family<'a> {
         let rows = self.pair.total as usize;
         let sampler = SubsetSampler::new(rows, self.drawn);
         let block_size = (ROWS_A_BLOCK / self.drawn).clamp(1, MOST_RESAMPLES_A_BLOCK);
+        let tiles_a_wave = (SCORES_A_WAVE as f64 / (rows as f64 * (density * T::WIDTH as f64).max(1.0))) as usize;
         let mut blocks = self.comparison.plan.resampling.blocks(block_size as u64);
         while blocks.len() > 0 {
             let start = |(stream, resamples)| Block { stream, maxima: vec![f64::NEG_INFINITY; resamples] };
             let mut batch: Vec<Block> = blocks.by_ref().take(BLOCKS_A_BATCH).map(start).collect();
-            for wave in order.chunks((SCORES_A_WAVE / rows / W).max(1) * W) {
-                let build = |panel: &mut Panel, features| self.tile::<W>(features, &evidence, panel, job);
-                let tiles = job.map_with(wave.chunks(W), Panel::default, build)?;
+            for wave in order.chunks(tiles_a_wave.max(1) * T::WIDTH) {
+                let build = |panel: &mut Panel, features| self.tile::<T>(features, &evidence, panel, job);
+                let tiles = job.map_with(wave.chunks(T::WIDTH), Panel::default, build)?;
                 job.for_each_with(batch.iter_mut(), Subsets::default, |subsets, block| {
                     self.resample(block, &sampler, &tiles, subsets, job)?;
                     job.advance((block.maxima.len() * wave.len()) as u64);
                     Ok(())
                 })?;
-                let found = wave.iter().zip(tiles.iter().flat_map(Tile::counts));
+                let found = wave.iter().zip(tiles.iter().flat_map(T::counts));
                 found.for_each(|(&feature, count)| counts[feature as usize] += count as f64);
             }
         }
         Ok(())
     }
 
-    fn tile<const W: usize>(
-        &self,
-        features: &[u32],
-        evidence: &[f64],
-        panel: &mut Panel,
-        job: &Job,
-    ) -> Result<Tile<W>> {
-        let mut tile = Tile::new(self.pair.total as usize)?;
+    fn tile<T: Resampled>(&self, features: &[u32], evidence: &[f64], panel: &mut Panel, job: &Job) -> Result<T> {
+        let mut tile = T::new(self.pair.total as usize)?;
         for feature in features.iter().map(|&feature| feature as usize) {
             let column = &self.matrix.read((feature, 1), &self.pair, panel, job)?[0];
             let ranked = Ranked::new(column, self.pair.total, job)?;
-            tile.push(&ranked, evidence[feature], &self.comparison.scorer, &self.line_of, job)?;
+            let threshold = evidence[feature] - TOLERANCE * (1.0 + evidence[feature].abs());
+            if ranked.ends.is_empty() {
+                tile.push(&ranked, threshold, |_| 0.0, &self.line_of, job)?;
+                continue;
+            }
+            let scores = self.comparison.scorer.of_column(&ranked, job)?;
+            let population = Population::new(memory::collect(ranked.ends.iter().copied())?, scores);
+            tile.push(
+                &ranked,
+                threshold - population.rounding_of_z(job)?,
+                population.standardised(),
+                &self.line_of,
+                job,
+            )?;
         }
         tile.finish(self.drawn)?;
         Ok(tile)
     }
 
-    fn resample<const W: usize>(
+    fn resample<T: Resampled>(
         &self,
         block: &mut Block,
         sampler: &SubsetSampler,
-        tiles: &[Tile<W>],
+        tiles: &[T],
         subsets: &mut Subsets,
         job: &Job,
     ) -> Result<()> {

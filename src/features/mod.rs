@@ -19,6 +19,7 @@ mod ranked;
 mod reference;
 mod small_counts;
 mod sparse;
+mod sparse_tile;
 mod tile;
 mod totals;
 mod transpose;

@@ -5,14 +5,46 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use fearless_simd::{dispatch, f64x8, prelude::*};
 
 use super::coarse::{Coarse, WIDE};
-use super::ranked::{Ranked, Scorer};
+use super::ranked::Ranked;
 use crate::error::Result;
-use crate::null::sum::Population;
 use crate::runtime::{Job, memory, vector_level};
 
-/// Statistics this close, in standard deviations, are equal on paper. It is far above the rounding
-/// of a sum, and errs towards larger p-values.
-const TOLERANCE: f64 = 1e-9;
+/// Some features, from the weakest evidence to the strongest, as max T's resamples go through them.
+pub(super) trait Resampled: Sized + Send + Sync {
+    /// The most features.
+    const WIDTH: usize;
+
+    fn new(rows: usize) -> Result<Self>;
+
+    /// Adds a feature: the evidence that a resample must reach, and each tie run's standardised score.
+    /// `line_of` places the column's rows.
+    fn push(
+        &mut self,
+        ranked: &Ranked,
+        threshold: f64,
+        score: impl Fn(usize) -> f64,
+        line_of: &[u32],
+        job: &Job,
+    ) -> Result<()>;
+
+    /// After the last feature, for subsets of `size` lines.
+    fn finish(&mut self, size: usize) -> Result<()>;
+
+    /// Takes each subset of `size` lines through the features. `maxima` holds each one's greatest
+    /// evidence in the features so far, and `signs` are those of [`crate::multiplicity::signs`].
+    fn count(&self, subsets: &[u32], size: usize, signs: [f64; 2], maxima: &mut [f64]);
+
+    /// How many resamples have reached each threshold.
+    fn counts(&self) -> impl Iterator<Item = u64>;
+}
+
+/// Missing values move with their rows, so each resample has sizes of its own. One that leaves a side
+/// empty has no variance, and so z = 0.
+#[inline(always)]
+pub(super) fn standardised_sum(sum: f64, drawn: f64, size: f64) -> f64 {
+    let variance = drawn * (size - drawn);
+    if variance > 0.0 { sum / variance.sqrt() } else { 0.0 }
+}
 
 /// One observation in each of `W` features.
 #[derive(Clone, Copy)]
@@ -49,12 +81,14 @@ fn sum<S: Simd, const W: usize>(simd: S, lines: &[Line<W>], subset: &[u32]) -> [
 
 /// Unlike `f64::max`, this is one vector instruction.
 #[inline(always)]
-fn larger(a: f64, b: f64) -> f64 {
+pub(super) fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
-impl<const W: usize> Tile<W> {
-    pub fn new(rows: usize) -> Result<Self> {
+impl<const W: usize> Resampled for Tile<W> {
+    const WIDTH: usize = W;
+
+    fn new(rows: usize) -> Result<Self> {
         Ok(Self {
             scores: memory::filled(rows, Line([0.0; W]))?,
             missing: Vec::new(),
@@ -66,17 +100,17 @@ impl<const W: usize> Tile<W> {
         })
     }
 
-    /// Adds a feature with no less `evidence` than those before. `line_of` places the column's rows.
-    pub fn push(&mut self, ranked: &Ranked, evidence: f64, scorer: &Scorer, line_of: &[u32], job: &Job) -> Result<()> {
-        let lane = self.thresholds.len();
-        if ranked.ends.is_empty() {
-            self.add_threshold(evidence, 0.0);
-            return Ok(());
-        }
-        let scores = scorer.of_column(ranked, job)?;
-        let population = Population::new(memory::collect(ranked.ends.iter().copied())?, scores);
-        self.add_threshold(evidence, population.rounding_of_z(job)?);
-        let (standardised, line) = (population.standardised(), |row: u32| line_of[row as usize] as usize);
+    fn push(
+        &mut self,
+        ranked: &Ranked,
+        threshold: f64,
+        standardised: impl Fn(usize) -> f64,
+        line_of: &[u32],
+        job: &Job,
+    ) -> Result<()> {
+        let (lane, line) = (self.thresholds.len(), |row: u32| line_of[row as usize] as usize);
+        self.thresholds.push(threshold);
+        self.span = [self.span[0].min(threshold), self.span[1].max(threshold)];
         if let Some(of_zero) = ranked.zero_run.map(&standardised) {
             self.scores.iter_mut().for_each(|line| line.0[lane] = of_zero);
         }
@@ -93,29 +127,26 @@ impl<const W: usize> Tile<W> {
         Ok(())
     }
 
-    fn add_threshold(&mut self, evidence: f64, rounding: f64) {
-        let threshold = evidence - TOLERANCE * (1.0 + evidence.abs()) - rounding;
-        self.thresholds.push(threshold);
-        self.span = [self.span[0].min(threshold), self.span[1].max(threshold)];
-    }
-
-    /// After the last feature, for subsets of `size` lines.
-    pub fn finish(&mut self, size: usize) -> Result<()> {
+    fn finish(&mut self, size: usize) -> Result<()> {
         if self.missing.is_empty() && W == WIDE {
             self.coarse = Coarse::new(self.scores.iter().map(|line| &line.0[..]), size)?;
         }
         Ok(())
     }
 
-    /// Takes each subset of `size` lines through the features. `maxima` holds each one's greatest
-    /// evidence in the features so far, and `signs` are those of [`super::adjust::signs`].
-    pub fn count(&self, subsets: &[u32], size: usize, signs: [f64; 2], maxima: &mut [f64]) {
+    fn count(&self, subsets: &[u32], size: usize, signs: [f64; 2], maxima: &mut [f64]) {
         let counts = dispatch!(vector_level(), simd => self.count_with(simd, subsets, size, signs, maxima));
         for (total, count) in self.counts.iter().zip(counts).filter(|(_, count)| *count > 0) {
             total.fetch_add(count, Relaxed);
         }
     }
 
+    fn counts(&self) -> impl Iterator<Item = u64> {
+        self.counts[..self.thresholds.len()].iter().map(|count| count.load(Relaxed))
+    }
+}
+
+impl<const W: usize> Tile<W> {
     #[inline(always)]
     fn count_with<S: Simd>(
         &self,
@@ -157,22 +188,15 @@ impl<const W: usize> Tile<W> {
         counts.map(|count| count + reach_all)
     }
 
-    /// Missing values move with their rows, so each resample has sizes of its own, and its sums are
-    /// standardised here. One that leaves a side empty has no variance, and so z = 0.
+    /// They come standardised if any value is missing.
     #[inline(always)]
     fn sums<S: Simd>(&self, simd: S, subset: &[u32]) -> [f64; W] {
         let mut sums = sum(simd, &self.scores, subset);
         if !self.missing.is_empty() {
             for ((sum, missing), size) in sums.iter_mut().zip(sum(simd, &self.missing, subset)).zip(self.sizes) {
-                let drawn = subset.len() as f64 - missing;
-                let variance = drawn * (size - drawn);
-                *sum = if variance > 0.0 { *sum / variance.sqrt() } else { 0.0 };
+                *sum = standardised_sum(*sum, subset.len() as f64 - missing, size);
             }
         }
         sums
-    }
-
-    pub fn counts(&self) -> impl Iterator<Item = u64> {
-        self.counts[..self.thresholds.len()].iter().map(|count| count.load(Relaxed))
     }
 }
