@@ -67,6 +67,31 @@ fn is_saturated(margins: &Margins, others: u64, statistic: f64, ln: f64) -> bool
         && margins.sizes.iter().map(|&size| u64::from(size)).filter(|&size| size >= others).any(saturates)
 }
 
+/// Independent draws may take one observation twice. This is how many such pairs a group of this size expects where it
+/// alone makes the statistic, beyond those that fixing the scores' sum and the sum of `shape` has allowed for. Each
+/// makes the tail too large by about a factor of e. It counts by that way's share of a tail with the logarithm `ln`.
+fn repeats(points: &[Atom], shape: impl Fn(f64) -> f64, size: f64, total: f64, threshold: f64, ln: f64) -> f64 {
+    let mean = (threshold * (total - size) / (size * total)).sqrt();
+    let range = points[points.len() - 1].0 - points[0].0;
+    let toward = |sign: f64| {
+        let [mut low, mut high] = [1e-3 * mean, 300.0 / range];
+        for _ in 0..12 {
+            let middle = (low * high).sqrt();
+            *(if sign * Tilted::of(points, sign * middle).mean < mean { &mut low } else { &mut high }) = middle;
+        }
+        let Tilted { mean: reached, tilt, rate, .. } = Tilted::of(points, sign * high);
+        let ratio = |score: f64| libm::exp(tilt * (score - reached) + rate);
+        let moment = |of: &dyn Fn(f64) -> f64| {
+            points.iter().map(|&(score, share)| share * ratio(score) * of(score)).sum::<f64>()
+        };
+        let unexplained = moment(&ratio) - 1.0 - reached * reached - moment(&shape).powi(2).max(0.0);
+        // Past its reach, the other groups must make up the rest.
+        let missing = 0.5 * size * (mean * mean - reached * reached).max(0.0);
+        0.5 * size * (size - 1.0) / total * unexplained.max(0.0) * libm::exp(-size * rate - missing - ln - 2.0).min(1.0)
+    };
+    toward(1.0) + toward(-1.0)
+}
+
 /// `step` is a typical step of the smallest group's sum, in its standard deviations.
 pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<Estimate>> {
     let (points, total) = (population(margins), margins.total as f64);
@@ -110,6 +135,13 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     let share =
         if 2.0 * (others as f64) < total { statistic / saturation(total, others as f64, sizes[0]) } else { 0.0 };
     let of_stages = ln.abs() * (0.004 + 0.012 * sizes.len() as f64 * share);
-    let error = 0.03 + libm::hypot(libm::hypot(of_stages, of_squares), unsettled) + of_steps;
+    // Scores with a long tail, such as the log-rank test's, are few where a small group would take them.
+    let of_skew = if is_summed { 0.0 } else { 0.15 * skewness * skewness / sizes[0] };
+    let of_repeats = if curvature > 0.01 { repeats(&points, shape, sizes[0], total, threshold, ln) } else { 0.0 };
+    let error = 0.03
+        + libm::hypot(libm::hypot(of_stages, of_squares), unsettled)
+        + of_steps
+        + of_skew
+        + of_repeats * (1.0 + of_repeats);
     Ok(Some(Estimate { probability: Probability::from_ln(ln), error }))
 }
