@@ -84,10 +84,12 @@ fn repeats(points: &[Atom], shape: impl Fn(f64) -> f64, size: f64, total: f64, t
         let moment = |of: &dyn Fn(f64) -> f64| {
             points.iter().map(|&(score, share)| share * ratio(score) * of(score)).sum::<f64>()
         };
-        let unexplained = moment(&ratio) - 1.0 - reached * reached - moment(&shape).powi(2).max(0.0);
+        let unexplained = moment(&ratio) - 1.0 - reached * reached - moment(&shape).powi(2);
+        // Where the tilt spreads over many observations, the term for nearness to the end has allowed for them.
+        let unexplained = unexplained.max(0.0).powi(2) / (unexplained.abs() + 3.0);
         // Past its reach, the other groups must make up the rest.
         let missing = 0.5 * size * (mean * mean - reached * reached).max(0.0);
-        0.5 * size * (size - 1.0) / total * unexplained.max(0.0) * libm::exp(-size * rate - missing - ln - 2.0).min(1.0)
+        0.5 * size * (size - 1.0) / total * unexplained * libm::exp(-size * rate - missing - ln - 2.0).min(1.0)
     };
     toward(1.0) + toward(-1.0)
 }
