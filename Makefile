@@ -35,7 +35,7 @@ format: .venv/lint.stamp
 	$(BIN)/ruff check --fix
 	$(BIN)/ruff format
 
-# ROWS="1 7" runs chosen rows; ROWS=--publish runs all and rewrites docs/speed.md.
+# ROWS="1 7" runs chosen rows; ROWS=--publish runs those of docs/speed.md and rewrites it.
 bench: build .venv/bench.stamp
 	$(BIN)/python -m benches $(ROWS)
 

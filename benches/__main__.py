@@ -21,12 +21,14 @@ def main() -> None:
     names = sorted(ROWS, key=lambda name: (int(name) if name.isdigit() else 100, name))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", help=f"any of {' '.join(names)}")
-    parser.add_argument("--publish", action="store_true", help="put the table and its chart in docs/speed.md")
+    parser.add_argument("--publish", action="store_true", help="put the main results in docs/speed.md")
     arguments = parser.parse_args()
     if unknown := set(arguments.rows) - set(names):
         parser.error(f"no such row: {' '.join(sorted(unknown))}")
     if arguments.publish and arguments.rows:
-        parser.error("the published table is one run of all rows")
+        parser.error("the published table is one run of its own rows")
+    if arguments.publish:
+        names = [name for name in names if name.isdigit() or name == "auto"]
     print(HEADER)
     lines = []
     for name in arguments.rows or names:

@@ -3,7 +3,7 @@
 import os
 import platform
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -14,7 +14,19 @@ from .r import r_version
 DOCS = Path(__file__).parent.parent / "docs"
 HEADER = """| Row | Work | midrank | Against | Its figure | Ratio | Target | Met |
 |---|---|--:|---|--:|--:|--:|---|"""
-PEERS = ["numpy", "scipy", "polars", "bottleneck", "numba-mwu", "illico", "hyper-corr", "hamstest", "pandas"]
+PEERS = [
+    "numpy",
+    "scipy",
+    "polars",
+    "bottleneck",
+    "numba-mwu",
+    "illico",
+    "hyper-corr",
+    "hamstest",
+    "pandas",
+    "scikit-learn",
+    "scikit-posthocs",
+]
 R_PEERS = ["base", "coin", "Hmisc", "pcaPP"]
 
 
@@ -39,34 +51,35 @@ def _setting() -> str:
         with suppress(ImportError):
             versions.append(f"{name.replace('base', 'R')} {r_version(name)}")
     machine = f"{processor}, {os.cpu_count()} cores, {platform.system()}"
+    if level := os.environ.get("MIDRANK_SIMD"):
+        machine += f", with `MIDRANK_SIMD={level}`"
     return f"Machine: {machine}.\nVersions: {', '.join(versions)}."
 
 
-def _draw(lines: Sequence[tuple[str, Line]]) -> None:
-    """Each numbered row's first comparison with a peer that has a target."""
-    from matplotlib.figure import Figure
-
-    bars: dict[str, tuple[str, float, float]] = {}
+def _races(lines: Sequence[tuple[str, Line]]) -> list[Line]:
+    """Of each numbered row, the lines with a target against other software. Variants after the first are left out."""
+    races: dict[tuple[str, str, str], Line] = {}
     for name, line in lines:
-        if name.isdigit() and line.ratio and line.target and line.target >= 1 and not line.is_ceiling:
-            label = f"{name}. {line.work.replace('`', '')} ({line.peer})"
-            bars.setdefault(name, (label, line.ratio, line.target))
-    labels, ratios, targets = zip(*bars.values(), strict=True)
-    figure = Figure((11, 7), layout="constrained")
-    axes = figure.subplots()
-    drawn = axes.barh(labels, [ratio - 1 for ratio in ratios], left=1, color="#56b4e9")
-    axes.bar_label(drawn, [f"{float(f'{ratio:.2g}'):,g}x" for ratio in ratios], padding=3, fontsize=8)
-    axes.plot(targets, labels, "|", color="black", markersize=12, label="target")
-    axes.set(xscale="log", xlim=(0.9, 4 * max(ratios)), xlabel="Times as fast as the peer")
-    axes.tick_params("y", labelsize=8)
-    axes.invert_yaxis()
-    axes.legend()
-    figure.savefig(DOCS / "images" / "speed.png", dpi=100)
+        if name.isdigit() and line.ratio and line.target and not line.is_ceiling and line.ours.endswith("s"):
+            races.setdefault((name, line.work.split(",")[0], line.peer), line)
+    return list(races.values())
+
+
+def _table(header: str, rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join([header, *(f"| {' | '.join(cells)} |" for cells in rows)])
 
 
 def publish(lines: Sequence[tuple[str, Line]]) -> None:
-    """Replace what stands under the last heading of the page."""
+    """Replace what stands under the page's last heading."""
+    speeds = _table(
+        "| Work | midrank | Peer | Times as fast |\n|---|--:|---|--:|",
+        ([line.work, line.ours, line.peer, f"{float(f'{line.ratio:.2g}'):,g}"] for line in _races(lines)),
+    )
+    accuracy = _table(
+        "| Default p-values | Against the truth | Stated errors |\n|---|---|---|",
+        ([line.work, line.ours, line.theirs] for _, line in lines if "all tests" in line.work),
+    )
     page, heading = DOCS / "speed.md", "## Results\n"
-    table = "\n".join([HEADER, *(markdown(name, line) for name, line in lines)])
-    page.write_text(f"{page.read_text().partition(heading)[0]}{heading}\n{_setting()}\n\n{table}\n")
-    _draw(lines)
+    page.write_text(
+        f"{page.read_text().partition(heading)[0]}{heading}\n{_setting()}\n\n{speeds}\n\n{accuracy}\n"
+    )

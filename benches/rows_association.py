@@ -36,7 +36,7 @@ def kendall() -> Iterator[Line]:
     yield from race(
         "Kendall's tau, 10^6 pairs",
         partial(mr.association, x, y, measure="kendall"),
-        Peer("SciPy", from_package("scipy.stats", "kendalltau", x, y), AGREES, target=5),
+        Peer("SciPy", from_package("scipy.stats", "kendalltau", x, y), AGREES, target=12),
         Peer("hyper-corr", from_package("hyper_corr", "kendalltau", x, y), AGREES),
         Peer("pcaPP", in_r("pcaPP", "cor.fk(x, y)", x=x, y=y), AGREES),
     )
@@ -49,7 +49,7 @@ def hoeffding() -> Iterator[Line]:
     yield from race(
         "Hoeffding's D, 10^6 pairs",
         partial(mr.association, x, y, measure="hoeffding"),
-        Peer("SciPy's Kendall", from_package("scipy.stats", "kendalltau", x, y), None, target=4),
+        Peer("SciPy's Kendall", from_package("scipy.stats", "kendalltau", x, y), None, target=10),
     )
     yield growth("hoeffding")
     x, y = pairs(5000)
@@ -66,7 +66,7 @@ def spearman() -> list[Line]:
     return race(
         "Spearman's rho, 10^6 pairs",
         partial(mr.association, x, y),
-        Peer("hyper-corr", from_package("hyper_corr", "spearmanr", x, y), AGREES, target=4),
+        Peer("hyper-corr", from_package("hyper_corr", "spearmanr", x, y), AGREES, target=6),
         Peer("SciPy", from_package("scipy.stats", "spearmanr", x, y), AGREES),
     )
 

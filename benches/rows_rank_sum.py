@@ -47,8 +47,8 @@ def monte_carlo(size: int, coin_target: float, scipy_target: float) -> list[Line
     )
 
 
-row("7")(lambda: monte_carlo(500, 60, 200))
-row("8")(lambda: monte_carlo(50, 25, 130))
+row("7")(lambda: monte_carlo(500, 110, 400))
+row("8")(lambda: monte_carlo(50, 40, 280))
 
 
 @row("9")
@@ -109,14 +109,14 @@ def exact_and_large() -> Iterator[Line]:
     try:
         with_coin()
     except ImportError:
-        yield Line("`rank_sum_test`, exact, 10,000 + 10,000", "", "coin on row 10", "missing", None, 5)
+        yield Line("`rank_sum_test`, exact, 10,000 + 10,000", "", "coin, on 200 + 200", "missing", None, 150)
         return
     pace, *times = median_seconds([with_coin, *(partial(exact, *samples) for samples in large)])
     for samples, seconds in zip(large, times, strict=True):
         # No peer finishes, so the check is against the normal law, which is close this near the mean.
         assert close(0.02)(exact(*samples), mr.rank_sum_test(*samples, method="asymptotic").pvalue)
         work = f"`rank_sum_test`, exact, 10,000 + 10,000, {len(np.unique(samples))} distinct"
-        yield Line(work, seconds_text(seconds), "coin on row 10", seconds_text(pace), pace / seconds, 5)
+        yield Line(work, seconds_text(seconds), "coin, on 200 + 200", seconds_text(pace), pace / seconds, 150)
 
 
 @row("12")
@@ -126,7 +126,7 @@ def asymptotic_and_large() -> Iterator[Line]:
         "`rank_sum_test`, asymptotic, 10^6 + 10^6",
         lambda: mr.rank_sum_test(x, y, method="asymptotic").pvalue,
         Peer("SciPy", lambda: load("scipy.stats").mannwhitneyu(x, y, False, method="asymptotic").pvalue),
-        target=12,
+        target=20,
     )
     small, large = (partial(mr.rank_sum_test, *normal(2, n), method="asymptotic") for n in (10**6, 10**7))
     yield slowdown("the same, 10^7 + 10^7", large, "10^6 + 10^6", small, 15)
@@ -139,7 +139,7 @@ def many_columns() -> Iterator[Line]:
         "`rank_sum_test`, asymptotic, 10,000 columns of 500 + 500",
         lambda: mr.rank_sum_test(x, y, method="asymptotic", continuity=True).pvalue,
         Peer("numba-mwu", lambda: load("numba_mwu").mannwhitneyu_columns(x, y).pvalue),
-        target=8,
+        target=13,
     )
 
 

@@ -21,7 +21,7 @@ def rank_peers(x: Any) -> list[Peer]:
 @row("1")
 def distinct_values() -> Iterator[Line]:
     x = normal(10**7)
-    yield from race("`rank`, 10^7 values", lambda: mr.rank(x), *rank_peers(x), target=6)
+    yield from race("`rank`, 10^7 values", lambda: mr.rank(x), *rank_peers(x), target=14)
     ranks, places = np.arange(10.0**7), np.argsort(x)
 
     def sort_and_scatter() -> None:
@@ -35,14 +35,14 @@ def distinct_values() -> Iterator[Line]:
 @row("2")
 def few_values() -> Iterator[Line]:
     x = np.random.default_rng(0).choice(normal(100), 10**7)
-    yield from race("`rank`, 10^7 values, 100 distinct", lambda: mr.rank(x), *rank_peers(x), target=15)
+    yield from race("`rank`, 10^7 values, 100 distinct", lambda: mr.rank(x), *rank_peers(x), target=30)
 
 
 @row("3")
 def by_row() -> Iterator[Line]:
     x = normal(10_000, 1000)
     peer = Peer("bottleneck", lambda: load("bottleneck").rankdata(x, axis=1))
-    yield from race("`rank`, 10,000 rows of 1,000", lambda: mr.rank(x, axis=1), peer, target=3)
+    yield from race("`rank`, 10,000 rows of 1,000", lambda: mr.rank(x, axis=1), peer, target=7)
 
 
 @row("4")
@@ -54,7 +54,7 @@ def by_group() -> Iterator[Line]:
         return pl.DataFrame({"x": x, "group": groups}).select(pl.col("x").rank().over("group"))["x"]
 
     work = "`rank`, 10^6 values by 1,000 groups"
-    yield from race(work, lambda: mr.rank(x, by=groups), Peer("polars", with_polars), target=3)
+    yield from race(work, lambda: mr.rank(x, by=groups), Peer("polars", with_polars), target=6)
 
 
 @row("5")
@@ -81,7 +81,7 @@ def blom_scores() -> Iterator[Line]:
         return load("scipy.special").ndtri((load("bottleneck").rankdata(x) - 0.375) / (len(x) + 0.25))
 
     peer = Peer("bottleneck, ndtri", with_ndtri, close(1e-8))
-    yield from race("`scores`, Blom, 10^7 values", lambda: mr.scores(x, "blom"), peer, target=5)
+    yield from race("`scores`, Blom, 10^7 values", lambda: mr.scores(x, "blom"), peer, target=12)
 
 
 @row("19")

@@ -135,7 +135,7 @@ impl NullLaw for QuadraticForm<'_> {
     }
 
     fn sampler(&self, _: Tail, _: &Resampling, _: &Job) -> Result<Box<dyn Sampler + '_>> {
-        Ok(Box::new(SumOfSquares::new(&self.margins, self.threshold)?))
+        Ok(Box::new(SumOfSquares::statistic(&self.margins, self.threshold)?))
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {

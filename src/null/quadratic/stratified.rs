@@ -261,7 +261,7 @@ impl NullLaw for StratifiedForm<'_> {
     }
 
     fn sampler(&self, _: Tail, _: &Resampling, _: &Job) -> Result<Box<dyn Sampler + '_>> {
-        Ok(Box::new(StratifiedSquares::new(&self.strata, &self.fixed, &self.metric, self.threshold)?))
+        Ok(Box::new(StratifiedSquares::statistic(&self.strata, &self.fixed, &self.metric, self.threshold)?))
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {
