@@ -57,7 +57,7 @@ def _setting() -> str:
 
 
 def _races(lines: Sequence[tuple[str, Line]]) -> list[Line]:
-    """Of each numbered row, the lines with a target against other software. Variants after the first are left out."""
+    """Of each numbered row, the lines with a target against other software, in their first variant."""
     races: dict[tuple[str, str, str], Line] = {}
     for name, line in lines:
         if name.isdigit() and line.ratio and line.target and not line.is_ceiling and line.ours.endswith("s"):

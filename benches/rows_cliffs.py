@@ -158,7 +158,8 @@ def _sweep(function: Swept) -> Iterator[tuple[str, float, float, float]]:
             if seconds > allowed and function.scipy and shape.design != "strata":
                 peer = partial(getattr(load("scipy.stats"), function.scipy), *samples, axis=0)
                 allowed = max(allowed, 3 * _seconds(peer))
-            name = f"`{function.name}`, {len(samples[-1]):,} a sample, {shape.values}, z near {shape.depth}, {shape.design}"
+            size = f"{len(samples[-1]):,} a sample"
+            name = f"`{function.name}`, {size}, {shape.values}, z near {shape.depth}, {shape.design}"
             yield name, seconds, seconds / allowed, seconds / before
             before = max(seconds, CHEAP)
 

@@ -5,6 +5,7 @@ import os
 import signal
 import tempfile
 import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import midrank as mr
@@ -114,15 +115,15 @@ def test_memory_follows_the_blocks_and_not_the_file(hdf5, storage, monkeypatch):
 
 
 @pytest.mark.parametrize("storage", ["csr", "csc", None])
-def test_max_t_takes_a_small_file_and_refuses_a_large_one(hdf5, storage, request):
+def test_max_t_takes_a_small_file_and_warns_of_a_large_one(hdf5, storage, request):
     x, options = (
         store(hdf5, X, storage),
         {"adjust": "max_t", "rng": 0, "n_resamples": 99, "method": "asymptotic"},
     )
     assert mr.compare_groups(x, GROUPS, **options) == mr.compare_groups(X, GROUPS, **options)
     request.getfixturevalue("small_blocks")
-    with pytest.raises(ValueError, match="cannot read x a block at a time"):
-        mr.compare_groups(x, GROUPS, **options, progress=pytest.fail)
+    with pytest.warns(UserWarning, match="cannot read x a block at a time"):
+        assert mr.compare_groups(x, GROUPS, **options) == mr.compare_groups(X, GROUPS, **options)
 
 
 @pytest.mark.parametrize("storage", ["csr", None])
@@ -213,7 +214,7 @@ def test_a_dask_array_is_checked_before_it_is_computed(da, small_blocks):
         mr.compare_groups(x[x[:, 0] > 0], GROUPS)
     with pytest.raises(ValueError, match="groups must have one label"):
         mr.compare_groups(x, GROUPS[1:])
-    with pytest.raises(ValueError, match="cannot read x a block at a time"):
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="a block at a time"):
         mr.compare_groups(x, GROUPS, adjust="max_t")
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._errors import warn
 from .._inputs import allocate
 from .._inputs.dask_matrix import DaskMatrix
 from .._inputs.features import FeatureMatrix, column_blocks, read_features, take_columns
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 # The tests in one block of a larger matrix, whose results take 81 bytes each.
 _TESTS_A_BLOCK = 2**18
-# Max T reads every feature again and again, and so holds a matrix of up to this many values whole.
+# Max T reads every feature again and again, and so holds the matrix whole: with a warning, beyond this size.
 _MOST_VALUES_HELD = 2**24
 _AVERAGES = ("mean", "nonzero", "other_mean", "other_nonzero")
 
@@ -62,13 +63,14 @@ def held_whole(source: Source, design: "ScoreDesign") -> FeatureMatrix:
     if isinstance(x, FeatureMatrix):
         return x
     if x.size > _MOST_VALUES_HELD:
-        raise ValueError(
-            "adjust='max_t' permutes all features together, so it cannot read x a block at a time; "
-            "load x into memory, or use adjust='holm'"
+        warn(
+            "adjust='max_t' permutes all features together, so it cannot read x a block at a time, and "
+            "loads it whole; if it does not fit in memory, use adjust='holm'",
+            UserWarning,
         )
     if isinstance(x, DaskMatrix):
         return read_features("x", x.array.compute(), design.arithmetic)
-    blocks = [block for _, block in x.blocks(max(1, x.shape[1]), _MOST_VALUES_HELD)]
+    blocks = [block for _, block in x.blocks(max(1, x.shape[1]), max(x.size, _MOST_VALUES_HELD))]
     whole = blocks[0] if blocks else read_features("x", np.empty(x.shape), None)
     return whole if source.columns is None else take_columns(whole, source.columns)
 
