@@ -18,7 +18,7 @@ const OUTLIERS: usize = 8;
 pub struct SearchTable {
     /// The distinct keys, and then the largest there is.
     keys: Vec<u64>,
-    /// Where the run of each starts, and twice their end.
+    /// Where the run of each starts, and their end. Without ties it is empty, which saves a cache miss.
     starts: Vec<u32>,
     prefix: Prefix,
     first_in_cell: Vec<u32>,
@@ -29,7 +29,7 @@ impl SearchTable {
 
     /// Of the first `len` keys, at least one. If they are not sorted, only the counts are wrong.
     pub fn of(sorted: &dyn Keys, len: usize, job: &Job) -> Result<Self> {
-        let (mut keys, mut starts) = (memory::zeroed(len + 1)?, memory::zeroed(len + 2)?);
+        let (mut keys, mut starts) = (memory::zeroed(len + 1)?, memory::zeroed(len + 1)?);
         let (mut runs, mut previous) = (0, None);
         for first in (0..len).step_by(PIECE) {
             job.check_if_long(len)?;
@@ -43,7 +43,8 @@ impl SearchTable {
         }
         keys[runs] = u64::MAX;
         keys.truncate(runs + 1);
-        starts[runs..runs + 2].fill(len as u32);
+        starts[runs] = len as u32;
+        let starts = if runs < len { starts } else { Vec::new() };
 
         let outliers = OUTLIERS.min(runs / 4);
         let sample = memory::collect(keys[outliers..runs - outliers].iter().copied().step_by(OUTLIERS))?;
@@ -68,7 +69,9 @@ impl SearchTable {
             let cell = runs[point] as usize;
             (runs[point], lens[point]) = (first_in_cell[cell], first_in_cell[cell + 1] - first_in_cell[cell]);
             prefetch(keys.as_ptr().wrapping_add(runs[point] as usize));
-            prefetch(starts.as_ptr().wrapping_add(runs[point] as usize));
+            if !starts.is_empty() {
+                prefetch(starts.as_ptr().wrapping_add(runs[point] as usize));
+            }
         }
         let last = keys.len() - 1;
         for group in (0..Self::BATCH / LANES).map(|group| group * LANES) {
@@ -87,7 +90,9 @@ impl SearchTable {
                 step /= 2;
             }
             for (lane, run) in found.into_iter().enumerate() {
-                counts[group + lane] = [starts[run], starts[run + usize::from(keys[run] == points[group + lane])]];
+                let next = last.min(run + usize::from(keys[run] == points[group + lane]));
+                counts[group + lane] =
+                    if starts.is_empty() { [run as u32, next as u32] } else { [starts[run], starts[next]] };
             }
         }
     }
