@@ -83,8 +83,10 @@ def test_the_table_holds_every_public_function():
 
 
 @pytest.mark.parametrize("name", [name for name in mr.__all__ if callable(getattr(mr, name))])
-def test_every_public_name_has_an_example(name):
-    assert ">>>" in getattr(mr, name).__doc__
+def test_every_public_name_has_an_example_and_every_function_its_references(name):
+    public = getattr(mr, name)
+    assert ">>>" in public.__doc__
+    assert inspect.isclass(public) or "References\n" in public.__doc__
 
 
 @each()

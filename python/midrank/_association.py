@@ -70,6 +70,10 @@ def spearman_test(
     TestResult
         NaN, with a `RuntimeWarning`, if a variable is constant.
 
+    References
+    ----------
+    Spearman (1904), Amer. J. Psychol. 15, 72-101.
+
     Examples
     --------
     >>> result = mr.spearman_test([1, 2, 2, 3, 4, 4, 5], [1, 1, 2, 4, 3, 5, 5])
@@ -131,6 +135,10 @@ def kendall_test(
     TestResult
         NaN, with a `RuntimeWarning`, if a variable is constant.
 
+    References
+    ----------
+    Kendall (1945), Biometrika 33, 239-251.
+
     Examples
     --------
     >>> result = mr.kendall_test([1, 2, 2, 3, 4, 4, 5], [1, 1, 2, 4, 3, 5, 5])
@@ -184,6 +192,11 @@ def hoeffding_test(
     -------
     TestResult
         NaN, with a `RuntimeWarning`, if a variable is constant.
+
+    References
+    ----------
+    Hoeffding (1948), Ann. Math. Statist. 19, 546-557. Blum, Kiefer and Rosenblatt (1961), Ann. Math.
+    Statist. 32, 485-498.
 
     Examples
     --------

@@ -82,6 +82,10 @@ def bivariate_rank(
     BivariateRanks
         The named tuple ``(x, y, joint)`` of float64 ranks, in the containers that came in.
 
+    References
+    ----------
+    Hoeffding (1948), Ann. Math. Statist. 19, 546-557.
+
     Examples
     --------
     >>> ranks = mr.bivariate_rank([1, 2, 2, 3], [5, 7, 7, 6])
@@ -120,6 +124,10 @@ def bivariate_ecdf(
     -------
     ndarray
         One float64 for each pair, in the container of `x`, or else of `y`.
+
+    References
+    ----------
+    Nelsen (2006), An Introduction to Copulas, 2nd edition, on empirical copulas.
 
     Examples
     --------
@@ -190,6 +198,11 @@ def association(
     --------
     spearman_test, kendall_test, hoeffding_test : The same measures, with p-values.
     association_table : The matrix with intervals and p-values.
+
+    References
+    ----------
+    Spearman (1904), Amer. J. Psychol. 15, 72-101. Kendall (1945), Biometrika 33, 239-251. Hoeffding
+    (1948), Ann. Math. Statist. 19, 546-557.
 
     Examples
     --------

@@ -78,6 +78,10 @@ def siegel_tukey_test(
     -------
     TestResult
 
+    References
+    ----------
+    Siegel and Tukey (1960), J. Amer. Statist. Assoc. 55, 429-445.
+
     Examples
     --------
     >>> result = mr.siegel_tukey_test([1, 1, 4, 8, 9], [3, 4, 4, 5, 5, 6, 8], alternative="greater")
@@ -145,6 +149,10 @@ def ansari_bradley_test(
     Returns
     -------
     TestResult
+
+    References
+    ----------
+    Ansari and Bradley (1960), Ann. Math. Statist. 31, 1174-1189.
 
     Examples
     --------

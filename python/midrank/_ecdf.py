@@ -83,6 +83,10 @@ def ecdf(
     ndarray or float
         In the container of `x`, or of `at` if that is given. A float for one point and 1-D `x`.
 
+    References
+    ----------
+    Parzen (2004), Statist. Sci. 19, 652-662, for the mid-distribution function.
+
     Examples
     --------
     >>> mr.ecdf([1, 2, 2, 3])
@@ -130,6 +134,10 @@ def empirical_pvalue(
     -------
     ndarray or float
         As for `ecdf`.
+
+    References
+    ----------
+    Phipson and Smyth (2010), Stat. Appl. Genet. Mol. Biol. 9, article 39.
 
     Examples
     --------

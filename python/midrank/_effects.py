@@ -126,6 +126,11 @@ def hodges_lehmann(
         Its `confidence` is the level attained; ties can only raise the coverage. Where the samples
         are too small for any finite interval, the limits are infinite and the level is 1.
 
+    References
+    ----------
+    Hodges and Lehmann (1963), Ann. Math. Statist. 34, 598-611. Bauer (1972), J. Amer. Statist. Assoc. 67,
+    687-690.
+
     Examples
     --------
     >>> shift = mr.hodges_lehmann([3, 5, 5, 6, 8, 9, 9], [1, 2, 2, 3, 5, 6])
@@ -178,6 +183,11 @@ def superiority(
     Returns
     -------
     EffectSize
+
+    References
+    ----------
+    Vargha and Delaney (2000), J. Educ. Behav. Statist. 25, 101-132. Brunner and Munzel (2000), Biom. J.
+    42, 17-25.
 
     Examples
     --------

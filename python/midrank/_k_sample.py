@@ -48,6 +48,10 @@ def kruskal_wallis_test(
         Also with `groups`, `mean_ranks` and `df`, the number of samples less one.
         NaN where a sample has only missing values.
 
+    References
+    ----------
+    Kruskal and Wallis (1952), J. Amer. Statist. Assoc. 47, 583-621.
+
     Examples
     --------
     >>> result = mr.kruskal_wallis_test([1, 2, 2, 4], [3, 4, 6, 6], [5, 6, 8])
@@ -92,6 +96,10 @@ def van_der_waerden_test(
     -------
     TestResult
         Also with `groups`, `mean_ranks` and `df`, the number of samples less one.
+
+    References
+    ----------
+    Van der Waerden (1952), Indag. Math. 14, 453-458.
 
     Examples
     --------

@@ -107,6 +107,11 @@ def rank_sum_test(
     TestResult
         Also with `u`, the number of pairs with x above y, ties as halves.
 
+    References
+    ----------
+    Wilcoxon (1945), Biometrics Bull. 1, 80-83. Mann and Whitney (1947), Ann. Math. Statist. 18, 50-60.
+    Van Elteren (1960), Bull. Int. Statist. Inst. 37, 351-361, for strata.
+
     Examples
     --------
     >>> result = mr.rank_sum_test([1, 2, 2, 2, 3], [2, 3, 3, 4, 4, 4, 5])
@@ -175,6 +180,10 @@ def score_test(
     Returns
     -------
     TestResult
+
+    References
+    ----------
+    Hájek, Šidák and Sen (1999), Theory of Rank Tests, 2nd edition.
 
     Examples
     --------

@@ -49,6 +49,10 @@ def median_test(
     -------
     TestResult
 
+    References
+    ----------
+    Mood (1950), Introduction to the Theory of Statistics.
+
     Examples
     --------
     >>> result = mr.median_test([5, 7, 8, 9, 12], [1, 2, 3, 4, 6], alternative="greater")

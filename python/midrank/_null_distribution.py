@@ -211,6 +211,10 @@ def null_distribution(
     -------
     NullDistribution
 
+    References
+    ----------
+    Streitberg and Röhmel (1986), Statist. Software Newsletter 12, 10-17.
+
     Examples
     --------
     >>> null = mr.null_distribution("rank_sum", [1, 2], [2, 3])

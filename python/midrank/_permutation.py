@@ -83,6 +83,11 @@ def permutation_test(
     TestResult
         With `z` for "mean" only.
 
+    References
+    ----------
+    Pitman (1937), Suppl. J. Roy. Statist. Soc. 4, 119-130. Phipson and Smyth (2010), Stat. Appl. Genet.
+    Mol. Biol. 9, article 39.
+
     Examples
     --------
     >>> x, y = [1, 1, 4, 8, 9], [3, 4, 4, 5, 5, 6, 8]

@@ -164,6 +164,10 @@ def power(
     --------
     sample_size : The least sizes that reach a given power.
 
+    References
+    ----------
+    Collings and Hamilton (1988), Biometrics 44, 847-860.
+
     Examples
     --------
     >>> counts = [0, 1, 7, 2, 3, 1, 2, 1, 3, 0, 1, 4]

@@ -66,6 +66,10 @@ def rank(
     ndarray
         float64 ranks, in the container of `x`.
 
+    References
+    ----------
+    Kendall (1945), Biometrika 33, 239-251, for mid-ranks.
+
     Examples
     --------
     >>> mr.rank([10, 20, 20, 30])

@@ -38,6 +38,10 @@ def score_table(n: int, kind: ScoreKind = "normal", *, workers: int | None = Non
     ndarray
         The n scores.
 
+    References
+    ----------
+    Hájek, Šidák and Sen (1999), Theory of Rank Tests, 2nd edition.
+
     Examples
     --------
     >>> mr.score_table(4).round(4)
@@ -87,6 +91,10 @@ def scores(
     -------
     ndarray
         float64 scores, in the container of `x`.
+
+    References
+    ----------
+    Hájek, Šidák and Sen (1999), Theory of Rank Tests, 2nd edition.
 
     Examples
     --------

@@ -80,6 +80,10 @@ def signed_rank_test(
     TestResult
         Its `n` counts the complete pairs, zero differences included.
 
+    References
+    ----------
+    Wilcoxon (1945), Biometrics Bull. 1, 80-83. Pratt (1959), J. Amer. Statist. Assoc. 54, 655-667.
+
     Examples
     --------
     >>> result = mr.signed_rank_test([12, 15, 9, 14, 11, 16], [10, 11, 9, 15, 8, 12])

@@ -57,6 +57,11 @@ def smirnov_test(
         Also with `location`, the smallest of the pooled values where the statistic is reached. It
         has the data's own type; after `shift` or `decimals` it is a float on y's scale.
 
+    References
+    ----------
+    Smirnov (1939), Bull. Math. Univ. Moscou 2, 3-14. Schröer and Trenkler (1995), Comput. Statist. Data
+    Anal. 20, 185-202, for ties.
+
     Examples
     --------
     >>> result = mr.smirnov_test([1, 1, 1, 2, 2, 3], [2, 2, 3, 3, 3, 4, 4])
