@@ -6,8 +6,11 @@ BIN := $(VENV)/bin
 export VIRTUAL_ENV := $(VENV)
 export PYO3_PYTHON := $(BIN)/python
 unexport CONDA_PREFIX
+# zig links against glibc 2.17, whatever this machine has.
+PORTABLE := $(if $(filter Linux,$(shell uname)),--zig --compatibility manylinux2014)
+PLATFORMS := test-free-threaded test-aarch64 test-windows
 
-.PHONY: demo test test-long lint format bench docs dist build clean
+.PHONY: demo test test-long lint format bench docs dist build clean $(PLATFORMS)
 
 demo: build
 	$(BIN)/python examples/demo.py
@@ -21,6 +24,10 @@ test-long: .venv/build.stamp .venv/test.stamp
 	$(BIN)/maturin develop --quiet
 	PROPTEST_CASES=1000 cargo test --locked
 	$(BIN)/python -m pytest --hypothesis-profile=long; status=$$?; $(MAKE) build; exit $$status
+
+# TESTS="tests/test_rank.py" runs chosen tests.
+$(PLATFORMS): test-%: .venv/build.stamp .venv/dist.stamp
+	.ci/check-platform $* $(TESTS)
 
 lint: build .venv/test.stamp .venv/lint.stamp
 	cargo fmt --check
@@ -44,7 +51,7 @@ docs: build .venv/docs.stamp
 
 dist: .venv/build.stamp .venv/dist.stamp
 	rm -rf dist
-	$(BIN)/maturin build --release --quiet --out dist
+	PATH="$(BIN):$$PATH" maturin build --release --quiet --out dist $(PORTABLE)
 	$(BIN)/maturin sdist --out dist
 	$(BIN)/twine check --strict dist/*
 
