@@ -18,6 +18,8 @@ pub const COUNTING_NODE: f64 = 70.0;
 pub const COUNTING_PROBE: f64 = 3.0;
 /// One term of a hypergeometric tail.
 pub const COUNTING_TERM: f64 = 2.0;
+/// One step of a sweep over three groups.
+pub const COUNTING_STEP: f64 = 6.0;
 /// One entry merged into a sorted list of sums, and one paired off with the other half's.
 pub const LIST_ENTRY: f64 = 20.0;
 pub const LIST_PAIRING: f64 = 25.0;

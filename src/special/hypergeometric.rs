@@ -160,3 +160,47 @@ impl Hypergeometric {
         (self.at(first).scaled(sum), count - first)
     }
 }
+
+/// P(at least `count`), followed through changes that raise it. Each adds one positive term, and a few
+/// roundings. `count` must stay above the law's least, and no higher than its most.
+#[derive(Debug, Clone, Copy)]
+pub struct RisingTail {
+    law: Hypergeometric,
+    pub count: u64,
+    pub tail: Chance,
+    /// P(exactly `count` - 1).
+    edge: Chance,
+}
+
+impl RisingTail {
+    /// Also the number of terms that it took.
+    pub fn new(law: Hypergeometric, count: u64) -> (Self, u64) {
+        let (tail, terms) = law.at_least(count);
+        (Self { law, count, tail, edge: law.at(count - 1) }, terms)
+    }
+
+    fn step(&mut self, gain: f64, ratio: f64) {
+        (self.tail, self.edge) = (self.tail.plus(self.edge.scaled(gain)), self.edge.scaled(ratio));
+    }
+
+    pub fn lower_count(&mut self) {
+        self.count -= 1;
+        (self.tail, self.edge) = (self.tail.plus(self.edge), self.edge.scaled(self.law.rise(self.count - 1).recip()));
+    }
+
+    pub fn draw_more(&mut self) {
+        let (Hypergeometric { total, marked, drawn }, short) = (self.law, self.count - 1);
+        let (left, marked_left) = ((total - drawn) as f64, (marked - short) as f64);
+        let ratio = (left - marked_left) * (drawn + 1) as f64 / (left * (drawn + 1 - short) as f64);
+        self.step(marked_left / left, ratio);
+        self.law.drawn += 1;
+    }
+
+    /// Lowers both the number drawn and `count` by one.
+    pub fn draw_and_need_fewer(&mut self) {
+        let (Hypergeometric { total, marked, drawn }, short) = (self.law, self.count - 1);
+        let ratio = short as f64 * (total - drawn + 1) as f64 / (drawn as f64 * (marked - short + 1) as f64);
+        self.step((drawn - short) as f64 / drawn as f64, ratio);
+        (self.law.drawn, self.count) = (drawn - 1, short);
+    }
+}

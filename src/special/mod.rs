@@ -26,7 +26,7 @@ pub use counting::{
     Count, gcd, harmonic_numbers, ln_binomial, ln_choose, ln_hypergeometric, ln_poisson_weights, next_order,
 };
 pub use fft::inverse_fft;
-pub use hypergeometric::{Chance, Hypergeometric};
+pub use hypergeometric::{Chance, Hypergeometric, RisingTail};
 pub use hypergeometric_draw::{hypergeometric, hypergeometric_nanoseconds};
 pub use log_sum::LogSum;
 pub use normal::normal_upper_tail;

@@ -8,11 +8,13 @@ use std::ops::Range;
 use crate::error::Result;
 use crate::null::sum::model::{Group, Model, PrefixSums, Stratum};
 use crate::runtime::{Job, cost, memory};
-use crate::special::{Chance, Hypergeometric};
-use crate::special::{Probability, ln_choose};
+use crate::special::{Chance, Hypergeometric, Probability, RisingTail, ln_choose};
 
 /// Up to this many items are drawn in one step.
 pub const CLOSED_DRAWS: u64 = 2;
+const NEGLIGIBLE: f64 = 1e-19;
+/// A tail that is further than this from the last one is quicker to find anew.
+const LONGEST_WALK: u64 = 32;
 
 /// Do `drawn` items from the groups `low..high` add up to at least `need`?
 #[derive(Debug, Clone, Copy)]
@@ -49,9 +51,24 @@ impl Question {
 
     /// Splits off the end group that stands further apart. There must be two groups or more.
     pub fn fork(self, prefix_sums: &PrefixSums) -> Fork {
-        let Self { low, high, drawn, need } = self;
+        let Self { low, high, .. } = self;
         let gap_before = |group: usize| prefix_sums.groups[group].value - prefix_sums.groups[group - 1].value;
-        let cut = if gap_before(low + 1) > gap_before(high - 1) { low + 1 } else { high - 1 };
+        self.fork_at(if gap_before(low + 1) > gap_before(high - 1) { low + 1 } else { high - 1 }, prefix_sums)
+    }
+
+    /// The same, unless the other end group is so small that it has fewer branches. The large groups are then
+    /// left for the sweep.
+    fn narrow_fork(self, prefix_sums: &PrefixSums) -> Fork {
+        let (Self { low, high, .. }, fork) = (self, self.fork(prefix_sums));
+        let (own, other, cut) = if fork.cut == low + 1 { (low, high - 1, high - 1) } else { (high - 1, low, low + 1) };
+        // Branches beyond nine standard deviations are dropped.
+        let likely = 9 * prefix_sums.groups[own].size.isqrt();
+        let is_narrower = prefix_sums.groups[other].size + 1 < likely.min(fork.open.end - fork.open.start);
+        if high - low > 3 && is_narrower { self.fork_at(cut, prefix_sums) } else { fork }
+    }
+
+    fn fork_at(self, cut: usize, prefix_sums: &PrefixSums) -> Fork {
+        let Self { low, high, drawn, need } = self;
         let end = prefix_sums.start(high);
         let law = Hypergeometric { total: end - prefix_sums.start(low), marked: end - prefix_sums.start(cut), drawn };
         let counts = law.least()..law.most() + 1;
@@ -85,6 +102,13 @@ impl Question {
         (pairs / (0.5 * items * (items - 1.0)), upper.saturating_sub(hopeful) + high - partner)
     }
 
+    /// An open question of two groups: the law of the number drawn from the upper one, and the least that suffices.
+    fn of_two(self, groups: &[Group]) -> (Hypergeometric, u64) {
+        let (lower, upper, drawn) = (groups[self.low], groups[self.low + 1], self.drawn);
+        let count = ((self.need - lower.value * drawn as i64) as u64).div_ceil((upper.value - lower.value) as u64);
+        (Hypergeometric { total: lower.size + upper.size, marked: upper.size, drawn }, count)
+    }
+
     /// An open question as a model and a threshold of its own, on its own coarsest lattice.
     pub fn as_model(self, groups: &[Group]) -> Result<(Model, i64)> {
         let groups = memory::collect(groups[self.low..self.high].iter().copied())?;
@@ -112,6 +136,51 @@ impl Fork {
     /// The likeliest of the open numbers.
     pub fn likeliest(&self) -> u64 {
         self.law.mode().clamp(self.open.start, self.open.end - 1)
+    }
+
+    /// What the open branches of three groups add to the tail, and the nanoseconds that it took. Each leaves a
+    /// hypergeometric tail, which is a few steps from the last one. `chance` is that of the question.
+    fn sweep(&self, groups: &[Group], chance: Chance, found: Chance, job: &Job) -> Result<(Chance, f64)> {
+        let likeliest = self.likeliest();
+        let (mut first, mut weight) = (likeliest, chance.times(self.law.at(likeliest)));
+        // The tails rise with the branches, so those below have even less than their share of the weight.
+        let negligible = found.plus(weight).scaled(NEGLIGIBLE);
+        while first > self.open.start && !weight.is_below(negligible) {
+            first -= 1;
+            weight = weight.scaled(self.law.rise(first).recip());
+        }
+        let anew = |(law, count): (Hypergeometric, u64)| {
+            let (rising, terms) = RisingTail::new(law, count);
+            (rising, cost::COUNTING_TERM * terms as f64 + 2.0 * law.point_nanoseconds())
+        };
+        let (mut rising, mut spent) = anew(self.branch(first, groups).of_two(groups));
+        let (mut sum, mut steps) = (weight.times(rising.tail), likeliest - first);
+        for above in first + 1..self.open.end {
+            weight = weight.scaled(self.law.rise(above - 1));
+            if above > likeliest && weight.is_below(found.plus(sum).scaled(NEGLIGIBLE)) {
+                break;
+            }
+            if above % 4096 == 0 {
+                job.check()?;
+            }
+            let (law, count) = self.branch(above, groups).of_two(groups);
+            if rising.count - count > LONGEST_WALK {
+                let fresh = anew((law, count));
+                (rising, spent) = (fresh.0, spent + fresh.1);
+            } else {
+                steps += 2 + rising.count - count;
+                if self.cut == self.question.high - 1 {
+                    rising.draw_and_need_fewer()
+                } else {
+                    rising.draw_more()
+                }
+                while rising.count > count {
+                    rising.lower_count();
+                }
+            }
+            sum = sum.plus(weight.times(rising.tail));
+        }
+        Ok((sum, spent + cost::COUNTING_STEP * steps as f64))
     }
 }
 
@@ -168,14 +237,17 @@ pub fn upper_tail(
             recent = recent.plus(chance.scaled(share));
             spent += cost::COUNTING_TERM * steps as f64;
         } else {
-            let fork = question.fork(&prefix_sums);
+            let fork = question.narrow_fork(&prefix_sums);
             let (certain, terms) = fork.law.at_least(fork.open.end);
             recent = recent.plus(chance.times(certain));
             let probes = 2 * (fork.law.most() - fork.law.least() + 1).ilog2() + 1;
             spent +=
                 cost::COUNTING_TERM * terms as f64 + cost::COUNTING_PROBE * f64::from(probes * groups.len().ilog2());
             spent += 2.0 * fork.law.point_nanoseconds();
-            if !fork.open.is_empty() {
+            if !fork.open.is_empty() && question.high - question.low == 3 {
+                let (sum, nanoseconds) = fork.sweep(groups, chance, tail.plus(recent), job)?;
+                (recent, spent) = (recent.plus(sum), spent + nanoseconds);
+            } else if !fork.open.is_empty() {
                 let above = fork.likeliest();
                 let run = Run { above, rising: true, chance: chance.times(fork.law.at(above)), fork };
                 memory::reserve(&mut runs, 2)?;
@@ -188,7 +260,7 @@ pub fn upper_tail(
             (tail, recent, next_check) = (tail.plus(recent), Chance::ZERO, spent + 1e6);
         }
         let found = tail.plus(recent);
-        let negligible = found.scaled(1e-19);
+        let negligible = found.scaled(NEGLIGIBLE);
         let Some(run) = std::iter::from_fn(|| runs.pop()).find(|run| !run.chance.is_below(negligible)) else {
             return Ok(Some(found.probability()));
         };
