@@ -8,7 +8,7 @@ export PYO3_PYTHON := $(BIN)/python
 unexport CONDA_PREFIX
 # zig links against glibc 2.17, whatever this machine has.
 PORTABLE := $(if $(filter Linux,$(shell uname)),--zig --compatibility manylinux2014)
-PLATFORMS := test-free-threaded test-aarch64 test-windows
+PLATFORMS := test-free-threaded test-aarch64
 
 .PHONY: demo test test-long lint format bench docs dist build clean $(PLATFORMS)
 

@@ -158,8 +158,8 @@ def _sweep(function: Swept) -> Iterator[tuple[str, float, float, float]]:
             if seconds > allowed and function.scipy and shape.design != "strata":
                 peer = partial(getattr(load("scipy.stats"), function.scipy), *samples, axis=0)
                 allowed = max(allowed, 3 * _seconds(peer))
-            size = f"{len(samples[-1]):,} a sample"
-            name = f"`{function.name}`, {size}, {shape.values}, z near {shape.depth}, {shape.design}"
+            extent = f"{len(samples[-1]):,} a sample"
+            name = f"`{function.name}`, {extent}, {shape.values}, z near {shape.depth}, {shape.design}"
             yield name, seconds, seconds / allowed, seconds / before
             before = max(seconds, CHEAP)
 

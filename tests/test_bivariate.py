@@ -6,9 +6,9 @@ from pathlib import Path
 import midrank as mr
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from optional import pl
 from scipy import stats
 
 AIR_QUALITY = Path(__file__).parents[1] / "examples" / "data" / "air_quality.csv"

@@ -5,8 +5,8 @@ import pickle
 import midrank as mr
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
+from optional import pl
 from oracles import naive_rank, score_sum_pvalue
 from scipy import sparse, stats
 

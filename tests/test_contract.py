@@ -9,11 +9,11 @@ import warnings
 import midrank as mr
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 from functions import FUNCTIONS, WITHOUT_SAMPLES, assert_same, methods, numbers
 from numpy import inf, nan
+from optional import pl
 
 X = np.array([3.0, 1, 4, 1, 5, 9, 2, 6, 5, 3])
 Y = np.array([2.0, 7, 1, 8, 2, 8, 1, 8, 4, 0])

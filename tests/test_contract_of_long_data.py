@@ -101,6 +101,8 @@ def test_every_function_of_independent_or_paired_samples_takes_a_samples():
     others = {function.name for function in FUNCTIONS if function.samples == 2} - {
         "bivariate_rank",
         "bivariate_ecdf",
+        "association_table",
+        "theil_sen",
     }
     assert others == {function.name for function in COMPARING + ASSOCIATING}
 

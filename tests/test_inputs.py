@@ -10,11 +10,11 @@ from zoneinfo import ZoneInfo
 import midrank as mr
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 from numpy import nan
 from numpy.testing import assert_array_equal
+from optional import pl
 from scipy import sparse
 
 BIG = 2**60

@@ -1,13 +1,12 @@
 """A frame that its own engine reduces gives what the same rows give in memory."""
 
 import dask.dataframe as dd
-import duckdb
 import midrank as mr
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from distributed import Client, LocalCluster
+from optional import pl
 
 LEVELS = ["low", "middle", "high"]
 
@@ -25,7 +24,7 @@ def in_polars(frame):
 
 
 def in_duckdb(frame):
-    return duckdb.connect(config={"threads": 1}).from_df(frame)
+    return pytest.importorskip("duckdb").connect(config={"threads": 1}).from_df(frame)
 
 
 @pytest.fixture(params=["polars", "duckdb", "dask"])
@@ -107,6 +106,7 @@ def test_only_the_distinct_rows_come_back_from_parquet(cluster, frame, tmp_path)
         frame.to_parquet(tmp_path / f"{part}.parquet")
     expected = mr.rank_sum_test(mr.Samples("value", "arm", data=pd.concat([frame] * 3)))
     files = str(tmp_path / "*.parquet")
+    duckdb = pytest.importorskip("duckdb")
     for data in pl.scan_parquet(files), duckdb.connect().read_parquet(files), dd.read_parquet(files):
         study = mr.Samples("value", "arm", data=data)
         assert len(study._counts) <= 6 * 3

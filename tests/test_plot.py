@@ -5,9 +5,9 @@ import sys
 import midrank as mr
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from matplotlib.figure import Figure
+from optional import pl
 from scipy import stats
 
 

@@ -1,6 +1,7 @@
 """Living in someone else's process: threads, signals, forks, exit and imports."""
 
 import signal
+import sysconfig
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -33,6 +34,11 @@ LONG_CALLS = [
     "mr.power(x, (30, 30), 1, n_simulations=10**7)",
     "mr.compare_groups(long.reshape(100, -1), np.arange(100) % 2, adjust='max_t', n_resamples=10**9)",
 ]
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="needs free-threaded Python")
+def test_the_gil_stays_off():
+    assert run_in_child("mr.rank([1]); print(sys._is_gil_enabled())", PYTHON_GIL="") == "False"
 
 
 def test_eight_threads_at_once_get_right_answers():

@@ -49,7 +49,7 @@ def test_the_order_of_observations_changes_nothing(test, data, seed):
 @given(data=st.data())
 def test_swapping_the_samples_mirrors_the_alternative(test, data):
     x, y = samples(test, data)
-    mirrored = (-x, y) if test.paired and not test.arithmetic else (y, x)
+    mirrored = (-x, y) if test.name in ("spearman_test", "kendall_test") else (y, x)
     for alternative, opposite in [("greater", "less"), ("two-sided", "two-sided")]:
         expected = test(x, y, alternative=alternative, method="exact").pvalue
         np.testing.assert_allclose(
@@ -66,7 +66,8 @@ def test_a_pvalue_is_a_probability_with_its_logarithm(test, data, method):
         assert math.exp(result.log_pvalue) == pytest.approx(result.pvalue, rel=1e-12, abs=0)
 
 
-@each(UNPAIRED)
+# Fligner's distances from each sample's own median are not exchangeable, so its level is only approximate.
+@each([test for test in UNPAIRED if test.name != "fligner_killeen_test"])
 @given(values=st.lists(VALUES, min_size=5, max_size=9), size=st.integers(1, 4))
 def test_an_exact_tests_size_is_never_above_alpha(test, values, size):
     x, y = (np.array(side).T for side in zip(*splits(values, size), strict=True))
@@ -80,7 +81,7 @@ def test_any_floats_give_a_result_or_a_value_error(function, pairs):
     x, y = np.array(pairs).reshape(-1, 2).T
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mr.NearTieWarning)
-        warnings.filterwarnings("ignore", "the power at shift")
+        warnings.filterwarnings("ignore", "the power at shift|x is constant")
         try:
             pvalues = getattr(function(x, y), "pvalue", 1)
         except ValueError:

@@ -5,11 +5,11 @@ from collections import Counter
 import midrank as mr
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 from numpy import inf, nan
 from numpy.testing import assert_array_equal
+from optional import pl
 from oracles import naive_rank
 from scipy import stats
 

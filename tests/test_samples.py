@@ -8,12 +8,12 @@ from fractions import Fraction
 import midrank as mr
 import numpy as np
 import pandas as pd
-import polars as pl
 import pyarrow as pa
 import pytest
 from functions import assert_same
 from numpy import nan
 from numpy.testing import assert_allclose, assert_equal
+from optional import pl
 from scipy import stats
 
 V = [4, 3, 4, 4, 4, 1, 3, 4, 2, 5, 1, 5, 4]

@@ -6,8 +6,8 @@ from fractions import Fraction
 import midrank as mr
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
+from optional import pl
 from oracles import is_near_by_chance, smirnov_statistic, splits, spray, tooth_growth
 from scipy import special, stats
 

@@ -7,8 +7,8 @@ from itertools import combinations, product
 import midrank as mr
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
+from optional import pl
 from oracles import (
     TAILS,
     assert_all_methods_agree,

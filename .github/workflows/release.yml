@@ -38,7 +38,7 @@ jobs:
           PYTHON_GIL: ${{ endsWith(matrix.python, 't') && '0' || '1' }}
         run: |
           python -m pip install "pip>=25.1"
-          python -m pip install dist/*.whl --group test
+          python -m pip install dist/*.whl --group ${{ endsWith(matrix.python, 't') && 'test-free-threaded' || 'test' }}
           python -m pytest tests
       - uses: actions/upload-artifact@v6
         with:
