@@ -6,6 +6,7 @@ from pathlib import Path
 
 import midrank as mr
 import numpy as np
+import pandas as pd
 import pytest
 
 FILES = sorted((Path(__file__).parent / "cases").glob("*.jsonl"))
@@ -16,7 +17,7 @@ CASES = [json.loads(line) for file in FILES for line in file.read_text().splitli
 def test_case(case):
     if "raises" in case:
         with pytest.raises(getattr(builtins, case["raises"])):
-            eval(case["call"], {"mr": mr, "np": np})
+            eval(case["call"], {"mr": mr, "np": np, "pd": pd})
     else:
-        found = np.asarray(eval(case["call"], {"mr": mr, "np": np}), float)
+        found = np.asarray(eval(case["call"], {"mr": mr, "np": np, "pd": pd}), float)
         assert found == pytest.approx(np.asarray(case["expect"], float), rel=case["rtol"], abs=0, nan_ok=True)

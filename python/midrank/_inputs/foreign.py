@@ -25,6 +25,11 @@ def is_of(data: object, module: str, kind: str) -> bool:
     return isinstance(data, getattr(sys.modules.get(module), kind, ()))
 
 
+def package_of(kind: type) -> str:
+    """A class that `type()` made may have no module."""
+    return str(getattr(kind, "__module__", "")).partition(".")[0]
+
+
 def offers_array(kind: type) -> bool:
     """Whether it is a container that converts itself, as opposed to one of NumPy's scalars."""
     is_scalar = issubclass(kind, np.generic) or kind.__name__ == "MaskedConstant"
@@ -34,9 +39,9 @@ def offers_array(kind: type) -> bool:
 def way_out(data: object) -> str | None:
     """What to do instead, for an object that cannot be read at once."""
     for kind in type(data).__mro__:
-        if (kind.__module__, kind.__name__) == ("midrank", "Samples"):
+        if (package_of(kind), kind.__name__) == ("midrank", "Samples"):
             return "only a function that compares samples takes one, and then in place of them all"
-        if (kind.__module__.partition(".")[0], kind.__name__) == ("xarray", "Dataset"):
+        if (package_of(kind), kind.__name__) == ("xarray", "Dataset"):
             return "pass one of its variables, or its to_dataarray()"
         if way := _WAYS_OUT.get("GroupBy" if kind.__name__.endswith("GroupBy") else kind.__name__):
             return way

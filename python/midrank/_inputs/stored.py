@@ -13,7 +13,7 @@ import numpy as np
 from .._types import Array
 from .containers import read
 from .features import FeatureMatrix, checked_shape, read_features, sparse_features
-from .foreign import is_of
+from .foreign import is_of, package_of
 
 # The stored values in one block, and in one read on the way there. Each takes some 30 and 50 bytes.
 BLOCK_VALUES = 2**22
@@ -30,7 +30,7 @@ def closed_file(name: str) -> ValueError:
 
 def open_stored(name: str, data: Any, arithmetic: str | None) -> "StoredMatrix | None":
     """None for data that are not in a file."""
-    if type(data).__module__.startswith("anndata.") and hasattr(type(data), "group"):
+    if package_of(type(data)) == "anndata" and hasattr(type(data), "group"):
         data = data.group
     if is_of(data, "h5py", "HLObject") and not data:
         raise closed_file(name)
