@@ -132,6 +132,9 @@ def test_the_table_is_scanpys(scanpy, options):
 @pytest.mark.filterwarnings("ignore::UserWarning:scanpy")
 def test_scanpy_draws_from_it_and_it_saves(scanpy, tmp_path):
     pbmc = scanpy.datasets.pbmc68k_reduced()
+    pbmc.obs["bulk_labels"] = pbmc.obs["bulk_labels"].cat.rename_categories(
+        lambda name: name.replace("/", " ")
+    )
     mr.rank_genes_groups(pbmc, "bulk_labels", strata="phase", n_genes=20, pts=True, adjust=None, **QUICK)
     names = pbmc.uns["rank_genes_groups"]["names"]
     assert len(names) == 20

@@ -212,6 +212,7 @@ def test_columns_must_line_up(first, second, function):
     ],
 )
 def test_the_rows_of_a_list_keep_their_order(row):
+    assert_array_equal(mr.rank(row), [2, nan, 1])
     assert_array_equal(mr.rank([row, row], axis=1), [[2, nan, 1]] * 2)
     assert_array_equal(mr.rank([[row]], axis=2), [[[2, nan, 1]]])
 

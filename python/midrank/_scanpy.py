@@ -76,7 +76,8 @@ def rank_genes_groups(
     n_genes : int, optional
         How many genes to keep for each group. The adjustment counts them all.
     pts : bool
-        Also store the share of cells that express each gene, in the groups and in the rest.
+        Also store the share of cells that express each gene, in the groups and in the rest. As in scanpy,
+        the groups name a frame's columns, which newer AnnData saves only if they hold no "/".
     key_added : str, optional
         The key in ``uns``; by default "rank_genes_groups".
     family, features, scores, alternative, method, adjust, tolerance, n_resamples, nan_policy

@@ -41,9 +41,9 @@ class Annotated(NamedTuple):
 def read_annotated(name: str, adata: Any, layer: object = None, use_raw: bool = False) -> Annotated:
     if layer is not None:
         if not isinstance(layer, str) or layer not in adata.layers:
-            raise ValueError(
-                f"layer must be one of {name}'s layers {shown(list(adata.layers))}; got {shown(layer)}"
-            )
+            # Newer AnnData lists X as the layer None.
+            layers = [each for each in adata.layers if each is not None]
+            raise ValueError(f"layer must be one of {name}'s layers {shown(layers)}; got {shown(layer)}")
         return Annotated(adata.layers[layer], adata.obs, adata.var_names)
     if adata.isbacked and not adata.file.is_open:
         raise closed_file(name)
