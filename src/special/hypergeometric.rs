@@ -11,6 +11,12 @@ const LN_NOTCH: f64 = -256.0 * LN_2;
 /// A product of up to this many pairs of counts cannot overflow.
 const FEW: u64 = 24;
 
+/// Before AVX-512, only a signed integer converts in one instruction.
+#[inline]
+fn real(count: u64) -> f64 {
+    count as i64 as f64
+}
+
 /// A probability as `fraction * NOTCH^notches`, with the fraction above `NOTCH`.
 #[derive(Debug, Clone, Copy)]
 pub struct Chance {
@@ -27,6 +33,7 @@ impl Chance {
         Self { fraction: libm::exp(ln - notches * LN_NOTCH), notches: notches as i64 }
     }
 
+    #[inline]
     pub fn scaled(self, factor: f64) -> Self {
         let Self { mut fraction, mut notches } = self;
         fraction *= factor;
@@ -42,11 +49,13 @@ impl Chance {
         Self { fraction, notches }
     }
 
+    #[inline]
     pub fn times(self, other: Self) -> Self {
         Self { notches: self.notches + other.notches, ..self }.scaled(other.fraction)
     }
 
     /// The fraction that this would have with `notches`, which are no more than its own.
+    #[inline]
     fn at(self, notches: i64) -> f64 {
         if self.notches == notches {
             self.fraction
@@ -55,11 +64,13 @@ impl Chance {
         }
     }
 
+    #[inline]
     pub fn plus(self, other: Self) -> Self {
         let notches = self.notches.min(other.notches);
         Self { fraction: self.at(notches) + other.at(notches), notches }
     }
 
+    #[inline]
     pub fn is_below(self, other: Self) -> bool {
         let notches = self.notches.min(other.notches);
         self.at(notches) < other.at(notches)
@@ -133,9 +144,23 @@ impl Hypergeometric {
     }
 
     /// P(count + 1) / P(count).
+    #[inline]
     pub fn rise(self, count: u64) -> f64 {
+        let (above, below) = self.odds(count);
+        above / below
+    }
+
+    /// P(count) / P(count + 1).
+    #[inline]
+    pub fn fall(self, count: u64) -> f64 {
+        let (above, below) = self.odds(count);
+        below / above
+    }
+
+    #[inline]
+    fn odds(self, count: u64) -> (f64, f64) {
         let others = self.total + count + 1 - self.marked - self.drawn;
-        (self.marked - count) as f64 * (self.drawn - count) as f64 / ((count + 1) as f64 * others as f64)
+        (real(self.marked - count) * real(self.drawn - count), real(count + 1) * real(others))
     }
 
     /// P(at least `count`), and the number of terms that it took.
@@ -179,28 +204,32 @@ impl RisingTail {
         (Self { law, count, tail, edge: law.at(count - 1) }, terms)
     }
 
+    #[inline]
     fn step(&mut self, gain: f64, ratio: f64) {
         (self.tail, self.edge) = (self.tail.plus(self.edge.scaled(gain)), self.edge.scaled(ratio));
     }
 
+    #[inline]
     pub fn lower_count(&mut self) {
         self.count -= 1;
-        (self.tail, self.edge) = (self.tail.plus(self.edge), self.edge.scaled(self.law.rise(self.count - 1).recip()));
+        (self.tail, self.edge) = (self.tail.plus(self.edge), self.edge.scaled(self.law.fall(self.count - 1)));
     }
 
+    #[inline]
     pub fn draw_more(&mut self) {
         let (Hypergeometric { total, marked, drawn }, short) = (self.law, self.count - 1);
-        let (left, marked_left) = ((total - drawn) as f64, (marked - short) as f64);
-        let ratio = (left - marked_left) * (drawn + 1) as f64 / (left * (drawn + 1 - short) as f64);
+        let (left, marked_left) = (real(total - drawn), real(marked - short));
+        let ratio = (left - marked_left) * real(drawn + 1) / (left * real(drawn + 1 - short));
         self.step(marked_left / left, ratio);
         self.law.drawn += 1;
     }
 
     /// Lowers both the number drawn and `count` by one.
+    #[inline]
     pub fn draw_and_need_fewer(&mut self) {
         let (Hypergeometric { total, marked, drawn }, short) = (self.law, self.count - 1);
-        let ratio = short as f64 * (total - drawn + 1) as f64 / (drawn as f64 * (marked - short + 1) as f64);
-        self.step((drawn - short) as f64 / drawn as f64, ratio);
+        let ratio = real(short) * real(total - drawn + 1) / (real(drawn) * real(marked - short + 1));
+        self.step(real(drawn - short) / real(drawn), ratio);
         (self.law.drawn, self.count) = (drawn - 1, short);
     }
 }

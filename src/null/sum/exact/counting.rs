@@ -147,7 +147,7 @@ impl Fork {
         let negligible = found.plus(weight).scaled(NEGLIGIBLE);
         while first > self.open.start && !weight.is_below(negligible) {
             first -= 1;
-            weight = weight.scaled(self.law.rise(first).recip());
+            weight = weight.scaled(self.law.fall(first));
         }
         let anew = |(law, count): (Hypergeometric, u64)| {
             let (rising, terms) = RisingTail::new(law, count);
@@ -157,12 +157,10 @@ impl Fork {
         let (mut sum, mut steps) = (weight.times(rising.tail), likeliest - first);
         for above in first + 1..self.open.end {
             weight = weight.scaled(self.law.rise(above - 1));
-            if above > likeliest && weight.is_below(found.plus(sum).scaled(NEGLIGIBLE)) {
+            if above % 8 == 0 && above > likeliest && weight.is_below(found.plus(sum).scaled(NEGLIGIBLE)) {
                 break;
             }
-            if above % 4096 == 0 {
-                job.check()?;
-            }
+            job.check_every(above as usize)?;
             let (law, count) = self.branch(above, groups).of_two(groups);
             if rising.count - count > LONGEST_WALK {
                 let fresh = anew((law, count));
@@ -197,7 +195,7 @@ impl Run {
         let Self { fork, above, chance, .. } = self;
         let (above, ratio) = match rising {
             true if above + 1 < fork.open.end => (above + 1, fork.law.rise(*above)),
-            false if *above > fork.open.start => (above - 1, fork.law.rise(above - 1).recip()),
+            false if *above > fork.open.start => (above - 1, fork.law.fall(above - 1)),
             _ => return None,
         };
         Some(Self { fork: fork.clone(), above, rising, chance: chance.scaled(ratio) })
