@@ -6,8 +6,11 @@ BIN := $(VENV)/bin
 export VIRTUAL_ENV := $(VENV)
 export PYO3_PYTHON := $(BIN)/python
 unexport CONDA_PREFIX
-# zig links against glibc 2.17, whatever this machine has.
-PORTABLE := $(if $(filter Linux,$(shell uname)),--zig --compatibility manylinux2014)
+# zig links against glibc 2.17, whatever this machine has. Its own unwinder must give way to libgcc's, with
+# which glibc ends daemon threads: mixing the two crashes Python at exit.
+ifeq ($(shell uname),Linux)
+PORTABLE = --zig --compatibility manylinux2014 -- -C link-arg=$(shell cc -print-file-name=libgcc_s.so.1)
+endif
 PLATFORMS := test-free-threaded test-aarch64
 
 .PHONY: demo test test-long lint format bench docs dist build clean $(PLATFORMS)
