@@ -15,6 +15,8 @@ CASES = [json.loads(line) for file in FILES for line in file.read_text().splitli
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
 def test_case(case):
+    if "polars" in case["call"]:
+        pytest.importorskip("polars")
     if "raises" in case:
         with pytest.raises(getattr(builtins, case["raises"])):
             eval(case["call"], {"mr": mr, "np": np, "pd": pd})
