@@ -65,7 +65,7 @@ def friedman_test(
     plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
     blocks = several_samples(samples, axis, plan.nan_policy, is_paired=True)
     outcomes = run_test("friedman_test", blocks, plan, (), progress, executor)
-    df = outcomes.degrees(len(blocks.names.groups or samples))
+    df = outcomes.degrees()
     return outcomes.omnibus("Friedman's test", _HYPOTHESIS, df=df, concordance=outcomes["concordance"])
 
 

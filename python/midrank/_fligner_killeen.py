@@ -67,5 +67,5 @@ def fligner_killeen_test(
     adjustment = options.adjustment(0, decimals)
     independent = several_samples(samples, axis, plan.nan_policy, "a distance from the median")
     outcomes = run_test("fligner_killeen_test", independent, plan, (adjustment,), progress, executor)
-    df = outcomes.degrees(len(independent.names.groups or samples))
+    df = outcomes.degrees()
     return outcomes.omnibus("Fligner-Killeen test", "some samples are more spread out than others", df=df)

@@ -129,4 +129,4 @@ def run_k_sample_test(
     samples = check_strata(design, several_samples(data, axis, plan.nan_policy, design.arithmetic))
     outcomes = run_test("k_sample_test", samples, plan, (design,), progress, executor)
     hypothesis = "some samples tend to be larger than others"
-    return outcomes.omnibus(test, hypothesis, df=outcomes.degrees(len(samples.names.groups or data)))
+    return outcomes.omnibus(test, hypothesis, df=outcomes.degrees())

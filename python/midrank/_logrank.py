@@ -99,12 +99,9 @@ def logrank_test(
     if is_hypergeometric and method != "asymptotic":
         raise ValueError(f"variance='hypergeometric' needs method='asymptotic'; got method={method!r}")
     censored = censored_samples(samples, events, axis, plan.nan_policy)
-    count = len(censored.names.groups or samples)
-    if count > 2 and (alternative, two_sided) != ("two-sided", "distance"):
+    if censored.n_groups > 2 and (alternative, two_sided) != ("two-sided", "distance"):
         raise ValueError("alternative and two_sided are for two samples only")
     outcomes = run_test("logrank_test", censored, plan, (weighting, is_hypergeometric), progress, executor)
-    if count > 2:
-        return outcomes.omnibus(
-            title, "some samples tend to live longer than others", df=outcomes.degrees(count)
-        )
+    if censored.n_groups > 2:
+        return outcomes.omnibus(title, "some samples tend to live longer than others", df=outcomes.degrees())
     return outcomes.result(title, f"{outcomes.x} tends to live {_SPANS[alternative]} than {outcomes.y}")

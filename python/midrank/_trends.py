@@ -144,7 +144,7 @@ def trend_test(
     )
     design = score_design(scores, ties, 0, None, weighs_strata=isinstance(scores, str) and scores == "rank")
     ordered = check_strata(design, ordered_samples(samples, axis, plan.nan_policy, design.arithmetic))
-    numbers = read_doses(doses, len(ordered.names.groups or samples))
+    numbers = read_doses(doses, ordered.n_groups)
     outcomes = run_test("trend_test", ordered, plan, (design, numbers), progress, executor)
     title = f"Trend test on {scores if isinstance(scores, str) else 'given'} scores"
     hypothesis = f"values tend to {_COURSES[alternative]} with the dose"

@@ -79,6 +79,11 @@ class LinedUp(NamedTuple):
         return self.arrays if self.labels is None else (self.arrays, self.labels)
 
     @property
+    def n_groups(self) -> int:
+        """The groups of a `Samples`, or the number of bare samples."""
+        return len(self.names.groups or self.samples)
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape of a result. The labels of ``by`` come first, and any pairs last."""
         shape = tuple(self.arrays[0].shape[:-1])

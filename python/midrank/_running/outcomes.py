@@ -81,9 +81,9 @@ class Outcomes:
         """`result`, for a test that has only one alternative."""
         return self.result(test, hypothesis, has_z=False, alternative=None, two_sided=None, **fields)
 
-    def degrees(self, samples: int) -> Any:
-        """Those of a chi-square form of so many samples, also where there was nothing to test."""
-        df, most = self.columns.get("df", self.columns["statistic"] * math.nan), samples - 1
+    def degrees(self) -> Any:
+        """Those of a chi-square form of the samples, also where there was nothing to test."""
+        df, most = self.columns.get("df", self.columns["statistic"] * math.nan), self.samples.n_groups - 1
         return int(df if df < most else most) if self.is_scalar else np.fmin(df, most).astype(np.int64)
 
     def _incomplete_strata(self) -> Any:
