@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::null::Verdict;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
 use crate::null::sum::ScoreSum;
+use crate::order::WeightedCounter;
 use crate::runtime::{Job, memory};
 
 const KENDALL: Measure = Measure::Kendall(Tau::A);
@@ -18,16 +19,13 @@ pub struct JonckheereTest;
 
 /// Twice the pairs whose later sample has the larger value, ties as halves; and the samples' margin.
 fn doubled_count(stratum: Stratum, samples: usize, job: &Job) -> Result<(u128, Margin)> {
-    // Fenwick's (1994) tree of the observations so far, by sample. A run's cells come in the samples' order.
-    let (mut tree, mut ends) = (memory::zeroed::<u32>(samples + 1)?, memory::zeroed::<u32>(samples)?);
+    // The observations so far, by sample. A run's cells come in the samples' order.
+    let (mut passed, mut ends) = (WeightedCounter::new(samples)?, memory::zeroed::<u32>(samples)?);
     let (mut doubled, mut latest, mut tied) = (0, 0, 0);
     stratum.for_each_cell(job, |run, sample, count| {
         tied *= u32::from(std::mem::replace(&mut latest, run) == run);
-        let nodes = std::iter::successors(Some(sample), |node| Some(node & node.wrapping_sub(1)));
-        let earlier: u32 = nodes.take_while(|&node| node > 0).map(|node| tree[node]).sum();
-        doubled += u128::from(count) * (2 * u128::from(earlier) - u128::from(tied));
-        let nodes = std::iter::successors(Some(sample + 1), |node| Some(node + (node & node.wrapping_neg())));
-        nodes.take_while(|&node| node <= samples).for_each(|node| tree[node] += count);
+        doubled += u128::from(count) * (2 * u128::from(passed.below(sample as u32)) - u128::from(tied));
+        passed.insert(sample as u32, count);
         (tied, ends[sample]) = (tied + count, ends[sample] + count);
     })?;
     (1..samples).for_each(|sample| ends[sample] += ends[sample - 1]);
