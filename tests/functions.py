@@ -45,7 +45,11 @@ class Function:
 def _as_one_column(x):
     if isinstance(x, np.ndarray):
         return x[:, None] if x.ndim == 1 else x
-    if hasattr(x, "__dask_graph__") and not hasattr(x, "iloc"):
+    if hasattr(x, "dims") and not isinstance(x.dtype, np.dtype):
+        return sys.modules["pandas"].DataFrame(
+            {"x": x.data}
+        )  # xarray holds categories in one dimension only.
+    if hasattr(x, "__dask_graph__") and not hasattr(x, "to_frame"):
         return x.expand_dims("feature", 1) if hasattr(x, "dims") else x[:, None]
     if isinstance(x, (list, tuple)):
         return [[value] for value in x]

@@ -5,6 +5,7 @@ import sys
 import midrank as mr
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from matplotlib.figure import Figure
 from optional import pl
@@ -226,3 +227,42 @@ def test_pairwise_bars_join_the_groups_that_share_a_letter():
     ] == [[0, 1]]
     with pytest.raises(TypeError, match=r"^result"):
         mr.plot.pairwise(mr.kruskal_wallis_test(study))
+
+
+def test_a_line_coloured_by_an_array_is_no_obstacle(ax):
+    ax.plot([0, 1], color=np.array([0.1, 0.2, 0.3]))
+    mr.plot.ecdf([1, 2], ax=ax)
+    assert ax.lines[1].get_linestyle() == "--"
+
+
+TOKYO = pd.date_range("2024-01-05 06:00", periods=7, freq="h", tz="Asia/Tokyo")
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda ax: mr.plot.ecdf(TOKYO, TOKYO.tz_convert("UTC"), ax=ax),
+        lambda ax: mr.plot.ecdf(list(TOKYO.to_pydatetime()), ax=ax),
+        lambda ax: mr.plot.ecdf(pl.Series(TOKYO), ax=ax),
+        lambda ax: mr.plot.ecdf(pa.array(TOKYO).cast(pa.timestamp("s", "+09:00")), ax=ax),
+        lambda ax: mr.plot.ecdf(pd.DataFrame({"a": TOKYO, "b": TOKYO}), ax=ax),
+        lambda ax: mr.plot.ecdf(mr.Samples(TOKYO, np.arange(7) % 2), ax=ax),
+        lambda ax: mr.plot.bivariate_rank(TOKYO, np.arange(7), ax=ax),
+    ],
+)
+def test_dates_are_drawn_in_their_zone(ax, draw):
+    draw(ax).figure.draw_without_rendering()
+    assert [each.get_text() for each in ax.get_xticklabels()] == [f"{hour:02}:00" for hour in range(6, 13)]
+
+
+def test_dates_of_a_models_calendar_are_drawn_as_years(ax):
+    cftime = pytest.importorskip("cftime")
+    mr.plot.ecdf([cftime.Datetime360Day(1850, 1, 1), cftime.Datetime360Day(2000, 7, 1)], ax=ax)
+    assert (ax.get_xlabel(), ax.lines[0].get_xdata().tolist()) == ("value (year)", [1850, 1850, 2000.5])
+
+
+def test_wrapped_columns_name_their_curves(ax):
+    frame = pd.DataFrame({"a": [1, 2], "b": [3, 4]})
+    lazy, labelled = pytest.importorskip("dask.dataframe"), pytest.importorskip("xarray")
+    mr.plot.ecdf(lazy.from_pandas(frame, 2), labelled.DataArray(frame), ax=ax)
+    assert legend(ax) == ["a", "b", "a", "b"]

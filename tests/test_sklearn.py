@@ -2,9 +2,11 @@
 
 import pickle
 
+import dask.dataframe as dd
 import midrank as mr
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from numpy import inf, nan
 from numpy.testing import assert_allclose, assert_array_equal
@@ -121,3 +123,26 @@ def test_mistakes_are_named():
     with pytest.raises(ValueError, match=r"^X must have 1 features"):
         RankTransformer().fit([[1]]).inverse_transform([[1, 2]])
     assert "sklearn" not in mr.__all__
+
+
+@pytest.mark.parametrize("labels", [["low", "mid", "high"], [30, 10, 20]])
+@pytest.mark.parametrize("form", [lambda frame: frame, pa.table, lambda frame: dd.from_pandas(frame, 2)])
+def test_ordered_categories_are_ranked_in_their_order(labels, form):
+    grades = pd.Categorical.from_codes([2, 0, 1, 1, -1], labels, ordered=True)
+    known = pd.DataFrame({"age": [1, 2, 3, 4, nan], "grade": grades})
+    fitted = pickle.loads(pickle.dumps(RankTransformer().fit(form(known))))
+    shares = fitted.transform(form(known))
+    assert_allclose(shares, [[0.2, 0.8], [0.4, 0.2], [0.6, 0.5], [0.8, 0.5], [nan, nan]])
+    assert fitted.inverse_transform(shares)[:4].tolist() == known[:4].to_numpy().tolist()
+    assert np.isnan(fitted.inverse_transform(shares)[4].astype(float)).all()
+    for later in labels[::-2], pd.Categorical(labels[::-2], labels[::-2], ordered=True):
+        assert_allclose(fitted.transform(pd.DataFrame({"age": 0, "grade": later})), [[0.1, 0.8], [0.1, 0.2]])
+    with pytest.raises(ValueError, match="column 1 must hold categories of the training data; got 'other'"):
+        fitted.transform(pd.DataFrame({"age": [0], "grade": ["other"]}))
+    with pytest.raises(ValueError, match="feature names"):
+        fitted.transform(known[["grade", "age"]])
+
+
+def test_categories_that_are_rising_numbers_stay_numbers():
+    fitted = RankTransformer().fit(pd.DataFrame({"dose": pd.Categorical([1, 2, 2, 5], ordered=True)}))
+    assert_allclose(fitted.transform(pd.DataFrame({"dose": [2, 3]})), [[0.5], [0.7]])

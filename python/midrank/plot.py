@@ -13,7 +13,7 @@ import numpy as np
 
 from ._drawing import Coordinates, bars, coordinates, extreme_values, steps, tail_of, visible_points
 from ._hypotheses.pairwise_comparison import PairwiseComparison
-from ._inputs import Samples, column_names, comparable, options, paired, read
+from ._inputs import Samples, _xarray, column_names, comparable, fetched, options, paired, read
 from ._planning.null_distribution import NullDistribution
 from ._planning.power import PowerResult
 from ._results import TestResult
@@ -82,7 +82,7 @@ def ecdf(*samples: "Data | Samples", labels: Sequence[str] | None = None, ax: "A
 
 
 def _curves_of_samples(samples: Sequence[object]) -> _Curves:
-    curves, names = [], []
+    curves, names, samples = [], [], fetched(*samples)
     checked = comparable([read(f"samples[{index}]", data) for index, data in enumerate(samples)])
     for index, (data, sample) in enumerate(zip(samples, checked, strict=True)):
         scale = coordinates(sample)
@@ -91,6 +91,8 @@ def _curves_of_samples(samples: Sequence[object]) -> _Curves:
         columns = scale.values.reshape(len(scale.values), -1).T
         curves += [steps(column) for column in columns]
         names += _curve_names(data, f"sample {index + 1}", len(columns))
+    # Of several zones, the first sample's is shown.
+    scale = scale._replace(zone=getattr(checked[0].kind, "zone", None))
     return curves, names, scale, "value" if len(curves) > 1 else _name(samples[0], "value")
 
 
@@ -127,6 +129,7 @@ def bivariate_rank(x: "Data", y: "Data", *, ax: "Axes | None" = None) -> "Axes":
     >>> ax.collections[0].get_array().tolist()
     [1.0, 2.0, 2.0]
     """
+    x, y = fetched(x, y)
     samples = paired({"x": x, "y": y}, 0)
     if samples.shape:
         raise ValueError(f"x and y must have one dimension; together they have {len(samples.shape) + 1}")
@@ -310,7 +313,7 @@ def _check_type(name: str, value: object, kind: type) -> None:
 
 def _next_style(ax: "Axes") -> dict[str, Any]:
     """Curves differ in their dashes too, so that they need no colour at all."""
-    drawn = sum(line.get_color() != _GREY for line in ax.lines)
+    drawn = sum(str(line.get_color()) != _GREY for line in ax.lines)
     return {"color": _COLOURS[drawn % len(_COLOURS)], "linestyle": _DASHES[drawn % len(_DASHES)]}
 
 
@@ -320,7 +323,7 @@ def _name(data: object, default: str) -> str:
 
 
 def _curve_names(data: object, default: str, count: int) -> list[str]:
-    names = column_names(data)
+    names = _xarray.index_along(data, 1) if _xarray.owns(data) else column_names(data)
     if names is not None:
         return list(map(str, names))
     return [_name(data, default)] if count == 1 else [f"{default}, column {index}" for index in range(count)]
@@ -346,6 +349,8 @@ def _label(axis: Any, scale: Coordinates, name: str) -> None:
     if scale.categories is not None:
         axis.set_ticks(range(len(scale.categories)), list(map(str, scale.categories)), parse_math=False)
     elif scale.values.dtype.kind == "M":
-        from matplotlib.dates import ConciseDateFormatter
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-        axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator()))  # type: ignore[no-untyped-call]
+        if scale.zone is not None:
+            axis.set_major_locator(AutoDateLocator(scale.zone))  # type: ignore[no-untyped-call]
+        axis.set_major_formatter(ConciseDateFormatter(axis.get_major_locator(), scale.zone))  # type: ignore[no-untyped-call]

@@ -1,13 +1,17 @@
 """A rank transform for scikit-learn's pipelines. It needs scikit-learn 1.6 or later."""
 
+from contextlib import suppress
+from numbers import Real
 from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
 from . import _core
-from ._inputs import Sample, allocate, along, comparable, options, read
+from ._inputs import Sample, allocate, along, comparable, fetched, options, read, read_labels, read_points
 from ._inputs.arrays import is_masked
-from ._inputs.sample import NUMBER, float64_holds_integers
+from ._inputs.containers import library_of
+from ._inputs.factors import objects
+from ._inputs.sample import CATEGORY, NUMBER, decode, float64_holds_integers
 from ._types import Array
 
 try:
@@ -28,6 +32,7 @@ class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  #
     With n training values, a value becomes (below + equal/2 + 1/2)/(n + 1). For a training value that
     is its mid-rank over n + 1, and it lies strictly between 0 and 1 outside the training range too.
     Missing values are left out in `fit`, and stay missing. So does all of a feature that had no values.
+    A frame's ordered categories are ranked in their order.
 
     Parameters
     ----------
@@ -40,6 +45,8 @@ class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  #
     ----------
     sorted_values_ : ndarray
         A row for each feature: its training values in order, with the missing ones last.
+    categories_ : dict
+        For each column of ordered categories, by its number: their labels. Its values are places among these.
     n_features_in_, feature_names_in_
         As for any scikit-learn estimator.
 
@@ -82,7 +89,10 @@ class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  #
         return shares.T
 
     def inverse_transform(self, X: Any) -> Any:
-        """Values on the training data's scale: linear between its values, and constant outside them."""
+        """Values on the training data's scale: linear between its values, and constant outside them.
+
+        A feature of ordered categories gets the nearest, and the array then holds objects.
+        """
         check_is_fitted(self)
         shares = check_array(_unmasked(X), dtype=np.float64, ensure_all_finite=False, input_name="X")
         if shares.shape[1] != self.n_features_in_:
@@ -99,16 +109,44 @@ class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  #
         )
         with np.errstate(invalid="ignore"):
             between = low * (1 - places % 1) + high * (places % 1)
-        return np.where((low == high) & ~np.isnan(places), low, between)
+        values = np.where((low == high) & ~np.isnan(places), low, between)
+        if not self._categories:
+            return values
+        codes, values = np.where(places % 1 > 0.5, high, low), values.astype(object)
+        for feature, labels in self._categories.items():
+            is_known = ~np.isnan(places[:, feature] + codes[:, feature])
+            values[is_known, feature] = labels[codes[is_known, feature].astype(np.intp)]
+        return values
 
     def _settings(self) -> tuple[bool, int | None]:
         return options.choice("output", self.output, Output) == "normal", options.workers(self.workers)
 
+    @property
+    def _categories(self) -> dict[int, Array]:
+        """A stored transformer may have been fitted without the attribute."""
+        return getattr(self, "categories_", {})
+
     def _read(self, X: Any, reset: bool) -> Array:
+        if type(X) is not np.ndarray:
+            (X,) = fetched(X)
+        if reset:
+            self.categories_ = _ordered_categories(X)
+        if self._categories:
+            validate_data(self, X, reset=reset, skip_check_array=True)
+            return np.column_stack([self._numbers(*each) for each in enumerate(_columns(X))])
         if reset or not self._is_as_fitted(X):
             X = validate_data(self, _unmasked(X), reset=reset, ensure_all_finite=False)
         sample = read("X", X)
         return sample.values if sample.levels is None and sample.kind == NUMBER else _floats(sample)
+
+    def _numbers(self, feature: int, column: Any) -> Array:
+        """Categories go by their labels, since later data may list other ones, or be plain text."""
+        name = f"X's column {feature}"
+        if feature not in self._categories:
+            return _floats(read(name, column))
+        codes, labels = read_labels(name, column)
+        known = Sample("the training data", np.empty(0), CATEGORY, self._categories[feature])
+        return decode(codes, read_points(name, objects(labels), known).values)
 
     def _is_as_fitted(self, X: Any) -> bool:
         """Whether scikit-learn's checks would pass it as it is. They take far longer than a row does."""
@@ -119,6 +157,30 @@ class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  #
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _columns(data: Any) -> list[Any]:
+    library = library_of(data)
+    if library and library.column_names(data) is not None:
+        return library.columns(data)
+    return list(check_array(data, dtype=object, ensure_all_finite=False, input_name="X").T)
+
+
+def _ordered_categories(data: Any) -> dict[int, Array]:
+    """By column. Numbers that rise need none, and so other numbers can be placed among them."""
+    library, found = library_of(data), {}
+    if library is None or library.column_names(data) is None:
+        return {}
+    for feature, column in enumerate(library.columns(data)):
+        if library.is_categorical(column):
+            # Unordered categories are left to scikit-learn, which takes them if they are numbers.
+            with suppress(TypeError):
+                found[feature] = np.asarray(read("X", column).levels)
+    return {feature: labels for feature, labels in found.items() if not _are_rising_numbers(labels)}
+
+
+def _are_rising_numbers(labels: Array) -> bool:
+    return all(isinstance(each, Real) for each in labels) and bool((labels[:-1] < labels[1:]).all())
 
 
 def _floats(sample: Sample) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._inputs import Sample
 from .._inputs.sample import CATEGORY, decode
-from .._inputs.times import TIMES_OF_DAY, is_period, period_starts
+from .._inputs.times import TIMES_OF_DAY, calendar_years, is_period, period_starts
 from .._inputs.unify import MIXED
 from .._types import Array, Floats
 
@@ -23,6 +23,8 @@ class Coordinates(NamedTuple):
     """The names of the positions 0, 1, ..."""
     unit: str = ""
     """Of durations and times of day, for the axis label."""
+    zone: Any = None
+    """Where dates that have one are shown. The values themselves are in UTC."""
 
 
 def coordinates(sample: Sample) -> Coordinates:
@@ -35,12 +37,16 @@ def coordinates(sample: Sample) -> Coordinates:
         values = decode(values, levels.astype(np.float64))
     if is_period(sample.kind):
         return Coordinates(period_starts(sample.kind, values))
+    if (years := calendar_years(sample.kind, values)) is not None:
+        return Coordinates(years, unit=" (year)")
     if sample.kind == TIMES_OF_DAY:
         return Coordinates(values / _NANOSECONDS_AN_HOUR, unit=" (hour of the day)")
     if values.dtype.kind == "m":
         unit = np.datetime_data(values.dtype)[0]
         return Coordinates(values / np.timedelta64(1, unit), unit=f" ({unit})")  # type: ignore[call-overload]
-    return Coordinates(values if values.dtype.kind == "M" else values.astype(np.float64, copy=False))
+    if values.dtype.kind == "M":
+        return Coordinates(values, zone=getattr(sample.kind, "zone", None))
+    return Coordinates(values.astype(np.float64, copy=False))
 
 
 def steps(values: Array, counts: Array | None = None) -> tuple[Array, Floats]:

@@ -4,6 +4,7 @@ from . import options
 from ._xarray import axis_of
 from .axes import allocate, along, broadcast_slices, check_axis, restore_axis
 from .containers import check_aligned, column_names, read, read_points, wrap, wrap_square
+from .deferred import fetched
 from .designs import censored_samples, ordered_samples, read_doses
 from .labels import find_label, read_labels
 from .long import Samples, has_several_groups, several_samples, sources, third_argument, two_samples
@@ -33,6 +34,7 @@ __all__ = [
     "check_axis",
     "column_names",
     "comparable",
+    "fetched",
     "find_label",
     "has_several_groups",
     "independent",

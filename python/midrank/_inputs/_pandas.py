@@ -8,10 +8,11 @@ import numpy as np
 from .._types import Array
 from . import _arrow
 from .arrays import from_array, from_categories, unorderable
+from .deferred import is_arrow_dictionary
 from .foreign import is_of
 from .sample import EXACT_INTEGERS, Sample, factorize_array
 from .text import TextFound
-from .times import ZONED_DATES
+from .times import dates_in
 from .unify import stack_columns
 
 
@@ -61,7 +62,7 @@ def _read_column(name: str, data: Any) -> Sample:
             raise unorderable(name, "unordered categories")
         return from_categories(name, values.codes, missing, dtype.categories.tolist())
     if isinstance(dtype, pd.DatetimeTZDtype):
-        return from_array(name, np.asarray(values.tz_convert(None)), kind=ZONED_DATES)
+        return from_array(name, np.asarray(values.tz_convert(None)), kind=dates_in(dtype.tz))
     if isinstance(dtype, pd.PeriodDtype):
         return from_array(name, values.asi8, missing, kind=str(dtype))
     if isinstance(dtype, pd.SparseDtype) and dtype.kind in "iu" and missing.any():
@@ -101,7 +102,6 @@ def factorize(labels: Any) -> tuple[Array, list[Any]] | None:
 
 
 def is_categorical(labels: Any) -> bool:
-    arrow_type = getattr(labels.dtype, "pyarrow_dtype", None)
-    return isinstance(labels.dtype, sys.modules["pandas"].CategoricalDtype) or getattr(
-        arrow_type, "ordered", False
+    return isinstance(labels.dtype, sys.modules["pandas"].CategoricalDtype) or is_arrow_dictionary(
+        labels.dtype
     )

@@ -10,7 +10,7 @@ from .arrays import from_array, from_categories, unorderable
 from .foreign import is_of
 from .sample import Sample, factorize_array
 from .text import TextFound
-from .times import TIMES_OF_DAY, ZONED_DATES
+from .times import TIMES_OF_DAY, dates_in
 from .unify import stack_columns
 
 
@@ -52,8 +52,7 @@ def _read_column(name: str, data: Any) -> Sample:
     if dtype == pl.Null:
         return Sample(name, np.full(len(data), np.nan))
     if dtype.is_float() or dtype in (pl.Date, pl.Datetime, pl.Duration):
-        kind = ZONED_DATES if getattr(dtype, "time_zone", None) else ""
-        return from_array(name, data.to_numpy(), kind=kind)
+        return from_array(name, data.to_numpy(), kind=dates_in(getattr(dtype, "time_zone", None)))
     if dtype.is_decimal() or dtype == pl.Object or _is_128_bit(dtype):
         return from_array(name, np.fromiter(data.to_list(), object, len(data)))
     if dtype == pl.String:

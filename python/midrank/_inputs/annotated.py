@@ -1,10 +1,13 @@
 """An AnnData: one of its matrices, with the names of its features and the columns of ``obs``."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Array
+from .containers import check_aligned
+from .deferred import is_lazy_annotation
 from .foreign import is_of
 from .frames import Column, label_columns, resolve
 from .options import shown
@@ -33,9 +36,25 @@ class Annotated(NamedTuple):
         if not is_named:
             return label_columns(argument, labels)
         obs = self.obs
-        if hasattr(obs, "to_memory"):
+        if is_lazy_annotation(obs):
             obs = obs[[name for name in names if name in obs.columns] or list(obs.columns)].to_memory()
         return resolve({argument: labels}, obs, "obs")[argument]
+
+    def check_rows(self, arrays: Mapping[str, tuple[object, int]]) -> None:
+        """Refuse labels whose index is not that of ``obs``."""
+        if not is_lazy_annotation(self.obs):
+            check_aligned({"x": (self.obs, 0), **arrays})
+            return
+        for name, (data, axis) in arrays.items():
+            # A lazy column may be numbered in place of the names that were left in the file.
+            is_own = getattr(data, "dims", None) == (self.obs.index_dim,)
+            index = self.obs.index if is_own else _names(self.obs)
+            check_aligned({"x": (index.to_series(), 0), name: (data, axis)})
+
+
+def _names(frame: Any) -> Any:
+    """The index of ``obs`` or ``var``."""
+    return frame.true_index if is_lazy_annotation(frame) else frame.index
 
 
 def read_annotated(name: str, adata: Any, layer: object = None, use_raw: bool = False) -> Annotated:
@@ -44,10 +63,10 @@ def read_annotated(name: str, adata: Any, layer: object = None, use_raw: bool = 
             # Newer AnnData lists X as the layer None.
             layers = [each for each in adata.layers if each is not None]
             raise ValueError(f"layer must be one of {name}'s layers {shown(layers)}; got {shown(layer)}")
-        return Annotated(adata.layers[layer], adata.obs, adata.var_names)
+        return Annotated(adata.layers[layer], adata.obs, _names(adata.var))
     if adata.isbacked and not adata.file.is_open:
         raise closed_file(name)
-    features = adata.raw.var_names if use_raw else adata.var_names
+    features = _names((adata.raw if use_raw else adata).var)
     if adata.isbacked and adata.is_view:
         # AnnData has no public word for what a view selects.
         whole = adata._adata_ref

@@ -135,4 +135,11 @@ def from_categories(name: str, codes: Array, missing: Array, categories: list[An
     return Sample(name, np.where(missing, np.nan, codes.astype(np.float64)), CATEGORY, levels)
 
 
+def common_categories(lists: list[list[Any]]) -> list[Any] | None:
+    """Of the categories of a column's parts, those that hold all the others in their order; or None."""
+    longest = max(lists, key=len, default=[])
+    fits = (each == longest or each == list(filter(set(each).__contains__, longest)) for each in lists)
+    return longest if all(fits) else None
+
+
 _NONE = np.array(None, dtype=object)

@@ -10,6 +10,7 @@ from .._errors import TooLargeError
 from .._types import Array
 from . import _arrow, _pandas, _polars, _xarray
 from .arrays import apply, from_array, is_masked, missing_objects, unorderable
+from .deferred import fetched
 from .foreign import unwrapped, way_out
 from .sample import CATEGORY, Sample
 from .sequences import from_sequence
@@ -58,7 +59,10 @@ def refusal(data: object) -> str | None:
 
 def in_known_container(data: Any) -> Any:
     """The data themselves, or the array behind an object of some other library."""
-    return data if type(data) in _PLAIN or library_of(data) else unwrapped(data)
+    if type(data) in _PLAIN or library_of(data) or refusal(data):
+        return data
+    (data,) = fetched(data)
+    return data if library_of(data) else unwrapped(data)
 
 
 def read(name: str, data: object) -> Sample:
@@ -78,7 +82,7 @@ def read_unless_text(name: str, data: object) -> Sample:
         if library is None and type(data) not in _PLAIN:
             if way := refusal(data):
                 raise unorderable(name, way)
-            library = library_of(data := unwrapped(data))
+            library = library_of(data := in_known_container(data))
         return library.read(name, data) if library else from_sequence(name, data, read)
     except MemoryError as error:
         raise TooLargeError(f"{name} does not fit in memory once converted; pass less data") from error
@@ -148,11 +152,10 @@ def check_aligned(arguments: Mapping[str, tuple[object, int]]) -> None:
 
 def read_points(name: str, data: Any, reference: Sample) -> Sample:
     """Points on the scale of ``reference``. For ordered categories they may be bare labels."""
-    library = library_of(data)
+    library = library_of(data := in_known_container(data))
     is_coded = library and (library.column_names(data) is not None or library.is_categorical(data))
     if reference.kind != CATEGORY or is_coded or refusal(data):
         return read(name, data)
-    data = in_known_container(data)
     labels = np.array(data, dtype=object)
     if is_masked(data):
         labels[np.ma.getmaskarray(data)] = None

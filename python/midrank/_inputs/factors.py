@@ -11,7 +11,7 @@ from .. import _core
 from .._errors import TooLargeError
 from .._records import shown_labels
 from .._types import Array, Floats
-from .containers import library_of, read
+from .containers import in_known_container, library_of, read
 from .frames import Column
 from .labels import check_length, combine, factorize, first_rows, read_labels, shared_codes
 from .options import shown
@@ -93,10 +93,10 @@ def in_order(groups: Factor, order: object) -> Factor:
 
 def has_order(groups: Factor, column: Column) -> bool:
     """Whether the labels are numbers, dates or ordered categories."""
-    library = library_of(column.data)
+    library = library_of(data := in_known_container(column.data))
     for labels in [
         groups.labels.tolist(),
-        *([column.data] if library and library.is_categorical(column.data) else []),
+        *([data] if library and library.is_categorical(data) else []),
     ]:
         with suppress(TypeError, ValueError):
             return read("groups", labels).values.ndim == 1

@@ -68,15 +68,14 @@ def _only_looks_like_a_sequence(data: Any) -> bool:
 
 def unwrapped(data: Any) -> Any:
     """The array or frame behind an object, with any mask, which `np.asarray` would drop."""
-    if is_of(data, "xarray", "DataArray"):
+    if is_of(data, "xarray", "DataArray", "Variable"):
         # It may hold pandas' categories or time zones.
-        data = data.data
+        dtype, data = data.dtype, data.data
         if hasattr(data, "factorize"):
-            return data
+            # As AnnData loads a lazy column, it drops the categories that do not occur.
+            return data.set_categories(dtype.categories) if hasattr(dtype, "categories") else data
     if callable(getattr(type(data), "__dask_graph__", None)) and hasattr(data, "compute"):
         data = data.compute()
-        if hasattr(data, "iloc"):
-            return data
     if not offers_array(type(data)):
         return data
     array = np.asanyarray(data)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from .containers import column_names, library_of
+from .deferred import fetched
 from .labels import is_array, split_labels
 from .lazy import COUNT, engine_of
 from .options import shown
@@ -36,6 +37,7 @@ def label_columns(argument: str, labels: object) -> list[Column]:
 def resolve(arguments: Mapping[str, object], data: Any, called: str = "data") -> dict[str, list[Column]]:
     """The columns of each argument that is given. A lazy frame is reduced first, and always has counts."""
     given = {argument: value for argument, value in arguments.items() if value is not None}
+    given = dict(zip(given, fetched(*given.values()), strict=True))
     if data is None:
         return {argument: _as_given(argument, value) for argument, value in given.items()}
     if engine := engine_of(data):
@@ -56,7 +58,8 @@ def resolve(arguments: Mapping[str, object], data: Any, called: str = "data") ->
             continue
         found = [data[name] if is_mapping else _column(data, known.index(name)) for name in names]
         columns[argument] = _named(argument, value, names, found)
-    return columns
+    ready = iter(fetched(*(column.data for each in columns.values() for column in each)))
+    return {name: [column._replace(data=next(ready)) for column in each] for name, each in columns.items()}
 
 
 def _column(frame: Any, position: int) -> Any:

@@ -133,6 +133,7 @@ def used_labels(codes: Array, distinct: list[Any]) -> list[Any]:
 
 def read_labels(name: str, labels: Any) -> tuple[Floats, list[Any]]:
     """float64 codes, and the labels that occur: sorted if they can be, or in category order."""
+    labels = in_known_container(labels)
     codes, distinct = factorize(name, labels)
     used = _used(codes, distinct)
     library = library_of(labels)
@@ -174,8 +175,7 @@ def split_labels(name: str, labels: Any) -> dict[str, Any]:
 
 def _sortable_codes(name: str, labels: Any) -> Array:
     """An array in which equal labels tie. Numbers and dates serve as they are."""
-    if offers_array(type(labels)) and not refusal(labels):
-        labels = in_known_container(labels)
+    labels = in_known_container(labels)
     if not isinstance(labels, list) and is_array(labels) and str(getattr(labels, "dtype", "")) != "object":
         # Text and unordered categories are refused here, but equality is all that labels need.
         with suppress(TypeError, TextFound):

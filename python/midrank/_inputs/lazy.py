@@ -5,6 +5,8 @@ what comes back is read as any eager frame is. But summing would hide a count th
 fractional. So such a count is a key too, under the name `_ODD`, and comes back as it was.
 """
 
+import datetime
+import math
 import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,8 +15,13 @@ import numpy as np
 
 from .. import _core
 from .containers import read
+from .deferred import category_types, decoded, is_arrow_dictionary, with_categories
 
 COUNT, _ODD = "count", "odd"
+_PARTITIONS_JOINED = 16
+_ZONED_TIME = "time with time zone"
+# A collation would merge different labels, and Arrow would drop the zone of a time of day.
+_DUCKDB_KEYS = {"varchar": "({}) COLLATE C", _ZONED_TIME: "({})::VARCHAR"}
 
 
 class Engine(NamedTuple):
@@ -63,16 +70,19 @@ def _duckdb(data: Any, keys: dict[str, Any], counts: Any) -> Any:
     except ImportError as error:
         raise ImportError("data as a DuckDB relation needs pyarrow; install it") from error
 
-    def quoted(name: str) -> str:
-        return '"' + name.replace('"', '""') + '"'
-
+    types = dict(zip(data.columns, data.types, strict=True))
+    # By position, since DuckDB takes names that differ only in case for the same.
+    column = {name: f"#{position + 1}" for position, name in enumerate(data.columns)}
     count = "1::DOUBLE"
     if counts is not None:
-        dtype = data.types[data.columns.index(counts)]
-        _check_counts(dtype.id.endswith(("int", "integer", "float", "double", "decimal", "boolean")), dtype)
-        count = f"{quoted(counts)}::DOUBLE"
+        numbers = ("int", "integer", "float", "double", "decimal", "boolean")
+        _check_counts(types[counts].id.endswith(numbers), types[counts])
+        count = f"({column[counts]})::DOUBLE"
     is_plain = f"{count} BETWEEN 0 AND {_core.MAX_VALUES} AND {count} = floor({count})"
-    columns = [f"{quoted(name)} AS {key}" for key, name in keys.items()]
+    columns = [
+        _DUCKDB_KEYS.get(types[name].id, "{}").format(column[name]) + f" AS {key}"
+        for key, name in keys.items()
+    ]
     # Outside this projection, no column of the caller's can be mistaken for one of ours.
     rows = data.project(
         ", ".join(
@@ -81,14 +91,24 @@ def _duckdb(data: Any, keys: dict[str, Any], counts: Any) -> Any:
     )
     grouping = ", ".join([*keys, _ODD])
     table = pa.table(rows.aggregate(f'{grouping}, sum(each_count) AS "{COUNT}"', grouping))
-    # An ENUM has an order, but arrives as a dictionary without one.
-    ordered = [
-        field.with_type(pa.dictionary(field.type.index_type, field.type.value_type, ordered=True))
-        if pa.types.is_dictionary(field.type)
-        else field
-        for field in table.schema
-    ]
-    return table.cast(pa.schema(ordered))
+    frame = dict(zip(table.column_names, table.columns, strict=True))
+    for key, name in keys.items():
+        if types[name].id == _ZONED_TIME:
+            frame[key] = [each and datetime.time.fromisoformat(each) for each in frame[key].to_pylist()]
+        elif types[name].id == "enum" and _has_chosen_order(data, types[name]):
+            # An ENUM arrives as a dictionary without an order.
+            own = frame[key].type
+            frame[key] = frame[key].cast(pa.dictionary(own.index_type, own.value_type, ordered=True))
+    return frame
+
+
+def _has_chosen_order(data: Any, enum: Any) -> bool:
+    """DuckDB makes an ENUM of pandas' unordered categories too, which pandas has sorted by spelling."""
+    labels = dict(enum.children)["values"]
+    if labels != sorted(labels):
+        return True
+    declared = data.limit(0).aggregate("count(*)").project("(SELECT list(labels) FROM duckdb_types())")
+    return labels in declared.fetchall()[0][0]
 
 
 def _dask(data: Any, keys: dict[str, Any], counts: Any) -> Any:
@@ -98,14 +118,25 @@ def _dask(data: Any, keys: dict[str, Any], counts: Any) -> Any:
         count = data[counts].astype("float64")
         is_plain = count.between(0, _core.MAX_VALUES) & (count == count.round())
         rows = rows.assign(**{COUNT: count, _ODD: count.mask(is_plain, 0.0)})
-    grouped = rows.groupby([*keys, _ODD], dropna=False, observed=True, sort=False)
-    reduced = grouped[COUNT].sum().compute().reset_index()
-    # With pandas 2, joining the partitions' groups loses the order of categories.
-    for key in (key for key, name in keys.items() if data[name].dtype.name == "category"):
-        known, column = data[keys[key]].head(0).dtype, reduced[key].astype("category")
-        if column.cat.categories.isin(known.categories).all():
-            reduced[key] = column.cat.set_categories(known.categories, ordered=known.ordered)
-    return reduced
+    types = category_types(rows)
+    rows = rows.assign(**{key: decoded(rows[key]) for key in types if is_arrow_dictionary(rows[key].dtype)})
+    as_objects = {key: object for key in types if rows[key].dtype == "category"}
+
+    # Dask's own grouping joins the partitions by an index, which mangles categories that differ or are
+    # missing. Nested, this function travels by value, and so the workers need no midrank.
+    def distinct(part: Any) -> Any:
+        groups = part.groupby([*keys, _ODD], dropna=False, observed=True, sort=False).ngroup().to_numpy()
+        sums = np.bincount(groups, part[COUNT])
+        examples = np.empty(len(sums), np.intp)
+        examples[groups] = np.arange(len(groups))
+        return part.take(examples).reset_index(drop=True).assign(**{COUNT: sums}).astype(as_objects)
+
+    meta = rows._meta.reset_index(drop=True).astype(as_objects)
+    rows = rows.clear_divisions().map_partitions(distinct, meta=meta)
+    while rows.npartitions > 1:
+        rows = rows.repartition(npartitions=math.ceil(rows.npartitions / _PARTITIONS_JOINED))
+        rows = rows.map_partitions(distinct, meta=meta)
+    return with_categories(*sys.modules["dask"].compute(rows, types))
 
 
 _ENGINES = (

@@ -10,10 +10,10 @@ import numpy as np
 from .._types import Array
 from . import _pandas
 from .axes import along
-from .containers import in_known_container, library_of, read
+from .containers import in_known_container, read
 from .sample import CATEGORY, NUMBER, Sample
 from .samples import LinedUp
-from .times import DATES, DURATIONS, ZONED_DATES
+from .times import DATES, DURATIONS
 from .unify import MIXED
 
 
@@ -51,11 +51,11 @@ def _as_given(source: object, sample: Sample) -> Sample:
 
 def _of_one_slice(source: Any, sample: Sample, row: int) -> Any:
     if sample.kind not in (NUMBER, CATEGORY) and sample.values.ndim == 1 and source is not sample:
-        if _pandas.owns(source):
+        if _pandas.owns(source := in_known_container(source)):
             return getattr(source, "array", source)[row]
         # Only the container knows a value's time zone, or that it is a time of day.
-        if sample.kind not in (DATES, DURATIONS) and (library_of(source) or sample.kind != ZONED_DATES):
-            value = in_known_container(source)[row]
+        if sample.kind not in (DATES, DURATIONS):
+            value = source[row]
             return value.as_py() if hasattr(value, "as_py") else value
     return element(_as_given(source, sample), row)
 

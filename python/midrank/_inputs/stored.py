@@ -80,17 +80,15 @@ class StoredMatrix(NamedTuple):
         (rows, features), array = self.shape, self.source
         read(self.name, self._read(array, np.s_[:1, :1]))
         width = max(1, min(widest, most_values // max(1, rows)))
-        chunk_rows, chunk_width = array.chunks or (1, features)
-        if min(chunk_width, features) <= width:
-            width -= width % chunk_width if width < features else 0
-            for start in range(0, features, width):
-                yield start, self._dense(self._read(array, np.s_[:, start : start + width]))
-            return
-        # A chunk is decoded whole, so its rows are read together if they fit.
-        step = max(1, READ_VALUES // chunk_width)
-        step = step - step % chunk_rows or min(chunk_rows, max(1, 4 * most_values // chunk_width))
-        for first in range(0, features, chunk_width):
-            last = min(first + chunk_width, features)
+        chunk_rows, chunk_edges = _chunk_layout(array)
+        # Narrow chunks are read several at a time, and a wide one is a band by itself.
+        for first, last in pairwise(chunk_edges[_block_edges(chunk_edges, features, width)].tolist()):
+            if last - first <= width:
+                yield first, self._dense(self._read(array, np.s_[:, first:last]))
+                continue
+            # A chunk is decoded whole, so its rows are read together if they fit.
+            step = max(1, READ_VALUES // (last - first))
+            step = step - step % chunk_rows or min(chunk_rows, max(1, 4 * most_values // (last - first)))
             edges = [*range(first, last, width), last]
             with _spill(self.name, rows * np.diff(edges), [array.dtype]) as file:
                 for row in range(0, rows, step):
@@ -178,6 +176,16 @@ class StoredMatrix(NamedTuple):
             if not 0 <= index < self.shape[1]:
                 raise self._malformed(f"it has the column index {index}, but {self.shape[1]} columns")
         return columns.astype(np.intp)
+
+
+def _chunk_layout(array: Any) -> tuple[int, Array]:
+    """The height of the tallest chunk, and the columns at which chunks start and the last one ends."""
+    # Zarr's chunks may be uneven, and then have no one shape.
+    if sizes := getattr(array, "read_chunk_sizes", None):
+        return max((1, *sizes[0])), np.cumsum([0, *filter(None, sizes[1])])
+    features = array.shape[1]
+    height, width = array.chunks or (1, features)
+    return height, np.array([*range(0, features, max(1, width)), features])
 
 
 def _spill(name: str, lengths: Array, dtypes: list[np.dtype[Any]]) -> Any:

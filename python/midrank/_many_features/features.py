@@ -11,6 +11,7 @@ from .._hypotheses.score_design import ScoreDesign, score_design
 from .._inputs import _xarray, check_aligned, column_names, options
 from .._inputs.annotated import Annotated, is_anndata, read_annotated
 from .._inputs.dask_matrix import open_dask
+from .._inputs.deferred import fetched
 from .._inputs.features import read_features
 from .._inputs.frames import Column, label_columns, own_name
 from .._inputs.grouping import Grouping, read_grouping
@@ -162,6 +163,8 @@ def compare(
     executor: "Executor | None",
 ) -> tuple[GroupComparison, list[Any]]:
     """The result, and the labels of all groups. ``labels`` holds the groups and the strata, by argument."""
+    x, *given = fetched(x, *labels.values())
+    labels = dict(zip(labels, given, strict=True))
     design = score_design(scores, "average", 0, None)
     _check_options(design, adjust, family, labels["strata"] is not None)
     check_executor(executor)
@@ -237,7 +240,10 @@ def _read(
     count = matrix.shape[0] if rows is None else len(rows)
     grouping, distinct = read_grouping(of_groups, of_strata, count, reference, nan_policy)
     arrays = {each.argument: (each.data, 0) for each in [of_groups, *of_strata]}
-    check_aligned({"x": (x.obs if isinstance(x, Annotated) else x, 0)} | arrays)
+    if isinstance(x, Annotated):
+        x.check_rows(arrays)
+    else:
+        check_aligned({"x": (x, 0)} | arrays)
     return (
         Source(matrix, columns),
         grouping if rows is None else grouping.among(rows, matrix.shape[0]),

@@ -8,7 +8,9 @@ import copy
 import math
 import operator
 import os
+import pickle
 import sys
+from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
@@ -19,7 +21,7 @@ from .._inputs import _dask, _xarray, check_aligned, options, read
 from .._inputs.sample import NUMBER
 from .._tables import Sliced
 from .call import Call, shape_of
-from .progress import check_progress, reporting
+from .progress import check_progress, dask_callbacks, reporting
 
 # The slices of the block that this thread works on, and those of the whole call.
 _SLICES: ContextVar[tuple[int, int]] = ContextVar("slices", default=(1, 1))
@@ -55,23 +57,34 @@ class _Task:
         self.token = os.urandom(16).hex()
 
     def __dask_tokenize__(self) -> str:
-        """Hashing the labels would be slow, and a user's function may not allow it."""
+        """Stands for all but the arrays. A task that is computed at once shares its keys with no other."""
         return self.token
 
     def on(self, arrays: tuple[Any, ...]) -> Call:
         return self.call.changed(dict(zip(self.names, arrays, strict=True)))
 
     def mapped(self, blocks: _Blocks, chunks: list[tuple[int, ...]], meta: Any) -> Any:
-        name = self.call.function.__name__.lstrip("_")
-        arrays = blocks.arrays.values()
+        arrays = list(blocks.arrays.values())
+        # Dask takes a name for the whole key, and arrays of one key for the same array.
+        token = sys.modules["dask.base"].tokenize(self.token, [each.name for each in arrays])
+        name = f"{self.call.function.__name__.lstrip('_')}-{token}"
         return sys.modules["dask.array"].map_blocks(self, *arrays, name=name, chunks=chunks, meta=meta)
 
 
 class _ObservationsTask(_Task):
     def __init__(self, blocks: _Blocks) -> None:
+        from hashlib import sha256
+
         super().__init__(blocks)
+        given = self.call.options
+        is_random = given.get("rng") is not None or given.get("ties") in ("random", "weight")
         # Drawn now, so that computing twice gives the same.
-        self.seed = options.seed(self.call.options["rng"]) if "rng" in self.call.options else None
+        self.seed = options.seed(given["rng"]) if is_random and "rng" in given else None
+        # Dask's own tokens confuse some arrays of text. What cannot be pickled keeps its random token.
+        with suppress(pickle.PicklingError, TypeError, AttributeError, NotImplementedError):
+            frozen = pickle.dumps((self.call, self.names, self.axis, self.seed))
+            # The copy keeps the key true if the caller changes an argument before computing.
+            self.call, self.token = pickle.loads(frozen)[0], sha256(frozen).hexdigest()
 
     def __call__(self, *arrays: Any, block_id: tuple[int, ...] = ()) -> Any:
         call = self.on(arrays)
@@ -246,7 +259,7 @@ def per_slice(call: Call) -> Any:
     cells = [(1,) * len(each) for each in blocks.chunks]
     lazy = _SlicesTask(blocks, slices).mapped(blocks, cells, np.empty((0,) * len(cells), object))
     with reporting(check_progress(call.options.get("progress", False)), slices, "slices") as report:
-        parts = lazy.compute(**({"callbacks": [_counting(report)]} if report else {})).ravel().tolist()
+        parts = lazy.compute(**({"callbacks": _counting(report)} if report else {})).ravel().tolist()
     if call.options.get("rng") is not None:
         options.seed(call.options["rng"])  # The caller's generator moves on, as in any call.
     for message, category in dict.fromkeys(warnings + [each for part in parts for each in part.warnings]):
@@ -257,7 +270,7 @@ def per_slice(call: Call) -> Any:
     return _tiled(results, chunks)
 
 
-def _counting(report: Any) -> tuple[Any, ...]:
+def _counting(report: Any) -> list[Any]:
     """Callbacks for Dask's local schedulers. A cluster shows its progress on its own dashboard."""
     done = 0
 
@@ -267,7 +280,7 @@ def _counting(report: Any) -> tuple[Any, ...]:
             done += part.slices
             report(done)
 
-    return None, None, None, after_task, None
+    return dask_callbacks(after_task)
 
 
 def _tiled(arrays: list[Any], chunks: tuple[tuple[int, ...], ...]) -> Any:

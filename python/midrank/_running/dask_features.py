@@ -7,6 +7,7 @@ from typing import Any
 from .._inputs.dask_matrix import DaskMatrix, Wave
 from .driver import Report
 from .outcomes import Columns
+from .progress import dask_callbacks
 
 # The share of the workers' memory that the columns under way may take, and what a worker without a limit has.
 _SHARE_OF_MEMORY = 0.2
@@ -56,7 +57,7 @@ def _memory_of(client: Any) -> float:
 
 
 def _here(executor: Any, tasks: Wave, advance: Callable[[slice], None]) -> Iterator[tuple[slice, Columns]]:
-    from dask import callbacks, compute
+    from dask import compute
 
     places = {task.key: columns for columns, task in tasks}
 
@@ -64,11 +65,9 @@ def _here(executor: Any, tasks: Wave, advance: Callable[[slice], None]) -> Itera
         if key in places:
             advance(places[key])
 
-    # The caller's own callbacks, and one for this computation alone.
-    hooks = [*callbacks.Callback.active, (None, None, None, after_task, None)]
     return zip(
         places.values(),
-        compute(*(task for _, task in tasks), scheduler=executor, callbacks=hooks),
+        compute(*(task for _, task in tasks), scheduler=executor, callbacks=dask_callbacks(after_task)),
         strict=True,
     )
 

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from .._inputs import Samples, _dask, _xarray
+from .._inputs.deferred import AT_HAND, fetched
 from .._inputs.factors import read_factor
 from .._inputs.frames import label_columns
 from .._tables import Sliced, axis_of_labels
@@ -19,7 +20,7 @@ from .call import Call, shape_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PLAIN = frozenset({np.ndarray, list, str, int, float, bool, type(None)})
+_PLAIN = AT_HAND | {list}
 
 
 def per_observation(function: Function) -> Function:
@@ -38,8 +39,12 @@ def _dispatching(function: Function, is_per_observation: bool) -> Function:
     @wraps(function)
     def dispatch(*args: Any, **kwargs: Any) -> Any:
         if "xarray" in modules or "dask.array" in modules:
+            given = (*args, *kwargs.values())
+            if not AT_HAND.issuperset(map(type, given)):
+                given = fetched(*given)
+                args, kwargs = given[: len(args)], dict(zip(kwargs, given[len(args) :], strict=True))
             events = kwargs.get("events")
-            for each in (*args, *kwargs.values(), *(events if isinstance(events, (tuple, list)) else ())):
+            for each in (*given, *(events if isinstance(events, (tuple, list)) else ())):
                 if type(each) in _PLAIN:
                     continue
                 if _xarray.owns(each._source if isinstance(each, Samples) else each) or _dask.owns(each):

@@ -45,6 +45,13 @@ def reporting(progress: Progress, total: int, unit: str) -> Iterator[Callable[[i
             close()
 
 
+def dask_callbacks(after_task: Callable[..., None]) -> list[Any]:
+    """The caller's own callbacks, which any that are passed would replace, and one for this computation."""
+    from dask.callbacks import Callback
+
+    return [*Callback.active, (None, None, None, after_task, None)]
+
+
 def _display(total: int, unit: str) -> tuple[Callable[[int, int], object], Callable[[], object]]:
     try:
         from tqdm.auto import tqdm

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _core
 from .._errors import CONSTANT_VARIABLE, TooLargeError, warn
 from .._inputs import _xarray, check_aligned, options
+from .._inputs.deferred import fetched
 from .._inputs.labels import label_array
 from .._inputs.variables import Variables, read_variables
 from .._multiplicity import Correction
@@ -179,6 +180,7 @@ def association_table(
             raise ValueError("alternative='less' has no meaning for Hoeffding's D, where large values reject")
         plan, confidence = plan._replace(tail="upper"), None
     check_executor(executor)
+    x, y = fetched(x, y)
     if _xarray.owns(x) and _xarray.owns(y) and axis is not None:
         axis = _xarray.shared_dimension({"x": x, "y": y}, axis)
     first = read_variables("x", x, axis)
