@@ -23,15 +23,23 @@ pub(super) fn laws(
     let mut largest_first = alike().collect::<Vec<_>>();
     largest_first.sort_by_key(|alike| std::cmp::Reverse(alike[0][0].count()));
     for alike in largest_first {
-        let margins @ [x, y] = alike[0];
-        let law = match measure {
-            Measure::Kendall(_) if !(x.has_ties() && y.has_ties()) => of_inversions(margins, share, job)?,
-            _ => network::law(&measure, margins, share, job)?,
-        };
-        let Some(law) = law else { return Ok(None) };
+        let Some(law) = law(measure, alike[0], share, job)? else { return Ok(None) };
         memory::push(&mut laws, (law, alike.len()))?;
     }
     Ok(Some(laws))
+}
+
+/// One stratum's, if it takes no more than `nanoseconds`.
+pub(super) fn law(
+    measure: Measure,
+    margins @ [x, y]: [&Margin; 2],
+    nanoseconds: f64,
+    job: &Job,
+) -> Result<Option<Law>> {
+    match measure {
+        Measure::Kendall(_) if !(x.has_ties() && y.has_ties()) => of_inversions(margins, nanoseconds, job),
+        _ => network::law(&measure, margins, nanoseconds, job),
+    }
 }
 
 /// Kendall's law where a variable has no ties: each run of the other adds a Mann-Whitney count against

@@ -90,12 +90,14 @@ impl NullLaw for AssociationLaw<'_> {
     }
 }
 
+/// Twice each tie run's distance above the middle rank.
+pub(super) fn ranks(margin: &Margin, job: &Job) -> Result<Vec<Scored>> {
+    job.collect(margin.runs().map(|run| Scored { score: run.centred_rank(margin.count()), size: run.size() }))
+}
+
 /// Spearman's total, summed over strata.
 pub(super) fn linear(strata: &[[&Margin; 2]], observed: i128, job: &Job) -> Result<Linear> {
-    let scored = |margin: &Margin| {
-        job.collect(margin.runs().map(|run| Scored { score: run.centred_rank(margin.count()), size: run.size() }))
-    };
-    let sides = strata.iter().map(|&[x, y]| Ok([scored(x)?, scored(y)?])).collect::<Result<Vec<_>>>()?;
+    let sides = strata.iter().map(|&[x, y]| Ok([ranks(x, job)?, ranks(y, job)?])).collect::<Result<Vec<_>>>()?;
     Linear::new(sides.iter().map(|[x, y]| [&x[..], &y[..]]), observed, cutoffs(observed))
 }
 

@@ -2,7 +2,7 @@
 
 use ethnum::I256;
 
-use super::approximate::{limit_law_of_sum, spread};
+use super::approximate::{limit_law_of_sum, saddlepoint_of_sum, spread};
 use super::each_stratum;
 use super::law::linear;
 use super::statistic::{PairCounts, State, cutoffs};
@@ -49,9 +49,14 @@ impl NullLaw for StratifiedAssociation<'_> {
         Ok(tail.of_normal(self.z(), 0.0))
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, _: &Job) -> Result<Option<Estimate>> {
-        Ok((kind == Approximation::LimitLaw)
-            .then(|| limit_law_of_sum(self.measure, &self.strata, self.spread, self.z(), tail)))
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+        match kind {
+            Approximation::LimitLaw => {
+                Ok(Some(limit_law_of_sum(self.measure, &self.strata, self.spread, self.z(), tail)))
+            }
+            Approximation::Saddlepoint => saddlepoint_of_sum(self.measure, &self.strata, self.observed, tail, job),
+            Approximation::QuickLimitLaw | Approximation::QuickSaddlepoint => Ok(None),
+        }
     }
 
     fn sampler(&self, _: Tail, _: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::null::Tail;
 use crate::null::resample::Cutoffs;
 use crate::null::tables::layers::Terms;
+use crate::null::tables::strata::Stratum;
 use crate::null::tables::{convolution, network};
 use crate::runtime::{Job, memory};
 use crate::special::Probability;
@@ -41,11 +42,22 @@ impl Terms for Products<'_> {
     }
 }
 
+/// No sum over these strata is greater.
+fn ceiling(stratum: &Crossing) -> i128 {
+    stratum.sums()[0] * i128::from(stratum.sides[1][stratum.sides[1].len() - 1].score) * stratum.copies as i128
+}
+
+/// One kind of stratum by its whole law, if that takes no more than `nanoseconds`.
+pub(super) fn listed(stratum: &Crossing, nanoseconds: f64, job: &Job) -> Result<Option<Stratum>> {
+    let products = Products { stratum, dropped_bits: ceiling(stratum).ilog2().saturating_sub(BITS - 1) };
+    let law = network::law(&products, products.margins()?.each_ref(), nanoseconds, job)?;
+    law.map(|law| Stratum::listed(&law, libm::scalbn(1.0, products.dropped_bits as i32), stratum.copies)).transpose()
+}
+
 pub(super) fn tail(law: &ProductSum, tail: Tail, nanoseconds: f64, job: &Job) -> Result<Option<Probability>> {
     let (mut most, mut size) = (0, 0);
     for stratum in &law.strata {
-        let top_dose = stratum.sides[1][stratum.sides[1].len() - 1].score;
-        most += stratum.sums()[0] * i128::from(top_dose) * stratum.copies as i128;
+        most += ceiling(stratum);
         size += i128::from(stratum.size()) * stratum.copies as i128;
     }
     let dropped_bits = most.ilog2().saturating_sub(BITS - 1);

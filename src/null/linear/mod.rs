@@ -1,9 +1,8 @@
 //! The null distribution of a sum of doses times scores, over any strata: the trend tests.
 //!
-//! Both are whole numbers here. `exact` finds the tail by the network of tables, and `saddlepoint` by a tilt.
+//! Both are whole numbers here. `exact` finds the tail by the network of tables, and the strata share a tilt.
 
 mod exact;
-mod saddlepoint;
 
 use ethnum::I256;
 
@@ -12,10 +11,11 @@ use super::law::{Allowance, Approximation, Estimate, NullLaw};
 use super::resample::{Cutoffs, Linear, Resampling, Sampler, Scored};
 use super::sum::whole_numbers;
 use super::tables::shape::{Cumulants, Powers};
+use super::tables::{products, strata};
 use crate::design::{BlockTable, TieTable};
 use crate::error::Result;
 use crate::runtime::{Job, Seed, memory};
-use crate::special::{CompensatedSum, Count, Probability};
+use crate::special::{CompensatedSum, Count, Probability, gcd};
 
 /// The scores and the doses of some strata that are alike.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -125,6 +125,23 @@ impl ProductSum {
         0.5 * ((2 * sum - self.twice_mean.0) as f64 - self.twice_mean.1)
     }
 
+    fn saddlepoint(&self, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+        let (kinds, mut lattice) = (self.strata.len(), 0);
+        let mut all = memory::with_capacity(kinds)?;
+        for stratum in &self.strata {
+            job.check()?;
+            let steps = stratum.sides.each_ref().map(|side| side.iter().fold(0, |step, one| gcd(one.score, step)));
+            // A lattice too wide for 64 bits is ignored, which only adds to the stated error.
+            lattice = gcd(steps[0].checked_mul(steps[1]).unwrap_or(1), lattice);
+            let listed = exact::listed(stratum, strata::listing_allowance(kinds), job)?;
+            let sides = stratum.sides.each_ref().map(Vec::as_slice);
+            all.push(listed.unwrap_or_else(|| products::stratum(sides, stratum.copies, kinds)));
+        }
+        let ([at_most, at_least], step) = (self.cutoffs().bounds(tail), i128::from(lattice));
+        let bounds = [at_most - at_most.rem_euclid(step), at_least + (-at_least).rem_euclid(step)];
+        strata::tail(&all, bounds.map(|bound| self.deviation(bound)), lattice as f64, tail, job)
+    }
+
     fn cutoffs(&self) -> Cutoffs<i128> {
         let (upper, lower) = (self.observed - self.slack, self.observed + self.slack);
         let mirror = self.twice_mean.0 - self.observed;
@@ -155,9 +172,7 @@ impl NullLaw for ProductSum {
                 probability: self.asymptotic(tail, job)?,
                 error: self.cumulants.normal_error(self.z(), tail),
             })),
-            (Approximation::Saddlepoint, [stratum @ Crossing { copies: 1, .. }]) => {
-                saddlepoint::tail(self, stratum, tail)
-            }
+            (Approximation::Saddlepoint, [_, ..]) => self.saddlepoint(tail, job),
             _ => Ok(None),
         }
     }

@@ -10,7 +10,6 @@ use crate::special::normal_upper_tail;
 /// Of one margin's scores, about their mean.
 #[derive(Debug, Clone, Copy)]
 pub struct Powers {
-    pub mean: f64,
     /// The third and fourth are scaled as if the squares summed to 1.
     squares: f64,
     cubes: f64,
@@ -35,7 +34,7 @@ impl Powers {
             (gaps, parts, widest_gap, below) = (gaps + part * gap, parts + part, widest_gap.max(gap), below + size);
         }
         let (cubes, fourths) = (cubes / (squares * squares.sqrt()), fourths / (squares * squares));
-        Self { mean, squares, cubes, fourths, typical_gap: gaps / parts, widest_gap }
+        Self { squares, cubes, fourths, typical_gap: gaps / parts, widest_gap }
     }
 }
 

@@ -12,7 +12,7 @@ use super::shape::{hazard, ripple};
 const MAX_STEPS: usize = 40;
 
 /// Least squares on row and column effects, weighted by a table's counts.
-struct Effects<'a> {
+pub(super) struct Effects<'a> {
     counts: &'a [f64],
     row_sums: Vec<f64>,
     /// With the rows eliminated, the columns' equations are a graph's Laplacian. These are its links
@@ -22,7 +22,7 @@ struct Effects<'a> {
 }
 
 impl<'a> Effects<'a> {
-    fn new(counts: &'a [f64], width: usize) -> Self {
+    pub fn new(counts: &'a [f64], width: usize) -> Self {
         let row_sums: Vec<f64> = counts.chunks(width).map(|row| row.iter().sum()).collect();
         let mut links = vec![0.0; width * width];
         let join = |links: &mut [f64], through: &[f64], total: f64| {
@@ -41,13 +41,17 @@ impl<'a> Effects<'a> {
         Self { counts, row_sums, links, width }
     }
 
+    /// The variance of each column's sum but the last, given the rows' sums and the earlier columns'.
+    pub fn pivots(&self) -> impl Iterator<Item = f64> {
+        self.links.iter().step_by(self.width + 1).take(self.width - 1).copied()
+    }
+
     fn ln_determinant(&self) -> f64 {
-        let pivots = self.links.iter().step_by(self.width + 1).take(self.width - 1);
-        pivots.chain(&self.row_sums).map(|&pivot| libm::log(pivot)).sum()
+        self.pivots().chain(self.row_sums.iter().copied()).map(libm::log).sum()
     }
 
     /// The sum of row and column effects which, times the counts, has the margins of `amounts`.
-    fn matching(&self, amounts: &[f64]) -> Vec<f64> {
+    pub fn matching(&self, amounts: &[f64]) -> Vec<f64> {
         let (width, rows) = (self.width, || self.counts.chunks(self.width).zip(&self.row_sums));
         let (mut of_rows, mut of_columns) = (Vec::new(), vec![0.0; width]);
         for ((counts, sum), amounts) in rows().zip(amounts.chunks(width)) {
@@ -68,7 +72,7 @@ impl<'a> Effects<'a> {
     }
 
     /// The part of a field that fixed margins leave free to vary.
-    fn interaction(&self, field: &[f64]) -> Vec<f64> {
+    pub fn interaction(&self, field: &[f64]) -> Vec<f64> {
         field.iter().zip(self.matching(&times(field, self.counts))).map(|(own, fit)| own - fit).collect()
     }
 
@@ -77,7 +81,7 @@ impl<'a> Effects<'a> {
     }
 }
 
-fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
+pub(super) fn times(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a * b).collect()
 }
 

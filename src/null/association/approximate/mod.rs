@@ -10,6 +10,7 @@ mod extreme;
 pub(super) mod hoeffding_limit;
 mod shape;
 mod smooth;
+mod sum;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,7 @@ use self::hoeffding_limit::Limit;
 use self::shape::Shape;
 pub(super) use self::shape::{Profile, spread, spread_of};
 use self::smooth::Direction;
+pub(super) use self::sum::saddlepoint_of_sum;
 use self::table::Table;
 use crate::bivariate::Measure;
 use crate::design::{Margin, Run};

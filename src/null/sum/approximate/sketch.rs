@@ -36,20 +36,24 @@ pub fn condensed(groups: impl Iterator<Item = (f64, u64)>, low: f64, high: f64) 
     bins[bin] = sums;
     let mut points = Vec::with_capacity(2 * BINS);
     for (bin, sums) in bins.into_iter().enumerate().filter(|(_, sums)| sums[0] > 0.0) {
-        let (size, [mean, square, cube]) = (sums[0], [1, 2, 3].map(|power| sums[power] / sums[0]));
-        let (variance, score) = (square - mean * mean, |x: f64| low + width * (bin as f64 + x));
-        if variance < 1e-14 {
-            points.push((score(mean), size as u64));
-            continue;
-        }
-        let skew = (cube - mean * (3.0 * variance + mean * mean)) / (variance * variance.sqrt());
-        let lower = (0.5 * size * (1.0 + skew / (4.0 + skew * skew).sqrt())).round().min(size - 1.0).max(1.0);
-        let upper = size - lower;
-        points.push((score(mean - (variance * upper / lower).sqrt()), lower as u64));
-        points.push((score(mean + (variance * lower / upper).sqrt()), upper as u64));
+        points.extend(gauss_points(sums).map(|(x, size)| (low + width * (bin as f64 + x), size)));
     }
     points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     points
+}
+
+/// The two-point Gauss rule, with whole counts, from the sums of the powers 0 to 3 of some values between 0 and 1.
+pub fn gauss_points(sums: [f64; 4]) -> impl Iterator<Item = (f64, u64)> {
+    let (size, [mean, square, cube]) = (sums[0], [1, 2, 3].map(|power| sums[power] / sums[0]));
+    let variance = square - mean * mean;
+    if variance < 1e-14 {
+        return [(mean, size as u64); 2].into_iter().take(1);
+    }
+    let skew = (cube - mean * (3.0 * variance + mean * mean)) / (variance * variance.sqrt());
+    let lower = (0.5 * size * (1.0 + skew / (4.0 + skew * skew).sqrt())).round().min(size - 1.0).max(1.0);
+    let upper = size - lower;
+    let [below, above] = [upper / lower, lower / upper].map(|odds| (variance * odds).sqrt());
+    [(mean - below, lower as u64), (mean + above, upper as u64)].into_iter().take(2)
 }
 
 /// The question P(S >= threshold), put to a smaller model.
