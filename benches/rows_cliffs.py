@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import midrank as mr
 import numpy as np
 
-from .accuracy.cases import VALUES
+from .accuracy.designs import VALUES
 from .harness import Line, row, seconds_text
 
 BUDGET, CHEAP, GROWTH = 2.0, 0.05, 15

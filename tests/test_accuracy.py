@@ -1,18 +1,59 @@
-"""Default p-values against the true ones that the accuracy benchmark keeps."""
+"""Default p-values against the true ones, on the first designs of the audit in ``benches/accuracy``.
 
+After a change to the designs, delete ``tests/truths`` and make it again:
+``python -m benches.accuracy 0-149 --prepare --truths tests/truths``.
+"""
+
+import math
 from pathlib import Path
 
 import midrank as mr
 import numpy as np
 import pytest
 
-from benches.accuracy.report import allowed, among, known_cases
+from benches.accuracy.designs import TESTS, VALUES, name_of
+from benches.accuracy.report import TARGETS, Finding, among, audit, shortfalls, text
+from benches.accuracy.tails import allowed
+from benches.accuracy.truth import Truth, cases
 from benches.rows_limits import table
+
+SLICE = range(150)
 
 
 @pytest.fixture(scope="module")
-def cases():
-    return list(known_cases())
+def known():
+    return list(cases(SLICE, folder=Path(__file__).with_name("truths"), computes=False))
+
+
+def test_the_stored_truths_are_those_of_the_designs(known):
+    assert [design.seed for design, _ in known] == list(SLICE)
+    assert sum(truth.is_sure for _, truth in known) >= 0.9 * len(SLICE)
+
+
+@pytest.mark.parametrize("tests", TARGETS)
+def test_default_pvalues_meet_the_targets(known, tests):
+    findings = audit(known, [tests])
+    assert not shortfalls(findings), "\n".join(text(findings))
+
+
+def test_the_audit_draws_every_test():
+    assert {name_of(seed) for seed in range(1000)} == set(TESTS)
+
+
+def finding(log_pvalue, method="adaptive", truth_error=0):
+    return Finding("", "rank_sum", 1, Truth(-5, truth_error, ""), log_pvalue, 0.04, method, 0)
+
+
+def test_the_audit_tells_misses_from_hits():
+    right = 99 * [finding(-5.09)]
+    assert not shortfalls([*right, finding(-5.2)])
+    assert "within the allowed" in shortfalls([*right, finding(-5.2), finding(math.nan)])[0]
+    assert "too small" in shortfalls([*right, finding(-5.31)])[0]
+    assert "too small" in shortfalls([*right, finding(-9, truth_error=0.5)])[0]
+    assert "bounds" in shortfalls([*right, finding(-4, "bound")])[0]
+    assert not finding(-5, "bound").is_within_allowed
+    assert finding(-4, "bound").is_as_stated
+    assert not finding(-5.01, "bound").is_as_stated
 
 
 def test_a_case_among_others_gets_what_it_would_in_their_call():
@@ -23,18 +64,24 @@ def test_a_case_among_others_gets_what_it_would_in_their_call():
     assert result.pvalue == whole.pvalue[0] != alone.pvalue
 
 
-@pytest.mark.parametrize("test", ["spearman", "kendall", "hoeffding"])
-@pytest.mark.parametrize("values", ["lopsided by five-point", "80% zeros by 80% zeros"])
-def test_association_needs_no_resampling_among_many_slices(cases, test, values):
-    chosen = [
-        (case, truth) for case, truth in cases if (case.family.test, case.family.values) == (test, values)
-    ]
-    assert min(truth.log_pvalue for _, truth in chosen) < -60
-    for case, truth in chosen:
+# ln p for Spearman, Kendall and Hoeffding, from long reference runs.
+@pytest.mark.parametrize(
+    ("kinds", "n", "strength", "truths"),
+    [
+        (("lopsided", "five-point"), 150, 1.5, [-10.56, -10.72, -10.62]),
+        (("lopsided", "five-point"), 150, 7, [-77.3, -78.8, -75.6]),
+        (("80% zeros", "80% zeros"), 500, 1.5, [-11.41, -11.47, -11.29]),
+    ],
+)
+def test_association_needs_no_resampling_among_many_slices(kinds, n, strength, truths):
+    rng = np.random.default_rng(0)
+    x, y = (VALUES[kind](rng, n).astype(float) for kind in kinds)
+    y = np.sort(y)[np.argsort(np.argsort(strength * mr.rank(x) / n + rng.normal(size=n)))]
+    for test, truth in zip([mr.spearman_test, mr.kendall_test, mr.hoeffding_test], truths, strict=True):
         with among(5000):
-            result = case.run()
+            result = test(x, y)
         assert result.method in ("asymptotic", "saddlepoint")
-        assert result.log_pvalue == pytest.approx(truth.log_pvalue, abs=allowed(truth))
+        assert result.log_pvalue == pytest.approx(truth, abs=allowed(truth))
 
 
 def test_the_manual_has_the_limits_that_the_benchmark_tries():

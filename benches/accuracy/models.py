@@ -1,0 +1,198 @@
+"""Each test's statistic on its table of ties, for the reference runs. Nothing here comes from midrank."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
+
+from . import kernels
+from .designs import TESTS, Design, classes
+
+MOMENTS = {"welch": kernels.WELCH, "std": kernels.STD, "function": kernels.SHARE_OF_VARIANCE}
+QUANTILES = {"median": (kernels.MEDIAN, {0.5: 1}), "iqr": (kernels.IQR, {0.25: -1, 0.75: 1})}
+# These tests weigh a stratum's mid-ranks as van Elteren does.
+WEIGHED = ("rank_sum", "kruskal_wallis", "trend", "compare_groups")
+
+
+class Model(NamedTuple):
+    """Rows are the tie runs and columns the groups, both numbered stratum by stratum.
+
+    An observation adds its row's scores times its column's to the sums in its column's slot.
+    """
+
+    guide: int
+    statistic: int
+    row_scores: Any
+    column_scores: Any
+    slots: Any
+    row_sizes: Any
+    column_sizes: Any
+    stratum_sizes: Any
+    values: Any
+    """Of each row; mid-ranks for a test of ranks."""
+    column_ranks: Any
+    centre: float
+    """The null mean of a statistic whose own is not 0."""
+    slack: float
+    """Statistics this close are equal."""
+
+
+class Table(NamedTuple):
+    """The observations, in the order of their rows."""
+
+    rows: Any
+    columns: Any
+    strata: Any
+
+
+def _untied_scores(kind: str, n: int) -> Any:
+    """Larger for what "greater" means, so the labels of Siegel, Tukey, Ansari and Bradley are negated."""
+    i = np.arange(1, n + 1)
+    if kind == "siegel_tukey":
+        is_low = i % 4 < 2
+        return -np.r_[i[is_low], i[~is_low][::-1]]
+    formulas = {
+        "rank": lambda: i,
+        "van_der_waerden": lambda: ndtri(i / (n + 1)),
+        "klotz": lambda: ndtri(i / (n + 1)) ** 2,
+        "mood": lambda: (i - (n + 1) / 2) ** 2,
+        "savage": lambda: np.cumsum(1 / i[::-1]),
+        "median": lambda: i > (n + 1) / 2,
+        "ansari_bradley": lambda: -np.minimum(i, n + 1 - i),
+    }
+    return formulas[kind]()  # type: ignore[no-untyped-call]
+
+
+def _logrank_scores(weighting: str, times: Any, events: Any) -> Any:
+    """Larger for a longer life."""
+    _, runs, sizes = np.unique(times, return_inverse=True, return_counts=True)
+    at_risk = np.cumsum(sizes[::-1])[::-1]
+    hazards = np.bincount(runs, events) / at_risk
+    surviving = np.r_[1, np.cumprod(1 - hazards)[:-1]]
+    weights = {"logrank": np.ones(len(sizes)), "gehan": at_risk, "peto": surviving}[weighting]
+    return np.cumsum(weights * hazards)[runs] - weights[runs] * events
+
+
+def _stratum_scores(design: Design, values: Any, events: Any) -> Any:
+    function = design.function
+    if function == "logrank":
+        return _logrank_scores(design.options["weighting"], values, events)
+    is_named = function in ("van_der_waerden", "median", "siegel_tukey", "ansari_bradley")
+    kind = function if is_named else design.options.get("scores", "rank")
+    if function == "permutation" or kind == "identity":
+        return values
+    runs = np.unique(values, return_inverse=True)[1]
+    scores = (np.bincount(np.sort(runs), _untied_scores(kind, len(values))) / np.bincount(runs))[runs]
+    return scores / (len(values) + 1) if kind == "rank" and function in WEIGHED else scores
+
+
+def _members(strata: Any) -> list[Any]:
+    return np.split(np.argsort(strata, kind="stable"), np.cumsum(np.bincount(strata))[:-1])
+
+
+def _scores(design: Design) -> Any:
+    values, scores = design.values, np.zeros(len(design.values))
+    if design.function == "fligner_killeen":
+        for own in _members(design.groups):
+            # In this form the two middle values are exactly as far from the median.
+            low, high = np.sort(values[own])[[(len(own) - 1) // 2, len(own) // 2]]
+            scores[own] = np.abs((values[own] - low) + (values[own] - high))
+        return ndtri((1 + rankdata(scores) / (len(scores) + 1)) / 2)
+    for own in _members(design.strata):
+        scores[own] = _stratum_scores(design, values[own], design.events[own])
+    if design.function == "quade":
+        scores *= rankdata(np.ptp(values.reshape(design.strata.max() + 1, -1), axis=1))[design.strata]
+    return scores
+
+
+def _centred(scores: Any, strata: Any) -> Any:
+    return scores - (np.bincount(strata, scores) / np.bincount(strata))[strata]
+
+
+def _variances(centred: Any, strata: Any) -> Any:
+    return np.bincount(strata, centred**2) / np.maximum(np.bincount(strata) - 1, 1)
+
+
+def _whitened(scores: Any, groups: Any, strata: Any) -> Any:
+    """For each group, the coefficients that make the groups' sums uncorrelated, with variance 1."""
+    sizes = np.zeros((strata.max() + 1, groups.max() + 1))
+    np.add.at(sizes, (strata, groups), 1)
+    weighed = sizes * _variances(scores, strata)[:, None]
+    variances, axes = np.linalg.eigh(np.diag(weighed.sum(0)) - weighed.T @ (sizes / sizes.sum(1)[:, None]))
+    kept = variances > 1e-10 * variances.max()
+    return axes[:, kept] / np.sqrt(variances[kept])
+
+
+def _components(ranks: Any, count: int, stresses_tails: bool) -> Any:
+    """The main components of the empirical process, as scores. Their squares nearly make its integral."""
+    bins = np.unique((ranks * 64 // (len(ranks) + 1)).astype(int), return_inverse=True)[1]
+    shares = np.bincount(bins) / len(bins)
+    below = np.tri(len(shares)).T - np.eye(len(shares)) / 2
+    below -= shares @ below
+    below *= np.sqrt(shares / (shares @ below**2 + 1e-300 if stresses_tails else 1))
+    axes = np.linalg.svd(below * np.sqrt(shares)[:, None])[2]
+    return (below @ axes[np.arange(count) % len(axes)].T)[bins]
+
+
+def _influence(values: Any, groups: Any, weights: dict[float, int]) -> Any:
+    """Scores whose sum moves as the difference of quantiles does: a step at each sample's own."""
+    n, ordered, sizes = len(values), np.sort(values), np.bincount(groups)
+    positions, scores = (rankdata(values) - 0.5) / n, np.zeros(n)
+    width = 0.5 / math.sqrt(sizes.max() if len(weights) == 1 else sizes.min())
+    for share, weight in weights.items():
+        for group, size in enumerate(sizes):
+            own = np.quantile(values[groups == group], share)
+            step = (np.searchsorted(ordered, own) + np.searchsorted(ordered, own, "right")) / (2 * n)
+            low, high = np.quantile(ordered, np.clip([step - 0.05, step + 0.05], 0, 1))
+            slope = high - low + 1e-9 if len(weights) > 1 else 1
+            scores += weight * slope / size * np.clip((positions - step) / width, -1, 1)
+    return scores
+
+
+def model_of(design: Design) -> tuple[Model, Table]:
+    scores, groups, strata = _scores(design), design.groups, design.strata
+    name, variant, n = design.test, design.test.partition(" ")[2], len(scores)
+    rows, columns = classes(strata, scores), classes(strata, groups)
+    column_ranks, stratum_sizes = rankdata(columns), np.bincount(strata)
+    values, scores = scores, _centred(scores, strata)
+    statistic, slots, centre, slack = kernels.GUIDE, np.zeros(n, int), 0.0, 1e-9
+    if variant in MOMENTS or name == "brunner_munzel":
+        guide, slots, scores = MOMENTS.get(variant, kernels.WELCH), groups, scores / np.linalg.norm(scores)
+        a, b = np.c_[scores, scores**2], np.outer(1 / np.bincount(groups)[groups], [1, 1])
+        statistic = kernels.BRUNNER_MUNZEL if name == "brunner_munzel" else statistic
+    elif name == "hoeffding":
+        guide, statistic, slack = kernels.NORM, kernels.HOEFFDING, max(0.01, 1e-14 * float(n) ** 5)
+        a, b = (_components(ranks, 2, False) for ranks in (values, column_ranks))
+        a, b = a[:, [0, 0, 1, 1]] / a[:, 0].std(), b[:, [0, 1, 0, 1]] / np.linalg.norm(b[:, 0])
+    elif TESTS[name].is_sided:
+        guide, doses = kernels.SUM, 1.0 * groups if name in ("trend", "page") else -1.0 * groups
+        if name in ("spearman", "kendall", "jonckheere"):
+            doses = column_ranks
+        if name in ("kendall", "jonckheere"):
+            statistic, slack = kernels.KENDALL, 0.1
+            centre = float(stratum_sizes @ (np.cumsum(stratum_sizes) - 0.75 * stratum_sizes))
+        if design.function == "permutation" and variant in QUANTILES:
+            (statistic, weights), slack = QUANTILES[variant], 1e-12 * np.abs(values).max()
+            scores = _centred(_influence(values, groups, weights), strata)
+        doses = _centred(doses, strata)
+        variance = _variances(scores, strata) @ np.bincount(strata, doses**2)
+        a, b = scores[:, None] / math.sqrt(variance or 1), doses[:, None]
+    elif design.layout == "groups" and strata.any():
+        guide, b = kernels.NORM, _whitened(scores, groups, strata)[groups]
+        a = np.outer(scores, np.ones(b.shape[1]))
+    else:
+        guide, slots, a = kernels.NORM, groups, scores[:, None]
+        if name == "anderson_darling":
+            statistic, slack, a = kernels.ANDERSON_DARLING, 1e-9 + 1e-13 * n, _components(values, 3, True)
+        a, b = a / a[:, 0].std(), np.outer(np.bincount(groups)[groups] ** -0.5, np.ones(a.shape[1]))
+    (_, of_row, row_sizes), (_, of_column, column_sizes) = (
+        np.unique(side, return_index=True, return_counts=True) for side in (rows, columns)
+    )
+    sums = np.ascontiguousarray(a[of_row]), np.ascontiguousarray(b[of_column]), slots[of_column]
+    sizes = 1.0 * row_sizes, 1.0 * column_sizes, 1.0 * stratum_sizes
+    ranks = values[of_row], column_ranks[of_column]
+    order = np.argsort(rows, kind="stable")
+    table = Table(rows[order], columns[order], strata[order])
+    return Model(guide, statistic, *sums, *sizes, *ranks, centre, float(slack)), table

@@ -1,0 +1,73 @@
+"""A design's p-value from reference runs, which share no code with midrank."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from . import kernels
+from .designs import DEEPEST, TESTS, Design, exchanges
+from .models import model_of
+from .tails import ROUGHEST, Tail
+from .tempering import Walker
+from .tilting import dealt, flipped
+
+# Tied quantiles move in leaps, and a tilt may miss some. So their tails count only where plain draws reach.
+PLAIN_DEPTH = math.log(1e-3)
+
+
+def reference(design: Design, way: str | None = None, seed: int = 0) -> tuple[Tail, str]:
+    """The p-value, and the way to it: "flips", "dealing" or "tempering". By default that is the cheapest."""
+    rng = np.random.default_rng([design.seed, 2, seed])
+    if design.layout == "pairs":
+        lean = np.median(design.values) if design.test.endswith("median") else np.sign(design.values).sum()
+        # The law is symmetric, so both rules for two sides agree.
+        return _pvalue(design, "double", lean, lambda sign, *_: flipped(design, sign, rng)), "flips"
+    model, table = model_of(design)
+    observed = kernels.statistic(model, table.rows, table.columns, np.ones_like(table.rows))
+    movers, cells = exchanges(*table)
+    if not movers.any():
+        return Tail(0.0, 0.0), "constant"
+    if way is None:
+        is_two_sample = TESTS[design.test].most_groups == 2 and design.layout == "groups"
+        stirring = min(movers.sum() + (model.statistic != kernels.GUIDE) * len(table.rows) / 8, 4 * cells)
+        is_large = stirring > 600 and len(table.rows) < 40 * stirring
+        way = "dealing" if is_two_sample and is_large and not design.strata.any() else "tempering"
+    walker = Walker(model, table, rng) if way == "tempering" else None
+
+    def tail(sign: int, is_mirrored: bool, ln_other: float) -> Tail:
+        target = abs(observed) if is_mirrored else sign * observed
+        if walker is None:
+            return dealt(model, table, sign, target, ln_other, rng)
+        return walker.tail(sign, target, ln_other, max(ln_other - 8, DEEPEST - 10))
+
+    rule = design.options.get("two_sided", "distance")
+    found = _pvalue(design, rule, observed, tail)
+    if (
+        rule == "distance"
+        and abs(observed) <= model.slack
+        and design.options.get("alternative") == "two-sided"
+    ):
+        found = Tail(0.0, 0.0)
+    has_leaps = model.row_sizes.max() > max(1, 0.5 * len(table.rows) / math.sqrt(model.column_sizes.min()))
+    if model.statistic in (kernels.MEDIAN, kernels.IQR) and has_leaps and found.log_pvalue < PLAIN_DEPTH:
+        found = Tail(found.log_pvalue, math.inf)
+    return found, way
+
+
+def _pvalue(design: Design, rule: str, lean: float, tail: Callable[[int, bool, float], Tail]) -> Tail:
+    """``tail`` takes a sign, whether to mirror the observed value, and ln of the tail that it adds to."""
+    alternative, side = design.options.get("alternative", "greater"), 1 if lean >= 0 else -1
+    if alternative != "two-sided":
+        return tail(1 if alternative == "greater" else -1, False, -math.inf)
+    near = tail(side, False, -math.inf)
+    if rule == "double":
+        if near.log_pvalue > math.log(0.35):
+            near = min(near, tail(-side, False, -math.inf))
+        return Tail(min(0.0, near.log_pvalue + math.log(2)), near.error)
+    if near.log_pvalue == -math.inf:
+        return near
+    far = tail(-side, True, near.log_pvalue)
+    whole = float(np.logaddexp(near.log_pvalue, far.log_pvalue))
+    parts = (near.log_pvalue, near.error), (far.log_pvalue, min(far.error, ROUGHEST))
+    return Tail(min(0.0, whole), math.hypot(*(math.exp(ln - whole) * error for ln, error in parts)))
