@@ -36,6 +36,28 @@ def monte_carlo(statistic: Literal["median", "std"], size: int) -> list[Line]:
     )
 
 
+@row("welch")
+def many_large_columns() -> list[Line]:
+    x, y = np.exp(normal(100_001, 50, seed=1)), np.exp(normal(100_000, 50, seed=2))
+    x[:, :10] *= np.linspace(1.01, 1.06, 10)
+
+    def with_scipy() -> Any:
+        return np.log(load("scipy.stats").ttest_ind(x, y, equal_var=False).pvalue)
+
+    def ours() -> Any:
+        result = mr.permutation_test(x, y, "welch")
+        if set(result.method) - {"asymptotic", "saddlepoint"}:
+            raise AssertionError(f"some p-values are not from large-sample laws: {set(result.method)}")
+        return result.log_pvalue
+
+    return race(
+        '`permutation_test`, `"welch"`, 50 log-normal columns of 100,001 + 100,000',
+        ours,
+        Peer("SciPy's t test", with_scipy, close(0.02, 0.1)),
+        target=0.5,
+    )
+
+
 @row("permutation")
 def beside_scipy() -> Iterator[Line]:
     for size in (50, 500):

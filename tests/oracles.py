@@ -69,8 +69,8 @@ def subset_sums(scores, size):
     return ways[size]
 
 
-def pvalue_of(law, observed, alternative="two-sided", two_sided="distance", tolerance=0):
-    """The p-value under a law given as {statistic: weight}."""
+def pvalue_of(law, observed, alternative="two-sided", two_sided="distance", tolerance=0, centre=None):
+    """The p-value under a law given as {statistic: weight}. Distances are from ``centre`` or its mean."""
     total = sum(law.values())
 
     def share(is_extreme):
@@ -81,8 +81,9 @@ def pvalue_of(law, observed, alternative="two-sided", two_sided="distance", tole
         return float(upper if alternative == "greater" else lower)
     if two_sided == "double":
         return float(min(1, 2 * min(upper, lower)))
-    mean = sum(value * weight for value, weight in law.items()) / Fraction(total)
-    return float(share(lambda t: abs(t - mean) >= abs(observed - mean) - tolerance))
+    if centre is None:
+        centre = sum(value * weight for value, weight in law.items()) / Fraction(total)
+    return float(share(lambda t: abs(t - centre) >= abs(observed - centre) - tolerance))
 
 
 def score_sum_pvalue(scores, size, **tail):

@@ -64,7 +64,9 @@ def floats(values, offset=0):
 
 def assert_matches(law, observed, x, y, statistic, **options):
     for tail in TAILS:
-        expected = pvalue_of(law, observed, tolerance=ON_PAPER, **tail)
+        expected = pvalue_of(
+            law, observed, tolerance=ON_PAPER, centre=0 if statistic == "welch" else None, **tail
+        )
         options_here = {"two_sided": "double", **options, **tail}
         exact = mr.permutation_test(x, y, statistic, method="exact", **options_here)
         assert_allclose(exact.pvalue, expected, rtol=1e-11, err_msg=f"{x} {y} {tail}")
@@ -256,7 +258,7 @@ def test_a_functions_exception_comes_through_unchanged():
         (lambda x, y, axis: x[:, 0], {}, ValueError, "must not depend on the order"),
         ("variance", {}, ValueError, "statistic must be one of"),
         ("std", {"paired": True}, ValueError, "when paired"),
-        ("median", {"method": "asymptotic"}, ValueError, "for statistic='mean' only"),
+        (IN_NUMPY["mean"], {"method": "asymptotic"}, ValueError, "is not for a function"),
     ],
 )
 def test_bad_statistics(statistic, options, error, message):

@@ -97,7 +97,9 @@ def test_named_statistics_and_functions(name, seed):
     values, labels, strata = design(seed, 2, (5, 6, 2))
     observed, every = every_value(STATISTICS[name], values, labels, strata)
     samples = mr.Samples(values, labels, strata=strata)
-    for tail, statistic in product(TAILS, [name, lambda x, y, axis: STATISTICS[name](x, y)]):
+    # Named moments compare within strata, and have tests of their own.
+    named = [] if name in ("mean", "std", "welch") else [name]
+    for tail, statistic in product(TAILS, [*named, lambda x, y, axis: STATISTICS[name](x, y)]):
         exact = pvalue_of(law_of(every), observed, tolerance=1e-7, **tail)
         result = mr.permutation_test(samples, statistic, **tail)
         assert (result.statistic, result.pvalue) == pytest.approx((observed, exact))

@@ -20,16 +20,22 @@ pub fn urns(pooled: &Pooled, job: &Job) -> Result<Vec<Urn>> {
     pooled.table.strata().map(urn).collect()
 }
 
-/// It rises with x's sum, so it has that sum's p-value.
+/// Each stratum's difference has the weight nm / (n + m). So it rises with x's sum, and has that sum's p-value. It is 0
+/// where no stratum has both samples.
 pub fn difference_of_means(urns: &[Urn], job: &Job) -> Result<f64> {
-    let [n, all] = [Urn::taken, Urn::size].map(|count| urns.iter().map(count).sum::<u64>() as f64);
-    let (middle, mut gap) = (urns[0].groups[urns[0].groups.len() / 2].score, CompensatedSum::default());
-    for (run, &ScoreGroup { score, size, taken }) in urns.iter().flat_map(|urn| &urn.groups).enumerate() {
-        job.check_every(run)?;
-        // Halves cannot overflow, and distances from the middle lose nothing to an offset.
-        let half = 0.5 * score - 0.5 * middle;
-        gap.add(half * (f64::from(taken) / n));
-        gap.add(-half * (f64::from(size - taken) / (all - n)));
+    let sizes = |urn: &Urn| [urn.taken(), urn.size() - urn.taken()].map(|size| size as f64);
+    let weights = CompensatedSum::of(urns.iter().map(sizes).map(|[n, m]| n * m / (n + m)));
+    let (mut gap, mut step) = (CompensatedSum::default(), 0);
+    for (urn, [n, m]) in urns.iter().map(|urn| (urn, sizes(urn))).filter(|(_, sizes)| !sizes.contains(&0.0)) {
+        let (middle, weight) = (urn.groups[urn.groups.len() / 2].score, n * m / (n + m) / weights);
+        for &ScoreGroup { score, size, taken } in &urn.groups {
+            step += 1;
+            job.check_every(step)?;
+            // Halves cannot overflow, and distances from the middle lose nothing to an offset.
+            let half = weight * (0.5 * score - 0.5 * middle);
+            gap.add(half * (f64::from(taken) / n));
+            gap.add(-half * (f64::from(size - taken) / m));
+        }
     }
     Ok(2.0 * gap.value())
 }

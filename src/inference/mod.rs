@@ -12,6 +12,7 @@ mod jonckheere;
 mod k_sample;
 mod logrank;
 mod means;
+mod moments;
 pub mod pairwise;
 mod permutation;
 mod planning;

@@ -1,12 +1,13 @@
 //! Permutation tests on the values themselves: of independent samples, or of pairs.
 
 use super::means::{check_finite, difference_of_means, f_ratio, of_squares, of_sum, urns};
+use super::moments;
 use super::study::{Outcome, Study, Test};
 use crate::design::{Adjustment, Matched, Pooled, Slice, restore_decimals};
 use crate::error::{Error, Result};
 use crate::null::permutation::{
-    BatchFunction, Callback, Deals, MomentKind, MomentStatistic, QuantileGap, QuantileKind, SignedMedian, SplitLaw,
-    SplitSet, SplitStatistic, Splits,
+    BatchFunction, Callback, Deals, MomentKind, QuantileGap, QuantileKind, SignedMedian, SplitLaw, SplitSet,
+    SplitStatistic, Splits,
 };
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::null::{Method, Verdict};
@@ -56,6 +57,11 @@ impl Test for PermutationTest<'_> {
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         if self.paired {
             return paired(self.statistic, slice, study);
+        }
+        if let PermutedStatistic::Moments(kind) = self.statistic
+            && let Some(outcome) = moments::of_unsorted(kind, slice, study)?
+        {
+            return Ok(outcome);
         }
         let mut pooled = Pooled::adjusted(slice, Adjustment::default(), false, true, study.job)?;
         let lacks_variance = matches!(self.statistic, PermutedStatistic::Moments(_)) && pooled.table.sizes.contains(&1);
@@ -118,17 +124,7 @@ fn independent(
             let (splits, sorted) = splits()?;
             permute(&*splits, &QuantileGap::new(kind, &sorted, [n, m], job)?)
         }
-        (PermutedStatistic::Moments(kind), &[n, m]) => {
-            let (splits, sorted) = splits()?;
-            check_finite(&sorted)?;
-            let statistic = MomentStatistic::new(kind, &sorted, [n, m], job)?;
-            // For equal sizes Welch's ratio is an odd, rising function of the difference of means.
-            if kind == MomentKind::Welch && n == m && !pooled.is_stratified {
-                let verdict = decides.then(|| of_sum(urns(pooled, job)?, tail, study)).transpose()?;
-                return Ok((SplitLaw::new(&*splits, &statistic, tail)?.observed(), verdict));
-            }
-            permute(&*splits, &statistic)
-        }
+        (PermutedStatistic::Moments(kind), &[_, _]) => moments::of_pooled(kind, pooled, decides, study),
         _ => Err(Error::invalid("this statistic compares two groups; for more, use 'anova' or a function")),
     }
 }

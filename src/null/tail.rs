@@ -1,6 +1,6 @@
 //! Which values of a statistic are extreme.
 
-use crate::special::{Probability, normal_upper_tail};
+use crate::special::{Probability, normal_upper_tail, student_upper_tail};
 
 /// Which values of a statistic T count as at least as extreme as the observed t.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -37,6 +37,15 @@ impl Tail {
             Self::Upper => upper,
             Self::Distance => lower.plus(upper),
             Self::Double => lower.min(upper).doubled(),
+        }
+    }
+
+    /// This tail of Student's law.
+    pub fn of_student(self, t: f64, degrees: f64) -> Probability {
+        match self {
+            Self::Upper => student_upper_tail(degrees, t),
+            Self::Lower => student_upper_tail(degrees, -t),
+            Self::Distance | Self::Double => student_upper_tail(degrees, t.abs()).doubled(),
         }
     }
 

@@ -40,27 +40,16 @@ pub fn members(words: &[u64], side: u64, size: usize) -> impl Iterator<Item = us
     words.iter().enumerate().flat_map(in_word).take_while(move |&position| position < size)
 }
 
-/// For each tie run that has members on one side, the first of them and their number. `run_ends`
-/// says for each position where its run ends.
+/// How many of the range's positions are set.
 #[inline(always)]
-pub fn members_by_run(words: &[u64], side: u64, run_ends: &[u32]) -> impl Iterator<Item = (usize, u32)> + Clone {
-    let from = move |position: usize| (words[position / 64] ^ side) >> (position % 64);
-    let next_word = |position: usize| (position | 63) + 1;
-    let mut position = 0;
-    std::iter::from_fn(move || {
-        while position < run_ends.len() && from(position) == 0 {
-            position = next_word(position);
-        }
-        run_ends.get(position)?;
-        position += from(position).trailing_zeros() as usize;
-        let (first, end, mut count) = (position, *run_ends.get(position)? as usize, 0);
-        while position < end {
-            let stop = end.min(next_word(position));
-            count += (from(position) << (64 - (stop - position))).count_ones();
-            position = stop;
-        }
-        Some((first, count))
-    })
+pub fn count_within(words: &[u64], Range { mut start, end }: Range<usize>) -> u32 {
+    let mut set = 0;
+    while start < end {
+        let count = (end - start).min(64 - start % 64);
+        set += (words[start / 64] >> (start % 64) << (64 - count)).count_ones();
+        start += count;
+    }
+    set
 }
 
 /// Finds the members of one side by their ranks, which must ascend.

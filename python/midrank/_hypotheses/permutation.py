@@ -62,6 +62,11 @@ def permutation_test(
         quantiles) less y's, or Welch's t ratio. With `paired`, the mean or the median of ``x - y``.
         "anova" is the F ratio of two or more groups, of which large values reject.
 
+        Within strata, "mean" and "std" average the strata's differences with the weights
+        ``n m / (n + m)``, and "welch" is that difference of means over its standard error. Where a
+        stratum has one value of a sample, "std" leaves it out, and "welch" gives both its samples the
+        variance of the whole stratum.
+
         A function ``f(x, y, axis)`` gets two float64 arrays with one rearrangement in each row, and
         returns the statistic of each row. It must not depend on the order within a sample. It runs
         on the calling thread, on some 65,000 values at a time. For a `Samples` of several groups it is
@@ -71,10 +76,11 @@ def permutation_test(
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the statistic is large.
     method : {"auto", "exact", "adaptive", "monte_carlo", "asymptotic", "saddlepoint"}
-        The last two are for "mean" only. Past its limit "exact" raises `TooLargeError`.
+        The last two are not for "anova" or a function. "asymptotic" is the normal law, and for "welch"
+        Student's, with Welch's degrees of freedom. Past its limit "exact" raises `TooLargeError`.
     two_sided : {"distance", "double"}, optional
         ``P(|T - E T| >= |t - E T|)``, the default for "mean", or twice the smaller tail, the default
-        otherwise. Where E T is not known, it is estimated from further resamples.
+        otherwise. For "welch", "distance" is ``P(|T| >= |t|)``. Where E T is not known, it is estimated.
     tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`. To go to other processes, a function must pickle.
 
@@ -116,9 +122,10 @@ def permutation_test(
     plan = make_plan(
         SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
     )
-    if name != "mean" and method in ("asymptotic", "saddlepoint"):
+    if name in (None, "anova") and method in ("asymptotic", "saddlepoint"):
         raise ValueError(
-            f"method={method!r} is for statistic='mean' only; use 'auto', 'exact' or 'monte_carlo'"
+            f"method={method!r} is not for {'a function' if name is None else 'the F ratio'}; "
+            "use 'auto', 'exact' or 'monte_carlo'"
         )
     if is_several:
         samples = several_samples((x,), axis, plan.nan_policy, "permutation_test")

@@ -1,7 +1,10 @@
 //! Judging values that carry their rounding error: in which tails they lie, and their mean.
 
+use super::statistic::Visitor;
+use crate::error::Result;
+use crate::null::Tail;
 use crate::null::resample::Tally;
-use crate::special::{CompensatedSum, Rounded};
+use crate::special::{CompensatedSum, LogSum, Probability, Rounded};
 
 /// Says in which tails a value lies.
 pub(super) struct Judge {
@@ -11,6 +14,37 @@ pub(super) struct Judge {
 }
 
 impl Judge {
+    /// For distances from `mean` too.
+    pub fn about(observed: Rounded, mean: Rounded) -> Self {
+        let mirror = Rounded::new(2.0 * mean.value - observed.value, 2.0 * mean.error + 2.0 * observed.error);
+        Self { observed, mirror: Some(mirror) }
+    }
+
+    /// The tail's share of all the outcomes, which `visit_all` visits.
+    pub fn share(&self, tail: Tail, visit_all: impl FnOnce(Visitor) -> Result<()>) -> Result<Probability> {
+        // The weight of each combination of tails, by the bits `upper`, `lower` and `distant`.
+        let mut weights = [LogSum::ZERO; 8];
+        visit_all(&mut |value, weight| {
+            let Tally { upper, lower, distant } = self.tally(value.checked()?);
+            let own = &mut weights[(upper | lower << 1 | distant << 2) as usize];
+            *own = own.plus(weight);
+            Ok(())
+        })?;
+        let share = |bit: usize| {
+            let total = |is_set: bool| {
+                let chosen = (0..weights.len()).filter(|tails| (tails & bit != 0) == is_set);
+                chosen.fold(LogSum::ZERO, |total, tails| total.plus(weights[tails]))
+            };
+            total(true).share(total(false))
+        };
+        Ok(match tail {
+            Tail::Upper => share(1),
+            Tail::Lower => share(2),
+            Tail::Double => share(1).min(share(2)).doubled(),
+            Tail::Distance => share(4),
+        })
+    }
+
     #[inline(always)]
     pub fn tally(&self, value: Rounded) -> Tally {
         let (upper, lower) = (value.is_at_least(self.observed), self.observed.is_at_least(value));

@@ -93,8 +93,7 @@ impl<'a> SplitLaw<'a> {
         if !mean.value.is_finite() {
             return Err(Error::invalid("two_sided='distance' needs a statistic with a finite mean; use 'double'"));
         }
-        let mirror = Rounded::new(2.0 * mean.value - observed.value, 2.0 * mean.error + 2.0 * observed.error);
-        Ok(Judge { observed, mirror: Some(mirror) })
+        Ok(Judge::about(observed, mean))
     }
 
     /// The mean of the finite values over all outcomes.
@@ -172,27 +171,7 @@ impl NullLaw for SplitLaw<'_> {
         }
         let shortcut = by_shortcut < by_splits;
         let judge = self.judge(|| self.exact_mean(shortcut, job), job)?;
-        // The weight of each combination of tails, by the bits `upper`, `lower` and `distant`.
-        let mut weights = [LogSum::ZERO; 8];
-        self.visit_all(shortcut, Some(&judge), job, &mut |value, weight| {
-            let Tally { upper, lower, distant } = judge.tally(value.checked()?);
-            let own = &mut weights[(upper | lower << 1 | distant << 2) as usize];
-            *own = own.plus(weight);
-            Ok(())
-        })?;
-        let share = |bit: usize| {
-            let total = |is_set: bool| {
-                let chosen = (0..weights.len()).filter(|tails| (tails & bit != 0) == is_set);
-                chosen.fold(LogSum::ZERO, |total, tails| total.plus(weights[tails]))
-            };
-            total(true).share(total(false))
-        };
-        Ok(Some(match tail {
-            Tail::Upper => share(1),
-            Tail::Lower => share(2),
-            Tail::Double => share(1).min(share(2)).doubled(),
-            Tail::Distance => share(4),
-        }))
+        judge.share(tail, |visit| self.visit_all(shortcut, Some(&judge), job, visit)).map(Some)
     }
 
     fn asymptotic(&self, _: Tail, _: &Job) -> Result<Probability> {

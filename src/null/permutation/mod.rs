@@ -17,7 +17,7 @@ mod walk;
 pub use callback::{BatchFunction, Callback};
 pub use deals::Deals;
 pub use law::SplitLaw;
-pub use moments::{MomentKind, MomentStatistic};
+pub use moments::{Effort, MomentKind, MomentLaw};
 pub use quantiles::{QuantileGap, QuantileKind};
 pub use signed_median::SignedMedian;
 pub use splits::{SplitSet, Splits};

@@ -15,7 +15,7 @@ use crate::null::Tail;
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
 use crate::null::resample::{Cutoffs, Resampling, Sampler};
 use crate::runtime::{Job, Seed};
-use crate::special::{Count, Probability, student_upper_tail};
+use crate::special::{Count, Probability};
 
 /// Statistics this close, relatively, are equal.
 const ROUNDING: f64 = 1e-12;
@@ -170,11 +170,7 @@ impl NullLaw for BrunnerMunzelLaw {
     /// The t law would make an infinite statistic impossible, so that gets its exact chance.
     fn asymptotic(&self, tail: Tail, _: &Job) -> Result<Probability> {
         let (t, degrees) = (self.statistic(), self.degrees_of_freedom());
-        Ok(self.closed_form(tail).unwrap_or_else(|| match tail {
-            Tail::Upper => student_upper_tail(degrees, t),
-            Tail::Lower => student_upper_tail(degrees, -t),
-            _ => student_upper_tail(degrees, t.abs()).doubled(),
-        }))
+        Ok(self.closed_form(tail).unwrap_or_else(|| tail.of_student(t, degrees)))
     }
 
     fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {

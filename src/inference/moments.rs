@@ -1,0 +1,56 @@
+//! The permutation tests of Welch's ratio and of standard deviations.
+
+use super::means::{of_sum, urns};
+use super::study::{Outcome, Study};
+use crate::design::{Pooled, Slice, restore_decimals};
+use crate::error::Result;
+use crate::null::permutation::{Effort, MomentKind, MomentLaw};
+use crate::null::{Method, Verdict};
+use crate::order::{Joined, Keys, check_length};
+use crate::runtime::memory;
+use crate::special::tempered;
+
+/// With fewer values the limit law is seldom enough, so they are sorted at once.
+const MANY_VALUES: usize = 2000;
+
+fn effort(study: &Study) -> Effort {
+    Effort { nanoseconds: study.plan.budget(), is_named: study.plan.method == Some(Method::Saddlepoint) }
+}
+
+/// For equal sizes Welch's ratio is an odd, rising function of the difference of means, and has that law.
+fn follows_the_mean(kind: MomentKind, sizes: [usize; 2], study: &Study) -> bool {
+    kind == MomentKind::Welch && sizes[0] == sizes[1] && !study.is_asymptotic()
+}
+
+/// The statistic, and the verdict if it `decides`. Both are missing where no stratum has enough of both samples.
+pub fn of_pooled(kind: MomentKind, pooled: &Pooled, decides: bool, study: &Study) -> Result<(f64, Option<Verdict>)> {
+    let (job, sizes) = (study.job, [pooled.table.sizes[0], pooled.table.sizes[1]]);
+    let Some(law) = MomentLaw::new(kind, urns(pooled, job)?, effort(study), job)? else { return Ok((f64::NAN, None)) };
+    let decide = || match !pooled.is_stratified && follows_the_mean(kind, sizes, study) {
+        true => of_sum(urns(pooled, job)?, study.plan.tail, study),
+        false => study.decide(&law),
+    };
+    Ok((law.observed(), decides.then(decide).transpose()?))
+}
+
+/// The test of two large, plain samples, which are sorted only if need be. `None` for all other data.
+pub fn of_unsorted(kind: MomentKind, slice: &Slice, study: &Study) -> Result<Option<Outcome>> {
+    let (job, [x, y]) = (study.job, &slice.samples[..]) else { return Ok(None) };
+    let (sizes, count) = ([x.count(), y.count()], Joined(&slice.samples).count());
+    let is_plain = slice.strata.is_none() && slice.counts.is_none() && slice.unlabelled == 0;
+    if !is_plain || count < MANY_VALUES || sizes[0].min(sizes[1]) < 2 || follows_the_mean(kind, sizes, study) {
+        return Ok(None);
+    }
+    check_length(count)?;
+    let mut values = memory::with_capacity(count)?;
+    slice.samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
+    if slice.is_float32() {
+        restore_decimals(&mut [&mut values], job)?;
+    }
+    let sort = || {
+        let nearer = tempered(&values, count, job)?.map_or_else(|| job.collect(values.iter().copied()), Ok)?;
+        urns(&Pooled::of_values(slice, nearer, job)?, job)
+    };
+    let law = MomentLaw::unsorted(kind, values.split_at(sizes[0]).into(), &sort, effort(study), job)?;
+    law.map(|law| Ok(Outcome::new(law.observed(), study.decide(&law)?, sizes.to_vec()))).transpose()
+}

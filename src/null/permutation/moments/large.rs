@@ -1,0 +1,132 @@
+//! A large sample's p-value, side by side: by the saddlepoint where that is good enough, and else from its tilts.
+
+use super::condensed::Condensed;
+use super::importance::Mixture;
+use super::runs::Layers;
+use super::saddlepoint::Search;
+use super::tilt::{Boundary, Tilt};
+use crate::error::Result;
+use crate::null::Tail;
+use crate::null::law::Estimate;
+use crate::null::tables::directions::either;
+use crate::runtime::Job;
+use crate::special::Probability;
+
+/// With a larger error than this, down to p = exp(-10) and in proportion to ln p beyond, the tilts are sampled.
+const SMOOTH_ENOUGH: f64 = 0.09;
+/// Plain resampling needs about this many extreme draws to do as well.
+const PLAIN_HITS: f64 = 600.0;
+
+pub(super) struct LargeSample<'a> {
+    pub layers: &'a Layers,
+    /// The time that sampling the tilts may take, and that of one plain resample, which is the alternative.
+    pub nanoseconds: f64,
+    pub plain_nanoseconds: f64,
+    pub job: &'a Job<'a>,
+}
+
+/// One side of the p-value.
+struct Side {
+    boundary: Boundary,
+    /// What the threshold may be off by.
+    slack: f64,
+    condensed: Condensed,
+    null: Tilt,
+    search: Search,
+}
+
+impl Side {
+    /// A rough logarithm of its chance.
+    fn ln(&self) -> f64 {
+        let by_rate = self.search.tilts.first().map_or(-1.0, |tilt| -tilt.rate - 2.0);
+        self.search.estimate.filter(|estimate| estimate.error < 1.0).map_or(by_rate, |estimate| estimate.probability.ln)
+    }
+}
+
+fn good_enough(ln: f64) -> f64 {
+    SMOOTH_ENOUGH * (-ln / 10.0).max(1.0)
+}
+
+impl LargeSample<'_> {
+    /// `centre` is the statistic's mean and what that may be off by, for [`Tail::Distance`].
+    pub fn estimate(&self, tail: Tail, centre: impl FnOnce() -> Result<[f64; 2]>) -> Result<Option<Estimate>> {
+        let observed = self.layers.observed.value;
+        let towards = |sign: f64| self.side(Boundary { sign, threshold: observed }, 0.0);
+        match tail {
+            Tail::Upper | Tail::Lower => self.finish(&towards(if tail == Tail::Upper { 1.0 } else { -1.0 })?, None),
+            Tail::Double => {
+                let sign = if observed < 0.0 { -1.0 } else { 1.0 };
+                let Some(mut smaller) = self.finish(&towards(sign)?, None)? else { return Ok(None) };
+                // The other tail is at least the rest, so it can only be the smaller if this one is over a half.
+                if smaller.probability.value > 0.5 {
+                    let Some(other) = self.finish(&towards(-sign)?, None)? else { return Ok(None) };
+                    smaller = if other.probability.ln < smaller.probability.ln { other } else { smaller };
+                }
+                Ok(Some(Estimate { probability: smaller.probability.doubled(), ..smaller }))
+            }
+            Tail::Distance => {
+                let [mean, error] = centre()?;
+                if observed == mean {
+                    return Ok(Some(Estimate::exact(Probability::ONE)));
+                }
+                let sign = (observed - mean).signum();
+                let mut sides = [
+                    towards(sign)?,
+                    self.side(Boundary { sign: -sign, threshold: 2.0 * mean - observed }, 2.0 * error)?,
+                ];
+                sides.sort_by(|a, b| b.ln().total_cmp(&a.ln()));
+                let Some(larger) = self.finish(&sides[0], None)? else { return Ok(None) };
+                Ok(either(Some(larger), self.finish(&sides[1], Some(larger.probability))?))
+            }
+        }
+    }
+
+    fn side(&self, boundary: Boundary, slack: f64) -> Result<Side> {
+        let mut fineness = 1.0;
+        loop {
+            let condensed = Condensed::new(self.layers, fineness, self.job)?;
+            let null = condensed.untilted()?;
+            let search = condensed.search(&null, boundary, slack, self.job)?;
+            let side = Side { boundary, slack, condensed, null, search };
+            if side.search.coarseness < 0.2 * good_enough(side.ln()) || fineness > 10.0 {
+                return Ok(side);
+            }
+            fineness *= 4.0;
+        }
+    }
+
+    /// The side's chance, which is to be added to `rest`.
+    fn finish(&self, side: &Side, rest: Option<Probability>) -> Result<Option<Estimate>> {
+        let Search { tilts, estimate, coarseness } = &side.search;
+        let whole = |own: Probability| rest.map_or(own, |rest| rest.plus(own));
+        if let Some(Estimate { probability, error }) = *estimate {
+            let [ln, highest] = [0.0, error].map(|error| whole(Probability::from_ln(probability.ln + error)).ln);
+            let error = if rest.is_some() { highest - ln } else { error };
+            if error
+                <= good_enough(ln)
+                    * if rest.is_some() { (2.0 * libm::exp(probability.ln - ln)).clamp(0.3, 1.0) } else { 1.0 }
+            {
+                return Ok(*estimate);
+            }
+        }
+        // Chernoff's bound holds for each tangent, and together they cover the tail.
+        if let (Some(rest), Some(best)) = (rest, tilts.first())
+            && -best.rate < rest.ln - 5.0
+        {
+            return Ok(Some(Estimate { probability: Probability::from_ln(-best.rate - 2.0), error: 2.0 }));
+        }
+        let ln = whole(Probability::from_ln(side.ln())).ln;
+        let plain = self.plain_nanoseconds * PLAIN_HITS * libm::exp(-ln);
+        if plain < Mixture::typical_nanoseconds(&side.condensed).min(0.5 * self.nanoseconds) {
+            return Ok(*estimate);
+        }
+        let tilts = if tilts.is_empty() { std::slice::from_ref(&side.null) } else { tilts };
+        let tie = 2.0 * self.layers.observed.error + 1e-13 * side.boundary.threshold.abs();
+        let importance = libm::exp(side.ln() - ln).sqrt().max(0.5);
+        let mut mixture = Mixture::new(&side.condensed, tilts, self.job)?;
+        let sampled =
+            mixture.tail(side.boundary, [tie, side.slack], [tilts[0].rate, importance], self.nanoseconds, self.job)?;
+        let sampled = sampled.map(|sampled| Estimate { error: sampled.error + coarseness, ..sampled });
+        Ok([sampled, *estimate].into_iter().flatten().min_by(|a, b| a.error.total_cmp(&b.error)))
+    }
+}
