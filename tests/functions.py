@@ -57,7 +57,8 @@ def _as_one_column(x):
 
 
 def _compare_groups(x, **options):
-    return mr.compare_groups(_as_one_column(x), np.arange(len(x)) % 2, **options)
+    rows = x.index if hasattr(x, "npartitions") and hasattr(x, "to_frame") else x
+    return mr.compare_groups(_as_one_column(x), np.arange(len(rows)) % 2, **options)
 
 
 def _null_distribution(x, y=None, **options):

@@ -219,6 +219,18 @@ def test_frames_keep_the_names_of_their_columns(name):
         mr.spearman_test(frame, data[names[::-1]])
 
 
+def test_a_frame_beside_a_dask_array_keeps_its_labels():
+    frame = pd.DataFrame(Y, list("abcdefghijkl"), list("wxyz"))
+    lazy = xr.DataArray(X, frame.axes, ("row", "place")).chunk(place=2)
+    assert mr.spearman_test(lazy.data, frame) == mr.spearman_test(X, frame)
+    assert_same(mr.spearman_test(lazy, frame), mr.spearman_test(X, Y))
+    assert_same(mr.spearman_test(lazy.T, frame.T, axis=1), mr.spearman_test(X, Y))
+    for other in frame[::-1], frame.iloc[:, ::-1]:
+        for function in mr.spearman_test, mr.bivariate_rank:
+            with pytest.raises(ValueError, match="must line up"):
+                function(lazy, other)
+
+
 def test_dask_series_of_one_call_are_computed_together():
     parts = []
     lazy = dd.from_pandas(TRIAL, 2).map_partitions(lambda part: parts.append(1) or part, meta=TRIAL[:0])
@@ -265,6 +277,25 @@ def test_categories_do_not_depend_on_the_partitions(partitions):
     assert repr(mr.Samples(lazy.grade, lazy.arm)) == expected
 
 
+@pytest.mark.parametrize("form", [FRAMES[name] for name in ("dask", "dask_arrow_backed", "arrow")])
+@pytest.mark.parametrize(
+    "labels",
+    [[2**60 + 1, 2**60, 5], pd.date_range("2024", periods=3, tz="Asia/Tokyo")[::-1]],
+    ids=["large", "zoned"],
+)
+def test_categories_that_are_not_text(form, labels):
+    frame = TRIAL.assign(grade=TRIAL.grade.cat.rename_categories(labels).where(TRIAL.pain != 4))
+    assert repr(mr.Samples("pain", "grade", data=form(frame))) == repr(
+        mr.Samples("pain", "grade", data=frame)
+    )
+
+
+def test_the_bins_of_cut_in_arrow():
+    frame = TRIAL.assign(band=pd.cut(TRIAL.pain, [0, 2, 5, 7]))
+    for names in ("band", "arm"), ("grade", "band"):
+        assert repr(mr.Samples(*names, data=pa.table(frame))) == repr(mr.Samples(*names, data=frame))
+
+
 def test_partitions_that_disagree_on_the_order_have_none():
     parts = [TRIAL, TRIAL.assign(grade=TRIAL.grade.cat.reorder_categories(["hi", "mid", "lo"]))]
     lazy = dd.from_map(lambda number: parts[number], [0, 1], meta=dd.utils.clear_known_categories(TRIAL[:0]))
@@ -280,12 +311,13 @@ def test_arrow_chunks_whose_dictionaries_outgrow_their_index():
     assert mr.kruskal_wallis_test(study, method="asymptotic").mean_ranks == (*range(101, 201), *range(1, 101))
 
 
-def test_arrow_chunks_whose_dictionaries_hold_a_null():
-    parts = [([0, 1, 2], ["lo", None, "hi"]), ([3, 2, None, 0], [None, "lo", "mid", "hi"])]
+@pytest.mark.parametrize(("low", "mid", "high"), [("lo", "mid", "hi"), (2.5, 0.5, 1.5)])
+def test_arrow_chunks_whose_dictionaries_hold_a_null(low, mid, high):
+    parts = [([0, 1, 2], [low, None, high]), ([3, 2, None, 0], [None, low, mid, high])]
     column = pa.chunked_array([pa.DictionaryArray.from_arrays(*part, ordered=True) for part in parts])
     for form in column, pd.Series(pd.arrays.ArrowExtensionArray(column)):
         assert_array_equal(numbers(mr.rank(form))["values"], [1, nan, 3.5, 3.5, 2, nan, nan])
-        assert mr.Samples(np.arange(7), form).groups == ("lo", "mid", "hi")
+        assert mr.Samples(np.arange(7), form).groups == (low, mid, high)
     frame = pd.DataFrame({"v": np.arange(7), "g": form})
     assert repr(mr.Samples("v", "g", data=dd.from_pandas(frame, 2))) == repr(mr.Samples("v", "g", data=frame))
 

@@ -24,7 +24,7 @@ def in_polars(frame):
 
 
 def in_duckdb(frame):
-    return pytest.importorskip("duckdb").connect(config={"threads": 1}).from_df(frame)
+    return pytest.importorskip("duckdb").from_df(frame)
 
 
 @pytest.fixture(params=["polars", "duckdb", "dask"])
@@ -107,7 +107,7 @@ def test_only_the_distinct_rows_come_back_from_parquet(cluster, frame, tmp_path)
     expected = mr.rank_sum_test(mr.Samples("value", "arm", data=pd.concat([frame] * 3)))
     files = str(tmp_path / "*.parquet")
     duckdb = pytest.importorskip("duckdb")
-    for data in pl.scan_parquet(files), duckdb.connect().read_parquet(files), dd.read_parquet(files):
+    for data in pl.scan_parquet(files), duckdb.read_parquet(files), dd.read_parquet(files):
         study = mr.Samples("value", "arm", data=data)
         assert len(study._counts) <= 6 * 3
         assert mr.rank_sum_test(study) == expected

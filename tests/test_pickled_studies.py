@@ -43,7 +43,7 @@ def frame():
 
 
 def duckdb_relation():
-    return pytest.importorskip("duckdb").connect().from_arrow(pa.table(TRIAL))
+    return pytest.importorskip("duckdb").from_arrow(pa.table(TRIAL))
 
 
 def grid():
@@ -102,6 +102,8 @@ def test_every_file_is_opened():
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_stored_study_gives_what_a_fresh_one_does(name):
+    if name == "zoned_dates":
+        pytest.importorskip("pytz")  # The file holds a series of pandas 2.
     make, test = STUDIES[name]
     fresh, stored = make(), opened(name)
     assert (stored.groups, repr(stored)) == (fresh.groups, repr(fresh))

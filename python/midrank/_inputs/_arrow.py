@@ -133,12 +133,15 @@ def factorize(labels: Any) -> tuple[Array, list[Any]]:
     if is_categorical(labels):
         return _categories(labels)[:2]
     labels = _one_chunk(labels)
+    if getattr(labels.type, "extension_name", "").startswith("pandas."):
+        # Only pandas can compare its periods, and the intervals of `cut`.
+        codes, distinct = labels.to_pandas().factorize()
+        return codes, distinct.tolist()
     if sys.modules["pyarrow"].types.is_interval(labels.type):
         return factorize_array(_durations("labels", labels).values)
     if sys.modules["pyarrow"].types.is_floating(labels.type):
-        labels = sys.modules["pyarrow"].array(
-            _to_numpy(labels).astype(float) + 0
-        )  # Arrow tells -0.0 from 0.0
+        # Arrow tells -0.0 from 0.0, and NaN from null.
+        labels = sys.modules["pyarrow"].array(_to_numpy(labels).astype(float) + 0, from_pandas=True)
     try:
         encoded = labels.dictionary_encode()
     except NotImplementedError:

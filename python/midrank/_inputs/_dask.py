@@ -39,6 +39,8 @@ def with_known_shape(data: Any) -> Any:
 
 def without_slices(data: Any, shape: tuple[int, ...], axis: int) -> Any:
     """An empty array of the same type, whose observations along ``axis`` keep their labels."""
+    if hasattr(data, "iloc"):
+        return data.iloc[:, :0] if axis == 0 else data.iloc[:0]
     values = bare(data)
     empty = np.empty_like(getattr(values, "_meta", values), shape=shape)
     if not _xarray.owns(data):

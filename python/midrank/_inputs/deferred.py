@@ -113,8 +113,9 @@ def _categorical(column: Any, types: list[Any]) -> Any:
         categories = pd.Categorical(list({label: None for each in lists for label in each})).categories
     if is_arrow_dictionary(column.dtype):
         column = decoded(column)
-    # `astype` alone takes unordered categories in any order for the same type.
-    values = column.astype("category").array.set_categories(categories, ordered=is_ordered)
+    # Both sides come from lists, since pandas does not match Arrow's zoned dates with its own.
+    values = column.astype("category").array
+    values = values.rename_categories(values.categories.tolist()).set_categories(categories, is_ordered)
     return pd.Series(values, column.index, name=column.name)
 
 

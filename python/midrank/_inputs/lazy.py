@@ -118,14 +118,17 @@ def _dask(data: Any, keys: dict[str, Any], counts: Any) -> Any:
         count = data[counts].astype("float64")
         is_plain = count.between(0, _core.MAX_VALUES) & (count == count.round())
         rows = rows.assign(**{COUNT: count, _ODD: count.mask(is_plain, 0.0)})
-    types = category_types(rows)
+    pd, types = sys.modules["pandas"], category_types(rows)
     rows = rows.assign(**{key: decoded(rows[key]) for key in types if is_arrow_dictionary(rows[key].dtype)})
     as_objects = {key: object for key in types if rows[key].dtype == "category"}
 
     # Dask's own grouping joins the partitions by an index, which mangles categories that differ or are
     # missing. Nested, this function travels by value, and so the workers need no midrank.
     def distinct(part: Any) -> Any:
-        groups = part.groupby([*keys, _ODD], dropna=False, observed=True, sort=False).ngroup().to_numpy()
+        groups = np.zeros(len(part), np.int64)
+        for key in (*keys, _ODD):
+            codes, values = part[key].factorize()
+            groups = pd.factorize(groups * (len(values) + 1) + codes)[0] if codes.any() else groups
         sums = np.bincount(groups, part[COUNT])
         examples = np.empty(len(sums), np.intp)
         examples[groups] = np.arange(len(groups))

@@ -51,11 +51,11 @@ def _as_given(source: object, sample: Sample) -> Sample:
 
 def _of_one_slice(source: Any, sample: Sample, row: int) -> Any:
     if sample.kind not in (NUMBER, CATEGORY) and sample.values.ndim == 1 and source is not sample:
-        if _pandas.owns(source := in_known_container(source)):
+        if _pandas.owns(source):
             return getattr(source, "array", source)[row]
         # Only the container knows a value's time zone, or that it is a time of day.
         if sample.kind not in (DATES, DURATIONS):
-            value = source[row]
+            value = in_known_container(source)[row]
             return value.as_py() if hasattr(value, "as_py") else value
     return element(_as_given(source, sample), row)
 

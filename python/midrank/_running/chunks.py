@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import holding_warnings, warn
-from .._inputs import _dask, _xarray, check_aligned, options, read
+from .._inputs import _dask, _pandas, _xarray, check_aligned, column_names, options, read
 from .._inputs.sample import NUMBER
 from .._tables import Sliced
 from .call import Call, shape_of
@@ -164,11 +164,14 @@ def _cut(call: Call) -> _Blocks | None:
             f"{' and '.join(arrays)} must have shapes that broadcast apart from axis; "
             f"they are {' and '.join(str(shapes[name]) for name in arrays)}"
         ) from None
+    if ndim == 2:
+        check_aligned({name: (wide[name], 1 - axis) for name in wide if shapes[name][1 - axis] > 1})
     rest = _loaded(call, but=arrays).changed(axis=axis)
     empty = {}
     for name, each in arrays.items():
         shape = tuple(each.shape[axis] if place == axis else 0 for place in range(max(ndim, 2)))
-        empty[name] = _dask.without_slices(wide[name] if _xarray.owns(wide[name]) else each, shape, axis)
+        has_index = _xarray.owns(wide[name]) or (ndim == 2 and _pandas.owns(wide[name]))
+        empty[name] = _dask.without_slices(wide[name] if has_index else each, shape, axis)
     if "progress" in rest.options:
         rest = rest.changed(progress=False)
     trial = _with_own_generator(rest).changed(empty).run()
@@ -266,8 +269,17 @@ def per_slice(call: Call) -> Any:
         warn(message, category)
     results = [part.result for part in parts]
     if isinstance(results[0], Sliced):
-        return type(results[0])._joined(results, lambda arrays: _tiled(arrays, chunks))
+        result = type(results[0])._joined(results, lambda arrays: _tiled(arrays, chunks))
+        return _with_columns(result, call, slices) if (len(chunks), blocks.axis) == (1, 0) else result
     return _tiled(results, chunks)
+
+
+def _with_columns(result: Any, call: Call, slices: int) -> Any:
+    """A frame beside a Dask array names the slices, though its blocks are bare."""
+    for names in map(column_names, call.data.values()):
+        if names is not None and len(names) == slices:
+            return result._of(**result.__getstate__() | {"columns": tuple(names)})
+    return result
 
 
 def _counting(report: Any) -> list[Any]:
