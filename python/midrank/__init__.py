@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from . import _loading
 from ._core import __version__ as __version__
+from ._errors import BoundWarning as BoundWarning
 from ._errors import NearTieWarning as NearTieWarning
 from ._errors import TooLargeError as TooLargeError
 
@@ -104,6 +105,7 @@ else:
     __all__ = sorted(
         [
             "__version__",
+            "BoundWarning",
             "NearTieWarning",
             "TooLargeError",
             *(name for names in _MODULES.values() for name in names),

@@ -35,6 +35,18 @@ class NearTieWarning(UserWarning):
     __module__ = "midrank"
 
 
+class BoundWarning(UserWarning):
+    """Some p-values are upper bounds and not estimates. Their ``method`` is "bound". Pass ``tolerance``.
+
+    Examples
+    --------
+    >>> issubclass(mr.BoundWarning, UserWarning)
+    True
+    """
+
+    __module__ = "midrank"
+
+
 CONSTANT_VARIABLE = ("a variable is constant, so its association is not defined", RuntimeWarning)
 
 

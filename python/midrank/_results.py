@@ -46,9 +46,10 @@ class TestResult(Sliced):
     log_pvalue_error : float
         The standard error of `log_pvalue`, which is about the relative one of `pvalue`: 0 for exact,
         the sampling error for resampling, half the worst error expected of an approximation that
-        "auto" chose, and NaN for one asked for by name.
+        "auto" chose, and NaN for a bound or for an approximation asked for by name.
     method : str
         The method used: "exact", "saddlepoint", "asymptotic", "adaptive" or "monte_carlo". It is
+        "bound" where the time ran out, so that `pvalue` is an upper bound, true 19 times in 20, and
         "none" where "auto" had nothing to test.
     alternative : str or None
         None for tests that have only one.
@@ -238,8 +239,11 @@ class TestResult(Sliced):
 
     def _pvalue_text(self) -> str:
         if np.ndim(self.pvalue):
-            return shown(self.pvalue, 4)
+            bounds = np.count_nonzero(np.asarray(self.method) == "bound")
+            return shown(self.pvalue, 4) + (f" (< in {bounds:,} of them)" if bounds else "")
         text = _from_log(self.log_pvalue, 4) if -math.inf < self.log_pvalue < -700 else shown(self.pvalue, 4)
+        if self.method == "bound":
+            return f"< {text}"
         if self.method == "adaptive" and self.n_resamples:
             low, high = (_from_log(ln, 3) for ln in self._log_interval(0.95))
         elif self.n_extreme is not None:

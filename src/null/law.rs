@@ -14,6 +14,8 @@ pub enum Method {
     Asymptotic = 2,
     Saddlepoint = 3,
     Adaptive = 4,
+    /// An upper bound, where the budget ended before the p-value was known well enough. It cannot be asked for.
+    Bound = 5,
 }
 
 /// What an exact answer may be predicted to take, in nanoseconds on one core.

@@ -4,11 +4,12 @@
 //! nanoseconds on one core.
 
 use super::law::{Allowance, Approximation, Estimate, Method, NullLaw};
-use super::resample::{Adaptive, Goal, Resampling};
+use super::resample::{Adaptive, Finding, Goal, Resampling};
 use super::tail::Tail;
 use super::verdict::Verdict;
 use crate::error::{Error, Result};
 use crate::runtime::Job;
+use crate::special::Probability;
 
 /// The allowed error in ln p is this, times a tenth of -ln p where that is over 1.
 const TOLERANCE: f64 = 0.1;
@@ -17,6 +18,12 @@ const STANDARD_ERRORS: f64 = 2.2;
 /// Below 1e-50, `auto` allows this further share of the rest of the logarithm.
 const LN_ROUGH: f64 = -115.13;
 const ROUGH_SHARE: f64 = 0.15;
+/// Where the budget ends, an estimate stands if its error is at most this many times the allowed one.
+const STILL_AN_ESTIMATE: f64 = 2.0;
+/// An approximation that is rougher than that does not know its error well, so its bound adds this many of them.
+const DOUBTFUL_ERRORS: f64 = 4.0;
+/// The few draws that a spent budget leaves cannot improve on a bound below this.
+const BEYOND_DRAWS: f64 = 0.005;
 /// For a lone test: what counts as cheap, and the most that `auto` spends.
 const CHEAP: f64 = 5e7;
 const BUDGET: f64 = 2e9;
@@ -61,7 +68,7 @@ impl TestPlan {
                 let tally = law.sampler(self.tail, &resampling, job)?.tally(&resampling, job)?;
                 Ok(Verdict::of_tally(tally, self.tail, resampling.count, law.z()))
             }
-            Method::Adaptive => self.resample(law, None, job),
+            Method::Adaptive | Method::Bound => self.resample(law, None, job),
         }
     }
 
@@ -100,10 +107,10 @@ impl TestPlan {
     /// For `auto`, exact still goes first where it is predicted to be quicker, and the `rival`
     /// approximation stands where the budget is too small to do better.
     fn resample(&self, law: &(impl NullLaw + ?Sized), rival: Option<Verdict>, job: &Job) -> Result<Verdict> {
-        let (is_auto, cheap, is_uniform) = (self.method.is_none(), self.cheap(), law.has_uniform_error());
-        let is_good_enough = |verdict: &Verdict| 1.96 * verdict.error <= self.allowed_error(verdict.pvalue.ln);
+        let (is_auto, is_uniform, cheap) = (self.method.is_none(), law.has_uniform_error(), self.cheap());
         let standard_error =
             |ln: f64| if is_auto { self.aim(is_uniform, ln) } else { self.allowed_error(ln) } / STANDARD_ERRORS;
+        // The rival is good enough, but lies near a level.
         let is_polishing = rival.is_some_and(|rival| 2.0 * rival.error <= self.aim(is_uniform, rival.pvalue.ln));
         let resampling = self.seeded(law, job)?;
         let goal = Goal {
@@ -115,53 +122,65 @@ impl TestPlan {
             },
             spare: if is_auto && self.tests == 1 { cheap.own } else { 0.0 },
             rival: rival.map_or(f64::INFINITY, |rival| rival.error),
-            is_binding: self.tolerance.is_some() && !rival.is_some_and(|rival| is_good_enough(&rival)),
+            is_binding: self.tolerance.is_some() && !rival.is_some_and(|rival| self.is_within(1.0, &rival)),
+            ln_expected: rival.map_or(0.0, |rival| rival.pvalue.ln),
             ln_least: -law.arrangements(job)?.ln,
             progress: resampling.count,
             resampling: Resampling { count: self.least_resamples, ..resampling.clone() },
         };
         let sampler = law.sampler(self.tail, &resampling, job)?;
-        let (mut adaptive, mut offered, mut exact) = (Adaptive::new(&*sampler, self.tail, &goal, job), 0.0, None);
-        // An exact answer is worth some time beyond what is cheap, unless there are thousands to find.
-        let least = cheap.own * (4.0 / libm::pow(self.tests.max(1) as f64, 0.2)).max(1.0);
-        // An attempt that fails takes time too, so each is given far more than the last.
-        let mut offer_exact = |cost: f64| {
-            // Half is kept for resampling, unless that falls far short in any case.
-            let share = if cost > 4.0 * goal.budget && self.tests > 1 { 1.0 } else { 0.5 };
-            let own = cost.min(share * goal.budget).min(Allowance::LIMIT).max(least);
-            if is_auto && !is_polishing && exact.is_none() && (own > 2.5 * offered || own > offered && share == 1.0) {
-                offered = own;
-                exact = self.exact(law, Allowance { own, is_cursory: false, ..cheap }, job)?;
-            }
-            Ok(exact)
-        };
-        let expected = adaptive.cost(rival.map_or(0.0, |rival| rival.pvalue.ln))?;
-        if let Some(verdict) = offer_exact(expected)? {
+        let mut adaptive = Adaptive::new(&*sampler, self.tail, &goal, job);
+        let mut exact =
+            ExactAttempts { is_wanted: is_auto && !is_polishing, budget: goal.budget, ..Default::default() };
+
+        let expected = adaptive.cost(goal.ln_expected)?;
+        if let Some(verdict) = exact.instead_of(expected, self, law, job)? {
             return Ok(verdict);
         }
-        let is_hopeless =
-            |rival: &Verdict| standard_error(rival.pvalue.ln) * (expected / goal.budget).sqrt() > rival.error;
-        let verdict = match rival.filter(is_hopeless) {
-            Some(rival) => rival,
-            None => {
-                let finding = match adaptive.draw(|rest| Ok(offer_exact(rest)?.is_some()))? {
-                    Some(finding) => finding,
-                    None => match offer_exact(adaptive.cost(adaptive.ln_likely_at_most())?)? {
-                        Some(verdict) => return Ok(verdict),
-                        None => adaptive.split()?,
-                    },
-                };
-                rival
-                    .filter(|rival| rival.error < finding.standard_error)
-                    .unwrap_or(Verdict::of_finding(finding, law.z()))
-            }
+        // The error of resampling falls with the root of its time.
+        let reachable_error = standard_error(goal.ln_expected) * (expected / goal.budget).sqrt();
+        let needs_no_draws = |rival: &Verdict| self.may_stand(rival) || doubtful_ceiling(rival).value < BEYOND_DRAWS;
+        if let Some(rival) = rival.filter(|rival| reachable_error > rival.error && needs_no_draws(rival)) {
+            return self.conclude(Some(rival), None, law.z());
+        }
+        let finding = match adaptive.draw(|rest| Ok(exact.instead_of(rest, self, law, job)?.is_some()))? {
+            Some(finding) => finding,
+            None => match exact.instead_of(adaptive.cost(adaptive.ln_likely_at_most())?, self, law, job)? {
+                Some(verdict) => return Ok(verdict),
+                None => adaptive.split()?,
+            },
         };
-        match self.tolerance {
-            Some(tolerance) if !is_good_enough(&verdict) => Err(Error::too_large(format!(
+        self.conclude(rival, Some(finding), law.z())
+    }
+
+    /// The better estimate if it may stand, and otherwise the lower of the two upper bounds.
+    fn conclude(&self, rival: Option<Verdict>, finding: Option<Finding>, z: f64) -> Result<Verdict> {
+        let resampled = finding.map(|finding| Verdict::of_finding(finding, z));
+        // Resampling has no bias, so it is believed where the two disagree.
+        let rival = rival.filter(|rival| !resampled.is_some_and(|resampled| resampled.contradicts(rival)));
+        let best = resampled.into_iter().chain(rival).min_by(|a, b| a.error.total_cmp(&b.error));
+        match (best, self.tolerance) {
+            (Some(best), Some(_)) if self.is_within(1.0, &best) => Ok(best),
+            (_, Some(tolerance)) => Err(Error::too_large(format!(
                 "tolerance={tolerance} is out of reach on these data within ten minutes; use a larger one"
             ))),
-            _ => Ok(verdict),
+            (Some(best), None) if self.may_stand(&best) => Ok(best),
+            _ => {
+                let ceilings = rival.iter().map(doubtful_ceiling).chain(finding.map(|finding| finding.ceiling()));
+                let bound =
+                    Verdict::computed(Method::Bound, ceilings.fold(Probability::ONE, Probability::min), f64::NAN, z);
+                Ok(Verdict { resamples: resampled.map_or(0, |resampled| resampled.resamples), ..bound })
+            }
         }
+    }
+
+    /// Whether its error, 19 times in 20, is at most so many times the allowed one.
+    fn is_within(&self, times: f64, verdict: &Verdict) -> bool {
+        1.96 * verdict.error <= times * self.aim(false, verdict.pvalue.ln)
+    }
+
+    fn may_stand(&self, verdict: &Verdict) -> bool {
+        self.is_within(STILL_AN_ESTIMATE, verdict)
     }
 
     fn exact(&self, law: &(impl NullLaw + ?Sized), allowance: Allowance, job: &Job) -> Result<Option<Verdict>> {
@@ -203,5 +222,44 @@ impl TestPlan {
             Some(tolerance) if has_uniform_error && tolerance >= TOLERANCE => tolerance,
             Some(_) => self.allowed_error(ln),
         }
+    }
+}
+
+fn doubtful_ceiling(approximation: &Verdict) -> Probability {
+    Probability::from_ln(approximation.pvalue.ln + DOUBTFUL_ERRORS * approximation.error)
+}
+
+/// The attempts at an exact answer that `auto` makes while it learns how long resampling would take.
+#[derive(Default)]
+struct ExactAttempts {
+    is_wanted: bool,
+    budget: f64,
+    /// The time that the latest attempt was given, and its answer.
+    offered: f64,
+    found: Option<Verdict>,
+}
+
+impl ExactAttempts {
+    /// The exact answer, if it is predicted to be quicker than resampling at this `cost`.
+    fn instead_of(
+        &mut self,
+        cost: f64,
+        plan: &TestPlan,
+        law: &(impl NullLaw + ?Sized),
+        job: &Job,
+    ) -> Result<Option<Verdict>> {
+        let cheap = plan.cheap();
+        // An exact answer is worth some time beyond what is cheap, unless there are thousands to find.
+        let least = cheap.own * (4.0 / libm::pow(plan.tests.max(1) as f64, 0.2)).max(1.0);
+        // Half of the budget is kept for resampling, unless that falls far short in any case.
+        let share = if cost > 4.0 * self.budget && plan.tests > 1 { 1.0 } else { 0.5 };
+        let own = cost.min(share * self.budget).min(Allowance::LIMIT).max(least);
+        // An attempt that fails takes time too, so each is given far more than the last.
+        let is_worth_trying = own > 2.5 * self.offered || (own > self.offered && share == 1.0);
+        if self.is_wanted && self.found.is_none() && is_worth_trying {
+            self.offered = own;
+            self.found = plan.exact(law, Allowance { own, is_cursory: false, ..cheap }, job)?;
+        }
+        Ok(self.found)
     }
 }

@@ -8,7 +8,7 @@ use crate::special::Probability;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Verdict {
     pub pvalue: Probability,
-    /// The standard error of its logarithm; NaN for an approximation that was asked for by name.
+    /// The standard error of its logarithm; NaN for a bound, and for an approximation that was asked for by name.
     pub error: f64,
     pub method: Method,
     pub z: f64,
@@ -30,8 +30,13 @@ impl Verdict {
         Self { pvalue, error, method: Method::MonteCarlo, z, resamples, tally: Some(tally) }
     }
 
-    pub fn of_finding(Finding { pvalue, standard_error, resamples, tally }: Finding, z: f64) -> Self {
+    pub fn of_finding(Finding { pvalue, standard_error, resamples, tally, .. }: Finding, z: f64) -> Self {
         Self { pvalue, error: standard_error, method: Method::Adaptive, z, resamples, tally }
+    }
+
+    /// Whether the two lie further apart than their errors can explain.
+    pub fn contradicts(&self, other: &Self) -> bool {
+        (self.pvalue.ln - other.pvalue.ln).abs() > 4.0 * libm::hypot(self.error, other.error)
     }
 
     /// One for each of [`Self::COLUMNS`]. Where there was nothing to test, the method is -1.

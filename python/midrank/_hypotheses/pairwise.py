@@ -13,13 +13,13 @@ from .._inputs.factors import objects
 from .._multiplicity import Correction, adjust_pvalues
 from .._records import as_number, shown_labels
 from .._running import (
-    METHOD_NAMES,
     Columns,
     Plan,
     check_executor,
     check_progress,
     issue_warning,
     make_plan,
+    method_names,
     per_slice,
     reporting,
     run_test,
@@ -279,7 +279,7 @@ def pairwise(
         family.within_pairs() if test in _MATCHED else None if test == "logrank" else ranked["superiority"]
     )
     numbers: Columns = {name: own[name] for name in _OF_A_TEST}
-    numbers["method"] = np.array(METHOD_NAMES)[np.where(is_spoilt, -1, own["method"]).astype(np.intp)]
+    numbers["method"] = method_names(np.where(is_spoilt, -1, own["method"]))
     numbers["adjusted_pvalue"], numbers["log_adjusted_pvalue"] = adjusted["pvalue"], adjusted["log_pvalue"]
     if superiority is not None:
         numbers["superiority"] = superiority

@@ -184,7 +184,9 @@ class PairwiseComparison(Sliced):
         ]
         for name in _REPORTED:
             if (values := getattr(self, name)) is not None:
-                columns.append([name, *(shown(each, 4) for each in values[:_PAIRS_REPORTED])])
+                signs = np.where((self.method == "bound") & name.endswith("pvalue"), "< ", "")
+                cells = zip(signs, values[:_PAIRS_REPORTED], strict=False)
+                columns.append([name, *(sign + shown(each, 4) for sign, each in cells)])
         aligned = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
         rows = ["  " + "  ".join(cells).rstrip() for cells in zip(*aligned, strict=True)]
         more = [f"  ... {len(self.first):,} pairs in all"] * (len(self.first) > _PAIRS_REPORTED)

@@ -18,9 +18,9 @@ from .._inputs.grouping import Grouping, read_grouping
 from .._inputs.labels import factorize, label_array
 from .._inputs.stored import open_stored
 from .._multiplicity import Correction
-from .._running import METHOD_NAMES, Plan, check_executor, check_progress, make_plan, reporting
+from .._running import Plan, check_executor, check_progress, make_plan, method_names, reporting
 from .._running.features import Question, Source, held_whole, run_features, run_max_t
-from .._running.outcomes import MONTE_CARLO
+from .._running.methods import MONTE_CARLO
 from .._types import (
     Alternative,
     Array,
@@ -183,9 +183,7 @@ def compare(
     try:
         tables, codes = _run(source, grouping, design, plan, adjust, family, progress, executor)
         # Eight bytes a test, where an array of text would take 44.
-        methods = np.array(
-            METHOD_NAMES if plan.method is None else [plan.method] * len(METHOD_NAMES), object
-        )[codes]
+        methods = method_names(codes, plan.method, object)
     except MemoryError as error:
         raise TooLargeError(f"results of shape {shape} do not fit in memory; split x") from error
     resampled = codes == MONTE_CARLO

@@ -2,13 +2,13 @@
 
 from .dispatch import per_observation, per_slice
 from .executor import check_executor
-from .outcomes import METHOD_NAMES, Columns, Outcomes, issue_warning, shaped, sizes_in
+from .methods import method_names
+from .outcomes import Columns, Outcomes, issue_warning, shaped, sizes_in
 from .plan import Plan, make_plan
 from .progress import check_progress, reporting
 from .runner import run_test
 
 __all__ = [
-    "METHOD_NAMES",
     "Columns",
     "Outcomes",
     "Plan",
@@ -16,6 +16,7 @@ __all__ = [
     "check_progress",
     "issue_warning",
     "make_plan",
+    "method_names",
     "per_observation",
     "per_slice",
     "reporting",

@@ -16,11 +16,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import holding_warnings, warn
+from .._errors import BoundWarning, holding_warnings, warn
 from .._inputs import _dask, _pandas, _xarray, check_aligned, column_names, options, read
 from .._inputs.sample import NUMBER
 from .._tables import Sliced
 from .call import Call, shape_of
+from .methods import warn_of_bounds
 from .progress import check_progress, dask_callbacks, reporting
 
 # The slices of the block that this thread works on, and those of the whole call.
@@ -266,10 +267,13 @@ def per_slice(call: Call) -> Any:
     if call.options.get("rng") is not None:
         options.seed(call.options["rng"])  # The caller's generator moves on, as in any call.
     for message, category in dict.fromkeys(warnings + [each for part in parts for each in part.warnings]):
-        warn(message, category)
+        if category is not BoundWarning:
+            warn(message, category)
     results = [part.result for part in parts]
     if isinstance(results[0], Sliced):
         result = type(results[0])._joined(results, lambda arrays: _tiled(arrays, chunks))
+        methods = np.asarray(getattr(result, "method", ""))
+        warn_of_bounds(int(np.count_nonzero(methods == "bound")), methods.size)
         return _with_columns(result, call, slices) if (len(chunks), blocks.axis) == (1, 0) else result
     return _tiled(results, chunks)
 

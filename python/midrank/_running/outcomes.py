@@ -8,15 +8,13 @@ import numpy as np
 from .._errors import CONSTANT_VARIABLE, NearTieWarning, warn
 from .._inputs import UNNAMED, LinedUp
 from .._results import TestResult
+from .methods import MONTE_CARLO, method_names
 from .plan import Plan
 
 # Floats for one slice, else flat arrays. The samples' sizes are under their numbers, and
 # their mean ranks under ("mean_rank", number).
 Columns: TypeAlias = dict[str | int | tuple[str, int], Any]
 
-MONTE_CARLO = 1
-# By code; -1 is a slice that could not be tested.
-METHOD_NAMES = ("exact", "monte_carlo", "asymptotic", "saddlepoint", "adaptive", "none")
 _WARNINGS: dict[float, tuple[str, type[Warning]]] = {
     1: (
         "a subtraction left values that differ only by rounding error, and they were not treated "
@@ -96,15 +94,12 @@ class Outcomes:
         """Issue any warning and build the result. ``hypothesis`` is the alternative in words."""
         columns, plan = self.columns, self.plan
         codes, (first, second) = columns["method"], _TALLIES[plan.tail]
-        names = METHOD_NAMES if plan.method is None else (plan.method,) * len(METHOD_NAMES)
         extreme: Any
         if self.is_scalar:
             warned, resamples = (columns["warning"],), columns["resamples"]
-            method: Any = names[int(codes)]
             extreme = None if math.isnan(columns[first]) else int(min(columns[first], columns[second]))
         else:
             warned, resamples = np.unique(columns["warning"]).tolist(), columns["resamples"].max(initial=0)
-            method = np.array(names)[codes.astype(np.intp)]
             extreme = np.minimum(columns[first], columns[second]) if (codes == MONTE_CARLO).any() else None
         for code in warned:
             issue_warning(code)
@@ -119,7 +114,7 @@ class Outcomes:
             pvalue=columns["pvalue"],
             log_pvalue=columns["log_pvalue"],
             log_pvalue_error=columns["log_pvalue_error"],
-            method=method,
+            method=method_names(codes, plan.method),
             alternative=fields.pop("alternative", plan.alternative),
             n=sizes,
             z=columns["z"] if has_z else None,

@@ -13,7 +13,8 @@ from .._types import Array
 from .chunks import in_whole_call
 from .driver import Piece, Report, gather
 from .executor import MAX_DRAWS_A_TASK, MAX_VALUES_A_TASK, TASKS, check_executor, resample_shares
-from .outcomes import MONTE_CARLO, Columns, Outcomes
+from .methods import MONTE_CARLO
+from .outcomes import Columns, Outcomes
 from .plan import Plan
 from .progress import check_progress, reporting
 

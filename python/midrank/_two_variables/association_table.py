@@ -13,7 +13,7 @@ from .._inputs.labels import label_array
 from .._inputs.variables import Variables, read_variables
 from .._multiplicity import Correction
 from .._records import report, shown
-from .._running import METHOD_NAMES, check_executor, check_progress, make_plan, reporting
+from .._running import check_executor, check_progress, make_plan, method_names, reporting
 from .._running.pairs import Pairing, run_pairs
 from .._tables import Table, Tabular
 from .._types import Alternative, Array, Axis, Executor, Floats, Method, NanPolicy, Progress, Rng, TwoSided
@@ -197,7 +197,7 @@ def association_table(
         with reporting(check_progress(progress), pairing.tests, "pairs") as report_progress:
             found = run_pairs(pairing, plan, executor, report_progress)
         # As objects, the names take no more memory than numbers.
-        methods = np.array(METHOD_NAMES, object)[found["method"].astype(np.int8)]
+        methods = method_names(found["method"], dtype=object)
         sizes, adjusted = found["n"].astype(np.int64), _adjusted(found["pvalue"], y is None, adjust, workers)
     except MemoryError as error:
         raise TooLargeError(f"results of shape {pairing.shape} do not fit in memory; split x") from error

@@ -4,7 +4,7 @@ use super::judge::Judge;
 use super::splits::SplitSet;
 use super::statistic::SplitStatistic;
 use crate::error::Result;
-use crate::null::resample::{Arrangements, Cutoffs, Height, Proposal, Side, Stepper, Traffic, Walk, Walker};
+use crate::null::resample::{Arrangements, Cutoffs, Height, LOOKS, Proposal, Side, Stepper, Traffic, Walk, Walker};
 use crate::runtime::{Job, cost, memory};
 use crate::special::Rounded;
 
@@ -20,7 +20,10 @@ pub struct SplitWalk<'a> {
 /// One arrangement of a batch.
 struct Lane<'a> {
     stepper: Stepper<'a>,
+    /// The steps until the next look, and the looks so far.
     steps_left: usize,
+    looks: usize,
+    kept: Vec<u32>,
     likeness: f64,
     pending: Option<Proposal>,
 }
@@ -83,13 +86,14 @@ impl Walk for SplitWalk<'_> {
         // Each lane's split, and those of the lanes that have a step to try, side by side.
         let (mut splits, mut trials) = (memory::zeroed::<u64>(width * words)?, memory::zeroed::<u64>(width * words)?);
         let (mut values, mut active) = (memory::filled(width, Rounded::ZERO)?, Vec::new());
-        Ok(Box::new(move |places, heights, leg, stream| {
+        Ok(Box::new(move |places, trails, leg, stream| {
             let (mut traffic, level) = (Traffic::default(), leg.level.unwrap_or(Height::LOWEST));
-            for (places, heights) in places.chunks_mut(width * of.items).zip(heights.chunks_mut(width)) {
-                while lanes.len() < heights.len() {
+            for (places, trails) in places.chunks_mut(width * of.items).zip(trails.chunks_mut(width)) {
+                while lanes.len() < trails.len() {
+                    let (stepper, kept) = (Stepper::new(of)?, memory::zeroed(of.items)?);
                     memory::push(
                         &mut lanes,
-                        Lane { stepper: Stepper::new(of)?, steps_left: 0, likeness: 0.0, pending: None },
+                        Lane { stepper, steps_left: 0, looks: 0, kept, likeness: 0.0, pending: None },
                     )?;
                 }
                 for ((lane, places), split) in
@@ -102,19 +106,24 @@ impl Walk for SplitWalk<'_> {
                     self.splits.fill(split, cells);
                     lane.likeness =
                         cells.iter().map(|cell| self.likeness_at(cell.row as usize, cell.column as usize)).sum();
-                    (lane.steps_left, lane.pending) = (leg.steps, None);
+                    (lane.steps_left, lane.looks, lane.pending) = (leg.stride, 0, None);
                 }
                 active.clear();
-                active.extend(0..heights.len());
+                active.extend(0..trails.len());
                 // Later legs start from the heights that the last one left.
                 let mut is_first = leg.level.is_none();
                 loop {
                     job.check_if_long(active.len() * of.columns.count())?;
                     active.retain(|&number| {
                         let (lane, places) = (&mut lanes[number], &places[number * of.items..][..of.items]);
-                        while lane.pending.is_none() && lane.steps_left > 0 {
-                            lane.steps_left -= 1;
-                            lane.pending = lane.stepper.propose(places, leg.reach, stream);
+                        while !is_first && lane.pending.is_none() && lane.looks < LOOKS {
+                            if lane.steps_left == 0 {
+                                trails[number].look(lane.looks, &leg, places, &mut lane.kept, stream);
+                                (lane.steps_left, lane.looks) = (leg.stride, lane.looks + 1);
+                            } else {
+                                lane.steps_left -= 1;
+                                lane.pending = lane.stepper.propose(places, leg.reach, stream);
+                            }
                         }
                         is_first || lane.pending.is_some()
                     });
@@ -134,19 +143,20 @@ impl Walk for SplitWalk<'_> {
                             .flat_map(Proposal::moves)
                             .map(|one| self.likeness_at(one.row, one.to) - self.likeness_at(one.row, one.from));
                         let likeness = lane.likeness + gains.sum::<f64>();
-                        let height = self.height(side, trial, value, likeness, heights[number].tag)?;
+                        let height = self.height(side, trial, value, likeness, trails[number].height.tag)?;
                         traffic.proposed += 1;
                         if is_first || height > level {
                             proposal.inspect(|proposal| lane.stepper.take(places, proposal));
                             splits[number * words..][..words].copy_from_slice(trial);
-                            (heights[number], lane.likeness, traffic.taken) = (height, likeness, traffic.taken + 1);
+                            (trails[number].height, lane.likeness, traffic.taken) =
+                                (height, likeness, traffic.taken + 1);
                         }
                     }
                     is_first = false;
                 }
-                for ((lane, places), height) in lanes.iter_mut().zip(places.chunks(of.items)).zip(heights) {
+                for ((lane, places), trail) in lanes.iter_mut().zip(places.chunks_mut(of.items)).zip(trails) {
                     lane.stepper.leave(places);
-                    height.retag(level, stream);
+                    trail.finish(places, &lane.kept);
                 }
             }
             Ok(traffic)

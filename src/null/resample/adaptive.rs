@@ -7,13 +7,13 @@ use std::f64::consts::LN_2;
 
 use super::driver::{Resampling, Sampler, Tally};
 use super::goal::{Goal, Meter};
-use super::replicates::{Estimate, PILOT, Replicates};
-use super::splitting::least_steps;
+use super::replicates::{Estimate, PILOT, Replicates, SMALLEST_POPULATION};
+use super::splitting::{usual_cost, usual_variance};
 use super::walk::{Side, Walk};
 use crate::error::Result;
 use crate::null::tail::Tail;
 use crate::runtime::Job;
-use crate::special::Probability;
+use crate::special::{Probability, clopper_pearson};
 
 /// So many are drawn whatever the budget.
 const FIRST_ROUND: f64 = 200.0;
@@ -23,17 +23,28 @@ const ROUND: f64 = 5e7;
 const FEW_HITS: f64 = 10.0;
 /// What is done beyond need brings the error down by at most this factor.
 const POLISH: f64 = 8.0;
-/// Splitting's variance over that of perfect mixing, and its steps over the fewest, as typically found.
-const USUAL_INEFFICIENCY: f64 = 1.6;
-const USUAL_STEPS: f64 = 2.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Finding {
     pub pvalue: Probability,
+    /// Infinite where the budget ended before the event was reached.
     pub standard_error: f64,
+    /// An upper bound on the logarithm that splitting gave, true 19 times in 20; otherwise 0.
+    ln_ceiling: f64,
+    /// The plain draws: how many there were, and how many were extreme.
+    plain: (u64, u64),
+    ln_factor: f64,
     /// How many arrangements were looked at, and where they were plain draws, their tally.
     pub resamples: u64,
     pub tally: Option<Tally>,
+}
+
+impl Finding {
+    /// An upper bound on the p-value, true 19 times in 20.
+    pub fn ceiling(&self) -> Probability {
+        let plain = libm::log(clopper_pearson(self.plain.1, self.plain.0, 0.9).1) + self.ln_factor;
+        Probability::from_ln(plain.min(self.ln_ceiling))
+    }
 }
 
 pub struct Adaptive<'a> {
@@ -79,9 +90,8 @@ impl<'a> Adaptive<'a> {
         if ln_tail > -3.0 {
             return Ok([plain, f64::INFINITY]);
         }
-        let (levels, variance, walk) = (-ln_tail / LN_2, self.wanted_variance(ln_tail), self.walk()?);
-        let ([start, step], population) = (walk.costs(), PILOT as f64 + USUAL_INEFFICIENCY * levels / variance);
-        Ok([plain, population * levels * (start + USUAL_STEPS * least_steps(walk) * step)])
+        let population = PILOT as f64 + usual_variance(ln_tail) / self.wanted_variance(ln_tail);
+        Ok([plain, population * usual_cost(self.walk()?, ln_tail)])
     }
 
     /// The predicted time to reach the goal, if the p-value has this logarithm.
@@ -133,18 +143,27 @@ impl<'a> Adaptive<'a> {
     }
 
     fn plain_finding(&self) -> Finding {
-        let (drawn, tally) = (self.drawn as u64, self.tally);
-        let standard_error = tally.standard_error(self.tail, drawn);
-        Finding { pvalue: tally.pvalue(self.tail, drawn), standard_error, resamples: drawn, tally: Some(tally) }
+        let (drawn, tally, hits) = (self.drawn as u64, self.tally, self.tally.extreme(self.tail));
+        Finding {
+            pvalue: tally.pvalue(self.tail, drawn),
+            standard_error: if hits > 0 { tally.standard_error(self.tail, drawn) } else { f64::INFINITY },
+            ln_ceiling: 0.0,
+            plain: (drawn, hits),
+            ln_factor: self.ln_factor(),
+            resamples: drawn,
+            tally: Some(tally),
+        }
     }
 
     /// The rare-event method, after [`Self::draw`] gave up.
     pub fn split(mut self) -> Result<Finding> {
         let expected = self.cost(self.ln_likely_at_most())?;
-        if self.goal.is_binding && expected > self.goal.budget {
+        // Splitting that cannot get past the plain draws adds nothing to their bound.
+        let ln_plain = self.ln_likely_at_most();
+        let least = SMALLEST_POPULATION as f64 * usual_cost(self.walk()?, ln_plain);
+        if (if self.goal.is_binding { expected } else { least }) > self.goal.budget {
             return Ok(self.plain_finding());
         }
-        self.walk()?;
         let Some(walk) = self.walk.as_deref() else { return Ok(self.plain_finding()) };
         let mut sides = match self.tail {
             Tail::Upper => vec![Side::Upper],
@@ -161,12 +180,18 @@ impl<'a> Adaptive<'a> {
         });
         self.meter.expect(expected.min(self.goal.budget));
         let (goal, meter, job, tail, ln_factor) = (self.goal, &self.meter, self.job, self.tail, self.ln_factor());
-        let Estimate { ln, variance, visited } =
+        let Estimate { ln, variance, ln_ceiling, visited } =
             job.on_pool(|| Replicates { walk, goal, ln_factor, meter, job }.run(&sides))?;
-        let pvalue = Probability::from_ln(ln.max(goal.ln_least) + self.ln_factor());
-        let found =
-            Finding { pvalue, standard_error: variance.sqrt(), resamples: self.drawn as u64 + visited, tally: None };
-        let is_worse = self.tally.extreme(tail) > 0 && found.standard_error > self.plain_finding().standard_error;
-        Ok(if is_worse { self.plain_finding() } else { found })
+        let plain = self.plain_finding();
+        let found = Finding {
+            pvalue: Probability::from_ln(ln.max(goal.ln_least) + ln_factor),
+            standard_error: variance.sqrt(),
+            ln_ceiling: ln_ceiling.max(goal.ln_least) + ln_factor,
+            resamples: plain.resamples + visited,
+            tally: None,
+            ..plain
+        };
+        let is_worse = self.tally.extreme(tail) > 0 && found.standard_error > plain.standard_error;
+        Ok(if is_worse { plain } else { found })
     }
 }

@@ -5,6 +5,9 @@ use std::sync::{Mutex, PoisonError};
 use super::driver::Resampling;
 use crate::runtime::Job;
 
+/// An estimate plus this many standard errors is an upper bound 19 times in 20.
+pub const ONE_SIDED: f64 = 1.645;
+
 pub struct Goal<'a> {
     /// The standard error to reach in the logarithm of a p-value, given that logarithm.
     pub standard_error: &'a (dyn Fn(f64) -> f64 + Sync),
@@ -15,6 +18,8 @@ pub struct Goal<'a> {
     pub rival: f64,
     /// Whether only the goal will do, so that work that cannot reach it is not started either.
     pub is_binding: bool,
+    /// What an approximation makes of the logarithm; 0 without one.
+    pub ln_expected: f64,
     /// No probability is smaller.
     pub ln_least: f64,
     /// Its count is the least number to draw. If it reports progress, that rises to `progress`.

@@ -27,4 +27,4 @@ pub use goal::Goal;
 pub use linear::{Linear, Scored};
 pub use statistic::{Cutoffs, Statistic, simulate};
 pub use stepper::{Move, Proposal, Stepper};
-pub use walk::{Height, Side, Stepwise, Traffic, Walk, Walker};
+pub use walk::{Height, LOOKS, Side, Stepwise, Traffic, Walk, Walker};

@@ -1,26 +1,31 @@
 //! Independent runs of splitting: a small pilot on each side, and then more until the error is small
 //! enough. Where the runs disagree by more than their own errors, the disagreement is what is stated.
 
-use super::goal::{Goal, Meter};
-use super::splitting::{Climb, Ending, Run, climb, least_steps};
+use super::goal::{Goal, Meter, ONE_SIDED};
+use super::splitting::{Climb, Ending, Run, climb, usual_cost, usual_variance};
 use super::walk::{Side, Walk};
 use crate::error::Result;
 use crate::runtime::Job;
 use crate::special::LogSum;
 
-pub const PILOT: usize = 48;
-const SMALLEST_POPULATION: usize = 16;
+pub const PILOT: usize = 32;
+pub const SMALLEST_POPULATION: usize = 16;
 /// The items of a population, which take 256 MB.
 const MOST_ITEMS: usize = 1 << 26;
 /// A side whose logarithm lies this far below the other's is left out.
 const NEGLIGIBLE: f64 = 6.0;
-/// Past this many times the variance of perfect mixing, longer walks pay better than more of them.
-const POOR_MIXING: f64 = 3.0;
+/// Past this many times the usual variance, longer walks pay better than more of them.
+const POOR_MIXING: f64 = 2.5;
+/// A pilot is small enough to afford a tail with this logarithm, unless a deeper one is expected.
+const LN_AFFORDED: f64 = -30.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Estimate {
     pub ln: f64,
+    /// Infinite where the event was not reached.
     pub variance: f64,
+    /// An upper bound on the logarithm, true 19 times in 20.
+    pub ln_ceiling: f64,
     pub visited: u64,
 }
 
@@ -53,9 +58,9 @@ impl Runs {
     /// The logarithm and its variance. Runs weigh by their size, which does not depend on their luck.
     fn estimate(&self, ln_least: f64) -> (f64, f64) {
         if !self.is_reached() {
-            let Climb { ending, ln, variance, .. } = self.latest();
-            let unknown = (0.5 * (ln - ln_least)).clamp(1.0, -0.25 * ln + 1.0);
-            return (ln, if ending == Ending::Stalled { variance + unknown * unknown } else { variance });
+            let Climb { ln, variance, .. } = self.latest();
+            let unknown = (0.5 * (ln - ln_least)).clamp(1.0, 0.25 * ln.abs() + 1.0);
+            return (ln, variance + unknown * unknown);
         }
         let (runs, population) = (self.counted(Ending::Reached), self.population(Ending::Reached));
         let weight = |climb: &Climb| climb.population as f64 / population;
@@ -67,6 +72,14 @@ impl Runs {
         // A run that stalled estimated zero.
         let ln_success = libm::log(population / (population + self.population(Ending::Stalled)));
         (ln + ln_success, inflation * variance + ln_success * ln_success)
+    }
+
+    /// The event is rarer than the last level of an unfinished run. A run that stalled had lost the way up well before
+    /// it stopped, so only half of its depth is believed. Few runs know their own error, so it counts twice.
+    fn ln_ceiling(&self) -> f64 {
+        let Climb { ending, ln, variance, population, .. } = self.latest();
+        let error = variance.max(usual_variance(ln) / population as f64).sqrt();
+        (if ending == Ending::Stalled { 0.5 * ln } else { ln }) + 2.0 * ONE_SIDED * error
     }
 }
 
@@ -86,7 +99,7 @@ impl Replicates<'_> {
 
     fn add_run(&self, runs: &mut Runs, population: usize, budget: f64, ln_floor: f64) -> Result<()> {
         let seed = self.goal.resampling.seed.child(u64::MAX - 1 - runs.side as u64).child(runs.climbs.len() as u64);
-        let population = population.min(MOST_ITEMS / self.walk.arrangements().items).max(SMALLEST_POPULATION) / 2 * 2;
+        let population = population.min(MOST_ITEMS / self.walk.arrangements().items).max(SMALLEST_POPULATION);
         let is_surely_reachable = ln_floor < self.goal.ln_least || runs.is_reached();
         let run = Run {
             side: runs.side,
@@ -98,7 +111,7 @@ impl Replicates<'_> {
             ln_floor,
         };
         let found = climb(self.walk, &run, &|time| self.meter.spend(time), self.job)?;
-        if found.variance * population as f64 > POOR_MIXING * (1.0 - found.ln / std::f64::consts::LN_2) {
+        if found.variance * population as f64 > POOR_MIXING * usual_variance(found.ln) {
             runs.thoroughness = (2.0 * runs.thoroughness).min(16.0);
         }
         runs.climbs.push(found);
@@ -119,9 +132,23 @@ impl Replicates<'_> {
         self.estimates(sides).into_iter().fold(LogSum::ZERO, |total, (ln, _)| total.plus(LogSum::of(ln))).ln()
     }
 
+    /// An estimate needs the sides that were reached to hold most of the probability.
+    fn summary(&self, sides: &[Runs], ln: f64, variance: f64) -> Estimate {
+        let visited = sides.iter().flat_map(|runs| &runs.climbs).map(|climb| climb.visited).sum();
+        let (mut reached, mut ceiling) = (LogSum::ZERO, LogSum::ZERO);
+        for (runs, (own, variance)) in sides.iter().zip(self.estimates(sides)).filter(|side| side.1.0 > f64::MIN) {
+            if runs.is_reached() {
+                reached.add(own);
+            }
+            ceiling.add(if runs.is_reached() { own + ONE_SIDED * variance.sqrt() } else { runs.ln_ceiling() });
+        }
+        let variance = if reached.ln() > ln - 0.4 { variance } else { f64::INFINITY };
+        Estimate { ln, variance, ln_ceiling: ceiling.ln(), visited }
+    }
+
     /// The probability of any of the sides, which are disjoint.
     pub fn run(&self, sides: &[Side]) -> Result<Estimate> {
-        let ([start, step], mut all) = (self.walk.costs(), Vec::<Runs>::new());
+        let mut all = Vec::<Runs>::new();
         let floor = |all: &[Runs]| match all.iter().any(Runs::is_reached) {
             true => {
                 self.ln_total(all)
@@ -133,8 +160,7 @@ impl Replicates<'_> {
         };
         for (number, &side) in sides.iter().enumerate() {
             let share = self.left() / (sides.len() - number) as f64;
-            // A pilot should be able to afford some 60 levels.
-            let affordable = share / (60.0 * (start + 2.0 * least_steps(self.walk) * step));
+            let affordable = share / usual_cost(self.walk, self.goal.ln_expected.min(LN_AFFORDED));
             let mut runs = Runs { side, thoroughness: 1.0, climbs: Vec::new() };
             self.add_run(&mut runs, PILOT.min(affordable as usize), share, floor(&all))?;
             all.push(runs);
@@ -152,8 +178,8 @@ impl Replicates<'_> {
                 (runs.population(Ending::Reached), parts[worst] / (wanted * libm::exp(estimates[worst].0 - ln)));
             let needed = if runs.is_reached() {
                 // A small run's variance can be far too high, so it is believed only up to that of poor mixing.
-                let perfect = -estimates[worst].0 / std::f64::consts::LN_2 / so_far;
-                let believed = (POOR_MIXING * perfect / estimates[worst].1).min(1.0);
+                let usual = usual_variance(estimates[worst].0) / so_far;
+                let believed = (POOR_MIXING * usual / estimates[worst].1).min(1.0);
                 so_far * (1.2 * excess - 1.0).min((excess * believed).max(1.0)).clamp(0.25, 12.0)
             } else {
                 4.0 * latest.population as f64
@@ -165,8 +191,7 @@ impl Replicates<'_> {
                 || self.goal.is_useless(variance * so_far / (so_far + self.left() / each), wanted)
                 || (!runs.is_reached() && (latest.ending == Ending::Unfinished || runs.climbs.len() > 2));
             if variance <= wanted || is_futile {
-                let visited = all.iter().flat_map(|runs| &runs.climbs).map(|climb| climb.visited).sum();
-                return Ok(Estimate { ln, variance, visited });
+                return Ok(self.summary(&all, ln, variance));
             }
             self.meter.expect((needed * each * variance / parts[worst]).min(self.left()));
             // A run that is begun may overdraw the budget, rather than be wasted.

@@ -1,30 +1,35 @@
 //! Multilevel splitting, for the probability of a rare event (Cérou and Guyader 2007).
 //!
-//! A population of arrangements is halved at its median height. The survivors are copied, and all walk
-//! on at random without falling back, so each level halves the probability. With ties broken at random
-//! the estimate is unbiased however short the walks are (Bréhier et al. 2016); short ones only add
-//! variance. That is read off the family tree (Chan and Lai 2013): it is the sum of the squared shares
-//! of the ancestors, less its value at the start, and is at least the levels over the population.
+//! A population of arrangements walks at random above a level. The share of its time that it spends above the next
+//! level, about a half, is that level's conditional probability. Each arrangement then has offspring in proportion to
+//! its own share, which start from a point of its walk above the new level. Counting the whole walk and not only its
+//! end (as in Dau and Chopin 2022) pays far out in a tail, where the height forgets its past long before the rest of
+//! the arrangement does. With ties broken at random, short walks add variance but no bias (Bréhier et al. 2016).
+//!
+//! The variance is read off the family tree (after Chan and Lai 2013): families are all but independent, so it is
+//! the sum of the squares of what each has added to the estimate's logarithm.
 
-use std::f64::consts::LN_2;
+use std::cmp::Ordering;
 
-use super::walk::{Height, Leg, Side, Traffic, Walk};
+use super::walk::{Height, LOOKS, Leg, Side, Traffic, Trail, Walk};
 use crate::error::Result;
-use crate::runtime::{Job, Seed, memory};
+use crate::runtime::{Job, Seed, Stream, memory};
 
 /// A task takes about this many nanoseconds.
 const TASK: f64 = 1e5;
-/// Walks are lengthened until a survivor's standing has this correlation with its standing a level
-/// later. On sums and chi-square forms, time times variance is least near here.
-const MEMORY: f64 = 0.15;
-/// Past this many times the fewest steps, what is still remembered hardly fades.
+/// Walks are lengthened until the arrangements' shares of time above the next level have this relative variance.
+const DISPERSION: f64 = 0.35;
+/// The first walk and the longest, over the shortest. Near the centre the height is as slow as all else.
+const FIRST_WALK: f64 = 3.0;
 const LONGEST_WALK: f64 = 6.0;
 /// Steps are kept short enough for this share of them to be taken.
 const ACCEPTANCE: [f64; 2] = [0.15, 0.35];
+/// Once in effect so few families are left, or so small a share of them, each arrangement founds a new one.
+const FEWEST_FAMILIES: f64 = 7.0;
+const LEAST_SHARE_OF_FAMILIES: f64 = 0.03;
 
 pub struct Run {
     pub side: Side,
-    /// Even.
     pub population: usize,
     /// Multiplies the least number of steps.
     pub thoroughness: f64,
@@ -39,15 +44,16 @@ pub struct Run {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ending {
     Reached,
-    /// The budget ran out, and the estimate is extrapolated.
+    /// The budget ran out.
     Unfinished,
-    /// No higher value was found, or the floor was passed: the event is rarer than the estimate.
+    /// No higher value was found, or the floor was passed.
     Stalled,
 }
 
 #[derive(Debug, Clone, Copy)]
 pub struct Climb {
     pub ending: Ending,
+    /// That of the event if it was reached, and otherwise that of the last level, which is larger.
     pub ln: f64,
     pub variance: f64,
     pub population: usize,
@@ -58,147 +64,188 @@ pub struct Climb {
 
 /// The fewest steps a level: enough for the slow features of an arrangement to keep up. With fewer,
 /// runs on rank sums came out low.
-pub fn least_steps(walk: &dyn Walk) -> f64 {
-    8.0 + walk.arrangements().items as f64 / 4.0
+fn least_steps(walk: &dyn Walk) -> f64 {
+    LOOKS as f64 + walk.arrangements().items as f64 / 3.0
 }
 
+/// The time that one arrangement usually takes to climb to a tail with this logarithm.
+pub fn usual_cost(walk: &dyn Walk, ln_tail: f64) -> f64 {
+    let ([start, step], levels) = (walk.costs(), 1.0 - ln_tail / std::f64::consts::LN_2);
+    levels * start + (1.3 * levels + 5.0 * libm::log1p(levels / 3.0)) * least_steps(walk) * step
+}
+
+/// The variance of such a tail's logarithm times the population, where the walks mix as they usually do.
+pub fn usual_variance(ln_tail: f64) -> f64 {
+    1.0 - 0.6 * ln_tail
+}
+
+/// The arrangements, and each one's family.
 struct Population<'a> {
     walk: &'a dyn Walk,
     places: Vec<u32>,
-    heights: Vec<Height>,
-    /// Each one's ancestor at the start of the current window of levels.
-    ancestors: Vec<u32>,
+    trails: Vec<Trail>,
+    families: Vec<u32>,
+    /// What each family has added to the error of the logarithm, and the variance of the families before them.
+    influences: Vec<f64>,
+    earlier_variance: f64,
+    /// The mean sum of the families' squared shares, as its total and its number of terms.
+    concentration: (f64, f64),
 }
 
-impl Population<'_> {
+impl<'a> Population<'a> {
+    fn new(walk: &'a dyn Walk, size: usize) -> Result<Self> {
+        Ok(Self {
+            walk,
+            places: memory::zeroed(size * walk.arrangements().items)?,
+            trails: memory::filled(size, Trail::NEW)?,
+            families: memory::collect(0..size as u32)?,
+            influences: memory::zeroed(size)?,
+            earlier_variance: 0.0,
+            concentration: (0.0, 0.0),
+        })
+    }
+
     fn advance(&mut self, leg: Leg, run: &Run, number: usize, job: &Job) -> Result<Traffic> {
         let (walk, [start, step]) = (self.walk, self.walk.costs());
-        let batch = walk.batch_size().unwrap_or((TASK / (start + step * leg.steps as f64)) as usize).max(1);
-        let tasks = self.places.chunks_mut(batch * walk.arrangements().items).zip(self.heights.chunks_mut(batch));
+        let batch = walk.batch_size().unwrap_or((TASK / (start + step * (LOOKS * leg.stride) as f64)) as usize).max(1);
+        let tasks = self.places.chunks_mut(batch * walk.arrangements().items).zip(self.trails.chunks_mut(batch));
         let parts = job.map_with(
             tasks.enumerate(),
             || walk.walker(run.side, job),
-            |walker, (task, (places, heights))| {
+            |walker, (task, (places, trails))| {
                 let mut stream = run.seed.child(number as u64).child(task as u64).stream();
-                walker.as_mut().map_err(|error| error.clone())?(places, heights, leg, &mut stream)
+                walker.as_mut().map_err(|error| error.clone())?(places, trails, leg, &mut stream)
             },
         )?;
         let total = |of: fn(&Traffic) -> u64| parts.iter().map(of).sum();
         Ok(Traffic { proposed: total(|part| part.proposed), taken: total(|part| part.taken) })
     }
 
-    /// From the lowest to the highest.
-    fn ranking(&self) -> Result<Vec<usize>> {
-        let mut order = memory::collect(0..self.heights.len())?;
-        let key = |one: usize| [self.heights[one].value + 0.0, self.heights[one].guide + 0.0, self.heights[one].tag];
-        order.sort_unstable_by(|&a, &b| {
-            let fields = key(a).into_iter().zip(key(b));
-            fields.map(|(a, b)| a.total_cmp(&b)).find(|order| order.is_ne()).unwrap_or(a.cmp(&b))
-        });
-        Ok(order)
+    fn seen(&self) -> impl Iterator<Item = Height> {
+        self.trails.iter().flat_map(|trail| trail.seen)
     }
 
-    fn copy(&mut self, from: usize, to: usize) {
-        let items = self.walk.arrangements().items;
-        self.places.copy_within(from * items..(from + 1) * items, to * items);
-        (self.heights[to], self.ancestors[to]) = (self.heights[from], self.ancestors[from]);
+    /// The median of the heights that were seen above a level. It needs no great precision, so a large population
+    /// gives only some.
+    fn median_above(&self, level: Height) -> Height {
+        let stride = 1 + 2 * (self.trails.len() / 128);
+        let above = || self.seen().filter(|&height| height > level);
+        let mut heights: Vec<Height> = above().step_by(stride).collect();
+        let Some(middle) = heights.len().checked_sub(1).map(|last| last / 2) else { return level };
+        *heights.select_nth_unstable_by(middle, |a, b| a.partial_cmp(b).unwrap_or(Ordering::Equal)).1
     }
 
-    /// The variance that the window's levels added, if these are the ones that count. Starts a new window.
-    fn close_window(&mut self, counted: &[usize]) -> Result<f64> {
-        let mut offspring = memory::zeroed::<f64>(self.heights.len())?;
-        counted.iter().for_each(|&one| offspring[self.ancestors[one] as usize] += 1.0 / counted.len() as f64);
-        self.ancestors.iter_mut().zip(0..).for_each(|(ancestor, own)| *ancestor = own);
-        let excess = offspring.iter().map(|share| share * share).sum::<f64>() - 1.0 / offspring.len() as f64;
-        // The sum cannot pass 1, however large the variance.
-        Ok(-libm::log1p(-excess))
+    /// The share of all looks that `count`, and the relative variance of that share among the arrangements. The
+    /// families answer for its error.
+    fn share(&mut self, count: impl Fn(&Trail) -> u32) -> Result<(f64, f64)> {
+        let (size, total) =
+            (self.trails.len() as f64, self.trails.iter().map(|one| f64::from(count(one))).sum::<f64>());
+        let (mut members, mut dispersion) = (memory::zeroed::<f64>(self.trails.len())?, 0.0);
+        for (trail, &family) in self.trails.iter().zip(&self.families) {
+            let excess = f64::from(count(trail)) / total - 1.0 / size;
+            self.influences[family as usize] += excess;
+            members[family as usize] += 1.0 / size;
+            dispersion += size * excess * excess;
+        }
+        let concentration: f64 = members.iter().map(|share| share * share).sum();
+        self.concentration = (self.concentration.0 + concentration, self.concentration.1 + 1.0);
+        if concentration.recip() < FEWEST_FAMILIES.max(LEAST_SHARE_OF_FAMILIES * size) {
+            (self.earlier_variance, self.concentration) = (self.variance(), (0.0, 0.0));
+            self.influences.fill(0.0);
+            self.families.iter_mut().zip(0..).for_each(|(family, own)| *family = own);
+        }
+        Ok((total / (size * LOOKS as f64), dispersion))
+    }
+
+    /// Influences are measured from their own mean, which hides the more of them the fewer the families are.
+    fn variance(&self) -> f64 {
+        let hidden = 2.0 * self.concentration.0 / self.concentration.1.max(1.0);
+        self.earlier_variance + self.influences.iter().map(|one| one * one).sum::<f64>() / (1.0 - hidden).max(0.25)
+    }
+
+    /// Systematic resampling, in place: those without offspring make room for the copies.
+    fn multiply(&mut self, stream: &mut Stream) -> Result<()> {
+        let (size, items) = (self.trails.len(), self.walk.arrangements().items);
+        let total: usize = self.trails.iter().map(|trail| trail.above as usize).sum();
+        let mut owed = stream.below(total);
+        let offspring = memory::collect(self.trails.iter().map(|trail| {
+            owed = owed % total + trail.above as usize * size;
+            owed / total
+        }))?;
+        let copied =
+            offspring.iter().enumerate().flat_map(|(one, count)| std::iter::repeat_n(one, count.saturating_sub(1)));
+        for (from, to) in copied.zip((0..size).filter(|&one| offspring[one] == 0)) {
+            self.places.copy_within(from * items..(from + 1) * items, to * items);
+            (self.trails[to].height, self.families[to]) = (self.trails[from].height, self.families[from]);
+        }
+        Ok(())
+    }
+}
+
+/// How far the next steps may go, after these were tried.
+fn adapted_reach(reach: f64, widest: f64, traffic: Traffic, tried: f64) -> f64 {
+    let (acceptance, activity) =
+        (traffic.taken as f64 / (traffic.proposed + 1) as f64, traffic.proposed as f64 / tried);
+    // Among ties, short steps change nothing.
+    if acceptance > ACCEPTANCE[1] || activity < 0.15 {
+        widest.min(1.5 * reach)
+    } else if acceptance < ACCEPTANCE[0] && activity > 0.3 {
+        (reach / 1.5).max(2.0)
+    } else {
+        reach
     }
 }
 
 /// Calls `spend(nanoseconds)` after each level.
 pub fn climb(walk: &dyn Walk, run: &Run, spend: &(dyn Fn(f64) + Sync), job: &Job) -> Result<Climb> {
-    let (size, half, of) = (run.population, run.population / 2, walk.arrangements());
-    let mut all = Population {
-        walk,
-        places: memory::zeroed(size * of.items)?,
-        heights: memory::filled(size, Height::LOWEST)?,
-        ancestors: memory::collect(0..size as u32)?,
-    };
-    let ([start, step], least) = (walk.costs(), run.thoroughness * least_steps(walk));
-    let (mut steps, mut reach, widest) = (2.0 * least, f64::from(of.most_places), f64::from(of.most_places));
-    // Enough ancestors must be left at a window's end to measure it by.
-    let window = (size / 12).max(4);
-    let mut found = Climb { ending: Ending::Reached, ln: 0.0, variance: 0.0, population: size, cost: 0.0, visited: 0 };
-    let (mut leg, mut was_high) = (Leg { level: None, steps: 0, reach: 0 }, memory::filled(size, false)?);
-    let (mut path, mut fruitless) = (Vec::new(), 0.0);
-    for levels in 0.. {
-        let (traffic, cost) = (all.advance(leg, run, levels, job)?, size as f64 * (start + step * leg.steps as f64));
+    let (mut all, size, of) = (Population::new(walk, run.population)?, run.population as f64, walk.arrangements());
+    let ([start, step], least, widest) =
+        (walk.costs(), run.thoroughness * least_steps(walk), f64::from(of.most_places));
+    let (mut steps, mut reach, mut fruitless) = (FIRST_WALK * least, widest, 0.0);
+    let mut found =
+        Climb { ending: Ending::Reached, ln: 0.0, variance: 0.0, population: run.population, cost: 0.0, visited: 0 };
+    let (mut leg, mut stream) = (Leg { level: None, next: Height::LOWEST, stride: 0, reach: 0 }, run.seed.stream());
+    for number in 0.. {
+        let (traffic, tried) = (all.advance(leg, run, number, job)?, size * (LOOKS * leg.stride) as f64);
+        let cost = size * start + tried * step;
         (found.cost, found.visited) = (found.cost + cost, found.visited + traffic.proposed.max(size as u64));
         spend(cost);
-        let order = all.ranking()?;
-        let (level, top) = (all.heights[order[half - 1]], all.heights[order[size - 1]]);
-        let extreme = &order[order.partition_point(|&one| !all.heights[one].is_extreme())..];
-        let tried = (size * leg.steps) as f64;
-        if levels > 0 {
-            let kept_standing = order[half..].iter().filter(|&&one| was_high[one]).count() as f64 / half as f64;
-            let gain = (size as f64 / 100.0).min(2.0);
-            steps *= libm::exp((gain * (2.0 * kept_standing - 1.0 - MEMORY)).clamp(-0.25, 0.5));
-            let (acceptance, activity) =
-                (traffic.taken as f64 / (traffic.proposed + 1) as f64, traffic.proposed as f64 / tried);
-            // Among ties, short steps change nothing.
-            if acceptance > ACCEPTANCE[1] || activity < 0.15 {
-                reach = widest.min(1.5 * reach);
-            } else if acceptance < ACCEPTANCE[0] && activity > 0.3 {
-                reach = (reach / 1.5).max(2.0);
-            }
+        let (level, is_passed) = (leg.level.unwrap_or(Height::LOWEST), all.trails.iter().any(|trail| trail.above > 0));
+        // Where none passed the next level, a lower one takes its place.
+        let new_level = if is_passed { leg.next } else { level };
+        let next = all.median_above(new_level);
+        let is_unaffordable = found.cost + size * (start + step * steps) > run.budget;
+        let count_extreme = |trail: &Trail| trail.seen.iter().filter(|height| height.is_extreme()).count() as u32;
+        let witnesses = all.trails.iter().filter(|trail| count_extreme(trail) > 0).count();
+        if number > 0 && (next.is_extreme() || (is_unaffordable && witnesses > 2)) {
+            let (share, _) = all.share(count_extreme)?;
+            // The estimate's logarithm falls short by half its variance.
+            found.variance = all.variance().max((1.0 - share) / (size * LOOKS as f64));
+            found.ln += libm::log(share) + 0.5 * found.variance;
+            return Ok(found);
         }
         // With none above a plateau, the way up may take a long search.
-        fruitless = if level.is_level_with(top) { fruitless + tried } else { 0.0 };
-        steps = if fruitless > 0.0 { 1.5 * steps } else { steps.clamp(least, LONGEST_WALK * least) };
-
-        let is_unaffordable = found.cost + size as f64 * (start + step * steps) > run.budget;
-        if extreme.len() > half || (is_unaffordable && !extreme.is_empty()) {
-            let share = extreme.len() as f64 / size as f64;
-            let least_variance = (levels as f64 + (1.0 - share) / share) / size as f64;
-            found.variance = (found.variance + all.close_window(extreme)?).max(least_variance);
-            // The estimate's logarithm falls short by half its variance.
-            found.ln += libm::log(share) + 0.5 * found.variance;
-            break;
+        fruitless = if all.seen().all(|height| height.is_level_with(level)) { fruitless + tried } else { 0.0 };
+        if number > 0 && is_passed {
+            let (share, dispersion) = all.share(|trail| trail.above)?;
+            found.ln += libm::log(share);
+            steps *= (dispersion / DISPERSION).sqrt().clamp(0.75, 1.4);
+            reach = adapted_reach(reach, widest, traffic, tried);
+            all.multiply(&mut stream)?;
         }
+        steps = if fruitless > 0.0 { 1.5 * steps.max(least) } else { steps.clamp(least, LONGEST_WALK * least) };
         // There are no more different steps than items times places.
         let patience = if run.is_surely_reachable { 8.0 * of.items as f64 * widest } else { 0.0 };
-        if fruitless > patience.max(40.0 * size as f64 * least) || found.ln < run.ln_floor {
+        if fruitless > patience.max(40.0 * size * least) || found.ln < run.ln_floor {
             found.ending = Ending::Stalled;
             break;
         }
         if is_unaffordable {
-            let above = (0..(size / 2).ilog2()).map(|halvings| all.heights[order[size - 1 - (half >> halvings)]].value);
-            path.extend(above);
-            let (depth, error) = extrapolate(&path, walk.goal(run.side));
-            (found.ending, found.ln, found.variance) = (Ending::Unfinished, -depth, found.variance + error * error);
+            found.ending = Ending::Unfinished;
             break;
         }
-        memory::push(&mut path, level.value)?;
-        for (rank, (&lost, &kept)) in order[..half].iter().zip(&order[half..]).enumerate() {
-            all.copy(kept, lost);
-            (was_high[lost], was_high[kept]) = (2 * rank >= half, 2 * rank >= half);
-        }
-        found.ln -= LN_2;
-        if (levels + 1) % window == 0 {
-            found.variance += all.close_window(&order)?;
-        }
-        leg = Leg { level: Some(level), steps: steps as usize, reach: reach as u32 };
+        leg =
+            Leg { level: Some(new_level), next, stride: (steps / LOOKS as f64).round() as usize, reach: reach as u32 };
     }
-    Ok(found)
-}
-
-/// -ln p at `goal` and its standard error, from the values at which the probability halved. The depth
-/// is taken to go on as a power of the distance from the median, between an exponential law's and a
-/// normal law's.
-fn extrapolate(path: &[f64], goal: f64) -> (f64, f64) {
-    let (last, depth) = (path.len() - 1, path.len() as f64 * LN_2);
-    let (midway, climbed) = (path[last / 2] - path[0], path[last] - path[0]);
-    let power = libm::log(path.len() as f64 / (last / 2 + 1) as f64) / libm::log(climbed / midway);
-    let beyond = depth * (libm::pow((goal - path[0]) / climbed, if power > 1.0 { power.min(2.0) } else { 1.0 }) - 1.0);
-    if beyond.is_finite() { (depth + beyond, 1.0 + 0.5 * beyond) } else { (2.0 * depth, 2.0 * depth) }
+    Ok(Climb { variance: all.variance(), ..found })
 }

@@ -4,7 +4,7 @@ use super::arrangement::Arrangements;
 use super::statistic::{Cutoffs, Statistic};
 use super::stepper::Stepper;
 use crate::error::Result;
-use crate::runtime::{Job, Stream, cost};
+use crate::runtime::{Job, Stream, cost, memory};
 
 /// One direction in which a statistic can be extreme. Steps cannot cross from one to another, so each
 /// is estimated by itself.
@@ -39,12 +39,12 @@ pub struct Height {
     pub value: f64,
     /// Leads across the plateaus of a statistic that has wide ones.
     pub guide: f64,
-    /// An exponential random number.
+    /// A uniform random number between -1 and 0, where floats are dense enough for many levels on one plateau.
     pub tag: f64,
 }
 
 impl Height {
-    pub const LOWEST: Self = Self { value: f64::NEG_INFINITY, guide: f64::NEG_INFINITY, tag: 0.0 };
+    pub const LOWEST: Self = Self { value: f64::NEG_INFINITY, guide: f64::NEG_INFINITY, tag: -1.0 };
 
     pub fn is_extreme(self) -> bool {
         self.value == f64::INFINITY
@@ -53,22 +53,61 @@ impl Height {
     pub fn is_level_with(self, other: Self) -> bool {
         (self.value, self.guide) == (other.value, other.guide)
     }
-
-    /// Draws the tag anew, given that the height is above `level`.
-    pub fn retag(&mut self, level: Self, stream: &mut Stream) {
-        let least = if self.is_level_with(level) { level.tag } else { 0.0 };
-        self.tag = least - libm::log(1.0 - stream.unit()) + 1e-9;
-    }
 }
+
+/// How many times in a leg each arrangement's height is looked at.
+pub const LOOKS: usize = 16;
 
 /// One leg of the walk, for all arrangements.
 #[derive(Debug, Clone, Copy)]
 pub struct Leg {
-    /// `None` draws them afresh.
+    /// No arrangement may fall to this level. `None` draws them afresh.
     pub level: Option<Height>,
-    pub steps: usize,
+    /// The level of the leg that follows.
+    pub next: Height,
+    /// The steps from one look to the next.
+    pub stride: usize,
     /// See [`Stepper::propose`].
     pub reach: u32,
+}
+
+/// What was seen of one arrangement on its latest leg.
+#[derive(Debug, Clone, Copy)]
+pub struct Trail {
+    pub height: Height,
+    pub seen: [Height; LOOKS],
+    /// How many of those were above the next level, and the one of them, chosen at random, at which the leg ends.
+    pub above: u32,
+    kept: Height,
+}
+
+impl Trail {
+    pub const NEW: Self =
+        Self { height: Height::LOWEST, seen: [Height::LOWEST; LOOKS], above: 0, kept: Height::LOWEST };
+
+    /// Draws the tag anew and notes the height. `kept` is room for one arrangement, for the length of the leg.
+    #[inline]
+    pub fn look(&mut self, number: usize, leg: &Leg, places: &[u32], kept: &mut [u32], stream: &mut Stream) {
+        let least = leg.level.filter(|&level| self.height.is_level_with(level)).map_or(-1.0, |level| level.tag);
+        self.height.tag = least * stream.unit();
+        self.seen[number] = self.height;
+        self.above = if number == 0 { 0 } else { self.above };
+        if self.height > leg.next {
+            self.above += 1;
+            if stream.below(self.above as usize) == 0 {
+                kept.copy_from_slice(places);
+                self.kept = self.height;
+            }
+        }
+    }
+
+    /// Ends the leg above the next level, if it was ever seen there.
+    pub fn finish(&mut self, places: &mut [u32], kept: &[u32]) {
+        if self.above > 0 {
+            places.copy_from_slice(kept);
+            self.height = self.kept;
+        }
+    }
 }
 
 /// How many proposals would have changed the table, and how many of those were taken.
@@ -78,8 +117,8 @@ pub struct Traffic {
     pub taken: u64,
 }
 
-/// Takes a batch of arrangements along a leg, given the items' places end to end, and their heights.
-pub type Walker<'a> = Box<dyn FnMut(&mut [u32], &mut [Height], Leg, &mut Stream) -> Result<Traffic> + 'a>;
+/// Takes a batch of arrangements along a leg, given the items' places end to end, and their trails.
+pub type Walker<'a> = Box<dyn FnMut(&mut [u32], &mut [Trail], Leg, &mut Stream) -> Result<Traffic> + 'a>;
 
 pub trait Walk: Sync {
     fn arrangements(&self) -> &Arrangements;
@@ -120,34 +159,36 @@ impl<S: std::ops::Deref<Target: Statistic> + Sync> Walk for Stepwise<S> {
         let (statistic, sign, goal) = (&*self.0, side.sign(), self.goal(side));
         let (mut stepper, mut state) = (Stepper::new(statistic.arrangements())?, statistic.state()?);
         let climb = move |value: f64| if sign * value >= goal { f64::INFINITY } else { sign * value };
-        Ok(Box::new(move |places, heights, leg, stream| {
-            let (mut traffic, mut stream) = (Traffic::default(), stream.clone());
-            for (places, height) in places.chunks_exact_mut(statistic.arrangements().items).zip(heights) {
+        let mut kept = memory::zeroed(statistic.arrangements().items)?;
+        Ok(Box::new(move |places, trails, leg, stream| {
+            let (mut traffic, mut stream, mut unchecked) = (Traffic::default(), stream.clone(), 0u8);
+            let level = leg.level.unwrap_or(Height::LOWEST);
+            for (places, trail) in places.chunks_exact_mut(kept.len()).zip(trails) {
                 if leg.level.is_none() {
                     stepper.draw(places, &mut stream);
                 }
-                let level = leg.level.unwrap_or(Height::LOWEST);
-                *height = Height {
-                    value: climb(statistic.start(&mut state, stepper.enter(places), job)?),
-                    guide: 0.0,
-                    ..*height
-                };
-                for step in 0..leg.steps {
-                    if step % 256 == 255 {
-                        job.check()?;
+                trail.height.value = climb(statistic.start(&mut state, stepper.enter(places), job)?);
+                trail.height.guide = 0.0;
+                for look in 0..LOOKS {
+                    for _ in 0..leg.stride {
+                        unchecked = unchecked.wrapping_add(1);
+                        if unchecked == 0 {
+                            job.check()?;
+                        }
+                        let Some(proposal) = stepper.propose(places, leg.reach, &mut stream) else { continue };
+                        let value = climb(statistic.update(&mut state, proposal.moves(), job)?);
+                        traffic.proposed += 1;
+                        if value > level.value || (value == level.value && trail.height.tag > level.tag) {
+                            stepper.take(places, &proposal);
+                            (trail.height.value, traffic.taken) = (value, traffic.taken + 1);
+                        } else {
+                            statistic.undo(&mut state, proposal.moves());
+                        }
                     }
-                    let Some(proposal) = stepper.propose(places, leg.reach, &mut stream) else { continue };
-                    let value = climb(statistic.update(&mut state, proposal.moves(), job)?);
-                    traffic.proposed += 1;
-                    if value > level.value || (value == level.value && height.tag > level.tag) {
-                        stepper.take(places, &proposal);
-                        (height.value, traffic.taken) = (value, traffic.taken + 1);
-                    } else {
-                        statistic.undo(&mut state, proposal.moves());
-                    }
+                    trail.look(look, &leg, places, &mut kept, &mut stream);
                 }
                 stepper.leave(places);
-                height.retag(level, &mut stream);
+                trail.finish(places, &kept);
             }
             Ok(traffic)
         }))
