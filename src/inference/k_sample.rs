@@ -5,7 +5,7 @@ use super::study::{Outcome, Study, Test};
 use crate::design::{Naming, Pooled, Slice, Stratum};
 use crate::error::Result;
 use crate::null::NullLaw;
-use crate::null::quadratic::{Form, QuadraticForm, StratifiedForm, UntiedTails};
+use crate::null::quadratic::{QuadraticForm, StratifiedForm, UntiedTails};
 
 pub struct KSampleTest {
     /// It scores each stratum, and is the test of two samples.
@@ -53,7 +53,7 @@ pub fn compare(
         let law = sum_law(pooled, scores_of, study)?;
         (if law.z().is_nan() { 0.0 } else { law.z() * law.z() }, study.decide(&law)?)
     } else {
-        let law = StratifiedForm::new(&pooled.table, scores_of, Form::ChiSquare, job)?;
+        let law = StratifiedForm::new(&pooled.table, scores_of, job)?;
         degrees = law.degrees();
         (law.statistic, study.decide(&law)?)
     };

@@ -3,7 +3,7 @@
 use super::study::Study;
 use crate::design::{Pooled, Stratum};
 use crate::error::{Error, Result};
-use crate::null::quadratic::{Form, QuadraticForm, StratifiedForm, UntiedTails};
+use crate::null::quadratic::{QuadraticForm, StratifiedForm, UntiedTails};
 use crate::null::resample::Tally;
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::null::{Tail, TestPlan, Verdict};
@@ -53,6 +53,9 @@ fn unit(pooled: &Pooled) -> f64 {
 /// That of the one-way analysis of variance, in two passes. It is 0 where the means are equal.
 pub fn f_ratio(pooled: &Pooled, job: &Job) -> Result<f64> {
     let (sizes, unit) = (&pooled.table.sizes, unit(pooled));
+    if pooled.is_stratified {
+        return f_ratio_within_strata(pooled, unit, job);
+    }
     let each_cell = |visit: &mut dyn FnMut(usize, f64, f64)| {
         pooled.table.strata().try_for_each(|stratum| {
             let values = finite_values(pooled, stratum, job)?;
@@ -78,21 +81,50 @@ pub fn f_ratio(pooled: &Pooled, job: &Job) -> Result<f64> {
     Ok(if between == 0.0 { 0.0 } else { between / (groups - 1.0) / (within.value() / (total - groups)) })
 }
 
-/// The F ratio rises with the sum of squares between the groups.
+/// The groups' sum of squares is their chi-square form times the strata's mean variance, each stratum weighing by how
+/// well it compares the groups. For two groups, or groups in equal proportions, that is the additive two-way analysis.
+fn f_ratio_within_strata(pooled: &Pooled, unit: f64, job: &Job) -> Result<f64> {
+    let ([mut squares, mut freedom, mut variances, mut weights], mut sizes) =
+        ([0.0; 4], memory::zeroed::<f64>(pooled.table.sizes.len())?);
+    for stratum in pooled.table.strata() {
+        let (values, size) = (finite_values(pooled, stratum, job)?, stratum.size() as f64);
+        let runs = || {
+            values
+                .iter()
+                .zip(stratum.runs().iter())
+                .map(|(value, run)| (value / unit - values[0] / unit, run.len() as f64))
+        };
+        let mean = CompensatedSum::of(runs().map(|(value, count)| value * count)) / size;
+        let own = CompensatedSum::of(runs().map(|(value, count)| count * (value - mean).powi(2)));
+        sizes.fill(0.0);
+        stratum.for_each_cell(job, |_, group, count| sizes[group] += f64::from(count))?;
+        let weight: f64 = sizes.iter().map(|own| own * (size - own) / size).sum();
+        (squares, freedom) = (squares + own, freedom + size - 1.0);
+        (variances, weights) = (variances + weight * own / (size - 1.0).max(1.0), weights + weight);
+    }
+    let form = StratifiedForm::new(&pooled.table, |stratum| values_over(unit, pooled, stratum, job), job)?;
+    let (between, degrees) = (form.statistic * variances / weights, form.degrees() as f64);
+    let within = Some(squares - between).filter(|&within| within > 1e-13 * squares).unwrap_or(0.0);
+    Ok(if form.statistic == 0.0 { 0.0 } else { between / degrees / (within / (freedom - degrees).max(1.0)) })
+}
+
+fn values_over(unit: f64, pooled: &Pooled, stratum: Stratum, job: &Job) -> Result<Vec<f64>> {
+    let mut values = pooled.values_of(stratum, job)?;
+    values.iter_mut().for_each(|value| *value /= unit);
+    Ok(values)
+}
+
+/// The F ratio rises with the chi-square form of the groups' sums.
 pub fn of_squares(pooled: &Pooled, study: &Study) -> Result<Verdict> {
     let (job, table, unit) = (study.job, &pooled.table, unit(pooled));
-    let scores_of = |stratum: Stratum| {
-        let mut values = pooled.values_of(stratum, job)?;
-        values.iter_mut().for_each(|value| *value /= unit);
-        Ok(values)
-    };
+    let scores_of = |stratum: Stratum| values_over(unit, pooled, stratum, job);
     match table.sizes.len() {
-        _ if pooled.is_stratified => study.decide(&StratifiedForm::new(table, scores_of, Form::BetweenGroups, job)?),
         2 => {
             // The ratio's upper tail is both of the sum's.
             let verdict = of_sum(urns(pooled, job)?, Tail::Distance, study)?;
             Ok(Verdict { tally: verdict.tally.map(|tally| Tally { upper: tally.distant, ..tally }), ..verdict })
         }
+        _ if pooled.is_stratified => study.decide(&StratifiedForm::new(table, scores_of, job)?),
         // Tables of tails are shared only between slices that have the same scores.
         _ => study.decide(&QuadraticForm::new(table, &scores_of(table.whole())?, &UntiedTails::default(), job)?),
     }

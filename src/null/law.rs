@@ -74,6 +74,19 @@ impl Estimate {
         Self { probability, error: 0.0 }
     }
 
+    /// Whether the error is well within the default allowance, so that a dearer approximation is not worth its time.
+    pub fn is_close_enough(&self) -> bool {
+        self.error < 0.08 * (-self.probability.ln / 10.0).max(1.0)
+    }
+
+    /// The one with the smaller error. Where they lie further apart than both errors, one of these is wrong, so the
+    /// excess is added.
+    pub fn better(first: Option<Self>, second: Option<Self>) -> Option<Self> {
+        let Some((a, b)) = first.zip(second) else { return first.or(second) };
+        let (best, gap) = (if a.error <= b.error { a } else { b }, (a.probability.ln - b.probability.ln).abs());
+        Some(Self { error: best.error + (gap - a.error - b.error).clamp(0.0, (a.error - b.error).abs()), ..best })
+    }
+
     /// For either of two disjoint events.
     #[must_use]
     pub fn plus(self, other: Self) -> Self {

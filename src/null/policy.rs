@@ -99,7 +99,10 @@ impl TestPlan {
             // A limit law's error is not to be believed once it is large.
             let is_fit = probability.ln.is_finite()
                 && (kind.method() == Method::Saddlepoint || error < (-0.2 * probability.ln).max(1.0));
-            best = best.filter(|best| !is_fit || best.error <= verdict.error).or(is_fit.then_some(verdict));
+            // Of two that disagree, the later is the more careful.
+            best = best
+                .filter(|best| !is_fit || (best.error <= verdict.error && !best.contradicts(&verdict)))
+                .or(is_fit.then_some(verdict));
         }
         self.resample(law, best, job)
     }

@@ -2,7 +2,7 @@
 //!
 //! However a block is arranged, its centred scores are a vector of one length. Were its direction uniform, the sums
 //! would be a random flight, whose law has the right kurtosis and range. Its tail is found by a saddlepoint in the
-//! radius, in the form of Kolassa and Robinson (2011). The factors of the error are fitted to exact tails.
+//! radius, in the form of Kolassa and Robinson (2011). The audit checks it up to a concordance of 0.8.
 
 use super::limit::Edgeworth;
 use super::margins::Margins;
@@ -32,8 +32,7 @@ fn of_step(dimensions: f64, x: f64) -> [f64; 3] {
 
 pub(super) fn estimate(blocks: &[Margins], statistic: f64, series: Edgeworth) -> Option<Estimate> {
     let dimensions = blocks[0].total as f64 - 1.0;
-    let squared_length =
-        |block: &Margins| block.ties.iter().map(|tie| (tie.score as f64).powi(2) * f64::from(tie.size)).sum::<f64>();
+    let squared_length = |block: &Margins| block.power_sum(2);
     let unit =
         (blocks.iter().map(|block| squared_length(block) * block.copies as f64).sum::<f64>() / dimensions).sqrt();
     let lengths = blocks.iter().map(|block| (squared_length(block).sqrt() / unit, block.copies as u64));

@@ -11,7 +11,7 @@ use crate::special::{chi_square_upper_tail, ln_chi_square_density, normal_quanti
 /// Ties are light while three observations are equal with at most this chance, as with four
 /// values of about equal frequency.
 const LIGHT_TIES: f64 = 0.08;
-/// From comparisons with the exact law of three samples.
+/// The audit sets it.
 const WORST_OVER_TYPICAL: f64 = 1.25;
 
 pub(super) struct Edgeworth {
@@ -22,6 +22,9 @@ pub(super) struct Edgeworth {
     /// A typical step of the smallest sample's sum, in its standard deviations.
     pub step: f64,
     has_light_ties: bool,
+    /// What the most distant score alone adds to the statistic in a smallest group, and by how much that is likelier
+    /// than in the limit.
+    jump: (f64, f64),
 }
 
 /// The scores' second to fourth moments, and a typical gap between them.
@@ -94,6 +97,7 @@ impl Edgeworth {
             skewness_weight,
             step: cumulants.step(),
             has_light_ties: false,
+            jump: (0.0, 0.0),
         }
     }
 
@@ -111,7 +115,13 @@ impl Edgeworth {
         let reciprocals: f64 = margins.sizes.iter().map(|&size| f64::from(size).recip()).sum();
         let excess = |subtracted: f64| reciprocals - subtracted / total;
         let added_variance = kurtosis * excess(count * (count + 2.0) - 2.0) - 2.0 * (count * count - 1.0) / total;
+        let farthest = margins.ties.iter().max_by_key(|tie| tie.score.abs()).unwrap_or(&margins.ties[0]);
+        let (size, smallest) =
+            (f64::from(margins.sizes[0]), margins.sizes.partition_point(|&size| size == margins.sizes[0]));
+        let height = (farthest.score as f64).powi(2) / (variance * size);
+        let chance = size * f64::from(farthest.size) / total - chi_square_upper_tail(1.0, 0.5 * height).value;
         Ok(Self {
+            jump: (height, if height > 8.0 { smallest as f64 * chance.max(0.0) } else { 0.0 }),
             degrees: count - 1.0,
             has_light_ties: margins.ties.iter().map(|tie| (f64::from(tie.size) / total).powi(3)).sum::<f64>()
                 <= LIGHT_TIES,
@@ -130,7 +140,19 @@ impl Edgeworth {
             + self.skewness_weight * third.abs().max(first * least);
         // In a plane, many points of a coarse lattice lie on each circle, also near the centre.
         let least_step_error = if self.degrees == 2.0 { 0.45 * self.step } else { 0.0 };
-        WORST_OVER_TYPICAL * (smooth + self.step_error(first).max(least_step_error))
+        WORST_OVER_TYPICAL * (smooth + self.step_error(first).max(least_step_error)) + self.jump_error(x)
+    }
+
+    /// A rare jump hardly shows in the first cumulants, but can be most of a far tail.
+    fn jump_error(&self, x: f64) -> f64 {
+        let (height, chance) = self.jump;
+        if chance == 0.0 {
+            return 0.0;
+        }
+        let gain = chi_square_upper_tail(self.degrees, x - height).ln - chi_square_upper_tail(self.degrees, x).ln;
+        let ln_excess =
+            libm::log(chance) + if gain > 30.0 { gain } else { libm::log((libm::expm1(gain) - gain).max(0.0)) };
+        if ln_excess > 30.0 { ln_excess } else { libm::log1p(libm::exp(ln_excess)) }
     }
 
     /// Where the chi-square tail is about `tail` (Wilson and Hilferty 1931).

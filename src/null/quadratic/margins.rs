@@ -20,6 +20,11 @@ impl Margins {
         sums.zip(&self.sizes).map(|(sum, &size)| sum as f64 * sum as f64 / f64::from(size)).sum()
     }
 
+    /// The sum of all observations' scores to a power.
+    pub fn power_sum(&self, power: i32) -> f64 {
+        self.ties.iter().map(|tie| (tie.score as f64).powi(power) * f64::from(tie.size)).sum()
+    }
+
     /// Different values can share a score, as all above the median do.
     pub fn merged(mut self) -> Self {
         self.ties.dedup_by(|next, kept| {

@@ -1,14 +1,15 @@
 //! The null distribution of the chi-square form of several groups' score sums, which is the statistic
 //! of the Kruskal-Wallis test and its relatives.
 //!
-//! `tables` is the exact law, and `three_groups` reaches further where it applies. `limit` says how good
-//! the chi-square law is, and `saddlepoint` does better, by `stages` on a `rate` function. `statistic`
-//! is for resampling. `stratified` is the law within strata, under a `metric`. Complete `blocks` have
-//! an exact law of their own, and the saddlepoint of a random `flight`.
+//! `tables` is the exact law, and `three_groups` reaches further where it applies. `limit` says how good the
+//! chi-square law is. Two approximations do better: `saddlepoint` takes a few groups in `stages` on a `rate` function,
+//! and `many_groups` takes them all at once. `statistic` is for resampling. `stratified` is the law within strata,
+//! under a `metric`. Complete `blocks` have an exact law of their own, and the saddlepoint of a random `flight`.
 
 mod blocks;
 mod flight;
 mod limit;
+mod many_groups;
 mod margins;
 mod memo;
 mod metric;
@@ -20,6 +21,7 @@ mod statistic;
 mod stratified;
 mod tables;
 mod three_groups;
+mod variance;
 
 use super::Tail;
 use super::law::{Allowance, Approximation, Estimate, NullLaw};
@@ -32,12 +34,29 @@ use crate::special::{CompensatedSum, Count, LogSum, Probability, Rounded, chi_sq
 use margins::Margins;
 pub use memo::UntiedTails;
 pub use metric::chi_square_form;
-use statistic::SumOfSquares;
-pub use stratified::{Form, StratifiedForm};
+use statistic::Squares;
+pub use stratified::StratifiedForm;
 use three_groups::ThreeGroups;
 
 /// The relative error that a computed score may have.
 const SCORE_ERROR: f64 = 1e-14;
+
+/// From this many groups on, they are first taken all at once, which is then the quicker way.
+const MANY_GROUPS: usize = 10;
+
+/// The better of the two saddlepoint approximations. `step` is a typical one of the smallest group's sum, in its
+/// standard deviations.
+fn beyond_the_limit(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<Estimate>> {
+    let mut ways = [saddlepoint::estimate, many_groups::estimate];
+    if margins.sizes.len() >= MANY_GROUPS {
+        ways.reverse();
+    }
+    let first = ways[0](margins, statistic, step, job)?;
+    if first.is_some_and(|first| first.is_close_enough()) {
+        return Ok(first);
+    }
+    Ok(Estimate::better(first, ways[1](margins, statistic, step, job)?))
+}
 
 pub struct QuadraticForm<'a> {
     margins: Margins,
@@ -109,7 +128,8 @@ impl<'a> QuadraticForm<'a> {
 
 impl NullLaw for QuadraticForm<'_> {
     fn exact(&self, _: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
-        if self.threshold == 0.0 {
+        // Groups of one have the same squares in any order.
+        if self.threshold == 0.0 || self.sums.len() == self.margins.total {
             return Ok(Some(Probability::ONE));
         }
         let dense = self.step.and_then(|step| ThreeGroups::new(&self.margins, step));
@@ -145,7 +165,7 @@ impl NullLaw for QuadraticForm<'_> {
                 Ok(Some(Estimate { probability: self.asymptotic(tail, job)?, error: series()?.error(self.statistic) }))
             }
             Approximation::Saddlepoint => {
-                let smooth = saddlepoint::estimate(&self.margins, self.statistic, series()?.step, job)?;
+                let smooth = beyond_the_limit(&self.margins, self.statistic, series()?.step, job)?;
                 Ok(self.by_lumps(smooth, self.asymptotic(tail, job)?.ln))
             }
             _ => Ok(None),
@@ -153,7 +173,7 @@ impl NullLaw for QuadraticForm<'_> {
     }
 
     fn sampler(&self, _: Tail, _: &Resampling, _: &Job) -> Result<Box<dyn Sampler + '_>> {
-        Ok(Box::new(SumOfSquares::statistic(&self.margins, self.threshold)?))
+        Ok(Box::new(Squares::new(&self.margins, self.threshold)?))
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {

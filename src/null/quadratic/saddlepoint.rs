@@ -1,9 +1,11 @@
-//! An approximate tail of the chi-square form, at any depth and for groups of any size.
+//! An approximate tail of the chi-square form of a few groups, at any depth and for groups of any size.
 //!
 //! A permutation is independent draws, given that all the scores come out as often as in the data.
 //! `stages` holds their total fixed. What matters most of the rest is the sum of their squares: groups
 //! that lie far apart would otherwise enlarge it. That is held fixed by a saddlepoint of its own, found
 //! from three runs on scores that are reweighted along the quadratic.
+//!
+//! The audit checks it up to `MOST_GROUPS`, and sets the weights of its error.
 
 use super::margins::Margins;
 use super::rate::{Atom, Tilted};
@@ -14,11 +16,13 @@ use crate::null::sum::condensed;
 use crate::runtime::Job;
 use crate::special::{Count, Probability};
 
+/// Each stage interpolates the last one, so errors grow with their number.
+const MOST_GROUPS: usize = 24;
 /// A correction below this is taken from its leading term, and needs one run and not three.
 const SLIGHT: f64 = 0.01;
 
 /// The scores, with mean 0 and variance 1, as some dozens of points.
-fn population(margins: &Margins) -> Vec<Atom> {
+pub fn population(margins: &Margins) -> Vec<Atom> {
     let scores = margins.ties.iter().map(|tie| (tie.score as f64, u64::from(tie.size)));
     let (low, high) =
         scores.clone().fold((f64::MAX, f64::MIN), |(low, high), (score, _)| (low.min(score), high.max(score)));
@@ -96,6 +100,9 @@ fn repeats(points: &[Atom], shape: impl Fn(f64) -> f64, size: f64, total: f64, t
 
 /// `step` is a typical step of the smallest group's sum, in its standard deviations.
 pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<Estimate>> {
+    if margins.sizes.len() > MOST_GROUPS {
+        return Ok(None);
+    }
     let (points, total) = (population(margins), margins.total as f64);
     let sizes: Vec<f64> = margins.sizes.iter().map(|&size| size.into()).collect();
     let (threshold, degrees) = (statistic * total / (total - 1.0), sizes.len() as f64 - 1.0);
@@ -125,7 +132,7 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     if !ln.is_finite() || is_saturated(margins, others, statistic, ln) {
         return Ok(None);
     }
-    // The weights are from 320 designs whose tails were known. Steps count in full for the last two groups.
+    // Steps count in full for the last two groups.
     let is_summed = sizes[0] == 1.0 || has_lumps(1.0 - others as f64 / total, sizes[0]);
     let step = step * (sizes[0] / sizes[sizes.len() - 2]).sqrt().max(if is_summed { 0.15 } else { 0.6 });
     // Those of groups that differ in size fall out of line.

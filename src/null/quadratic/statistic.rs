@@ -1,43 +1,110 @@
 //! The sum of squares between groups, of an arrangement.
 
 use super::margins::{Margins, each_stratum};
-use super::metric::Metric;
+use super::metric::{Metric, Parts};
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Scored, Statistic};
 use crate::runtime::{Job, memory};
 
-/// A function of the groups' score sums, in which the common rows hold all places at first.
-pub trait OfSums: Sync {
-    /// Puts `count` items of a row into a column, in place of the common row's. Sums may wrap round until all are dealt.
-    fn add(&self, sums: &mut [i64], row: usize, column: usize, count: i64);
+/// Updates gather rounding errors. So values are cut to this many fewer bits, which keeps equal ones equal, and
+/// those within this share of the threshold are computed afresh.
+const NOISY_BITS: u32 = 22;
+const CLOSE_CALL: f64 = 1e-7;
 
-    fn value(&self, sums: &[i64]) -> f64;
-
-    /// The time for a step.
-    fn cost(&self) -> f64;
+/// Which side of the table is dealt to the other.
+enum Dealt {
+    /// Tie runs, to columns that are these groups. The common rows hold all places at first.
+    Ties(Vec<u32>),
+    /// Groups, to tie runs. The last group, which is the largest, has what the others leave.
+    Groups,
 }
 
-pub struct Squares<Form> {
-    form: Form,
+pub struct Squares {
+    metric: Metric,
     threshold: f64,
     arrangements: Arrangements,
+    dealt: Dealt,
+    /// What an item of each tie run adds to its group's sum. Sums may wrap round until all are dealt.
+    gains: Vec<i64>,
     /// Each group's sum before any item is dealt.
     undealt: Vec<i64>,
 }
 
-impl<Form: OfSums> Squares<Form> {
-    #[inline(always)]
-    fn shift(&self, sums: &mut [i64], moves: &[Move], sign: i64) {
-        for one in moves {
-            self.form.add(sums, one.row, one.from, -sign);
-            self.form.add(sums, one.row, one.to, sign);
+pub struct Sums {
+    of_groups: Vec<i64>,
+    /// The metric's, now and before the latest update.
+    parts: Parts,
+    earlier: Parts,
+}
+
+impl Squares {
+    pub fn new(margins: &Margins, threshold: f64) -> Result<Self> {
+        let Margins { ties, sizes, .. } = margins;
+        let (metric, last) = (Metric::of_sizes(sizes.iter().copied())?, sizes.len() - 1);
+        if margins.largest_tie() > sizes[last] {
+            return Self::within_strata(std::slice::from_ref(margins), metric, threshold);
         }
+        let runs = Margin::of_sizes(ties.iter().map(|tie| tie.size))?;
+        let arrangements = Arrangements::new(Margin::of_sizes(sizes.iter().copied())?, runs)?;
+        let (gains, mut undealt) = (memory::collect(ties.iter().map(|tie| tie.score))?, memory::zeroed(sizes.len())?);
+        undealt[last] = ties.iter().map(|tie| tie.score * i64::from(tie.size)).sum();
+        Ok(Self { metric, threshold, arrangements, dealt: Dealt::Groups, gains, undealt })
+    }
+
+    pub fn within_strata(strata: &[Margins], metric: Metric, threshold: f64) -> Result<Self> {
+        // Where nothing can move, an arrangement still needs a stratum.
+        let idle = [Margins { ties: vec![Scored { score: 0, size: 1 }; 2], sizes: vec![1, 1], total: 2, copies: 1 }];
+        let strata = if strata.is_empty() { &idle[..] } else { strata };
+        let (mut ties, mut columns, mut ends) = (Vec::new(), Vec::new(), Vec::new());
+        for stratum in each_stratum(strata) {
+            stratum.ties.iter().try_for_each(|&tie| memory::push(&mut ties, tie))?;
+            let mut present = (0u32..).zip(stratum.sizes.iter().copied()).filter(|&(_, size)| size > 0);
+            present.try_for_each(|column| memory::push(&mut columns, column))?;
+            memory::push(&mut ends, [ties.len(), columns.len()])?;
+        }
+        let runs = Margin::of_sizes(ties.iter().map(|tie| tie.size))?;
+        let arrangements =
+            Arrangements::stratified(runs, Margin::of_sizes(columns.iter().map(|column| column.1))?, &ends)?;
+        let (mut gains, mut undealt) = (memory::with_capacity(ties.len())?, memory::zeroed::<i64>(metric.groups())?);
+        for (rows, own, common) in arrangements.strata() {
+            gains.extend(ties[rows].iter().map(|tie| tie.score - ties[common].score));
+            for &(group, size) in &columns[own] {
+                let sum = &mut undealt[group as usize];
+                *sum = sum.wrapping_add(ties[common].score.wrapping_mul(size.into()));
+            }
+        }
+        let dealt = Dealt::Ties(memory::collect(columns.iter().map(|column| column.0))?);
+        Ok(Self { metric, threshold, arrangements, dealt, gains, undealt })
+    }
+
+    /// The two groups whose sums a step changes, and what the first gains from the second.
+    #[inline(always)]
+    fn exchange(&self, moves: &[Move]) -> (usize, usize, i64) {
+        let (Move { row, from, to, .. }, other) = (moves[0], moves.get(1).map(|other| other.row));
+        match &self.dealt {
+            Dealt::Ties(groups) => (
+                groups[to] as usize,
+                groups[from] as usize,
+                self.gains[row] - other.map_or(0, |other| self.gains[other]),
+            ),
+            Dealt::Groups => (row, other.unwrap_or(self.undealt.len() - 1), self.gains[to] - self.gains[from]),
+        }
+    }
+
+    #[inline(always)]
+    fn value(&self, sums: &Sums) -> f64 {
+        let rough = sums.parts.square();
+        if (rough - self.threshold).abs() <= CLOSE_CALL * self.threshold {
+            return self.metric.square(&sums.of_groups);
+        }
+        // The added third keeps short fractions away from the cuts.
+        f64::from_bits((rough.max(0.0).to_bits() + (1 << NOISY_BITS) / 3) >> NOISY_BITS << NOISY_BITS)
     }
 }
 
-impl<Form: OfSums> Statistic for Squares<Form> {
-    type State = Vec<i64>;
+impl Statistic for Squares {
+    type State = Sums;
 
     fn arrangements(&self) -> &Arrangements {
         &self.arrangements
@@ -47,134 +114,53 @@ impl<Form: OfSums> Statistic for Squares<Form> {
         Cutoffs::at_least(self.threshold)
     }
 
-    fn state(&self) -> Result<Vec<i64>> {
-        memory::zeroed(self.undealt.len())
+    fn state(&self) -> Result<Sums> {
+        Ok(Sums {
+            of_groups: memory::zeroed(self.undealt.len())?,
+            parts: self.metric.parts()?,
+            earlier: self.metric.parts()?,
+        })
     }
 
     fn evaluation_cost(&self, cells: usize) -> f64 {
-        1.5 * cells as f64 + self.update_cost()
+        10.0 + 1.5 * cells as f64 + self.metric.terms() as f64
     }
 
-    fn evaluate(&self, sums: &mut Vec<i64>, cells: &mut [Cell], _: &Job) -> Result<f64> {
-        sums.copy_from_slice(&self.undealt);
-        cells.iter().for_each(|cell| self.form.add(sums, cell.row as usize, cell.column as usize, cell.count.into()));
-        Ok(self.form.value(sums))
+    fn evaluate(&self, sums: &mut Sums, cells: &mut [Cell], _: &Job) -> Result<f64> {
+        let (of_groups, last) = (&mut sums.of_groups[..], self.undealt.len() - 1);
+        of_groups.copy_from_slice(&self.undealt);
+        let mut add = |group: u32, run: u32, count: u32| {
+            let sum = &mut of_groups[group as usize];
+            *sum = sum.wrapping_add(self.gains[run as usize].wrapping_mul(count.into()));
+        };
+        if let Dealt::Ties(groups) = &self.dealt {
+            cells.iter().for_each(|cell| add(groups[cell.column as usize], cell.row, cell.count));
+        } else {
+            cells.iter().for_each(|cell| add(cell.row, cell.column, cell.count));
+            of_groups[last] -= of_groups[..last].iter().sum::<i64>();
+        }
+        self.metric.split(of_groups, &mut sums.parts);
+        Ok(self.value(sums))
     }
 
     fn update_cost(&self) -> f64 {
-        self.form.cost()
+        10.0 + 2.0 * self.metric.directions() as f64
     }
 
     #[inline(always)]
-    fn update(&self, sums: &mut Vec<i64>, moves: &[Move], _: &Job) -> Result<f64> {
-        self.shift(sums, moves, 1);
-        Ok(self.form.value(sums))
+    fn update(&self, sums: &mut Sums, moves: &[Move], _: &Job) -> Result<f64> {
+        let (taker, giver, gain) = self.exchange(moves);
+        std::mem::swap(&mut sums.parts, &mut sums.earlier);
+        self.metric.transfer(&mut sums.of_groups, [taker, giver], gain, &sums.earlier, &mut sums.parts);
+        Ok(self.value(sums))
     }
 
     #[inline(always)]
-    fn undo(&self, sums: &mut Vec<i64>, moves: &[Move]) {
-        self.shift(sums, moves, -1);
-    }
-}
-
-pub struct SumOfSquares<'a> {
-    margins: &'a Margins,
-    /// Whether tie runs are dealt to the groups, rather than groups to the tie runs.
-    deals_ties: bool,
-    /// The common row's score, if it is a tie run.
-    common_score: i64,
-    reciprocals: Vec<f64>,
-}
-
-impl<'a> SumOfSquares<'a> {
-    pub fn statistic(margins: &'a Margins, threshold: f64) -> Result<Squares<Self>> {
-        let Margins { ties, sizes, .. } = margins;
-        let (runs, groups) =
-            (Margin::of_sizes(ties.iter().map(|tie| tie.size))?, Margin::of_sizes(sizes.iter().copied())?);
-        let deals_ties = margins.largest_tie() > sizes[sizes.len() - 1];
-        let arrangements = if deals_ties { Arrangements::new(runs, groups)? } else { Arrangements::new(groups, runs)? };
-        let common_score = if deals_ties { ties[arrangements.common_row()].score } else { 0 };
-        let mut undealt = memory::collect(sizes.iter().map(|&size| common_score.wrapping_mul(size.into())))?;
-        if !deals_ties {
-            undealt[sizes.len() - 1] = ties.iter().map(|tie| tie.score * i64::from(tie.size)).sum();
-        }
-        let reciprocals = memory::collect(sizes.iter().map(|&size| f64::from(size).recip()))?;
-        Ok(Squares { form: Self { margins, deals_ties, common_score, reciprocals }, threshold, arrangements, undealt })
-    }
-}
-
-impl OfSums for SumOfSquares<'_> {
-    fn cost(&self) -> f64 {
-        8.0 + self.reciprocals.len() as f64
-    }
-
-    #[inline(always)]
-    fn add(&self, sums: &mut [i64], row: usize, column: usize, count: i64) {
-        let (run, group) = if self.deals_ties { (row, column) } else { (column, row) };
-        let gain = (self.margins.ties[run].score - self.common_score).wrapping_mul(count);
-        sums[group] = sums[group].wrapping_add(gain);
-    }
-
-    #[inline(always)]
-    fn value(&self, sums: &[i64]) -> f64 {
-        let (last, others) = (sums.len() - 1, &sums[..sums.len() - 1]);
-        // If the groups are dealt, the largest has what the others leave.
-        let of_last = if self.deals_ties { sums[last] } else { sums[last] - others.iter().sum::<i64>() };
-        let square = |sum: i64, reciprocal: f64| sum as f64 * sum as f64 * reciprocal;
-        let squares = others.iter().zip(&self.reciprocals).map(|(&sum, &reciprocal)| square(sum, reciprocal));
-        squares.sum::<f64>() + square(of_last, self.reciprocals[last])
-    }
-}
-
-/// The same within strata, under any metric. Tie runs are dealt to the groups.
-pub struct StratifiedSquares<'a> {
-    metric: &'a Metric,
-    /// Each row's score less that of its stratum's common row, and each column's group.
-    gains: Vec<i64>,
-    groups: Vec<usize>,
-}
-
-impl<'a> StratifiedSquares<'a> {
-    pub fn statistic(strata: &[Margins], fixed: &[i64], metric: &'a Metric, threshold: f64) -> Result<Squares<Self>> {
-        // Where nothing can move, an arrangement still needs a stratum.
-        let idle = [Margins { ties: vec![Scored { score: 0, size: 1 }; 2], sizes: vec![1, 1], total: 2, copies: 1 }];
-        let strata = if strata.is_empty() { &idle[..] } else { strata };
-        let (mut ties, mut columns, mut ends) = (Vec::new(), Vec::new(), Vec::new());
-        for stratum in each_stratum(strata) {
-            stratum.ties.iter().try_for_each(|&tie| memory::push(&mut ties, tie))?;
-            let mut present = stratum.sizes.iter().copied().enumerate().filter(|&(_, size)| size > 0);
-            present.try_for_each(|column| memory::push(&mut columns, column))?;
-            memory::push(&mut ends, [ties.len(), columns.len()])?;
-        }
-        let runs = Margin::of_sizes(ties.iter().map(|tie| tie.size))?;
-        let arrangements =
-            Arrangements::stratified(runs, Margin::of_sizes(columns.iter().map(|column| column.1))?, &ends)?;
-        let (mut gains, mut undealt) = (memory::with_capacity(ties.len())?, memory::collect(fixed.iter().copied())?);
-        for (rows, own, common) in arrangements.strata() {
-            gains.extend(ties[rows].iter().map(|tie| tie.score - ties[common].score));
-            for &(group, size) in &columns[own] {
-                undealt[group] = undealt[group].wrapping_add(ties[common].score.wrapping_mul(size.into()));
-            }
-        }
-        let groups = memory::collect(columns.iter().map(|column| column.0))?;
-        Ok(Squares { form: Self { metric, gains, groups }, threshold, arrangements, undealt })
-    }
-}
-
-impl OfSums for StratifiedSquares<'_> {
-    fn cost(&self) -> f64 {
-        10.0 + self.metric.terms() as f64
-    }
-
-    #[inline(always)]
-    fn value(&self, sums: &[i64]) -> f64 {
-        self.metric.square(sums)
-    }
-
-    #[inline(always)]
-    fn add(&self, sums: &mut [i64], row: usize, column: usize, count: i64) {
-        let sum = &mut sums[self.groups[column]];
-        *sum = sum.wrapping_add(self.gains[row].wrapping_mul(count));
+    fn undo(&self, sums: &mut Sums, moves: &[Move]) {
+        let (taker, giver, gain) = self.exchange(moves);
+        sums.of_groups[taker] -= gain;
+        sums.of_groups[giver] += gain;
+        std::mem::swap(&mut sums.parts, &mut sums.earlier);
     }
 }
 
@@ -183,13 +169,22 @@ mod tests {
     use super::*;
     use crate::null::resample::tests::assert_updates_agree;
 
+    fn margins(ties: [u32; 4], sizes: Vec<u32>) -> Margins {
+        let ties = [-5, -1, 4, 9].into_iter().zip(ties).map(|(score, size)| Scored { score, size }).collect();
+        Margins { ties, sizes, total: 30, copies: 1 }
+    }
+
     #[test]
     fn updates_agree_with_evaluations_whichever_side_is_dealt() {
         for (ties, sizes) in [([2, 20, 3, 5], vec![9, 10, 11]), ([7, 7, 8, 8], vec![1, 4, 5, 20])] {
-            let ties = [-5, -1, 4, 9].into_iter().zip(ties).map(|(score, size)| Scored { score, size }).collect();
-            assert_updates_agree(
-                &SumOfSquares::statistic(&Margins { ties, sizes, total: 30, copies: 1 }, 0.0).unwrap(),
-            );
+            assert_updates_agree(&Squares::new(&margins(ties, sizes), 0.0).unwrap());
         }
+    }
+
+    #[test]
+    fn updates_agree_with_evaluations_within_strata() {
+        let strata = [margins([2, 20, 3, 5], vec![9, 10, 0, 11]), margins([7, 7, 8, 8], vec![1, 4, 5, 20])];
+        let metric = Metric::of_covariance(&strata, 4, &Job::with_threads(1)).unwrap();
+        assert_updates_agree(&Squares::within_strata(&strata, metric, 0.0).unwrap());
     }
 }

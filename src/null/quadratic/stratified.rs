@@ -5,35 +5,28 @@ use super::limit::{Cumulants, Edgeworth};
 use super::margins::Margins;
 use super::memo::{self, UntiedTails};
 use super::metric::Metric;
-use super::statistic::StratifiedSquares;
+use super::statistic::Squares;
 use super::tables::visit_stratified;
-use super::{blocks, flight, saddlepoint};
+use super::{MANY_GROUPS, beyond_the_limit, blocks, flight, variance};
 use crate::design::{BlockTable, Stratum, TieTable};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
 use crate::null::resample::{Resampling, Sampler, Scored};
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{CompensatedSum, Count, LogSum, Probability, Rounded, chi_square_upper_tail};
 
-/// With coarser steps than this, in standard deviations, the strata are not pooled for a saddlepoint.
+/// With coarser steps than this, in standard deviations, the strata of a few groups are not pooled for a saddlepoint.
 const COARSE: f64 = 0.5;
+/// Nor where the strata leave so many groups unlinked that less than this share of the degrees of freedom is left.
+const LINKED: f64 = 0.95;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Form {
-    /// Under the sums' covariance given the ties and strata.
-    ChiSquare,
-    /// The sum of squares between groups, which takes no notice of strata.
-    BetweenGroups,
-}
-
+/// The form is that under the sums' covariance given the ties and strata.
 pub struct StratifiedForm<'a> {
     /// Those in which a permutation can change a sum. Their sizes are by group, and may be zero.
     strata: Vec<Margins>,
-    /// What the other strata add to the sums, and the observed sums.
-    fixed: Vec<i64>,
+    /// The observed ones.
     sums: Vec<i64>,
-    form: Form,
     metric: Metric,
     threshold: f64,
     /// For complete blocks without ties, which many slices have alike.
@@ -59,14 +52,8 @@ fn fixed_point(scores: &[f64], centre: f64, size: usize, scale: f64, job: &Job) 
 
 impl<'a> StratifiedForm<'a> {
     /// `scores_of` gives one score for each of a stratum's tie runs. No group may be empty.
-    pub fn new(
-        table: &TieTable,
-        scores_of: impl Fn(Stratum) -> Result<Vec<f64>>,
-        form: Form,
-        job: &Job,
-    ) -> Result<Self> {
-        let (groups, total) = (table.sizes.len(), table.sizes.iter().sum::<usize>() as f64);
-        let (mut scored, mut is_proportional) = (memory::with_capacity(table.strata().len())?, true);
+    pub fn new(table: &TieTable, scores_of: impl Fn(Stratum) -> Result<Vec<f64>>, job: &Job) -> Result<Self> {
+        let (groups, mut scored) = (table.sizes.len(), memory::with_capacity(table.strata().len())?);
         for stratum in table.strata() {
             job.check()?;
             let (scores, mut sizes) = (scores_of(stratum)?, memory::zeroed::<u32>(groups)?);
@@ -74,17 +61,7 @@ impl<'a> StratifiedForm<'a> {
             let shares = stratum.runs().iter().map(|run| run.len() as f64 / stratum.size() as f64);
             let mean = scores[0]
                 + CompensatedSum::of(scores.iter().zip(shares).map(|(score, share)| (score - scores[0]) * share));
-            let is_share =
-                |(&own, &all): (&u32, &usize)| u64::from(own) * total as u64 == (all * stratum.size()) as u64;
-            is_proportional &= sizes.iter().zip(&table.sizes).all(is_share);
             scored.push((stratum, scores, sizes, mean));
-        }
-        // Where all strata have the groups in the same proportions, one form rises with the other.
-        let form = if is_proportional { Form::ChiSquare } else { form };
-        if form == Form::BetweenGroups {
-            let mean =
-                CompensatedSum::of(scored.iter().map(|(stratum, .., mean)| mean * (stratum.size() as f64 / total)));
-            scored.iter_mut().for_each(|stratum| stratum.3 = mean);
         }
         let distances = scored.iter().flat_map(|(stratum, scores, _, centre)| {
             scores.iter().zip(stratum.runs().iter()).map(move |(score, run)| (score - centre).abs() * run.len() as f64)
@@ -92,13 +69,11 @@ impl<'a> StratifiedForm<'a> {
         let reach: f64 = distances.sum();
         let scale = if reach > 0.0 { libm::scalbn(1.0, 60 - libm::ilogb(reach)) } else { 0.0 };
 
-        let (mut strata, mut fixed, mut sums) =
-            (Vec::new(), memory::zeroed::<i64>(groups)?, memory::zeroed::<i64>(groups)?);
+        let (mut strata, mut sums) = (Vec::new(), memory::zeroed::<i64>(groups)?);
         let mut errors = memory::zeroed::<i64>(groups)?;
         for (stratum, scores, sizes, centre) in scored {
             let (whole, rounding) = fixed_point(&scores, centre, stratum.size(), scale, job)?;
-            let is_idle = stratum.has_one_group() || whole.iter().all(|&score| score == whole[0]);
-            if is_idle && form == Form::ChiSquare {
+            if stratum.has_one_group() || whole.iter().all(|&score| score == whole[0]) {
                 continue;
             }
             let largest = scores.iter().fold(0.0, |largest, score| score.abs().max(largest));
@@ -106,23 +81,17 @@ impl<'a> StratifiedForm<'a> {
             stratum.for_each_cell(job, |run, group, count| {
                 sums[group] += whole[run] * i64::from(count);
                 errors[group] = errors[group].saturating_add(error.saturating_mul(count.into()));
-                fixed[group] += if is_idle { whole[run] * i64::from(count) } else { 0 };
             })?;
-            if !is_idle {
-                let runs = whole.iter().zip(stratum.runs().iter());
-                let ties = job.collect(runs.map(|(&score, run)| Scored { score, size: run.len() as u32 }))?;
-                memory::push(&mut strata, Margins { ties, sizes, total: stratum.size(), copies: 1 }.merged())?;
-            }
+            let runs = whole.iter().zip(stratum.runs().iter());
+            let ties = job.collect(runs.map(|(&score, run)| Scored { score, size: run.len() as u32 }))?;
+            memory::push(&mut strata, Margins { ties, sizes, total: stratum.size(), copies: 1 }.merged())?;
         }
-        let metric = match form {
-            Form::ChiSquare => Metric::of_covariance(&strata, groups, job)?,
-            Form::BetweenGroups => Metric::of_sizes(&table.sizes)?,
-        };
+        let metric = Metric::of_covariance(&strata, groups, job)?;
         let observed = metric.square(&sums);
         let root = Rounded::new(observed.sqrt(), metric.square(&errors).sqrt()).least_equal().max(0.0);
         let statistic = if root > 0.0 { observed } else { 0.0 };
         let threshold = if strata.is_empty() { 0.0 } else { root * root };
-        Ok(Self { strata, fixed, sums, form, metric, threshold, untied_tails: None, statistic })
+        Ok(Self { strata, sums, metric, threshold, untied_tails: None, statistic })
     }
 
     /// `untied_tails` is for blocks that all weigh alike, or all differently.
@@ -143,8 +112,6 @@ impl<'a> StratifiedForm<'a> {
         Ok(Self {
             threshold: statistic * (1.0 - (total + 8) as f64 * f64::EPSILON),
             untied_tails: is_common.then_some(untied_tails),
-            fixed: memory::zeroed(total)?,
-            form: Form::ChiSquare,
             strata,
             sums,
             metric,
@@ -153,7 +120,7 @@ impl<'a> StratifiedForm<'a> {
     }
 
     fn has_complete_blocks(&self) -> bool {
-        self.form == Form::ChiSquare && self.strata.iter().flat_map(|stratum| &stratum.sizes).all(|&size| size == 1)
+        self.strata.iter().flat_map(|stratum| &stratum.sizes).all(|&size| size == 1)
     }
 
     /// Fewer than the groups less one where no stratum links some groups to the rest.
@@ -161,31 +128,46 @@ impl<'a> StratifiedForm<'a> {
         self.metric.rank
     }
 
-    /// The saddlepoint of all strata's scores as one population. Its error allows for the difference that
-    /// pooling makes to the cumulants.
-    fn pooled_saddlepoint(&self, own: &Cumulants, job: &Job) -> Result<Option<Estimate>> {
-        let groups = self.sums.len();
-        if groups < 3 || self.degrees() < groups - 1 || own.step() > COARSE {
-            return Ok(None);
-        }
-        let mut ties = Vec::new();
+    /// All strata's scores as one population. Its sizes are by group.
+    fn pooled(&self) -> Result<Margins> {
+        let (mut ties, mut sizes) = (Vec::new(), memory::zeroed::<u32>(self.sums.len())?);
         for stratum in &self.strata {
             memory::reserve(&mut ties, stratum.ties.len())?;
             ties.extend(stratum.ties.iter().map(|&tie| Scored { size: tie.size * stratum.copies as u32, ..tie }));
+            sizes.iter_mut().zip(&stratum.sizes).for_each(|(all, own)| *all += own * stratum.copies as u32);
         }
         ties.sort_unstable_by_key(|tie| tie.score);
-        let sizes = memory::collect(
-            (0..groups).map(|group| self.strata.iter().map(|one| one.sizes[group] * one.copies as u32).sum()),
-        )?;
-        let mut pooled =
-            Margins { ties, sizes, total: self.strata.iter().map(|one| one.total * one.copies).sum(), copies: 1 }
-                .merged();
-        let mismatch = own.beside(&Cumulants::of(std::slice::from_ref(&pooled), job)?).error(self.statistic);
+        Ok(Margins { ties, total: sizes.iter().map(|&size| size as usize).sum(), sizes, copies: 1 }.merged())
+    }
+
+    /// The saddlepoint of the pooled strata. Its error allows for the difference that pooling makes to the cumulants.
+    /// With many groups the difference in variance adds up, so the statistic is rescaled for it.
+    fn pooled_saddlepoint(&self, own: &Cumulants, job: &Job) -> Result<Option<Estimate>> {
+        let mut pooled = self.pooled()?;
+        let mismatch = own.beside(&Cumulants::of(std::slice::from_ref(&pooled), job)?);
+        pooled.sizes.retain(|&size| size > 0);
         pooled.sizes.sort_unstable();
-        let found = saddlepoint::estimate(&pooled, self.statistic, own.step(), job)?;
-        Ok(found
-            .map(|found| Estimate { error: found.error + mismatch, ..found })
-            .filter(|found| mismatch < 1.0 - 0.2 * found.probability.ln))
+        let (groups, degrees) = (pooled.sizes.len(), self.degrees() as f64);
+        if groups < 3 || degrees < LINKED * (groups - 1) as f64 || (groups < MANY_GROUPS && own.step() > COARSE) {
+            return Ok(None);
+        }
+        let (statistic, of_pooling) = if groups < MANY_GROUPS {
+            (self.statistic, mismatch.error(self.statistic))
+        } else {
+            let variance = variance::within_strata(&self.strata, self.degrees());
+            let (stretch, excess) = ((variance::of_one_stratum(&pooled) / variance).sqrt(), self.statistic - degrees);
+            // A law that is wider is also more skewed, by about twice that share.
+            let (z, skewness) =
+                (excess.max(0.0) / variance.sqrt(), (8.0 / degrees).sqrt() * (variance / (2.0 * degrees)).max(1.0));
+            let of_shape = libm::log(stretch).abs() * skewness * (0.3 + z.powi(3) / (3.0 + 1.5 * skewness * z));
+            ((groups - 1) as f64 + stretch * excess, of_shape + mismatch.without_kurtosis(1.0).error(self.statistic))
+        };
+        if !(statistic > 0.0 && of_pooling.is_finite()) {
+            return Ok(None);
+        }
+        let found = beyond_the_limit(&pooled, statistic, own.step(), job)?;
+        let found = found.filter(|found| of_pooling < 1.0 - 0.2 * found.probability.ln);
+        Ok(found.map(|found| Estimate { error: found.error + of_pooling, ..found }))
     }
 }
 
@@ -215,7 +197,7 @@ impl NullLaw for StratifiedForm<'_> {
                 })?
                 && extreme.share(rest).ln > -blocks::DEEPEST
         } else {
-            visit_stratified(&self.strata, &self.fixed, allowance.own, job, |sums, ln_weight| {
+            visit_stratified(&self.strata, self.sums.len(), allowance.own, job, |sums, ln_weight| {
                 visit(square(sums), ln_weight)
             })?
         };
@@ -223,20 +205,15 @@ impl NullLaw for StratifiedForm<'_> {
     }
 
     fn asymptotic(&self, _: Tail, _: &Job) -> Result<Probability> {
-        match self.form {
-            Form::BetweenGroups => {
-                Err(Error::invalid("method='asymptotic' needs strata with the groups in equal proportions"))
-            }
-            Form::ChiSquare if self.threshold == 0.0 => Ok(Probability::ONE),
-            Form::ChiSquare => Ok(chi_square_upper_tail(self.degrees() as f64, self.statistic)),
-        }
+        Ok(if self.threshold == 0.0 {
+            Probability::ONE
+        } else {
+            chi_square_upper_tail(self.degrees() as f64, self.statistic)
+        })
     }
 
     fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
-        if self.form == Form::BetweenGroups
-            || self.threshold == 0.0
-            || matches!(kind, Approximation::QuickLimitLaw | Approximation::QuickSaddlepoint)
-        {
+        if self.threshold == 0.0 || matches!(kind, Approximation::QuickLimitLaw | Approximation::QuickSaddlepoint) {
             return Ok(None);
         }
         let (own, is_limit) = (Cumulants::of(&self.strata, job)?, kind == Approximation::LimitLaw);
@@ -245,23 +222,21 @@ impl NullLaw for StratifiedForm<'_> {
             let limit = Estimate { probability, error: series.error(self.statistic) };
             return if is_limit { Ok(Some(limit)) } else { self.pooled_saddlepoint(&own, job) };
         }
-        let Some(flown) = flight::estimate(&self.strata, self.statistic, series) else { return Ok(None) };
+        let flown = flight::estimate(&self.strata, self.statistic, series);
         if is_limit {
-            return Ok(Some(Estimate {
-                probability,
-                error: flown.error + (probability.ln - flown.probability.ln).abs(),
-            }));
+            let off = |flown: Estimate| flown.error + (probability.ln - flown.probability.ln).abs();
+            return Ok(flown.map(|flown| Estimate { probability, error: off(flown) }));
         }
-        // A flight has no skewness, as blocks that are mostly one value have.
+        // A flight has no skewness, as blocks that are mostly one value have, and is rough in many dimensions.
         let lean = |block: &Margins| (2 * i64::from(block.largest_tie()) - block.total as i64) * block.copies as i64;
-        let is_lopsided = self.strata.iter().map(lean).sum::<i64>() > 0;
-        let is_rough = flown.error > 0.1f64.max(-0.01 * flown.probability.ln);
-        let pooled = if is_lopsided && is_rough { self.pooled_saddlepoint(&own, job)? } else { None };
-        Ok(pooled.filter(|pooled| pooled.error < flown.error).or(Some(flown)))
+        let may_pool =
+            self.sums.len() >= MANY_GROUPS || (flown.is_some() && self.strata.iter().map(lean).sum::<i64>() > 0);
+        let is_pooled = may_pool && !flown.is_some_and(|flown| flown.is_close_enough());
+        Ok(Estimate::better(flown, if is_pooled { self.pooled_saddlepoint(&own, job)? } else { None }))
     }
 
     fn sampler(&self, _: Tail, _: &Resampling, _: &Job) -> Result<Box<dyn Sampler + '_>> {
-        Ok(Box::new(StratifiedSquares::statistic(&self.strata, &self.fixed, &self.metric, self.threshold)?))
+        Ok(Box::new(Squares::within_strata(&self.strata, self.metric.clone(), self.threshold)?))
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {

@@ -59,12 +59,12 @@ pub(super) fn visit_all(
 /// Calls `visit(sums, ln weight)` for all tables of all strata, or for none and returns false.
 pub(super) fn visit_stratified(
     strata: &[Margins],
-    fixed: &[i64],
+    width: usize,
     allowance: f64,
     job: &Job,
     mut visit: impl FnMut(&[i64], f64),
 ) -> Result<bool> {
-    let (width, strata) = (fixed.len(), each_stratum(strata));
+    let strata = each_stratum(strata);
     let each = cost::TABLE_MERGE * (4.7 + width as f64);
     // The largest run has no choice left.
     let ways_within = |stratum: &Margins| {
@@ -74,7 +74,7 @@ pub(super) fn visit_stratified(
     let (mut later, mut spent) = (strata.clone().map(ways_within).sum::<f64>(), 0.0);
     let (all_runs, mut dealt) = (strata.clone().map(|stratum| stratum.ties.len()).sum::<usize>() as f64, 0.0);
     let (mut states, mut next) = (States::new(width), States::new(width));
-    let mut key = memory::collect(fixed.iter().map(|&sum| Hand { count: 0, sum }))?;
+    let mut key = memory::filled(width, Hand::default())?;
     states.add(&key, 0.0, job)?;
     for stratum in strata {
         // States hardly ever become fewer, and mostly several times as many.

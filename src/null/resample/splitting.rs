@@ -71,12 +71,12 @@ fn least_steps(walk: &dyn Walk) -> f64 {
 /// The time that one arrangement usually takes to climb to a tail with this logarithm.
 pub fn usual_cost(walk: &dyn Walk, ln_tail: f64) -> f64 {
     let ([start, step], levels) = (walk.costs(), 1.0 - ln_tail / std::f64::consts::LN_2);
-    levels * start + (1.3 * levels + 5.0 * libm::log1p(levels / 3.0)) * least_steps(walk) * step
+    levels * start + (1.1 * levels + 4.0 * libm::log1p(levels / 3.0)) * least_steps(walk) * step
 }
 
 /// The variance of such a tail's logarithm times the population, where the walks mix as they usually do.
 pub fn usual_variance(ln_tail: f64) -> f64 {
-    1.0 - 0.6 * ln_tail
+    1.0 - 0.45 * ln_tail
 }
 
 /// The arrangements, and each one's family.
@@ -128,9 +128,8 @@ impl<'a> Population<'a> {
     /// The median of the heights that were seen above a level. It needs no great precision, so a large population
     /// gives only some.
     fn median_above(&self, level: Height) -> Height {
-        let stride = 1 + 2 * (self.trails.len() / 128);
-        let above = || self.seen().filter(|&height| height > level);
-        let mut heights: Vec<Height> = above().step_by(stride).collect();
+        let some = self.trails.iter().filter(|trail| trail.height > level).step_by(1 + self.trails.len() / 64);
+        let mut heights: Vec<Height> = some.flat_map(|trail| trail.seen).filter(|&height| height > level).collect();
         let Some(middle) = heights.len().checked_sub(1).map(|last| last / 2) else { return level };
         *heights.select_nth_unstable_by(middle, |a, b| a.partial_cmp(b).unwrap_or(Ordering::Equal)).1
     }

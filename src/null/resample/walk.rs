@@ -56,7 +56,7 @@ impl Height {
 }
 
 /// How many times in a leg each arrangement's height is looked at.
-pub const LOOKS: usize = 16;
+pub const LOOKS: usize = 12;
 
 /// One leg of the walk, for all arrangements.
 #[derive(Debug, Clone, Copy)]

@@ -14,8 +14,6 @@ const MOST_GROUPS: usize = 6;
 const MOST_LUMPS: f64 = 2e5;
 /// The others' standard deviation over their distance from the common score. Past it, the lumps merge.
 const MOST_BLUR: f64 = 0.5;
-/// A rival with this error, as a share of a tenth of its logarithm, is not worth the time to improve on.
-const CLOSE_ENOUGH: f64 = 0.08;
 /// A smaller tail would underflow.
 const LN_LEAST: f64 = -600.0;
 /// Lumps this many standard deviations from the bound lie all on one side.
@@ -79,7 +77,7 @@ impl MostlyTied {
 
     /// The better of `rival` and this approximation. `ln_guess` says how deep to look where there is no rival.
     pub fn improve(&self, rival: Option<Estimate>, ln_guess: f64, excess: &impl Excess) -> Option<Estimate> {
-        if rival.is_some_and(|rival| rival.error < CLOSE_ENOUGH * (-rival.probability.ln / 10.0).max(1.0)) {
+        if rival.is_some_and(|rival| rival.is_close_enough()) {
             return rival;
         }
         let ln_guess = rival.map_or(ln_guess, |rival| rival.probability.ln);
