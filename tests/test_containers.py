@@ -285,6 +285,8 @@ def test_categories_do_not_depend_on_the_partitions(partitions):
 )
 def test_categories_that_are_not_text(form, labels):
     frame = TRIAL.assign(grade=TRIAL.grade.cat.rename_categories(labels).where(TRIAL.pain != 4))
+    if pa.array(frame.grade).dictionary.to_pylist() != list(labels):
+        pytest.skip("this pyarrow drops the zone of categories as it converts them")
     assert repr(mr.Samples("pain", "grade", data=form(frame))) == repr(
         mr.Samples("pain", "grade", data=frame)
     )
