@@ -1,4 +1,4 @@
-//! Where outliers or a lattice make the law too lumpy for r*, the saddlepoint's tilts are sampled instead.
+//! Where outliers or a lattice make the law too lumpy for an expansion, the saddlepoint's tilts are sampled instead.
 //!
 //! The atoms' counts are drawn from a mixture of the tilts, and each draw is weighted by its null chance over its chance
 //! in the mixture (Veach and Guibas 1995). That is unbiased for the condensed values, wherever the outliers fall, and its
@@ -27,6 +27,8 @@ const MOST_TILTS: usize = 8;
 const STRAYS: [f64; 2] = [0.05, 0.6];
 const BATCH: usize = 64;
 const FEWEST_DRAWS: usize = 384;
+/// If none of so many draws reaches the tail, more will not help.
+const MOST_MISSES: usize = 30_000;
 /// The time to draw one atom's count, and to read it.
 const NANOSECONDS: [f64; 2] = [7.0, 5.0];
 
@@ -196,6 +198,8 @@ pub(super) struct Mixture<'a> {
     proposals: Vec<Proposal>,
     /// Cumulative.
     shares: Vec<f64>,
+    /// That of the likeliest tilt.
+    rate: f64,
     counts: Vec<f64>,
     stream: Stream,
 }
@@ -220,7 +224,14 @@ impl<'a> Mixture<'a> {
         let proposals = kept.iter().zip(&shares).map(|(tilt, share)| Proposal::new(of, tilt, share / total, job));
         let proposals = proposals.collect::<Result<_>>()?;
         accumulate(&mut shares);
-        Ok(Self { of, proposals, shares, counts: memory::zeroed(of.atoms)?, stream: Seed(0).stream() })
+        Ok(Self {
+            of,
+            proposals,
+            shares,
+            rate: tilts[0].rate,
+            counts: memory::zeroed(of.atoms)?,
+            stream: Seed(0).stream(),
+        })
     }
 
     /// How many draws fit in this time.
@@ -250,48 +261,58 @@ impl<'a> Mixture<'a> {
     }
 
     /// The weight of the latest draw, in units of exp(-rate).
-    fn weight(&self, rate: f64) -> f64 {
+    fn weight(&self) -> f64 {
         let density = |proposal: &Proposal| {
             let gain: f64 = self.counts.iter().zip(&proposal.exponents).map(|(count, exponent)| count * exponent).sum();
-            libm::exp(proposal.constant + gain - rate)
+            libm::exp(proposal.constant + gain - self.rate)
         };
         self.proposals.iter().map(density).sum::<f64>().recip()
     }
 
-    /// Values within `tie` of the threshold count, and it may be off by `slack`. The tail is about exp(-rate), and is
-    /// the share `importance` of the p-value. `None` if too few draws reach it in the time.
+    /// Values within `tie` of the threshold count, and it may be off by `slack`. The tail is to be added to `rest`.
+    /// `None` if too few draws reach it in the time, and it may yet matter.
     pub fn tail(
         &mut self,
         boundary: Boundary,
         [tie, slack]: [f64; 2],
-        [rate, importance]: [f64; 2],
+        rest: Probability,
         nanoseconds: f64,
         job: &Job,
     ) -> Result<Option<Estimate>> {
         let (most, mut draws) = (self.draws_in(nanoseconds), 0);
         let (mut sum, mut squares, mut in_doubt) = (0.0, 0.0, 0.0);
         let is_binned = self.of.parts.iter().flat_map(|part| &part.atoms).any(|atom| atom.width > 0.0);
-        while draws + BATCH <= most {
+        while draws + BATCH <= most && (sum > 0.0 || draws < MOST_MISSES) {
             job.check()?;
             for _ in 0..BATCH {
                 let terms = self.draw();
                 let excess = boundary.sign * (self.of.kind.plain_value(terms) - boundary.threshold) + tie;
                 if excess >= -slack {
-                    let weight = self.weight(rate);
+                    let weight = self.weight();
+                    let counted = if excess >= 0.0 { weight } else { 0.0 };
+                    (sum, squares) = (sum + counted, squares + counted * counted);
                     in_doubt += if excess < slack { weight } else { 0.0 };
-                    (sum, squares) =
-                        if excess >= 0.0 { (sum + weight, squares + weight * weight) } else { (sum, squares) };
                 }
             }
             draws += BATCH;
-            let (effective, ln) = (sum * sum / squares, libm::log(sum / draws as f64) - rate);
-            let standard_error = (1.0 / effective - 1.0 / draws as f64).max(0.0).sqrt();
+            if draws < FEWEST_DRAWS.min(most + 1 - BATCH) {
+                continue;
+            }
+            let mean = |sum: f64| Probability::from_ln(libm::log(sum / draws as f64) - self.rate);
+            // Inside the tail a weight is seldom over 1, so a few more of those bound what has been missed.
+            let highest = mean(sum + in_doubt + 3.0 * squares.sqrt() + 3.0);
+            if highest.ln < rest.ln + libm::log(STANDARD_ERROR) {
+                return Ok(Some(Estimate { probability: Probability::from_ln(highest.ln - 2.0), error: 2.0 }));
+            }
+            let (effective, probability) = (sum * sum / squares, mean(sum));
+            let (standard_error, ln) =
+                ((1.0 / effective - 1.0 / draws as f64).max(0.0).sqrt(), rest.plus(probability).ln);
             let is_enough =
-                importance * standard_error < STANDARD_ERROR * (-ln / 10.0).max(1.0) && draws >= FEWEST_DRAWS;
-            if effective >= 20.0 && is_enough || effective >= 10.0 && draws + BATCH > most {
-                let error =
-                    SAFETY * standard_error + 0.5 * in_doubt / sum + if is_binned { BINNING_ERROR } else { 0.0 };
-                return Ok(Some(Estimate { probability: Probability::from_ln(ln), error: error + 2.0 / draws as f64 }));
+                libm::exp(0.5 * (probability.ln - ln)) * standard_error < STANDARD_ERROR * (-ln / 10.0).max(1.0);
+            if effective >= 20.0 && is_enough || effective >= 5.0 && draws + BATCH > most {
+                let of_bins = if is_binned { BINNING_ERROR } else { 0.0 };
+                let error = SAFETY * standard_error + 0.5 * in_doubt / sum + of_bins + 2.0 / draws as f64;
+                return Ok(Some(Estimate { probability, error }));
             }
         }
         Ok(None)
@@ -310,7 +331,7 @@ impl<'a> Mixture<'a> {
                     self.parts().zip(&null.parts).zip(&directions).map(|(((part, counts), tilted), &direction)| {
                         dot(direction, sums(part, counts)) - dot(direction, tilted.sums[0])
                     });
-                memory::push(&mut draws, [self.weight(0.0), gains.sum(), gap])?;
+                memory::push(&mut draws, [self.weight(), gains.sum(), gap])?;
             }
             let total: f64 = draws.iter().map(|draw| draw[0]).sum();
             let mean = |of: &dyn Fn(&[f64; 3]) -> f64| draws.iter().map(|draw| draw[0] * of(draw)).sum::<f64>() / total;

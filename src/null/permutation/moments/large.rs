@@ -53,13 +53,15 @@ impl LargeSample<'_> {
         let observed = self.layers.observed.value;
         let towards = |sign: f64| self.side(Boundary { sign, threshold: observed }, 0.0);
         match tail {
-            Tail::Upper | Tail::Lower => self.finish(&towards(if tail == Tail::Upper { 1.0 } else { -1.0 })?, None),
+            Tail::Upper | Tail::Lower => {
+                self.finish(&towards(if tail == Tail::Upper { 1.0 } else { -1.0 })?, Probability::ZERO)
+            }
             Tail::Double => {
                 let sign = if observed < 0.0 { -1.0 } else { 1.0 };
-                let Some(mut smaller) = self.finish(&towards(sign)?, None)? else { return Ok(None) };
+                let Some(mut smaller) = self.finish(&towards(sign)?, Probability::ZERO)? else { return Ok(None) };
                 // The other tail is at least the rest, so it can only be the smaller if this one is over a half.
                 if smaller.probability.value > 0.5 {
-                    let Some(other) = self.finish(&towards(-sign)?, None)? else { return Ok(None) };
+                    let Some(other) = self.finish(&towards(-sign)?, Probability::ZERO)? else { return Ok(None) };
                     smaller = if other.probability.ln < smaller.probability.ln { other } else { smaller };
                 }
                 Ok(Some(Estimate { probability: smaller.probability.doubled(), ..smaller }))
@@ -74,9 +76,12 @@ impl LargeSample<'_> {
                     towards(sign)?,
                     self.side(Boundary { sign: -sign, threshold: 2.0 * mean - observed }, 2.0 * error)?,
                 ];
-                sides.sort_by(|a, b| b.ln().total_cmp(&a.ln()));
-                let Some(larger) = self.finish(&sides[0], None)? else { return Ok(None) };
-                Ok(either(Some(larger), self.finish(&sides[1], Some(larger.probability))?))
+                // The mirror image may be out of reach, so it goes first only if it is known to be likelier.
+                if sides[1].search.estimate.is_some() && sides[1].ln() > sides[0].ln() {
+                    sides.reverse();
+                }
+                let Some(larger) = self.finish(&sides[0], Probability::ZERO)? else { return Ok(None) };
+                Ok(either(Some(larger), self.finish(&sides[1], larger.probability)?))
             }
         }
     }
@@ -96,36 +101,30 @@ impl LargeSample<'_> {
     }
 
     /// The side's chance, which is to be added to `rest`.
-    fn finish(&self, side: &Side, rest: Option<Probability>) -> Result<Option<Estimate>> {
+    fn finish(&self, side: &Side, rest: Probability) -> Result<Option<Estimate>> {
         let Search { tilts, estimate, coarseness } = &side.search;
-        let whole = |own: Probability| rest.map_or(own, |rest| rest.plus(own));
+        let whole = |ln: f64| rest.plus(Probability { value: libm::exp(ln), ln }).ln;
         if let Some(Estimate { probability, error }) = *estimate {
-            let [ln, highest] = [0.0, error].map(|error| whole(Probability::from_ln(probability.ln + error)).ln);
-            let error = if rest.is_some() { highest - ln } else { error };
-            if error
-                <= good_enough(ln)
-                    * if rest.is_some() { (2.0 * libm::exp(probability.ln - ln)).clamp(0.3, 1.0) } else { 1.0 }
-            {
+            // Each side may use about its own share of the allowed error.
+            let ln = whole(probability.ln);
+            let share = libm::exp(probability.ln - ln);
+            if error < good_enough(ln) || share * libm::expm1(error) < 0.25 * good_enough(ln) && share < 0.2 {
                 return Ok(*estimate);
             }
         }
         // Chernoff's bound holds for each tangent, and together they cover the tail.
-        if let (Some(rest), Some(best)) = (rest, tilts.first())
-            && -best.rate < rest.ln - 5.0
-        {
+        if let Some(best) = tilts.first().filter(|best| -best.rate < rest.ln - 5.0) {
             return Ok(Some(Estimate { probability: Probability::from_ln(-best.rate - 2.0), error: 2.0 }));
         }
-        let ln = whole(Probability::from_ln(side.ln())).ln;
+        let ln = whole(side.ln());
         let plain = self.plain_nanoseconds * PLAIN_HITS * libm::exp(-ln);
         if plain < Mixture::typical_nanoseconds(&side.condensed).min(0.5 * self.nanoseconds) {
             return Ok(*estimate);
         }
         let tilts = if tilts.is_empty() { std::slice::from_ref(&side.null) } else { tilts };
         let tie = 2.0 * self.layers.observed.error + 1e-13 * side.boundary.threshold.abs();
-        let importance = libm::exp(side.ln() - ln).sqrt().max(0.5);
         let mut mixture = Mixture::new(&side.condensed, tilts, self.job)?;
-        let sampled =
-            mixture.tail(side.boundary, [tie, side.slack], [tilts[0].rate, importance], self.nanoseconds, self.job)?;
+        let sampled = mixture.tail(side.boundary, [tie, side.slack], rest, self.nanoseconds, self.job)?;
         let sampled = sampled.map(|sampled| Estimate { error: sampled.error + coarseness, ..sampled });
         Ok([sampled, *estimate].into_iter().flatten().min_by(|a, b| a.error.total_cmp(&b.error)))
     }

@@ -215,7 +215,8 @@ impl Limit {
             }
             MomentKind::StandardDeviation => [0.0, own.along / sd.powi(3), own.residual / (sd * sd)],
         };
-        let hazard = hazard(z);
+        // Within 10% of the normal density over its tail.
+        let hazard = 0.5 * (z + (z * z + 2.6).sqrt());
         let first = hazard * ((skew / 6.0 + along) * (z * z - 1.0) + shift).abs().max(0.5 * (skew / 6.0 + along).abs());
         let second =
             hazard * (z * z * z + 1.0) * (kurtosis / 24.0 + skew * skew / 8.0 + residual + 2.0 * along * along);
@@ -232,11 +233,6 @@ impl Limit {
         }
         (error < 0.3 - 0.1 * probability.ln).then_some(Estimate { probability, error })
     }
-}
-
-/// Within 10% of the normal density over its tail.
-pub(super) fn hazard(z: f64) -> f64 {
-    0.5 * (z + (z * z + 2.6).sqrt())
 }
 
 fn power_sums(layer: &Layer) -> Powers {

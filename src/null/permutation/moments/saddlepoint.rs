@@ -1,13 +1,13 @@
-//! One tail by the double saddlepoint for a curved boundary (Daniels and Young 1991; DiCiccio and Martin 1991).
+//! One tail by the double saddlepoint for a curved boundary (Daniels and Young 1991).
 //!
-//! Each of the likeliest points of the tail adds the normal tail of its r*, whose information allows for the boundary's
-//! curvature. The error is computed under the tilt: the fourth moment of the scores, the doubt in the curvature, the
-//! steps of a lumpy law, and what condensing has lost.
+//! Each of the likeliest points of the tail adds an Edgeworth expansion of its tilted law, given the sizes (Robinson 1982),
+//! in which the boundary's curvature moves the threshold. Unlike r*, that also holds where the tilt has settled an
+//! outlier. The error is computed under the tilt: the fourth moment of the scores, the doubt in the curvature, the steps of
+//! a lumpy law, and what condensing has lost.
 
 use super::condensed::{Atom, Condensed, Part};
 use super::formula::{MomentKind, Symmetric, determinant, dot, times, trace_of_product};
-use super::limit::hazard;
-use super::tilt::{Boundary, Tilt, Tilted, variance_along};
+use super::tilt::{Boundary, Tilt, Tilted, chances, variance_along};
 use crate::error::Result;
 use crate::null::law::Estimate;
 use crate::null::sum::{WeightedScores, lumps};
@@ -16,8 +16,8 @@ use crate::special::{Probability, normal_upper_tail};
 
 /// Scales the stated error. The audit sets it.
 const SAFETY: f64 = 1.5;
-/// r* is 0 / 0 at the mean, so a threshold is kept this many standard deviations from it.
-const CENTRE: f64 = 0.01;
+/// At the mean a tilt has no direction, so a threshold is kept this many standard deviations from it.
+const CENTRE: f64 = 0.002;
 /// Other starts are this much less likely, in the logarithm, than the first point found.
 const FURTHER: f64 = 6.0;
 
@@ -40,17 +40,24 @@ impl Condensed {
         let sign = if is_rare { boundary.sign } else { -boundary.sign };
         let outer = Boundary { sign, threshold: boundary.threshold + sign * moved * sd };
         let mut tilts = Vec::new();
-        self.approach(outer, null, null.clone(), &mut tilts, job)?;
-        let first = tilts.last().map(|tilt| (tilt.rate, tilt.has_arrived));
-        if first.is_none_or(|(rate, has_arrived)| !has_arrived || self.may_have_several_points(null, rate)) {
+        self.approach(outer, null, null.clone(), 1.5 * reach * reach, &mut tilts, job)?;
+        let first = tilts.last().filter(|tilt| tilt.has_arrived);
+        let rate = first.map_or(0.5 * reach * reach, |tilt| tilt.rate);
+        if first.is_none_or(|first| [null, first].iter().any(|tilt| self.may_have_several_points(tilt, rate))) {
             // Welch's ratio can be large at any variance, and a standard deviation small at any mean.
             for side in [1.0, -1.0] {
                 let direction = if self.kind == MomentKind::Welch { [0.0, side] } else { [side, 0.0] };
-                let rate = first.map_or(0.5 * reach * reach, |(rate, _)| rate) + FURTHER;
-                if let Some(start) = self.pushed(null, direction, rate, job)? {
-                    self.approach(outer, null, start, &mut tilts, job)?;
+                if let Some(start) =
+                    self.pushed(null, &memory::filled(self.parts.len(), direction)?, rate + FURTHER, job)?
+                {
+                    self.approach(outer, null, start, 0.0, &mut tilts, job)?;
                 }
             }
+        }
+        // Those that fall short are the nearest thing to a tail that nothing else reaches.
+        let is_inside = |tilt: &Tilt| tilt.strength > 0.0;
+        if tilts.iter().any(is_inside) {
+            tilts.retain(is_inside);
         }
         tilts.sort_by(|a, b| a.rate.total_cmp(&b.rate));
         let coarseness = tilts.first().map_or(0.0, |tilt| self.coarseness(tilt));
@@ -60,16 +67,17 @@ impl Condensed {
                 return Estimate { probability, error };
             }
             let rest = Probability::new(probability.value.min(0.9)).complement();
-            Estimate { probability: rest, error: (libm::exp(probability.ln + error) - probability.value) / rest.value }
+            let margin = libm::exp(probability.ln + error) - probability.value.min(0.9);
+            Estimate { probability: rest, error: margin / rest.value }
         });
         tilts.retain(|_| is_rare && moved == 0.0);
         Ok(Search { tilts, estimate, coarseness })
     }
 
-    /// Whether the boundary bends enough, within reach of a point with this rate, to come near again.
-    fn may_have_several_points(&self, null: &Tilt, rate: f64) -> bool {
-        let (mut variances, terms) = ([0.0; 2], self.terms(null));
-        for (part, tilted) in self.parts.iter().zip(&null.parts) {
+    /// Whether the boundary bends enough here, within reach of a point with this rate, to come near again.
+    fn may_have_several_points(&self, tilt: &Tilt, rate: f64) -> bool {
+        let (mut variances, terms) = ([0.0; 2], self.terms(tilt));
+        for (part, tilted) in self.parts.iter().zip(&tilt.parts) {
             let gradients = part.gradients(tilted);
             (0..2).for_each(|term| variances[term] += dot(gradients[term], times(tilted.covariance, gradients[term])));
             if let (Some(formula), MomentKind::StandardDeviation) = (&part.formula, self.kind) {
@@ -105,16 +113,20 @@ impl Condensed {
 
     /// `None` where the point is no local maximum of the density along the boundary.
     fn at_point(&self, null: &Tilt, boundary: Boundary, tilt: &Tilt, slack: f64) -> Result<Option<Estimate>> {
-        let (terms, strength, root) = (self.terms(tilt), tilt.strength, (2.0 * tilt.rate).sqrt());
+        let (terms, strength) = (self.terms(tilt), tilt.strength);
         let (weights, curvature) = boundary.derivatives(self.kind, terms[1]);
-        let (sd, hazard) = (strength * tilt.variance.sqrt(), hazard(root));
+        // The standard deviation of the sum of the log odds, which is also how far out in a normal tail they lead.
+        let sd = strength * tilt.variance.sqrt();
+        let hazard = libm::exp(-0.5 * sd * sd - normal_upper_tail(sd).ln) / std::f64::consts::TAU.sqrt();
         // The covariance of the gap and the variance, widened by each stratum's own curvature.
         let (mut widened, mut is_negative): (Symmetric, _) = ([0.0; 3], false);
-        let (mut ln_factor, mut doubt, mut fourth, mut of_variance) = (0.0, 0.0, 0.0, [0.0; 2]);
+        let [mut ln_counts, mut curving, mut shift, mut third, mut fourth] = [0.0; 5];
+        // What the curvature may be off by, and ln p for other reasons.
+        let (mut doubts, mut of_variance) = ([0.0; 2], [0.0; 2]);
         for ((part, tilted), untilted) in self.parts.iter().zip(&tilt.parts).zip(&null.parts) {
-            let (gradients, mut covariance, [of_scores, of_squares]) =
-                (part.gradients(tilted), tilted.covariance, fourth_moments(part, tilted));
-            fourth += of_scores;
+            let (gradients, mut covariance) = (part.gradients(tilted), tilted.covariance);
+            let [with_count, of_cubes, of_scores, of_squares] = higher_moments(part, tilted);
+            (third, fourth) = (third + of_cubes, fourth + of_scores);
             of_variance[0] += gradients[1][1].powi(2) * covariance[2];
             of_variance[1] += gradients[1][1].powi(4) * of_squares;
             if let Some(formula) = &part.formula {
@@ -125,10 +137,11 @@ impl Condensed {
                 let (bend, count) = (0.5 * libm::log(narrowing.abs()), tilted.count_variance);
                 let roughness = if self.kind == MomentKind::Welch { 0.0 } else { of_squares / covariance[2].powi(2) };
                 let share = dot(tilted.slope, times(covariance, tilted.slope)) / (sd * sd);
-                ln_factor += bend + 0.5 * libm::log(count / untilted.count_variance);
-                doubt += bend.abs() * (roughness + bend.abs() + 0.5 / count).min(1.0)
-                    + (1.0 / count - 1.0 / untilted.count_variance).abs() / 12.0
-                    + share * tilt.rate / (8.0 * count * count);
+                ln_counts += 0.5 * libm::log(count / untilted.count_variance);
+                (curving, shift) = (curving + bend, shift - 0.5 * with_count / count);
+                doubts[0] += bend.abs() * (roughness + bend.abs() + 0.5 / count).min(1.0);
+                doubts[1] += (1.0 / count - 1.0 / untilted.count_variance).abs() / 12.0
+                    + share * (1.0 + sd * sd) / (16.0 * count * count);
                 let adjugate = [hessian[2], -hessian[1], hessian[0]];
                 covariance = [0, 1, 2].map(|entry| (covariance[entry] - area * adjugate[entry]) / narrowing);
                 is_negative ^= narrowing < 0.0;
@@ -145,14 +158,19 @@ impl Condensed {
         }
         let bend = 0.5 * libm::log((curved / along).abs());
         let roughness = if of_variance[0] > 0.0 { of_variance[1].sqrt() / of_variance[0] } else { 0.0 };
-        let correction = ln_factor + 0.5 * libm::log((curved / flat).abs());
-        let deviate = root + (libm::log(sd / root) + correction) / root;
-        doubt += bend.abs() * (roughness + bend.abs()).min(1.0);
-        let smooth = fourth / sd.powi(4) / 4.0 + hazard / root * doubt + (correction / root).powi(2) / 4.0;
+        doubts[0] += bend.abs() * (roughness + bend.abs()).min(1.0);
+        // In standard deviations: how far the curvature moves the threshold, and the sizes' being fixed moves the mean.
+        let (moved, shift) = ((curving + 0.5 * libm::log((curved / flat).abs())) / sd, shift / sd);
+        let skewing =
+            third / sd.powi(3) / 6.0 * if sd < 100.0 { (sd * sd - 1.0) * hazard - sd.powi(3) } else { -3.0 / sd };
+        let ln =
+            0.5 * sd * sd - tilt.rate - ln_counts + normal_upper_tail(sd + moved - shift).ln - sd * shift + skewing;
+        let smooth =
+            fourth / sd.powi(4) / 4.0 + hazard / sd * doubts[0] + doubts[1] + (moved * moved + shift * shift) / 4.0;
         let scale = if self.kind == MomentKind::Welch { terms[1].sqrt() } else { 1.0 };
         let blur = hazard * (0.5 * self.step(tilt, sd, fourth, hazard)? + slack * scale * strength) / sd;
-        let estimate = Estimate { probability: normal_upper_tail(deviate), error: smooth + blur };
-        Ok((deviate.is_finite() && estimate.error.is_finite()).then_some(estimate))
+        let estimate = Estimate { probability: Probability::from_ln(ln), error: smooth + blur };
+        Ok((ln.is_finite() && estimate.error.is_finite()).then_some(estimate))
     }
 
     /// The size of the steps in the tilted law of the log odds' sum, which has the standard deviation `sd`.
@@ -188,10 +206,14 @@ impl Condensed {
     }
 }
 
-/// The weighted sums of the fourth powers of the centred log odds, and of the centred second coordinates.
-fn fourth_moments(part: &Part, tilted: &Tilted) -> [f64; 2] {
-    part.atoms.iter().fold([0.0; 2], |sums, atom| {
+/// Of the centred log odds: their joint cumulant with the count twice over, their third cumulant, and the weighted sum of
+/// their fourth powers. Then that sum for the centred second coordinates.
+fn higher_moments(part: &Part, tilted: &Tilted) -> [f64; 4] {
+    part.atoms.iter().fold([0.0; 4], |sums, atom| {
         let (weight, apart) = (part.weight(tilted, atom), [0, 1].map(|power| atom.point[power] - tilted.pivot[power]));
-        [sums[0] + weight * dot(tilted.slope, apart).powi(4), sums[1] + weight * apart[1].powi(4)]
+        let lean = if part.formula.is_some() { 1.0 - 2.0 * chances(tilted.exponent(atom))[0] } else { 1.0 };
+        let score = dot(tilted.slope, apart);
+        let own = [lean * score, lean * score.powi(3), score.powi(4), apart[1].powi(4)];
+        std::array::from_fn(|kind| sums[kind] + weight * own[kind])
     })
 }

@@ -192,7 +192,7 @@ fn rising_root(mut x: f64, mut low: f64, mut step: impl FnMut(f64, i32) -> Optio
 #[derive(Clone)]
 pub(super) struct Tilt {
     pub parts: Vec<Tilted>,
-    /// The slopes are this multiple of the excess's gradient.
+    /// The slopes are this multiple of the excess's gradient; 0 for a tilt that does not reach the tail.
     pub strength: f64,
     /// The variance of the tangent's excess.
     pub variance: f64,
@@ -263,25 +263,25 @@ impl Condensed {
         cancelled.map(|()| tilt)
     }
 
-    /// A start: the tilt along one `direction` in every stratum that has about this `rate`.
-    pub fn pushed(&self, null: &Tilt, direction: [f64; 2], rate: f64, job: &Job) -> Result<Option<Tilt>> {
-        let directions = memory::filled(self.parts.len(), direction)?;
-        let start = (2.0 * rate / variance_along(null, &directions)).sqrt();
+    /// A start: the tilt along `directions` that has about this `rate`.
+    pub fn pushed(&self, null: &Tilt, directions: &[[f64; 2]], rate: f64, job: &Job) -> Result<Option<Tilt>> {
+        let start = (2.0 * rate / variance_along(null, directions)).sqrt();
         let step = |tilt: &Tilt| {
             let shortfall = rate - self.rate(tilt);
             (shortfall.abs() > 0.25 * rate).then_some(shortfall / (tilt.strength * tilt.variance))
         };
-        let pushed = start.is_finite().then(|| self.along(&directions, null.clone(), start, job, step)).transpose()?;
+        let pushed = start.is_finite().then(|| self.along(directions, null.clone(), start, job, step)).transpose()?;
         Ok(pushed.map(|tilt| Tilt { strength: 0.0, has_arrived: false, ..tilt }))
     }
 
     /// Goes from `tilt` towards the boundary, and adds to `visited` each tilt that reaches a tangent. It stops
-    /// early on nearing one that has arrived before.
+    /// early on nearing one that has arrived before. The first round may go up to the rate `expected`.
     pub fn approach(
         &self,
         boundary: Boundary,
         null: &Tilt,
         mut tilt: Tilt,
+        expected: f64,
         visited: &mut Vec<Tilt>,
         job: &Job,
     ) -> Result<()> {
@@ -305,11 +305,21 @@ impl Condensed {
                 true => self.along(&directions, tilt, from.strength, job, step)?,
                 false => self.along(&directions, null.clone(), first_step, job, step)?,
             };
+            // A tangent from far away can lead past the likeliest point, to another.
+            let trusted = expected.max(3.0 * from.rate + 8.0);
+            if tilt.rate > 1.5 * trusted {
+                tilt = self.pushed(null, &directions, trusted, job)?.unwrap_or(tilt);
+                continue;
+            }
             let excess = boundary.excess(self.kind, self.terms(&tilt));
             if !tilt.has_arrived {
                 // The tangent is out of reach. The furthest split is kept if no tangent will be nearer.
-                if tilt.distance(&from).abs() < 1e-6 * tilt.rate || (tilt.rate - from.rate).abs() < 1e-3 {
-                    return memory::push(visited, tilt);
+                if (tilt.rate - from.rate).abs() < 1e-3 {
+                    let is_inside = excess >= -1e-7 * terms[0].abs();
+                    return memory::push(
+                        visited,
+                        Tilt { strength: if is_inside { tilt.strength } else { 0.0 }, ..tilt },
+                    );
                 }
                 tilt.strength = 0.0;
                 continue;
