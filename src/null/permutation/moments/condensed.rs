@@ -13,7 +13,7 @@ use crate::runtime::{Job, memory};
 /// A stratum with up to this many runs keeps them all.
 const FEW_RUNS: usize = 48;
 /// The most splits that are listed in all strata together, but for those that have no more than the second number.
-const LISTED: [f64; 2] = [4e4, 36.0];
+const LISTED: [f64; 2] = [2e4, 36.0];
 
 #[derive(Clone, Copy)]
 pub(super) struct Atom {

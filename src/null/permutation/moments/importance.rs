@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use super::condensed::{Atom, Condensed, Part};
 use super::formula::{Point, dot};
-use super::tilt::{Boundary, Tilt, chances};
+use super::tilt::{Boundary, Tilt, Tilted, chances};
 use crate::error::Result;
 use crate::null::law::Estimate;
 use crate::runtime::{Job, Seed, Stream, memory};
@@ -18,7 +18,7 @@ use crate::special::{Probability, ln_choose};
 /// The stated error in standard errors. The audit sets it.
 const SAFETY: f64 = 2.5;
 /// The standard error to stop at, down to p = exp(-10), and in proportion to ln p beyond.
-const STANDARD_ERROR: f64 = 0.028;
+const STANDARD_ERROR: f64 = 0.027;
 /// What bins may do to the chance of one far value.
 const BINNING_ERROR: f64 = 0.015;
 const MOST_TILTS: usize = 8;
@@ -32,6 +32,17 @@ const MOST_MISSES: usize = 30_000;
 /// The time to draw one atom's count, and to read it.
 const NANOSECONDS: [f64; 2] = [7.0, 5.0];
 
+impl Part {
+    /// How many numbers describe a draw.
+    fn slots(&self) -> usize {
+        if self.formula.is_some() { self.atoms.len() } else { 2 }
+    }
+}
+
+fn slots(of: &Condensed) -> usize {
+    of.parts.iter().map(Part::slots).sum()
+}
+
 /// The law of one count, from `least` on.
 struct Table {
     least: f64,
@@ -41,7 +52,7 @@ struct Table {
 
 /// One tilt, ready to draw from.
 struct Proposal {
-    /// For each atom: the log odds, or a listed split's gain in log chance.
+    /// Each atom's log odds, and for a list of splits the tilt's slope.
     exponents: Vec<f64>,
     /// With these, a draw's log chance in the mixture over its null chance is `constant` plus counts times exponents.
     constant: f64,
@@ -56,34 +67,38 @@ struct Proposal {
 
 impl Proposal {
     fn new(of: &Condensed, tilt: &Tilt, share: f64, job: &Job) -> Result<Self> {
-        let mut exponents = memory::with_capacity(of.atoms)?;
-        let is_stray = |size: f64, exponent: f64| size * chances(-exponent.abs())[0] < STRAYS[0];
+        let (mut exponents, mut constant) = (memory::with_capacity(slots(of))?, libm::log(share));
         let mut strays = 0.0;
         for (part, tilted) in of.parts.iter().zip(&tilt.parts) {
+            if part.formula.is_none() {
+                exponents.extend(tilted.slope);
+                constant += tilted.offset;
+                continue;
+            }
             for atom in &part.atoms {
-                exponents.push(tilted.exponent(atom).max(-600.0));
-                strays += f64::from(part.formula.is_some() && is_stray(atom.size, tilted.exponent(atom)));
+                exponents.push(tilted.exponent(atom));
+                strays += f64::from(atom.size * chances(-tilted.exponent(atom).abs())[0] < STRAYS[0]);
             }
         }
         let least = STRAYS[0].min(STRAYS[1] / strays);
         let (tables, chances, closing) = (Vec::new(), Vec::new(), memory::with_capacity(of.parts.len())?);
-        let mut own = Self { exponents, constant: libm::log(share), tables, chances, closing, nanoseconds: 0.0 };
+        let mut own = Self { exponents, constant, tables, chances, closing, nanoseconds: 0.0 };
         let mut first = 0;
-        for part in &of.parts {
+        for (part, tilted) in of.parts.iter().zip(&tilt.parts) {
             job.check_if_long(of.atoms)?;
-            own.add(part, first, least)?;
-            first += part.atoms.len();
+            own.add(part, tilted, first, least)?;
+            first += part.slots();
         }
         Ok(own)
     }
 
     /// Adds a stratum, in which each sample is to expect at `least` so many of every atom.
-    fn add(&mut self, part: &Part, first: usize, least: f64) -> Result<()> {
-        let exponents = &mut self.exponents[first..first + part.atoms.len()];
+    fn add(&mut self, part: &Part, tilted: &Tilted, first: usize, least: f64) -> Result<()> {
+        let exponents = &mut self.exponents[first..first + part.slots()];
         let Some(formula) = &part.formula else {
             let start = self.chances.len();
             memory::reserve(&mut self.chances, part.atoms.len())?;
-            self.chances.extend(part.atoms.iter().zip(&*exponents).map(|(atom, &gain)| atom.size * libm::exp(gain)));
+            self.chances.extend(part.atoms.iter().map(|atom| part.weight(tilted, atom)));
             accumulate(&mut self.chances[start..]);
             self.closing.push(0);
             self.nanoseconds += 3.0 * NANOSECONDS[0];
@@ -119,16 +134,15 @@ impl Proposal {
         cumulative[..cumulative.len() - 1].partition_point(|&below| below <= unit)
     }
 
-    /// Fills in how many of each atom x takes; for a list of splits, a 1 at the one drawn.
+    /// Fills in how many of each atom x takes; for a list of splits, the gap and the variance of the one drawn.
     fn draw(&self, of: &Condensed, counts: &mut [f64], stream: &mut Stream) {
         let (mut tables, mut counts) = (&self.tables[..], counts);
         for (part, &closing) in of.parts.iter().zip(&self.closing) {
             let (own, own_tables);
-            (own, counts) = counts.split_at_mut(part.atoms.len());
+            (own, counts) = counts.split_at_mut(part.slots());
             (own_tables, tables) = tables.split_at(if part.formula.is_some() { own.len() } else { 1 });
             let Some(formula) = &part.formula else {
-                own.fill(0.0);
-                own[self.pick(&own_tables[0], stream)] = 1.0;
+                own.copy_from_slice(&part.atoms[self.pick(&own_tables[0], stream)].point);
                 continue;
             };
             let last = &own_tables[closing];
@@ -207,7 +221,7 @@ pub(super) struct Mixture<'a> {
 impl<'a> Mixture<'a> {
     /// The time for a typical run, before it is known how often a draw is refused.
     pub fn typical_nanoseconds(of: &Condensed) -> f64 {
-        let of_part = |part: &Part| part.atoms.len() as f64 * if part.formula.is_some() { 25.0 } else { 2.0 };
+        let of_part = |part: &Part| 25.0 * part.slots() as f64;
         2000.0 * of.parts.iter().map(of_part).sum::<f64>()
     }
 
@@ -229,7 +243,7 @@ impl<'a> Mixture<'a> {
             proposals,
             shares,
             rate: tilts[0].rate,
-            counts: memory::zeroed(of.atoms)?,
+            counts: memory::zeroed(slots(of))?,
             stream: Seed(0).stream(),
         })
     }
@@ -237,7 +251,7 @@ impl<'a> Mixture<'a> {
     /// How many draws fit in this time.
     fn draws_in(&self, nanoseconds: f64) -> usize {
         let drawing = self.proposals.iter().map(|proposal| proposal.nanoseconds).fold(0.0, f64::max);
-        (nanoseconds / (40.0 + drawing + NANOSECONDS[1] * self.of.atoms as f64)) as usize
+        (nanoseconds / (40.0 + drawing + NANOSECONDS[1] * self.counts.len() as f64)) as usize
     }
 
     /// Draws, and returns the gap and the variance.
@@ -255,8 +269,8 @@ impl<'a> Mixture<'a> {
 
     fn parts(&self) -> impl Iterator<Item = (&Part, &[f64])> {
         self.of.parts.iter().scan(0, |end, part| {
-            *end += part.atoms.len();
-            Some((part, &self.counts[*end - part.atoms.len()..*end]))
+            *end += part.slots();
+            Some((part, &self.counts[*end - part.slots()..*end]))
         })
     }
 
@@ -308,7 +322,7 @@ impl<'a> Mixture<'a> {
             let (standard_error, ln) =
                 ((1.0 / effective - 1.0 / draws as f64).max(0.0).sqrt(), rest.plus(probability).ln);
             let is_enough =
-                libm::exp(0.5 * (probability.ln - ln)) * standard_error < STANDARD_ERROR * (-ln / 10.0).max(1.0);
+                libm::exp(0.25 * (probability.ln - ln)) * standard_error < STANDARD_ERROR * (-ln / 10.0).max(1.0);
             if effective >= 20.0 && is_enough || effective >= 5.0 && draws + BATCH > most {
                 let of_bins = if is_binned { BINNING_ERROR } else { 0.0 };
                 let error = SAFETY * standard_error + 0.5 * in_doubt / sum + of_bins + 2.0 / draws as f64;
@@ -349,6 +363,9 @@ impl<'a> Mixture<'a> {
 
 /// The sum of the points that x takes.
 fn sums(part: &Part, counts: &[f64]) -> [f64; 2] {
+    if part.formula.is_none() {
+        return [counts[0], counts[1]];
+    }
     let add =
         |sums: [f64; 2], (atom, count): (&Atom, &f64)| [0, 1].map(|power| sums[power] + count * atom.point[power]);
     part.atoms.iter().zip(counts).fold([0.0; 2], add)

@@ -10,7 +10,7 @@ use crate::runtime::{Job, vectorized};
 use crate::special::Probability;
 
 /// Scales the stated error. The audit sets it.
-const SAFETY: f64 = 1.2;
+const SAFETY: f64 = 1.0;
 const LANES: usize = 8;
 /// Sums are taken over blocks of this many values, which keeps their rounding small.
 const BLOCK: usize = 1 << 10;

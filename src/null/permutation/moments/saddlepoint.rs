@@ -15,7 +15,7 @@ use crate::runtime::{Job, memory};
 use crate::special::{Probability, normal_upper_tail};
 
 /// Scales the stated error. The audit sets it.
-const SAFETY: f64 = 1.5;
+const SAFETY: f64 = 1.1;
 /// At the mean a tilt has no direction, so a threshold is kept this many standard deviations from it.
 const CENTRE: f64 = 0.002;
 /// Other starts are this much less likely, in the logarithm, than the first point found.
@@ -71,7 +71,7 @@ impl Condensed {
             Estimate { probability: rest, error: margin / rest.value }
         });
         tilts.retain(|_| is_rare && moved == 0.0);
-        Ok(Search { tilts, estimate, coarseness })
+        Ok(Search { tilts, estimate, coarseness: if is_rare { coarseness } else { 0.0 } })
     }
 
     /// Whether the boundary bends enough here, within reach of a point with this rate, to come near again.
@@ -121,8 +121,8 @@ impl Condensed {
         // The covariance of the gap and the variance, widened by each stratum's own curvature.
         let (mut widened, mut is_negative): (Symmetric, _) = ([0.0; 3], false);
         let [mut ln_counts, mut curving, mut shift, mut third, mut fourth] = [0.0; 5];
-        // What the curvature may be off by, and ln p for other reasons.
-        let (mut doubts, mut of_variance) = ([0.0; 2], [0.0; 2]);
+        // What the strata's curvatures may be off by, in sum and in squares, and what their counts may do to ln p.
+        let (mut doubts, mut of_counts, mut of_variance) = ([0.0; 2], 0.0, [0.0; 2]);
         for ((part, tilted), untilted) in self.parts.iter().zip(&tilt.parts).zip(&null.parts) {
             let (gradients, mut covariance) = (part.gradients(tilted), tilted.covariance);
             let [with_count, of_cubes, of_scores, of_squares] = higher_moments(part, tilted);
@@ -139,8 +139,9 @@ impl Condensed {
                 let share = dot(tilted.slope, times(covariance, tilted.slope)) / (sd * sd);
                 ln_counts += 0.5 * libm::log(count / untilted.count_variance);
                 (curving, shift) = (curving + bend, shift - 0.5 * with_count / count);
-                doubts[0] += bend.abs() * (roughness + bend.abs() + 0.5 / count).min(1.0);
-                doubts[1] += (1.0 / count - 1.0 / untilted.count_variance).abs() / 12.0
+                let doubt = bend * (0.5 * roughness + bend.abs() + 0.25 / count).min(1.0);
+                doubts = [doubts[0] + doubt, doubts[1] + doubt * doubt];
+                of_counts += (1.0 / count - 1.0 / untilted.count_variance).abs() / 12.0
                     + share * (1.0 + sd * sd) / (16.0 * count * count);
                 let adjugate = [hessian[2], -hessian[1], hessian[0]];
                 covariance = [0, 1, 2].map(|entry| (covariance[entry] - area * adjugate[entry]) / narrowing);
@@ -158,7 +159,7 @@ impl Condensed {
         }
         let bend = 0.5 * libm::log((curved / along).abs());
         let roughness = if of_variance[0] > 0.0 { of_variance[1].sqrt() / of_variance[0] } else { 0.0 };
-        doubts[0] += bend.abs() * (roughness + bend.abs()).min(1.0);
+        let doubt = doubts[0].abs().max(doubts[1].sqrt()) + bend.abs() * (roughness + bend.abs()).min(1.0);
         // In standard deviations: how far the curvature moves the threshold, and the sizes' being fixed moves the mean.
         let (moved, shift) = ((curving + 0.5 * libm::log((curved / flat).abs())) / sd, shift / sd);
         let skewing =
@@ -166,7 +167,7 @@ impl Condensed {
         let ln =
             0.5 * sd * sd - tilt.rate - ln_counts + normal_upper_tail(sd + moved - shift).ln - sd * shift + skewing;
         let smooth =
-            fourth / sd.powi(4) / 4.0 + hazard / sd * doubts[0] + doubts[1] + (moved * moved + shift * shift) / 4.0;
+            fourth / sd.powi(4) / 4.0 + hazard / sd * doubt + of_counts + (moved * moved + shift * shift) / 4.0;
         let scale = if self.kind == MomentKind::Welch { terms[1].sqrt() } else { 1.0 };
         let blur = hazard * (0.5 * self.step(tilt, sd, fourth, hazard)? + slack * scale * strength) / sd;
         let estimate = Estimate { probability: Probability::from_ln(ln), error: smooth + blur };

@@ -12,7 +12,7 @@ use crate::runtime::{Job, memory};
 
 /// A tilt has arrived within this many standard deviations of the boundary.
 const CLOSE: f64 = 2e-3;
-const MOST_ROUNDS: usize = 20;
+const MOST_ROUNDS: usize = 30;
 
 /// The tail where `sign` times the statistic is at least `sign` times the threshold.
 #[derive(Clone, Copy)]
@@ -234,12 +234,13 @@ impl Condensed {
         self.parts.iter().zip(&tilt.parts).map(|(part, tilted)| part.divergence(tilted)).sum::<f64>().max(0.0)
     }
 
-    /// Tilts along `directions`, from the strength `start`, until `step` gives `None` or nothing is left to move.
+    /// Tilts along `directions`, from the strength `start`, until `step` gives `None`, nothing is left to move, or
+    /// the rate is seen to exceed `most`.
     fn along(
         &self,
         directions: &[[f64; 2]],
         mut tilt: Tilt,
-        start: f64,
+        [start, most]: [f64; 2],
         job: &Job,
         step: impl Fn(&Tilt) -> Option<f64>,
     ) -> Result<Tilt> {
@@ -255,6 +256,7 @@ impl Condensed {
             match step? {
                 step if step < 0.0 => Some(step),
                 _ if tilt.parts.iter().all(|tilted| tilted.undecided <= 1) || strength > 1e100 => None,
+                _ if round % 3 == 2 && self.rate(&tilt) > most => None,
                 // While an outlier settles, Newton's steps stay short.
                 step => Some(step.clamp(if round > 3 { 0.5 * strength } else { 0.0 }, 30.0 * strength)),
             }
@@ -270,12 +272,16 @@ impl Condensed {
             let shortfall = rate - self.rate(tilt);
             (shortfall.abs() > 0.25 * rate).then_some(shortfall / (tilt.strength * tilt.variance))
         };
-        let pushed = start.is_finite().then(|| self.along(directions, null.clone(), start, job, step)).transpose()?;
+        let pushed = start
+            .is_finite()
+            .then(|| self.along(directions, null.clone(), [start, f64::INFINITY], job, step))
+            .transpose()?;
         Ok(pushed.map(|tilt| Tilt { strength: 0.0, has_arrived: false, ..tilt }))
     }
 
-    /// Goes from `tilt` towards the boundary, and adds to `visited` each tilt that reaches a tangent. It stops
-    /// early on nearing one that has arrived before. The first round may go up to the rate `expected`.
+    /// Goes from `tilt` towards the boundary, and adds to `visited` each tilt inside the tail, or else its last one. It
+    /// stops early on nearing one that has arrived before, or where it stays far less likely than that. The first round
+    /// may go up to the rate `expected`.
     pub fn approach(
         &self,
         boundary: Boundary,
@@ -285,9 +291,13 @@ impl Condensed {
         visited: &mut Vec<Tilt>,
         job: &Job,
     ) -> Result<()> {
+        let best =
+            visited.iter().filter(|other| other.has_arrived).map(|other| other.rate).fold(f64::INFINITY, f64::min);
+        // The tangent touches at `from`, which follows the tilts at this pace.
+        let (mut from, mut pace, mut earlier_excess, mut strays) = (tilt.clone(), 1.0f64, 0.0, 0);
         for _ in 0..MOST_ROUNDS {
-            let (terms, from) = (self.terms(&tilt), tilt.clone());
-            let directions = self.directions(&tilt, boundary.derivatives(self.kind, terms[1]).0)?;
+            let terms = self.terms(&from);
+            let directions = self.directions(&from, boundary.derivatives(self.kind, terms[1]).0)?;
             let shortfall = |tilt: &Tilt| {
                 let gains = tilt.parts.iter().zip(&from.parts).zip(&directions);
                 let gain: f64 = gains.map(|((now, before), &direction)| dot(direction, now.since(before))).sum();
@@ -295,45 +305,55 @@ impl Condensed {
             };
             let first_step = shortfall(null) / variance_along(null, &directions);
             if !(first_step > 0.0 && first_step.is_finite()) {
-                return Ok(());
+                break;
             }
             let step = |tilt: &Tilt| {
                 let shortfall = shortfall(tilt);
                 (shortfall.abs() > 0.25 * CLOSE * tilt.variance.sqrt()).then_some(shortfall / tilt.variance)
             };
-            tilt = match tilt.strength > 0.0 {
-                true => self.along(&directions, tilt, from.strength, job, step)?,
-                false => self.along(&directions, null.clone(), first_step, job, step)?,
-            };
+            let (earlier_rate, trusted) = (tilt.rate, expected.max(3.0 * tilt.rate + 8.0));
+            let (start, strength) = if tilt.strength > 0.0 { (&tilt, tilt.strength) } else { (null, first_step) };
+            tilt = self.along(&directions, start.clone(), [strength, 1.5 * trusted], job, step)?;
+            strays += usize::from(tilt.rate > 2.0 * best + 20.0);
+            if strays > 1 {
+                return Ok(());
+            }
             // A tangent from far away can lead past the likeliest point, to another.
-            let trusted = expected.max(3.0 * from.rate + 8.0);
             if tilt.rate > 1.5 * trusted {
                 tilt = self.pushed(null, &directions, trusted, job)?.unwrap_or(tilt);
+                from = tilt.clone();
                 continue;
             }
-            let excess = boundary.excess(self.kind, self.terms(&tilt));
+            let (excess, close) = (boundary.excess(self.kind, self.terms(&tilt)), CLOSE * tilt.variance.sqrt());
             if !tilt.has_arrived {
-                // The tangent is out of reach. The furthest split is kept if no tangent will be nearer.
-                if (tilt.rate - from.rate).abs() < 1e-3 {
-                    let is_inside = excess >= -1e-7 * terms[0].abs();
-                    return memory::push(
-                        visited,
-                        Tilt { strength: if is_inside { tilt.strength } else { 0.0 }, ..tilt },
-                    );
+                // The tangent is out of reach, and this is the furthest split towards it.
+                if (tilt.rate - earlier_rate).abs() < 1e-3 {
+                    if excess >= -1e-7 * terms[0].abs() {
+                        return memory::push(visited, tilt);
+                    }
+                    break;
                 }
                 tilt.strength = 0.0;
-                continue;
-            }
-            if visited.iter().any(|other| other.has_arrived && other.distance(&tilt) < 0.3) {
+            } else if visited.iter().any(|other| other.has_arrived && other.distance(&tilt) < 0.3) {
                 return Ok(());
+            } else if excess > -close {
+                memory::push(visited, Tilt { has_arrived: excess < close, ..tilt.clone() })?;
+                if excess < close {
+                    return Ok(());
+                }
             }
-            tilt.has_arrived = excess.abs() < CLOSE * tilt.variance.sqrt();
-            memory::push(visited, tilt.clone())?;
-            if tilt.has_arrived {
-                return Ok(());
+            // Where the tail is convex the tangents lie outside it, and can swing to and fro.
+            if excess < 0.5 * earlier_excess && earlier_excess < 0.0 {
+                pace = (0.6 * pace).max(0.1);
+            }
+            earlier_excess = excess;
+            for (before, now) in from.parts.iter_mut().zip(&tilt.parts) {
+                let blend =
+                    |side: usize| [0, 1].map(|at| (1.0 - pace) * before.sums[side][at] + pace * now.sums[side][at]);
+                before.sums = [blend(0), blend(1)];
             }
         }
-        Ok(())
+        memory::push(visited, Tilt { strength: 0.0, has_arrived: false, ..tilt })
     }
 }
 
