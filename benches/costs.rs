@@ -8,7 +8,9 @@ use midrank::design::{Adjustment, Pooled, Slice};
 use midrank::error::Result;
 use midrank::null::association::AssociationLaw;
 use midrank::null::law::Allowance;
-use midrank::null::permutation::{MomentKind, MomentStatistic, QuantileGap, QuantileKind, SplitLaw, Splits};
+use midrank::null::permutation::{
+    MomentKind, MomentStatistic, QuantileGap, QuantileKind, QuantileStratum, SplitLaw, Splits,
+};
 use midrank::null::quadratic::{QuadraticForm, UntiedTails};
 use midrank::null::resample::Resampling;
 use midrank::null::smirnov::SmirnovLaw;
@@ -80,7 +82,8 @@ fn with_law<T>(&(_, _, law, sizes, levels): &Work, job: &Job, work: impl Fn(&dyn
             work(&AssociationLaw::new(measure, pairs.margins()[0], pairs.margins()[1], pairs.total(measure, job)?))
         }
         Law::Median => {
-            work(&SplitLaw::new(&splits, &QuantileGap::new(QuantileKind::Median, &sorted, two, job)?, Tail::Upper)?)
+            let strata = QuantileStratum::all_of(QuantileKind::Median, &pooled, job)?;
+            work(&SplitLaw::new(&splits, &QuantileGap::new(&strata, job)?, Tail::Upper)?)
         }
         Law::Deviation => {
             let statistic = MomentStatistic::new(MomentKind::StandardDeviation, &sorted, two, job)?;

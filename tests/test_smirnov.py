@@ -179,6 +179,28 @@ def test_auto_does_not_take_the_limit_law_where_it_is_far_off(n, m, step):
     np.testing.assert_allclose(chosen.pvalue, exact, rtol=0.1)
 
 
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+@pytest.mark.parametrize(("shift", "decimals"), [(0.0, 9), (1.5, 9), (-0.8, 3)])
+def test_a_very_small_sample_beside_a_large_one(shift, decimals, alternative):
+    x, y = np.split(np.random.default_rng(5).normal(size=4008), [8])
+    x, y = (x + shift).round(decimals), y.round(decimals)
+    result = mr.smirnov_test(x, y, alternative=alternative, method="exact")
+    assert result.log_pvalue == pytest.approx(log_pvalue_by_counting(x, y, alternative), abs=1e-9)
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+@pytest.mark.parametrize(
+    "tie", [np.round, lambda values: values.round(2), lambda values: np.maximum(values, 1.8).round(3)]
+)
+def test_large_tied_samples_among_many_tests(tie, alternative):
+    rng = np.random.default_rng(6)
+    x, y = tie(rng.normal(size=(40_000, 8)) + np.linspace(0, 0.1, 8)), tie(rng.normal(size=(55_000, 8)))
+    exact = mr.smirnov_test(x, y, alternative=alternative, method="exact").log_pvalue
+    result = mr.smirnov_test(x, y, alternative=alternative)
+    assert set(result.method) <= {"asymptotic", "exact"}
+    assert np.all(np.abs(result.log_pvalue - exact) <= 2 * result.log_pvalue_error)
+
+
 def test_auto_takes_the_limit_law_for_large_untied_samples():
     values = np.random.default_rng(5).normal(size=3_000_001)
     assert mr.smirnov_test(values[:1_500_000], values[1_500_000:]).method == "asymptotic"

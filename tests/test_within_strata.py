@@ -93,18 +93,40 @@ def every_value(statistic, values, labels, strata):
 
 @pytest.mark.parametrize("seed", [2, 3, 5, 6])
 @pytest.mark.parametrize("name", STATISTICS)
-def test_named_statistics_and_functions(name, seed):
+def test_functions_see_the_whole_samples(name, seed):
+    def statistic(x, y, axis):
+        return STATISTICS[name](x, y)
+
     values, labels, strata = design(seed, 2, (5, 6, 2))
     observed, every = every_value(STATISTICS[name], values, labels, strata)
     samples = mr.Samples(values, labels, strata=strata)
-    # Named moments compare within strata, and have tests of their own.
-    named = [] if name in ("mean", "std", "welch") else [name]
-    for tail, statistic in product(TAILS, [*named, lambda x, y, axis: STATISTICS[name](x, y)]):
+    for tail in TAILS:
         exact = pvalue_of(law_of(every), observed, tolerance=1e-7, **tail)
         result = mr.permutation_test(samples, statistic, **tail)
         assert (result.statistic, result.pvalue) == pytest.approx((observed, exact))
         assert is_near_by_chance(
             mr.permutation_test(samples, statistic, method="monte_carlo", rng=0, **tail), exact
+        )
+
+
+@pytest.mark.parametrize("seed", [2, 3, 5, 6])
+@pytest.mark.parametrize("name", ["median", "iqr"])
+def test_quantiles_are_compared_within_strata(name, seed):
+    values, labels, strata = design(seed, 2, (5, 6, 2))
+    every, total, weights = np.vstack([labels, rearrangements(labels, strata)]), 0, 0
+    for stratum in np.unique(strata):
+        own = every[:, strata == stratum]
+        spread = np.broadcast_to(values[strata == stratum], own.shape)
+        x, y = (spread[own == group].reshape(len(own), -1) for group in np.unique(labels))
+        if weight := x.shape[1] * y.shape[1] / own.shape[1]:
+            total, weights = total + weight * STATISTICS[name](x, y), weights + weight
+    found, samples = total / weights, mr.Samples(values, labels, strata=strata)
+    for tail in TAILS:
+        exact = pvalue_of(law_of(found[1:]), found[0], tolerance=1e-7, **tail)
+        result = mr.permutation_test(samples, name, **tail)
+        assert (result.statistic, result.pvalue) == pytest.approx((found[0], exact))
+        assert is_near_by_chance(
+            mr.permutation_test(samples, name, method="monte_carlo", rng=0, **tail), exact
         )
 
 

@@ -6,8 +6,8 @@ use super::study::{Outcome, Study, Test};
 use crate::design::{Adjustment, Matched, Pooled, Slice, restore_decimals};
 use crate::error::{Error, Result};
 use crate::null::permutation::{
-    BatchFunction, Callback, Deals, MomentKind, QuantileGap, QuantileKind, SignedMedian, SplitLaw, SplitSet,
-    SplitStatistic, Splits,
+    BatchFunction, Callback, Deals, MomentKind, QuantileData, QuantileKind, SignedMedian, SignedMedianLaw, SplitLaw,
+    SplitSet, SplitStatistic, Splits,
 };
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::null::{Method, Verdict};
@@ -103,10 +103,6 @@ fn independent(
         }
         Ok((Box::new(Splits::of(table, job)?), table.whole().repeated(&pooled.values_of(table.whole(), job)?, job)?))
     };
-    let permute = |splits: &dyn SplitSet, statistic: &dyn SplitStatistic| {
-        let law = SplitLaw::new(splits, statistic, tail)?;
-        Ok((law.observed(), decides.then(|| study.decide(&law)).transpose()?))
-    };
     match (statistic, &table.sizes[..]) {
         (PermutedStatistic::Function(function), sizes) => {
             let ((splits, sorted), samples) = (splits()?, pooled.samples_as_given(job)?);
@@ -120,9 +116,10 @@ fn independent(
             let urns = urns(pooled, job)?;
             Ok((difference_of_means(&urns, job)?, decides.then(|| of_sum(urns, tail, study)).transpose()?))
         }
-        (PermutedStatistic::Quantiles(kind), &[n, m]) => {
-            let (splits, sorted) = splits()?;
-            permute(&*splits, &QuantileGap::new(kind, &sorted, [n, m], job)?)
+        (PermutedStatistic::Quantiles(kind), &[_, _]) => {
+            let data = QuantileData::new(kind, pooled, job)?;
+            let decide = || data.with_law(&study.plan, |law| study.plan.decide(law, job));
+            Ok((data.observed(), decides.then(decide).transpose()?))
         }
         (PermutedStatistic::Moments(kind), &[_, _]) => moments::of_pooled(kind, pooled, decides, study),
         _ => Err(Error::invalid("this statistic compares two groups; for more, use 'anova' or a function")),
@@ -144,7 +141,8 @@ fn paired(statistic: PermutedStatistic, slice: &Slice, study: &Study) -> Result<
             let Differences { sizes, is_positive, .. } = Differences::of(&pairs, job)?;
             let (splits, median) = (Splits::by_coins(is_positive.into_iter(), job)?, SignedMedian { sizes });
             let observed = SplitLaw::new(&splits, &median, study.plan.tail)?.observed();
-            (observed, permute(&splits, &SignedMedian { sizes: nearer(median.sizes, study)? }, study)?.1)
+            let median = SignedMedian { sizes: nearer(median.sizes, study)? };
+            (observed, study.decide(&SignedMedianLaw::new(&splits, &median, study.plan.tail)?)?)
         }
         PermutedStatistic::Function(function) => {
             let unswapped = Splits::by_coins(std::iter::repeat_n(true, x.len()), job)?;

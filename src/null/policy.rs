@@ -92,8 +92,7 @@ impl TestPlan {
             };
             let Some(Estimate { probability, error }) = law.approximate(kind, self.tail, job)? else { continue };
             let verdict = Verdict::computed(kind.method(), probability, 0.5 * error, law.z());
-            let is_close_call = self.tests == 1 && NEAR_A_LEVEL.contains(&probability.value);
-            if error <= self.aim(law.has_uniform_error(), probability.ln) / if is_close_call { 5.0 } else { 1.0 } {
+            if error <= self.aim(law.has_uniform_error(), probability.ln) / self.strictness(probability.ln) {
                 return Ok(verdict);
             }
             // A limit law's error is not to be believed once it is large.
@@ -197,6 +196,16 @@ impl TestPlan {
     fn seeded(&self, law: &(impl NullLaw + ?Sized), job: &Job) -> Result<Resampling> {
         let seed = if self.seed_from_data { law.fingerprint(job)? } else { self.resampling.seed };
         Ok(Resampling { seed, ..self.resampling.clone() })
+    }
+
+    /// For an approximation that can work longer: the error that `auto` needs, and that at which it looks no further.
+    pub fn sought_errors(&self, ln: f64) -> [f64; 2] {
+        [1.0, self.strictness(ln)].map(|times| self.aim(false, ln) / times)
+    }
+
+    /// How many times better than allowed an approximation must be.
+    fn strictness(&self, ln: f64) -> f64 {
+        if self.tests == 1 && NEAR_A_LEVEL.contains(&libm::exp(ln)) { 5.0 } else { 1.0 }
     }
 
     /// The most that `auto` spends on one test.

@@ -62,9 +62,9 @@ def permutation_test(
         quantiles) less y's, or Welch's t ratio. With `paired`, the mean or the median of ``x - y``.
         "anova" is the F ratio of two or more groups, of which large values reject.
 
-        Within strata, "mean" and "std" average the strata's differences with the weights
-        ``n m / (n + m)``, and "welch" is that difference of means over its standard error. Where a
-        stratum has one value of a sample, "std" leaves it out, and "welch" gives both its samples the
+        Within strata, "mean", "median", "iqr" and "std" average the strata's differences with the
+        weights ``n m / (n + m)``, and "welch" is that difference of means over its standard error. Where
+        a stratum has one value of a sample, "std" leaves it out, and "welch" gives both its samples the
         variance of the whole stratum.
 
         A function ``f(x, y, axis)`` gets two float64 arrays with one rearrangement in each row, and
@@ -77,7 +77,9 @@ def permutation_test(
         "greater" means that the statistic is large.
     method : {"auto", "exact", "adaptive", "monte_carlo", "asymptotic", "saddlepoint"}
         The last two are not for "anova" or a function. "asymptotic" is the normal law, and for "welch"
-        Student's, with Welch's degrees of freedom. Past its limit "exact" raises `TooLargeError`.
+        Student's, with Welch's degrees of freedom. For "median" and "iqr", which have no "saddlepoint",
+        it is a sample of the order statistics with a fixed seed, and bears ties and gaps in the values.
+        Past its limit "exact" raises `TooLargeError`.
     two_sided : {"distance", "double"}, optional
         ``P(|T - E T| >= |t - E T|)``, the default for "mean", or twice the smaller tail, the default
         otherwise. For "welch", "distance" is ``P(|T| >= |t|)``. Where E T is not known, it is estimated.
@@ -127,6 +129,8 @@ def permutation_test(
             f"method={method!r} is not for {'a function' if name is None else 'the F ratio'}; "
             "use 'auto', 'exact' or 'monte_carlo'"
         )
+    if name in ("median", "iqr") and method == "saddlepoint":
+        raise ValueError(f"method='saddlepoint' is not for statistic={name!r}; use 'auto' or 'asymptotic'")
     if is_several:
         samples = several_samples((x,), axis, plan.nan_policy, "permutation_test")
     else:

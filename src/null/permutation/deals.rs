@@ -35,9 +35,31 @@ pub struct Deals {
 impl Deals {
     /// Also returns the values in order, given those of the table's rows.
     pub fn of(table: &TieTable, values: &[f64], job: &Job) -> Result<(Self, Vec<f64>)> {
-        let (groups, total) = (table.sizes.len(), table.sizes.iter().sum::<usize>());
+        let mut of_place = memory::with_capacity(table.sizes.iter().sum())?;
+        for stratum in table.strata() {
+            let start = of_place.len();
+            for (run, &end) in stratum.ends.iter().enumerate() {
+                job.check_every(run)?;
+                of_place.resize(start + end as usize, values[stratum.rows_of(run)[0] as usize]);
+            }
+        }
+        let mut order = job.collect(0..of_place.len() as u32)?;
+        order.sort_by(|&a, &b| of_place[a as usize].total_cmp(&of_place[b as usize]));
+        let mut positions = memory::zeroed(order.len())?;
+        order.iter().zip(0..).for_each(|(&place, position)| positions[place as usize] = position);
+        let sorted = job.collect(order.iter().map(|&place| of_place[place as usize]))?;
+        Ok((Self::new(table, positions, job)?, sorted))
+    }
+
+    /// With the strata's values kept apart, so that a position is a place.
+    pub fn by_stratum(table: &TieTable, job: &Job) -> Result<Self> {
+        Self::new(table, job.collect(0..table.sizes.iter().sum::<usize>() as u32)?, job)
+    }
+
+    fn new(table: &TieTable, positions: Vec<u32>, job: &Job) -> Result<Self> {
+        let (groups, total) = (table.sizes.len(), positions.len());
         let (mut labels, mut run_ends) = (memory::with_capacity(total)?, memory::with_capacity(total)?);
-        let (mut of_place, mut strata, mut ends) = (memory::with_capacity(total)?, Vec::new(), Vec::new());
+        let (mut strata, mut ends) = (Vec::new(), Vec::new());
         let (mut rows, mut row_sizes) = (Vec::new(), Vec::new());
         for stratum in table.strata() {
             let (start, mut sizes) = (labels.len(), memory::zeroed::<u32>(groups)?);
@@ -45,7 +67,6 @@ impl Deals {
                 sizes[group] += count;
                 labels.resize(labels.len() + count as usize, group as u32);
                 run_ends.resize(labels.len(), start as u32 + stratum.ends[run]);
-                of_place.resize(labels.len(), values[stratum.rows_of(run)[0] as usize]);
             })?;
             let common = (0..groups as u32).max_by_key(|&group| sizes[group as usize]).unwrap_or(0);
             for (group, &size) in (0..).zip(&sizes).filter(|&(_, &size)| size > 0) {
@@ -55,11 +76,6 @@ impl Deals {
             memory::push(&mut strata, (start..labels.len(), common))?;
             memory::push(&mut ends, [rows.len(), labels.len()])?;
         }
-        let mut order = job.collect(0..total as u32)?;
-        order.sort_by(|&a, &b| of_place[a as usize].total_cmp(&of_place[b as usize]));
-        let mut positions = memory::zeroed(total)?;
-        order.iter().zip(0..).for_each(|(&place, position)| positions[place as usize] = position);
-        let sorted = job.collect(order.iter().map(|&place| of_place[place as usize]))?;
         let margins = [Margin::of_sizes(row_sizes.into_iter())?, Margin::of_sizes(std::iter::repeat_n(1, total))?];
         let [row_margin, places] = margins;
         let arrangements = Arrangements::stratified(row_margin, places, &ends)?;
@@ -81,7 +97,7 @@ impl Deals {
         let mut observed = memory::zeroed(undealt.len())?;
         all.write(&mut observed, &all.labels);
         (all.undealt, all.observed) = (undealt, observed);
-        Ok((all, sorted))
+        Ok(all)
     }
 
     #[inline(always)]

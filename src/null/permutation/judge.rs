@@ -1,7 +1,7 @@
 //! Judging values that carry their rounding error: in which tails they lie, and their mean.
 
 use super::statistic::Visitor;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::null::Tail;
 use crate::null::resample::Tally;
 use crate::special::{CompensatedSum, LogSum, Probability, Rounded};
@@ -18,6 +18,14 @@ impl Judge {
     pub fn about(observed: Rounded, mean: Rounded) -> Self {
         let mirror = Rounded::new(2.0 * mean.value - observed.value, 2.0 * mean.error + 2.0 * observed.error);
         Self { observed, mirror: Some(mirror) }
+    }
+
+    /// [`Self::about`], for a statistic that can be infinite.
+    pub fn about_finite(observed: Rounded, mean: Rounded) -> Result<Self> {
+        if !mean.value.is_finite() {
+            return Err(Error::invalid("two_sided='distance' needs a statistic with a finite mean; use 'double'"));
+        }
+        Ok(Self::about(observed, mean))
     }
 
     /// The tail's share of all the outcomes, which `visit_all` visits.

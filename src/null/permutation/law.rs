@@ -88,12 +88,7 @@ impl<'a> SplitLaw<'a> {
         if !self.needs_mean {
             return Ok(Judge { observed, mirror: None });
         }
-        let known = if self.splits.is_plain() { self.statistic.mean(job)? } else { None };
-        let mean = known.map_or_else(estimate_mean, Ok)?;
-        if !mean.value.is_finite() {
-            return Err(Error::invalid("two_sided='distance' needs a statistic with a finite mean; use 'double'"));
-        }
-        Ok(Judge::about(observed, mean))
+        Judge::about_finite(observed, self.statistic.mean(job)?.map_or_else(estimate_mean, Ok)?)
     }
 
     /// The mean of the finite values over all outcomes.

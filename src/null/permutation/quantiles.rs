@@ -4,12 +4,12 @@
 //! or along y at each sorted value, and only the steps that take those order statistics matter. So
 //! the exact law lists these steps, and counts the paths between them by binomial coefficients.
 
+use super::quantile_law::QuantileStratum;
 use super::statistic::{SplitStatistic, Visitor};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::runtime::bits::{SIDES, Selector, prefix_length};
 use crate::runtime::{Job, cost, memory, vectorized};
-use crate::special::{CompensatedSum, LogSum, ln_choose, ln_hypergeometric};
-use crate::special::{Rounded, relative_error};
+use crate::special::{LogSum, Rounded, ln_choose};
 
 /// Logarithms of factorials up to this many values keep the weights right to 1e-10.
 const MOST_TABULATED: usize = 20_000;
@@ -24,14 +24,14 @@ pub enum QuantileKind {
 
 /// An order statistic, counted from 0, and its weight.
 #[derive(Debug, Clone, Copy)]
-struct Term {
-    rank: usize,
-    factor: f64,
+pub struct Term {
+    pub rank: usize,
+    pub factor: f64,
 }
 
 impl QuantileKind {
     /// NumPy's linear quantiles, by ascending rank.
-    fn terms(self, size: usize, sign: f64) -> Vec<Term> {
+    pub(super) fn terms(self, size: usize, sign: f64) -> Vec<Term> {
         let quarters: &[(usize, f64)] = if self == Self::Median { &[(2, sign)] } else { &[(1, -sign), (3, sign)] };
         let mut terms: Vec<Term> = Vec::new();
         for &(quarter, sign) in quarters {
@@ -48,7 +48,9 @@ impl QuantileKind {
     }
 }
 
-pub struct QuantileGap {
+/// The strata lie end to end. Each holds a fixed number of x, so their order statistics are those of the whole.
+pub struct QuantileGap<'a> {
+    strata: &'a [QuantileStratum],
     values: Vec<Rounded>,
     /// Where each position's tie run starts and ends.
     runs: Vec<[u32; 2]>,
@@ -58,33 +60,29 @@ pub struct QuantileGap {
     terms: [Vec<Term>; 2],
 }
 
-impl QuantileGap {
-    pub fn new(kind: QuantileKind, sorted: &[f64], sizes: [usize; 2], job: &Job) -> Result<Self> {
-        let mut finite = sorted.iter().filter(|value| value.is_finite());
-        if finite.next().zip(finite.next_back()).is_some_and(|(low, high)| (high - low).is_infinite()) {
-            return Err(Error::invalid("x and y differ by more than float64 holds; scale them down"));
+impl<'a> QuantileGap<'a> {
+    pub fn new(strata: &'a [QuantileStratum], job: &Job) -> Result<Self> {
+        let total = strata.iter().map(QuantileStratum::size).sum();
+        let (values, runs, terms) = (memory::with_capacity(total)?, memory::with_capacity(total)?, Default::default());
+        let mut gap = Self { strata, values, runs, grain: 0.0, sizes: [0; 2], terms };
+        for stratum in strata {
+            let offset = gap.values.len();
+            for (run, (&value, &end)) in stratum.values.iter().zip(&stratum.ends).enumerate() {
+                job.check_every(run)?;
+                let (start, end) = (gap.values.len(), offset + end as usize);
+                gap.values.resize(end, value);
+                gap.runs.resize(end, [start as u32, end as u32]);
+            }
+            for ((all, before), (terms, size)) in
+                (gap.terms.iter_mut().zip(&mut gap.sizes)).zip(stratum.terms.iter().zip(stratum.sizes))
+            {
+                terms.iter().try_for_each(|&term| memory::push(all, Term { rank: *before + term.rank, ..term }))?;
+                *before += size;
+            }
+            let errors = [1, 3].map(|quarter| stratum.value_at(quarter * stratum.size() / 4).error);
+            gap.grain = gap.grain.max(4096.0 * errors[0].max(errors[1]));
         }
-        let centre = Some(sorted[sorted.len() / 2]).filter(|middle| middle.is_finite()).unwrap_or(0.0);
-        let error = relative_error(sorted.iter().copied(), job)?;
-        let mut values = memory::with_capacity(sorted.len())?;
-        for piece in sorted.chunks(1 << 18) {
-            job.check()?;
-            values.extend(piece.iter().map(|&value| Rounded::centred(value, centre, error)));
-        }
-        let mut runs = memory::with_capacity(sorted.len())?;
-        for (step, run) in sorted.chunk_by(|a, b| a == b).enumerate() {
-            job.check_every(step)?;
-            let (start, end) = (runs.len(), runs.len() + run.len());
-            runs.resize(end, [start as u32, end as u32]);
-        }
-        let errors = [1, 3].map(|quarter| values[quarter * sorted.len() / 4].error);
-        Ok(Self {
-            values,
-            runs,
-            grain: 4096.0 * errors[0].max(errors[1]),
-            sizes,
-            terms: [kind.terms(sizes[0], 1.0), kind.terms(sizes[1], -1.0)],
-        })
+        Ok(gap)
     }
 
     /// The counts that a side can stand at once `done` of its terms are taken, and before the next.
@@ -107,7 +105,7 @@ impl QuantileGap {
     }
 }
 
-impl SplitStatistic for QuantileGap {
+impl SplitStatistic for QuantileGap<'_> {
     fn nanoseconds(&self) -> f64 {
         13.0 * (self.terms[0].len() + self.terms[1].len()) as f64 + self.values.len() as f64 / 100.0
     }
@@ -154,24 +152,7 @@ impl SplitStatistic for QuantileGap {
     }
 
     fn mean(&self, job: &Job) -> Result<Option<Rounded>> {
-        if self.sizes[0] == self.sizes[1] {
-            return Ok(Some(Rounded::ZERO));
-        }
-        let (total, mut mean, mut error) = (self.values.len(), CompensatedSum::default(), 0.0);
-        for (terms, size) in self.terms.iter().zip(self.sizes) {
-            for &Term { rank, factor } in terms {
-                for position in rank..=total - size + rank {
-                    job.check_every(position)?;
-                    // The position is the sample's, and `rank` of its others lie before.
-                    let before = ln_hypergeometric(rank as u64, total as u64 - 1, position as u64, size as u64 - 1);
-                    let (weight, term) =
-                        (factor * libm::exp(before) * size as f64 / total as f64, self.values[position]);
-                    mean.add(weight * term.value);
-                    error += weight.abs() * (term.error + 1e-13 * term.value.abs());
-                }
-            }
-        }
-        Ok(Some(Rounded::new(mean.value(), error)))
+        QuantileStratum::mean_of_sum(self.strata, job).map(Some)
     }
 
     fn nanoseconds_for_outcomes(&self) -> f64 {
@@ -225,7 +206,7 @@ impl Paths {
 }
 
 struct Outcomes<'a> {
-    gap: &'a QuantileGap,
+    gap: &'a QuantileGap<'a>,
     paths: Paths,
     steps: usize,
     job: &'a Job<'a>,

@@ -5,11 +5,16 @@
 
 use std::f64::consts::LN_2;
 
-use super::statistic::{SplitStatistic, Visitor};
-use crate::error::Result;
+use super::law::SplitLaw;
+use super::splits::{SplitSet, Splits};
+use super::statistic::SplitStatistic;
+use crate::error::{Error, Result};
+use crate::null::Tail;
+use crate::null::law::{Allowance, NullLaw};
+use crate::null::resample::{Resampling, Sampler};
 use crate::runtime::bits::{SIDES, Selector};
-use crate::runtime::{Job, vectorized};
-use crate::special::{LogSum, Rounded, ln_choose};
+use crate::runtime::{Job, Seed, vectorized};
+use crate::special::{Chance, Count, Probability, Rounded};
 
 pub struct SignedMedian {
     /// The differences' absolute values, the largest first. A split sets those that are positive.
@@ -67,31 +72,83 @@ impl SplitStatistic for SignedMedian {
     fn mean(&self, _: &Job) -> Result<Option<Rounded>> {
         Ok(Some(Rounded::ZERO))
     }
+}
 
-    fn nanoseconds_for_outcomes(&self) -> f64 {
-        let count = self.sizes.len() as f64;
-        count * if self.sizes.len() % 2 == 1 { 50.0 } else { 50.0 + 4.0 * count }
+/// The exact law, which takes one pass at any size, and so is the large-sample law too.
+pub struct SignedMedianLaw<'a> {
+    median: &'a SignedMedian,
+    observed: Rounded,
+    by_splits: SplitLaw<'a>,
+}
+
+impl<'a> SignedMedianLaw<'a> {
+    pub fn new(splits: &'a Splits, median: &'a SignedMedian, tail: Tail) -> Result<Self> {
+        Ok(Self { median, observed: median.of(splits.observed()), by_splits: SplitLaw::new(splits, median, tail)? })
     }
 
-    fn visit_outcomes(&self, job: &Job, visit: Visitor) -> Result<()> {
-        let (count, half) = (self.sizes.len(), self.sizes.len().div_ceil(2));
-        let mut steps = 0;
+    /// P(median >= `threshold`).
+    fn upper_tail(&self, threshold: Rounded, job: &Job) -> Result<Probability> {
+        let (median, count) = (self.median, self.median.sizes.len());
+        let half = count.div_ceil(2);
+        // The chance that one given sign has its half at `first`, before the other sign has.
+        let (mut chance, mut sums) = (Chance::from_ln(-(half as f64) * LN_2), [Chance::ZERO; 2]);
         for first in half - 1..2 * half - 1 {
-            let ln_ways = ln_choose(first as u64, half as u64 - 1);
-            let mut visit_both = |second: Option<usize>| {
-                steps += 1;
-                job.check_every(steps)?;
-                let ln_weight = ln_ways + second.map_or(0, |second| count - 1 - second) as f64 * LN_2;
-                [1.0, -1.0]
-                    .into_iter()
-                    .try_for_each(|sign| visit(self.middle(sign, first, second), LogSum::of(ln_weight)))
-            };
-            if count % 2 == 1 {
-                visit_both(Some(first))?;
-            } else {
-                (first + 1..count).map(Some).chain([None]).try_for_each(visit_both)?;
+            job.check_every(first)?;
+            for sign in [1.0, -1.0] {
+                // The sign comes up again at each later place with half the chance of the one before, or never.
+                let reaches = |second: usize| {
+                    Ok::<_, Error>(
+                        median
+                            .middle(sign, first, (second < count).then_some(second))
+                            .checked()?
+                            .is_at_least(threshold),
+                    )
+                };
+                let (mut low, mut high) = if count % 2 == 1 { (first, first) } else { (first + 1, count) };
+                let (start, at_start) = (low, reaches(low)?);
+                if reaches(high)? == at_start {
+                    sums[usize::from(at_start)] = sums[usize::from(at_start)].plus(chance);
+                    continue;
+                }
+                while low + 1 < high {
+                    let middle = low.midpoint(high);
+                    *(if reaches(middle)? == at_start { &mut low } else { &mut high }) = middle;
+                }
+                let later = Chance::from_ln(-((high - start) as f64) * LN_2);
+                sums[usize::from(at_start)] = sums[usize::from(at_start)].plus(chance.scaled(1.0 - later.value()));
+                sums[usize::from(!at_start)] = sums[usize::from(!at_start)].plus(chance.times(later));
             }
+            chance = chance.scaled(0.5 * (first + 1) as f64 / (first + 2 - half) as f64);
         }
-        Ok(())
+        // The two add up to 1, but for the rounding that they share.
+        Ok(sums[1].scaled(sums[0].plus(sums[1]).value().recip()).probability())
+    }
+}
+
+impl NullLaw for SignedMedianLaw<'_> {
+    fn exact(&self, tail: Tail, _: Allowance, job: &Job) -> Result<Option<Probability>> {
+        self.asymptotic(tail, job).map(Some)
+    }
+
+    /// The law is symmetric about zero.
+    fn asymptotic(&self, tail: Tail, job: &Job) -> Result<Probability> {
+        let Rounded { value, error } = self.observed;
+        match tail {
+            Tail::Upper => self.upper_tail(self.observed, job),
+            Tail::Lower => self.upper_tail(Rounded::new(-value, error), job),
+            Tail::Distance | Tail::Double => Ok(self.upper_tail(Rounded::new(value.abs(), error), job)?.doubled()),
+        }
+    }
+
+    fn sampler(&self, tail: Tail, pilot: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
+        self.by_splits.sampler(tail, pilot, job)
+    }
+
+    fn arrangements(&self, job: &Job) -> Result<Count> {
+        self.by_splits.arrangements(job)
+    }
+
+    fn fingerprint(&self, job: &Job) -> Result<Seed> {
+        self.by_splits.fingerprint(job)
     }
 }

@@ -12,7 +12,7 @@ use crate::special::{Count, ln_choose};
 pub type SplitVisitor<'a> = &'a mut dyn FnMut(&[u64], f64) -> Result<()>;
 
 pub trait SplitSet: Sync {
-    /// Whether a statistic's own mean, outcomes and guide hold: they know of no strata.
+    /// Whether a statistic's own outcomes and guide hold: they know of no strata.
     fn is_plain(&self) -> bool;
 
     fn observed(&self) -> &[u64];

@@ -8,7 +8,7 @@ use crate::special::Probability;
 
 /// Watching a Brownian path only at steps is like moving its boundary out by this many standard
 /// deviations of a step (Siegmund 1985, "Sequential Analysis").
-const OVERSHOOT: f64 = 0.5826;
+pub const OVERSHOOT: f64 = 0.5826;
 /// Ties are light if they move the boundary less than this.
 const LIGHT_SHIFT: f64 = 0.03;
 

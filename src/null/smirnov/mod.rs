@@ -1,9 +1,11 @@
 //! The null distribution of Smirnov's statistic, given the ties.
 //!
 //! Distances are compared as whole numbers, the leads of `paths`. `exact` finds a tail by a closed
-//! form or by sweeping a `band`; `limit` is the limit law, and `statistic` is for resampling.
+//! form or by sweeping a `band`; `limit` is the limit law, `bridge` allows for ties in large samples, and `statistic`
+//! is for resampling.
 
 mod band;
+mod bridge;
 mod exact;
 mod limit;
 mod passage;
@@ -18,6 +20,7 @@ use crate::design::TieTable;
 use crate::error::Result;
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
+use bridge::Bridge;
 use exact::Crossing;
 use limit::Limit;
 use paths::{Leads, Paths, ROUNDING};
@@ -27,12 +30,15 @@ use statistic::GreatestLead;
 pub struct SmirnovLaw<'a> {
     paths: Paths<'a>,
     observed: Leads,
+    /// For the exact tail: the ends that it needs, if those are far from all, and its predicted time.
+    deciding_ends: Option<Vec<u32>>,
+    exact_cost: f64,
     /// The first tie run where the statistic is reached.
     pub summit: usize,
 }
 
 impl<'a> SmirnovLaw<'a> {
-    /// For two groups that both have values.
+    /// For two groups that both have values, and for this tail only.
     pub fn new(table: &'a TieTable, tail: Tail, job: &Job) -> Result<Self> {
         let paths = Paths { ends: table.whole().ends, sizes: [0, 1].map(|group| table.sizes[group] as u64) };
         let (mut observed, mut lead, mut summit) = (Leads::default(), 0, (-1, 0));
@@ -44,7 +50,14 @@ impl<'a> SmirnovLaw<'a> {
                 summit = (height, run);
             }
         })?;
-        Ok(Self { paths, observed, summit: summit.1 })
+        let deciding_ends = paths.deciding_ends(observed.of(tail))?;
+        let law = Self { paths, observed, deciding_ends, exact_cost: 0.0, summit: summit.1 };
+        Ok(Self { exact_cost: law.crossing(tail).nanoseconds(), ..law })
+    }
+
+    fn crossing(&self, tail: Tail) -> Crossing<'_> {
+        let paths = Paths { ends: self.deciding_ends.as_deref().unwrap_or(self.paths.ends), ..self.paths };
+        Crossing { paths, lead: self.observed.of(tail), tail }
     }
 
     pub fn statistic(&self, tail: Tail) -> f64 {
@@ -57,19 +70,29 @@ impl<'a> SmirnovLaw<'a> {
 }
 
 impl NullLaw for SmirnovLaw<'_> {
+    fn least_exact_cost(&self) -> f64 {
+        self.exact_cost
+    }
+
     fn exact(&self, tail: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
-        let crossing = Crossing { paths: self.paths, lead: self.observed.of(tail), tail };
-        (crossing.nanoseconds() <= allowance.own).then(|| crossing.probability(job)).transpose()
+        (self.exact_cost <= allowance.own).then(|| self.crossing(tail).probability(job)).transpose()
     }
 
     fn asymptotic(&self, tail: Tail, _: &Job) -> Result<Probability> {
         Ok(self.limit(tail).probability(tail))
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, _: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
         let limit = self.limit(tail);
-        Ok((kind == Approximation::LimitLaw)
-            .then(|| Estimate { probability: limit.probability(tail), error: limit.error().0 }))
+        match kind {
+            Approximation::QuickLimitLaw => {
+                Ok(Some(Estimate { probability: limit.probability(tail), error: limit.error().0 }))
+            }
+            Approximation::LimitLaw if self.exact_cost > Bridge::NANOSECONDS => {
+                Bridge { paths: self.paths, lead: self.observed.of(tail), tail }.estimate(job)
+            }
+            _ => Ok(None),
+        }
     }
 
     fn sampler(&self, tail: Tail, _: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {

@@ -1,6 +1,11 @@
 //! Two samples as a lattice path: each pooled value, in order, is a step along its sample's axis.
 
+use crate::error::Result;
 use crate::null::Tail;
+use crate::runtime::memory;
+
+/// With this many runs for each value of the smaller sample, it pays to leap over most of them.
+const SPARSE: u64 = 200;
 
 /// How far a difference of two distribution functions may be off.
 pub const ROUNDING: f64 = 4.0 * f64::EPSILON;
@@ -50,6 +55,25 @@ impl Paths<'_> {
     /// The number of values before each run, and up to its end.
     pub fn runs(&self) -> impl Iterator<Item = (u64, u64)> {
         self.ends.iter().scan(0, |start, &end| Some((std::mem::replace(start, end.into()), end.into())))
+    }
+
+    /// Where one sample is far the smaller, the few ends that decide whether a path has this lead at any: for each of
+    /// its counts, the last end at which it is so far ahead, and the first at which it is so far behind.
+    pub fn deciding_ends(&self, lead: i64) -> Result<Option<Vec<u32>>> {
+        let (fewer, total, lead) = (self.sizes[0].min(self.sizes[1]), self.total(), lead as u64);
+        if (self.ends.len() as u64) < SPARSE * fewer {
+            return Ok(None);
+        }
+        let mut ends = memory::with_capacity(2 * fewer as usize + 3)?;
+        for even in (0..=fewer).map(|taken| taken * total) {
+            let ahead = self.ends.partition_point(|&end| u64::from(end) * fewer + lead <= even);
+            let behind = self.ends.partition_point(|&end| u64::from(end) * fewer < even + lead);
+            ends.extend(self.ends[..ahead].last().into_iter().chain(self.ends.get(behind)));
+        }
+        ends.push(total as u32);
+        ends.sort_unstable();
+        ends.dedup();
+        Ok(Some(ends))
     }
 
     #[must_use]

@@ -1,0 +1,114 @@
+//! Correcting a tail for the noise in each stratum's draws, from what is known exactly of that stratum's law.
+//!
+//! The noise of thousands of strata would add up. Where a stratum is a small part of the sum, the tail is proportional
+//! to its moment generating function, which can be had exactly. Elsewhere its mass and mean are control variates.
+
+use super::combine::{Atom, Combinations, ln_sum, relative};
+use super::stratum::QuantileStratum;
+use crate::error::Result;
+use crate::runtime::{Job, memory};
+
+/// A stratum is a small part if it has less than this share of the tilted sum's variance.
+const SMALL_SHARE: f64 = 0.15;
+/// The generating function takes a step for each pair of an x and a y, and is found for up to this many.
+const MOST_PAIRS: usize = 100_000;
+
+pub struct Correction {
+    /// What it adds to the tail's logarithm, and the variance that is left there.
+    pub ln_factor: f64,
+    pub variance: f64,
+}
+
+/// One stratum's draws, as one of the lists that were combined.
+pub struct Drawn<'a> {
+    pub stratum: &'a QuantileStratum,
+    pub sign: f64,
+    pub atoms: &'a [Atom],
+    /// The number of each atom's draw.
+    pub order: &'a [u32],
+    pub list: usize,
+}
+
+impl Drawn<'_> {
+    pub fn correction(&self, combinations: &Combinations, job: &Job) -> Result<Correction> {
+        self.by_generating_function(combinations, job)?.map_or_else(|| self.by_regression(combinations, job), Ok)
+    }
+
+    fn by_generating_function(&self, combinations: &Combinations, job: &Job) -> Result<Option<Correction>> {
+        let Some((slope, share)) = combinations.slope_and_share(self.list) else { return Ok(None) };
+        if share > SMALL_SHARE || self.stratum.sizes[0].saturating_mul(self.stratum.sizes[1]) > MOST_PAIRS {
+            return Ok(None);
+        }
+        job.check()?;
+        let (plain, tilted) = (|atom: &Atom| atom.ln_weight, |atom: &Atom| atom.ln_weight + slope * atom.value);
+        let ln_drawn = ln_sum(self.atoms.iter().map(tilted));
+        let ln_factor = libm::log(self.stratum.generating_function(self.sign * slope)?) - ln_drawn;
+        let ln_mass = ln_sum(self.atoms.iter().map(plain));
+        let (mut squares, mut noise) = (0.0, 0.0);
+        for atom in self.atoms {
+            let weights = [libm::exp(tilted(atom) - ln_drawn), libm::exp(plain(atom) - ln_mass)];
+            (squares, noise) = (squares + weights[0].powi(2), noise + (weights[0] - weights[1]).powi(2));
+        }
+        // More than noise can explain comes from rare outliers, which the tail does not grow with as the function does.
+        let is_explained = (ln_factor + ln_mass).powi(2) < 25.0 * noise + 1e-12;
+        // What is left is of the second order: the noise in the tilted mean, squared, and in the tilted variance.
+        let variance = share * squares * (2.0 * share + 0.01 + squares);
+        Ok(is_explained.then_some(Correction { ln_factor, variance }))
+    }
+
+    fn by_regression(&self, combinations: &Combinations, job: &Job) -> Result<Correction> {
+        let mean = if combinations.is_sum() { self.sign * self.stratum.mean(job)?.value } else { f64::NAN };
+        let parts = relative(combinations.ln_contributions(self.list, job)?.into_iter())?;
+        let (count, whole) = (self.atoms.len() as f64, parts.iter().sum::<f64>());
+        if whole == 0.0 {
+            return Ok(Correction { ln_factor: 0.0, variance: 1.0 });
+        }
+        let mut rows = memory::filled(self.atoms.len(), [0.0; 3])?;
+        for ((atom, part), &number) in self.atoms.iter().zip(parts).zip(self.order) {
+            let weight = count * libm::exp(atom.ln_weight);
+            rows[number as usize] = [count * part / whole, weight - 1.0, weight * (atom.value - mean)];
+        }
+        let (factor, variance) = controlled(&mut rows);
+        // The slopes are only as good as the combinations that came near the threshold.
+        let share = combinations.slope_and_share(self.list).map_or(0.0, |(_, share)| share);
+        let of_slopes = combinations.variance * (share * (1.0 + 2.0 * combinations.ln_tail.abs())).sqrt() / count;
+        Ok(Correction { ln_factor: libm::log(factor), variance: variance + of_slopes })
+    }
+}
+
+/// The mean of the first column, which is 1 as it stands, given that the other two have mean zero; and its relative
+/// variance. Each half of the rows takes its slopes from the other half, since their bias would add up over strata.
+fn controlled(rows: &mut [[f64; 3]]) -> (f64, f64) {
+    let (count, half) = (rows.len() as f64, rows.len() / 2);
+    let mean = |rows: &[[f64; 3]], column: usize| rows.iter().map(|row| row[column]).sum::<f64>() / rows.len() as f64;
+    let covariance = |rows: &[[f64; 3]], a: usize, b: usize| {
+        let means = [mean(rows, a), mean(rows, b)];
+        rows.iter().map(|row| (row[a] - means[0]) * (row[b] - means[1])).sum::<f64>() / rows.len() as f64
+    };
+    // A mean that the draws are far from owes that to rare outliers, and says nothing of the draws.
+    let unit = rows.iter().map(|row| row[2].abs()).fold(0.0, f64::max);
+    rows.iter_mut().for_each(|row| row[2] /= unit);
+    let overlap = covariance(rows, 1, 2) / covariance(rows, 1, 1);
+    rows.iter_mut().for_each(|row| row[2] -= overlap * row[1]);
+    let is_near = count * mean(rows, 2).powi(2) < 9.0 * covariance(rows, 2, 2);
+    if !is_near {
+        rows.iter_mut().for_each(|row| row[2] = 0.0);
+    }
+    let (plain, halves) = (covariance(rows, 0, 0) / count, rows.split_at(half));
+    let slopes = [halves.1, halves.0].map(|rows| {
+        let [first, cross, second] = [(1, 1), (1, 2), (2, 2)].map(|(a, b)| covariance(rows, a, b));
+        let ([along_first, along_second], determinant) =
+            ([1, 2].map(|b| covariance(rows, 0, b)), first * second - cross * cross);
+        match determinant > 1e-6 * first * second {
+            true => [along_first * second - along_second * cross, along_second * first - along_first * cross]
+                .map(|part| part / determinant),
+            false => [if first > 0.0 { along_first / first } else { 0.0 }, 0.0],
+        }
+    });
+    for (number, row) in rows.iter_mut().enumerate() {
+        let [first, second] = slopes[usize::from(number >= half)];
+        row[0] -= first * row[1] + second * row[2];
+    }
+    let (factor, variance) = (mean(rows, 0), covariance(rows, 0, 0) / count);
+    if factor > 0.2 && variance < 2.0 * plain { (factor, variance / (factor * factor)) } else { (1.0, plain) }
+}
