@@ -20,7 +20,7 @@ from .call import Call, shape_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PLAIN = AT_HAND | {list}
+_NUMBERS = (float, int)
 
 
 def per_observation(function: Function) -> Function:
@@ -36,19 +36,21 @@ def per_slice(function: Function) -> Function:
 def _dispatching(function: Function, is_per_observation: bool) -> Function:
     modules = sys.modules
 
+    def with_containers(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        given = fetched(*args, *kwargs.values())
+        args, kwargs = given[: len(args)], dict(zip(kwargs, given[len(args) :], strict=True))
+        events = kwargs.get("events")
+        for each in (*given, *(events if isinstance(events, (tuple, list)) else ())):
+            if _xarray.owns(each._source if isinstance(each, Samples) else each) or _dask.owns(each):
+                return _run(Call.of(dispatch, args, kwargs), is_per_observation)
+        return function(*args, **kwargs)
+
     @wraps(function)
     def dispatch(*args: Any, **kwargs: Any) -> Any:
         if "xarray" in modules or "dask.array" in modules:
-            given = (*args, *kwargs.values())
-            if not AT_HAND.issuperset(map(type, given)):
-                given = fetched(*given)
-                args, kwargs = given[: len(args)], dict(zip(kwargs, given[len(args) :], strict=True))
-            events = kwargs.get("events")
-            for each in (*given, *(events if isinstance(events, (tuple, list)) else ())):
-                if type(each) in _PLAIN:
-                    continue
-                if _xarray.owns(each._source if isinstance(each, Samples) else each) or _dask.owns(each):
-                    return _run(Call.of(dispatch, args, kwargs), is_per_observation)
+            for each in (*args, *kwargs.values()):
+                if not (type(each) in AT_HAND or (type(each) is list and each and type(each[0]) in _NUMBERS)):
+                    return with_containers(args, kwargs)
         return function(*args, **kwargs)
 
     return cast(Function, dispatch)
