@@ -11,22 +11,24 @@ unexport CONDA_PREFIX
 ifeq ($(shell uname),Linux)
 PORTABLE = --zig --compatibility manylinux2014 -- -C link-arg=$(shell cc -print-file-name=libgcc_s.so.1)
 endif
+# A file's tests stay in one process, where they share its clusters and other slow fixtures.
+PYTEST = $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 PLATFORMS := test-free-threaded test-aarch64 test-windows
 
-.PHONY: demo test test-long lint format bench docs dist build clean $(PLATFORMS)
+.PHONY: demo test test-long lint format bench docs dist check-release build clean $(PLATFORMS)
 
 demo: build
 	$(BIN)/python examples/demo.py
 
 test: build .venv/test.stamp
 	cargo test --locked
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 # Far more generated cases, on a build with overflow checks and debug assertions.
 test-long: .venv/build.stamp .venv/test.stamp
 	$(BIN)/maturin develop --quiet
 	PROPTEST_CASES=1000 cargo test --locked
-	$(BIN)/python -m pytest --hypothesis-profile=long; status=$$?; $(MAKE) build; exit $$status
+	$(PYTEST) --hypothesis-profile=long; status=$$?; $(MAKE) build; exit $$status
 
 # TESTS="tests/test_rank.py" runs chosen tests.
 $(PLATFORMS): test-%: .venv/build.stamp .venv/dist.stamp
@@ -57,6 +59,9 @@ dist: .venv/build.stamp .venv/dist.stamp
 	PATH="$(BIN):$$PATH" maturin build --release --quiet --out dist $(PORTABLE)
 	$(BIN)/maturin sdist --out dist
 	$(BIN)/twine check --strict dist/*
+
+check-release: dist
+	.ci/check-packages
 
 build: .venv/build.stamp
 	$(BIN)/maturin develop --release --quiet

@@ -76,13 +76,16 @@ print("compare_groups", outcome(lambda: mr.compare_groups(view({size}, 1), view(
         assert line.split()[1] == "TooLargeError:", line
 
 
-def test_threads_that_cannot_start_are_an_error_or_no_matter():
-    code = (
-        f"{SETUP}\nprint(outcome(lambda: mr.rank(normal(size=10**5), workers=1024)))\nprint(mr.rank(x).sum())"
-    )
-    outcome, afterwards = run_in_child(code).splitlines()
-    assert outcome == "done" or outcome.startswith("TooLargeError")
-    assert afterwards == "5050.0"
+def test_threads_that_cannot_start_are_refused_and_do_no_harm():
+    code = f"""{SETUP}
+many = normal(size=10**6)
+print(outcome(lambda: mr.rank(many, workers=2)))
+print(mr.rank(many, workers=1).sum())
+"""
+    # Each of the core's threads asks for a stack that is larger than the address space.
+    refusal, afterwards = run_in_child(code, RUST_MIN_STACK=str(8 << 30)).splitlines()
+    assert refusal.startswith("TooLargeError: workers: cannot start 2 threads")
+    assert float(afterwards) == 10**6 * (10**6 + 1) / 2
 
 
 @pytest.mark.parametrize(
@@ -100,4 +103,4 @@ used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + ({spare} << 20),) * 2)
 print(outcome(lambda: {call}))
 """
-        assert run_in_child(code).startswith(("TooLargeError", "done"))
+        assert run_in_child(code).startswith("TooLargeError: the call needs another"), spare

@@ -60,8 +60,19 @@ jobs:
           name: sdist
           path: dist
 
+  installs:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v5
+      - uses: actions/setup-python@v6
+        with:
+          # The oldest NumPy has no wheels for Python 3.13 and later.
+          python-version: "3.11"
+      - run: make check-release
+
   publish:
-    needs: [test, wheels, sdist]
+    needs: [test, wheels, sdist, installs]
     runs-on: ubuntu-latest
     environment: pypi
     permissions:

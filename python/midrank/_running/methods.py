@@ -17,7 +17,7 @@ def method_names(codes: Any, asked: str | None = None, dtype: type = str) -> Any
     if type(codes) is float:
         warn_of_bounds(codes == _BOUND, 1)
         return names[int(codes)]
-    warn_of_bounds(np.count_nonzero(codes == _BOUND), codes.size)
+    warn_of_bounds(int(np.count_nonzero(codes == _BOUND)), codes.size)
     return np.array(names, dtype)[codes.astype(np.int8, copy=False)]
 
 
