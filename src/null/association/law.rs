@@ -2,7 +2,7 @@
 
 use ethnum::I256;
 
-use super::approximate::{asymptotic, limit_law, saddlepoint, spread};
+use super::approximate::{asymptotic, limit_law, saddlepoint, saddlepoint_of_sum, spread};
 use super::inversions;
 use super::statistic::{PairCounts, cutoffs};
 use crate::bivariate::Measure;
@@ -71,7 +71,17 @@ impl NullLaw for AssociationLaw<'_> {
             // So few pairs are exact at once, and have too few moments.
             _ if self.margins[0].count() <= 8 => Ok(None),
             Approximation::LimitLaw => Ok(Some(limit_law(self.measure, self.margins, self.observed, tail))),
-            Approximation::Saddlepoint => saddlepoint(self.measure, self.margins, self.observed, tail, job),
+            Approximation::Saddlepoint => {
+                let first = saddlepoint(self.measure, self.margins, self.observed, tail, job)?;
+                if self.measure == Measure::Hoeffding || first.is_some_and(|first| first.is_close_enough()) {
+                    return Ok(first);
+                }
+                // The way for strata also sums over lumps.
+                Ok(Estimate::better(
+                    first,
+                    saddlepoint_of_sum(self.measure, &[self.margins], self.observed.as_i128(), tail, job)?,
+                ))
+            }
             Approximation::QuickLimitLaw | Approximation::QuickSaddlepoint => Ok(None),
         }
     }

@@ -5,6 +5,7 @@
 
 mod anderson_darling;
 mod brunner_munzel;
+mod members;
 mod pair_sums;
 
 pub use anderson_darling::AndersonDarlingLaw;

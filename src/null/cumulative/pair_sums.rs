@@ -1,17 +1,14 @@
 //! A statistic of the cumulative counts, of an arrangement.
 //!
 //! A weighted sum of a group's squared cumulative counts is a sum over its pairs of members, of a level that depends
-//! on the higher of the two. So a step costs one vector pass. The largest group's counts follow from the others'.
-
-use std::ops::Range;
+//! on the higher of the two. So a step asks only its two groups' `members`. The largest group's counts follow from the others'.
 
 use super::Margins;
+use super::members::{Levels, Members};
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Statistic};
 use crate::runtime::{Job, cost, memory, vectorized};
-
-const LANES: usize = 8;
 
 /// The sum over ordered pairs of members, each also with itself, and the sums of [`OfPairs::own`].
 pub type Sums = [f64; 4];
@@ -23,8 +20,12 @@ pub trait OfPairs: Sync {
     /// What a group's members in one run add beside their pairs.
     fn own(&self, run: usize, count: f64) -> [f64; 3];
 
-    /// From the sums of each group but the largest; and, if those are several, of all of them as one.
-    fn value(&self, tracks: &[Sums]) -> f64;
+    /// What one track adds to the total. Each group but the largest is a track, and if those are several, so is their union.
+    fn term(&self, track: usize, sums: Sums) -> f64;
+
+    fn value(&self, total: f64) -> f64 {
+        total
+    }
 
     fn cutoffs(&self) -> Cutoffs<f64>;
 }
@@ -35,7 +36,8 @@ pub struct PairSums<'a, S> {
     arrangements: Arrangements,
     /// Whether tie runs are dealt to the groups, rather than groups to the tie runs.
     deals_ties: bool,
-    /// Each run's, where counts are kept for all runs. Otherwise it is empty, and the items' levels are kept.
+    /// Whether a whole arrangement is evaluated from every track's count in every run, rather than by a sort.
+    is_dense: bool,
     levels: Vec<f64>,
     largest: usize,
     tracks: usize,
@@ -43,13 +45,14 @@ pub struct PairSums<'a, S> {
 
 pub struct State {
     sums: Vec<Sums>,
-    /// Each track's count in each run, or each item's level.
-    points: Vec<f64>,
-    /// The members of each track so far, in a sweep.
-    below: Vec<f64>,
-    /// What the latest update overwrote.
-    earlier_sums: Vec<(usize, Sums)>,
-    earlier_points: Vec<(usize, f64)>,
+    total: f64,
+    /// Room for an evaluation: each track's count in each run, or two numbers for each track.
+    counts: Vec<f64>,
+    /// Each track's, once a walk has started.
+    members: Vec<Members>,
+    /// The latest update's tracks, with the runs that a member left and joined and the sums before; and the total before.
+    shifted: Vec<(usize, [usize; 2], Sums)>,
+    earlier_total: f64,
 }
 
 impl<'a, S: OfPairs> PairSums<'a, S> {
@@ -59,10 +62,9 @@ impl<'a, S: OfPairs> PairSums<'a, S> {
         let deals_ties = runs.distinct() > 1 && runs.mode().size() > groups.run(largest).size();
         let arrangements = if deals_ties { Arrangements::new(runs, groups)? } else { Arrangements::new(groups, runs)? };
         let tracks = largest + usize::from(largest > 1);
-        let keeps_counts = deals_ties || margins.runs.distinct() * tracks <= 6 * arrangements.items;
-        let levels =
-            job.collect((0..if keeps_counts { margins.runs.distinct() } else { 0 }).map(|run| of.level(run)))?;
-        Ok(Self { of, margins, arrangements, deals_ties, levels, largest, tracks })
+        let is_dense = margins.runs.distinct() * tracks <= 6 * (arrangements.cells + tracks);
+        let levels = job.collect((0..margins.runs.distinct()).map(|run| of.level(run)))?;
+        Ok(Self { of, margins, arrangements, deals_ties, is_dense, levels, largest, tracks })
     }
 
     #[inline(always)]
@@ -71,9 +73,26 @@ impl<'a, S: OfPairs> PairSums<'a, S> {
         [group, self.largest].into_iter().take(count)
     }
 
-    fn items_of(&self, track: usize) -> Range<usize> {
-        let (group, all) = (self.margins.groups.run(track), self.arrangements.items);
-        if track == self.largest { 0..all } else { group.start as usize..group.end as usize }
+    fn size_of(&self, track: usize) -> f64 {
+        let group = self.margins.groups.run(track);
+        (if track == self.largest { group.start } else { group.size() }).into()
+    }
+
+    /// How many of a track's members lie outside the run that is not dealt, on average.
+    fn listed_of(&self, track: usize) -> f64 {
+        let share = self.arrangements.items as f64 / self.margins.runs.count() as f64;
+        self.size_of(track) * if self.deals_ties { share } else { 1.0 }
+    }
+
+    #[inline(always)]
+    fn levels(&self) -> Levels<'_> {
+        Levels { of_runs: &self.levels, common: self.deals_ties.then(|| self.arrangements.common_row()) }
+    }
+
+    #[inline(always)]
+    fn run_and_group(&self, cell: &Cell) -> (usize, usize) {
+        let (row, column) = (cell.row as usize, cell.column as usize);
+        if self.deals_ties { (row, column) } else { (column, row) }
     }
 
     #[inline(always)]
@@ -83,92 +102,82 @@ impl<'a, S: OfPairs> PairSums<'a, S> {
         (*sums, *below) = ([sums[0] + pairs, sums[1] + first, sums[2] + second, sums[3] + third], *below + count);
     }
 
-    fn by_counts(&self, State { sums, points, .. }: &mut State, cells: &[Cell]) {
+    fn by_counts(&self, State { sums, counts, .. }: &mut State, cells: &[Cell]) {
         let (runs, common) = (self.levels.len(), self.arrangements.common_row());
-        points.fill(0.0);
+        counts.fill(0.0);
         for track in (0..self.tracks).filter(|_| self.deals_ties) {
-            let group = self.margins.groups.run(track);
-            points[track * runs + common] = (if track == self.largest { group.start } else { group.size() }).into();
+            counts[track * runs + common] = self.size_of(track);
         }
         for cell in cells {
-            let (run, group) = if self.deals_ties { (cell.row, cell.column) } else { (cell.column, cell.row) };
-            for track in self.tracks_of(group as usize) {
-                points[track * runs + run as usize] += f64::from(cell.count);
+            let (run, group) = self.run_and_group(cell);
+            for track in self.tracks_of(group) {
+                counts[track * runs + run] += f64::from(cell.count);
                 if self.deals_ties {
-                    points[track * runs + common] -= f64::from(cell.count);
+                    counts[track * runs + common] -= f64::from(cell.count);
                 }
             }
         }
-        for (sums, counts) in sums.iter_mut().zip(points.chunks_exact(runs)) {
+        for (sums, counts) in sums.iter_mut().zip(counts.chunks_exact(runs)) {
             let (mut own, mut below) = ([0.0; 4], 0.0);
             counts.iter().enumerate().for_each(|(run, &count)| self.add_run(&mut own, &mut below, run, count));
             *sums = own;
         }
     }
 
-    fn by_cells(&self, State { sums, below, .. }: &mut State, cells: &mut [Cell]) {
-        cells.sort_unstable_by_key(|cell| u64::from(cell.column) << 32 | u64::from(cell.row));
+    fn by_cells(&self, State { sums, counts, .. }: &mut State, cells: &mut [Cell]) {
+        cells.sort_unstable_by_key(|cell| {
+            let (run, group) = self.run_and_group(cell);
+            (run as u64) << 32 | group as u64
+        });
         sums.fill([0.0; 4]);
-        below.fill(0.0);
-        for column in cells.chunk_by(|a, b| a.column == b.column) {
-            let tracks = column.chunk_by(|a, b| a.row == b.row).map(|cell| (cell[0].row as usize, cell));
-            for (track, members) in tracks.chain((self.tracks > 1).then_some((self.largest, column))) {
-                let count: u32 = members.iter().map(|cell| cell.count).sum();
-                self.add_run(&mut sums[track], &mut below[track], column[0].column as usize, count.into());
+        counts.fill(0.0);
+        let (below, dealt) = counts.split_at_mut(self.tracks);
+        let sweep = |sums: &mut [Sums], below: &mut [f64], cells: &[Cell]| {
+            for in_run in cells.chunk_by(|a, b| self.run_and_group(a).0 == self.run_and_group(b).0) {
+                let (run, mut all) = (self.run_and_group(&in_run[0]).0, 0.0);
+                for cell in in_run.chunk_by(|a, b| (a.row, a.column) == (b.row, b.column)) {
+                    let (group, count) =
+                        (self.run_and_group(&cell[0]).1, cell.iter().map(|one| f64::from(one.count)).sum());
+                    if group != self.largest {
+                        self.add_run(&mut sums[group], &mut below[group], run, count);
+                        all += count;
+                    }
+                }
+                if self.tracks > 1 {
+                    self.add_run(&mut sums[self.largest], &mut below[self.largest], run, all);
+                }
             }
+        };
+        let Some(common) = self.levels().common else { return sweep(sums, below, cells) };
+        for cell in &*cells {
+            self.tracks_of(cell.column as usize).for_each(|track| dealt[track] += f64::from(cell.count));
         }
+        let (lower, upper) = cells.split_at(cells.partition_point(|cell| (cell.row as usize) < common));
+        sweep(sums, below, lower);
+        for track in 0..self.tracks {
+            self.add_run(&mut sums[track], &mut below[track], common, self.size_of(track) - dealt[track]);
+        }
+        sweep(sums, below, upper);
     }
 
-    /// Takes a member of a group from one run to another.
+    /// Takes a member of a track from one run to another.
     #[inline(always)]
-    fn shift(&self, state: &mut State, item: usize, group: usize, from: usize, to: usize) {
-        let (old, new, runs) = (self.of.level(from), self.of.level(to), self.levels.len());
-        let larger = |a: f64, b: f64| if a > b { a } else { b };
-        let rise = move |level: f64| larger(level, new) - larger(level, old);
-        for track in self.tracks_of(group) {
-            let (pairs, left, joined) = if runs > 0 {
-                let counts = &mut state.points[track * runs..][..runs];
-                let reach = ..from.max(to).next_multiple_of(LANES).min(runs);
-                let [pairs] = lane_sums(&self.levels[reach], &counts[reach], |level, count| [count * rise(level)]);
-                let (left, joined) = (counts[from], counts[to]);
-                (counts[from], counts[to]) = (left - 1.0, joined + 1.0);
-                state.earlier_points.extend([(track * runs + from, left), (track * runs + to, joined)]);
-                (pairs, left, joined)
-            } else {
-                let levels = &state.points[self.items_of(track)];
-                let terms = |level: f64, _| [rise(level), f64::from(level == old), f64::from(level == new)];
-                lane_sums(levels, levels, terms).into()
-            };
-            let sums = &mut state.sums[track];
-            state.earlier_sums.push((track, *sums));
-            sums[0] += 2.0 * (pairs - rise(old)) + (new - old);
-            for (run, count, change) in [(from, left, -1.0), (to, joined, 1.0)] {
-                let (before, after) = (self.of.own(run, count), self.of.own(run, count + change));
-                (0..3).for_each(|part| sums[part + 1] += after[part] - before[part]);
-            }
+    fn shift(&self, state: &mut State, track: usize, [from, to]: [usize; 2]) {
+        let (members, sums, levels) = (&mut state.members[track], &mut state.sums[track], self.levels());
+        let ([pairs, left, joined], earlier) = (members.rise(levels, from, to), *sums);
+        members.add(levels, from, -1.0);
+        members.add(levels, to, 1.0);
+        // The member's pair with itself has moved at both ends.
+        let rise = self.levels[to] - self.levels[from];
+        sums[0] += 2.0 * pairs - rise.abs();
+        for (run, count, change) in [(from, left, -1.0), (to, joined, 1.0)] {
+            let (before, after) = (self.of.own(run, count), self.of.own(run, count + change));
+            (0..3).for_each(|part| sums[part + 1] += after[part] - before[part]);
         }
-        if runs == 0 {
-            state.earlier_points.push((item, std::mem::replace(&mut state.points[item], new)));
-        }
+        // With one track this leaves no rounding behind.
+        state.total = state.total - self.of.term(track, earlier) + self.of.term(track, *sums);
+        state.shifted.push((track, [from, to], earlier));
     }
-}
-
-/// The sums of `terms` over two lists, in an order that suits vectors.
-#[inline(always)]
-fn lane_sums<const N: usize>(a: &[f64], b: &[f64], terms: impl Fn(f64, f64) -> [f64; N]) -> [f64; N] {
-    let (mut lanes, (a, a_rest), (b, b_rest)) = ([[0.0; LANES]; N], a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    for (a, b) in a.iter().zip(b) {
-        for lane in 0..LANES {
-            let own = terms(a[lane], b[lane]);
-            (0..N).for_each(|part| lanes[part][lane] += own[part]);
-        }
-    }
-    let mut sums = lanes.map(|[a, b, c, d, e, f, g, h]| ((a + e) + (c + g)) + ((b + f) + (d + h)));
-    for (&a, &b) in a_rest.iter().zip(b_rest) {
-        let own = terms(a, b);
-        (0..N).for_each(|part| sums[part] += own[part]);
-    }
-    sums
 }
 
 impl<S: OfPairs> Statistic for PairSums<'_, S> {
@@ -183,72 +192,96 @@ impl<S: OfPairs> Statistic for PairSums<'_, S> {
     }
 
     fn state(&self) -> Result<State> {
-        let points = if self.levels.is_empty() { self.arrangements.items } else { self.tracks * self.levels.len() };
         Ok(State {
             sums: memory::zeroed(self.tracks)?,
-            points: memory::zeroed(points)?,
-            below: memory::zeroed(self.tracks)?,
-            earlier_sums: Vec::new(),
-            earlier_points: Vec::new(),
+            total: 0.0,
+            counts: memory::zeroed(self.tracks * if self.is_dense { self.levels.len() } else { 2 })?,
+            members: Vec::new(),
+            shifted: Vec::new(),
+            earlier_total: 0.0,
         })
     }
 
     fn evaluation_cost(&self, cells: usize) -> f64 {
-        let each_cell = if self.levels.is_empty() { cost::SWEPT_PAIR } else { 1.0 };
-        20.0 + each_cell * cells as f64 + cost::CUMULATED_RUN * (self.tracks * self.levels.len()) as f64
+        let (each_cell, runs) = if self.is_dense { (1.0, self.levels.len()) } else { (cost::SWEPT_PAIR, 1) };
+        20.0 + each_cell * cells as f64 + cost::CUMULATED_RUN * (self.tracks * (runs + 1)) as f64
     }
 
     fn evaluate(&self, state: &mut State, cells: &mut [Cell], job: &Job) -> Result<f64> {
-        job.check_if_long(state.points.len())?;
-        if self.levels.is_empty() {
-            self.by_cells(state, cells)
-        } else {
+        job.check_if_long(state.counts.len() + cells.len())?;
+        if self.is_dense {
             self.by_counts(state, cells)
+        } else {
+            self.by_cells(state, cells)
         }
-        Ok(self.of.value(&state.sums))
+        state.total = state.sums.iter().enumerate().map(|(track, &sums)| self.of.term(track, sums)).sum();
+        Ok(self.of.value(state.total))
     }
 
+    fn start_cost(&self) -> f64 {
+        self.evaluation_cost(self.arrangements.items)
+            + cost::ENTERED_ITEM * (self.arrangements.items + self.tracks) as f64
+    }
+
+    /// A step moves a member of two tracks, or of the only one.
     fn update_cost(&self) -> f64 {
-        let points = if self.levels.is_empty() { self.arrangements.items } else { self.levels.len() };
-        let passes = if self.tracks > 1 { 3.0 } else { 1.0 };
-        passes * (25.0 + cost::PAIRED_POINT * points as f64) + 2.0 * self.tracks as f64
+        let points = |track| self.size_of(track) * Members::points(self.listed_of(track), self.levels.len());
+        let typical = (0..self.largest).map(points).sum::<f64>() / self.size_of(self.largest);
+        self.tracks.min(2) as f64 * (40.0 + cost::PAIRED_POINT * typical)
     }
 
     fn start(&self, state: &mut State, items: &mut [Cell], job: &Job) -> Result<f64> {
-        if self.levels.is_empty() {
-            state.points.iter_mut().zip(&*items).for_each(|(level, item)| *level = self.of.level(item.column as usize));
+        for track in state.members.len()..self.tracks {
+            memory::push(&mut state.members, Members::new(self.listed_of(track), self.levels.len())?)?;
+        }
+        let levels = self.levels();
+        for (track, members) in state.members.iter_mut().enumerate() {
+            members.clear();
+            levels.common.inspect(|&common| members.add(levels, common, self.size_of(track)));
+        }
+        for (run, group) in items.iter().map(|item| self.run_and_group(item)) {
+            for track in self.tracks_of(group) {
+                state.members[track].add(levels, run, 1.0);
+                levels.common.inspect(|&common| state.members[track].add(levels, common, -1.0));
+            }
         }
         self.evaluate(state, items, job)
     }
 
     #[inline(always)]
     fn update(&self, state: &mut State, moves: &[Move], _: &Job) -> Result<f64> {
-        state.earlier_sums.clear();
-        state.earlier_points.clear();
+        state.shifted.clear();
+        state.earlier_total = state.total;
+        // Two observations exchange their groups. The second is in the row that is not dealt, unless it is named.
+        let Move { row, from, to, .. } = moves[0];
+        let other = moves.get(1).map_or(self.arrangements.common_row(), |other| other.row);
+        let (groups, runs) = if self.deals_ties { ([from, to], [row, other]) } else { ([row, other], [from, to]) };
+        if groups[0] == groups[1] || runs[0] == runs[1] {
+            return Ok(self.of.value(state.total));
+        }
         vectorized(
             #[inline(always)]
             || {
-                // Between two tie runs that are both dealt, an exchange leaves the common run alone.
-                let Move { item, row, from, to } = moves[0];
-                let other_run = moves.get(1).map_or(self.arrangements.common_row(), |other| other.row);
-                let shifts = match (self.deals_ties, moves) {
-                    (true, _) => [(0, from, row, other_run), (0, to, other_run, row)],
-                    (false, [_, other]) => [(item, row, from, to), (other.item, other.row, to, from)],
-                    (false, _) => [(item, row, from, to), (0, self.largest, to, from)],
-                };
-                for (item, group, from, to) in shifts {
-                    if group != self.largest {
-                        self.shift(state, item, group, from, to);
+                for (own, runs) in [(0, runs), (1, [runs[1], runs[0]])] {
+                    // What the largest group gains, the union of the others loses.
+                    if groups[own] != self.largest {
+                        self.shift(state, groups[own], runs);
+                    } else if self.tracks > 1 {
+                        self.shift(state, self.largest, [runs[1], runs[0]]);
                     }
                 }
             },
         );
-        Ok(self.of.value(&state.sums))
+        Ok(self.of.value(state.total))
     }
 
     #[inline(always)]
     fn undo(&self, state: &mut State, _: &[Move]) {
-        state.earlier_sums.iter().rev().for_each(|&(track, sums)| state.sums[track] = sums);
-        state.earlier_points.iter().rev().for_each(|&(point, number)| state.points[point] = number);
+        for &(track, [from, to], sums) in &state.shifted {
+            state.members[track].add(self.levels(), to, -1.0);
+            state.members[track].add(self.levels(), from, 1.0);
+            state.sums[track] = sums;
+        }
+        state.total = state.earlier_total;
     }
 }

@@ -6,6 +6,7 @@
 //! and `many_groups` takes them all at once. `statistic` is for resampling. `stratified` is the law within strata,
 //! under a `metric`. Complete `blocks` have an exact law of their own, and the saddlepoint of a random `flight`.
 
+mod at_value;
 mod blocks;
 mod flight;
 mod limit;
@@ -31,6 +32,7 @@ use crate::design::TieTable;
 use crate::error::Result;
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{CompensatedSum, Count, LogSum, Probability, Rounded, chi_square_upper_tail, gcd};
+pub(super) use at_value::approximate_tail;
 use margins::Margins;
 pub use memo::UntiedTails;
 pub use metric::chi_square_form;

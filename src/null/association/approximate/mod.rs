@@ -1,9 +1,7 @@
 //! Approximate tails that know their error: the limit law, and a corrected value for any depth.
 //!
-//! The form of each error term is that of the first term left out. The factors, here and in the
-//! submodules, are round numbers fitted so that the error covers the truth 19 times in 20: that of
-//! exact laws for 1,800 random tables of 2 to 5 classes a side, and of long runs of multilevel
-//! splitting for 25 untied, five-point, lopsided and mostly-zero designs of 30 to 100,000 pairs.
+//! The form of each error term is that of the first term left out, and its weight a round number. The audit checks
+//! them on 9 to 1,000,000 pairs, with any ties and up to 99% zeros, down to 1e-50.
 
 mod corner;
 mod extreme;
@@ -36,6 +34,10 @@ use crate::special::{Probability, normal_quantile};
 
 /// The number of classes in a coarse table's margin.
 const COARSE: usize = 12;
+
+/// The factors on the computed errors of the limit law and of the saddlepoint, which the audit sets.
+const SAFETY_OF_LIMIT: f64 = 1.25;
+const SAFETY_OF_SADDLEPOINT: f64 = 1.0;
 
 /// The tail of the limit law, given the ties.
 pub(super) fn asymptotic(measure: Measure, margins: [&Margin; 2], observed: I256, tail: Tail) -> Probability {
@@ -70,14 +72,14 @@ pub(super) fn limit_law_of(
         (Measure::Hoeffding, _) => {
             let far = (-2.0 * probability.ln).sqrt();
             let z = if far > 30.0 { far } else { -normal_quantile(0.5 * probability.value) };
-            // Fitted to simulations of 20 to 160 untied pairs, for p from 0.95 to 0.0004.
+            // The first term left out is of order 1 / n, and quadratic in the statistic.
             ((3.5 + 0.4 * z.powi(4)) / shape.effective_size).max(shape.normal_error(z, true))
         }
         (_, Tail::Upper) => shape.normal_error(z(), false),
         (_, Tail::Lower) => shape.normal_error(-z(), false),
         _ => shape.normal_error(z().abs(), tail == Tail::Distance),
     };
-    Estimate { probability, error: 1.25 * error }
+    Estimate { probability, error: SAFETY_OF_LIMIT * error }
 }
 
 /// The normal tail beyond `z` of a sum over strata, whose standard deviation is `unit`.
@@ -88,7 +90,7 @@ pub(super) fn limit_law_of_sum(measure: Measure, strata: &[[&Margin; 2]], unit: 
         _ => z.abs(),
     };
     let error = Shape::of_sum(measure, strata, unit).normal_error(along, tail == Tail::Distance);
-    Estimate { probability: tail.of_normal(z, 0.0), error: 1.25 * error }
+    Estimate { probability: tail.of_normal(z, 0.0), error: SAFETY_OF_LIMIT * error }
 }
 
 /// The tail by the tilt, or by the sum over the corner where the law is lumpy. For Hoeffding's
@@ -100,23 +102,8 @@ pub(super) fn saddlepoint(
     tail: Tail,
     job: &Job,
 ) -> Result<Option<Estimate>> {
-    let design = Design::new(measure, margins);
-    if measure == Measure::Hoeffding {
-        return design.hoeffding(observed, job);
-    }
-    // The chance that `sign` times the total is at least `least`, from the next attainable value.
-    let (unit, lattice) = (spread(measure, margins), design.shape.lattice);
-    let beyond = |sign: i128, least: I256| {
-        let threshold = least + (observed * sign - least).rem_euclid(I256::new(lattice as i128));
-        let direction = Direction { design: &design, limit: None, unit, sign: sign as f64 };
-        let by_corner = || Corner::new(&design).tail(direction.sign, threshold.as_f64() - 0.5 * lattice, None);
-        design.better(|| Ok(by_corner()), || direction.tail(threshold, job))
-    };
-    match tail {
-        Tail::Distance if observed == 0 => Ok(Some(Estimate::exact(Probability::ONE))),
-        Tail::Distance => of_sides(tail, || beyond(-1, observed.abs()), || beyond(1, observed.abs())),
-        _ => of_sides(tail, || beyond(-1, -observed), || beyond(1, observed)),
-    }
+    let found = Design::new(measure, margins).tail(observed, tail, job)?;
+    Ok(found.map(|found| Estimate { error: SAFETY_OF_SADDLEPOINT * found.error, ..found }))
 }
 
 /// What every tail of one pair of margins shares.
@@ -132,6 +119,26 @@ impl<'a> Design<'a> {
         let shape = Shape::of(measure, margins);
         let (modes, coarse) = (shape.profiles.map(|own| own.mode), Table::new(measure, margins, &shape, COARSE));
         Self { margins, modes, shape, coarse }
+    }
+
+    fn tail(&self, observed: I256, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+        let (measure, margins) = (self.coarse.measure, self.margins);
+        if measure == Measure::Hoeffding {
+            return self.hoeffding(observed, job);
+        }
+        // The chance that `sign` times the total is at least `least`, from the next attainable value.
+        let (unit, lattice) = (spread(measure, margins), self.shape.lattice);
+        let beyond = |sign: i128, least: I256| {
+            let threshold = least + (observed * sign - least).rem_euclid(I256::new(lattice as i128));
+            let direction = Direction { design: self, limit: None, unit, sign: sign as f64 };
+            let by_corner = || Corner::new(self).tail(direction.sign, threshold.as_f64() - 0.5 * lattice, None);
+            self.better(|| Ok(by_corner()), || direction.tail(threshold, job))
+        };
+        match tail {
+            Tail::Distance if observed == 0 => Ok(Some(Estimate::exact(Probability::ONE))),
+            Tail::Distance => of_sides(tail, || beyond(-1, observed.abs()), || beyond(1, observed.abs())),
+            _ => of_sides(tail, || beyond(-1, -observed), || beyond(1, observed)),
+        }
     }
 
     fn mode_shares(&self) -> [f64; 2] {

@@ -1,20 +1,32 @@
-//! The limit law given the ties, which is a sum of chi-squares, and its correction far out.
+//! The limit law given the ties, which is a sum of chi-squares, and four ways to do better.
 //!
-//! There the largest component leads. The likeliest table that reaches the statistic says what value of that component
-//! is truly as rare. The error terms' factors are fitted to long runs of splitting on 91 designs.
+//! A series adds the terms of order 1 / n (Chandra and Ghosh 1979), and suits large groups. `small_groups` have a
+//! saddlepoint. Under heavy ties the largest component is nearly all, and as a chi-square form of scores it has a
+//! saddlepoint of its own. A far tail of `two_groups` is that of their tilted table. They have been checked on 2 to 5,000 groups of 2 and more, with up to 99% zeros, down to 1e-50.
+//! Each computes an error that grows where it does not suit.
 
-use super::AndersonDarlingLaw;
+use super::kernel::{Kernel, Terms, leading_scores};
+use super::small_groups::{SmallGroups, largest_small};
+use super::{AndersonDarlingLaw, two_groups};
+use crate::error::Result;
 use crate::null::Tail;
+use crate::null::cumulative::Margins;
 use crate::null::law::Estimate;
-use crate::null::tables::classes::{Classes, outer};
+use crate::null::quadratic::approximate_tail;
+use crate::null::tables::shape::hazard;
 use crate::null::tables::spectrum::{Spectrum, Weighting};
-use crate::null::tables::tilt::{Smooth, Tilt, tilt};
-use crate::special::{ChiSquareTerm, Probability, centred_mixture_tail};
+use crate::runtime::Job;
+use crate::special::{
+    ChiSquareTerm, Probability, centred_mixture_tail, chi_square_upper_tail, normal_quantile, normal_upper_tail,
+};
 
 /// How many components get a term of their own.
 const COMPONENTS: usize = 10;
-/// With more groups a tilt takes too long.
-const MOST_GROUPS: usize = 24;
+/// The factors on the ways' computed errors, which the audit sets.
+const SAFETY_OF_SERIES: f64 = 1.0;
+const SAFETY_OF_SMALL_GROUPS: f64 = 1.0;
+const SAFETY_OF_TWO_GROUPS: f64 = 1.0;
+const SAFETY_OF_LEADING: f64 = 1.0;
 
 pub struct Limit(Vec<ChiSquareTerm>);
 
@@ -53,98 +65,168 @@ pub fn limit_estimate(law: &AndersonDarlingLaw) -> Estimate {
     Estimate { probability, error }
 }
 
-/// The statistic of a table of classes, as if these were ties.
-struct Table<'a> {
-    classes: &'a Classes,
-    sizes: &'a [f64],
-    /// Which way each group strays.
-    contrast: &'a [f64],
+/// The normal deviate with this upper tail.
+fn deviate(tail: Probability) -> f64 {
+    if tail.ln > -600.0 {
+        return -normal_quantile(tail.value.min(1.0 - 1e-12));
+    }
+    (-2.0 * tail.ln - libm::log(-4.0 * std::f64::consts::PI * tail.ln)).sqrt()
 }
 
-impl Smooth for Table<'_> {
-    fn sizes(&self) -> [&[f64]; 2] {
-        [&self.classes.sizes, self.sizes]
-    }
-
-    fn pointing(&self) -> Vec<f64> {
-        outer(&self.classes.ranks, self.contrast, |rank, way| rank * way)
-    }
-
-    fn statistic(&self, excess: &[f64]) -> (f64, Vec<f64>) {
-        let (total, width) = (self.sizes.iter().sum::<f64>(), self.sizes.len());
-        let (mut value, mut gradient, mut above) = (0.0, vec![0.0; excess.len()], 0.0);
-        // For each group: the excess above the class, and the derivative that the later classes give.
-        let mut later = vec![(0.0, 0.0); width];
-        for (class, size) in self.classes.sizes.iter().enumerate().rev() {
-            let below = total - above - size;
-            let weight = (total - 1.0) * size / (below * above + 0.25 * size * (below + above));
-            for (group, (excess_above, slope)) in later.iter_mut().enumerate() {
-                let cell = class * width + group;
-                let (strayed, share) = (-*excess_above - 0.5 * excess[cell], weight / self.sizes[group]);
-                value += share * strayed * strayed;
-                gradient[cell] = *slope + share * strayed;
-                (*excess_above, *slope) = (*excess_above + excess[cell], *slope + 2.0 * share * strayed);
-            }
-            above += size;
-        }
-        // The root is linear along each ray, which Newton's method prefers.
-        let root = value.sqrt();
-        (root, gradient.into_iter().map(|slope| 0.5 * slope / root).collect())
-    }
+/// The limit law at the observed value, and the terms of order 1 / n in its tail's logarithm.
+struct Series<'a> {
+    law: &'a AndersonDarlingLaw,
+    kernel: Kernel,
+    limit: Probability,
+    /// In the tail, the largest component's variance is inflated by a factor. These are that factor's moments.
+    moments: [f64; 4],
+    terms: Terms,
+    /// The part of them that the largest component has by itself.
+    leading: Terms,
 }
 
-/// The ways for groups to stray that are tried: the smallest alone, and if there are several, the largest alone and every
-/// second one.
-fn contrasts(sizes: &[f64]) -> Vec<Vec<f64>> {
-    let (total, last) = (sizes.iter().sum::<f64>(), sizes.len() - 1);
-    let chosen: [&dyn Fn(usize) -> bool; 3] = [&|group| group == 0, &|group| group == last, &|group| group % 2 == 0];
-    let centred = |is_chosen: &dyn Fn(usize) -> bool, sign: f64| {
-        let share = (0..=last).filter(|&group| is_chosen(group)).map(|group| sizes[group]).sum::<f64>() / total;
-        (0..=last).map(|group| sign * (f64::from(is_chosen(group)) - share)).collect()
-    };
-    chosen[..if last == 1 { 1 } else { 3 }].iter().flat_map(|own| [centred(own, 1.0), centred(own, -1.0)]).collect()
-}
-
-pub fn saddlepoint(law: &AndersonDarlingLaw) -> Option<Estimate> {
-    let (terms, degrees, total) = (&Limit::of(law).0, law.degrees(), law.margins.runs.count() as f64);
-    // The leading component's chi-square, were the others at their mean.
-    let leading = degrees + (law.observed - degrees) / terms[0].weight;
-    if leading < degrees + 1.0 || law.sizes.len() > MOST_GROUPS {
-        return None;
-    }
-    let (classes, widest_gap) = (law.margins.classes(), law.margins.rank_powers().widest_gap);
-    let reaches: Vec<f64> = classes
-        .iter()
-        .map(|classes| {
-            let shares: Vec<f64> = classes.sizes.iter().map(|size| size / total).collect();
-            (leading * Spectrum::of_shares(&shares, Weighting::Standardised).leading[0]).sqrt()
-        })
-        .collect();
-    let tilted = |contrast: &Vec<f64>| {
-        let tilts = classes.iter().zip(&reaches).map(|(own, reach)| {
-            let table = Table { classes: own, sizes: &law.sizes, contrast };
-            let levels = law.margins.lump_levels(own, widest_gap);
-            tilt(&table, *reach, leading.sqrt(), &levels, 1e-9)
+impl<'a> Series<'a> {
+    fn new(law: &'a AndersonDarlingLaw, job: &Job) -> Result<Self> {
+        let (terms, excess) = (&Limit::of(law).0, law.observed - law.degrees());
+        // Two more degrees of freedom weigh the law by that component.
+        let tails = [0.0, 2.0, 4.0, 6.0].map(|degrees| {
+            let mut terms = terms.clone();
+            terms[0].degrees += degrees;
+            centred_mixture_tail(&terms, excess - degrees * terms[0].weight)
         });
-        let (found, doubt) = Tilt::extrapolated(&tilts.collect::<Option<Vec<_>>>()?, &classes);
-        let ln = centred_mixture_tail(terms, terms[0].weight * (found.deviate.powi(2) - degrees)).ln;
-        Some((ln, found.error(4.0 * doubt)))
+        let (moments, kernel) = (tails.map(|tail| libm::exp(tail.ln - tails[0].ln)), Kernel::of(law, job)?);
+        let [terms, leading] = [0.5 * (1.0 - 1.0 / moments[1]) / terms[0].weight, 0.0]
+            .map(|slope| kernel.terms(&law.sizes, slope, moments));
+        Ok(Self { law, kernel, limit: tails[0], moments, terms, leading })
+    }
+
+    /// What the statistic's steps may do to a tail whose logarithm has this slope. Few groups show their sums' steps, and
+    /// many of one size the steps of their squares.
+    fn of_steps(&self, slope: f64) -> f64 {
+        let (sizes, degrees, step) = (&self.law.sizes, self.law.degrees(), self.kernel.step(self.law.sizes[0]));
+        let kinds = sizes.chunk_by(|a, b| a == b).count() as f64;
+        let steps =
+            step * (degrees * self.moments[1]).sqrt() / (degrees * degrees) + (step * (2.0 / kinds).min(1.0)).powi(2);
+        steps * self.kernel.eigenpairs[0].0 * slope.max(0.5 / degrees.sqrt())
+    }
+
+    /// The part of the terms from skewness that later ones take back, as groups of these sizes near the end of their
+    /// range; and what else those terms may be.
+    fn later_terms(&self, sizes: &[f64], [terms, leading]: [Terms; 2], inflation: f64) -> [f64; 2] {
+        let [first, second] = [1, 2].map(|power| sizes.iter().map(|size| size.powi(-power)).sum::<f64>());
+        let nearness = (5.0 * (inflation * second / first + terms.of_skewness.abs() / (1.0 - self.limit.ln))).min(1.0);
+        let taken_back = nearness * (0.1 * terms.of_skewness.abs() + 0.25 * leading.of_skewness.abs());
+        let effect = inflation * self.law.degrees() / self.kernel.n;
+        [taken_back, 1.3 * taken_back + terms.of_kurtosis.abs() * (0.02 + 0.1 * effect)]
+    }
+
+    /// The terms change the normal deviate. They are summed as if they came from a change of variance, which makes the
+    /// second and third cumulants right for many groups of any one size.
+    fn summed(&self) -> Estimate {
+        let (z, inflation) = (deviate(self.limit), self.moments[1] - 1.0);
+        let [taken_back, doubt] = self.later_terms(&self.law.sizes, [self.terms, self.leading], inflation);
+        let shift = (taken_back - self.terms.of_kurtosis - self.terms.of_skewness) / hazard(z.max(-2.0));
+        let root = (1.0 - 2.0 * shift * z.max(0.0) / (z * z + 0.1)).max(0.1).sqrt();
+        let probability = normal_upper_tail(z + 2.0 * shift / (root * (1.0 + root)));
+        let slope = 0.5 * inflation / self.moments[1] / self.kernel.eigenpairs[0].0 / (root * root);
+        let error = 0.02 + doubt / root.min(1.0).powi(4) + self.of_steps(slope);
+        Estimate { probability, error: SAFETY_OF_SERIES * error }
+    }
+
+    /// How much the largest component is inflated where the limit law's mean is the statistic; that law's slope there;
+    /// and each component's variance.
+    fn tilted_limit(&self) -> (f64, f64, Vec<f64>) {
+        let (law, terms) = (self.law, &Limit::of(self.law).0);
+        let tilted = |term: &ChiSquareTerm, factor: f64| {
+            term.weight / (1.0 - (1.0 - 1.0 / factor) * term.weight / terms[0].weight)
+        };
+        let [mut low, mut high] = [1e-3, 2.0 + law.observed / terms[0].weight];
+        for _ in 0..50 {
+            let middle = (low * high).sqrt();
+            let excess: f64 = terms.iter().map(|term| term.degrees * (tilted(term, middle) - term.weight)).sum();
+            *(if excess < law.observed - law.degrees() { &mut low } else { &mut high }) = middle;
+        }
+        let variances = terms.iter().map(|term| 2.0 * term.degrees * tilted(term, low).powi(2));
+        (low, 0.5 * (1.0 - 1.0 / low) / terms[0].weight, variances.collect())
+    }
+
+    /// The saddlepoint of the small groups, and the series for the large ones.
+    fn by_small_groups(&self, job: &Job) -> Result<Option<Estimate>> {
+        let (law, kernel) = (self.law, &self.kernel);
+        let largest = largest_small(kernel);
+        let (small, large) = law.sizes.split_at(law.sizes.partition_point(|&size| size <= largest));
+        if small.is_empty() || law.sizes.len() == 2 {
+            return Ok(None);
+        }
+        let (leading, (_, slope, variances)) = (kernel.eigenpairs[0].0, self.tilted_limit());
+        let excess = law.observed - law.degrees();
+        let start = [slope, variances.iter().sum::<f64>().sqrt()];
+        let Some(found) = SmallGroups::new(kernel, &law.sizes).tail(excess, start, job)? else { return Ok(None) };
+        let (mut ln, mut error) =
+            (found.estimate.probability.ln, 0.02 + found.estimate.error + self.of_steps(found.slope));
+        if !large.is_empty() {
+            let factor = (1.0 - 2.0 * found.slope * leading).recip();
+            // Unless they hold most values, the large groups can be pushed far enough for their limit law to fail.
+            if factor > 0.15 * large[0] && 2.0 * large.iter().sum::<f64>() < kernel.n {
+                return Ok(None);
+            }
+            let factor = factor.min(1.5 * self.moments[1]);
+            let moments = [0, 1, 2, 3].map(|power| self.moments[power] * (factor / self.moments[1]).powi(power as i32));
+            let terms = [0.5 * (1.0 - 1.0 / factor) / leading, 0.0].map(|slope| {
+                let [all, own] = [&law.sizes[..], small].map(|sizes| kernel.terms(sizes, slope, moments));
+                Terms { of_kurtosis: all.of_kurtosis - own.of_kurtosis, of_skewness: all.of_skewness - own.of_skewness }
+            });
+            let [taken_back, doubt] = self.later_terms(large, terms, factor - 1.0);
+            (ln, error) = (
+                ln + terms[0].of_kurtosis + terms[0].of_skewness - taken_back,
+                error + 1.5 * doubt + terms[1].of_skewness.abs(),
+            );
+        }
+        Ok(Some(Estimate { probability: Probability::from_ln(ln.min(0.0)), error: SAFETY_OF_SMALL_GROUPS * error }))
+    }
+
+    /// The tail of the largest component's form, where the limit law expects it given the statistic.
+    fn by_leading(&self, job: &Job) -> Result<Option<Estimate>> {
+        let (Margins { runs, groups }, degrees) = (&self.law.margins, self.law.degrees());
+        let (factor, slope, variances) = self.tilted_limit();
+        let (scores, value) = (leading_scores(runs, job)?, factor * degrees);
+        let Some(own) = approximate_tail(&scores, runs, groups, value, job)? else { return Ok(None) };
+        // The other components follow the true slope, which is about this many times the limit law's.
+        let ln_limit = chi_square_upper_tail(degrees, value).ln;
+        let ratio = (own.probability.ln - 1.0) / (ln_limit - 1.0);
+        let of_slope = 0.5 * variances[1..].iter().sum::<f64>() * (slope.max(0.0) * (1.0 - ratio)).powi(2);
+        // A group at the end of its range, which is what lowers that ratio, takes back the terms from skewness.
+        let of_kurtosis = (self.terms.of_kurtosis - self.leading.of_kurtosis) * ratio * ratio;
+        let of_skewness = (self.terms.of_skewness - self.leading.of_skewness) * ratio * ratio;
+        let nearness = (self.moments[1] - 1.0) / (self.moments[1] - 1.0 + self.law.sizes[0]);
+        let ln = own.probability.ln + self.limit.ln - ln_limit
+            + of_slope
+            + (of_kurtosis + of_skewness) * (1.0 - (1.0 - ratio).clamp(0.0, 0.3) / 0.3 * nearness);
+        let doubt = (0.1 + nearness) * (of_kurtosis.abs() + of_skewness.abs()) + 0.5 * of_slope;
+        Ok(Some(Estimate {
+            probability: Probability::from_ln(ln.min(0.0)),
+            error: own.error + SAFETY_OF_LEADING * doubt,
+        }))
+    }
+}
+
+/// The first way that is close enough, or else the best.
+pub fn corrected(law: &AndersonDarlingLaw, job: &Job) -> Result<Option<Estimate>> {
+    let series = Series::new(law, job)?;
+    let of_two = || {
+        two_groups::tail(law, &Limit::of(law).0)
+            .map(|found| Estimate { error: SAFETY_OF_TWO_GROUPS * found.error, ..found })
     };
-    let all = contrasts(&law.sizes);
-    let found: Vec<_> = all.iter().filter_map(tilted).collect();
-    let &(likeliest, error) = found.iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
-    // A direction that has no tilt is as a rule out of reach.
-    let least = found.iter().map(|own| own.0).fold(0.0, f64::min);
-    let spread = (likeliest - least).max(if found.len() < all.len() { 3.0 } else { 0.0 });
-    // What is lost by the mean over all directions: of two, or by Laplace's method over a sphere.
-    let (lost, doubt) = if degrees == 1.0 {
-        (-libm::log(0.5 + 0.5 * libm::exp(-spread)), if found.len() < 2 { 0.3 } else { 0.0 })
-    } else {
-        let lost =
-            0.5 * (degrees - 1.0) * libm::log1p(spread * (1.0 + 2.0 * spread / (spread + 3.0)) / (degrees - 1.0));
-        (lost, 0.5 * lost - 0.04 * likeliest * (leading / total).min(1.0))
-    };
-    let cumulants = law.margins.leading_cumulants();
-    let of_size = law.margins.scarcity(&cumulants) * (0.7 + 0.15 * leading) + 0.1 * cumulants.step() * leading.sqrt();
-    Some(Estimate { probability: Probability::from_ln(likeliest - lost), error: error + doubt + of_size })
+    let ways: [&dyn Fn() -> Result<Option<Estimate>>; 4] =
+        [&|| Ok(Some(series.summed())), &|| Ok(of_two()), &|| series.by_small_groups(job), &|| series.by_leading(job)];
+    let mut best: Option<Estimate> = None;
+    for way in ways {
+        // An error that is large beside the logarithm, or beside the limit law's, is itself in doubt.
+        let found = way()?.filter(|found| found.error < 1.0 - 0.1 * found.probability.ln.max(series.limit.ln));
+        best = Estimate::better(best, found);
+        if best.is_some_and(|best| best.is_close_enough()) {
+            break;
+        }
+    }
+    Ok(best)
 }

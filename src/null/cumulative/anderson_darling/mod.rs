@@ -4,6 +4,10 @@
 //! w (M - n B / N)^2 / n, where w is the run's size over the variance. Its mean is the number of groups less one.
 
 mod approximate;
+mod group;
+mod kernel;
+mod small_groups;
+mod two_groups;
 
 use super::Margins;
 use super::pair_sums::{OfPairs, PairSums, Sums};
@@ -140,16 +144,19 @@ impl OfPairs for AndersonDarlingLaw {
         [count * self.weights[run].later_counts, 0.25 * count * count * self.weights[run].own, 0.0]
     }
 
-    /// The largest group strays as far as all the others together. Rounding to float32 makes equal tables equal.
+    /// The largest group strays as far as all the others together, so the last track stands for it.
     #[inline(always)]
-    fn value(&self, tracks: &[Sums]) -> f64 {
+    fn term(&self, track: usize, [pairs, counts, own, _]: Sums) -> f64 {
         let (total, largest) = (self.margins.runs.count() as f64, self.sizes.len() - 1);
-        let strayed =
-            |[pairs, counts, own, _]: Sums, size: f64| size / total * (size * self.offset - 2.0 * counts) - pairs - own;
-        let others: f64 =
-            tracks.iter().zip(&self.sizes[..largest]).map(|(&sums, &size)| strayed(sums, size) / size).sum();
-        let of_largest = strayed(tracks[tracks.len() - 1], total - self.sizes[largest]) / self.sizes[largest];
-        ((others + of_largest) as f32).into()
+        let size = if track == largest { total - self.sizes[largest] } else { self.sizes[track] };
+        let strayed = size / total * (size * self.offset - 2.0 * counts) - pairs - own;
+        strayed / self.sizes[track] + if largest == 1 { strayed / self.sizes[1] } else { 0.0 }
+    }
+
+    /// Rounding to float32 makes equal tables equal.
+    #[inline(always)]
+    fn value(&self, total: f64) -> f64 {
+        (total as f32).into()
     }
 
     fn cutoffs(&self) -> Cutoffs<f64> {
@@ -174,11 +181,11 @@ impl NullLaw for AndersonDarlingLaw {
         Ok(if self.threshold() <= 0.0 { Probability::ONE } else { approximate::limit_law(self) })
     }
 
-    fn approximate(&self, kind: Approximation, _: Tail, _: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, _: Tail, job: &Job) -> Result<Option<Estimate>> {
         Ok(match kind {
             _ if self.threshold() <= 0.0 => None,
             Approximation::LimitLaw => Some(approximate::limit_estimate(self)),
-            Approximation::Saddlepoint => approximate::saddlepoint(self),
+            Approximation::Saddlepoint => approximate::corrected(self, job)?,
             _ => None,
         })
     }

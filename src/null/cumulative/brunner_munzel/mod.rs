@@ -136,8 +136,8 @@ impl OfPairs for BrunnerMunzelLaw {
     }
 
     #[inline(always)]
-    fn value(&self, tracks: &[Sums]) -> f64 {
-        let ([pairs, ranks, of_first, of_second], [n, m]) = (tracks[0], self.sizes);
+    fn term(&self, _: usize, sums: Sums) -> f64 {
+        let ([pairs, ranks, of_first, of_second], [n, m]) = (sums, self.sizes);
         let sums = [ranks - n * n, n * (2.0 * m + n) - ranks];
         let squares = [of_first + 4.0 * n * n * n, of_second + 4.0 * n * n * (2.0 * n + 3.0 * m)];
         let spreads = [0, 1].map(|own| self.sizes[own] * ((squares[own] - 6.0 * pairs) / 3.0) - sums[own] * sums[own]);

@@ -1,6 +1,6 @@
 //! The tail by a tilt of the table of classes by samples.
 //!
-//! The factors of the correction and of the error are fitted to long runs of splitting on 56 designs of 44 to 1,500 values.
+//! The audit checks it on samples of 2 to 1,000,000 values, with any ties and up to 99% zeros, down to 1e-50.
 
 use super::{BrunnerMunzelLaw, cutoffs};
 use crate::design::Margin;
@@ -14,6 +14,9 @@ use crate::null::tables::mostly_tied::{Lump, MostlyTied};
 use crate::null::tables::tilt::{Smooth, Tilt, tilt};
 use crate::runtime::memory;
 use crate::special::{Probability, normal_upper_tail};
+
+/// The factor on the computed error, which the audit sets.
+const SAFETY: f64 = 1.0;
 
 /// The statistic t as t / sqrt(1 + t^2 / N), which stays near linear up to separation.
 struct Table<'a> {
@@ -91,7 +94,10 @@ pub(super) fn tail(law: &BrunnerMunzelLaw, tail: Tail) -> Result<Option<Estimate
         let (square, step) = (found.deviate * found.deviate, cumulants.step().min(1.0 / cumulants.variance.sqrt()));
         let curvature = 0.6 * square / total;
         let error = found.error(doubt + 0.5 * step) + 0.7 * curvature + 0.25 * scarcity * libm::pow(1.0 + square, 0.75);
-        Some(Estimate { probability: Probability::from_ln(normal_upper_tail(found.deviate).ln - curvature), error })
+        Some(Estimate {
+            probability: Probability::from_ln(normal_upper_tail(found.deviate).ln - curvature),
+            error: SAFETY * error,
+        })
     };
     let reach = t / (1.0 + t * t / total).sqrt();
     let [below, above] = if tail == Tail::Distance { [reach.abs(); 2] } else { [-reach, reach] };

@@ -15,7 +15,7 @@ use crate::special::{LogSum, normal_upper_tail};
 const RESOLUTION: f64 = 1.0 / 16.0;
 /// Further off, the bins' width doubles after 2 to this power of them, so many times.
 const BIN_BITS: u32 = 6;
-const DOUBLINGS: usize = 12;
+const DOUBLINGS: usize = 56;
 /// Lighter components are dropped.
 const LEAST_WEIGHT: f64 = 1e-16;
 
@@ -123,12 +123,17 @@ impl Mixture {
         if lumps.period < finest { lumps.step() } else { lumps.grain.min(finest) }
     }
 
+    /// Sums this close cannot be told apart beside the outliers.
+    fn rounding(&self) -> f64 {
+        1e-14 * self.moments().1.sqrt()
+    }
+
     fn components(&mut self, job: &Job) -> Result<Vec<Component>> {
         self.items.sort_by(|a, b| a.fourth.total_cmp(&b.fourth));
-        let (mut steps, mut variance) = (Vec::new(), self.smooth.variance);
+        let (mut steps, mut variance, rounding) = (Vec::new(), self.smooth.variance, self.rounding());
         for item in self.items.iter().flat_map(|item| std::iter::repeat_n(item, item.count() as usize)) {
             // The last item's points are told apart even where nothing follows.
-            memory::push(&mut steps, (item, variance.max(1e-6 * item.variance).sqrt()))?;
+            memory::push(&mut steps, (item, variance.max(1e-6 * item.variance).sqrt().max(rounding)))?;
             variance += item.variance;
         }
         let (half, mut components) = (DOUBLINGS << BIN_BITS, vec![[1.0, self.smooth.mean, 0.0]]);
@@ -171,8 +176,7 @@ impl Mixture {
     /// points of the `lattice`.
     pub fn integral(mut self, slope: f64, lattice: f64, job: &Job) -> Result<Integral> {
         let ([mut sum, mut error, mut density], smooth) = ([LogSum::ZERO; 3], self.smooth);
-        // Beside the outliers' rounding, a sum at the threshold still counts.
-        let rounding = 1e-13 * self.moments().1.sqrt();
+        let rounding = self.rounding();
         let half_step = 0.5 * slope * lattice;
         let ln_stepped = if half_step > 1e-6 { libm::log(half_step / libm::sinh(half_step)) } else { 0.0 };
         for [weight, mean, variance] in self.components(job)? {

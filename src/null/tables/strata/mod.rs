@@ -33,8 +33,6 @@ const MOST_TILTS: usize = 60;
 const NEGLIGIBLE: f64 = 7.0;
 /// The most points of all the items that a mixture sums over: about 10 ms.
 const MOST_POINTS: f64 = 8000.0;
-/// An error, as a share of a tenth of the logarithm, that is not worth the time to improve on.
-const CLOSE_ENOUGH: f64 = 0.04;
 
 /// The time that one of so many kinds of strata may spend on its exact law.
 pub fn listing_allowance(kinds: usize) -> f64 {
@@ -149,9 +147,9 @@ impl<'a> Side<'a> {
         for is_apart in [Some(none), outliers(&items)?, is_affordable.then_some(varied)].into_iter().flatten() {
             let found = self.with_apart(tilt, &items, &is_apart, all)?;
             if found.error.is_finite() && found.probability.ln.is_finite() {
-                best = best.filter(|best| best.error <= found.error).or(Some(found));
+                best = Estimate::better(best, Some(found));
             }
-            if best.is_some_and(|best| best.error < CLOSE_ENOUGH * (-best.probability.ln / 10.0).max(1.0)) {
+            if best.is_some_and(|best| best.is_close_enough()) {
                 break;
             }
         }
