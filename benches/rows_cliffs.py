@@ -1,7 +1,8 @@
 """Every function's default call, over sizes, imbalance, ties, zeros, depth, slices and strata.
 
 None may take longer than ``auto``'s budget, unless SciPy's default takes a third as long. Past what counts as
-cheap, ten times the data may take 15 times as long. Each call that fails either goes to standard error.
+cheap, ten times the data may take 15 times as long. A small table costs by its cells, so the same bound holds
+for a thousand times its counts. Each call that fails either goes to standard error.
 """
 
 import itertools
@@ -26,6 +27,14 @@ KINDS = ["untied", "five-point", "97% zeros"]
 # About the z of the effect.
 DEPTHS = [1, 9]
 SLICES, STRATA = 400, 10
+
+# At each of these scales, for every function that needs only ranks.
+TABLES: dict[str, Callable[[int], Any]] = {
+    "a small group": lambda scale: [[19 * scale, 3042 * scale, 153 * scale, 57_664 * scale], [1, 36, 2, 576]],
+    "rare categories": lambda scale: [[30_000 * scale, 40, 12, 3], [20_000 * scale, 45, 10, 4]],
+    "a far tail": lambda scale: scale * np.array([[5000, 9000, 7000, 4000], [6300, 9000, 7000, 2400]]),
+}
+TABLE_SCALES = [1, 1000]
 
 
 class Shape(NamedTuple):
@@ -164,10 +173,24 @@ def _sweep(function: Swept) -> Iterator[tuple[str, float, float, float]]:
             before = max(seconds, CHEAP)
 
 
+def _sweep_tables(function: Swept) -> Iterator[tuple[str, float, float, float]]:
+    if function.is_paired or function.name in ("permutation_test", "power", "compare_groups"):
+        return
+    for name, table in TABLES.items():
+        before = math.inf
+        for scale in TABLE_SCALES:
+            counts = table(scale)
+            seconds = _seconds(partial(getattr(mr, function.name), mr.Samples.from_table(counts)), 2)
+            work = f"`{function.name}`, a table of {np.sum(counts):,} with {name}"
+            yield work, seconds, seconds / BUDGET, seconds / before
+            before = max(seconds, CHEAP)
+
+
 @row("cliffs")
 def cliffs() -> Iterator[Line]:
     calls = []
-    for name, seconds, share, growth in itertools.chain.from_iterable(map(_sweep, FUNCTIONS)):
+    sweeps = (sweep(function) for function in FUNCTIONS for sweep in (_sweep, _sweep_tables))
+    for name, seconds, share, growth in itertools.chain.from_iterable(sweeps):
         calls.append((name, seconds, share, growth))
         if share > 1 or growth > GROWTH:
             print(

@@ -188,3 +188,14 @@ def test_an_error_names_the_argument_and_changes_nothing(adata, arguments, error
     with pytest.raises(error, match=message):
         mr.rank_genes_groups(**{"adata": adata, "groupby": "type"} | QUICK | arguments)
     assert pickle.dumps(adata) == before
+
+
+@pytest.mark.parametrize("convert", [np.float32, np.int64, sparse.csr_matrix])
+def test_fold_changes_of_raw_counts(convert):
+    counts = np.repeat([[12, 1800], [3, 900]], 20, axis=0)
+    cells = pd.DataFrame({"g": np.repeat(["a", "b"], 20)}, index=[f"c{number}" for number in range(40)])
+    for x in convert(counts), np.log1p(counts):
+        adata = anndata.AnnData(x, cells)
+        mr.rank_genes_groups(adata, "g")
+        changes = adata.uns["rank_genes_groups"]["logfoldchanges"]["a"]
+        np.testing.assert_allclose(sorted(changes), [1, 2], rtol=1e-6)

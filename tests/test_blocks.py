@@ -146,11 +146,11 @@ def test_bad_blocks_are_named(test):
 
 def test_ranges_that_are_equal_on_paper():
     samples = [0.1, 1.2, 5.0, 2.5], [0.2, 1.1, 5.1, 2.0], [0.3, 1.3, 5.7, 2.1]
-    with pytest.warns(mr.NearTieWarning):
-        mr.quade_test(*samples)
+    assert mr.quade_test(*samples) == mr.quade_test(*np.rint(10 * np.array(samples)))
     assert mr.quade_test(*samples, decimals=1) == mr.quade_test(*np.rint(10 * np.array(samples)))
 
 
+@pytest.mark.filterwarnings("ignore:the p-value comes from shift")
 @pytest.mark.parametrize("count", [9, 300, 20_000])
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
 def test_the_sign_test_is_binomial(count, alternative):
@@ -164,6 +164,5 @@ def test_the_sign_test_is_binomial(count, alternative):
 
 
 def test_a_difference_that_is_the_shift_on_paper():
-    with pytest.warns(mr.NearTieWarning):
-        mr.sign_test([1.3, 2, 3], [1.2, 1, 1], shift=0.1)
+    assert tuple(mr.sign_test([1.3, 2, 3], [1.2, 1, 1], shift=0.1)) == (2, 0.5)
     assert tuple(mr.sign_test([1.3, 2, 3], [1.2, 1, 1], shift=0.1, decimals=1)) == (2, 0.5)

@@ -88,13 +88,6 @@ def test_strata_may_be_several_arrays_with_missing_labels():
         mr.compare_groups(x, groups, strata=partial, nan_policy="raise")
 
 
-def test_a_group_that_shares_no_stratum_has_no_evidence():
-    x, groups, _ = study()
-    result = mr.compare_groups(x, groups, strata=groups)
-    assert (result.pvalue == 1).all()
-    assert np.isnan(result.superiority).all()
-
-
 def genes(rows, features, is_normalised):
     """Rare and common genes, a quarter of them moved, in groups that the donors share unequally."""
     rng = np.random.default_rng(3)

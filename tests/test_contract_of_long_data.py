@@ -40,7 +40,7 @@ VARIANTS = [
         (function, options)
         for function in COMPARING
         for options in [
-            {"shift": 0.5, "decimals": 1},
+            {"shift": 1.5, "decimals": 1},
             {"paired": True},
             {"scores": "identity"},
             {"start": "high"},

@@ -9,7 +9,8 @@ from interface import current
 RELEASED = json.loads((Path(__file__).parent / "interface.json").read_text())
 CURRENT = current()
 # A default that is spelt anew and means the same: None is 9,999 wherever a fixed number is drawn.
-RESPELT = {("n_resamples", "9999"): "None"}
+# An alternative of None is two-sided wherever a statistic has two sides.
+RESPELT = {("n_resamples", "9999"): "None", ("alternative", "'two-sided'"): "None"}
 
 
 def breaks(released, now):

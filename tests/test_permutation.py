@@ -322,3 +322,15 @@ def test_tie_runs_that_span_many_words(name):
     x, y = np.repeat([0, 0.1, 0.7], [70, 3, 2]), np.repeat([0, 0.1, 0.7], [190, 130, 1])
     result, expected = (mr.permutation_test(x, y, each, method="exact") for each in (name, IN_NUMPY[name]))
     assert_allclose(tuple(result), tuple(expected), rtol=1e-10)
+
+
+def test_a_function_of_several_groups_rejects_when_large():
+    study = mr.Samples([1, 5, 9, 13, 2, 6, 8, 12.2, 3, 4, 10, 11.1], list("aaaabbbbcccc"))
+
+    def spread_of_means(*samples, axis):
+        return np.var([sample.mean(axis) for sample in samples], axis=0)
+
+    result = mr.permutation_test(study, spread_of_means, method="exact")
+    assert result.pvalue == pytest.approx(mr.permutation_test(study, "anova").pvalue)
+    assert (result.alternative, result.pvalue > 0.9) == ("greater", True)
+    assert mr.permutation_test(study, spread_of_means, alternative="two-sided", method="exact").pvalue < 0.1

@@ -100,9 +100,6 @@ def test_decimals_restore_ties_after_the_shift(dtype):
     assert (
         mr.power(tenths, (5, 5), 0.2, decimals=1, rng=1).power == mr.power(BASELINE, (5, 5), 2, rng=1).power
     )
-    with pytest.warns(mr.NearTieWarning) as caught:
-        mr.power(tenths, (5, 5), 0.2, n_simulations=100, rng=1)
-    assert len(caught) == 1
 
 
 def test_missing_values():

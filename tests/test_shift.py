@@ -17,16 +17,39 @@ def test_the_shift_comes_off_x(test):
     assert "x - 1" in str(result)
 
 
-@pytest.mark.parametrize("test", TESTS)
-def test_near_ties_warn_once_a_call(test):
-    with pytest.warns(mr.NearTieWarning, match="decimals") as caught:
-        test(np.c_[X, X] / 10, np.c_[Y, Y] / 10, shift=0.1)
+CURED = np.repeat([1, 0], [140, 60]), np.repeat([1, 0], [170, 30])
+
+
+@pytest.mark.parametrize(
+    "test",
+    [*TESTS, mr.median_test, mr.smirnov_test, mr.siegel_tukey_test, mr.signed_rank_test, mr.sign_test],
+)
+@pytest.mark.parametrize("shift", [-0.1, 0.5, 1e-6])
+def test_a_shift_that_only_breaks_ties_is_questioned_once_a_call(test, shift):
+    with pytest.warns(UserWarning, match="shift breaking ties") as caught:
+        test(*(np.c_[each, each] for each in CURED), shift=shift, alternative="greater")
     assert [warning.filename for warning in caught] == [__file__]
 
 
-def test_near_ties_are_judged_in_the_precision_of_the_data():
-    with pytest.warns(mr.NearTieWarning):
-        mr.rank_sum_test((X / 10).astype("f4"), (Y / 10).astype("f4"), shift=0.1)
+def test_broken_ties_are_found_in_counts_and_within_strata():
+    with pytest.warns(UserWarning, match="shift breaking ties"):
+        mr.rank_sum_test(mr.Samples.from_table([[[60, 140], [30, 170]]] * 2), shift=-0.1)
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "options"),
+    [
+        (*CURED, {"shift": 1}),
+        (*CURED, {"shift": 0.1, "decimals": 0}),
+        (*CURED, {"shift": 0.1, "scores": "identity"}),
+        (CURED[0], CURED[1] + 1, {"shift": 1}),
+        (CURED[0], CURED[1] + 5, {"shift": 0.1}),
+        (np.arange(200), np.arange(200), {"shift": 0.1}),
+    ],
+)
+def test_other_shifts_are_not_questioned(x, y, options, recwarn):
+    mr.score_test(x, y, **options)
+    assert not recwarn
 
 
 @pytest.mark.parametrize("test", TESTS)
@@ -54,7 +77,6 @@ def test_no_warning_where_the_subtraction_lost_nothing(x, y, shift, u):
     assert mr.rank_sum_test(x, y, shift=shift).u == u
 
 
-@pytest.mark.filterwarnings("ignore::midrank.NearTieWarning")
 @pytest.mark.parametrize("tail", TAILS)
 def test_sums_stay_equal_after_a_large_shift(tail):
     expected = score_sum_pvalue(np.r_[X, Y].tolist(), len(X), **tail)

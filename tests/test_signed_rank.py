@@ -72,20 +72,15 @@ def test_monte_carlo_and_saddlepoint_are_near_exact():
 def test_differences_that_tie_on_paper():
     x, y = [1.1, 2.2, 3.3, 4.4, 5.5, 6.6, 7.7, 8.8], [1.0, 2.3, 3.2, 4.1, 5.8, 6.3, 7.2, 8.1]
     assert mr.signed_rank_test(x, y, decimals=6).pvalue == pytest.approx(0.1640625)
-    with pytest.warns(mr.NearTieWarning):
-        mr.signed_rank_test(x, y)
+    assert mr.signed_rank_test(x, y).pvalue == pytest.approx(0.1640625)
 
 
 @pytest.mark.parametrize("shift", [0, 0.05])
 @pytest.mark.parametrize(("level", "pairs"), [(37, 12), (37, 50_000), (2500, 30)])
-def test_differences_taken_beforehand_warn_too(level, pairs, shift):
+def test_differences_taken_beforehand_tie_too(level, pairs, shift):
     x, y = np.random.default_rng(4).normal(level, 0.4, (2, pairs)).round(1)
-    with pytest.warns(mr.NearTieWarning, match="decimals"):
-        mr.signed_rank_test(x - y, shift=shift)
     whole = np.rint(100 * (x - y - shift))
-    assert (
-        mr.signed_rank_test(x - y, shift=shift, decimals=2).statistic == mr.signed_rank_test(whole).statistic
-    )
+    assert mr.signed_rank_test(x - y, shift=shift).statistic == mr.signed_rank_test(whole).statistic
 
 
 @pytest.mark.parametrize(
@@ -105,9 +100,8 @@ def test_values_that_are_merely_close_do_not_warn(values):
     assert caught == []
 
 
-def test_a_difference_that_is_zero_on_paper_warns():
-    with pytest.warns(mr.NearTieWarning):
-        mr.signed_rank_test([0.3, 5], [0.2, 1], shift=0.1)
+def test_a_difference_that_is_zero_on_paper():
+    assert tuple(mr.signed_rank_test([0.3, 5], [0.2, 1], shift=0.1)) == (2, 1)
 
 
 @pytest.mark.parametrize("method", ["auto", "exact", "asymptotic", "saddlepoint", "monte_carlo"])

@@ -153,8 +153,7 @@ def test_brunner_munzel_holds_its_level_under_unequal_spreads(sizes, spreads):
 
 def test_distances_that_are_equal_on_paper():
     samples = np.array([[0.1, 0.4, 0.7, 0.2, 0.9], [1.1, 1.3, 1.6, 1.9, 2.4]])
-    with pytest.warns(mr.NearTieWarning):
-        mr.fligner_killeen_test(*samples)
+    assert mr.fligner_killeen_test(*samples) == mr.fligner_killeen_test(*np.rint(10 * samples))
     assert mr.fligner_killeen_test(*samples, decimals=2) == mr.fligner_killeen_test(*np.rint(10 * samples))
     # The two middle values of an even sample tie, however they round.
     x, y = np.random.default_rng(0).normal(size=(2, 8, 50))

@@ -20,14 +20,15 @@ class TooLargeError(ValueError):
 
 
 class NearTieWarning(UserWarning):
-    """A subtraction left values that are equal but for rounding error. Pass ``decimals``.
+    """The data have too few digits to tell small differences from rounding error. Pass ``decimals``.
 
     Examples
     --------
     >>> import warnings
+    >>> readings = np.float32(1000.1) + np.float32([[1, 3, 8, 9, 20], [0, 1, 2, 9, 4]]) / 15000
     >>> with warnings.catch_warnings(record=True) as caught:
     ...     warnings.simplefilter("always")
-    ...     result = mr.rank_sum_test([0.3, 0.7], [0.2, 0.5], shift=0.1)
+    ...     result = mr.signed_rank_test(*readings)
     >>> caught[0].category.__name__
     'NearTieWarning'
     """

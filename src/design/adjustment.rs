@@ -1,10 +1,12 @@
 //! `shift` and `decimals`: the arithmetic that comes before ranking.
 
+use super::decimals::Precision;
+use super::paper_ties::Subtractions;
 use crate::error::{Error, Result};
+use crate::order::Sorted;
 use crate::runtime::Job;
 
-/// Float32 tells apart all decimals with up to this many steps of their last digit, with room to spare.
-const FLOAT32_STEPS: f64 = (1 << 22) as f64;
+const WHOLE_FROM: f64 = (1u64 << 52) as f64;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Adjustment {
@@ -38,38 +40,36 @@ impl Adjustment {
         for value in values {
             let scaled = if decimals < 0 { *value / scale } else { *value * scale };
             // From 2^52 on there is nothing left to round.
-            if scaled.abs() < (1u64 << 52) as f64 {
-                let whole = scaled.round_ties_even();
+            if scaled.abs() < WHOLE_FROM {
+                // This rounds as `round_ties_even` does, which on some targets is a call.
+                let whole = (scaled.abs() + WHOLE_FROM - WHOLE_FROM).copysign(scaled);
                 *value = if decimals < 0 { whole * scale } else { whole / scale };
             }
         }
     }
 
-    /// Whether two unequal results of subtractions may be equal on paper. `magnitude` is the sum of
-    /// the operands' absolute values, and `epsilon` the precision in which they were stored.
-    pub fn nearly_tie(self, a: f64, b: f64, magnitude: f64, epsilon: f64) -> bool {
-        // Whole numbers were subtracted without error, however close they come.
-        let are_whole = || a.fract() == 0.0 && b.fract() == 0.0 && self.shift.fract() == 0.0;
-        (a - b).abs() <= epsilon * magnitude && magnitude.is_finite() && self.decimals.is_none() && !are_whole()
+    /// Where the data are short decimals, rounding is the quickest way to keep the ties of their differences.
+    #[must_use]
+    pub fn for_data(self, precision: Precision) -> Self {
+        Self { decimals: self.decimals.or_else(|| precision.decimals_after(self.shift)), ..self }
     }
-}
 
-/// For values that were stored as float32. If all are short decimals, gives them back the digits of
-/// float64, so that sums which are equal on paper stay equal. No order changes.
-pub fn restore_decimals(values: &mut [&mut [f64]], job: &Job) -> Result<()> {
-    let finite = || values.iter().flat_map(|part| part.iter()).filter(|value| value.is_finite());
-    let largest = finite().fold(0.0, |largest, value| value.abs().max(largest));
-    let decimals = libm::log10(FLOAT32_STEPS / largest).clamp(0.0, 22.0) as i32;
-    let scale = libm::pow(10.0, decimals.into());
-    for (step, &value) in finite().enumerate() {
-        job.check_every(step)?;
-        if ((value * scale).round() / scale) as f32 != value as f32 {
-            return Ok(());
+    /// Rounds the results of subtractions and sorts them. Without `decimals`, those that are equal on paper tie.
+    /// Also returns what [`Subtractions::sort`] does.
+    pub fn sort(
+        self,
+        values: &mut [f64],
+        subtractions: &Subtractions<impl Fn(usize, f64) -> f64>,
+        job: &Job,
+    ) -> Result<(Sorted, bool)> {
+        let rounding = self.for_data(subtractions.precision);
+        if rounding.decimals.is_none() {
+            return subtractions.sort(values, job);
         }
+        job.for_each(values.chunks_mut(1 << 18), |piece| {
+            rounding.round(piece);
+            Ok(())
+        })?;
+        Ok((subtractions.results.sort(values, job)?, false))
     }
-    for piece in values.iter_mut().flat_map(|part| part.chunks_mut(1 << 18)) {
-        job.check()?;
-        Adjustment { shift: 0.0, decimals: Some(decimals) }.round(piece);
-    }
-    Ok(())
 }

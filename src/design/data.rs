@@ -2,8 +2,8 @@
 //!
 //! Long data are only indexed here. Each group's rows are then read as a bare sample is.
 
-use super::pair::Pair;
 use super::slice::Slice;
+use super::subset::Subset;
 use super::table::Strata;
 use crate::error::{Error, Result};
 use crate::order::{Array, Keys, Lane, MAX_VALUES, Rows, Runs, Sorted, check_length};
@@ -91,7 +91,7 @@ impl<'a> Data<'a> {
         Ok(Self { layout: labels.layout, samples, analyses: Some(analyses), ..bare })
     }
 
-    /// Makes a slice of each of these pairs of samples, in each slice so far; see [`Pair::of`].
+    /// Makes a slice of each of these pairs of samples, in each slice so far; see [`Subset::pair`].
     pub fn in_pairs(self, pairs: Vec<[usize; 2]>, are_matched: bool) -> Result<Self> {
         self.check_pairs(&pairs)?;
         Ok(Self { pairs: Some((pairs, are_matched)), ..self })
@@ -151,6 +151,7 @@ impl<'a> Data<'a> {
             unlabelled: analysis.unlabelled,
             incomplete_blocks: analysis.incomplete_blocks,
             is_long: matches!(self.layout, Layout::Long | Layout::Blocks),
+            ..Slice::default()
         }
     }
 
@@ -177,7 +178,10 @@ impl<'a> Data<'a> {
         Parts::Slices { count, width: out.len() / count.max(1), per_task }.fill([out], job, |index, [row]| {
             job.check()?;
             let Some((pairs, are_matched)) = &self.pairs else { return work(&self.slice(index), row) };
-            work(&Pair::of(&self.slice(index / pairs.len()), pairs[index % pairs.len()], *are_matched)?.slice(), row)
+            work(
+                &Subset::pair(&self.slice(index / pairs.len()), pairs[index % pairs.len()], *are_matched)?.slice(),
+                row,
+            )
         })
     }
 }
@@ -283,9 +287,13 @@ impl Labels<'_> {
 }
 
 impl Analysis {
-    /// Keeps the strata that have a row of every group, and lines the samples up by them.
+    /// Keeps the strata that have a row of every group that has any, and lines the samples up by them.
     fn in_blocks(self, strata: &Sorted, counts: &[u32], job: &Job) -> Result<Self> {
-        let groups = self.sample_ends.len();
+        let samples = || Runs::whole(&self.sample_ends).iter();
+        // A lone group makes no block.
+        let are_several = samples().filter(|rows| !rows.is_empty()).count() > 1;
+        let has_rows = || samples().map(|rows| !(are_several && rows.is_empty()));
+        let groups = has_rows().filter(|&has_rows| has_rows).count();
         let group_of = |row: u32| self.sample_ends.partition_point(|&end| end <= row);
         let is_repeated = |&row: &u32| counts.get(self.rows[row as usize] as usize).is_some_and(|&count| count > 1);
         let complete = strata.groups().filter(|block| block.len() == groups).count();
@@ -301,7 +309,11 @@ impl Analysis {
                 filled += 1;
             }
         }
-        let sample_ends = memory::collect((0..groups).map(|group| ((group + 1) * complete) as u32))?;
+        let mut end = 0;
+        let sample_ends = memory::collect(has_rows().map(|has_rows| {
+            end += u32::from(has_rows) * complete as u32;
+            end
+        }))?;
         Ok(Self { rows, sample_ends, incomplete_blocks: strata.ends.len() - complete, ..self })
     }
 }

@@ -123,12 +123,14 @@ pub struct RunFinder<'a> {
     margin: &'a Margin,
     /// For every 64 positions: a bit where a run ends, and how many end before. Empty without ties.
     blocks: Vec<(u64, u32)>,
+    /// A few runs of large counts are searched instead, and have no blocks.
+    searches: bool,
 }
 
 impl<'a> RunFinder<'a> {
     pub fn new(margin: &'a Margin) -> Result<Self> {
-        let mut blocks = Vec::new();
-        if margin.has_ties() {
+        let (mut blocks, searches) = (Vec::new(), margin.count() >> 20 > margin.distinct());
+        if margin.has_ties() && !searches {
             blocks = memory::filled(margin.count().div_ceil(64), (0u64, 0))?;
             margin.ends.iter().map(|end| end - 1).for_each(|last| blocks[last as usize / 64].0 |= 1 << (last % 64));
             let mut ended = 0;
@@ -137,17 +139,24 @@ impl<'a> RunFinder<'a> {
                 ended += bits.count_ones();
             }
         }
-        Ok(Self { margin, blocks })
+        Ok(Self { margin, blocks, searches })
     }
 
     #[inline(always)]
     pub fn number_at(&self, position: u32) -> u32 {
-        let block = self.blocks.get(position as usize / 64);
-        block.map_or(position, |(bits, before)| before + (bits & ((1 << (position % 64)) - 1)).count_ones())
+        match self.blocks.get(position as usize / 64) {
+            Some((bits, before)) => before + (bits & ((1 << (position % 64)) - 1)).count_ones(),
+            None if self.searches => self.margin.ends.partition_point(|&end| end <= position) as u32,
+            None => position,
+        }
     }
 
     #[inline(always)]
     pub fn run_at(&self, position: u32) -> Run {
-        if self.blocks.is_empty() { Run::single(position) } else { self.margin.run(self.number_at(position) as usize) }
+        if self.blocks.is_empty() && !self.searches {
+            Run::single(position)
+        } else {
+            self.margin.run(self.number_at(position) as usize)
+        }
     }
 }

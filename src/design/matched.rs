@@ -1,15 +1,28 @@
 //! One sample, or several that are paired, as numbers with the incomplete observations left out.
 
+use super::adjustment::Adjustment;
+use super::decimals::Precision;
+use super::paper_ties::{Results, Subtractions};
 use super::slice::{Naming, Slice};
 use crate::error::{Error, Result};
 use crate::order::NanPolicy;
 use crate::runtime::{Job, memory};
+use crate::special::inexact_size;
+
+const PIECE: usize = 1 << 18;
 
 pub struct Matched {
     /// One for each sample.
     pub columns: Vec<Vec<f64>>,
     /// False where missing values make the result NaN, or leave nothing.
     pub is_testable: bool,
+}
+
+/// Differences less a shift, split into their absolute values and their signs.
+pub struct SignedSizes<F> {
+    pub sizes: Vec<f64>,
+    pub are_positive: Vec<bool>,
+    pub subtractions: Subtractions<F>,
 }
 
 impl Matched {
@@ -40,6 +53,36 @@ impl Matched {
 
     pub fn count(&self) -> usize {
         self.columns[0].len()
+    }
+
+    /// See [`Slice::restore_decimals`].
+    pub fn restore_decimals(&mut self, slice: &Slice, job: &Job) -> Result<Precision> {
+        slice.restore_decimals(self.columns.iter_mut().map(Vec::as_mut_slice), job)
+    }
+
+    /// Of x - y - shift, or of x - shift.
+    pub fn signed_sizes(
+        &self,
+        adjustment: Adjustment,
+        precision: Precision,
+        job: &Job,
+    ) -> Result<SignedSizes<impl Fn(usize, f64) -> f64>> {
+        let (mut sizes, mut are_positive) = (self.differences(job)?, memory::zeroed(self.count())?);
+        job.for_each(sizes.chunks_mut(PIECE).zip(are_positive.chunks_mut(PIECE)), |(differences, are_positive)| {
+            adjustment.subtract_shift(differences)?;
+            for (difference, is_positive) in differences.iter_mut().zip(are_positive) {
+                (*difference, *is_positive) = (difference.abs(), *difference > 0.0);
+            }
+            Ok(())
+        })?;
+        let (x, y, of_shift) = (&self.columns[0], self.columns.get(1), inexact_size(adjustment.shift));
+        let operands = move |row: usize, _| match y.map_or(0.0, |y| y[row]) {
+            // Equal numbers are equal on paper, however large.
+            y if y == x[row] => of_shift,
+            y => of_shift + inexact_size(x[row]) + inexact_size(y),
+        };
+        let subtractions = Subtractions { results: Results::Sizes, precision, shift: adjustment.shift, operands };
+        Ok(SignedSizes { sizes, are_positive, subtractions })
     }
 
     /// x - y, or x alone.

@@ -1,11 +1,14 @@
 //! Filling the table from independent samples.
 
-use super::adjustment::{Adjustment, restore_decimals};
+use super::adjustment::Adjustment;
+use super::decimals::Precision;
+use super::paper_ties::{Results, Subtractions};
 use super::slice::{Naming, Slice};
 use super::table::{Groups, Stratum, TieTable};
 use crate::error::Result;
 use crate::order::{Joined, Keys, Lane, NanPolicy, Oriented, Sorted, check_length};
 use crate::runtime::{Job, memory};
+use crate::special::inexact_size;
 
 pub struct Pooled {
     /// Its rows run through the samples end to end.
@@ -15,7 +18,8 @@ pub struct Pooled {
     ends: Vec<usize>,
     /// The adjusted values, by row, if they were asked for; else empty.
     pub values: Vec<f64>,
-    /// Whether a shifted value and an unshifted neighbour differ only by rounding error.
+    pub precision: Precision,
+    /// Whether the values have too few digits to tell their differences from rounding.
     pub has_near_ties: bool,
 }
 
@@ -25,12 +29,8 @@ impl Pooled {
         Self::sort(slice, &Joined(&slice.samples), job)?.labelled(slice, job)
     }
 
-    /// As [`Self::of`], but a row is missing too where its number is NaN.
-    pub fn where_known(slice: &Slice, numbers: &[f64], job: &Job) -> Result<Self> {
-        let mut sorted = Sorted::of(&Joined(&slice.samples), job)?;
-        if numbers.iter().fold(false, |any, number| any | number.is_nan()) {
-            sorted.retain(|row| !numbers[row].is_nan(), job)?;
-        }
+    /// From the slice's values in order, of which some may have been left out as missing, or joined in ties.
+    pub fn of_order(slice: &Slice, sorted: Sorted, job: &Job) -> Result<Self> {
         Self::of_sorted(slice, sorted, job)?.labelled(slice, job)
     }
 
@@ -56,19 +56,20 @@ impl Pooled {
         check_length(Joined(samples).count())?;
         let mut values = memory::with_capacity(Joined(samples).count())?;
         samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
-        if keep_values && slice.is_float32() {
-            restore_decimals(&mut [&mut values], job)?;
-        }
-        let shifted = values[..samples[0].count()].chunks_mut(1 << 18);
-        job.for_each(shifted, |piece| adjustment.subtract_shift(piece))?;
-        job.for_each(values.chunks_mut(1 << 18), |piece| {
-            adjustment.round(piece);
-            Ok(())
-        })?;
-        let pooled = Self::sort(slice, &Oriented::new(&Lane::from(&values[..]), descending, None), job)?;
-        let mut pooled = Self { values, ..pooled };
-        pooled.look_for_near_ties(adjustment, slice.epsilon(), job)?;
-        pooled.labelled(slice, job)
+        let mut rest = &mut values[..];
+        let copies = samples.iter().map(|sample| rest.split_off_mut(..sample.count()).unwrap_or_default());
+        let (precision, shifted, shift) = (slice.restore_decimals(copies, job)?, samples[0].count(), adjustment.shift);
+        job.for_each(values[..shifted].chunks_mut(1 << 18), |piece| adjustment.subtract_shift(piece))?;
+        let operands = |row: usize, value: f64| match row < shifted {
+            true => inexact_size(value + shift) + inexact_size(shift),
+            false => inexact_size(value),
+        };
+        let results = Results::Values { descending };
+        let (sorted, has_near_ties) = match adjustment.changes_nothing() {
+            true => (results.sort(&values, job)?, false),
+            false => adjustment.sort(&mut values, &Subtractions { results, precision, shift, operands }, job)?,
+        };
+        Ok(Self { values, precision, has_near_ties, ..Self::of_order(slice, sorted, job)? })
     }
 
     fn sort(slice: &Slice, keys: &dyn Keys, job: &Job) -> Result<Self> {
@@ -82,7 +83,14 @@ impl Pooled {
             end
         }))?;
         let table = TieTable::new(sorted, Groups::Samples(ends.clone()), job)?;
-        Ok(Self { table, is_stratified: slice.strata.is_some(), ends, values: Vec::new(), has_near_ties: false })
+        Ok(Self {
+            table,
+            is_stratified: slice.strata.is_some(),
+            ends,
+            values: Vec::new(),
+            precision: Precision::FLOAT64,
+            has_near_ties: false,
+        })
     }
 
     fn labelled(mut self, slice: &Slice, job: &Job) -> Result<Self> {
@@ -119,7 +127,7 @@ impl Pooled {
         job.collect((0..stratum.ends.len()).map(|run| self.values[stratum.rows_of(run)[0] as usize]))
     }
 
-    /// False where missing values make the result NaN, or leave a sample empty.
+    /// False where missing values make the result NaN or leave a sample empty, or no stratum has two samples.
     pub fn is_testable(&self, slice: &Slice, nan_policy: NanPolicy) -> Result<bool> {
         self.is_testable_as(slice, nan_policy, Naming::XAndY)
     }
@@ -135,24 +143,6 @@ impl Pooled {
             }
             testable &= size > 0;
         }
-        Ok(testable)
-    }
-
-    /// `epsilon` is the precision in which the values were stored before their adjustment.
-    pub fn look_for_near_ties(&mut self, adjustment: Adjustment, epsilon: f64, job: &Job) -> Result<()> {
-        if adjustment.shift == 0.0 {
-            return Ok(());
-        }
-        let (whole, first_end) = (self.table.whole(), self.ends[0] as u32);
-        for run in 1..whole.ends.len() {
-            job.check_every(run)?;
-            let [a, b] = [run - 1, run].map(|run| self.values[whole.rows_of(run)[0] as usize]);
-            let spans_samples =
-                |from, to| whole.rows_of(from)[0] < first_end && whole.rows_of(to).last() >= Some(&first_end);
-            let magnitude = a.abs() + b.abs() + 2.0 * adjustment.shift.abs();
-            self.has_near_ties |= adjustment.nearly_tie(a, b, magnitude, epsilon)
-                && (spans_samples(run - 1, run) || spans_samples(run, run - 1));
-        }
-        Ok(())
+        Ok(testable && !(self.is_stratified && self.table.strata().all(|stratum| stratum.has_one_group())))
     }
 }

@@ -16,6 +16,7 @@ pub struct Deck {
     events: Vec<f64>,
     sample_ends: Vec<u32>,
     strata: Option<Strata>,
+    was_float32: bool,
     /// The places of the observations that move, stratum by stratum, and where each stratum's end.
     places: Vec<u32>,
     stratum_ends: Vec<u32>,
@@ -68,6 +69,7 @@ impl Deck {
             events: job
                 .collect(rows[..if events.is_empty() { 0 } else { rows.len() }].iter().map(|&row| events[row]))?,
             strata: slice.strata.map(|strata| strata.of_rows(rows.iter().copied())).transpose()?,
+            was_float32: keeps_values && slice.has_float32(),
             sample_ends,
             places,
             stratum_ends,
@@ -133,6 +135,6 @@ impl Deal<'_> {
                 .map(|own| Rows::from(Lane::from(&all[own])))
                 .collect()
         });
-        Slice { samples, events, strata: deck.strata.as_ref(), ..Slice::default() }
+        Slice { samples, events, strata: deck.strata.as_ref(), was_float32: deck.was_float32, ..Slice::default() }
     }
 }

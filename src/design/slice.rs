@@ -1,8 +1,9 @@
 //! The data of one analysis, however they came.
 
+use super::decimals::{Precision, restore_computed_decimals, restore_decimals};
 use super::table::Strata;
 use crate::error::{Error, Result};
-use crate::order::{Keys, Lane, NanPolicy, Rows, Runs};
+use crate::order::{Dtype, Keys, Lane, NanPolicy, Rows, Runs};
 use crate::runtime::Job;
 
 /// What errors call bare samples.
@@ -32,6 +33,14 @@ pub struct Slice<'a> {
     pub incomplete_blocks: usize,
     /// Whether the samples are rows of one column.
     pub is_long: bool,
+    /// Whether the samples are float64 copies of values that were stored as float32.
+    pub was_float32: bool,
+    /// Where groups without values were left out: the numbers of the others. Otherwise it is empty.
+    pub kept_groups: &'a [usize],
+}
+
+fn is_float(sample: &Rows) -> bool {
+    matches!(sample.lane.dtype(), Dtype::F64 | Dtype::F32)
 }
 
 impl<'a> Slice<'a> {
@@ -39,13 +48,34 @@ impl<'a> Slice<'a> {
         Self { samples: samples.into_iter().map(Rows::from).collect(), ..Self::default() }
     }
 
-    /// The coarsest precision in which the values were stored.
-    pub fn epsilon(&self) -> f64 {
-        self.samples.iter().map(|sample| sample.lane.epsilon()).fold(0.0, f64::max)
+    pub fn has_float32(&self) -> bool {
+        self.was_float32 || self.samples.iter().any(|sample| sample.lane.dtype() == Dtype::F32)
     }
 
-    pub fn is_float32(&self) -> bool {
-        self.samples.iter().all(|sample| sample.lane.epsilon() > f64::EPSILON)
+    /// Gives copies of the samples back their decimals, if they have such. Returns the precision that they then have.
+    pub fn restore_decimals<'b>(&self, copies: impl Iterator<Item = &'b mut [f64]>, job: &Job) -> Result<Precision> {
+        if !self.samples.iter().any(is_float) {
+            return Ok(Precision::FLOAT64);
+        }
+        let mut copies: Vec<_> = copies.collect();
+        let is_float32 = |sample: &Rows| self.was_float32 || sample.lane.dtype() == Dtype::F32;
+        let of_float32 = copies.iter_mut().zip(&self.samples).filter(|(_, sample)| is_float32(sample));
+        let lacks_digits = self.has_float32()
+            && !restore_decimals(&mut of_float32.map(|(copy, _)| &mut **copy).collect::<Vec<_>>(), job)?;
+        let decimals = restore_computed_decimals(&mut copies, job)?;
+        Ok(Precision {
+            epsilon: if lacks_digits && decimals.is_none() { f32::EPSILON.into() } else { f64::EPSILON },
+            decimals,
+        })
+    }
+
+    pub fn holds_floats(&self) -> bool {
+        self.samples.iter().all(is_float)
+    }
+
+    /// Whether the caller gave more than two samples, whatever is left of them.
+    pub fn is_of_several(&self) -> bool {
+        self.samples.len() > 2 || !self.kept_groups.is_empty()
     }
 
     /// What errors call x, for 0, and y.

@@ -24,12 +24,15 @@ pub struct Table<'a> {
     pub numbers: &'a mut [f64],
     /// [`crate::null::Method`]'s codes, and -1 where there was nothing to test.
     pub methods: &'a mut [i8],
+    /// Whether all of the feature's values are whole and not negative.
+    pub are_counts: &'a mut [bool],
 }
 
 /// What the table holds of one group in one feature.
 struct Entry {
     numbers: [f64; Table::NUMBERS],
     method: i8,
+    are_counts: bool,
 }
 
 impl Table<'_> {
@@ -56,6 +59,7 @@ impl Table<'_> {
                 let numbers = self.numbers[field * cells + start..][..width].iter_mut();
                 numbers.zip(of_group.clone()).for_each(|(number, entry)| *number = entry.numbers[field]);
             }
+            self.are_counts[start..].iter_mut().zip(of_group.clone()).for_each(|(own, entry)| *own = entry.are_counts);
             self.methods[start..].iter_mut().zip(of_group).for_each(|(method, entry)| *method = entry.method);
         }
     }
@@ -82,7 +86,9 @@ impl Comparison {
     /// Fills the table. Progress counts features.
     pub fn run(&self, matrix: &Matrix, table: Table, job: &Job) -> Result<()> {
         let (features, groups, width) = (matrix.features, self.grouping.comparisons(), matrix.panel_width(job));
-        if table.methods.len() != features * groups || table.numbers.len() != Table::NUMBERS * table.methods.len() {
+        if [table.methods.len(), table.are_counts.len()] != [features * groups; 2]
+            || table.numbers.len() != Table::NUMBERS * table.methods.len()
+        {
             return Err(Error::invalid("the table must have one cell for each group and feature"));
         }
         let table = Mutex::new(table);
@@ -113,13 +119,14 @@ impl Comparison {
         let (totals, mut test) = (Totals::of_groups(&layers, grouping)?, GroupTest::new(self, &layers, job)?);
         // Two groups that are each other's rest have one two-sided test between them.
         let (is_mirrored, mut mirror) = (grouping.sizes.len() == 2 && self.plan.tail == Tail::Distance, None);
+        let are_counts = layers.iter().flat_map(|layer| &layer.values).all(|&value| (value as u64) as f64 == value);
         let mut bare = [None; SMALL_GROUP];
         for group in grouping.tested() {
             job.check_every(group)?;
             let [own, others] = totals[group];
             let is_spoilt = |totals: Totals| self.nan_policy.spoils(totals.missing as usize, "x");
             let spoilt = [is_spoilt(own)?, is_spoilt(others)?];
-            let mut entry = Entry { numbers: [f64::NAN; Table::NUMBERS], method: -1 };
+            let mut entry = Entry { numbers: [f64::NAN; Table::NUMBERS], method: -1, are_counts };
             entry.numbers[6..8].copy_from_slice(&own.averages(spoilt[0]));
             entry.numbers[8..].copy_from_slice(&others.averages(spoilt[1]));
             let is_testable = own.size > 0 && others.size > 0 && spoilt == [false; 2];
@@ -131,8 +138,7 @@ impl Comparison {
             if let Some(twin) = twin.filter(|_| !is_mirrored) {
                 entry.numbers[..6].copy_from_slice(&twin.numbers[..6]);
                 entry.method = twin.method;
-            } else if is_testable {
-                let Finding { statistic, superiority, verdict } = test.run(group, mirror)?;
+            } else if is_testable && let Some(Finding { statistic, superiority, verdict }) = test.run(group, mirror)? {
                 let Verdict { z, pvalue, error, method, .. } = verdict;
                 entry.numbers[..6].copy_from_slice(&[statistic, z, superiority, pvalue.value, pvalue.ln, error]);
                 entry.method = method as i8;

@@ -46,8 +46,8 @@ impl<'a> GroupTest<'a> {
     }
 
     /// The group and its others must both have values. `mirror` is the verdict on those others, where that
-    /// is this one's too.
-    pub fn run(&mut self, group: usize, mirror: Option<Verdict>) -> Result<Finding> {
+    /// is this one's too. Gives `None` where no stratum has values of both.
+    pub fn run(&mut self, group: usize, mirror: Option<Verdict>) -> Result<Option<Finding>> {
         let [mut statistic, mut wins, mut pairs, mut deviation, mut variance] = [0.0; 5];
         let mut summary = Summary { size: 0, drawn: 0, tie_runs: 0, z: None, correction: 0.0, tie_term: None };
         self.parts.clear();
@@ -77,13 +77,16 @@ impl<'a> GroupTest<'a> {
                 self.varying += 1;
             }
         }
+        if pairs == 0.0 {
+            return Ok(None);
+        }
         let (statistic, verdict) = if self.comparison.scorer.is_midranks() {
             summary.z = (variance > 0.0).then(|| deviation / variance.sqrt());
             (statistic, mirror.map_or_else(|| self.decide_by_ranks(summary, deviation), Ok)?)
         } else {
             self.by_scores(summary, mirror)?
         };
-        Ok(Finding { statistic, superiority: wins / pairs, verdict })
+        Ok(Some(Finding { statistic, superiority: wins / pairs, verdict }))
     }
 
     fn pools(&self) -> impl Iterator<Item = Result<Pool<'a>>> {

@@ -2,15 +2,15 @@
 
 use super::sign::{sign_law, signs};
 use super::study::{Outcome, Study, Test, Warning};
-use crate::design::{Adjustment, BlockTable, Matched, Naming, Slice};
+use crate::design::{Adjustment, BlockTable, Matched, Naming, Precision, Results, Slice, Subtractions};
 use crate::error::{Error, Result};
 use crate::null::linear::ProductSum;
 use crate::null::quadratic::{StratifiedForm, UntiedTails};
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::null::{Method, Verdict};
-use crate::order::{Lane, NanPolicy, Sorted};
+use crate::order::{Lane, NanPolicy};
 use crate::runtime::{Job, memory};
-use crate::special::fisher_upper_tail;
+use crate::special::{fisher_upper_tail, inexact_size};
 
 #[derive(Default)]
 pub struct FriedmanTest(UntiedTails);
@@ -28,7 +28,7 @@ fn outcome(table: BlockTable, statistic: f64, verdict: Verdict) -> Outcome {
 }
 
 impl Test for FriedmanTest {
-    const COLUMNS: &[&str] = &["concordance"];
+    const COLUMNS: &[&str] = &["concordance", "df"];
 
     fn is_paired(&self) -> bool {
         true
@@ -50,13 +50,13 @@ impl Test for FriedmanTest {
             _ => study.decide(&law)?,
         };
         let concordance = (law.statistic / (table.count * law.degrees()) as f64).min(1.0);
-        Ok(Outcome { own: vec![concordance], ..outcome(table, law.statistic, verdict) })
+        Ok(Outcome { own: vec![concordance, law.degrees() as f64], ..outcome(table, law.statistic, verdict) })
     }
 }
 
 impl QuadeTest {
-    /// Twice each block's rank by its range, and whether rounding alone may have parted two ranges.
-    fn weights(&self, matched: &Matched, epsilon: f64, job: &Job) -> Result<(Vec<u32>, bool)> {
+    /// Twice each block's rank by its range, and whether the ranges have too few digits to tell which tie.
+    fn weights(&self, matched: &Matched, precision: Precision, job: &Job) -> Result<(Vec<u32>, bool)> {
         let ends = |block: usize| {
             let values = matched.columns.iter().map(|column| column[block]);
             values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
@@ -68,17 +68,14 @@ impl QuadeTest {
                 "the range of a block of samples is past that of float64; scale the values down",
             ));
         }
-        self.adjustment.round(&mut ranges);
-        let (sorted, mut weights) = (Sorted::of(&Lane::from(&ranges[..]), job)?, memory::zeroed(ranges.len())?);
-        let (mut below, mut has_near_ties) = ((0.0, 0.0), false);
+        let operands =
+            |block: usize, range: f64| if range == 0.0 { 0.0 } else { ends(block).map(inexact_size).iter().sum() };
+        let subtractions = Subtractions { results: Results::Sizes, precision, shift: 0.0, operands };
+        let (sorted, has_near_ties) = self.adjustment.sort(&mut ranges, &subtractions, job)?;
+        let mut weights = memory::zeroed(ranges.len())?;
         for (run, blocks) in sorted.runs().iter().zip(sorted.groups()) {
             job.check_every(run.start)?;
             blocks.iter().for_each(|&block| weights[block as usize] = (run.start + run.end + 1) as u32);
-            let operands =
-                blocks.iter().map(|&block| ends(block as usize).map(f64::abs).iter().sum()).fold(0.0, f64::max);
-            let range = ranges[blocks[0] as usize];
-            has_near_ties |= below.0 > 0.0 && self.adjustment.nearly_tie(below.0, range, below.1 + operands, epsilon);
-            below = (range, operands);
         }
         Ok((weights, has_near_ties))
     }
@@ -94,11 +91,12 @@ impl Test for QuadeTest {
     }
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let (job, matched) = (study.job, Matched::named(slice, Naming::Numbered, study.nan_policy, study.job)?);
+        let (job, mut matched) = (study.job, Matched::named(slice, Naming::Numbered, study.nan_policy, study.job)?);
         if !matched.is_testable {
             return Ok(Outcome::untestable(vec![matched.count()]));
         }
-        let (weights, has_near_ties) = self.weights(&matched, slice.epsilon(), job)?;
+        let precision = matched.restore_decimals(slice, job)?;
+        let (weights, has_near_ties) = self.weights(&matched, precision, job)?;
         let complete = Slice::bare(matched.columns.iter().map(|column| Lane::from(&column[..])));
         let table = BlockTable::of(&complete, Some(&weights), Naming::Numbered, NanPolicy::Omit, job)?;
         let law = StratifiedForm::of_blocks(&table, &self.untied_tails, job)?;

@@ -2,11 +2,11 @@
 
 use super::k_sample::compare;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Naming, Pooled, Slice, Stratum};
+use crate::design::{Adjustment, Naming, Pooled, Results, Slice, Stratum, Subtractions};
 use crate::error::{Error, Result};
 use crate::null::quadratic::UntiedTails;
 use crate::runtime::{Job, memory};
-use crate::special::normal_quantile;
+use crate::special::{inexact_size, normal_quantile};
 
 pub struct FlignerKilleenTest {
     /// For the distances.
@@ -46,22 +46,22 @@ impl Test for FlignerKilleenTest {
         if let Some(sample) = middles.iter().position(|middles| middles.iter().any(|middle| middle.is_infinite())) {
             return Err(Error::invalid(format!("{} must have a finite median", slice.named(sample, Naming::Numbered))));
         }
+        let middles_of = |row: usize| middles[given.table.groups.of(row as u32)];
         // Measured from both middle values, those two are equally far to the bit.
-        let operands = |row: u32| {
-            (0.5 * given.values[row as usize], middles[given.table.groups.of(row)].map(|middle| 0.5 * middle))
+        let distance = |(row, value): (usize, &f64)| {
+            let [low, high] = middles_of(row);
+            ((0.5 * value - 0.5 * low) + (0.5 * value - 0.5 * high)).abs()
         };
-        let distance = |(half, [low, high]): (f64, [f64; 2])| ((half - low) + (half - high)).abs();
-        let mut distances = job.collect((0..given.values.len() as u32).map(operands).map(distance))?;
-        self.adjustment.round(&mut distances);
-        let mut pooled = Pooled::of_values(slice, distances, job)?;
-        let (whole, total) = (pooled.table.whole(), pooled.table.whole().size() as f64);
-        let of_run = |run: usize| {
-            let (row, (half, [low, high])) = (whole.rows_of(run)[0], operands(whole.rows_of(run)[0]));
-            (pooled.values[row as usize], 2.0 * half.abs() + low.abs() + high.abs())
+        let operands = |row: usize, _| match (given.values[row], middles_of(row)) {
+            (value, [low, high]) if value == low && value == high => 0.0,
+            (value, [low, high]) => inexact_size(value) + 0.5 * (inexact_size(low) + inexact_size(high)),
         };
-        pooled.has_near_ties = (1..whole.ends.len()).map(|run| [run - 1, run].map(of_run)).any(|[below, above]| {
-            self.adjustment.nearly_tie(2.0 * below.0, 2.0 * above.0, 2.0 * (below.1 + above.1), slice.epsilon())
-        });
+        let mut distances = job.collect(given.values.iter().enumerate().map(distance))?;
+        let subtractions = Subtractions { results: Results::Sizes, precision: given.precision, shift: 0.0, operands };
+        let (sorted, has_near_ties) = self.adjustment.sort(&mut distances, &subtractions, job)?;
+        let mut pooled = Pooled::of_order(slice, sorted, job)?;
+        pooled.has_near_ties = has_near_ties;
+        let total = pooled.table.whole().size() as f64;
         let scores_of = |stratum: Stratum| {
             let beyond =
                 |run: std::ops::Range<usize>| 0.25 * (2.0 * total + 1.0 - (run.start + run.end) as f64) / (total + 1.0);

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::null::quadratic::{UntiedTails, chi_square_form};
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::null::{Method, Verdict};
-use crate::order::Keys;
+use crate::order::{Joined, Keys, Sorted};
 use crate::runtime::{Job, memory};
 use crate::special::{CompensatedSum, Probability, chi_square_upper_tail};
 
@@ -40,6 +40,26 @@ struct Time {
     expected: f64,
 }
 
+/// The square root of float64's precision.
+const TIME_TOLERANCE: f64 = 1.0 / (1u64 << 26) as f64;
+/// Times whose mean is below this are held to the tolerance that they would have in a unit that makes it this.
+const LEAST_MEAN_TIME: f64 = 1e-3;
+
+/// Ties neighbouring times by the rule of `aeqSurv` in R's survival package: they are within the tolerance, either
+/// absolutely or relative to the mean size of the distinct times. Two whole numbers are never joined.
+fn join_close_times(sorted: &mut Sorted, slice: &Slice, job: &Job) -> Result<()> {
+    let mut all = Vec::new();
+    slice.samples.iter().try_for_each(|sample| sample.append_to(&mut all, job))?;
+    let times = job.collect(sorted.groups().map(|rows| all[rows[0] as usize]))?;
+    let finite = || times.iter().filter(|time| time.is_finite());
+    let share = (finite().count() as f64).recip();
+    let mean: f64 = finite().map(|time| share * time.abs()).sum();
+    let tolerance = TIME_TOLERANCE * mean.max((mean / LEAST_MEAN_TIME).min(1.0));
+    let is_close =
+        |[earlier, later]: [f64; 2]| later - earlier <= tolerance && (earlier.fract() != 0.0 || later.fract() != 0.0);
+    sorted.join_runs(|run| is_close([times[run - 1], times[run]]), job)
+}
+
 /// The times in rising order, and whether each row's event was seen.
 pub struct Survival {
     pub pooled: Pooled,
@@ -50,7 +70,14 @@ impl Survival {
     /// Without events, none is censored.
     pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
         let events = slice.all_events(job)?;
-        let pooled = Pooled::where_known(slice, &events, job)?;
+        let mut sorted = Sorted::of(&Joined(&slice.samples), job)?;
+        if events.iter().fold(false, |any, event| any | event.is_nan()) {
+            sorted.retain(|row| !events[row].is_nan(), job)?;
+        }
+        if slice.holds_floats() {
+            join_close_times(&mut sorted, slice, job)?;
+        }
+        let pooled = Pooled::of_order(slice, sorted, job)?;
         Ok(Self { pooled, events: job.collect(events.into_iter().map(|event| event != 0.0))? })
     }
 
@@ -149,15 +176,15 @@ impl Survival {
 }
 
 impl LogrankTest {
-    fn by_hypergeometric_variance(&self, survival: &Survival, study: &Study) -> Result<Outcome> {
+    fn by_hypergeometric_variance(&self, survival: &Survival, is_of_several: bool, study: &Study) -> Result<Outcome> {
         let (sums, links) = survival.sums_and_links(self.weighting, study.job)?;
         let (square, degrees) = chi_square_form(&sums, links, study.job)?;
         let (statistic, z) =
-            if sums.len() == 2 { (sums[0], square.sqrt().copysign(sums[0])) } else { (square, f64::NAN) };
-        let pvalue = match sums.len() {
+            if is_of_several { (square, f64::NAN) } else { (sums[0], square.sqrt().copysign(sums[0])) };
+        let pvalue = match is_of_several {
             _ if degrees == 0 => Probability::ONE,
-            2 => study.plan.tail.of_normal(z, 0.0),
-            _ => chi_square_upper_tail(degrees as f64, square),
+            false => study.plan.tail.of_normal(z, 0.0),
+            true => chi_square_upper_tail(degrees as f64, square),
         };
         let verdict = Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, z);
         Ok(Outcome { own: vec![degrees as f64], ..Outcome::of(&survival.pooled, statistic, verdict) })
@@ -181,9 +208,9 @@ impl Test for LogrankTest {
             return Ok(Outcome::untestable(survival.pooled.table.sizes));
         }
         if self.is_hypergeometric {
-            return self.by_hypergeometric_variance(&survival, study);
+            return self.by_hypergeometric_variance(&survival, slice.is_of_several(), study);
         }
-        if slice.samples.len() > 2 {
+        if slice.is_of_several() {
             let pooled = survival.scored(slice, self.weighting, 1.0, job)?;
             return compare(&pooled, |stratum| pooled.values_of(stratum, job), &UntiedTails::default(), study);
         }

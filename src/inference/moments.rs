@@ -2,7 +2,7 @@
 
 use super::means::{of_sum, urns};
 use super::study::{Outcome, Study};
-use crate::design::{Pooled, Slice, restore_decimals};
+use crate::design::{Pooled, Slice};
 use crate::error::Result;
 use crate::null::permutation::{Effort, MomentKind, MomentLaw};
 use crate::null::{Method, Verdict};
@@ -44,9 +44,7 @@ pub fn of_unsorted(kind: MomentKind, slice: &Slice, study: &Study) -> Result<Opt
     check_length(count)?;
     let mut values = memory::with_capacity(count)?;
     slice.samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
-    if slice.is_float32() {
-        restore_decimals(&mut [&mut values], job)?;
-    }
+    slice.restore_decimals(<[_; 2]>::from(values.split_at_mut(sizes[0])).into_iter(), job)?;
     let sort = || {
         let nearer = tempered(&values, count, job)?.map_or_else(|| job.collect(values.iter().copied()), Ok)?;
         urns(&Pooled::of_values(slice, nearer, job)?, job)

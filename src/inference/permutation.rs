@@ -3,7 +3,7 @@
 use super::means::{check_finite, difference_of_means, f_ratio, of_squares, of_sum, urns};
 use super::moments;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Matched, Pooled, Slice, restore_decimals};
+use crate::design::{Adjustment, Matched, Pooled, Slice};
 use crate::error::{Error, Result};
 use crate::null::permutation::{
     BatchFunction, Callback, Deals, MomentKind, QuantileData, QuantileKind, SignedMedian, SignedMedianLaw, SplitLaw,
@@ -78,8 +78,11 @@ impl Test for PermutationTest<'_> {
             verdict = independent(self.statistic, &pooled, true, study)?.1;
         }
         let Some(verdict) = verdict else { return Ok(Outcome::untestable(pooled.table.sizes)) };
-        let mean_ranks =
-            if self.has_mean_ranks(slice.samples.len()) { pooled.table.mean_ranks(study.job)? } else { Vec::new() };
+        let mean_ranks = if slice.is_of_several() || self.has_mean_ranks(2) {
+            pooled.table.mean_ranks(study.job)?
+        } else {
+            Vec::new()
+        };
         Ok(Outcome { mean_ranks, ..Outcome::of(&pooled, statistic, verdict) })
     }
 }
@@ -131,9 +134,7 @@ fn paired(statistic: PermutedStatistic, slice: &Slice, study: &Study) -> Result<
     if !pairs.is_testable {
         return Ok(Outcome::untestable(vec![pairs.count()]));
     }
-    if let (true, [x, y]) = (slice.is_float32(), &mut pairs.columns[..]) {
-        restore_decimals(&mut [x, y], job)?;
-    }
+    pairs.restore_decimals(slice, job)?;
     let (x, y) = (&pairs.columns[0][..], &pairs.columns[1][..]);
     let (statistic, verdict) = match statistic {
         PermutedStatistic::Mean => mean_difference(Differences::of(&pairs, job)?, study)?,

@@ -18,25 +18,14 @@ pub enum TwoSampleTest {
 }
 
 impl TwoSampleTest {
-    /// Without strata, and with `shift` in place of the test's own. The samples are float64 copies of
-    /// values that were stored with the precision `epsilon`.
-    pub fn pool_shifted(&self, samples: &[Lane], shift: f64, epsilon: f64, job: &Job) -> Result<Pooled> {
+    /// Without strata, and with `shift` in place of the test's own. See [`Slice::was_float32`].
+    pub fn pool_shifted(&self, samples: &[Lane], shift: f64, was_float32: bool, job: &Job) -> Result<Pooled> {
         let (adjustment, descending) = match self {
             Self::Scores(test) => (test.adjustment, test.descending),
             Self::Smirnov(adjustment) => (*adjustment, false),
         };
-        let adjustment = Adjustment { shift, ..adjustment };
-        let mut pooled = Pooled::adjusted(
-            &Slice::bare(samples.iter().copied()),
-            adjustment,
-            descending,
-            !self.uses_only_ranks(),
-            job,
-        )?;
-        if epsilon > f64::EPSILON {
-            pooled.look_for_near_ties(adjustment, epsilon, job)?;
-        }
-        Ok(pooled)
+        let slice = Slice { was_float32, ..Slice::bare(samples.iter().copied()) };
+        Pooled::adjusted(&slice, Adjustment { shift, ..adjustment }, descending, !self.uses_only_ranks(), job)
     }
 
     /// If so, the sizes and the tie runs settle the null law.

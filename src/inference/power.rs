@@ -11,7 +11,7 @@ use super::study::{Study, Warning};
 use crate::error::{Error, Result};
 use crate::null::resample::Resampling;
 use crate::null::{Tail, TestPlan, WholeLaw};
-use crate::order::{Keys, Lane, check_length};
+use crate::order::{Dtype, Keys, Lane, check_length};
 use crate::runtime::{Job, Seed, Stream, memory};
 
 /// A p-value within this relative distance of the level counts as the level.
@@ -138,13 +138,14 @@ impl PowerStudy<'_> {
             _ => (std::slice::from_ref(&self.study.plan.tail), self.alpha),
         };
         let mut known: HashMap<Vec<u32>, [Bracket; 2]> = HashMap::new();
+        let was_float32 =
+            self.baseline.dtype() == Dtype::F32 && self.treated.is_none_or(|own| own.dtype() == Dtype::F32);
         let (mut rejections, mut warning) = (0, None);
         for statistic in statistics {
             job.check()?;
             let (treated, control) = dealer.deal(stream, job)?.split_at(self.sizes[0]);
             let seed = Seed(stream.bits());
-            let pooled =
-                self.test.pool_shifted(&[treated, control].map(Lane::from), -shift, self.baseline.epsilon(), job)?;
+            let pooled = self.test.pool_shifted(&[treated, control].map(Lane::from), -shift, was_float32, job)?;
             // Most draws are settled by a bracket, and need no law where their z has a closed form.
             let mut law = None;
             let (observed, z) = match self.test.quick_statistic(&pooled, job)? {

@@ -46,16 +46,20 @@ impl Test for ScoreTest {
         if !pooled.is_testable(slice, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
-        if pooled.is_stratified || !self.scoring.as_ref().is_some_and(Scoring::is_midranks) {
+        let outcome = if pooled.is_stratified || !self.scoring.as_ref().is_some_and(Scoring::is_midranks) {
             let law = self.law(&pooled, study)?;
-            return Ok(Outcome::of(&pooled, law.observed(), study.decide(&law)?));
+            Outcome::of(&pooled, law.observed(), study.decide(&law)?)
+        } else {
+            let (statistic, summary) = self.rank_sum(&pooled.table, study.job)?;
+            let verdict = study.decide(&Deferred::new(summary, |_| Ok(None), || self.law(&pooled, study)))?;
+            let u = statistic - least_rank_sum(summary.drawn as u32);
+            Outcome { own: vec![u], ..Outcome::of(&pooled, statistic, verdict) }
+        };
+        if self.scoring.is_some() {
+            outcome.after_shift(&pooled, self.adjustment.shift, study.job)
+        } else {
+            Ok(outcome)
         }
-        let (statistic, summary) = self.rank_sum(&pooled.table, study.job)?;
-        let verdict = study.decide(&Deferred::new(summary, |_| Ok(None), || self.law(&pooled, study)))?;
-        Ok(Outcome {
-            own: vec![statistic - least_rank_sum(summary.drawn as u32)],
-            ..Outcome::of(&pooled, statistic, verdict)
-        })
     }
 }
 

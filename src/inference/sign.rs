@@ -1,9 +1,10 @@
 //! The sign test, on one sample or on pairs.
 
 use super::study::{Outcome, Study, Test, Warning};
-use crate::design::{Adjustment, BlockTable, Matched, Naming, Slice};
+use crate::design::{Adjustment, BlockTable, Matched, Naming, SignedSizes, Slice};
 use crate::error::Result;
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
+use crate::runtime::Job;
 
 pub struct SignTest(pub Adjustment);
 
@@ -20,19 +21,24 @@ pub fn sign_law<'a>([positive, negative]: [u32; 2], study: &'a Study) -> Result<
 }
 
 impl SignTest {
-    /// Also whether rounding alone may have parted a difference from the shift.
-    fn signs_of_differences(&self, matched: &Matched, epsilon: f64, study: &Study) -> Result<([u32; 2], bool)> {
-        let mut differences = matched.differences(study.job)?;
-        self.0.subtract_shift(&mut differences)?;
-        self.0.round(&mut differences);
-        let (mut signs, mut has_near_ties) = ([0; 2], false);
-        for (row, &difference) in differences.iter().enumerate().filter(|&(_, &difference)| difference != 0.0) {
-            study.job.check_every(row)?;
-            signs[usize::from(difference < 0.0)] += 1;
-            let operands = matched.columns.iter().fold(self.0.shift.abs(), |sum, column| sum + column[row].abs());
-            has_near_ties |= self.0.shift != 0.0 && self.0.nearly_tie(0.0, difference, operands, epsilon);
+    fn signs_of_differences(
+        &self,
+        mut matched: Matched,
+        slice: &Slice,
+        job: &Job,
+    ) -> Result<([u32; 2], Option<Warning>)> {
+        let precision = matched.restore_decimals(slice, job)?;
+        let SignedSizes { mut sizes, are_positive, subtractions } = matched.signed_sizes(self.0, precision, job)?;
+        let rounding = self.0.for_data(precision);
+        rounding.round(&mut sizes);
+        let has_near_ties =
+            rounding.decimals.is_none() && self.0.shift != 0.0 && subtractions.find_zeros(&mut sizes, job)?;
+        let mut signs = [0; 2];
+        for (row, (&size, &is_positive)) in sizes.iter().zip(&are_positive).enumerate() {
+            job.check_every(row)?;
+            signs[usize::from(!is_positive)] += u32::from(size != 0.0);
         }
-        Ok((signs, has_near_ties))
+        Ok((signs, Warning::of_shift(matched.shift_only_breaks_ties(self.0), has_near_ties)))
     }
 }
 
@@ -47,18 +53,18 @@ impl Test for SignTest {
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         let (count, found) = if slice.samples.len() == 2 && self.0.changes_nothing() {
             let table = BlockTable::of(slice, None, Naming::XAndY, study.nan_policy, study.job)?;
-            (table.count, table.is_testable.then(|| (signs(&table), false)))
+            (table.count, table.is_testable.then(|| (signs(&table), None)))
         } else {
             let matched = Matched::of(slice, study.nan_policy, study.job)?;
-            let found = matched.is_testable.then(|| self.signs_of_differences(&matched, slice.epsilon(), study));
-            (matched.count(), found.transpose()?)
+            let (count, is_testable) = (matched.count(), matched.is_testable);
+            (count, is_testable.then(|| self.signs_of_differences(matched, slice, study.job)).transpose()?)
         };
-        let Some((signs @ [positive, negative], has_near_ties)) = found else {
+        let Some((signs @ [positive, negative], warning)) = found else {
             return Ok(Outcome::untestable(vec![count]));
         };
         Ok(Outcome {
             own: vec![0.5 * (count as f64 + f64::from(positive) - f64::from(negative)) / count as f64],
-            warning: Warning::of_near_ties(has_near_ties),
+            warning,
             ..Outcome::new(positive.into(), study.decide(&sign_law(signs, study)?)?, vec![count])
         })
     }

@@ -23,6 +23,6 @@ impl Test for SmirnovTest {
         let own =
             vec![slice.source_row(row as usize) as f64, pooled.values.get(row as usize).copied().unwrap_or(f64::NAN)];
         let (statistic, verdict) = (law.statistic(study.plan.tail), study.decide(&law)?);
-        Ok(Outcome { own, ..Outcome::of(&pooled, statistic, verdict) })
+        Outcome { own, ..Outcome::of(&pooled, statistic, verdict) }.after_shift(&pooled, self.0.shift, study.job)
     }
 }

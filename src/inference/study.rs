@@ -1,6 +1,6 @@
 //! Running a test on every slice, and laying the outcomes out as named columns.
 
-use crate::design::{Data, Pooled, Slice};
+use crate::design::{Data, Pooled, Slice, Subset};
 use crate::error::{Error, Result};
 use crate::null::sum::Memo;
 use crate::null::{Method, NullLaw, TestPlan, Verdict};
@@ -12,6 +12,7 @@ use crate::runtime::{Columns, Job};
 pub enum Warning {
     NearTies = 1,
     ConstantVariable = 2,
+    BrokenTies = 3,
 }
 
 impl Warning {
@@ -22,6 +23,11 @@ impl Warning {
 
     pub fn of_near_ties(has_near_ties: bool) -> Option<Self> {
         has_near_ties.then_some(Self::NearTies)
+    }
+
+    /// For a test with a shift.
+    pub fn of_shift(only_breaks_ties: bool, has_near_ties: bool) -> Option<Self> {
+        only_breaks_ties.then_some(Self::BrokenTies).or(Self::of_near_ties(has_near_ties))
     }
 }
 
@@ -53,6 +59,14 @@ impl Outcome {
             idle_strata: pooled.idle_strata(),
             ..Self::new(statistic, verdict, pooled.table.sizes.clone())
         }
+    }
+
+    /// For a rank test of two samples, after `shift` was taken off the first.
+    pub fn after_shift(self, pooled: &Pooled, shift: f64, job: &Job) -> Result<Self> {
+        Ok(Self {
+            warning: Warning::of_shift(pooled.shift_only_breaks_ties(shift, job)?, pooled.has_near_ties),
+            ..self
+        })
     }
 
     pub fn untestable(sizes: Vec<usize>) -> Self {
@@ -122,7 +136,16 @@ impl<'a> Study<'a> {
         }
         let each_sample =
             [if test.is_paired() { 1 } else { samples }, samples * usize::from(test.has_mean_ranks(samples))];
-        self.tabulate(data, T::COLUMNS, each_sample, 1, |slice| Ok([test.run(slice, self)?]))
+        self.tabulate(data, T::COLUMNS, each_sample, 1, |slice| Ok([self.run_on_groups_with_values(test, slice)?]))
+    }
+
+    fn run_on_groups_with_values(&self, test: &impl Test, slice: &Slice) -> Result<Outcome> {
+        let Some(subset) = Subset::with_values(slice, self.nan_policy, self.job)? else { return test.run(slice, self) };
+        let (mut outcome, groups) = (test.run(&subset.slice(), self)?, slice.samples.len());
+        if !test.is_paired() {
+            outcome.sizes = subset.spread(&outcome.sizes, groups, 0)?;
+        }
+        Ok(Outcome { mean_ranks: subset.spread(&outcome.mean_ranks, groups, f64::NAN)?, ..outcome })
     }
 
     /// Lays out the `count` outcomes of each slice, which have their `own` columns and so many sizes and mean ranks.

@@ -11,8 +11,20 @@ use crate::special::CompensatedSum;
 
 pub struct TrendTest {
     pub scores: ScoreTest,
-    /// One for each sample, finite.
-    pub doses: Vec<f64>,
+    /// One for each sample, finite. By default the samples that have values get 1, 2, 3, ...
+    pub doses: Option<Vec<f64>>,
+}
+
+impl TrendTest {
+    fn doses_of(&self, slice: &Slice) -> Result<Vec<f64>> {
+        let group = |sample: usize| slice.kept_groups.get(sample).copied().unwrap_or(sample);
+        let dose = |sample: usize| match &self.doses {
+            Some(doses) => doses.get(group(sample)).copied(),
+            None => Some(sample as f64 + 1.0),
+        };
+        let doses: Option<_> = (0..slice.samples.len()).map(dose).collect();
+        doses.ok_or_else(|| Error::invalid("doses must have one for each sample"))
+    }
 }
 
 impl Test for TrendTest {
@@ -22,24 +34,24 @@ impl Test for TrendTest {
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         let (pooled, job) = (self.scores.pool(slice, study.job)?, study.job);
-        if self.doses.len() != slice.samples.len() {
-            return Err(Error::invalid("doses must have one for each sample"));
-        }
-        if !pooled.is_testable_as(slice, study.nan_policy, Naming::Numbered)? {
+        let doses = self.doses_of(slice)?;
+        if !pooled.is_testable_as(slice, study.nan_policy, Naming::Numbered)?
+            || doses.iter().all(|&dose| dose == doses[0])
+        {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let (table, mut scores, mut sum) = (&pooled.table, Vec::new(), CompensatedSum::default());
         for stratum in table.strata() {
             let own = self.scores.scores(&pooled, stratum, job)?;
-            stratum.for_each_cell(job, |run, group, count| sum.add(self.doses[group] * own[run] * f64::from(count)))?;
+            stratum.for_each_cell(job, |run, group, count| sum.add(doses[group] * own[run] * f64::from(count)))?;
             memory::push(&mut scores, own)?;
         }
         if !sum.value().is_finite() {
             return Err(Error::invalid("the sum of doses times scores is past the range of float64; scale them down"));
         }
-        let verdict = match as_two_samples(table, &scores, &self.doses, job)? {
+        let verdict = match as_two_samples(table, &scores, &doses, job)? {
             Some(urns) => study.decide(&ScoreSum::new(urns, &study.memo, job)?)?,
-            None => study.decide(&ProductSum::of_groups(table, &scores, &self.doses, job)?)?,
+            None => study.decide(&ProductSum::of_groups(table, &scores, &doses, job)?)?,
         };
         Ok(Outcome { mean_ranks: table.mean_ranks(job)?, ..Outcome::of(&pooled, sum.value(), verdict) })
     }

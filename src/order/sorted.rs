@@ -89,6 +89,22 @@ impl Sorted {
         Ok(())
     }
 
+    /// Makes one tie run of each run that `joins_earlier`, by its number, and the one before it.
+    pub fn join_runs(&mut self, joins_earlier: impl Fn(usize) -> bool, job: &Job) -> Result<()> {
+        let (count, mut start, mut first_run, mut kept) = (self.ends.len(), 0, 0, 0);
+        for run in (0..count).filter(|&run| run + 1 == count || !joins_earlier(run + 1)) {
+            job.check_every(kept)?;
+            let end = self.ends[run];
+            if run > first_run {
+                self.order[start..end as usize].sort_unstable();
+            }
+            self.ends[kept] = end;
+            (start, first_run, kept) = (end as usize, run + 1, kept + 1);
+        }
+        self.ends.truncate(kept);
+        Ok(())
+    }
+
     fn by_buckets(keys: &dyn Keys, sample: &Sample, mut order: Vec<u32>, job: &Job) -> Result<Self> {
         let count = keys.count();
         let mut buffer = memory::zeroed(count)?;

@@ -80,11 +80,12 @@ fn trend_test<'py>(
     samples: DataInput,
     plan: Plan,
     design: ScoreDesign,
-    doses: Input,
+    doses: Option<Input>,
 ) -> PyResult<Named<'py>> {
-    let (build, doses) = (design.builder(), doses.lane());
+    let (build, doses) = (design.builder(), doses.as_ref().map(Input::lane));
     plan.run_with(py, &samples, |samples, study, _| {
-        study.run(&TrendTest { scores: build(study.job)?, doses: doses.to_vec(study.job)? }, samples)
+        let doses = doses.map(|doses| doses.to_vec(study.job)).transpose()?;
+        study.run(&TrendTest { scores: build(study.job)?, doses }, samples)
     })
 }
 

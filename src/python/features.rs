@@ -78,9 +78,14 @@ fn compare_groups(
     plan: Plan,
     mut numbers: PyReadwriteArray3<f64>,
     mut methods: PyReadwriteArray2<i8>,
+    mut are_counts: PyReadwriteArray2<bool>,
 ) -> PyResult<()> {
     let py = numbers.py();
-    let table = Table { numbers: numbers.as_slice_mut()?, methods: methods.as_slice_mut()? };
+    let table = Table {
+        numbers: numbers.as_slice_mut()?,
+        methods: methods.as_slice_mut()?,
+        are_counts: are_counts.as_slice_mut()?,
+    };
     run(py, &question, &plan, |comparison, matrix, job| comparison.run(matrix, table, job))
 }
 

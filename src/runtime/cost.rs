@@ -75,6 +75,9 @@ pub const SUM_WORD: f64 = 0.8;
 /// Dealing one item by a shuffle or to a random free place, and listing one of a subset.
 pub const SHUFFLED_ITEM: f64 = 3.0;
 pub const SCATTERED_ITEM: f64 = 7.0;
+/// Past so many places their bits are in no cache, and dealing an item to one takes longer.
+pub const CACHED_PLACES: usize = 1 << 26;
+pub const FAR_SCATTERED_ITEM: f64 = 100.0;
 pub const LISTED_ITEM: f64 = 2.0;
 /// Counting concordant pairs: for each pair in a sweep, or for each occupied cell.
 pub const SWEPT_PAIR: f64 = 16.0;

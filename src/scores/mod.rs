@@ -1,6 +1,7 @@
 //! Scores: the value that each position of a sorted sample stands for.
 
 mod kind;
+mod long_runs;
 mod normal_order;
 mod plotting;
 mod savage;

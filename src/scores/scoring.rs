@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::ScoreKind;
+use super::long_runs::sum_of_scores;
 use crate::error::{Error, Result};
 use crate::order::{NanPolicy, Rule, Runs, assign, fill_missing};
 use crate::rank::Part;
@@ -11,6 +12,8 @@ use crate::runtime::{Cache, Job, Seed, memory};
 use crate::special::CompensatedSum;
 
 const WINDOW: usize = 2048;
+/// From this length on, a run is quicker to sum by blocks.
+const LONG_RUN: usize = 1 << 16;
 /// Tables up to this length are kept for the call's other slices.
 const CACHED_LENGTH: usize = 1 << 15;
 
@@ -178,6 +181,9 @@ struct Window<'a> {
 
 impl Window<'_> {
     fn mean(&mut self, positions: Range<usize>, job: &Job) -> Result<f64> {
+        if let (ScoreTable::Kind(kind), true) = (&self.scoring.table, positions.len() >= LONG_RUN) {
+            return Ok(sum_of_scores(*kind, self.runs.total, positions.clone()) / positions.len() as f64);
+        }
         let (mut sum, mut next) = (CompensatedSum::default(), positions.start);
         while next < positions.end {
             if next >= self.first + self.scores.len() {

@@ -33,6 +33,6 @@ pub use normal::normal_upper_tail;
 pub use partitions::multiply_by_quotients;
 pub use probability::Probability;
 pub use quantile::{NORMAL_CENTRE_START, central_normal_quantile, normal_quantile, tail_normal_quantile};
-pub use rounding::{Rounded, relative_error};
+pub use rounding::{Rounded, inexact_size, relative_error};
 pub use sum::CompensatedSum;
 pub use tempering::tempered;

@@ -7,6 +7,13 @@
 use crate::error::{Error, Result};
 use crate::runtime::Job;
 
+/// The size of a datum, to which its rounding is proportional; or zero for a whole number or a half, which has none.
+#[inline(always)]
+pub fn inexact_size(value: f64) -> f64 {
+    let is_inexact = value.abs() < (1u64 << 52) as f64 && ((2.0 * value) as i64) as f64 != 2.0 * value;
+    if is_inexact { value.abs() } else { 0.0 }
+}
+
 /// How far, relatively, these data may be from the numbers on paper. Whole numbers and halves are
 /// what they say, and values that differ by little more than rounding cannot all be noise.
 pub fn relative_error(values: impl Iterator<Item = f64>, job: &Job) -> Result<f64> {
@@ -14,7 +21,7 @@ pub fn relative_error(values: impl Iterator<Item = f64>, job: &Job) -> Result<f6
     for (step, value) in values.filter(|value| value.is_finite()).enumerate() {
         job.check_every(step)?;
         (low, high) = (low.min(value), high.max(value));
-        are_exact = are_exact && value.abs() <= (1u64 << 53) as f64 && ((2.0 * value) as i64) as f64 == 2.0 * value;
+        are_exact = are_exact && value.abs() <= (1u64 << 53) as f64 && inexact_size(value) == 0.0;
     }
     Ok(if are_exact || high - low < 64.0 * f64::EPSILON * high.abs() { 0.0 } else { f64::EPSILON })
 }

@@ -94,7 +94,7 @@ def quade_test(
         Two or more treatments: each holds its value in every block. A block with a missing value is
         missing. Or one `Samples`, whose strata are the blocks.
     decimals : int, optional
-        Round the ranges, so that those equal on paper tie.
+        Round the ranges. Those that are equal on paper tie without it.
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         "asymptotic" is the F law, as in R; where the ratio is infinite, and in "auto", it is the
         chi-square law of the scores' sums. The others are as for `rank_sum_test`.

@@ -41,7 +41,7 @@ def fligner_killeen_test(
     *samples : array_like
         Two or more independent samples. Or one `Samples` without strata.
     decimals : int, optional
-        Round the distances, so that those equal on paper tie. A median may have one decimal more
+        Round the distances, though those equal on paper tie anyway. A median may have one decimal more
         than the data.
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         As for `kruskal_wallis_test`.

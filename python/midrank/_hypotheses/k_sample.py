@@ -46,7 +46,7 @@ def kruskal_wallis_test(
     -------
     TestResult
         Also with `groups`, `mean_ranks` and `df`, the number of samples less one.
-        NaN where a sample has only missing values.
+        NaN where a bare sample has only missing values; a `Samples` leaves such a group out.
 
     References
     ----------

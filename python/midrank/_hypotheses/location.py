@@ -68,7 +68,7 @@ def rank_sum_test(
     shift : float
         Taken off `x` before ranking.
     decimals : int, optional
-        Round all values after the shift, so that those equal on paper tie.
+        Round all values after the shift. Those that are equal on paper tie without it.
     continuity : bool
         Move W half a step towards its mean in the "asymptotic" method, as SciPy does.
     strata : (array_like, array_like), optional

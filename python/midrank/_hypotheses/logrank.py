@@ -53,7 +53,8 @@ def logrank_test(
     the event, less the sum of w d/r up to and at its time. The statistic is the sum of the first
     sample's scores, which is its observed less expected events; for more samples, their chi-square
     form. Permuting the scores holds for a few subjects against thousands, where the chi-square law
-    fails, but assumes that all samples are censored alike.
+    fails, but assumes that all samples are censored alike. Times that differ only by rounding tie, as in
+    R's ``survdiff``.
 
     Parameters
     ----------

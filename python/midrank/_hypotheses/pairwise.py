@@ -252,7 +252,9 @@ def pairwise(
         arithmetic = (
             "the signed-rank test" if test == "signed_rank" else options.arithmetic_reason((0, decimals))
         )
-        lined_up = several_samples(samples, axis, plan.nan_policy, arithmetic, test in _MATCHED)
+        lined_up = several_samples(
+            samples, axis, plan.nan_policy, arithmetic, test in _MATCHED, needs_blocks=test == "nemenyi"
+        )
     if test == "dunn" and lined_up.is_stratified:
         raise ValueError("test='dunn' has no stratified form; use test='rank_sum', or pass strata as by")
     groups = lined_up.names.groups or tuple(range(len(samples)))

@@ -105,6 +105,8 @@ class PairwiseComparison(Sliced):
     def letters(self, alpha: float = 0.05) -> dict[Any, str]:
         """Compact letters: two groups share one unless their adjusted p-value is at most `alpha`.
 
+        Every pair must have been tested.
+
         Parameters
         ----------
         alpha : float
@@ -125,6 +127,12 @@ class PairwiseComparison(Sliced):
                 "letters needs all pairs to have been compared; call pairwise without a reference"
             )
         sets = self._sets_not_told_apart(alpha)
+        for pair in np.flatnonzero(np.isnan(self.adjusted_pvalue))[:1]:
+            first, second = (shown_label(each[pair], True) for each in (self.first, self.second))
+            raise ValueError(
+                f"letters needs all pairs to have been compared, but {first} and {second} have no p-value; "
+                "call pairwise without one of them"
+            )
         names = np.array([f"{ascii_letters[number % 52]}{number // 52 or ''}" for number in range(len(sets))])
         return {group: "".join(names[is_in]) for group, is_in in zip(self.groups, sets.T, strict=True)}
 
@@ -138,7 +146,7 @@ class PairwiseComparison(Sliced):
         place = {group: number for number, group in enumerate(self.groups)}
         first, second = (list(map(place.__getitem__, each)) for each in (self.first, self.second))
         alike = np.eye(count, dtype=bool)
-        alike[first, second] = alike[second, first] = ~(self.adjusted_pvalue <= alpha)
+        alike[first, second] = alike[second, first] = self.adjusted_pvalue > alpha
         return _covering_cliques(alike, np.argsort(self.mean_ranks, kind="stable"))
 
     def _first_axes(self) -> list[Any]:

@@ -34,7 +34,7 @@ def permutation_test(
     statistic: NamedStatistic | StatisticFunction = "mean",
     *,
     paired: bool = False,
-    alternative: Alternative = "two-sided",
+    alternative: Alternative | None = None,
     method: SumMethod = "auto",
     two_sided: TwoSided | None = None,
     tolerance: float | None = None,
@@ -73,8 +73,9 @@ def permutation_test(
         ``f(*samples, axis)``.
     paired : bool
         Swap the members of each pair, instead of dealing out the pooled values.
-    alternative : {"two-sided", "greater", "less"}
-        "greater" means that the statistic is large.
+    alternative : {"two-sided", "greater", "less"}, optional
+        "greater" means that the statistic is large. That is the default for three or more groups, and
+        "two-sided" is otherwise.
     method : {"auto", "exact", "adaptive", "monte_carlo", "asymptotic", "saddlepoint"}
         The last two are not for "anova" or a function. "asymptotic" is the normal law, and for "welch"
         Student's, with Welch's degrees of freedom. For "median" and "iqr", which have no "saddlepoint",
@@ -115,6 +116,8 @@ def permutation_test(
             f"statistic={name!r} compares two groups; for more, use 'anova' or a function of "
             "(*samples, axis), or choose two with order"
         )
+    if alternative is None:
+        alternative = "greater" if is_several and two_sided is None else "two-sided"
     if name == "anova":
         if alternative not in ("two-sided", "greater") or two_sided is not None:
             raise ValueError("alternative and two_sided do not apply to statistic='anova': a large F rejects")

@@ -69,7 +69,7 @@ def signed_rank_test(
     shift : float
         Taken off the differences before ranking.
     decimals : int, optional
-        Round the differences after the shift, so that those equal on paper tie.
+        Round the differences after the shift. Those that are equal on paper tie without it.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the differences tend to be above `shift`.
     continuity, method, two_sided, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers

@@ -1,5 +1,8 @@
 """Tests of whether values rise or fall along the order of the samples."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from .._inputs import LinedUp, Samples, ordered_samples, read_doses
 from .._results import TestResult
 from .._running import make_plan, per_slice, run_test
@@ -86,7 +89,7 @@ def jonckheere_test(
 @per_slice
 def trend_test(
     *samples: "Data | Samples",
-    doses: "Data | None" = None,
+    doses: "Data | Mapping[Any, float] | None" = None,
     scores: "Scores" = "rank",
     ties: TestTies = "average",
     alternative: Alternative = "two-sided",
@@ -112,8 +115,9 @@ def trend_test(
     *samples : array_like
         Two or more independent samples. Or one `Samples`, whose groups have an order. With
         its strata, values are scored within each, and mid-ranks weigh 1/(stratum size + 1).
-    doses : array_like, optional
-        One number for each sample; 1, 2, 3, ... by default, whatever the groups' labels are.
+    doses : array_like or dict, optional
+        One number for each sample; 1, 2, 3, ... by default, whatever the groups' labels are. A dict or a
+        labelled series goes by the groups' labels.
     scores, ties
         As for `score_test`.
     alternative : {"two-sided", "greater", "less"}
@@ -144,7 +148,7 @@ def trend_test(
     )
     design = score_design(scores, ties, 0, None, weighs_strata=isinstance(scores, str) and scores == "rank")
     ordered = check_strata(design, ordered_samples(samples, axis, plan.nan_policy, design.arithmetic))
-    numbers = read_doses(doses, ordered.n_groups)
+    numbers = read_doses(doses, samples[0], ordered)
     outcomes = run_test("trend_test", ordered, plan, (design, numbers), progress, executor)
     title = f"Trend test on {scores if isinstance(scores, str) else 'given'} scores"
     hypothesis = f"values tend to {_COURSES[alternative]} with the dose"

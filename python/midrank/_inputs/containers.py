@@ -109,7 +109,7 @@ def wrap_square(source: Any, values: Array, axis: int) -> Any:
     return wrap(source, values) if axis == 1 else values
 
 
-def _axis_labels(data: Any, axis: int) -> Any:
+def axis_labels(data: Any, axis: int) -> Any:
     """None where the container has none: only pandas and xarray label rows."""
     if _xarray.owns(data):
         return _xarray.index_along(data, axis)
@@ -137,7 +137,7 @@ def check_aligned(arguments: Mapping[str, tuple[object, int]]) -> None:
         _xarray.check_same_dimension(arguments)
     first_name, first = "", None
     for name, (data, axis) in arguments.items():
-        labels = _axis_labels(data, axis)
+        labels = axis_labels(data, axis)
         if has_coordinates and not _xarray.owns(data) and _only_counts(labels):
             continue
         if first is None:

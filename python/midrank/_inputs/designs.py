@@ -1,5 +1,7 @@
 """Samples that are more than independent: in an order, with doses, or with censored times."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .._records import shown_labels
@@ -9,6 +11,7 @@ from .axes import along
 from .containers import check_aligned, read
 from .factors import EVENTS_MEANING, checked_events
 from .long import Samples, several_samples
+from .order import by_label
 from .samples import LinedUp, RowLabels
 
 
@@ -20,25 +23,34 @@ def ordered_samples(
     is_paired: bool = False,
 ) -> LinedUp:
     """For a trend, which sorting text by its spelling would scramble."""
-    if data and isinstance(study := data[0], Samples) and not study._is_ordered:
-        raise ValueError(
-            f"groups must have an order for a trend; got {shown_labels(study.groups, True)}: "
-            "give Samples an order, or use ordered categories"
-        )
+    if data and isinstance(study := data[0], Samples):
+        data = study._for_a_trend(), *data[1:]
     return several_samples(data, axis, nan_policy, arithmetic, is_paired)
 
 
-def read_doses(doses: object, count: int) -> Floats:
+def read_doses(doses: object, given: object, samples: LinedUp) -> Floats | None:
+    """One for each of the `ordered_samples`, whose first argument was ``given``."""
     if doses is None:
-        return np.arange(1.0, count + 1)
-    numbers = read("doses", doses).as_numbers("a trend").astype(np.float64)
+        return None
+    count, groups = samples.n_groups, samples.names.groups
+    has_labels = groups is not None or isinstance(doses, Mapping)
+    labelled = by_label("doses", doses, list(groups or range(count))) if has_labels else None
+    numbers = options.as_written(read("doses", doses if labelled is None else labelled).as_numbers("a trend"))
     if numbers.shape != (count,):
         raise ValueError(
             f"doses must have one number for each of the {count} samples; got shape {numbers.shape}"
         )
     if not np.isfinite(numbers).all() or numbers.min() == numbers.max():
         raise ValueError(f"doses must be finite, and not all equal; got {shown_labels(numbers)}")
-    return numbers
+    if labelled is not None or not isinstance(given, Samples) or given.groups == groups:
+        return numbers
+    # The list may follow either order. Where one reading rises with the labels, that is the one meant.
+    if not any((np.diff(reading) > 0).all() for reading in (numbers, numbers[given._trend_order])):
+        raise ValueError(
+            f"doses may follow the groups as they are listed, {shown_labels(given.groups, True)}, or as they "
+            "rise; pass a dict from each group to its dose, or give Samples an order"
+        )
+    return np.sort(numbers)
 
 
 def censored_samples(data: tuple[object, ...], events: object, axis: object, nan_policy: object) -> LinedUp:

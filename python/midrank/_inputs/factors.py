@@ -1,7 +1,6 @@
 """What is known of each row besides its values: groups, strata, labels of ``by``, counts and events."""
 
 from collections.abc import Mapping, Sequence, Set
-from contextlib import suppress
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -11,7 +10,7 @@ from .. import _core
 from .._errors import TooLargeError
 from .._records import shown_labels
 from .._types import Array, Floats
-from .containers import in_known_container, library_of, read
+from .containers import read
 from .frames import Column
 from .labels import check_length, combine, factorize, first_rows, read_labels, shared_codes
 from .options import shown
@@ -89,18 +88,6 @@ def in_order(groups: Factor, order: object) -> Factor:
     renumbered[chosen] = np.arange(len(chosen))
     codes = renumbered[np.fmin(groups.codes, len(known)).astype(np.intp)]
     return Factor(codes, groups.labels[chosen], groups.names)
-
-
-def has_order(groups: Factor, column: Column) -> bool:
-    """Whether the labels are numbers, dates or ordered categories."""
-    library = library_of(data := in_known_container(column.data))
-    for labels in [
-        groups.labels.tolist(),
-        *([data] if library and library.is_categorical(data) else []),
-    ]:
-        with suppress(TypeError, ValueError):
-            return read("groups", labels).values.ndim == 1
-    return False
 
 
 def _numbers(name: str, data: object, length: int, meaning: str) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import Array, Floats
 from . import options
+from .blocks import shares_a_stratum
 from .frames import Column
 from .labels import combine, find_label, read_labels
 
@@ -72,4 +73,11 @@ def read_grouping(
         )
     factors = [_read(each.argument, each.data, rows, nan_policy)[0] for each in strata]
     stratified = _narrow(reduce(combine, factors)) if factors else None
-    return Grouping(_narrow(codes)[0], len(labels), position, stratified), labels
+    grouping = Grouping(_narrow(codes)[0], len(labels), position, stratified)
+    if stratified:
+        in_use = (grouping.codes >= 0) & (stratified[0] >= 0)
+        sides = grouping.codes if position is None else grouping.codes == position
+        if not shares_a_stratum(sides[in_use], stratified[0][in_use]):
+            sharing = "two groups share" if position is None else "the reference shares with another group"
+            raise ValueError(f"strata must have a label that {sharing}, or nothing can be compared")
+    return grouping, labels

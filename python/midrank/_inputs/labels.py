@@ -15,7 +15,7 @@ from .arrays import from_array, is_masked, missing_objects
 from .containers import check_aligned, in_known_container, library_of, read, read_unless_text, refusal
 from .foreign import offers_array
 from .sample import dense_codes, factorize_array
-from .text import TextFound, look_alikes, warn_of_look_alikes
+from .text import TextFound, is_blank, look_alikes, stripped, warn_of_look_alikes
 
 # Ctrl-C is seen only between NumPy's steps, so the slow ones take this many labels at a time.
 _BATCH = 2**16
@@ -89,8 +89,8 @@ def _factorize_any(name: str, labels: Any) -> tuple[Array, list[Any]]:
 
 
 def _missing_labels(labels: Array) -> Array:
-    """A tuple stands for several labels, and is missing if any of them is."""
-    missing = missing_objects(labels)
+    """Blank text is missing too. A tuple stands for several labels, and is missing if any of them is."""
+    missing: Array = missing_objects(labels) | np.fromiter(map(is_blank, labels), bool, len(labels))
     tuples = np.flatnonzero([isinstance(label, tuple) for label in labels])
     if len(tuples):
         parts = np.fromiter(chain.from_iterable(labels[tuples]), object)
@@ -107,7 +107,8 @@ def factorize(name: str, labels: Any) -> tuple[Array, list[Any]]:
         raise TypeError(f"{name} must be a sequence of hashable labels; got {error}") from None
     except MemoryError as error:
         raise TooLargeError(f"{name} does not fit in memory once converted; pass less data") from error
-    if set(map(type, distinct)) <= {str, int}:
+    types = set(map(type, distinct))
+    if types <= {int} or (types <= {str, int} and all(stripped(distinct))):
         return codes, distinct
     objects = np.fromiter(distinct, object, len(distinct))
     missing = _missing_labels(objects)
@@ -176,8 +177,10 @@ def split_labels(name: str, labels: Any) -> dict[str, Any]:
 def _sortable_codes(name: str, labels: Any) -> Array:
     """An array in which equal labels tie. Numbers and dates serve as they are."""
     labels = in_known_container(labels)
-    if not isinstance(labels, list) and is_array(labels) and str(getattr(labels, "dtype", "")) != "object":
-        # Text and unordered categories are refused here, but equality is all that labels need.
+    library = library_of(labels)
+    has_objects = isinstance(labels, list) or str(getattr(labels, "dtype", "")) == "object"
+    if is_array(labels) and not has_objects and not (library and library.is_categorical(labels)):
+        # Text is refused here, but equality is all that labels need.
         with suppress(TypeError, TextFound):
             return read_unless_text(name, labels).values
     codes, distinct = factorize(name, labels)

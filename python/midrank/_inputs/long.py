@@ -1,5 +1,6 @@
 """`Samples`: a study as one row for each observation, or for each count."""
 
+import copy
 from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, TypeAlias
 
@@ -9,12 +10,14 @@ from .._records import report, shown, shown_label, shown_labels
 from .._types import Array, Data, Labels
 from . import _xarray, options
 from .axes import along, check_axis
+from .blocks import check_complete, shares_a_stratum
 from .containers import check_aligned, column_names, read
-from .factors import Factor, has_order, in_order, read_counts, read_events, read_factor
+from .factors import Factor, in_order, read_counts, read_events, read_factor
 from .frames import Column, resolve
 from .labels import combine
 from .lookup import element
 from .names import Names
+from .order import is_ordered_categories, rising_order
 from .sample import NUMBER, Sample, dense_codes
 from .samples import LinedUp, RowLabels, independent, paired
 from .tables import cells
@@ -29,14 +32,14 @@ class Samples:
     """A study in long form, which every test of two or more samples takes in place of them.
 
     So do the effect sizes, `null_distribution` and `plot.ecdf`. The labels are read once, here. A row
-    with a missing label or count is missing, as a row with a missing value is.
+    with a missing or blank label, or a missing count, is missing, as a row with a missing value is.
 
     Parameters
     ----------
     values : array_like, or one or several column names
         The response in each row. Several columns are slices, each analysed by itself.
     groups : array_like or column name
-        The label of each row's sample.
+        The label of each row's sample. A test of several groups leaves out one that has no values.
     strata : array_like, or one or several column names, optional
         Sites, blocks or subjects. Values are scored and permuted within each. Paired tests match
         their samples by it: they need at most one row of each group in a stratum, and leave out
@@ -52,7 +55,7 @@ class Samples:
         for each label in sorted or category order. It is NaN where a sample is empty.
     order : list, optional
         The groups to use; the first is x. By default all that occur, in category order or sorted.
-        A trend test needs it for text that is not in ordered categories.
+        A trend test needs it for words that are not in ordered categories; numbers rise by value.
     data : frame or dict, optional
         A pandas, polars or Arrow frame, or a dict, whose columns the other arguments may name. A
         polars ``LazyFrame``, a DuckDB relation or a Dask data frame is reduced by its own engine
@@ -76,6 +79,8 @@ class Samples:
     """
 
     __module__ = "midrank"
+    # The groups' positions in the order for a trend, where their own order is not that.
+    _trend_order: Array | None = None
 
     def __init__(
         self,
@@ -99,21 +104,29 @@ class Samples:
 
     @classmethod
     def from_table(
-        cls, table: "Data", *, values: "Data | None" = None, groups: Labels | None = None
+        cls,
+        table: "Data",
+        *,
+        values: "Data | Mapping[Any, Any] | None" = None,
+        groups: "Labels | str | None" = None,
     ) -> "Samples":
         """A study from its table of counts, with a row for each group and a column for each category.
 
         Parameters
         ----------
         table : array_like or frame
-            Of shape (groups, categories) or (strata, groups, categories). The first row is x. In a
-            frame such as ``pd.crosstab`` gives, the index has the groups, and any levels before its
-            last are strata. Categories rise from left to right: ``crosstab`` sorts text by its
-            spelling, so give it ordered categories.
-        values : array_like, optional
-            The categories' values. By default a frame's numeric column labels, else 1, 2, 3, ...
-        groups : list, optional
-            The groups' labels. By default a frame's, else 0, 1, 2, ...
+            Of shape (groups, categories) or (strata, groups, categories), without totals. The first
+            row is x. In a frame such as ``pd.crosstab`` gives, the index has the groups, and any levels
+            before its last are strata. Headings that are numbers are the values, in any order. Other
+            categories rise from left to right, and text in order of spelling needs `values`.
+        values : array_like or dict, optional
+            The categories' values: rising from left to right, or by heading. By default the headings
+            where they are numbers, else 1, 2, 3, ...
+        groups : list or column name, optional
+            A label for each group, or the frame's column that holds them. The frame's own labels in
+            another order put its rows in that order. By default the frame's index, else 0, 1, 2, ...;
+            a frame with text headings needs one or the other. A trend test needs it for rows in order
+            of spelling.
 
         Examples
         --------
@@ -122,7 +135,9 @@ class Samples:
         0.467
         """
         samples = cls.__new__(cls)
-        samples._read(*cells(table, values, groups))
+        columns, order, is_ordered, trend_order = cells(table, values, groups)
+        samples._read(columns, order)
+        samples._is_ordered, samples._trend_order = is_ordered, trend_order
         return samples
 
     def _read(self, columns: Mapping[str, list[Column]], order: object) -> None:
@@ -142,7 +157,9 @@ class Samples:
         if not len(groups.labels):
             raise ValueError("groups must have a label that is not missing, in a row whose count is not zero")
         self._groups = groups if order is None else in_order(groups, order)
-        self._is_ordered = order is not None or has_order(groups, columns["groups"][0])
+        is_chosen = order is not None or is_ordered_categories(columns["groups"][0].data)
+        self._trend_order = None if is_chosen else rising_order(groups.labels.tolist())
+        self._is_ordered = is_chosen or self._trend_order is not None
         self._names = Names(
             groups=tuple(self._groups.labels),
             groups_name=groups.names[0],
@@ -154,6 +171,20 @@ class Samples:
     def groups(self) -> tuple[Any, ...]:
         return self._names.groups or ()
 
+    def _for_a_trend(self) -> "Samples":
+        """With its groups in rising order."""
+        if not self._is_ordered:
+            raise ValueError(
+                f"groups must have an order for a trend; got {shown_labels(self.groups, True)}: "
+                "give Samples an order, list a table's row labels in groups, or use ordered categories"
+            )
+        if self._trend_order is None or (np.diff(self._trend_order) > 0).all():
+            return self
+        rising = copy.copy(self)
+        rising._groups = in_order(self._groups, self._groups.labels[self._trend_order])
+        rising._names, rising._trend_order = self._names._replace(groups=tuple(rising._groups.labels)), None
+        return rising
+
     def _line_up(
         self,
         axis: object,
@@ -161,6 +192,7 @@ class Samples:
         arithmetic: str | None = None,
         is_paired: bool = False,
         with_events: bool = False,
+        needs_blocks: bool = True,
     ) -> LinedUp:
         if self._events is not None and not with_events:
             raise ValueError("events marks censored times, which this function cannot allow for")
@@ -183,6 +215,9 @@ class Samples:
             )
         if strata:
             self._check_strata(strata, is_paired)
+        if strata and is_paired:
+            codes = self._groups_in_blocks(strata, nan_policy == "omit", needs_blocks)
+            labels = labels._replace(groups=(codes, len(groups.labels)))
         values = self._values.as_numbers(arithmetic) if arithmetic else self._values.values
         arrays = [along("values", values, 0)]
         if self._events is not None:
@@ -208,9 +243,7 @@ class Samples:
     def _check_strata(self, strata: Factor, is_paired: bool) -> None:
         rows = np.flatnonzero(self._rows_in_use())
         groups, codes = self._groups.codes[rows], strata.codes[rows].astype(np.intp)
-        last_group = np.empty(len(strata.labels))
-        last_group[codes] = groups
-        if len(rows) and groups.min() < groups.max() and np.array_equal(last_group[codes], groups):
+        if not shares_a_stratum(groups, codes):
             raise ValueError(
                 "strata must have a label that two groups share, or nothing can be compared; "
                 f"each of {shown_labels(strata.labels, True)} has only one"
@@ -228,6 +261,23 @@ class Samples:
                 f"{shown_label(strata.label_of(row), True)} has {times.max():,.0f} of "
                 f"{shown_label(self._groups.label_of(row), True)}{where}"
             )
+
+    def _groups_in_blocks(self, strata: Factor, omits_missing: bool, needs_blocks: bool) -> Array:
+        """The groups' codes. One that has no values in an analysis is left out, so that no block needs it."""
+        rows, count, values = np.flatnonzero(self._rows_in_use()), len(self.groups), self._values.values
+        groups = self._groups.codes[rows].astype(np.intp)
+        analyses = self._by.codes[rows].astype(np.intp) if self._by else np.zeros(len(rows), np.intp)
+        is_present = (values == values).reshape(len(values), -1).any(1)[rows] | (not omits_missing)
+        if needs_blocks:
+            blocks = (combine(analyses, strata.codes[rows]) if self._by else strata.codes[rows]).astype(
+                np.intp
+            )
+            check_complete(groups[is_present], blocks[is_present], analyses[is_present], self._groups.labels)
+        if count < 3 or is_present.all():
+            return self._groups.codes
+        cells, codes = analyses * count + groups, self._groups.codes.copy()
+        codes[rows[~np.isin(cells, cells[is_present])]] = count
+        return codes
 
     def _sizes_and_medians(self, sample: Sample) -> tuple[Array, list[Any]]:
         """For the groups shown. Of two middle values that are not numbers, the lower is taken."""
@@ -324,8 +374,9 @@ def several_samples(
     arithmetic: str | None = None,
     is_paired: bool = False,
     with_events: bool = False,
+    needs_blocks: bool = True,
 ) -> LinedUp:
-    """Two or more samples, or one `Samples`."""
+    """Two or more samples, or one `Samples`. Unless it ``needs_blocks``, each pair is matched by itself."""
     if not data or not isinstance(samples := data[0], Samples):
         if len(data) < 2:
             raise ValueError(
@@ -343,7 +394,7 @@ def several_samples(
         raise ValueError(
             f"groups must have at least two labels; got only {shown_labels(samples.groups, True)}"
         )
-    return samples._line_up(axis, nan_policy, arithmetic, is_paired, with_events)
+    return samples._line_up(axis, nan_policy, arithmetic, is_paired, with_events, needs_blocks)
 
 
 def has_several_groups(x: object) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._errors import TooLargeError
-from .._types import Rng
+from .._types import Floats, Rng
 
 MAX_RESAMPLES = 10**12
 
@@ -109,8 +109,15 @@ def workers(value: object) -> int | None:
     return count("workers", number, _core.MAX_WORKERS, "use workers=-1 for all cores")
 
 
+def as_written(numbers: Any) -> Floats:
+    """A few numbers in float64. A float32 stands for the decimal that it shows, and not for 0.10000000149."""
+    is_short = numbers.dtype.kind == "f" and numbers.itemsize < 8
+    return np.array(numbers.astype(str) if is_short else numbers, np.float64)
+
+
 def adjustment(shift: object, decimals: object) -> tuple[float, int | None]:
     """``shift`` and ``decimals``, as the core takes them."""
+    shift = as_written(shift) if isinstance(shift, np.floating) else shift
     offset = 0.0 if type(shift) is int and shift == 0 else real("shift", shift)
     return offset, None if decimals is None else integer("decimals", decimals, -300, 300)
 

@@ -12,11 +12,11 @@ from .._errors import warn
 from .._records import shown_label
 from . import options
 
-# More are identifiers, in which case may count, and the check would cost as much as the call.
-_MOST_LABELS_CHECKED = 10_000
+# More are identifiers, in which case may count, so only their padding is checked.
+_MOST_LABELS_FOLDED = 10_000
 _MOST_SETS_SHOWN = 5
 # With what exports leave unseen: NUL, a byte-order mark, a space of no width.
-_BLANKS = " \t\n\r\v\f\0\ufeff\u200b"
+_BLANKS = " \t\n\r\v\f\0\ufeff\u200b\xa0\u2002\u2003\u2007\u2009\u202f\u3000"
 
 
 class TextFound(Exception):
@@ -31,7 +31,7 @@ class TextFound(Exception):
         for position, cell in enumerate(cells.flat):
             if not isinstance(cell, (str, bytes)):
                 continue
-            if not _spells_a_number(cell):
+            if not spells_a_number(cell):
                 return (
                     f"text: {_located(cells, position)} is not a number; correct such cells or mark them "
                     "as missing, and convert to numbers or to ordered categories"
@@ -43,7 +43,7 @@ class TextFound(Exception):
         return f"text: {_located(cells, first_text)} spells a number but is not one; convert to numbers"
 
 
-def _spells_a_number(cell: str | bytes) -> bool:
+def spells_a_number(cell: str | bytes) -> bool:
     try:
         float(cell)
     except ValueError:
@@ -64,21 +64,34 @@ def _located(cells: Any, position: int) -> str:
     return options.shown(cells.item(position)) + place + (" (counted from 0)" if index else "")
 
 
+def is_blank(label: object) -> bool:
+    return (
+        not label.strip(_BLANKS) if isinstance(label, str) else isinstance(label, bytes) and not label.strip()
+    )
+
+
+def stripped(labels: Iterable[Any]) -> Iterable[str]:
+    """The labels that are text, without their padding."""
+    return map(str.strip, filter(str.__instancecheck__, labels), repeat(_BLANKS))
+
+
 def _folded(texts: Sequence[str]) -> Iterable[str]:
     plain = texts if all(map(str.isascii, texts)) else [unicodedata.normalize("NFKC", each) for each in texts]
-    return map(str.strip, map(str.casefold, plain), repeat(_BLANKS))
+    return stripped(map(str.casefold, plain))
 
 
 def look_alikes(labels: Sequence[Any]) -> list[list[str]]:
     """The sets of different labels that differ only in case, surrounding spaces or Unicode form."""
-    if len(labels) > _MOST_LABELS_CHECKED:
+    texts, are_many = list(filter(str.__instancecheck__, labels)), len(labels) > _MOST_LABELS_FOLDED
+    if are_many and list(stripped(texts)) == texts:
         return []
-    texts = list(dict.fromkeys(filter(str.__instancecheck__, labels)))
-    if len(set(_folded(texts))) == len(texts):
+    texts = list(dict.fromkeys(texts))
+    keys = list(stripped(texts) if are_many else _folded(texts))
+    if len(set(keys)) == len(texts):
         return []
     spellings = defaultdict(list)
-    for folded, text in zip(_folded(texts), texts, strict=True):
-        spellings[folded].append(text)
+    for key, text in zip(keys, texts, strict=True):
+        spellings[key].append(text)
     return [sorted(each) for each in spellings.values() if len(each) > 1]
 
 

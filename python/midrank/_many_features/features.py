@@ -80,7 +80,7 @@ def compare_groups(
         The group that each of the others is pooled with and tested against.
     strata : array_like, str or a list of either, optional
         Likewise, labels such as donors or batches. Values are scored and permuted within each stratum,
-        and ranks are weighed as in van Elteren's test.
+        and ranks are weighed as in van Elteren's test. A group that shares no stratum with its others is NaN.
     family : {"group", "feature", "all"}
         What one adjustment covers: a group's row, a feature's column, or the whole table.
     features : array_like, optional
@@ -143,7 +143,9 @@ def compare_groups(
     if is_labelled := _xarray.owns(x):
         labels = {name: _xarray.labels_of(name, each, [x]) for name, each in labels.items()}
         matrix = _xarray.rows_first(x, labels["groups"])
-    result, _ = compare(matrix, labels, reference, family, features, scores, adjust, plan, progress, executor)
+    result, *_ = compare(
+        matrix, labels, reference, family, features, scores, adjust, plan, progress, executor
+    )
     if not is_labelled:
         return result
     group = own_name(labels["groups"]) or "group"
@@ -161,8 +163,11 @@ def compare(
     plan: Plan,
     progress: object,
     executor: "Executor | None",
-) -> tuple[GroupComparison, list[Any]]:
-    """The result, and the labels of all groups. ``labels`` holds the groups and the strata, by argument."""
+) -> tuple[GroupComparison, list[Any], bool]:
+    """The result, the labels of all groups, and whether all values are whole and not negative.
+
+    ``labels`` holds the groups and the strata, by argument.
+    """
     x, *given = fetched(x, *labels.values())
     labels = dict(zip(labels, given, strict=True))
     design = score_design(scores, "average", 0, None)
@@ -186,7 +191,7 @@ def compare(
         methods = method_names(codes, plan.method, object)
     except MemoryError as error:
         raise TooLargeError(f"results of shape {shape} do not fit in memory; split x") from error
-    resampled = codes == MONTE_CARLO
+    resampled, are_counts = codes == MONTE_CARLO, bool(tables.pop("are_counts").all())
     _warn_of_floor(tables, resampled, adjust, family, plan.n_resamples)
     # Two groups that are each other's rest make a single comparison.
     if adjust is not None and family == "group" and source.features == 1 and grouping.n_groups > 2:
@@ -203,7 +208,7 @@ def compare(
         n_strata=grouping.strata and grouping.strata[1],
         n_resamples=plan.n_resamples if adjust == "max_t" or resampled.any() else None,
     )
-    return result, groups
+    return result, groups, are_counts
 
 
 def _check_options(design: ScoreDesign, adjust: object, family: object, is_stratified: bool) -> None:

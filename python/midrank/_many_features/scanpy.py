@@ -61,8 +61,9 @@ def rank_genes_groups(
     Parameters
     ----------
     adata : AnnData
-        In memory, backed by a file, or around a Dask array. Fold changes take its values to be
-        ``log1p`` of the counts, in the base that ``uns["log1p"]`` gives. An error leaves it unchanged.
+        In memory, backed by a file, or around a Dask array. Fold changes take its values to be raw
+        counts if all are whole and not negative, and otherwise ``log1p`` of the counts, in the base that
+        ``uns["log1p"]`` gives. An error leaves it unchanged.
     groupby : str
         The column of ``obs`` that holds the groups. Cells without a label are left out.
     reference : label
@@ -121,7 +122,7 @@ def rank_genes_groups(
         reference is None or (isinstance(reference, str) and reference == "rest"),
     )
     annotated = read_annotated("adata", adata, layer, use_raw)
-    result, labels = compare(
+    result, labels, are_counts = compare(
         annotated,
         {"groupby": groupby, "strata": strata},
         None if is_rest else reference,
@@ -147,7 +148,8 @@ def rank_genes_groups(
         "layer": layer,
         "corr_method": "benjamini-hochberg" if adjust == "bh" else adjust or "none",
     }
-    stored = {"params": params, **_rankings(result, tested, n_genes, adata.uns.get("log1p", {}).get("base"))}
+    changes = _log_fold_changes(result, are_counts, adata.uns.get("log1p", {}).get("base"))
+    stored = {"params": params, **_rankings(result, tested, n_genes, changes)}
     adata.uns[key_added or "rank_genes_groups"] = stored | (_shares(result, tested, groups) if pts else {})
 
 
@@ -170,16 +172,17 @@ def _check_source(adata: Any, layer: object, use_raw: object) -> bool:
     return bool(use_raw)
 
 
-def _log_fold_changes(result: GroupComparison, base: float | None) -> Floats:
+def _log_fold_changes(result: GroupComparison, are_counts: bool, base: float | None) -> Floats:
     unit = 1 if base is None else np.log(base)
     # Scaled data have negative means, and so no fold change.
     with np.errstate(all="ignore"):
-        own, others = (np.expm1(unit * mean) + _PSEUDOCOUNT for mean in (result.mean, result.other_mean))
+        means = result.mean, result.other_mean
+        own, others = ((mean if are_counts else np.expm1(unit * mean)) + _PSEUDOCOUNT for mean in means)
         return np.asarray(np.log2(own / others), np.float32)
 
 
 def _rankings(
-    result: GroupComparison, groups: list[str], n_genes: int | None, base: float | None
+    result: GroupComparison, groups: list[str], n_genes: int | None, log_fold_changes: Floats
 ) -> dict[str, Array]:
     order = np.argsort(result.z if result.alternative == "less" else -result.z, kind="stable")[:, :n_genes]
     tables = {
@@ -187,7 +190,7 @@ def _rankings(
         "scores": result.z.astype(np.float32),
         "pvals": result.pvalue,
         "pvals_adj": result.adjusted_pvalue,
-        "logfoldchanges": _log_fold_changes(result, base),
+        "logfoldchanges": log_fold_changes,
     }
     return {
         name: np.rec.fromarrays(

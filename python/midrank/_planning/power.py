@@ -301,7 +301,7 @@ def _populations(baseline: object, treated: object, order_will_do: bool) -> tupl
 
 
 def _shifts(shift: object) -> Floats:
-    shifts = read("shift", shift).as_numbers("power").astype(np.float64)
+    shifts = check.as_written(read("shift", shift).as_numbers("power"))
     if not shifts.size or not np.isfinite(shifts).all():
         raise ValueError(f"shift must be a finite number, or an array of them; got {check.shown(shift)}")
     return shifts

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from .._hypotheses.score_design import ScoreDesign
 
-# The tests in one block of a larger matrix, whose results take 81 bytes each.
+# The tests in one block of a larger matrix, whose results take 82 bytes each.
 _TESTS_A_BLOCK = 2**18
 # Max T reads every feature again and again, and so holds the matrix whole: with a warning, beyond this size.
 _MOST_VALUES_HELD = 2**24
@@ -81,12 +81,13 @@ def _allocate(shape: tuple[int, int]) -> tuple[Floats, Columns]:
     return numbers, {
         **dict(zip(_core.FEATURE_COLUMNS, numbers, strict=True)),
         "method": np.empty(shape, np.int8),
+        "are_counts": np.empty(shape, bool),
     }
 
 
 def _test(question: Question, plan: Plan) -> Columns:
     numbers, tables = _allocate(question.shape)
-    _core.compare_groups(question, plan, numbers, tables["method"])
+    _core.compare_groups(question, plan, numbers, tables["method"], tables["are_counts"])
     if question.x.numbers is not None:
         x, design = question.x, question.design._replace(kind="rank", table=None)
         policy = "omit" if plan.nan_policy == "raise" else plan.nan_policy
@@ -94,7 +95,7 @@ def _test(question: Question, plan: Plan) -> Columns:
             Question(x._replace(values=x.numbers, numbers=None), question.grouping, design),  # type: ignore[arg-type]
             plan._replace(method="asymptotic", nan_policy=policy, progress=None),
         )
-        for name in _AVERAGES:
+        for name in (*_AVERAGES, "are_counts"):
             tables[name][:] = averages[name]
     return tables
 

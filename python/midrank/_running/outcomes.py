@@ -17,11 +17,17 @@ Columns: TypeAlias = dict[str | int | tuple[str, int], Any]
 
 _WARNINGS: dict[float, tuple[str, type[Warning]]] = {
     1: (
-        "a subtraction left values that differ only by rounding error, and they were not treated "
-        "as ties; pass decimals to round them",
+        "the data have too few digits to tell their smallest differences from rounding error, so those "
+        "were not treated as ties; pass decimals to round them",
         NearTieWarning,
     ),
     2: CONSTANT_VARIABLE,
+    3: (
+        "the p-value comes from shift breaking ties between x and y, as any shift however small would, so it "
+        "says nothing of the shift's size; shift by whole steps of the data, or for a margin on a rate or a "
+        "mean use score_test with scores='identity'",
+        UserWarning,
+    ),
 }
 # The counts of resamples, of which the smaller is behind each tail's p-value.
 _TALLIES = {

@@ -3,7 +3,7 @@
 
 use super::PairTest;
 use super::mean_ranks::MeanRanks;
-use crate::design::{Adjustment, Data, Deal, Deck, Pair, Pooled, Slice};
+use crate::design::{Adjustment, Data, Deal, Deck, Pooled, Slice, Subset};
 use crate::error::Result;
 use crate::inference::study::{Outcome, Study, Test};
 use crate::inference::{BrunnerMunzelTest, LogrankTest, ScoreTest, SignTest, SignedRankTest, Weighting};
@@ -59,7 +59,7 @@ impl Largest<'_> {
             .transpose()?;
         let of_pair = |&pair: &[usize; 2]| match &ranks {
             Some(ranks) => Ok(ranks.z(pair)),
-            None => self.z(&Pair::of(slice, pair, is_matched)?.slice()),
+            None => self.z(&Subset::pair(slice, pair, is_matched)?.slice()),
         };
         self.pairs.iter().map(|pair| of_pair(pair).map(|z| (a * z).max(b * z))).collect()
     }
@@ -108,7 +108,9 @@ impl Largest<'_> {
             let deck = Deck::of(
                 slice,
                 self.test.is_matched(),
-                self.test == PairTest::SignedRank || self.decimals.is_some(),
+                self.test == PairTest::SignedRank
+                    || self.decimals.is_some()
+                    || (self.test == PairTest::Logrank && slice.holds_floats()),
                 job,
             )?;
             let (all, count) = (libm::exp(deck.arrangements().ln), plan.resampling.count as f64);

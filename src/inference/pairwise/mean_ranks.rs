@@ -1,6 +1,6 @@
 //! Differences of mean ranks: in the pooled sample (Dunn 1964), or within blocks (Nemenyi 1963).
 
-use crate::design::{BlockTable, Data, Naming, Pooled, Slice, TieTable};
+use crate::design::{BlockTable, Data, Naming, Pooled, Slice, Subset, TieTable};
 use crate::error::Result;
 use crate::inference::logrank::{Survival, Weighting};
 use crate::inference::study::{Outcome, Study};
@@ -22,6 +22,12 @@ impl MeanRanks {
     /// The means are NaN where missing values leave nothing to compare. Censored times rank by Gehan's scores.
     pub fn of(slice: &Slice, in_blocks: bool, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
         let samples = slice.samples.len();
+        if in_blocks && let Some(subset) = Subset::with_values(slice, nan_policy, job)? {
+            let own = Self::of(&subset.slice(), true, nan_policy, job)?;
+            let (sizes, means) =
+                (subset.spread(&own.sizes, samples, 0)?, subset.spread(&own.means, samples, f64::NAN)?);
+            return Ok(Self { sizes, means, ..own });
+        }
         let (mut own, is_testable) = if in_blocks {
             let table = BlockTable::of(slice, None, Naming::Numbered, nan_policy, job)?;
             let variance = 0.25 * table.squares() / (table.count * (samples - 1)) as f64;

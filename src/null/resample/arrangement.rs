@@ -80,6 +80,7 @@ impl Arrangements {
     fn choose_way(&mut self) {
         let (items, places) = (self.items as f64, self.columns.count());
         let mut best = match 16 * self.items < places {
+            true if places > cost::CACHED_PLACES => (Way::Scatter, cost::FAR_SCATTERED_ITEM * items),
             true => (Way::Scatter, cost::SCATTERED_ITEM * items),
             false => (Way::Shuffle, cost::SHUFFLED_ITEM * items),
         };

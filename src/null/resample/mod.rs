@@ -12,6 +12,7 @@ mod arrangement;
 mod driver;
 mod goal;
 mod linear;
+mod occupants;
 mod replicates;
 mod splitting;
 mod statistic;

@@ -3,6 +3,7 @@
 //! equally likely.
 
 use super::arrangement::{Arrangements, Cell};
+use super::occupants::Occupants;
 use crate::design::RunFinder;
 use crate::error::Result;
 use crate::runtime::{Stream, memory};
@@ -43,8 +44,7 @@ struct Item {
 pub struct Stepper<'a> {
     finder: RunFinder<'a>,
     items: Vec<Item>,
-    /// For each place, its item's number plus one; 0 where a common row has it.
-    occupants: Vec<u32>,
+    occupants: Occupants,
     cells: Vec<Cell>,
 }
 
@@ -55,7 +55,8 @@ impl<'a> Stepper<'a> {
             let item = Item { row: row as u32, first: places.start as u32, places: places.len() as u32 };
             items.extend(std::iter::repeat_n(item, of.rows.run(row).size() as usize));
         }
-        let (occupants, cells) = (memory::zeroed(of.columns.count())?, memory::filled(of.items, Cell::default())?);
+        let (occupants, cells) =
+            (Occupants::new(of.columns.count(), of.items)?, memory::filled(of.items, Cell::default())?);
         Ok(Self { finder: RunFinder::new(&of.columns)?, items, occupants, cells })
     }
 
@@ -63,7 +64,7 @@ impl<'a> Stepper<'a> {
     pub fn draw(&mut self, places: &mut [u32], stream: &mut Stream) {
         for (item, place) in self.items.iter().zip(&mut *places) {
             let mut tries = std::iter::repeat_with(|| item.first + stream.below(item.places as usize) as u32);
-            *place = tries.find(|&place| std::mem::replace(&mut self.occupants[place as usize], 1) == 0).unwrap_or(0);
+            *place = tries.find(|&place| self.occupants.replace(place, 1) == 0).unwrap_or(0);
         }
         self.leave(places);
     }
@@ -71,14 +72,16 @@ impl<'a> Stepper<'a> {
     /// Takes up an arrangement, until [`Self::leave`]. Returns a cell for each item, in order.
     pub fn enter(&mut self, places: &[u32]) -> &mut [Cell] {
         for (number, ((item, &place), cell)) in (1..).zip(self.items.iter().zip(places).zip(&mut self.cells)) {
-            self.occupants[place as usize] = number;
+            self.occupants.replace(place, number);
             *cell = Cell { row: item.row, column: self.finder.number_at(place), count: 1 };
         }
         &mut self.cells
     }
 
     pub fn leave(&mut self, places: &[u32]) {
-        places.iter().for_each(|&place| self.occupants[place as usize] = 0);
+        for &place in places {
+            self.occupants.replace(place, 0);
+        }
     }
 
     /// A step that changes the table, if the one drawn does. Three in four go no further than `reach`
@@ -97,7 +100,7 @@ impl<'a> Stepper<'a> {
             return None;
         }
         let [from, to] = [here, there].map(|place| self.finder.number_at(place) as usize);
-        let other = (self.occupants[there as usize] as usize).checked_sub(1);
+        let other = (self.occupants.at(there) as usize).checked_sub(1);
         let other_row = other.map(|other| self.items[other].row);
         let back = Move { item: other.unwrap_or(0), row: other_row.unwrap_or(0) as usize, from: to, to: from };
         let moves = [Move { item, row: row as usize, from, to }, back];
@@ -107,7 +110,8 @@ impl<'a> Stepper<'a> {
     #[inline(always)]
     pub fn take(&mut self, places: &mut [u32], &Proposal { moves, is_swap, there }: &Proposal) {
         let here = std::mem::replace(&mut places[moves[0].item], there);
-        self.occupants.swap(here as usize, there as usize);
+        let other = self.occupants.replace(there, moves[0].item as u32 + 1);
+        self.occupants.replace(here, other);
         if is_swap {
             places[moves[1].item] = here;
         }

@@ -191,12 +191,14 @@ impl<'a, T: Terms> Graph<'a, T> {
         let (n, row) = (self.rows.count(), self.rows.run(number));
         let weights = self.columns.iter().map(|column| {
             let expected = f64::from(row.size()) * f64::from(column.size()) / n as f64;
-            poisson_weights::<A>(expected, row.size().min(column.size()) as usize)
+            let fewest = (row.size() as usize + column.size() as usize).saturating_sub(n);
+            Ok((fewest, poisson_weights::<A>(expected, fewest, row.size().min(column.size()) as usize)?))
         });
-        let weights: Vec<Vec<f64>> = weights.collect::<Result<_>>()?;
+        let weights: Vec<(usize, Vec<f64>)> = weights.collect::<Result<_>>()?;
         let mut empty_from = vec![A::ONE; weights.len() + 1];
         for column in (0..weights.len()).rev() {
-            empty_from[column] = A::times(empty_from[column + 1], weights[column][0]);
+            let (fewest, own) = &weights[column];
+            empty_from[column] = A::times(empty_from[column + 1], if *fewest == 0 { own[0] } else { A::ZERO });
         }
         let used = if from_top { n as u32 - row.start } else { row.end };
         Ok(Step { graph: self, number, row, from_top, used, weights, empty_from, arithmetic: std::marker::PhantomData })
@@ -209,8 +211,8 @@ fn window(cumulative: &[f64], end: usize, len: usize) -> f64 {
     cumulative[end.min(last)] - cumulative[end.saturating_sub(len).min(last)]
 }
 
-fn poisson_weights<A: Arithmetic>(expected: f64, most: usize) -> Result<Vec<f64>> {
-    let mut weights = ln_poisson_weights(expected, 0, most)?;
+fn poisson_weights<A: Arithmetic>(expected: f64, fewest: usize, most: usize) -> Result<Vec<f64>> {
+    let mut weights = ln_poisson_weights(expected, fewest, most)?;
     weights.iter_mut().for_each(|weight| *weight = A::from_ln(*weight));
     Ok(weights)
 }
@@ -222,8 +224,8 @@ pub struct Step<'a, A, T> {
     from_top: bool,
     /// How many items the states after this step use.
     pub used: u32,
-    /// By column and count.
-    weights: Vec<Vec<f64>>,
+    /// For each column, the least count that the margins allow, and the weights from that count on.
+    weights: Vec<(usize, Vec<f64>)>,
     /// The weight of leaving all cells empty from each column on.
     empty_from: Vec<f64>,
     arithmetic: std::marker::PhantomData<fn() -> A>,
@@ -267,8 +269,9 @@ impl<A: Arithmetic, T: Terms> Step<'_, A, T> {
     ) {
         let (y, used, beside) = (self.graph.columns[column], counts[column], self.row.size() - left);
         let below = if self.from_top { y.start - used_before } else { used_before - beside };
+        let (fewest, weights) = &self.weights[column];
         for size in left.saturating_sub(self.used - used_before - used)..=left.min(used) {
-            let mut edge = Edge { weight: A::times(so_far.weight, self.weights[column][size as usize]), ..so_far };
+            let mut edge = Edge { weight: A::times(so_far.weight, weights[size as usize - fewest]), ..so_far };
             if size > 0 {
                 let through = below + if self.from_top { y.size() - used } else { used - size };
                 let cell = Cell { x: self.row, y, size, beside, below, through };

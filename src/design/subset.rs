@@ -1,0 +1,122 @@
+//! Some of a slice's samples, as a slice of their own: a pair, or the groups that have values.
+
+use std::ops::Range;
+
+use super::slice::Slice;
+use super::table::Strata;
+use crate::error::Result;
+use crate::order::{Keys, MISSING, NanPolicy, Rows};
+use crate::runtime::{Job, memory};
+
+pub struct Subset<'a> {
+    /// It lacks what follows.
+    plain: Slice<'a>,
+    counts: Option<Vec<u32>>,
+    strata: Option<Strata>,
+    /// For a matched pair: each sample's rows in the strata that have both.
+    matched: Option<[Vec<u32>; 2]>,
+    kept_groups: Vec<usize>,
+}
+
+/// A sample's rows among those of all.
+fn rows_of(whole: &Slice, sample: usize) -> Range<usize> {
+    let start = whole.samples[..sample].iter().map(Keys::count).sum::<usize>();
+    start..start + whole.samples[sample].count()
+}
+
+/// Whether some row has its value, and its event if there are any.
+fn has_values(whole: &Slice, sample: usize, job: &Job) -> Result<bool> {
+    let is_present = |rows: &Rows, row: usize| {
+        let mut key = [0];
+        rows.read(row, &mut key);
+        !rows.nullable() || key[0] != MISSING
+    };
+    for row in 0..whole.samples[sample].count() {
+        job.check_every(row)?;
+        if is_present(&whole.samples[sample], row) && whole.events.get(sample).is_none_or(|own| is_present(own, row)) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+impl<'a> Subset<'a> {
+    fn unlabelled(whole: &Slice<'a>, chosen: &[usize]) -> Self {
+        let among = |all: &[Rows<'a>]| chosen.iter().filter_map(|&sample| all.get(sample).copied()).collect();
+        let (samples, events) = (among(&whole.samples), among(&whole.events));
+        let plain = Slice { samples, events, counts: None, strata: None, stratum_ends: None, ..*whole };
+        Self { plain, counts: None, strata: None, matched: None, kept_groups: Vec::new() }
+    }
+
+    /// With the labels of `rows`, which are those of the chosen samples.
+    fn labelled(self, whole: &Slice, rows: impl Iterator<Item = usize> + Clone) -> Result<Self> {
+        let of_rows = |counts: &[u32]| {
+            let mut own = Vec::new();
+            rows.clone().try_for_each(|row| memory::push(&mut own, counts[row])).map(|()| own)
+        };
+        let counts = whole.counts.map(of_rows).transpose()?;
+        Ok(Self { counts, strata: whole.strata.map(|strata| strata.of_rows(rows)).transpose()?, ..self })
+    }
+
+    /// Long data without their groups that have no values; `None` unless there are such, and two or more others.
+    pub fn with_values(whole: &Slice<'a>, nan_policy: NanPolicy, job: &Job) -> Result<Option<Self>> {
+        if !whole.is_long || whole.samples.len() < 3 {
+            return Ok(None);
+        }
+        let (mut kept, mut ranges, mut end) = (Vec::new(), Vec::new(), 0);
+        for (sample, count) in whole.samples.iter().map(Keys::count).enumerate() {
+            end += count;
+            // Under the other policies, the test must see the missing values.
+            if (count > 0 && nan_policy != NanPolicy::Omit) || has_values(whole, sample, job)? {
+                memory::push(&mut kept, sample)?;
+                memory::push(&mut ranges, end - count..end)?;
+            }
+        }
+        if kept.len() < 2 || kept.len() == whole.samples.len() {
+            return Ok(None);
+        }
+        let subset = Self::unlabelled(whole, &kept).labelled(whole, ranges.into_iter().flatten())?;
+        Ok(Some(Self { kept_groups: kept, ..subset }))
+    }
+
+    /// Spreads one item for each kept group over all the `groups`.
+    pub fn spread<T: Copy>(&self, items: &[T], groups: usize, absent: T) -> Result<Vec<T>> {
+        let mut all = memory::filled(groups, absent)?;
+        self.kept_groups.iter().zip(items).for_each(|(&group, &item)| all[group] = item);
+        Ok(all)
+    }
+
+    /// With `is_matched`, any strata say which rows are paired, and have at most one of each sample.
+    pub fn pair(whole: &Slice<'a>, chosen: [usize; 2], is_matched: bool) -> Result<Self> {
+        let (mut pair, [x, y]) = (Self::unlabelled(whole, &chosen), chosen.map(|sample| rows_of(whole, sample)));
+        if !is_matched {
+            return pair.labelled(whole, x.chain(y));
+        }
+        if let Some(strata) = whole.strata {
+            let mut members = memory::filled(strata.count(), [None; 2])?;
+            for (own, rows) in [x, y].into_iter().enumerate() {
+                for (index, stratum) in
+                    rows.enumerate().filter_map(|(index, row)| Some((index, strata.of(row as u32)?)))
+                {
+                    members[stratum][own] = Some(pair.plain.samples[own].row(index) as u32);
+                }
+            }
+            pair.plain.incomplete_blocks += members.iter().filter(|[x, y]| x.is_some() != y.is_some()).count();
+            members.retain(|[x, y]| x.is_some() && y.is_some());
+            let [x, y] = [0, 1].map(|own| memory::collect(members.iter().map(|both| both[own].unwrap_or(0))));
+            pair.matched = Some([x?, y?]);
+        }
+        Ok(pair)
+    }
+
+    pub fn slice(&self) -> Slice<'_> {
+        let (counts, strata) = (self.counts.as_deref(), self.strata.as_ref());
+        let mut slice = Slice { counts, strata, kept_groups: &self.kept_groups, ..self.plain.clone() };
+        slice
+            .samples
+            .iter_mut()
+            .zip(self.matched.iter().flatten())
+            .for_each(|(sample, rows)| sample.chosen = Some(rows));
+        slice
+    }
+}
