@@ -14,7 +14,6 @@ from concurrent.futures import (
 )
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 
 import midrank as mr
 import numpy as np
@@ -173,36 +172,19 @@ def test_an_executor_sees_no_arguments_that_it_could_take_for_tasks():
     assert call(executor=Opaque()) == call()
 
 
-def test_few_tasks_are_in_flight():
-    futures, in_flight = [], []
+class Windowed(Executor):
+    """Ends no task until ``wanted`` are in flight, and then the oldest for each new one, up to the last."""
 
-    class Counting(ThreadPoolExecutor):
-        def submit(self, *task):
-            futures.append(super().submit(*task))
-            in_flight.append(sum(not future.done() for future in futures))
-            return futures[-1]
+    def __init__(self, wanted, tasks):
+        self.wanted, self.left, self.held = wanted, tasks, []
 
-    with Counting(2) as executor:
-        CALLS["sparse features"](executor=executor)
-    assert len(futures) >= 64
-    assert max(in_flight) <= 4
-
-
-class Unknown(Executor):
-    """Does not say how many tasks it can run, and ends none until it has ``wanted`` at once."""
-
-    def __init__(self, wanted, marks_running):
-        self.wanted, self.marks_running, self.held = wanted, marks_running, []
-
-    def submit(self, function, *arguments, **options):
+    def submit(self, function):
         future = Future()
-        if self.marks_running:
-            future.set_running_or_notify_cancel()
-        self.held.append((future, function(*arguments)))
-        if len(self.held) >= self.wanted:
-            for each, result in self.held:
-                if not each.done():
-                    each.set_result(result)
+        self.held.append((future, function()))
+        self.left -= 1
+        while len(self.held) >= (self.wanted if self.left else 1):
+            oldest, result = self.held.pop(0)
+            oldest.set_result(result)
         return future
 
 
@@ -213,16 +195,18 @@ def before_long(call):
     return outcome.result(timeout=60)
 
 
-@pytest.mark.parametrize("marks_running", [True, False])
-def test_a_large_executor_of_unknown_kind_is_filled(marks_running):
+def test_a_large_executor_is_filled():
     call = CALLS["sparse features"]
-    assert before_long(partial(call, executor=Unknown(48, marks_running))) == call()
+    assert before_long(partial(call, executor=Windowed(64, tasks=66))) == call()
 
 
-def test_dask_workers_that_arrive_late_get_tasks():
-    executor, call = Unknown(32, marks_running=False), CALLS["sparse features"]
-    executor._client = SimpleNamespace(nthreads=lambda: {"late worker": 32} if executor.held else {})
-    assert before_long(partial(call, executor=executor)) == call()
+@pytest.mark.parametrize(("rows", "window"), [(20, 64), (2**19, 16)])
+def test_no_more_tasks_are_in_flight_than_the_window(rows, window):
+    executor = Manual(lambda number: number == window and not executor.futures[0].cancel())
+    x = np.broadcast_to(np.arange(rows)[:, None], (rows, 200))
+    with pytest.raises(CancelledError):
+        mr.rank_sum_test(x, [1, 2], method="asymptotic", executor=executor)
+    assert len(executor.futures) == window
 
 
 @pytest.mark.parametrize(
@@ -232,13 +216,13 @@ def test_an_error_cancels_the_rest(test):
     executor = Manual(runs=lambda number: number == 3)
     with pytest.raises(ValueError, match="x has missing values"):
         test(X, nan_policy="raise", executor=executor)
-    assert [future.cancelled() for future in executor.futures] == [True, True, False] + [True] * 5
+    assert [future.cancelled() for future in executor.futures] == [True, True, False] + [True] * 61
 
 
 @pytest.mark.parametrize("name", ["many slices", "sparse features"])
 def test_ctrl_c_while_waiting_cancels_everything(name):
     def interrupt_once_full(number):
-        if number == 8:
+        if number == 64:
             timer.start()
 
     timer = threading.Timer(0.1, signal.raise_signal, [signal.SIGINT])
@@ -248,7 +232,7 @@ def test_ctrl_c_while_waiting_cancels_everything(name):
             CALLS[name](executor=executor)
     finally:
         signal.signal(signal.SIGINT, handler)
-    assert [future.cancelled() for future in executor.futures] == [True] * 8
+    assert [future.cancelled() for future in executor.futures] == [True] * 64
 
 
 def test_a_task_cancelled_by_someone_else_is_an_error_not_a_hang():

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .executor import Task, run_tasks
+from .executor import MAX_VALUES_A_TASK, Task, run_tasks, window
 from .outcomes import Columns
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ def gather(
     shape: tuple[int, ...],
     report: Report,
     summed: Collection[str] = (),
+    values_a_task: int = MAX_VALUES_A_TASK,
 ) -> Columns:
     """Columns of this shape. The ``summed`` ones are counts, to which several pieces may add."""
     whole: Columns = {}
@@ -45,5 +46,6 @@ def gather(
         if report:
             report(done)
 
-    run_tasks(executor, (((place, amount), task) for task, place, amount in pieces), collect)
+    tasks = (((place, amount), task) for task, place, amount in pieces)
+    run_tasks(executor, tasks, collect, window(values_a_task))
     return whole

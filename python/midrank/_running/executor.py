@@ -1,7 +1,5 @@
 """Sending tasks to a ``concurrent.futures.Executor``, a few at a time."""
 
-import math
-import time
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import islice
@@ -20,12 +18,9 @@ TASKS = 64
 MAX_VALUES_A_TASK = 2**19
 # Resamples times values, for a second or so. A task that has started cannot be cancelled.
 MAX_DRAWS_A_TASK = 2**33
+_LARGE_TASKS_IN_FLIGHT = 16
 _MIN_RESAMPLES_A_TASK = 2500
 _WAKE_SECONDS = 0.05
-_ASK_SECONDS = 0.25
-_FIRST_GUESS = 4
-# An executor that has marked no task as running by then never will, and is taken to be large.
-_SILENT_SECONDS = 1.0
 
 
 def check_executor(executor: object) -> None:
@@ -46,28 +41,9 @@ def resample_shares(resamples: int, values: int, wanted: int = TASKS) -> int:
     return max(1, min(shares, resamples // 500))
 
 
-class _Capacity:
-    """How many tasks an executor can run at once, which the interface does not say."""
-
-    def __init__(self, executor: Any) -> None:
-        self.executor, self.tasks = executor, _FIRST_GUESS
-        self.started, self.asked = time.monotonic(), -math.inf
-        self.marks_running = False
-
-    def now(self, in_flight: "Iterable[Future[Any]]") -> int:
-        if known := getattr(self.executor, "_max_workers", None):
-            return int(known)
-        if _is_dask(self.executor):
-            # Workers come and go, but each look is a round trip to the scheduler.
-            if time.monotonic() - self.asked >= _ASK_SECONDS:
-                self.tasks = max(2, sum(self.executor._client.nthreads().values()))
-                self.asked = time.monotonic()
-            return self.tasks
-        # Twice as many are in flight, so this doubles for as long as all of them run.
-        running = sum(future.running() for future in in_flight)
-        self.tasks, self.marks_running = max(self.tasks, running), self.marks_running or running > 0
-        is_silent = not self.marks_running and time.monotonic() - self.started > _SILENT_SECONDS
-        return TASKS if is_silent else self.tasks
+def window(values_a_task: int) -> int:
+    """How many tasks may be in flight. A cluster holds the data of each, so large ones get less room."""
+    return TASKS if values_a_task <= MAX_VALUES_A_TASK else _LARGE_TASKS_IN_FLIGHT
 
 
 def _is_dask(executor: object) -> bool:
@@ -83,11 +59,11 @@ def _caught(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 
 
 def run_tasks(
-    executor: "Executor", tasks: Iterable[tuple[Key, Task]], collect: Callable[[Key, Any], None]
+    executor: "Executor", tasks: Iterable[tuple[Key, Task]], collect: Callable[[Key, Any], None], most: int
 ) -> None:
-    """Pass each task's key and result to ``collect`` as it ends. Tasks are made only as room comes free.
+    """Pass each task's key and result to ``collect`` as it ends, with at ``most`` so many in flight.
 
-    An error or Ctrl-C cancels those that have not started.
+    Tasks are made only as room comes free. An error or Ctrl-C cancels those that have not started.
     """
     from concurrent.futures import FIRST_COMPLETED, wait
 
@@ -96,12 +72,11 @@ def run_tasks(
     submit: Callable[..., Future[Any]] = partial(
         executor.submit, **({"pure": False} if _is_dask(executor) else {})
     )
-    waiting, capacity = iter(tasks), _Capacity(executor)
+    waiting = iter(tasks)
     in_flight: dict[Future[Any], Key] = {}
     try:
         while True:
-            room = max(0, 2 * capacity.now(in_flight) - len(in_flight))
-            for key, (function, arguments) in islice(waiting, room):
+            for key, (function, arguments) in islice(waiting, most - len(in_flight)):
                 # Older Dask would run any tuple among the arguments that starts with a function.
                 in_flight[submit(partial(_caught, function, arguments))] = key
             if not in_flight:

@@ -215,7 +215,7 @@ def run_max_t(
         pieces = (
             Piece((_count, (question, own, distinct)), ..., plan.n_resamples // shares) for own in plans
         )
-        found = gather(executor, pieces, distinct.shape, report, ["counts"])
+        found = gather(executor, pieces, distinct.shape, report, ["counts"], question.x.values.size)
     counts: Floats = found["counts"]
     _core.adjust_max_t(counts, distinct, plan.tail, plan.n_resamples, plan.workers)
     return np.repeat(counts, 2, axis=0) if is_mirrored else counts

@@ -92,7 +92,7 @@ def _distribute(
                 task = _run_kernel, (kernel, own, own_labels, plan._replace(share=(share, shares)), design)
                 yield Piece(task, slice(start, end), amount)
 
-    columns = gather(executor, pieces(), (slices,), report, _TALLIES)
+    columns = gather(executor, pieces(), (slices,), report, _TALLIES, block * values)
     for each in np.flatnonzero(columns["method"] == MONTE_CARLO) if shares > 1 else ():
         tally = [int(columns[name][each]) for name in _TALLIES]
         for name, number in _core.monte_carlo_verdict(tally, plan.tail, plan.n_resamples).items():
