@@ -6,7 +6,7 @@ import midrank as mr
 import numpy as np
 import pandas as pd
 import pytest
-from midrank._inputs import stored
+from midrank._inputs.matrices import stored
 from scipy import sparse
 
 anndata = pytest.importorskip("anndata")

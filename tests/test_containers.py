@@ -407,7 +407,7 @@ def test_a_location_keeps_its_zone(contain):
 @pytest.mark.parametrize("block_values", [12, 24, 1000])
 def test_zarrs_uneven_chunks(monkeypatch, block_values):
     zarr = pytest.importorskip("zarr", minversion="3.2")
-    monkeypatch.setattr("midrank._inputs.stored.BLOCK_VALUES", block_values)
+    monkeypatch.setattr("midrank._inputs.matrices.stored.BLOCK_VALUES", block_values)
     values, groups = np.c_[X, Y], np.arange(12) % 3
     with zarr.config.set({"array.rectilinear_chunks": True}):
         stored = zarr.create_array({}, shape=values.shape, dtype=float, chunks=[[2, 7, 3], [1, 1, 5, 1]])

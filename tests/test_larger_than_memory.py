@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import midrank as mr
 import numpy as np
 import pytest
-from midrank._inputs import dask_matrix, spill, stored
+from midrank._inputs.matrices import dask_matrix, spill, stored
 from midrank._running import features
 from scipy import sparse
 

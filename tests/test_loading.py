@@ -26,7 +26,7 @@ def test_a_pickle_opens_before_anything_was_used():
     stored = pickle.dumps(mr.rank_sum_test([1, 2], [3, 4]))
     code = f"""
         import pickle
-        assert "midrank._results" not in sys.modules
+        assert "midrank._results.hypothesis" not in sys.modules
         print(pickle.loads({stored!r}).u)
     """
     assert run_in_child(code) == "0.0"

@@ -10,10 +10,11 @@ from ._errors import TooLargeError as TooLargeError
 
 if TYPE_CHECKING:
     from . import plot as plot
-    from ._effects import EffectSize as EffectSize
-    from ._effects import hodges_lehmann as hodges_lehmann
-    from ._effects import superiority as superiority
-    from ._effects import theil_sen as theil_sen
+    from ._design import Samples as Samples
+    from ._estimates.effects import EffectSize as EffectSize
+    from ._estimates.effects import hodges_lehmann as hodges_lehmann
+    from ._estimates.effects import superiority as superiority
+    from ._estimates.effects import theil_sen as theil_sen
     from ._hypotheses.anderson_darling import anderson_darling_test as anderson_darling_test
     from ._hypotheses.blocks import friedman_test as friedman_test
     from ._hypotheses.blocks import quade_test as quade_test
@@ -36,7 +37,6 @@ if TYPE_CHECKING:
     from ._hypotheses.trends import jonckheere_test as jonckheere_test
     from ._hypotheses.trends import page_test as page_test
     from ._hypotheses.trends import trend_test as trend_test
-    from ._inputs import Samples as Samples
     from ._many_features.comparison import GroupComparison as GroupComparison
     from ._many_features.features import compare_groups as compare_groups
     from ._many_features.scanpy import rank_genes_groups as rank_genes_groups
@@ -53,7 +53,7 @@ if TYPE_CHECKING:
     from ._ranks.rolling import rolling_rank as rolling_rank
     from ._ranks.scores import score_table as score_table
     from ._ranks.scores import scores as scores
-    from ._results import TestResult as TestResult
+    from ._results.hypothesis import TestResult as TestResult
     from ._two_variables.association import hoeffding_test as hoeffding_test
     from ._two_variables.association import kendall_test as kendall_test
     from ._two_variables.association import spearman_test as spearman_test
@@ -76,10 +76,10 @@ else:
         "_many_features.comparison": ["GroupComparison"],
         "_hypotheses.dispersion": ["ansari_bradley_test", "siegel_tukey_test"],
         "_ranks.ecdf": ["ecdf", "empirical_pvalue"],
-        "_effects": ["EffectSize", "hodges_lehmann", "superiority", "theil_sen"],
+        "_estimates.effects": ["EffectSize", "hodges_lehmann", "superiority", "theil_sen"],
         "_many_features.features": ["compare_groups"],
         "_hypotheses.fligner_killeen": ["fligner_killeen_test"],
-        "_inputs": ["Samples"],
+        "_design": ["Samples"],
         "_hypotheses.k_sample": ["kruskal_wallis_test", "van_der_waerden_test"],
         "_hypotheses.location": ["rank_sum_test", "score_test"],
         "_hypotheses.logrank": ["logrank_test"],
@@ -91,7 +91,7 @@ else:
         "_hypotheses.permutation": ["permutation_test"],
         "_planning.power": ["PowerResult", "power"],
         "_ranks.rank": ["rank"],
-        "_results": ["TestResult"],
+        "_results.hypothesis": ["TestResult"],
         "_ranks.rolling": ["rolling_rank"],
         "_planning.sample_size": ["sample_size"],
         "_many_features.scanpy": ["rank_genes_groups"],

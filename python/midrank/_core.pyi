@@ -1,10 +1,10 @@
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
+from ._design import CoreData
 from ._hypotheses.score_design import ScoreDesign
 from ._hypotheses.signed_rank import SignedRankDesign
-from ._inputs import CoreData
-from ._inputs.features import FeatureMatrix
+from ._inputs.matrices.in_memory import FeatureMatrix
 from ._planning.power import Experiment
 from ._running import Plan
 from ._running.features import Question

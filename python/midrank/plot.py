@@ -11,12 +11,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ._design import Samples, paired
 from ._drawing import Coordinates, bars, coordinates, extreme_values, steps, tail_of, visible_points
 from ._hypotheses.pairwise_comparison import PairwiseComparison
-from ._inputs import Samples, _xarray, column_names, comparable, fetched, options, paired, read
+from ._inputs import column_names, comparable, fetched, options, read
+from ._inputs.containers import _xarray
 from ._planning.null_distribution import NullDistribution
 from ._planning.power import PowerResult
-from ._results import TestResult
+from ._results.hypothesis import TestResult
 from ._two_variables import bivariate
 from ._types import Array, Data, Floats
 

@@ -7,11 +7,11 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 
 from . import _core
+from ._design.factors import objects
 from ._inputs import Sample, allocate, along, comparable, fetched, options, read, read_labels, read_points
-from ._inputs.arrays import is_masked
-from ._inputs.containers import library_of
-from ._inputs.factors import objects
-from ._inputs.sample import CATEGORY, NUMBER, decode, float64_holds_integers
+from ._inputs.containers.reading import library_of
+from ._inputs.values.arrays import is_masked
+from ._inputs.values.sample import CATEGORY, NUMBER, decode, float64_holds_integers
 from ._types import Array
 
 try:

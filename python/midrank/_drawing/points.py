@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs import Sample
-from .._inputs.sample import CATEGORY, decode
-from .._inputs.times import TIMES_OF_DAY, calendar_years, is_period, period_starts
-from .._inputs.unify import MIXED
+from .._inputs.values.sample import CATEGORY, decode
+from .._inputs.values.times import TIMES_OF_DAY, calendar_years, is_period, period_starts
+from .._inputs.values.unify import MIXED
 from .._types import Array, Floats
 
 MOST_STEPS = 10_000

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._planning.named_tests import TESTS
 from .._planning.null_distribution import NullDistribution
-from .._results import TestResult
+from .._results.hypothesis import TestResult
 from .._types import Array
 
 

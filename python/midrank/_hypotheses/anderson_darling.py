@@ -1,7 +1,7 @@
 """The test of whether several samples differ in any way."""
 
-from .._inputs import Samples, several_samples
-from .._results import TestResult
+from .._design import Samples, several_samples
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice, run_test
 from .._types import (
     Axis,

@@ -1,7 +1,8 @@
 """Tests of treatments that every block receives: repeated measures, judges, matched sets."""
 
-from .._inputs import Samples, options, several_samples
-from .._results import TestResult
+from .._design import Samples, several_samples
+from .._inputs import options
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice, run_test
 from .._types import (
     Axis,

@@ -1,7 +1,7 @@
 """The two-sample test that bears unequal spreads."""
 
-from .._inputs import Samples, two_samples
-from .._results import TestResult
+from .._design import Samples, two_samples
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice, run_test
 from .._types import (
     Alternative,

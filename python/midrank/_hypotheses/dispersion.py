@@ -2,8 +2,9 @@
 
 from typing import Literal, TypeAlias
 
-from .._inputs import Samples, options
-from .._results import TestResult
+from .._design import Samples
+from .._inputs import options
+from .._results.hypothesis import TestResult
 from .._running import Outcomes, make_plan, per_slice
 from .._types import (
     Alternative,

@@ -1,7 +1,7 @@
 """Tests of whether several samples differ in location."""
 
-from .._inputs import Samples, several_samples
-from .._results import TestResult
+from .._design import Samples, several_samples
+from .._results.hypothesis import TestResult
 from .._running import Plan, make_plan, per_slice, run_test
 from .._types import Axis, Data, Executor, Method, NanPolicy, Progress, Rng
 from .score_design import ScoreDesign, check_strata

@@ -1,7 +1,8 @@
 """Two-sample tests of location, and of any sum of scores."""
 
-from .._inputs import Samples, has_several_groups, options, third_argument
-from .._results import TestResult
+from .._design import Samples, has_several_groups, third_argument
+from .._inputs import options
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice
 from .._types import (
     Alternative,

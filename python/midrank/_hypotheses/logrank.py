@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
-from .._inputs import Samples, censored_samples, options
-from .._results import TestResult
+from .._design import Samples, censored_samples
+from .._inputs import options
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice, run_test
 from .._types import (
     Alternative,

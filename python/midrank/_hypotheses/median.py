@@ -1,7 +1,7 @@
 """Mood's median test."""
 
-from .._inputs import Samples, has_several_groups
-from .._results import TestResult
+from .._design import Samples, has_several_groups
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice
 from .._types import Alternative, Axis, Data, Executor, Method, NanPolicy, Progress, Rng, SumMethod, TwoSided
 from .k_sample import refuse_two_sample_options, run_k_sample_test

@@ -7,11 +7,13 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .. import _core
+from .._design import LinedUp, RowLabels, Samples, censored_samples, several_samples
+from .._design.factors import objects
 from .._errors import TooLargeError
-from .._inputs import LinedUp, RowLabels, Samples, censored_samples, find_label, options, several_samples
-from .._inputs.factors import objects
+from .._inputs import find_label, options
 from .._multiplicity import Correction, adjust_pvalues
-from .._records import as_number, shown_labels
+from .._printing import shown_labels
+from .._results.record import as_number
 from .._running import (
     Columns,
     Plan,

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._inputs import options
-from .._records import report, shown, shown_label
-from .._tables import Sliced, Table
+from .._printing import report, shown, shown_label
+from .._results.tables import Sliced, Table
 from .._types import Array, Floats
 
 _NUMBERS = (

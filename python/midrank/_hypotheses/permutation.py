@@ -6,9 +6,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._inputs import Samples, has_several_groups, options, several_samples, third_argument, two_samples
-from .._inputs.arrays import is_masked
-from .._results import TestResult
+from .._design import Samples, has_several_groups, several_samples, third_argument, two_samples
+from .._inputs import options
+from .._inputs.values.arrays import is_masked
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice, run_test
 from .._types import Alternative, Axis, Data, Executor, Floats, NanPolicy, Progress, Rng, SumMethod, TwoSided
 from .location import COMPARISONS

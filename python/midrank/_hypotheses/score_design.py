@@ -4,7 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._inputs import LinedUp, RowLabels, Samples, options, read, stratum_codes, two_samples
+from .._design import LinedUp, RowLabels, Samples, stratum_codes, two_samples
+from .._inputs import options, read
 from .._running import Outcomes, Plan, run_test
 from .._types import Array, Executor, ScoreKind, TestTies
 

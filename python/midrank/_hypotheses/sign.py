@@ -1,7 +1,8 @@
 """The sign test."""
 
-from .._inputs import Samples, options, paired, two_samples
-from .._results import TestResult
+from .._design import Samples, paired, two_samples
+from .._inputs import options
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice, run_test
 from .._types import (
     Alternative,

@@ -2,8 +2,9 @@
 
 from typing import Literal, NamedTuple, TypeAlias
 
-from .._inputs import LinedUp, Samples, options, paired, two_samples
-from .._results import TestResult
+from .._design import LinedUp, Samples, paired, two_samples
+from .._inputs import options
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice, run_test
 from .._types import Alternative, Axis, Data, Executor, NanPolicy, Progress, Rng, SumMethod, TwoSided
 from .location import COMPARISONS

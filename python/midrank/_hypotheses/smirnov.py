@@ -1,8 +1,9 @@
 """The two-sample test of any difference."""
 
-from .._inputs import Samples, options, sources, two_samples
-from .._inputs.lookup import values_at
-from .._results import TestResult
+from .._design import Samples, sources, two_samples
+from .._design.lookup import values_at
+from .._inputs import options
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice, run_test
 from .._types import Alternative, Axis, Data, Executor, Method, NanPolicy, Progress, Rng
 from .location import shifted

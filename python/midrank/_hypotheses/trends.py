@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._inputs import LinedUp, Samples, ordered_samples, read_doses
-from .._results import TestResult
+from .._design import LinedUp, Samples, ordered_samples, read_doses
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice, run_test
 from .._types import (
     Alternative,

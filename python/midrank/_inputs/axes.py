@@ -8,7 +8,7 @@ from .. import _core
 from .._errors import TooLargeError
 from .._types import Array, Floats
 from . import options
-from .sample import Sample
+from .values.sample import Sample
 
 
 def check_axis(sample: Sample, axis: object, ndim: int | None = None) -> int | None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._records import report, shown_label
-from .._tables import Table, Tabular
+from .._printing import report, shown_label
+from .._results.tables import Table, Tabular
 from .._types import Array, Floats
 
 _COLUMNS = (

@@ -6,17 +6,18 @@ from typing import Any, Literal
 import numpy as np
 
 from .. import _core
+from .._design.grouping import Grouping, read_grouping
 from .._errors import TooLargeError, warn
 from .._hypotheses.score_design import ScoreDesign, score_design
-from .._inputs import _xarray, check_aligned, column_names, options
-from .._inputs.annotated import Annotated, is_anndata, read_annotated
-from .._inputs.dask_matrix import open_dask
-from .._inputs.deferred import fetched
-from .._inputs.features import read_features
-from .._inputs.frames import Column, label_columns, own_name
-from .._inputs.grouping import Grouping, read_grouping
-from .._inputs.labels import factorize, label_array
-from .._inputs.stored import open_stored
+from .._inputs import check_aligned, column_names, options
+from .._inputs.containers import _xarray
+from .._inputs.containers.dask_frames import fetched
+from .._inputs.containers.frames import Column, label_columns, own_name
+from .._inputs.labels.codes import factorize, label_array
+from .._inputs.matrices.annotated import Annotated, is_anndata, read_annotated
+from .._inputs.matrices.dask_matrix import open_dask
+from .._inputs.matrices.in_memory import read_features
+from .._inputs.matrices.stored import open_stored
 from .._multiplicity import Correction
 from .._running import Plan, check_executor, check_progress, make_plan, method_names, reporting
 from .._running.features import Question, Source, held_whole, run_features, run_max_t

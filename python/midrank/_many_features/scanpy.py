@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._inputs import options
-from .._inputs.annotated import is_anndata, read_annotated
+from .._inputs.matrices.annotated import is_anndata, read_annotated
 from .._running import make_plan
 from .._types import (
     Alternative,

@@ -7,13 +7,15 @@ from typing import Any, Literal, TypeAlias, Unpack
 import numpy as np
 
 from .. import _core
+from .._design import LinedUp, Samples, independent, two_samples
 from .._hypotheses.score_design import ScoreDesign, scored_samples
 from .._hypotheses.signed_rank import one_or_paired
-from .._inputs import LinedUp, Samples, independent, read, two_samples
 from .._inputs import options as check
-from .._records import as_number, report, shown
+from .._inputs import read
+from .._printing import report, shown
+from .._results.record import as_number
+from .._results.tables import Table, Tabular
 from .._running import issue_warning, per_slice
-from .._tables import Table, Tabular
 from .._types import Data, Floats, Number, Rng
 from .named_tests import TESTS, AnyTest, NullOptions, sample_sizes
 

@@ -11,10 +11,11 @@ from .. import _core
 from .._errors import TooLargeError, warn
 from .._inputs import comparable, read
 from .._inputs import options as check
-from .._inputs.sample import CATEGORY
-from .._records import as_number, report, shown
+from .._inputs.values.sample import CATEGORY
+from .._printing import report, shown
+from .._results.record import as_number
+from .._results.tables import Table, Tabular
 from .._running import Plan, check_progress, issue_warning, reporting
-from .._tables import Table, Tabular
 from .._types import Alternative, Array, Data, Floats, Number, Progress, Rng
 from .named_tests import TESTS, PowerOptions, TwoSampleTest, sample_sizes
 

@@ -3,8 +3,8 @@
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 from .. import _core
+from .._design import Observations
 from .._inputs import (
-    Observations,
     Sample,
     allocate,
     along,

@@ -3,7 +3,8 @@
 from typing import Literal, TypeAlias
 
 from .. import _core
-from .._inputs import Observations, allocate, options
+from .._design import Observations
+from .._inputs import allocate, options
 from .._running import per_observation
 from .._types import Axis, Container, Data, Labels, Plain, RankNanPolicy, Rng
 

@@ -1,7 +1,8 @@
 """Ranks within a moving window."""
 
 from .. import _core
-from .._inputs import Observations, allocate, options
+from .._design import Observations
+from .._inputs import allocate, options
 from .._running import per_observation
 from .._types import Axis, Container, Labels, Plain, RankNanPolicy, SharedTies
 

@@ -17,9 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import BoundWarning, holding_warnings, warn
-from .._inputs import _dask, _pandas, _xarray, check_aligned, column_names, options, read
-from .._inputs.sample import NUMBER
-from .._tables import Sliced
+from .._inputs import check_aligned, column_names, options, read
+from .._inputs.containers import _dask, _pandas, _xarray
+from .._inputs.values.sample import NUMBER
+from .._results.tables import Sliced
 from .call import Call, shape_of
 from .methods import warn_of_bounds
 from .progress import check_progress, dask_callbacks, reporting

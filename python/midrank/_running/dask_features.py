@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from .._inputs.dask_matrix import DaskMatrix, Wave
+from .._inputs.matrices.dask_matrix import DaskMatrix, Wave
 from .driver import Report
 from .outcomes import Columns
 from .progress import dask_callbacks

@@ -10,11 +10,12 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from .._inputs import Samples, _dask, _xarray
-from .._inputs.deferred import AT_HAND, fetched
-from .._inputs.factors import read_factor
-from .._inputs.frames import label_columns
-from .._tables import Sliced, axis_of_labels
+from .._design import Samples
+from .._design.factors import read_factor
+from .._inputs.containers import _dask, _xarray
+from .._inputs.containers.dask_frames import AT_HAND, fetched
+from .._inputs.containers.frames import label_columns
+from .._results.tables import Sliced, axis_of_labels
 from . import chunks
 from .call import Call, shape_of
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._design.grouping import Grouping
 from .._errors import warn
 from .._inputs import allocate
-from .._inputs.dask_matrix import DaskMatrix
-from .._inputs.features import FeatureMatrix, column_blocks, read_features, take_columns
-from .._inputs.grouping import Grouping
-from .._inputs.stored import StoredMatrix
+from .._inputs.matrices.dask_matrix import DaskMatrix
+from .._inputs.matrices.in_memory import FeatureMatrix, column_blocks, read_features, take_columns
+from .._inputs.matrices.stored import StoredMatrix
 from .._types import Array, Floats
 from .dask_features import run_on_blocks
 from .driver import Piece, Report, gather

@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._design import UNNAMED, LinedUp
 from .._errors import CONSTANT_VARIABLE, NearTieWarning, warn
-from .._inputs import UNNAMED, LinedUp
-from .._results import TestResult
+from .._results.hypothesis import TestResult
 from .methods import MONTE_CARLO, method_names
 from .plan import Plan
 

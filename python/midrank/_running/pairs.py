@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._inputs import allocate
-from .._inputs.features import FeatureMatrix, column_blocks
+from .._inputs.matrices.in_memory import FeatureMatrix, column_blocks
 from .driver import Piece, Report, gather
 from .executor import MAX_VALUES_A_TASK, TASKS
 from .outcomes import Columns

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
+from .._design import LinedUp, RowLabels
 from .._errors import TooLargeError
-from .._inputs import LinedUp, RowLabels
 from .._types import Array
 from .chunks import in_whole_call
 from .driver import Piece, Report, gather

@@ -3,7 +3,7 @@
 from typing import Literal, TypeAlias
 
 from .._inputs import options
-from .._results import TestResult
+from .._results.hypothesis import TestResult
 from .._running import make_plan, per_slice, run_test
 from .._types import Alternative, Axis, Data, Executor, Labels, Method, NanPolicy, Progress, Rng, TwoSided
 from .bivariate import enough_pairs

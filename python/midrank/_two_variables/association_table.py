@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._design.variables import Variables, read_variables
 from .._errors import CONSTANT_VARIABLE, TooLargeError, warn
-from .._inputs import _xarray, check_aligned, options
-from .._inputs.deferred import fetched
-from .._inputs.labels import label_array
-from .._inputs.variables import Variables, read_variables
+from .._inputs import check_aligned, options
+from .._inputs.containers import _xarray
+from .._inputs.containers.dask_frames import fetched
+from .._inputs.labels.codes import label_array
 from .._multiplicity import Correction
-from .._records import report, shown
+from .._printing import report, shown
+from .._results.tables import Table, Tabular
 from .._running import check_executor, check_progress, make_plan, method_names, reporting
 from .._running.pairs import Pairing, run_pairs
-from .._tables import Table, Tabular
 from .._types import Alternative, Array, Axis, Executor, Floats, Method, NanPolicy, Progress, Rng, TwoSided
 from .bivariate import Measure, check_length
 

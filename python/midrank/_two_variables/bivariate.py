@@ -5,21 +5,9 @@ from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypedDict, Unpa
 import numpy as np
 
 from .. import _core
+from .._design import LinedUp, paired, with_labels
 from .._errors import CONSTANT_VARIABLE, warn
-from .._inputs import (
-    LinedUp,
-    allocate,
-    along,
-    axis_of,
-    check_axis,
-    options,
-    paired,
-    read,
-    restore_axis,
-    with_labels,
-    wrap,
-    wrap_square,
-)
+from .._inputs import allocate, along, axis_of, check_axis, options, read, restore_axis, wrap, wrap_square
 from .._running import per_observation, per_slice
 from .._types import Axis, Container, Data, Floats, Labels, NanPolicy, Number, Plain
 

@@ -1,0 +1,1 @@
+"""Tables of counts, read as long data."""

@@ -1,0 +1,54 @@
+"""What results call the samples, the slices and the labels."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .._printing import shown_label, shown_labels
+from .._types import Array
+
+if TYPE_CHECKING:
+    from .factors import Factor
+
+
+class Names(NamedTuple):
+    groups: tuple[Any, ...] | None = None
+    groups_name: Any = None
+    values_name: Any = None
+    columns: tuple[Any, ...] | None = None
+    strata_names: tuple[Any, ...] = ()
+    by: Array | None = None
+    by_names: tuple[Any, ...] = ()
+
+    def with_factors(self, strata: "Factor | None", by: "Factor | None") -> "Names":
+        names = self._replace(strata_names=strata.names) if strata else self
+        return names._replace(by=by.labels, by_names=by.names) if by else names
+
+    def sample(self, position: int) -> str:
+        """x or y in a sentence, where a bare number would not read as a group."""
+        if self.groups is None:
+            return "xy"[position]
+        label = self.groups[position]
+        if isinstance(label, str):
+            return shown_label(label)
+        return f"{'group' if self.groups_name is None else self.groups_name} {shown_label(label)}"
+
+    def described(self) -> str:
+        """The columns that were analysed, or nothing if they have no names."""
+        values = self.values_name if self.columns is None else shown_labels(self.columns)
+        if self.groups is None or (values is None and self.groups_name is None):
+            return ""
+        groups = "group" if self.groups_name is None else self.groups_name
+        text = f"{'values' if values is None else values} by {groups}"
+        strata = " and ".join(str(name) for name in self.strata_names if name is not None)
+        return f"{text}, within {strata}" if strata else text
+
+    def fields(self) -> dict[str, Any]:
+        """Those of a result."""
+        by_names = tuple(
+            ("by" if len(self.by_names) == 1 else f"by_{number}") if name is None else name
+            for number, name in enumerate(self.by_names)
+        )
+        labels = {"groups": self.groups, "by": self.by, "by_names": by_names, "columns": self.columns}
+        return labels | {"data": self.described()}
+
+
+UNNAMED = Names()

@@ -1,0 +1,444 @@
+"""`Samples`: a study as one row for each observation, or for each count."""
+
+import copy
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._inputs import options
+from .._inputs.axes import along, check_axis
+from .._inputs.containers import _xarray
+from .._inputs.containers.frames import Column, resolve
+from .._inputs.containers.reading import check_aligned, column_names, read
+from .._inputs.labels.codes import combine
+from .._inputs.labels.order import is_ordered_categories, rising_order
+from .._inputs.values.sample import CATEGORY, NUMBER, Sample, dense_codes
+from .._inputs.values.unify import stack_columns
+from .._printing import report, shown, shown_label, shown_labels
+from .._types import Array, Data, Labels
+from .blocks import check_complete, shares_a_stratum
+from .count_tables.cells import cells
+from .factors import Factor, in_order, read_counts, read_events, read_factor
+from .lined_up import LinedUp, RowLabels, independent, paired
+from .lookup import element
+from .naming import Names
+from .pickling import Fields, fields_of_factor, fields_of_values, migrated, values_from
+
+ColumnOrData: TypeAlias = Data | Hashable
+
+_GROUPS_SHOWN, _MEDIANS_SHOWN = 20, 4
+
+
+class Samples:
+    """A study in long form, which every test of two or more samples takes in place of them.
+
+    So do the effect sizes, `null_distribution` and `plot.ecdf`. The labels are read once, here. A row
+    with a missing or blank label, or a missing count, is missing, as a row with a missing value is.
+
+    Parameters
+    ----------
+    values : array_like, or one or several column names
+        The response in each row. Several columns are slices, each analysed by itself.
+    groups : array_like or column name
+        The label of each row's sample. A test of several groups leaves out one that has no values.
+    strata : array_like, or one or several column names, optional
+        Sites, blocks or subjects. Values are scored and permuted within each. Paired tests match
+        their samples by it: they need at most one row of each group in a stratum, and leave out
+        the strata that lack one.
+    counts : array_like or column name, optional
+        How many times each row occurs: whole numbers, at most 2^32 - 1 in all. The result is that
+        of repeating the rows.
+    events : array_like or column name, optional
+        For `logrank_test` and `pairwise`: true where an event was seen, and false where the time is
+        censored. Other functions refuse it.
+    by : array_like, or one or several column names, optional
+        One analysis for each label, in one parallel call. Results get a first axis, with an entry
+        for each label in sorted or category order. It is NaN where a sample is empty.
+    order : list, optional
+        The groups to use; the first is x. By default all that occur, in category order or sorted.
+        A trend test needs it for words that are not in ordered categories; numbers rise by value.
+    data : frame or dict, optional
+        A pandas, polars or Arrow frame, or a dict, whose columns the other arguments may name. A
+        polars ``LazyFrame``, a DuckDB relation or a Dask data frame is reduced by its own engine
+        to the distinct rows and their counts, so it may be larger than memory.
+
+    Attributes
+    ----------
+    groups : tuple
+        The labels of the samples, in order.
+
+    Examples
+    --------
+    >>> trial = {"pain": [2, 3, 3, 5, 4, 6, 7, 7], "arm": 4 * ["drug"] + 4 * ["placebo"]}
+    >>> study = mr.Samples("pain", "arm", data=trial)
+    >>> study
+    Samples of pain by arm
+      drug     n = 4, median 3
+      placebo  n = 4, median 6.5
+    >>> round(mr.rank_sum_test(study).pvalue, 4)
+    0.0571
+    """
+
+    __module__ = "midrank"
+
+    def __init__(
+        self,
+        values: ColumnOrData,
+        groups: ColumnOrData,
+        *,
+        strata: ColumnOrData | None = None,
+        counts: ColumnOrData | None = None,
+        events: ColumnOrData | None = None,
+        by: ColumnOrData | None = None,
+        order: Labels | None = None,
+        data: Any = None,
+    ) -> None:
+        if values is None or groups is None:
+            raise TypeError(
+                f"{'values' if values is None else 'groups'} must be an array or a column name; got None"
+            )
+        labels = {"groups": groups, "strata": strata, "counts": counts, "events": events, "by": by}
+        columns = resolve({"values": _xarray.rows_first(values, groups), **labels}, data)
+        self._read(columns, order)
+
+    @classmethod
+    def from_table(
+        cls,
+        table: "Data",
+        *,
+        values: "Data | Mapping[Any, Any] | None" = None,
+        groups: "Labels | str | None" = None,
+    ) -> "Samples":
+        """A study from its table of counts, with a row for each group and a column for each category.
+
+        Parameters
+        ----------
+        table : array_like or frame
+            Of shape (groups, categories) or (strata, groups, categories), without totals. The first
+            row is x. In a frame such as ``pd.crosstab`` gives, the index has the groups, and any levels
+            before its last are strata. Headings that are numbers are the values, in any order. Other
+            categories rise from left to right, and text in order of spelling needs `values`.
+        values : array_like or dict, optional
+            The categories' values: rising from left to right, or by heading. By default the headings
+            where they are numbers, else 1, 2, 3, ...
+        groups : list or column name, optional
+            A label for each group, or the frame's column that holds them. The frame's own labels in
+            another order put its rows in that order. By default the frame's index, else 0, 1, 2, ...;
+            a frame with text headings needs one or the other. A trend test needs it for rows in order
+            of spelling.
+
+        Examples
+        --------
+        >>> ratings = mr.Samples.from_table([[8, 8, 3, 7], [8, 2, 6, 7]], groups=["old", "new"])
+        >>> round(mr.superiority(ratings).estimate, 3)
+        0.467
+        """
+        samples = cls.__new__(cls)
+        columns, order, is_ordered, trend_order = cells(table, values, groups)
+        samples._read(columns, order)
+        samples._is_ordered, samples._trend_order = is_ordered, trend_order
+        return samples
+
+    def _read(self, columns: Mapping[str, list[Column]], order: object) -> None:
+        self._source, self._values, value_names = _read_values(columns["values"])
+        length = len(self._values.values)
+        self._counts = self._events = None
+        for argument, _, data in columns.get("counts", ()):
+            self._counts = read_counts(argument, data, length)
+        for _, _, data in columns.get("events", ()):
+            self._events = read_events(data, length)
+        groups = read_factor(columns["groups"], length, self._counts)
+        self._strata, self._by = (
+            read_factor(columns[name], length, self._counts) if name in columns else None
+            for name in ("strata", "by")
+        )
+        check_aligned({column.argument: (column.data, 0) for each in columns.values() for column in each})
+        if not len(groups.labels):
+            raise ValueError("groups must have a label that is not missing, in a row whose count is not zero")
+        self._groups = groups if order is None else in_order(groups, order)
+        is_chosen = order is not None or is_ordered_categories(columns["groups"][0].data)
+        # The groups' positions in the order for a trend, where their own order is not that.
+        self._trend_order = None if is_chosen else rising_order(groups.labels.tolist())
+        self._is_ordered = is_chosen or self._trend_order is not None
+        self._name(columns["values"][0].name if self._values.values.ndim == 1 else None, value_names)
+
+    def _name(self, values_name: object, columns: tuple[Any, ...] | None) -> None:
+        names = Names(tuple(self._groups.labels), self._groups.names[0], values_name, columns)
+        self._names = names.with_factors(self._strata, self._by)
+
+    def __getstate__(self) -> Fields:
+        """Plain fields, so that the pickle outlasts any change to the private classes."""
+        # Only the container knows a grid's coordinates, or a time's zone.
+        needs_source = _xarray.owns(self._source) or self._values.kind not in (NUMBER, CATEGORY)
+        return {
+            "values": fields_of_values(self._values),
+            "source": self._source if needs_source and self._source is not self._values else None,
+            "values_name": self._names.values_name,
+            "columns": self._names.columns,
+            "groups": fields_of_factor(self._groups),
+            "strata": fields_of_factor(self._strata),
+            "by": fields_of_factor(self._by),
+            "counts": self._counts,
+            "events": self._events,
+            "is_ordered": self._is_ordered,
+            "trend_order": self._trend_order,
+        }
+
+    def __setstate__(self, state: Fields) -> None:
+        state = migrated(state)
+        self._values, self._groups = values_from(state["values"]), Factor(**state["groups"])
+        self._source = self._values if state["source"] is None else state["source"]
+        self._strata, self._by = (state[role] and Factor(**state[role]) for role in ("strata", "by"))
+        self._counts, self._events = state["counts"], state["events"]
+        self._is_ordered, self._trend_order = state["is_ordered"], state["trend_order"]
+        self._name(state["values_name"], state["columns"])
+
+    @property
+    def groups(self) -> tuple[Any, ...]:
+        return self._names.groups or ()
+
+    def _for_a_trend(self) -> "Samples":
+        """With its groups in rising order."""
+        if not self._is_ordered:
+            raise ValueError(
+                f"groups must have an order for a trend; got {shown_labels(self.groups, True)}: "
+                "give Samples an order, list a table's row labels in groups, or use ordered categories"
+            )
+        if self._trend_order is None or (np.diff(self._trend_order) > 0).all():
+            return self
+        rising = copy.copy(self)
+        rising._groups = in_order(self._groups, self._groups.labels[self._trend_order])
+        rising._names, rising._trend_order = self._names._replace(groups=tuple(rising._groups.labels)), None
+        return rising
+
+    def _line_up(
+        self,
+        axis: object,
+        nan_policy: object,
+        arithmetic: str | None = None,
+        is_paired: bool = False,
+        with_events: bool = False,
+        needs_blocks: bool = True,
+    ) -> LinedUp:
+        if self._events is not None and not with_events:
+            raise ValueError("events marks censored times, which this function cannot allow for")
+        if axis is None or check_axis(self._values, axis) != 0:
+            raise ValueError(f"axis must be 0 for Samples, which has a row for each observation; got {axis}")
+        groups, strata, by = self._groups, self._strata, self._by
+        labels = RowLabels(
+            "blocks" if is_paired else "long",
+            groups.for_core,
+            by.for_core if by else None,
+            strata.codes if strata else None,
+            self._counts,
+            self._events is not None,
+        )
+        labels.check_missing(nan_policy, self._events)
+        if is_paired and not strata:
+            raise ValueError(
+                "strata must say which rows are a pair or a block, such as each row's subject; "
+                "Samples has none"
+            )
+        if strata:
+            self._check_strata(strata, is_paired)
+        if strata and is_paired:
+            codes = self._groups_in_blocks(strata, nan_policy == "omit", needs_blocks)
+            labels = labels._replace(groups=(codes, len(groups.labels)))
+        values = self._values.as_numbers(arithmetic) if arithmetic else self._values.values
+        arrays = [along("values", values, 0)]
+        if self._events is not None:
+            arrays.append(np.broadcast_to(self._events, arrays[0].shape))
+        return LinedUp(arrays, [self._values], 0, labels, self._names)
+
+    def _rows_in_use(self) -> Array:
+        """Whether each row has all its labels, a chosen group and a count."""
+        in_use = self._groups.codes < len(self._groups.labels)
+        for factor in filter(None, (self._strata, self._by)):
+            in_use &= ~np.isnan(factor.codes)
+        return in_use if self._counts is None else in_use & (self._counts > 0)
+
+    def _each_sample(self) -> Iterator[tuple[str, Array, Array | None]]:
+        """For drawing: the name, the rows and the counts of each group under each label of ``by``."""
+        rows = np.flatnonzero(self._rows_in_use())
+        cell = self._groups.codes[rows] + (self._by.codes[rows] * len(self.groups) if self._by else 0)
+        order = np.argsort(cell, kind="stable")
+        for own in filter(len, np.split(rows[order], np.flatnonzero(np.diff(cell[order])) + 1)):
+            name = ", ".join(str(factor.label_of(own[0])) for factor in (self._by, self._groups) if factor)
+            yield name, own, None if self._counts is None else self._counts[own]
+
+    def _check_strata(self, strata: Factor, is_paired: bool) -> None:
+        rows = np.flatnonzero(self._rows_in_use())
+        groups, codes = self._groups.codes[rows], strata.codes[rows].astype(np.intp)
+        if not shares_a_stratum(groups, codes):
+            raise ValueError(
+                "strata must have a label that two groups share, or nothing can be compared; "
+                f"each of {shown_labels(strata.labels, True)} has only one"
+            )
+        if not is_paired:
+            return
+        blocks = combine(self._by.codes[rows], codes) if self._by else codes
+        cell = dense_codes(blocks * len(self.groups) + groups).astype(np.intp)
+        times = np.bincount(cell, None if self._counts is None else self._counts[rows])[cell]
+        if times.max(initial=0) > 1:
+            row = rows[times.argmax()]
+            where = f" where by is {shown_label(self._by.label_of(row), True)}" if self._by else ""
+            raise ValueError(
+                f"strata must have at most one row of each group in a paired test; the stratum "
+                f"{shown_label(strata.label_of(row), True)} has {times.max():,.0f} of "
+                f"{shown_label(self._groups.label_of(row), True)}{where}"
+            )
+
+    def _groups_in_blocks(self, strata: Factor, omits_missing: bool, needs_blocks: bool) -> Array:
+        """The groups' codes. One that has no values in an analysis is left out, so that no block needs it."""
+        rows, count, values = np.flatnonzero(self._rows_in_use()), len(self.groups), self._values.values
+        groups = self._groups.codes[rows].astype(np.intp)
+        analyses = self._by.codes[rows].astype(np.intp) if self._by else np.zeros(len(rows), np.intp)
+        is_present = (values == values).reshape(len(values), -1).any(1)[rows] | (not omits_missing)
+        if needs_blocks:
+            blocks = (combine(analyses, strata.codes[rows]) if self._by else strata.codes[rows]).astype(
+                np.intp
+            )
+            check_complete(groups[is_present], blocks[is_present], analyses[is_present], self._groups.labels)
+        if count < 3 or is_present.all():
+            return self._groups.codes
+        cells, codes = analyses * count + groups, self._groups.codes.copy()
+        codes[rows[~np.isin(cells, cells[is_present])]] = count
+        return codes
+
+    def _sizes_and_medians(self, sample: Sample) -> tuple[Array, list[Any]]:
+        """For the groups shown. Of two middle values that are not numbers, the lower is taken."""
+        count = min(len(self.groups), _GROUPS_SHOWN)
+        rows = np.flatnonzero(
+            self._rows_in_use() & (self._groups.codes < count) & (sample.values == sample.values)
+        )
+        rows = rows[np.lexsort((sample.values[rows], self._groups.codes[rows]))]
+        counts = np.ones(len(rows)) if self._counts is None else self._counts[rows]
+        sizes = np.bincount(self._groups.codes[rows].astype(np.intp), counts, count)
+        halves = np.cumsum(sizes) - sizes / 2
+
+        def median(size: float, lower: int, upper: int) -> Any:
+            if not size:
+                return np.nan
+            low, high = element(sample, rows[lower]), element(sample, rows[upper])
+            if sample.kind != NUMBER:
+                return low
+            return low + 0 if low == high else low / 2 + high / 2  # Adding zero turns -0.0 into 0.0.
+
+        middles = (np.cumsum(counts).searchsorted(halves, side) for side in ("left", "right"))
+        return sizes, list(map(median, sizes, *middles))
+
+    def __repr__(self) -> str:
+        whole = self._values
+        matrix = whole.values.reshape(len(whole.values), -1).T
+        columns = whole.columns or [
+            Sample("", each, whole.kind, whole.levels) for each in matrix[:_MEDIANS_SHOWN]
+        ]
+        found = [self._sizes_and_medians(column) for column in columns[:_MEDIANS_SHOWN]]
+        more = " ..." if len(matrix) > _MEDIANS_SHOWN else ""
+        lines: list[tuple[str, str | None]] = []
+        for number, label in enumerate(self.groups[:_GROUPS_SHOWN]):
+            sizes = " | ".join(f"{sizes[number]:,.0f}" for sizes, _ in found)
+            medians = " | ".join(shown(medians[number]) for _, medians in found)
+            lines.append((shown_label(label), f"n = {sizes}{more}, median {medians}{more}"))
+        if len(self.groups) > _GROUPS_SHOWN:
+            lines.append(("...", f"{len(self.groups):,} groups in all"))
+        for name, factor in {"(strata)": self._strata, "(by)": self._by}.items():
+            lines.append((name, factor and f"{len(factor.labels):,}: {shown_labels(factor.labels)}"))
+        described = self._names.described()
+        title = f"Samples of {described}" if described else "Samples"
+        return report(title, {name: text for name, text in lines if text})
+
+
+def _read_values(columns: list[Column]) -> tuple[object, Sample, tuple[Any, ...] | None]:
+    """What the values came in, the values, and the names of their columns."""
+    samples = [data if isinstance(data, Sample) else read(name, data) for name, _, data in columns]
+    source, values, names = columns[0].data, samples[0], column_names(columns[0].data)
+    if columns[0].argument != "values":
+        if len(shapes := {sample.values.shape for sample in samples}) > 1 or values.values.ndim != 1:
+            raise ValueError(f"values must name 1-D columns of one length; got the shapes {sorted(shapes)}")
+        source = values = stack_columns("values", samples, len(values.values))
+        names = [column.name for column in columns]
+    check_axis(values, 0)
+    if not len(values.values):
+        raise ValueError("values must have at least one row; it is empty")
+    return source, values, None if names is None else tuple(names)
+
+
+def _bare(data: dict[str, object], axis: object, arithmetic: str | None, is_paired: bool) -> LinedUp:
+    return (
+        paired(data, axis, arithmetic, are_compared=True)
+        if is_paired
+        else independent(data, axis, arithmetic)
+    )
+
+
+def two_samples(
+    x: object,
+    y: object,
+    axis: object,
+    nan_policy: object,
+    arithmetic: str | None = None,
+    is_paired: bool = False,
+) -> LinedUp:
+    """x and y, or the two groups of a `Samples` in place of x."""
+    if not isinstance(x, Samples):
+        if y is None:
+            raise TypeError("y is needed: pass two samples, or one Samples")
+        return _bare({"x": x, "y": y}, axis, arithmetic, is_paired)
+    if len(x.groups) != 2 and y is None:
+        raise ValueError(
+            f"groups must have two labels for a comparison of two samples; got {len(x.groups):,}: "
+            f"{shown_labels(x.groups, True)}" + (". Choose two with order" if len(x.groups) > 2 else "")
+        )
+    return several_samples((x,) if y is None else (x, y), axis, nan_policy, arithmetic, is_paired)
+
+
+def several_samples(
+    data: tuple[object, ...],
+    axis: object,
+    nan_policy: object,
+    arithmetic: str | None = None,
+    is_paired: bool = False,
+    with_events: bool = False,
+    needs_blocks: bool = True,
+) -> LinedUp:
+    """Two or more samples, or one `Samples`. Unless it ``needs_blocks``, each pair is matched by itself."""
+    if not data or not isinstance(samples := data[0], Samples):
+        if len(data) < 2:
+            raise ValueError(
+                "samples must be at least two, as separate arguments (unpack a list with *), or one Samples; "
+                f"got {len(data)}"
+            )
+        return _bare(
+            {f"samples[{index}]": each for index, each in enumerate(data)}, axis, arithmetic, is_paired
+        )
+    if len(data) > 1:
+        raise TypeError(
+            f"a Samples holds all the samples, so it must come alone; got also {options.shown(data[1])}"
+        )
+    if len(samples.groups) < 2:
+        raise ValueError(
+            f"groups must have at least two labels; got only {shown_labels(samples.groups, True)}"
+        )
+    return samples._line_up(axis, nan_policy, arithmetic, is_paired, with_events, needs_blocks)
+
+
+def has_several_groups(x: object) -> bool:
+    return isinstance(x, Samples) and len(x.groups) > 2
+
+
+def third_argument(x: object, y: Any, name: str, given: Any, default: str) -> tuple[Any, Any]:
+    """y and the argument after it, which moves up one place beside a `Samples`."""
+    if y is None or not isinstance(x, Samples):
+        return y, given
+    if not (isinstance(given, str) and given == default):
+        raise TypeError(
+            f"a Samples holds all the samples, so only {name} may follow it; got {options.shown(y)} too"
+        )
+    return None, y
+
+
+def sources(x: object, y: object) -> dict[str, object]:
+    """What the values came in, by name."""
+    return {"values": x._source} if isinstance(x, Samples) else {"x": x, "y": y}

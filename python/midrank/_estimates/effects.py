@@ -1,0 +1,276 @@
+"""Effect sizes, with confidence intervals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._design import UNNAMED, LinedUp, Samples, independent, two_samples
+from .._errors import warn
+from .._inputs import options
+from .._printing import report, shown
+from .._results.tables import Sliced, Table
+from .._running import Columns, per_slice, shaped, sizes_in
+from .._two_variables.bivariate import enough_pairs
+from .._types import Array, Axis, Data, Labels, NanPolicy, Number
+
+_NUMBERS = ("estimate", "low", "high", "confidence")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EffectSize(Sliced):
+    """An estimate with its interval. It unpacks as ``estimate, low, high, confidence``.
+
+    Numbers are Python scalars for 1-D samples, and otherwise arrays with one entry for each slice.
+
+    Attributes
+    ----------
+    estimate : float
+        NaN where missing values left nothing to estimate from.
+    low, high : float
+        The limits of the closed interval.
+    confidence : float
+        The interval's level.
+    n : tuple of int
+        The sizes used: one for each sample, or the number of pairs.
+    measure : str
+        What was estimated, in words.
+    intercept : float or None
+        For `theil_sen`, the line's height at x = 0.
+    groups, by, by_names, columns, data
+        As in `TestResult`.
+
+    Examples
+    --------
+    >>> print(mr.hodges_lehmann([3, 5, 5, 6, 8, 9, 9], [1, 2, 2, 3, 5, 6]))
+    Hodges-Lehmann shift of x from y
+      n           7, 6
+      estimate    3
+      interval    0 to 7
+      confidence  0.965
+    """
+
+    estimate: Number
+    low: Number
+    high: Number
+    confidence: Number
+    n: tuple[Any, ...]
+    measure: str = ""
+    groups: tuple[Any, ...] | None = None
+    by: Array | None = None
+    by_names: tuple[Any, ...] = ()
+    # A frame gives a result that equals that of its array.
+    columns: tuple[Any, ...] | None = field(default=None, compare=False)
+    data: str = ""
+    intercept: Number | None = None
+
+    def __iter__(self) -> Iterator[Number]:
+        return iter((self.estimate, self.low, self.high, self.confidence))
+
+    def _table(self) -> Table:
+        return self._with_labels({name: getattr(self, name) for name in (*_NUMBERS, "intercept")})
+
+    def _notes(self) -> list[str]:
+        return [self.data] if self.data else []
+
+    def __str__(self) -> str:
+        return report(
+            self.measure,
+            {
+                **self._label_lines(),
+                "n": ", ".join(map(shown, self.n)),
+                "estimate": shown(self.estimate),
+                "interval": f"{shown(self.low)} to {shown(self.high)}",
+                "confidence": shown(self.confidence, 4),
+                "intercept": None if self.intercept is None else shown(self.intercept),
+            },
+        )
+
+
+@per_slice
+def hodges_lehmann(
+    x: "Data | Samples",
+    y: "Data | None" = None,
+    *,
+    paired: bool = False,
+    confidence: float = 0.95,
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "omit",
+    workers: int | None = None,
+) -> EffectSize:
+    """Estimate how far x lies above y: the median of all differences ``x[i] - y[j]``.
+
+    For one sample, or for the differences within pairs, it is the median of the Walsh averages
+    ``(x[i] + x[j]) / 2`` with i <= j. They are never all formed: memory is linear in the sizes.
+    Short decimals are subtracted as on paper. For ratings and other ordinal data, where the estimate
+    is often 0 with an interval from 0 to 0, use `superiority`.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Numbers. Without `y`, the estimate is of the centre of `x`.
+        Or one `Samples` in place of them. It may have strata only with `paired`, to say which
+        rows are a pair.
+    paired : bool
+        Whether x and y were observed together. A pair with a missing value is missing.
+    confidence : float
+        The least level of the interval. Its limits are order statistics of the differences, placed
+        by the exact distribution of the rank sum (or signed-rank sum) without ties.
+    axis, nan_policy, workers
+        As for `rank_sum_test`.
+
+    Returns
+    -------
+    EffectSize
+        Its `confidence` is the level attained; ties can only raise the coverage. Where the samples
+        are too small for any finite interval, the limits are infinite and the level is 1.
+
+    References
+    ----------
+    Hodges and Lehmann (1963), Ann. Math. Statist. 34, 598-611. Bauer (1972), J. Amer. Statist. Assoc. 67,
+    687-690.
+
+    Examples
+    --------
+    >>> shift = mr.hodges_lehmann([3, 5, 5, 6, 8, 9, 9], [1, 2, 2, 3, 5, 6])
+    >>> shift.estimate, shift.low, shift.high, round(shift.confidence, 3)
+    (3.0, 0.0, 7.0, 0.965)
+    """
+    paired = options.flag("paired", paired)
+    is_one_sample = y is None and not isinstance(x, Samples)
+    if paired and is_one_sample:
+        raise ValueError("paired=True needs y; for differences that are already taken, pass only x")
+    checked = _checked(confidence, nan_policy, workers)
+    if is_one_sample:
+        samples = independent({"x": x}, axis, "hodges_lehmann")
+    else:
+        samples = two_samples(x, y, axis, nan_policy, "hodges_lehmann", paired)
+    columns = _core.hodges_lehmann(samples.for_core, paired, *checked)
+    x_name, y_name = samples.names.sample(0), samples.names.sample(1)
+    if paired or is_one_sample:
+        return _effect(
+            columns, samples, 1, f"Hodges-Lehmann centre of {x_name}{f' - {y_name}' if paired else ''}"
+        )
+    return _effect(columns, samples, 2, f"Hodges-Lehmann shift of {x_name} from {y_name}")
+
+
+@per_slice
+def superiority(
+    x: "Data | Samples",
+    y: "Data | None" = None,
+    *,
+    confidence: float = 0.95,
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "omit",
+    workers: int | None = None,
+) -> EffectSize:
+    """Estimate P(X > Y) + P(X = Y)/2, which is also the area under the ROC curve.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Independent samples. Only the order of their values matters.
+        Or one `Samples` in place of them. Its strata are averaged with the weights
+        nm/(n + m + 1), so only values of one stratum are compared.
+    confidence : float
+        The level of an approximate interval: normal on the logit scale, with Brunner and Munzel's
+        variance, raised where heavy ties may hide rare values. Where that variance is zero, or a sample
+        has one value, it is Wilson's interval on as many trials as the smaller sample has values.
+    axis, nan_policy, workers
+        As for `rank_sum_test`.
+
+    Returns
+    -------
+    EffectSize
+
+    References
+    ----------
+    Vargha and Delaney (2000), J. Educ. Behav. Statist. 25, 101-132. Brunner and Munzel (2000), Biom. J.
+    42, 17-25.
+
+    Examples
+    --------
+    >>> effect = mr.superiority([3, 5, 5, 6, 8, 9, 9], [1, 2, 2, 3, 5, 6])
+    >>> round(effect.estimate, 3), round(effect.low, 3), round(effect.high, 3)
+    (0.857, 0.528, 0.97)
+    """
+    checked = _checked(confidence, nan_policy, workers)
+    samples = two_samples(x, y, axis, nan_policy)
+    columns = _core.superiority(samples.for_core, *checked)
+    x_name, y_name = samples.names.sample(0), samples.names.sample(1)
+    within = " within strata" if samples.is_stratified else ""
+    return _effect(columns, samples, 2, f"Probability that {x_name} exceeds {y_name}{within}, ties as halves")
+
+
+@per_slice
+def theil_sen(
+    x: "Data",
+    y: "Data",
+    *,
+    confidence: float = 0.95,
+    by: Labels | None = None,
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "omit",
+    workers: int | None = None,
+) -> EffectSize:
+    """Estimate the slope of y on x: the median of the slopes between all points with unequal x.
+
+    The slopes are never all formed: time is O(n log n), and memory is linear. Short decimals are
+    subtracted as on paper. With time as x, this is Sen's slope, and `kendall_test` is Mann and
+    Kendall's test of the same trend.
+
+    Parameters
+    ----------
+    x, y : array_like
+        At least 2 pairs of finite numbers. They broadcast over the axes other than `axis`, so one x
+        serves a whole grid of y. SciPy's ``theilslopes`` takes y first.
+    confidence : float
+        The least level of Sen's interval. Its limits are order statistics of the slopes, placed by the
+        exact distribution of Kendall's statistic given the ties in x.
+    by : array_like or list of array_like, optional
+        One analysis for each label, in sorted or category order, along a new first axis.
+    axis, nan_policy, workers
+        As for `kendall_test`.
+
+    Returns
+    -------
+    EffectSize
+        Its `confidence` is the level attained; ties in y can only raise the coverage. Where the points
+        are too few for any finite interval, the limits are infinite and the level is 1. `intercept` is
+        the median of ``y - estimate * x``. All are NaN, with a `RuntimeWarning`, if x is constant.
+
+    References
+    ----------
+    Theil (1950), Proc. Kon. Ned. Akad. Wetensch. 53, 386-392. Sen (1968), J. Amer. Statist. Assoc. 63,
+    1379-1389. Matousek (1991), Inform. Process. Lett. 39, 183-187.
+
+    Examples
+    --------
+    >>> line = mr.theil_sen([1, 2, 3, 4, 5, 6, 7, 8], [2.1, 3.9, 6.1, 8.1, 9.9, 40.0, 14.1, 16.3])
+    >>> round(line.estimate, 3), line.low, line.high
+    (2.034, 1.95, 2.2)
+    """
+    checked = _checked(confidence, nan_policy, workers)
+    samples = enough_pairs(x, y, axis, "theil_sen", nan_policy, by, None, arithmetic="theil_sen")
+    columns = _core.theil_sen(samples.for_core, *checked)
+    if np.any(columns["is_constant"]):
+        warn("x is constant, so the slope is undefined and the result is NaN", RuntimeWarning)
+    return _effect(columns, samples, 1, "Theil-Sen slope of y on x")
+
+
+def _checked(confidence: object, nan_policy: object, workers: object) -> tuple[float, str, int | None]:
+    return (
+        options.fraction("confidence", confidence),
+        options.choice("nan_policy", nan_policy, NanPolicy),
+        options.workers(workers),
+    )
+
+
+def _effect(found: Columns, samples: LinedUp, sizes: int, measure: str) -> EffectSize:
+    columns = shaped(found, samples.shape)
+    fields = {name: columns[name] for name in (*_NUMBERS, "intercept") if name in columns}
+    if samples.names is not UNNAMED:
+        fields |= samples.names.fields()
+    return EffectSize._of(**fields, n=sizes_in(columns)[:sizes], measure=measure)

@@ -1,0 +1,1 @@
+"""Each library's containers: reading them, and giving results back in them."""

@@ -1,0 +1,1 @@
+"""Labels of groups and strata: their codes and their order."""

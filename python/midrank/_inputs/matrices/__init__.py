@@ -1,0 +1,1 @@
+"""Matrices of observations by features, wherever they lie, as blocks of columns."""

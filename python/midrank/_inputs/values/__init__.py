@@ -1,0 +1,1 @@
+"""Values of any type, in a form that the core can order."""

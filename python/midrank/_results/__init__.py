@@ -1,0 +1,1 @@
+"""Results that print, pickle and become tables."""
