@@ -21,9 +21,12 @@ pub struct Coefficients {
 pub fn association(data: &Data, measure: Measure, nan_policy: NanPolicy, job: &Job) -> Result<Coefficients> {
     let (mut values, met_constant) = (memory::zeroed(data.slices())?, AtomicBool::new(false));
     data.fill(&mut values, false, job, |slice, value| {
-        let table = Crossed::of(slice, job)?;
-        let is_spoilt = table.is_spoilt(nan_policy)? | slice.is_spoilt(nan_policy)?;
-        value[0] = if is_spoilt { f64::NAN } else { table.coefficient(measure, &met_constant, job)? };
+        let table = Crossed::of(&slice, job)?;
+        value[0] = if slice.is_testable(&table, nan_policy)? {
+            table.coefficient(measure, &met_constant, job)?
+        } else {
+            f64::NAN
+        };
         Ok(())
     })?;
     Ok(Coefficients { values, met_constant: met_constant.into_inner() })

@@ -7,26 +7,26 @@ use ethnum::I256;
 use super::measure::{Integer, Measure, Unusable, Width};
 use super::pairs::Pairs;
 use super::sweep::{Cell, Sweep};
-use crate::design::{Margin, RunFinder, Slice};
+use crate::design::{Margin, RunFinder, Slice, View};
 use crate::error::{Error, Result};
-use crate::order::{NanPolicy, WeightedCounter};
+use crate::order::WeightedCounter;
 use crate::runtime::{Job, memory};
 
 pub struct Crossed {
-    /// It speaks of rows.
+    /// The order of the rows, whatever their counts.
     pairs: Pairs,
     counted: Option<Counted>,
 }
 
 struct Counted {
-    /// They speak of observations.
+    /// The margins of x and y, in observations.
     margins: [Margin; 2],
-    /// For the row at each place in the order of y.
+    /// The count of the row at each place in the order of y.
     counts: Vec<u32>,
 }
 
 impl Crossed {
-    /// It takes no notice of strata.
+    /// One table of all the rows; for strata, see [`Slice::each_stratum`].
     pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
         let &[x, y] = &slice.samples[..] else { return Err(Error::invalid("an association needs two variables")) };
         let (pairs, rows) = Pairs::with_rows(x, y, job)?;
@@ -40,7 +40,7 @@ impl Crossed {
         Ok(Self { pairs, counted: Some(Counted { margins: [x, y], counts }) })
     }
 
-    /// Those of x and of y.
+    /// The margins of x and of y.
     pub fn margins(&self) -> [&Margin; 2] {
         self.counted.as_ref().map_or([&self.pairs.x, &self.pairs.y], |counted| counted.margins.each_ref())
     }
@@ -51,11 +51,6 @@ impl Crossed {
 
     pub fn count(&self) -> usize {
         self.margins()[0].count()
-    }
-
-    /// Whether missing values make the whole result NaN.
-    pub fn is_spoilt(&self, nan_policy: NanPolicy) -> Result<bool> {
-        self.pairs.are_spoilt(nan_policy)
     }
 
     fn count_at(&self, place: u32) -> u32 {
@@ -112,5 +107,15 @@ impl Crossed {
         };
         met_constant.fetch_or(reason == Unusable::Constant, Relaxed);
         Ok(f64::NAN)
+    }
+}
+
+impl View for Crossed {
+    fn missing(&self, _: &Slice) -> impl IntoIterator<Item = usize> {
+        self.pairs.missing
+    }
+
+    fn has_comparison(&self) -> bool {
+        self.count() > 0
     }
 }

@@ -2,6 +2,7 @@
 
 use super::pairs::{PIECE, Pairs};
 use super::sweep::{Cell, Sweep};
+use crate::design::Slice;
 use crate::error::Result;
 use crate::order::{Array, Counter, NanPolicy, fill_missing, touch_pages};
 use crate::runtime::{Job, Parts, vectorized};
@@ -42,11 +43,12 @@ fn for_each_slice<const OUTPUTS: usize>(
     if len == 0 {
         return Ok(());
     }
-    Parts::slices(x.lanes(), len, len).fill(out, job, |slice, mut out| {
-        let (pairs, rows) = Pairs::with_rows(x.lane(slice).into(), y.lane(slice).into(), job)?;
+    Parts::slices(x.lanes(), len, len).fill(out, job, |index, mut out| {
+        let slice = Slice::bare([x.lane(index), y.lane(index)]);
+        let (pairs, rows) = Pairs::with_rows(slice.samples[0], slice.samples[1], job)?;
         let prepare = if pairs.count() < len { fill_missing } else { touch_pages };
         out.iter_mut().try_for_each(|out| prepare(out, job))?;
-        if pairs.are_spoilt(nan_policy)? { Ok(()) } else { write(&pairs, &rows, out) }
+        if slice.is_spoilt(pairs.missing, nan_policy)? { Ok(()) } else { write(&pairs, &rows, out) }
     })
 }
 

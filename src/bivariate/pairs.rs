@@ -2,7 +2,7 @@
 
 use crate::design::Margin;
 use crate::error::{Error, Result};
-use crate::order::{Counter, Keys, NanPolicy, Rows, Sorted};
+use crate::order::{Counter, Keys, Rows, Sorted};
 use crate::runtime::Job;
 
 /// So many pairs are worth a thread, and a look for an interrupt.
@@ -16,7 +16,7 @@ pub struct Pairs {
     /// Each pair's position in the order of y: a permutation that rises within a run of x.
     pub places: Vec<u32>,
     /// How many pairs were left out because x alone was missing, and because y was.
-    missing: [usize; 2],
+    pub(super) missing: [usize; 2],
 }
 
 impl Pairs {
@@ -65,10 +65,5 @@ impl Pairs {
 
     pub fn count(&self) -> usize {
         self.places.len()
-    }
-
-    /// Whether missing values make the whole result NaN.
-    pub fn are_spoilt(&self, nan_policy: NanPolicy) -> Result<bool> {
-        Ok(nan_policy.spoils(self.missing[0], "x")? || nan_policy.spoils(self.missing[1], "y")?)
     }
 }

@@ -5,9 +5,10 @@
 use std::collections::BTreeMap;
 
 use super::margin::Margin;
-use super::slice::{Naming, Slice};
+use super::slice::Slice;
+use super::view::View;
 use crate::error::Result;
-use crate::order::{Keys, Lane, MISSING, NanPolicy, Sorted, check_length};
+use crate::order::{Keys, Lane, MISSING, Sorted, check_length};
 use crate::runtime::{Job, memory, vectorized};
 
 /// Up to here, comparing all pairs of treatments across many blocks at once is quicker than sorting each block.
@@ -33,12 +34,12 @@ pub struct BlockTable {
     pub kinds: Vec<BlockKind>,
     /// Each treatment's sum of [`BlockKind::scores`].
     pub sums: Vec<i64>,
-    /// Without the weights.
+    /// Each treatment's mean rank, without the weights.
     pub mean_ranks: Vec<f64>,
     /// The number of complete blocks.
     pub count: usize,
-    /// False where missing values make the result NaN, or leave nothing.
-    pub is_testable: bool,
+    /// How many values each treatment lacks.
+    missing: Vec<usize>,
 }
 
 /// Ranks a few blocks at a time. Fields over treatments and blocks are stored treatment by treatment.
@@ -58,8 +59,8 @@ impl Ranker {
         let (Self { treatments, keys, below, above, codes: met }, blocks) = (self, codes.len());
         if *treatments > FEW_TREATMENTS {
             for (block, code) in codes.iter_mut().enumerate() {
-                let own = memory::collect((0..*treatments).map(|treatment| keys[treatment * blocks + block]))?;
-                let sorted = Sorted::of(&Lane::from(&own[..]), job)?;
+                let of_block = memory::collect((0..*treatments).map(|treatment| keys[treatment * blocks + block]))?;
+                let sorted = Sorted::of(&Lane::from(&of_block[..]), job)?;
                 for (run, members) in sorted.runs().iter().zip(sorted.groups()) {
                     for place in members.iter().map(|&treatment| treatment as usize * blocks + block) {
                         (below[place], above[place]) = (run.start as u32, (*treatments - run.end) as u32);
@@ -107,13 +108,7 @@ impl Ranker {
 
 impl BlockTable {
     /// The samples are the treatments, lined up by block. `weights` has one for each block, of at most twice their number.
-    pub fn of(
-        slice: &Slice,
-        weights: Option<&[u32]>,
-        naming: Naming,
-        nan_policy: NanPolicy,
-        job: &Job,
-    ) -> Result<Self> {
+    pub fn of(slice: &Slice, weights: Option<&[u32]>, job: &Job) -> Result<Self> {
         let (treatments, blocks) = (slice.samples.len(), slice.samples.iter().map(Keys::count).min().unwrap_or(0));
         check_length(treatments.saturating_mul(blocks))?;
         let at_once = (VALUES_AT_ONCE / treatments).clamp(1, blocks.max(1));
@@ -160,14 +155,11 @@ impl BlockTable {
             );
         }
         let kinds = kinds(&codes, weights, ranker.into_patterns(), job)?;
-        let (count, mut is_spoilt) = (kinds.iter().map(|kind| kind.copies).sum(), slice.is_spoilt(nan_policy)?);
-        for (treatment, &missing) in missing.iter().enumerate().filter(|&(_, &missing)| missing > 0) {
-            is_spoilt |= nan_policy.spoils(missing, &slice.named(treatment, naming))?;
-        }
+        let count = kinds.iter().map(|kind| kind.copies).sum();
         let mean_rank = |sums: &[i64; 2]| 0.5 * (sums[1] + (count * (treatments + 1)) as i64) as f64 / count as f64;
         let (mean_ranks, sums) =
             (memory::collect(sums.iter().map(mean_rank))?, memory::collect(sums.iter().map(|sums| sums[0]))?);
-        Ok(Self { kinds, sums, mean_ranks, count, is_testable: count > 0 && !is_spoilt })
+        Ok(Self { kinds, sums, mean_ranks, count, missing })
     }
 
     /// The sum of all squared scores.
@@ -175,6 +167,16 @@ impl BlockTable {
         let of_kind =
             |kind: &BlockKind| kind.ties.rank_squares() * u128::from(kind.weight).pow(2) * kind.copies as u128;
         self.kinds.iter().map(of_kind).sum::<u128>() as f64
+    }
+}
+
+impl View for BlockTable {
+    fn missing(&self, _: &Slice) -> impl IntoIterator<Item = usize> {
+        self.missing.iter().copied()
+    }
+
+    fn has_comparison(&self) -> bool {
+        self.count > 0
     }
 }
 

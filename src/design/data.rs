@@ -3,8 +3,8 @@
 //! Long data are only indexed here. Each group's rows are then read as a bare sample is.
 
 use super::slice::Slice;
+use super::strata::Strata;
 use super::subset::Subset;
-use super::table::Strata;
 use crate::error::{Error, Result};
 use crate::order::{Array, Keys, Lane, MAX_VALUES, Rows, Runs, Sorted, check_length};
 use crate::runtime::{Job, Parts, memory, slices_per_task};
@@ -36,7 +36,8 @@ pub struct Labels<'a> {
     pub layout: Layout,
     pub groups: Option<Codes<'a>>,
     pub by: Option<Codes<'a>>,
-    /// Any values that are equal within a stratum, or missing.
+    /// Codes, of which NaN and negative ones are missing. [`Layout::Samples`] takes any values that are equal within a
+    /// stratum.
     pub strata: Option<Lane<'a>>,
     /// Whole numbers, or NaN.
     pub counts: Option<Lane<'a>>,
@@ -52,7 +53,6 @@ struct Analysis {
     sample_ends: Vec<u32>,
     counts: Option<Vec<u32>>,
     strata: Option<Strata>,
-    stratum_ends: Option<Vec<u32>>,
     unlabelled: usize,
     incomplete_blocks: usize,
 }
@@ -123,7 +123,7 @@ impl<'a> Data<'a> {
         self.labels().saturating_mul(self.lanes()).saturating_mul(self.pair_count())
     }
 
-    /// A label's slices are neighbours. It takes no notice of pairs.
+    /// One slice with all its samples, whatever pairs were asked for. A label's slices are neighbours.
     pub fn slice(&self, index: usize) -> Slice<'_> {
         let lane = |values: &Array<'a>| values.lane(index % self.lanes());
         let Some(analyses) = &self.analyses else {
@@ -133,7 +133,7 @@ impl<'a> Data<'a> {
         let rows_of = |arrays: &[Array<'a>]| match self.layout {
             Layout::Samples => arrays.iter().map(lane).map(Rows::from).collect(),
             Layout::Variables => {
-                arrays.iter().map(|own| Rows { lane: lane(own), chosen: Some(&analysis.rows) }).collect()
+                arrays.iter().map(|array| Rows { lane: lane(array), chosen: Some(&analysis.rows) }).collect()
             }
             Layout::Long | Layout::Blocks => {
                 let ranges = Runs::whole(&analysis.sample_ends).iter();
@@ -147,7 +147,6 @@ impl<'a> Data<'a> {
             events: rows_of(&self.events),
             counts: analysis.counts.as_deref(),
             strata: analysis.strata.as_ref(),
-            stratum_ends: analysis.stratum_ends.as_deref(),
             unlabelled: analysis.unlabelled,
             incomplete_blocks: analysis.incomplete_blocks,
             is_long: matches!(self.layout, Layout::Long | Layout::Blocks),
@@ -166,7 +165,7 @@ impl<'a> Data<'a> {
         out: &mut [f64],
         may_take_long: bool,
         job: &Job,
-        work: impl Fn(&Slice, &mut [f64]) -> Result<()> + Sync,
+        work: impl Fn(Slice, &mut [f64]) -> Result<()> + Sync,
     ) -> Result<()> {
         let (count, values) = (self.slices(), self.values.iter().map(Array::lane_len).sum::<usize>());
         let mut per_task =
@@ -177,11 +176,8 @@ impl<'a> Data<'a> {
         }
         Parts::Slices { count, width: out.len() / count.max(1), per_task }.fill([out], job, |index, [row]| {
             job.check()?;
-            let Some((pairs, are_matched)) = &self.pairs else { return work(&self.slice(index), row) };
-            work(
-                &Subset::pair(&self.slice(index / pairs.len()), pairs[index % pairs.len()], *are_matched)?.slice(),
-                row,
-            )
+            let Some((pairs, are_matched)) = &self.pairs else { return work(self.slice(index), row) };
+            work(Subset::pair(&self.slice(index / pairs.len()), pairs[index % pairs.len()], *are_matched)?.slice(), row)
         })
     }
 }
@@ -229,7 +225,7 @@ impl Labels<'_> {
                 let [label, group, stratum, count] = block.each_ref().map(|column| column[offset]);
                 let is_data = (0.0..labels as f64).contains(&label) && (group < groups as f64 || group.is_nan());
                 let mut cell = LEFT_OUT;
-                if is_data && group >= 0.0 && !stratum.is_nan() && count >= 1.0 {
+                if is_data && group >= 0.0 && stratum >= 0.0 && count >= 1.0 {
                     cell = label as u32 * groups as u32 + group as u32;
                     ends[cell as usize] += 1;
                 } else if is_data && count != 0.0 {
@@ -254,8 +250,8 @@ impl Labels<'_> {
         job.map(0..labels, |label| {
             let start = (label * groups).checked_sub(1).map_or(0, |before| ends[before]);
             let sample_ends = memory::collect(ends[label * groups..][..groups].iter().map(|end| end - start))?;
-            let own = &rows[start as usize..][..sample_ends.last().map_or(0, |&end| end as usize)];
-            let rows = job.collect(own.iter().copied())?;
+            let of_label = &rows[start as usize..][..sample_ends.last().map_or(0, |&end| end as usize)];
+            let rows = job.collect(of_label.iter().copied())?;
             let analysis = Analysis { rows, sample_ends, unlabelled: unlabelled[label], ..Analysis::default() };
             self.arrange(analysis, &counts, job)
         })
@@ -269,18 +265,18 @@ impl Labels<'_> {
                 Layout::Blocks => return analysis.in_blocks(&strata, counts, job),
                 Layout::Variables => {
                     analysis.rows = job.collect(strata.order.iter().map(|&row| analysis.rows[row as usize]))?;
-                    analysis.stratum_ends = Some(strata.ends);
+                    analysis.strata = Some(Strata::of_sorted_rows(&strata, job)?);
                 }
                 _ => analysis.strata = Some(Strata::new(&strata, job)?),
             }
         }
         if self.counts.is_some() {
-            let own = job.collect(analysis.rows.iter().map(|&row| counts[row as usize]))?;
-            let total: u64 = own.iter().copied().map(u64::from).sum();
+            let counts = job.collect(analysis.rows.iter().map(|&row| counts[row as usize]))?;
+            let total: u64 = counts.iter().copied().map(u64::from).sum();
             if total > MAX_VALUES as u64 {
                 return Err(Error::too_large(format!("counts sum to {total}, past the limit of {MAX_VALUES}")));
             }
-            analysis.counts = Some(own);
+            analysis.counts = Some(counts);
         }
         Ok(analysis)
     }

@@ -3,9 +3,9 @@
 use super::adjustment::Adjustment;
 use super::decimals::Precision;
 use super::paper_ties::{Results, Subtractions};
-use super::slice::{Naming, Slice};
+use super::slice::Slice;
+use super::view::View;
 use crate::error::{Error, Result};
-use crate::order::NanPolicy;
 use crate::runtime::{Job, memory};
 use crate::special::inexact_size;
 
@@ -14,8 +14,8 @@ const PIECE: usize = 1 << 18;
 pub struct Matched {
     /// One for each sample.
     pub columns: Vec<Vec<f64>>,
-    /// False where missing values make the result NaN, or leave nothing.
-    pub is_testable: bool,
+    /// How many values each sample lacks.
+    missing: Vec<usize>,
 }
 
 /// Differences less a shift, split into their absolute values and their signs.
@@ -26,11 +26,7 @@ pub struct SignedSizes<F> {
 }
 
 impl Matched {
-    pub fn of(slice: &Slice, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
-        Self::named(slice, Naming::XAndY, nan_policy, job)
-    }
-
-    pub fn named(slice: &Slice, naming: Naming, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
+    pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
         let mut columns = slice.samples.iter().map(|sample| sample.to_vec(job)).collect::<Result<Vec<_>>>()?;
         let (mut kept, mut missing) = (0, vec![0; columns.len()]);
         for row in 0..columns.iter().map(Vec::len).min().unwrap_or(0) {
@@ -44,11 +40,7 @@ impl Matched {
             kept += usize::from(is_complete);
         }
         columns.iter_mut().for_each(|column| column.truncate(kept));
-        let mut is_spoilt = slice.is_spoilt(nan_policy)?;
-        for (sample, &missing) in missing.iter().enumerate().filter(|&(_, &missing)| missing > 0) {
-            is_spoilt |= nan_policy.spoils(missing, &slice.named(sample, naming))?;
-        }
-        Ok(Self { columns, is_testable: kept > 0 && !is_spoilt })
+        Ok(Self { columns, missing })
     }
 
     pub fn count(&self) -> usize {
@@ -60,7 +52,7 @@ impl Matched {
         slice.restore_decimals(self.columns.iter_mut().map(Vec::as_mut_slice), job)
     }
 
-    /// Of x - y - shift, or of x - shift.
+    /// The sizes and signs of x - y - shift, or of x - shift.
     pub fn signed_sizes(
         &self,
         adjustment: Adjustment,
@@ -97,5 +89,15 @@ impl Matched {
             differences.push(x - y);
         }
         Ok(differences)
+    }
+}
+
+impl View for Matched {
+    fn missing(&self, _: &Slice) -> impl IntoIterator<Item = usize> {
+        self.missing.iter().copied()
+    }
+
+    fn has_comparison(&self) -> bool {
+        self.count() > 0
     }
 }

@@ -1,4 +1,4 @@
-//! The table of ties, through which every rank test sees its data, and the ways to fill it.
+//! One analysis's rows and their roles, and the views through which statistics see them.
 
 mod adjustment;
 mod blocks;
@@ -11,8 +11,10 @@ mod paper_ties;
 mod pooled;
 mod shuffled;
 mod slice;
+mod strata;
 mod subset;
 mod table;
+mod view;
 
 pub use adjustment::Adjustment;
 pub use blocks::{BlockKind, BlockTable};
@@ -24,5 +26,7 @@ pub use paper_ties::{Results, Subtractions};
 pub use pooled::Pooled;
 pub use shuffled::{Deal, Deck};
 pub use slice::{Naming, Slice};
+pub use strata::Strata;
 pub use subset::Subset;
-pub use table::{Groups, Strata, Stratum, TieTable};
+pub use table::{Groups, Stratum, TieTable};
+pub use view::View;

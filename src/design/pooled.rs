@@ -3,19 +3,18 @@
 use super::adjustment::Adjustment;
 use super::decimals::Precision;
 use super::paper_ties::{Results, Subtractions};
-use super::slice::{Naming, Slice};
+use super::slice::Slice;
 use super::table::{Groups, Stratum, TieTable};
+use super::view::View;
 use crate::error::Result;
-use crate::order::{Joined, Keys, Lane, NanPolicy, Oriented, Sorted, check_length};
+use crate::order::{Joined, Keys, Lane, Oriented, Sorted, check_length};
 use crate::runtime::{Job, memory};
 use crate::special::inexact_size;
 
 pub struct Pooled {
-    /// Its rows run through the samples end to end.
+    /// The table's rows run through the samples end to end.
     pub table: TieTable,
     pub is_stratified: bool,
-    /// Where each sample's rows end.
-    ends: Vec<usize>,
     /// The adjusted values, by row, if they were asked for; else empty.
     pub values: Vec<f64>,
     pub precision: Precision,
@@ -82,11 +81,10 @@ impl Pooled {
             end += sample.count();
             end
         }))?;
-        let table = TieTable::new(sorted, Groups::Samples(ends.clone()), job)?;
+        let table = TieTable::new(sorted, Groups::Samples(ends), job)?;
         Ok(Self {
             table,
             is_stratified: slice.strata.is_some(),
-            ends,
             values: Vec::new(),
             precision: Precision::FLOAT64,
             has_near_ties: false,
@@ -126,23 +124,19 @@ impl Pooled {
     pub fn values_of(&self, stratum: Stratum, job: &Job) -> Result<Vec<f64>> {
         job.collect((0..stratum.ends.len()).map(|run| self.values[stratum.rows_of(run)[0] as usize]))
     }
+}
 
-    /// False where missing values make the result NaN or leave a sample empty, or no stratum has two samples.
-    pub fn is_testable(&self, slice: &Slice, nan_policy: NanPolicy) -> Result<bool> {
-        self.is_testable_as(slice, nan_policy, Naming::XAndY)
+impl View for Pooled {
+    fn missing(&self, slice: &Slice) -> impl IntoIterator<Item = usize> {
+        slice.samples.iter().zip(&self.table.sizes).scan(0, |end, (sample, present)| {
+            let rows = std::mem::replace(end, *end + sample.count())..*end;
+            Some(slice.counts.map_or(rows.len(), |counts| counts[rows].iter().sum::<u32>() as usize) - present)
+        })
     }
 
-    /// [`Self::is_testable`], for bare samples that errors call by other names than x and y.
-    pub fn is_testable_as(&self, slice: &Slice, nan_policy: NanPolicy, naming: Naming) -> Result<bool> {
-        let (mut testable, mut start) = (!slice.is_spoilt(nan_policy)?, 0);
-        for (sample, (&end, &size)) in self.ends.iter().zip(&self.table.sizes).enumerate() {
-            let rows = std::mem::replace(&mut start, end)..end;
-            let given = slice.counts.map_or(rows.len(), |counts| counts[rows].iter().sum::<u32>() as usize);
-            if given > size {
-                testable &= !nan_policy.spoils(given - size, &slice.named(sample, naming))?;
-            }
-            testable &= size > 0;
-        }
-        Ok(testable && !(self.is_stratified && self.table.strata().all(|stratum| stratum.has_one_group())))
+    /// Every sample needs a value, and some stratum two samples.
+    fn has_comparison(&self) -> bool {
+        !self.table.sizes.contains(&0)
+            && !(self.is_stratified && self.table.strata().all(|stratum| stratum.has_one_group()))
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::slice::Slice;
-use super::table::Strata;
+use super::strata::Strata;
 use crate::error::Result;
 use crate::order::{Joined, Keys, Lane, Rows, Runs, Sorted};
 use crate::runtime::{Job, Stream, memory};

@@ -1,38 +1,40 @@
 //! The data of one analysis, however they came.
 
 use super::decimals::{Precision, restore_computed_decimals, restore_decimals};
-use super::table::Strata;
+use super::strata::Strata;
 use crate::error::{Error, Result};
-use crate::order::{Dtype, Keys, Lane, NanPolicy, Rows, Runs};
+use crate::order::{Dtype, Keys, Lane, Rows};
 use crate::runtime::Job;
 
 /// What errors call bare samples.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Naming {
+    #[default]
     XAndY,
     Numbered,
 }
 
-/// Its rows are numbered through the samples end to end, or once for all where these are paired.
+/// The rows of one analysis, with each of their roles. Tables of ties are [`super::View`]s of it.
+///
+/// Rows are numbered through the samples end to end, or once for all where these are paired.
 #[derive(Clone, Default)]
 pub struct Slice<'a> {
-    /// Its place among the call's slices.
+    /// The analysis's place among the call's slices.
     pub number: usize,
     pub samples: Vec<Rows<'a>>,
     /// For censored times, one for each sample: 1 where the event was seen, 0 where it was not, or NaN.
     pub events: Vec<Rows<'a>>,
     /// How many observations each row stands for. None is zero, and their sum fits 32 bits.
     pub counts: Option<&'a [u32]>,
-    /// For independent samples.
+    /// The rows of paired variables come stratum by stratum.
     pub strata: Option<&'a Strata>,
-    /// For paired variables, whose rows are in the order of their strata: where each stratum ends.
-    pub stratum_ends: Option<&'a [u32]>,
     /// How many rows were left out because a label or a count is missing.
     pub unlabelled: usize,
     /// How many blocks were left out because they lack a sample.
     pub incomplete_blocks: usize,
     /// Whether the samples are rows of one column.
     pub is_long: bool,
+    pub naming: Naming,
     /// Whether the samples are float64 copies of values that were stored as float32.
     pub was_float32: bool,
     /// Where groups without values were left out: the numbers of the others. Otherwise it is empty.
@@ -78,13 +80,14 @@ impl<'a> Slice<'a> {
         self.samples.len() > 2 || !self.kept_groups.is_empty()
     }
 
-    /// What errors call x, for 0, and y.
-    pub fn name(&self, sample: usize) -> &'static str {
-        if self.is_long { "values" } else { ["x", "y"][sample] }
-    }
-
-    pub fn named(&self, sample: usize, naming: Naming) -> String {
-        if self.is_long || naming == Naming::XAndY { self.name(sample).into() } else { format!("samples[{sample}]") }
+    /// What errors call a sample.
+    pub fn name(&self, sample: usize) -> String {
+        match (self.naming, sample) {
+            _ if self.is_long => "values".into(),
+            (Naming::XAndY, 0) => "x".into(),
+            (Naming::XAndY, 1) => "y".into(),
+            _ => format!("samples[{sample}]"),
+        }
     }
 
     /// The events of all samples, end to end.
@@ -93,13 +96,8 @@ impl<'a> Slice<'a> {
         self.events.iter().try_for_each(|events| events.append_to(&mut all, job)).map(|()| all)
     }
 
-    /// Whether rows without a label or a count make the result NaN.
-    pub fn is_spoilt(&self, nan_policy: NanPolicy) -> Result<bool> {
-        nan_policy.spoils(self.unlabelled, "a column of labels or counts")
-    }
-
     pub fn refuse_strata(&self, what: &str) -> Result<()> {
-        if self.strata.is_some() || self.stratum_ends.is_some() {
+        if self.strata.is_some() {
             return Err(Error::invalid(format!("{what} has no stratified form; leave out strata, or pass them as by")));
         }
         Ok(())
@@ -118,11 +116,11 @@ impl<'a> Slice<'a> {
     }
 
     /// Paired variables, one stratum at a time; `None` without strata.
-    pub fn each_stratum(&self) -> Option<impl ExactSizeIterator<Item = Self>> {
-        Some(Runs::whole(self.stratum_ends?).iter().map(|rows| {
+    pub fn each_stratum(&self) -> Option<impl Iterator<Item = Self>> {
+        Some(self.strata?.stretches().map(|rows| {
             let within = |all: Option<&'a [u32]>| all.map(|all| &all[rows.clone()]);
             let samples = self.samples.iter().map(|&sample| Rows { chosen: within(sample.chosen), ..sample });
-            Self { samples: samples.collect(), counts: within(self.counts), ..Self::default() }
+            Self { samples: samples.collect(), events: Vec::new(), counts: within(self.counts), strata: None, ..*self }
         }))
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::slice::Slice;
-use super::table::Strata;
+use super::strata::Strata;
 use crate::error::Result;
 use crate::order::{Keys, MISSING, NanPolicy, Rows};
 use crate::runtime::{Job, memory};
@@ -44,7 +44,7 @@ impl<'a> Subset<'a> {
     fn unlabelled(whole: &Slice<'a>, chosen: &[usize]) -> Self {
         let among = |all: &[Rows<'a>]| chosen.iter().filter_map(|&sample| all.get(sample).copied()).collect();
         let (samples, events) = (among(&whole.samples), among(&whole.events));
-        let plain = Slice { samples, events, counts: None, strata: None, stratum_ends: None, ..*whole };
+        let plain = Slice { samples, events, counts: None, strata: None, ..*whole };
         Self { plain, counts: None, strata: None, matched: None, kept_groups: Vec::new() }
     }
 

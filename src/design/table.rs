@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::strata::Strata;
 use crate::error::Result;
 use crate::order::{Runs, Sorted};
 use crate::runtime::{Job, memory, vectorized};
@@ -35,41 +36,6 @@ impl Groups {
             (Self::Samples(ends), _) => rows.partition_point(|&row| (row as usize) < ends[0]) as u32,
             (Self::Marked(is_first), _) => rows.iter().map(|&row| u32::from(is_first[row as usize])).sum(),
         }
-    }
-}
-
-/// The stratum of each row of the data, if it has one.
-pub struct Strata {
-    of_row: Vec<Option<u32>>,
-    count: usize,
-}
-
-impl Strata {
-    /// From the sorted labels, whose tie runs are the strata.
-    pub fn new(labels: &Sorted, job: &Job) -> Result<Self> {
-        let mut of_row = memory::filled(labels.order.len() + labels.missing, None)?;
-        for (positions, stratum) in labels.runs().iter().zip(0..) {
-            for position in positions {
-                job.check_every(position)?;
-                of_row[labels.order[position] as usize] = Some(stratum);
-            }
-        }
-        Ok(Self { of_row, count: labels.ends.len() })
-    }
-
-    /// Those of some rows, which may repeat.
-    pub fn of_rows(&self, rows: impl Iterator<Item = usize>) -> Result<Self> {
-        let mut of_row = Vec::new();
-        rows.into_iter().try_for_each(|row| memory::push(&mut of_row, self.of_row[row]))?;
-        Ok(Self { of_row, count: self.count })
-    }
-
-    pub fn count(&self) -> usize {
-        self.count
-    }
-
-    pub fn of(&self, row: u32) -> Option<usize> {
-        self.of_row.get(row as usize).copied().flatten().map(|stratum| stratum as usize)
     }
 }
 
@@ -162,7 +128,7 @@ impl TieTable {
     pub fn stratify(&mut self, strata: &Strata, job: &Job) -> Result<()> {
         // Calls `place(stratum, row, whether it opens a tie run there)`.
         let sweep = |place: &mut dyn FnMut(usize, u32, bool)| -> Result<()> {
-            let mut latest_run = memory::filled(strata.count, usize::MAX)?;
+            let mut latest_run = memory::filled(strata.count(), usize::MAX)?;
             for (run, positions) in Runs::whole(&self.ends).iter().enumerate() {
                 for position in positions {
                     job.check_every(position)?;
@@ -172,14 +138,14 @@ impl TieTable {
             }
             Ok(())
         };
-        let mut starts = memory::filled(strata.count + 1, [0u32; 2])?;
+        let mut starts = memory::filled(strata.count() + 1, [0u32; 2])?;
         sweep(&mut |stratum, _, is_new| {
             starts[stratum + 1] = [starts[stratum + 1][0] + 1, starts[stratum + 1][1] + u32::from(is_new)];
         })?;
         (1..starts.len())
             .for_each(|next| starts[next] = [0, 1].map(|part| starts[next][part] + starts[next - 1][part]));
-        let [mut rows, mut ends] = [memory::zeroed(starts[strata.count][0] as usize)?, Vec::new()];
-        memory::scratch(&mut ends, starts[strata.count][1] as usize)?;
+        let [mut rows, mut ends] = [memory::zeroed(starts[strata.count()][0] as usize)?, Vec::new()];
+        memory::scratch(&mut ends, starts[strata.count()][1] as usize)?;
         let mut filled = job.collect(starts.iter().copied())?;
         sweep(&mut |stratum, row, is_new| {
             let [position, runs] = &mut filled[stratum];

@@ -114,7 +114,7 @@ impl Comparison {
         let (grouping, mut layers) = (&self.grouping, memory::with_capacity(columns.len())?);
         for (stratum, column) in columns.iter().enumerate() {
             job.check()?;
-            layers.push(Layer::new(column, grouping.stratum(stratum), grouping, job)?);
+            layers.push(Layer::new(column, stratum, grouping, job)?);
         }
         let (totals, mut test) = (Totals::of_groups(&layers, grouping)?, GroupTest::new(self, &layers, job)?);
         // Two groups that are each other's rest have one two-sided test between them.

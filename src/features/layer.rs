@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use super::column::Column;
-use super::grouping::{Grouping, Stratum};
+use super::grouping::Grouping;
 use super::members::{Members, Sample};
 use super::ranked::{Ranked, Scorer};
 use super::reference::Reference;
@@ -44,11 +44,12 @@ pub(super) struct Pool<'a> {
 }
 
 impl<'a> Layer<'a> {
-    pub fn new(column: &'a Column, stratum: Stratum<'a>, grouping: &Grouping, job: &Job) -> Result<Self> {
-        let ranked = Ranked::new(column, stratum.sizes.iter().sum(), job)?;
-        let (members, runs) = (Members::new(&ranked, stratum, job)?, Runs::whole(&ranked.ends));
-        let against = if grouping.reference.is_some() {
-            let sample = stratum.reference.map_or_else(Sample::default, |place| members.of(place));
+    pub fn new(column: &'a Column, stratum: usize, grouping: &'a Grouping, job: &Job) -> Result<Self> {
+        let sizes = grouping.cell_sizes(stratum);
+        let ranked = Ranked::new(column, sizes.iter().sum(), job)?;
+        let (members, runs) = (Members::new(&ranked, grouping.place_of_row(), sizes, job)?, Runs::whole(&ranked.ends));
+        let against = if let Some(reference) = grouping.reference {
+            let sample = grouping.place(reference, stratum).map_or_else(Sample::default, |place| members.of(place));
             Against::Reference(Reference::new(sample, runs.ends.len())?)
         } else {
             let mut midranks = memory::zeroed(runs.ends.len())?;

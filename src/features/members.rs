@@ -1,6 +1,5 @@
 //! Which tie runs of a ranked column each group's rows fall in.
 
-use super::grouping::Stratum;
 use super::ranked::Ranked;
 use crate::error::Result;
 use crate::order::counts_to_offsets;
@@ -27,7 +26,8 @@ pub(super) struct Sample<'a> {
 }
 
 impl<'a> Members<'a> {
-    pub fn new(ranked: &Ranked, Stratum { place_of_row: of_row, sizes, .. }: Stratum<'a>, job: &Job) -> Result<Self> {
+    /// `of_row` has each row's place among the groups, whose `sizes` these are.
+    pub fn new(ranked: &Ranked, of_row: &[u32], sizes: &'a [u32], job: &Job) -> Result<Self> {
         let group = |row: u32| of_row[row as usize] as usize;
         let mut missing = memory::zeroed(sizes.len())?;
         ranked.missing_rows().for_each(|row| missing[group(row)] += 1);

@@ -1,7 +1,7 @@
 //! The k-sample Anderson-Darling test (Scholz and Stephens 1987).
 
 use super::study::{Outcome, Study, Test};
-use crate::design::{Naming, Pooled, Slice};
+use crate::design::{Pooled, Slice};
 use crate::error::Result;
 use crate::null::cumulative::AndersonDarlingLaw;
 
@@ -15,7 +15,7 @@ impl Test for AndersonDarlingTest {
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         slice.refuse_strata("The Anderson-Darling test")?;
         let pooled = Pooled::of(slice, study.job)?;
-        if !pooled.is_testable_as(slice, study.nan_policy, Naming::Numbered)? {
+        if !slice.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let (law, mean_ranks) =

@@ -4,7 +4,7 @@ use ethnum::I256;
 
 use super::study::{Outcome, Study, Test, Warning};
 use crate::bivariate::{Crossed, Measure, Unusable};
-use crate::design::{Margin, Slice};
+use crate::design::{Margin, Slice, View};
 use crate::error::{Error, Result};
 use crate::null::Method;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
@@ -20,17 +20,17 @@ impl Test for AssociationTest {
     }
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let (measure, job, mut is_spoilt) = (self.0, study.job, slice.is_spoilt(study.nan_policy)?);
+        let (measure, job) = (self.0, study.job);
         if let Some(each_stratum) = slice.each_stratum() {
-            let (mut strata, mut count) = (memory::with_capacity(each_stratum.len())?, 0);
+            let (mut strata, mut count, mut is_spoilt) = (Vec::new(), 0, false);
             for stratum in each_stratum {
                 job.check()?;
                 let table = Crossed::of(&stratum, job)?;
-                is_spoilt |= table.is_spoilt(study.nan_policy)?;
+                is_spoilt |= stratum.is_spoilt(table.missing(&stratum), study.nan_policy)?;
                 count += table.count();
-                if table.count() > 0 {
+                if table.has_comparison() {
                     let total = table.total(measure, job)?;
-                    strata.push((table.into_margins(), total));
+                    memory::push(&mut strata, (table.into_margins(), total))?;
                 }
             }
             return if is_spoilt {
@@ -41,7 +41,7 @@ impl Test for AssociationTest {
         }
         let table = Crossed::of(slice, job)?;
         let ([x, y], sizes) = (table.margins(), vec![table.count()]);
-        if table.is_spoilt(study.nan_policy)? || is_spoilt {
+        if !slice.is_testable(&table, study.nan_policy)? {
             return Ok(Outcome::untestable(sizes));
         }
         if let Some(reason) = measure.unusable(x, y) {

@@ -2,13 +2,13 @@
 
 use super::sign::{sign_law, signs};
 use super::study::{Outcome, Study, Test, Warning};
-use crate::design::{Adjustment, BlockTable, Matched, Naming, Precision, Results, Slice, Subtractions};
+use crate::design::{Adjustment, BlockTable, Matched, Precision, Results, Slice, Subtractions};
 use crate::error::{Error, Result};
 use crate::null::linear::ProductSum;
 use crate::null::quadratic::{StratifiedForm, UntiedTails};
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::null::{Method, Verdict};
-use crate::order::{Lane, NanPolicy};
+use crate::order::Lane;
 use crate::runtime::{Job, memory};
 use crate::special::{fisher_upper_tail, inexact_size};
 
@@ -39,8 +39,8 @@ impl Test for FriedmanTest {
     }
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let table = BlockTable::of(slice, None, Naming::Numbered, study.nan_policy, study.job)?;
-        if !table.is_testable {
+        let table = BlockTable::of(slice, None, study.job)?;
+        if !slice.is_testable(&table, study.nan_policy)? {
             return Ok(Outcome::untestable(vec![table.count]));
         }
         let law = StratifiedForm::of_blocks(&table, &self.0, study.job)?;
@@ -91,14 +91,14 @@ impl Test for QuadeTest {
     }
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let (job, mut matched) = (study.job, Matched::named(slice, Naming::Numbered, study.nan_policy, study.job)?);
-        if !matched.is_testable {
+        let (job, mut matched) = (study.job, Matched::of(slice, study.job)?);
+        if !slice.is_testable(&matched, study.nan_policy)? {
             return Ok(Outcome::untestable(vec![matched.count()]));
         }
         let precision = matched.restore_decimals(slice, job)?;
         let (weights, has_near_ties) = self.weights(&matched, precision, job)?;
         let complete = Slice::bare(matched.columns.iter().map(|column| Lane::from(&column[..])));
-        let table = BlockTable::of(&complete, Some(&weights), Naming::Numbered, NanPolicy::Omit, job)?;
+        let table = BlockTable::of(&complete, Some(&weights), job)?;
         let law = StratifiedForm::of_blocks(&table, &self.untied_tails, job)?;
         // The F ratio rises with the form, since no permutation changes the sum of all squares.
         let (degrees, blocks) = (law.degrees() as f64, table.count as f64);
@@ -141,8 +141,8 @@ impl Test for PageTest {
     }
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let table = BlockTable::of(slice, None, Naming::Numbered, study.nan_policy, study.job)?;
-        if !table.is_testable {
+        let table = BlockTable::of(slice, None, study.job)?;
+        if !slice.is_testable(&table, study.nan_policy)? {
             return Ok(Outcome::untestable(vec![table.count]));
         }
         let middle = (table.count * (table.sums.len() + 1)) as i128;

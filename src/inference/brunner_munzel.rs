@@ -12,7 +12,7 @@ impl Test for BrunnerMunzelTest {
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         slice.refuse_strata("The Brunner-Munzel test")?;
         let pooled = Pooled::of(slice, study.job)?;
-        if !pooled.is_testable(slice, study.nan_policy)? {
+        if !slice.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let law = BrunnerMunzelLaw::new(&pooled.table, study.job)?;

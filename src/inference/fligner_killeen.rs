@@ -2,7 +2,7 @@
 
 use super::k_sample::compare;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Naming, Pooled, Results, Slice, Stratum, Subtractions};
+use crate::design::{Adjustment, Pooled, Results, Slice, Stratum, Subtractions};
 use crate::error::{Error, Result};
 use crate::null::quadratic::UntiedTails;
 use crate::runtime::{Job, memory};
@@ -39,12 +39,12 @@ impl Test for FlignerKilleenTest {
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         slice.refuse_strata("The Fligner-Killeen test")?;
         let (given, job) = (Pooled::adjusted(slice, Adjustment::default(), false, true, study.job)?, study.job);
-        if !given.is_testable_as(slice, study.nan_policy, Naming::Numbered)? {
+        if !slice.is_testable(&given, study.nan_policy)? {
             return Ok(Outcome::untestable(given.table.sizes));
         }
         let middles = middles(&given, job)?;
         if let Some(sample) = middles.iter().position(|middles| middles.iter().any(|middle| middle.is_infinite())) {
-            return Err(Error::invalid(format!("{} must have a finite median", slice.named(sample, Naming::Numbered))));
+            return Err(Error::invalid(format!("{} must have a finite median", slice.name(sample))));
         }
         let middles_of = |row: usize| middles[given.table.groups.of(row as u32)];
         // Measured from both middle values, those two are equally far to the bit.

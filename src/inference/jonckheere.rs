@@ -5,7 +5,7 @@ use ethnum::I256;
 use super::study::{Outcome, Study, Test};
 use super::trend::as_two_samples;
 use crate::bivariate::{Measure, Tau};
-use crate::design::{Margin, Naming, Pooled, Slice, Stratum, TieTable};
+use crate::design::{Margin, Pooled, Slice, Stratum, TieTable};
 use crate::error::Result;
 use crate::null::Verdict;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
@@ -55,7 +55,7 @@ impl Test for JonckheereTest {
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         let (pooled, job) = (Pooled::of(slice, study.job)?, study.job);
-        if !pooled.is_testable_as(slice, study.nan_policy, Naming::Numbered)? {
+        if !slice.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let (table, mut strata, mut doubled, mut pairs) = (&pooled.table, Vec::new(), 0, 0);

@@ -2,7 +2,7 @@
 
 use super::score_sum::{ScoreTest, sum_law};
 use super::study::{Outcome, Study, Test};
-use crate::design::{Naming, Pooled, Slice, Stratum};
+use crate::design::{Pooled, Slice, Stratum};
 use crate::error::Result;
 use crate::null::NullLaw;
 use crate::null::quadratic::{QuadraticForm, StratifiedForm, UntiedTails};
@@ -22,7 +22,7 @@ impl Test for KSampleTest {
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         let pooled = self.scores.pool(slice, study.job)?;
-        if !pooled.is_testable_as(slice, study.nan_policy, Naming::Numbered)? {
+        if !slice.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let found =

@@ -2,7 +2,7 @@
 
 use super::k_sample::compare;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Naming, Pooled, Slice, Stratum};
+use crate::design::{Pooled, Slice, Stratum};
 use crate::error::Result;
 use crate::null::quadratic::{UntiedTails, chi_square_form};
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
@@ -204,7 +204,7 @@ impl Test for LogrankTest {
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         let (survival, job) = (Survival::of(slice, study.job)?, study.job);
-        if !survival.pooled.is_testable_as(slice, study.nan_policy, Naming::Numbered)? {
+        if !slice.is_testable(&survival.pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(survival.pooled.table.sizes));
         }
         if self.is_hypergeometric {

@@ -3,7 +3,7 @@
 use super::means::{check_finite, difference_of_means, f_ratio, of_squares, of_sum, urns};
 use super::moments;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Matched, Pooled, Slice};
+use crate::design::{Adjustment, Matched, Naming, Pooled, Slice};
 use crate::error::{Error, Result};
 use crate::null::permutation::{
     BatchFunction, Callback, Deals, MomentKind, QuantileData, QuantileKind, SignedMedian, SignedMedianLaw, SplitLaw,
@@ -50,6 +50,10 @@ impl Test for PermutationTest<'_> {
         !self.paired
     }
 
+    fn naming(&self) -> Naming {
+        Naming::XAndY
+    }
+
     fn has_mean_ranks(&self, samples: usize) -> bool {
         samples > 2 || matches!(self.statistic, PermutedStatistic::Anova)
     }
@@ -65,7 +69,7 @@ impl Test for PermutationTest<'_> {
         }
         let mut pooled = Pooled::adjusted(slice, Adjustment::default(), false, true, study.job)?;
         let lacks_variance = matches!(self.statistic, PermutedStatistic::Moments(_)) && pooled.table.sizes.contains(&1);
-        if !pooled.is_testable(slice, study.nan_policy)? || lacks_variance {
+        if !slice.is_testable(&pooled, study.nan_policy)? || lacks_variance {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let nearer = match self.statistic {
@@ -130,8 +134,8 @@ fn independent(
 }
 
 fn paired(statistic: PermutedStatistic, slice: &Slice, study: &Study) -> Result<Outcome> {
-    let (mut pairs, job) = (Matched::of(slice, study.nan_policy, study.job)?, study.job);
-    if !pairs.is_testable {
+    let (mut pairs, job) = (Matched::of(slice, study.job)?, study.job);
+    if !slice.is_testable(&pairs, study.nan_policy)? {
         return Ok(Outcome::untestable(vec![pairs.count()]));
     }
     pairs.restore_decimals(slice, job)?;

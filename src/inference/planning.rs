@@ -63,7 +63,7 @@ impl TwoSampleTest {
                 Pooled::adjusted(slice, *adjustment, false, false, study.job)?
             }
         };
-        if !pooled.is_testable(slice, study.nan_policy)? {
+        if !slice.is_testable(&pooled, study.nan_policy)? {
             return Err(untestable());
         }
         Ok((whole(&*self.law(&pooled, study)?.1, study)?, Warning::of_near_ties(pooled.has_near_ties)))

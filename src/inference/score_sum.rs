@@ -43,7 +43,7 @@ impl Test for ScoreTest {
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         let pooled = self.pool(slice, study.job)?;
-        if !pooled.is_testable(slice, study.nan_policy)? {
+        if !slice.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let outcome = if pooled.is_stratified || !self.scoring.as_ref().is_some_and(Scoring::is_midranks) {

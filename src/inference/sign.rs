@@ -1,7 +1,7 @@
 //! The sign test, on one sample or on pairs.
 
 use super::study::{Outcome, Study, Test, Warning};
-use crate::design::{Adjustment, BlockTable, Matched, Naming, SignedSizes, Slice};
+use crate::design::{Adjustment, BlockTable, Matched, SignedSizes, Slice};
 use crate::error::Result;
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::runtime::Job;
@@ -52,11 +52,11 @@ impl Test for SignTest {
 
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         let (count, found) = if slice.samples.len() == 2 && self.0.changes_nothing() {
-            let table = BlockTable::of(slice, None, Naming::XAndY, study.nan_policy, study.job)?;
-            (table.count, table.is_testable.then(|| (signs(&table), None)))
+            let table = BlockTable::of(slice, None, study.job)?;
+            (table.count, slice.is_testable(&table, study.nan_policy)?.then(|| (signs(&table), None)))
         } else {
-            let matched = Matched::of(slice, study.nan_policy, study.job)?;
-            let (count, is_testable) = (matched.count(), matched.is_testable);
+            let matched = Matched::of(slice, study.job)?;
+            let (count, is_testable) = (matched.count(), slice.is_testable(&matched, study.nan_policy)?);
             (count, is_testable.then(|| self.signs_of_differences(matched, slice, study.job)).transpose()?)
         };
         let Some((signs @ [positive, negative], warning)) = found else {

@@ -40,9 +40,9 @@ impl Test for SignedRankTest {
 impl SignedRankTest {
     /// The samples are x, or x and y.
     pub fn ranks(&self, slice: &Slice, nan_policy: NanPolicy, job: &Job) -> Result<SignedRanks> {
-        let mut matched = Matched::of(slice, nan_policy, job)?;
+        let mut matched = Matched::of(slice, job)?;
         let count = matched.count();
-        if !matched.is_testable {
+        if !slice.is_testable(&matched, nan_policy)? {
             return Ok(SignedRanks { urn: None, count, warning: None });
         }
         let precision = matched.restore_decimals(slice, job)?;

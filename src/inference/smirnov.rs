@@ -15,7 +15,7 @@ impl Test for SmirnovTest {
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         slice.refuse_strata("Smirnov's test")?;
         let pooled = Pooled::adjusted(slice, self.0, false, false, study.job)?;
-        if !pooled.is_testable(slice, study.nan_policy)? {
+        if !slice.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let law = SmirnovLaw::new(&pooled.table, study.plan.tail, study.job)?;

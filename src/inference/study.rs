@@ -1,6 +1,6 @@
 //! Running a test on every slice, and laying the outcomes out as named columns.
 
-use crate::design::{Data, Pooled, Slice, Subset};
+use crate::design::{Data, Naming, Pooled, Slice, Subset};
 use crate::error::{Error, Result};
 use crate::null::sum::Memo;
 use crate::null::{Method, NullLaw, TestPlan, Verdict};
@@ -96,6 +96,11 @@ pub trait Test: Sync {
         false
     }
 
+    /// What errors call its bare samples.
+    fn naming(&self) -> Naming {
+        if self.takes_several() { Naming::Numbered } else { Naming::XAndY }
+    }
+
     /// Whether it gives each sample's mean rank, when it has so many samples.
     fn has_mean_ranks(&self, _samples: usize) -> bool {
         self.takes_several()
@@ -136,7 +141,9 @@ impl<'a> Study<'a> {
         }
         let each_sample =
             [if test.is_paired() { 1 } else { samples }, samples * usize::from(test.has_mean_ranks(samples))];
-        self.tabulate(data, T::COLUMNS, each_sample, 1, |slice| Ok([self.run_on_groups_with_values(test, slice)?]))
+        self.tabulate(data, T::COLUMNS, each_sample, 1, |slice| {
+            Ok([self.run_on_groups_with_values(test, &Slice { naming: test.naming(), ..slice })?])
+        })
     }
 
     fn run_on_groups_with_values(&self, test: &impl Test, slice: &Slice) -> Result<Outcome> {
@@ -155,15 +162,16 @@ impl<'a> Study<'a> {
         own: &[&'static str],
         [sizes, mean_ranks]: [usize; 2],
         count: usize,
-        outcomes: impl Fn(&Slice) -> Result<Outcomes> + Sync,
+        outcomes: impl Fn(Slice) -> Result<Outcomes> + Sync,
     ) -> Result<Columns> {
         let names = [&["statistic", "warning", "incomplete_strata"], &Verdict::COLUMNS[..], own].concat();
         let mut columns = Columns::new(names, sizes, mean_ranks, data.slices().saturating_mul(count))?;
         let (width, own_width) = (columns.width, own.len());
         data.fill(&mut columns.rows, !self.is_asymptotic(), self.job, |slice, rows| {
+            let incomplete_blocks = slice.incomplete_blocks;
             for (row, outcome) in rows.chunks_exact_mut(width).zip(outcomes(slice)?) {
                 let Outcome { statistic, verdict, own, warning, sizes, mean_ranks, idle_strata } = outcome;
-                let shared = [statistic, Warning::code(warning).into(), (idle_strata + slice.incomplete_blocks) as f64];
+                let shared = [statistic, Warning::code(warning).into(), (idle_strata + incomplete_blocks) as f64];
                 let own = own.into_iter().chain(std::iter::repeat(f64::NAN)).take(own_width);
                 Columns::write(
                     row,

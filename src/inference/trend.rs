@@ -2,7 +2,7 @@
 
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Naming, Slice, TieTable};
+use crate::design::{Slice, TieTable};
 use crate::error::{Error, Result};
 use crate::null::linear::ProductSum;
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
@@ -35,9 +35,7 @@ impl Test for TrendTest {
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         let (pooled, job) = (self.scores.pool(slice, study.job)?, study.job);
         let doses = self.doses_of(slice)?;
-        if !pooled.is_testable_as(slice, study.nan_policy, Naming::Numbered)?
-            || doses.iter().all(|&dose| dose == doses[0])
-        {
+        if !slice.is_testable(&pooled, study.nan_policy)? || doses.iter().all(|&dose| dose == doses[0]) {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let (table, mut scores, mut sum) = (&pooled.table, Vec::new(), CompensatedSum::default());

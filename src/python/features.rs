@@ -9,6 +9,7 @@ use super::control::{compute, compute_reporting};
 use super::hypotheses::ScoreDesign;
 use super::options::by_name;
 use super::study::Plan;
+use crate::design::{self, Data, Labels};
 use crate::error::Result;
 use crate::features::{Comparison, Grouping, Layout, Matrix, Scorer, Sparse, Table, count_exceedances};
 use crate::multiplicity::{Correction, step_down};
@@ -58,14 +59,22 @@ fn run(
     work: impl FnOnce(&Comparison, &Matrix, &Job) -> Result<()> + Send,
 ) -> PyResult<()> {
     let (values, layout, shape, build) = (x.values.view(), x.layout()?, x.shape, design.builder());
-    let (codes, n_groups, reference) = (groups.codes.lane(), groups.n_groups, groups.reference);
-    let strata = groups.strata.as_ref().map(|(codes, count)| (codes.lane(), *count));
+    let labels = Labels {
+        layout: design::Layout::Long,
+        groups: Some((groups.codes.lane(), groups.n_groups)),
+        by: None,
+        strata: groups.strata.as_ref().map(|(codes, _)| codes.lane()),
+        counts: None,
+        has_events: false,
+    };
+    // The matrix is read a panel at a time, so the codes stand in for the design's values.
+    let (column, reference) = (groups.codes.view(), groups.reference);
     compute_reporting(py, plan.workers, plan.progress.as_ref(), |job, _| {
         let matrix = match layout {
             Some(layout) => Matrix::sparse(Sparse::new(values.lane(0), layout, shape)?, job)?,
             None => Matrix::dense(values),
         };
-        let grouping = Grouping::new((codes, n_groups), reference, strata, job)?;
+        let grouping = Grouping::new(&Data::new(vec![column], Some(labels), job)?.only_slice()?, reference, job)?;
         let scorer = Scorer::new(build(job)?.scoring, &grouping, job)?;
         let (plan, nan_policy) = (plan.test_plan(), plan.nan_policy);
         work(&Comparison { grouping, scorer, plan, nan_policy, memo: Memo::default() }, &matrix, job)

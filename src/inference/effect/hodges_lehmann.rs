@@ -29,9 +29,8 @@ impl HodgesLehmann {
         let (x, y) = (slice.samples[0], slice.samples[1]);
         let (x_counts, y_counts) = slice.counts.map(|counts| counts.split_at(x.count())).unzip();
         let (mut rows, mut columns) = (Ascending::of(x, x_counts, job)?, Ascending::of(y, y_counts, job)?);
-        let (sizes, policy) = ([rows.size(), columns.size()], self.nan_policy);
-        let is_spoilt = policy.spoils(rows.missing, slice.name(0))? | policy.spoils(columns.missing, slice.name(1))?;
-        if is_spoilt | slice.is_spoilt(policy)? || sizes.contains(&0) {
+        let sizes = [rows.size(), columns.size()];
+        if slice.is_spoilt([rows.missing, columns.missing], self.nan_policy)? || sizes.contains(&0) {
             return Ok(Effect::unknown(sizes));
         }
         let scale = count_in_decimal_steps(&mut [&mut rows.values, &mut columns.values], &[x, y], job)?;
@@ -49,9 +48,9 @@ impl HodgesLehmann {
     /// From the Walsh averages of one sample, or of the differences within pairs.
     pub fn centre(&self, slice: &Slice, job: &Job) -> Result<Effect> {
         let samples = &slice.samples[..];
-        let mut matched = Matched::of(slice, self.nan_policy, job)?;
+        let mut matched = Matched::of(slice, job)?;
         let sizes = [matched.count(), 0];
-        if !matched.is_testable {
+        if !slice.is_testable(&matched, self.nan_policy)? {
             return Ok(Effect::unknown(sizes));
         }
         let mut columns: Vec<_> = matched.columns.iter_mut().map(Vec::as_mut_slice).collect();

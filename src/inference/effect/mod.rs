@@ -37,7 +37,7 @@ impl Effect {
     pub fn of_slices(data: &Data, job: &Job, estimate: impl Fn(&Slice) -> Result<Self> + Sync) -> Result<Columns> {
         let mut columns = Columns::new(vec!["estimate", "low", "high", "confidence"], 2, 0, data.slices())?;
         data.fill(&mut columns.rows, false, job, |slice, row| {
-            let Self { estimate, low, high, confidence, sizes } = estimate(slice)?;
+            let Self { estimate, low, high, confidence, sizes } = estimate(&slice)?;
             Columns::write(row, [estimate, low, high, confidence], &sizes, &[]);
             Ok(())
         })?;

@@ -82,7 +82,7 @@ pub fn superiority(slice: &Slice, confidence: f64, nan_policy: NanPolicy, job: &
     let pooled = Pooled::of(slice, job)?;
     let sizes = [pooled.table.sizes[0], pooled.table.sizes[1]];
     let strata = pooled.table.strata().len() - pooled.idle_strata();
-    if !pooled.is_testable(slice, nan_policy)? || strata == 0 {
+    if !slice.is_testable(&pooled, nan_policy)? || strata == 0 {
         return Ok(Effect::unknown(sizes));
     }
     let [mut wins, mut losses, mut plain, mut down, mut up] = [0.0; 5];

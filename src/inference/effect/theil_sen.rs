@@ -24,9 +24,10 @@ impl TheilSen {
     pub fn of_slices(&self, data: &Data, job: &Job) -> Result<Columns> {
         let mut columns = Columns::new(COLUMNS.to_vec(), 1, 0, data.slices())?;
         data.fill(&mut columns.rows, true, job, |slice, row| {
-            let points = Matched::of(slice, self.nan_policy, job)?;
-            let (count, has_pairs) = (points.count(), points.is_testable && points.count() > 1);
-            let line = if has_pairs { self.line(points, slice, job)? } else { None };
+            let points = Matched::of(&slice, job)?;
+            let (count, has_pairs) =
+                (points.count(), slice.is_testable(&points, self.nan_policy)? && points.count() > 1);
+            let line = if has_pairs { self.line(points, &slice, job)? } else { None };
             let is_constant = f64::from(has_pairs && line.is_none());
             Columns::write(row, line.unwrap_or([f64::NAN; 5]).into_iter().chain([is_constant]), &[count], &[]);
             Ok(())

@@ -188,6 +188,6 @@ pub fn adjust_by_max_t(
     let largest = Largest { test, pairs, decimals, rank_sum, glance };
     study.tabulate(data, &[], [0, 0], pairs.len(), |slice| {
         let own = ln_pvalues.get(slice.number * pairs.len()..).unwrap_or_default();
-        largest.adjust(slice, &own[..pairs.len().min(own.len())], study)
+        largest.adjust(&slice, &own[..pairs.len().min(own.len())], study)
     })
 }

@@ -29,18 +29,19 @@ impl MeanRanks {
             return Ok(Self { sizes, means, ..own });
         }
         let (mut own, is_testable) = if in_blocks {
-            let table = BlockTable::of(slice, None, Naming::Numbered, nan_policy, job)?;
+            let table = BlockTable::of(slice, None, job)?;
+            let is_testable = slice.is_testable(&table, nan_policy)?;
             let variance = 0.25 * table.squares() / (table.count * (samples - 1)) as f64;
             (
                 Self { sizes: memory::filled(samples, table.count)?, means: table.mean_ranks, variance, table: None },
-                table.is_testable,
+                is_testable,
             )
         } else {
             let pooled = match slice.events.is_empty() {
                 true => Pooled::of(slice, job)?,
                 false => Survival::of(slice, job)?.scored(slice, Weighting::Gehan, -1.0, job)?,
             };
-            let is_testable = pooled.is_testable_as(slice, nan_policy, Naming::Numbered)?
+            let is_testable = slice.is_testable(&pooled, nan_policy)?
                 || (nan_policy != NanPolicy::Propagate
                     && pooled.table.sizes.iter().filter(|&&size| size > 0).count() > 1);
             let (table, mut variance) = (pooled.table, f64::NAN);
@@ -114,7 +115,8 @@ fn superiorities(table: &TieTable, pairs: &[[usize; 2]], job: &Job) -> Result<Ve
 pub fn compare_mean_ranks(data: &Data, pairs: &[[usize; 2]], in_blocks: bool, study: &Study) -> Result<Columns> {
     data.check_pairs(pairs)?;
     study.tabulate(data, &["superiority"], [2, 2], pairs.len(), |slice| {
-        let ranks = MeanRanks::of(slice, in_blocks, study.nan_policy, study.job)?;
+        let ranks =
+            MeanRanks::of(&Slice { naming: Naming::Numbered, ..slice }, in_blocks, study.nan_policy, study.job)?;
         let superiorities = ranks.table.as_ref().map(|table| superiorities(table, pairs, study.job)).transpose()?;
         Ok(pairs.iter().enumerate().map(move |(number, &pair)| {
             let (z, sizes, means) =
