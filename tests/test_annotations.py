@@ -4,6 +4,7 @@ import inspect
 import runpy
 import typing
 from pathlib import Path
+from types import SimpleNamespace
 
 import midrank as mr
 import pytest
@@ -38,7 +39,10 @@ def test_every_argument_has_a_hint(function):
 
 @pytest.mark.parametrize("function", [mr.ecdf, mr.empirical_pvalue, mr.association])
 def test_overloads_list_every_option(function):
-    assert [unpacked(each) for each in typing.get_overloads(function)][:2] == [keywords(function)] * 2
+    # Overloads are filed under the module that defines them.
+    module = inspect.unwrap(function).__globals__["__name__"]
+    overloads = typing.get_overloads(SimpleNamespace(__module__=module, __qualname__=function.__name__))
+    assert [unpacked(each) for each in overloads][:2] == [keywords(function)] * 2
 
 
 def test_options_passed_on_to_tests_are_all_listed():

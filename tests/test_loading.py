@@ -1,32 +1,32 @@
 """Public names are imported on first use, and nobody can tell."""
 
-import ast
 import os
 import pickle
-from pathlib import Path
 
 import midrank as mr
 import pytest
 from child import run_in_child
+from midrank import _public
 
 
 def test_type_checkers_see_the_names_that_exist():
-    imports = [
-        node for node in ast.walk(ast.parse(Path(mr.__file__).read_text())) if type(node) is ast.ImportFrom
-    ]
-    homes = {each.asname: node.module or each.name for node in imports for each in node.names if each.asname}
-    assert sorted(homes) == mr.__all__
-    assert all(homes[name] == module for module, names in mr._MODULES.items() for name in names)
+    listed = {name: value for name, value in vars(_public).items() if not name.startswith("_")}
+    assert {name: getattr(mr, name) for name in mr.__all__} == listed | {"__version__": mr.__version__}
     assert set(mr.__all__) <= set(dir(mr))
     with pytest.raises(AttributeError, match="has no attribute 'ranks'"):
         mr.ranks  # noqa: B018
+
+
+@pytest.mark.parametrize("name", sorted(set(mr.__all__) - {"__version__", "plot"}))
+def test_public_things_pickle_by_their_public_names(name):
+    assert pickle.dumps(getattr(mr, name), 0).startswith(f"cmidrank\n{name}\n".encode())
 
 
 def test_a_pickle_opens_before_anything_was_used():
     stored = pickle.dumps(mr.rank_sum_test([1, 2], [3, 4]))
     code = f"""
         import pickle
-        assert "midrank._results.hypothesis" not in sys.modules
+        assert "midrank._results" not in sys.modules
         print(pickle.loads({stored!r}).u)
     """
     assert run_in_child(code) == "0.0"

@@ -2,6 +2,8 @@
 
 import dataclasses
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import midrank as mr
@@ -12,7 +14,8 @@ from optional import pl
 
 pd, pa, xr, dd = map(pytest.importorskip, ["pandas", "pyarrow", "xarray", "dask.dataframe"])
 
-FOLDER = Path(__file__).parent / "pickles" / "format_2"
+# In the first of these, a study is its private attributes. In the second, it is plain fields.
+FORMAT_2, FORMAT_3 = (Path(__file__).parent / "pickles" / f"format_{number}" for number in (2, 3))
 PAIN = np.array([2, 3, 3, 5, 1, 4, 4, 6, 7, 7, 5, 8])
 TRIAL = {
     "pain": PAIN,
@@ -80,6 +83,13 @@ STUDIES = {
     "lazy_duckdb": (lambda: study(data=duckdb_relation(), counts="times"), mr.rank_sum_test),
     "lazy_dask": (lambda: study("grade", data=dd.from_pandas(frame(), 2), by="site"), mr.rank_sum_test),
 }
+# The older format has no order for a trend apart from that of the groups.
+LATER_STUDIES = {"spelled_doses": (lambda: mr.Samples(PAIN, TRIAL["dose"].astype(str)), mr.jonckheere_test)}
+STORED_STUDIES = [
+    pytest.param(folder / f"{name}.pickle", *studies[name], id=f"{folder.name}-{name}")
+    for folder, studies in [(FORMAT_2, STUDIES), (FORMAT_3, STUDIES | LATER_STUDIES)]
+    for name in studies
+]
 RESULTS = {
     "test_by": lambda: mr.rank_sum_test(study(["pain", "sleep"], by="site")),
     "test_of_strata": lambda: mr.rank_sum_test(study(strata="site")),
@@ -92,28 +102,43 @@ RESULTS = {
 }
 
 
-def opened(name):
-    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
-
-
 def test_every_file_is_opened():
-    assert {path.stem for path in FOLDER.iterdir()} == STUDIES.keys() | RESULTS.keys()
+    assert {path.stem for path in FORMAT_2.iterdir()} == STUDIES.keys() | RESULTS.keys()
+    assert {path.stem for path in FORMAT_3.iterdir()} == STUDIES.keys() | LATER_STUDIES.keys()
 
 
-@pytest.mark.parametrize("name", STUDIES)
-def test_a_stored_study_gives_what_a_fresh_one_does(name):
-    if name == "zoned_dates":
+@pytest.mark.parametrize(("path", "make", "test"), STORED_STUDIES)
+def test_a_stored_study_gives_what_a_fresh_one_does(path, make, test):
+    if path.stem == "zoned_dates":
         pytest.importorskip("pytz")  # The file holds a series of pandas 2.
-    make, test = STUDIES[name]
-    fresh, stored = make(), opened(name)
-    assert (stored.groups, repr(stored)) == (fresh.groups, repr(fresh))
-    assert test(stored) == test(fresh)
-    assert str(test(stored)) == str(test(fresh))
+    fresh, stored = make(), pickle.loads(path.read_bytes())
+    for pickled in map(pickle.dumps, (fresh, stored, test(fresh))):
+        assert b"midrank._" not in pickled
+    for opened in (stored, *(pickle.loads(pickle.dumps(each)) for each in (fresh, stored))):
+        assert (opened.groups, repr(opened)) == (fresh.groups, repr(fresh))
+        assert test(opened) == test(fresh)
+        assert str(test(opened)) == str(test(fresh))
+
+
+def test_a_stored_study_is_drawn_in_its_time_zone():
+    pytest.importorskip("pytz")
+    figure = pytest.importorskip("matplotlib.figure").Figure()
+    stored = pickle.loads((FORMAT_3 / "zoned_dates.pickle").read_bytes())
+    locator = mr.plot.ecdf(stored, ax=figure.add_subplot()).xaxis.get_major_locator()
+    assert str(locator.tz) == "Asia/Tokyo"
+
+
+@pytest.mark.parametrize("folder", [FORMAT_2, FORMAT_3], ids=lambda folder: folder.name)
+def test_a_study_opens_before_midrank_is_imported(folder):
+    code = "import pickle, sys; print(*pickle.load(sys.stdin.buffer).groups)"
+    found = subprocess.check_output([sys.executable, "-c", code], input=(folder / "by.pickle").read_bytes())
+    assert found.split() == [b"drug", b"placebo"]
 
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_stored_result_keeps_its_numbers_and_labels(name):
-    fresh, stored = RESULTS[name](), opened(name)
+    fresh, stored = RESULTS[name](), pickle.loads((FORMAT_2 / f"{name}.pickle").read_bytes())
+    assert b"midrank._" not in pickle.dumps(fresh)
     assert all(hasattr(stored, field.name) for field in dataclasses.fields(fresh))
     for field in {"statistic", "pvalue", "estimate"} & numbers(fresh).keys():
         np.testing.assert_allclose(getattr(stored, field), getattr(fresh, field), 1e-9)

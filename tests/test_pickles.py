@@ -3,9 +3,6 @@
 import dataclasses
 import inspect
 import pickle
-import pickletools
-import subprocess
-import sys
 import warnings
 from pathlib import Path
 from statistics import NormalDist
@@ -42,8 +39,7 @@ def test_stored_results_open_whole(name):
     if dataclasses.is_dataclass(result):
         assert all(hasattr(result, each.name) for each in dataclasses.fields(result))
     assert str(result)
-    names = [text for _, text, _ in pickletools.genops(pickle.dumps(result)) if isinstance(text, str)]
-    assert not any(text.startswith("midrank.") for text in names)
+    assert b"midrank._" not in pickle.dumps(result)
 
 
 def test_a_fitted_transformer_opens_whole():
@@ -52,11 +48,13 @@ def test_a_fitted_transformer_opens_whole():
     with warnings.catch_warnings(action="ignore", category=exceptions.InconsistentVersionWarning):
         fitted = pickle.loads((FOLDER / "RankTransformer.pickle").read_bytes())
     np.testing.assert_allclose(fitted.transform([[2], [9]]), [[0], [NormalDist().inv_cdf(0.9)]], 1e-14)
+    assert b"midrank._" not in pickle.dumps(fitted)
 
 
-@pytest.mark.parametrize("stored", [b"cmidrank._rank\nrank\n.", b"cmidrank._location\nrank_sum_test\n."])
-def test_functions_open_under_their_first_modules(stored):
-    """As in a stored pipeline, in a process that has not imported midrank."""
-    code = f"import pickle; print(pickle.loads({stored!r}).__name__)"
-    found = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
-    assert found.split() == [stored.split()[1]]
+def test_a_transformer_of_categories_names_nothing_private():
+    transformer = pytest.importorskip("midrank.sklearn").RankTransformer
+    pd = pytest.importorskip("pandas")
+    grades = pd.DataFrame({"grade": pd.Categorical(["mild", "bad", "bad"], ["mild", "bad"], ordered=True)})
+    stored = pickle.dumps(transformer().fit(grades))
+    assert b"midrank._" not in stored
+    np.testing.assert_allclose(pickle.loads(stored).transform(grades), [[1 / 4], [2.5 / 4], [2.5 / 4]])

@@ -5,18 +5,27 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from .._inputs.values.sample import Sample
+from .._inputs.values.times import dates_in
 
 Fields = dict[str, Any]
 
 
 def fields_of_values(sample: Any) -> Fields:
-    plain = {name: getattr(sample, name) for name in ("name", "values", "kind", "levels", "is_boolean")}
-    return plain | {"columns": sample.columns and [fields_of_values(each) for each in sample.columns]}
+    return {
+        "name": sample.name,
+        "values": sample.values,
+        "kind": str(sample.kind),
+        "zone": getattr(sample.kind, "zone", None),
+        "levels": sample.levels,
+        "columns": sample.columns and [fields_of_values(each) for each in sample.columns],
+        "is_boolean": sample.is_boolean,
+    }
 
 
 def values_from(fields: Fields) -> Sample:
+    kind = dates_in(fields["zone"]) or fields["kind"]
     columns = fields["columns"] and [values_from(each) for each in fields["columns"]]
-    return Sample(**fields | {"columns": columns})
+    return Sample(fields["name"], fields["values"], kind, fields["levels"], columns, fields["is_boolean"])
 
 
 def fields_of_factor(factor: Any) -> Fields | None:
