@@ -34,7 +34,9 @@ def samples(test, data):
 def test_increasing_maps_change_nothing(test, data, method):
     x, y = samples(test, data)
     options = {"method": method, "n_resamples": 99}
-    assert_same(test(np.exp(x) - 3, np.exp(y) - 3, **options), test(x, y, **options))
+    # Times that are all but equal, for the size of the others, tie in the log-rank test.
+    rate = 0.25 if test.name == "logrank_test" else 1
+    assert_same(test(np.exp(rate * x) - 3, np.exp(rate * y) - 3, **options), test(x, y, **options))
 
 
 @each(TESTS)
