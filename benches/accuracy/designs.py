@@ -232,7 +232,7 @@ def _options(name: str, rng: Any) -> dict[str, Any]:
         options = {"statistic": functions.get(variant, name.split()[-1]), "paired": "paired" in variant}
         if not TESTS[name].is_sided:
             return options | {"alternative": "greater"}
-        if not variant.endswith("mean"):
+        if not variant.endswith(("mean", "welch")):
             return options | {"two_sided": "double"}
     elif function == "logrank":
         options = {"variance": "permutation", "weighting": one_of("logrank", "logrank", "gehan", "peto")}
