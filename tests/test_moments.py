@@ -207,6 +207,14 @@ def test_deep_tails_match_the_sum_over_tables(values, sizes, n, sign, name):
         )
 
 
+@pytest.mark.parametrize("shrinking", [0.6, 0.3, 0.15])
+def test_a_small_standard_deviation_may_lie_at_any_mean(shrinking):
+    """Among very many normal values, x's sum of squares has the chi-square law."""
+    x, y = (stats.norm.ppf((np.arange(size) + 0.5) / size) for size in (45, 40_000))
+    result = mr.permutation_test(shrinking * x, y, "std", alternative="less", method="saddlepoint")
+    assert_is_allowed(result.log_pvalue, stats.chi2.logcdf(np.sum((shrinking * x) ** 2), 44))
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_counts_of_millions_cost_by_their_cells(name):
     counts = np.array([4_003_000, 3_000_000, 1_002_000, 12_000_000, 9_000_000, 3_000_000]) * 10

@@ -2,8 +2,9 @@
 
 use crate::design::{Margin, TieTable};
 use crate::error::Result;
+use crate::null::law::Allowance;
 use crate::null::resample::{Arrangements, Cell, Move};
-use crate::order::check_length;
+use crate::order::{Runs, check_length};
 use crate::runtime::bits;
 use crate::runtime::{Job, Seed, Stream, cost, memory, vectorized};
 use crate::runtime::{SubsetSampler, flip_coins};
@@ -225,26 +226,7 @@ impl SplitSet for Splits {
 
     fn count_up_to(&self, most: f64, job: &Job) -> Result<f64> {
         let Some(Subsets { taken, ends, .. }) = &self.subsets else { return Ok(libm::exp2(self.size as f64)) };
-        let fewer = (*taken).min(self.size - taken);
-        if ends.len() as f64 > most {
-            return Ok(f64::INFINITY);
-        }
-        // The ways to take each number from the runs so far. None exceeds the final count.
-        let (mut ways, mut start) = (vec![1.0], 0);
-        for (run, &end) in ends.iter().enumerate() {
-            job.check_every(run)?;
-            let (members, known) = ((end - std::mem::replace(&mut start, end)) as usize, ways.len());
-            let len = (known + members).min(fewer + 1);
-            job.check_if_long(len)?;
-            memory::reserve(&mut ways, len - known)?;
-            ways.resize(len, 0.0);
-            (1..len).for_each(|count| ways[count] += ways[count - 1]);
-            (members + 1..len).rev().for_each(|count| ways[count] -= ways[count - members - 1]);
-            if ways.iter().any(|&count| count > most) {
-                return Ok(f64::INFINITY);
-            }
-        }
-        Ok(ways[fewer])
+        count_choices(Runs::whole(ends).iter().map(|run| run.len()), (*taken).min(self.size - taken), most, job)
     }
 
     fn visit_all(&self, visit: SplitVisitor) -> Result<()> {
@@ -258,6 +240,38 @@ impl SplitSet for Splits {
         }
         Lister { size: self.size, words, visit }.choose(ends, 0, (*taken).min(self.size - taken), 0.0)
     }
+}
+
+/// The ways to take `fewer` items, at most half of all, from tie runs of these sizes; infinity if seen to exceed `most`.
+pub(super) fn count_choices(
+    sizes: impl ExactSizeIterator<Item = usize>,
+    fewer: usize,
+    most: f64,
+    job: &Job,
+) -> Result<f64> {
+    if sizes.len() as f64 > most {
+        return Ok(f64::INFINITY);
+    }
+    // The ways to take each number from the runs so far, but for the longest. None exceeds the final count.
+    let (mut ways, mut longest) = (vec![1.0], 0);
+    for (run, size) in sizes.enumerate() {
+        job.check_every(run)?;
+        let (members, known) = (size.min(longest), ways.len());
+        longest = size.max(longest);
+        let len = (known + members).min(fewer + 1);
+        if len as f64 > most.min(Allowance::BYTES / 8.0) {
+            return Ok(f64::INFINITY);
+        }
+        job.check_if_long(len)?;
+        memory::reserve(&mut ways, len - known)?;
+        ways.resize(len, 0.0);
+        (1..len).for_each(|count| ways[count] += ways[count - 1]);
+        (members + 1..len).rev().for_each(|count| ways[count] -= ways[count - members - 1]);
+        if ways.iter().any(|&count| count > most) {
+            return Ok(f64::INFINITY);
+        }
+    }
+    Ok(ways[fewer.saturating_sub(longest)..].iter().sum())
 }
 
 struct Lister<'a> {

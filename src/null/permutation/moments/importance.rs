@@ -21,7 +21,7 @@ const SAFETY: f64 = 2.5;
 const STANDARD_ERROR: f64 = 0.027;
 /// What bins may do to the chance of one far value.
 const BINNING_ERROR: f64 = 0.015;
-const MOST_TILTS: usize = 8;
+const MOST_TILTS: usize = 48;
 /// A tail can also be reached by one far value that a tilt leaves unlikely. So each such atom is given some chance: up
 /// to the first number, and all together the second.
 const STRAYS: [f64; 2] = [0.05, 0.6];
@@ -227,9 +227,10 @@ impl<'a> Mixture<'a> {
 
     /// There is at least one tilt, and the likeliest comes first. Those near an earlier one are left out.
     pub fn new(of: &'a Condensed, tilts: &[Tilt], job: &Job) -> Result<Self> {
-        let mut kept: Vec<&Tilt> = Vec::new();
+        let (mut kept, most): (Vec<&Tilt>, _) =
+            (Vec::new(), if of.parts.len() == 1 { MOST_TILTS } else { MOST_TILTS / 8 });
         for tilt in tilts.iter().filter(|tilt| tilt.rate < tilts[0].rate + 12.0) {
-            if kept.len() < MOST_TILTS && kept.iter().all(|other| other.distance(tilt) > 1.0) {
+            if kept.len() < most && kept.iter().all(|other| other.distance(tilt) > 1.0) {
                 kept.push(tilt);
             }
         }
@@ -251,7 +252,9 @@ impl<'a> Mixture<'a> {
     /// How many draws fit in this time.
     fn draws_in(&self, nanoseconds: f64) -> usize {
         let drawing = self.proposals.iter().map(|proposal| proposal.nanoseconds).fold(0.0, f64::max);
-        (nanoseconds / (40.0 + drawing + NANOSECONDS[1] * self.counts.len() as f64)) as usize
+        (nanoseconds
+            / (40.0 + drawing + (NANOSECONDS[1] + 0.5 * self.proposals.len() as f64) * self.counts.len() as f64))
+            as usize
     }
 
     /// Draws, and returns the gap and the variance.

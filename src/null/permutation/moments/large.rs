@@ -121,11 +121,14 @@ impl LargeSample<'_> {
         if plain < Mixture::typical_nanoseconds(&side.condensed).min(0.5 * self.nanoseconds) {
             return Ok(*estimate);
         }
-        let tilts = if tilts.is_empty() { std::slice::from_ref(&side.null) } else { tilts };
+        let best = tilts.first().unwrap_or(&side.null);
+        let Some(mut all) = side.condensed.ridge(side.boundary, &side.null, best, self.job)? else { return Ok(None) };
+        all.extend(std::iter::once(best).chain(tilts).cloned());
+        all.sort_by(|a, b| a.rate.total_cmp(&b.rate));
         let tie = 2.0 * self.layers.observed.error + 1e-13 * side.boundary.threshold.abs();
-        let mut mixture = Mixture::new(&side.condensed, tilts, self.job)?;
+        let mut mixture = Mixture::new(&side.condensed, &all, self.job)?;
         let sampled = mixture.tail(side.boundary, [tie, side.slack], rest, self.nanoseconds, self.job)?;
         let sampled = sampled.map(|sampled| Estimate { error: sampled.error + coarseness, ..sampled });
-        Ok([sampled, *estimate].into_iter().flatten().min_by(|a, b| a.error.total_cmp(&b.error)))
+        Ok(Estimate::better(sampled, *estimate))
     }
 }

@@ -4,6 +4,7 @@ use super::formula::Terms;
 use super::runs::{Addends, Layer, Layers, Sums};
 use crate::error::Result;
 use crate::null::permutation::judge::Judge;
+use crate::null::permutation::splits::count_choices;
 use crate::null::permutation::statistic::Visitor;
 use crate::runtime::{Job, cost, memory};
 use crate::special::{LogSum, ln_choose};
@@ -13,27 +14,7 @@ const NANOSECONDS: [f64; 2] = [cost::LISTED_SPLIT + 15.0, 60.0];
 
 /// How many different splits a stratum has, or infinity if that is seen to exceed `most`.
 pub(super) fn count_up_to(layer: &Layer, most: f64, job: &Job) -> Result<f64> {
-    let (fewer, longest) = (layer.fewer() as usize, layer.longest());
-    let others = fewer.min(layer.formula.size() as usize - longest as usize);
-    if layer.runs.len().max(others + 1) as f64 > most || others > 1 << 26 {
-        return Ok(f64::INFINITY);
-    }
-    // The ways to take each number from the runs so far, the longest left out. None exceeds the final count.
-    let (mut ways, skipped) = (vec![1.0], layer.runs.iter().position(|run| run.size == longest));
-    for (number, run) in layer.runs.iter().enumerate().filter(|&(number, _)| Some(number) != skipped) {
-        job.check_every(number)?;
-        let (members, known) = (run.size as usize, ways.len());
-        let len = (known + members).min(others + 1);
-        job.check_if_long(len)?;
-        memory::reserve(&mut ways, len - known)?;
-        ways.resize(len, 0.0);
-        (1..len).for_each(|count| ways[count] += ways[count - 1]);
-        (members + 1..len).rev().for_each(|count| ways[count] -= ways[count - members - 1]);
-        if ways.iter().any(|&count| count > most) {
-            return Ok(f64::INFINITY);
-        }
-    }
-    Ok(ways[fewer.saturating_sub(longest as usize)..].iter().sum())
+    count_choices(layer.runs.iter().map(|run| run.size as usize), layer.fewer() as usize, most, job)
 }
 
 /// The plan for listing all strata together.

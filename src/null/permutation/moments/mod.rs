@@ -36,8 +36,11 @@ use listing::Listing;
 use masked::Masked;
 use runs::Layers;
 
-/// With fewer items to deal, the saddlepoint has not been checked, and resampling is quick at any depth.
-const FEWEST_ITEMS: f64 = 40.0;
+/// The saddlepoint has been checked from the first number of items to deal. Below the second, the tail can fall into
+/// many distant pieces, so it holds only while -ln p is at most the third number times the items.
+const CHECKED_ITEMS: [f64; 3] = [10.0, 40.0, 1.5];
+/// With this much time, resampling so few items reaches any depth, and is left to do so.
+const AMPLE_NANOSECONDS: f64 = 3e8;
 /// The time to sort an observation and gather the runs.
 const SORTING_NANOSECONDS: f64 = 20.0;
 /// With up to this many different splits, the mean is found from all of them.
@@ -174,17 +177,18 @@ impl NullLaw for MomentLaw<'_> {
         }
         let (layers, Effort { nanoseconds, is_named }) = (self.layers(job)?, self.effort);
         let mut estimate = None;
-        if layers.observed.value.is_finite() && layers.items() >= if is_named { 1.0 } else { FEWEST_ITEMS } {
+        let ([fewest, enough, depth], items) = (CHECKED_ITEMS, layers.items());
+        let is_checked = items >= if nanoseconds < AMPLE_NANOSECONDS || is_named { fewest } else { enough };
+        if layers.observed.value.is_finite() && is_checked {
             let plain_nanoseconds = if is_named { f64::INFINITY } else { layers.resample_nanoseconds() };
             let large = LargeSample { layers, nanoseconds: 0.4 * nanoseconds, plain_nanoseconds, job };
-            estimate = large.estimate(tail, || self.centre(job))?;
+            let found = large.estimate(tail, || self.centre(job))?;
+            estimate = found.filter(|found| items >= enough || -found.probability.ln <= depth * items);
         }
         match estimate {
             None if is_named => match self.exact(tail, Allowance { own: nanoseconds, ..Allowance::FULL }, job)? {
                 Some(exact) => Ok(Some(Estimate::exact(exact))),
-                None => {
-                    Err(Error::invalid("method='saddlepoint' finds no saddlepoint on these data; use method='auto'"))
-                }
+                None => Err(Error::invalid("method='saddlepoint' does not hold on these data; use method='auto'")),
             },
             estimate => Ok(estimate),
         }

@@ -6,13 +6,17 @@
 //! tail, so every round is a gain. Other starts can end at other points.
 
 use super::condensed::{Atom, Condensed, Part};
-use super::formula::{MomentKind, Point, Symmetric, dot, times};
+use super::formula::{MomentKind, Point, Symmetric, determinant, dot, times};
 use crate::error::Result;
 use crate::runtime::{Job, memory};
 
 /// A tilt has arrived within this many standard deviations of the boundary.
 const CLOSE: f64 = 2e-3;
 const MOST_ROUNDS: usize = 30;
+/// A ridge is followed in strides of so many standard deviations, until it is this much less likely in the logarithm.
+const STRIDE: f64 = 2.5;
+const RIDGE_DEPTH: f64 = 5.0;
+const MOST_STRIDES: usize = 20;
 
 /// The tail where `sign` times the statistic is at least `sign` times the threshold.
 #[derive(Clone, Copy)]
@@ -279,6 +283,63 @@ impl Condensed {
         Ok(pushed.map(|tilt| Tilt { strength: 0.0, has_arrived: false, ..tilt }))
     }
 
+    /// The tilt to the boundary's tangent at `from`, found from the `earlier` one, and its directions. It may stop past
+    /// the rate `most`. `None` if the mean is beyond the tangent.
+    fn to_tangent(
+        &self,
+        boundary: Boundary,
+        null: &Tilt,
+        from: &Tilt,
+        earlier: &Tilt,
+        most: f64,
+        job: &Job,
+    ) -> Result<Option<(Tilt, Vec<[f64; 2]>)>> {
+        let terms = self.terms(from);
+        let directions = self.directions(from, boundary.derivatives(self.kind, terms[1]).0)?;
+        let shortfall = |tilt: &Tilt| {
+            let gains = tilt.parts.iter().zip(&from.parts).zip(&directions);
+            let gain: f64 = gains.map(|((now, before), &direction)| dot(direction, now.since(before))).sum();
+            -boundary.excess(self.kind, terms) - gain
+        };
+        let first_step = shortfall(null) / variance_along(null, &directions);
+        if !(first_step > 0.0 && first_step.is_finite()) {
+            return Ok(None);
+        }
+        let step = |tilt: &Tilt| {
+            let shortfall = shortfall(tilt);
+            (shortfall.abs() > 0.25 * CLOSE * tilt.variance.sqrt()).then_some(shortfall / tilt.variance)
+        };
+        let (start, strength) = if earlier.strength > 0.0 { (earlier, earlier.strength) } else { (null, first_step) };
+        Ok(Some((self.along(&directions, start.clone(), [strength, most], job, step)?, directions)))
+    }
+
+    /// One stratum's boundary can run along a ridge of the density: a small standard deviation is about as likely at one
+    /// mean as at the next. This gives the tilts along it on both sides of `best`, or `None` if it is too long to follow.
+    pub fn ridge(&self, boundary: Boundary, null: &Tilt, best: &Tilt, job: &Job) -> Result<Option<Vec<Tilt>>> {
+        let mut found = Vec::new();
+        for side in [1.0, -1.0].into_iter().filter(|_| best.parts.len() == 1 && best.strength > 0.0) {
+            let mut tilt = best.clone();
+            for stride in 0.. {
+                let (mut from, Tilted { slope, covariance, sums, .. }) = (tilt.clone(), tilt.parts[0]);
+                let length = side * STRIDE * (determinant(covariance) / dot(slope, times(covariance, slope))).sqrt();
+                from.parts[0].sums = [(0, length), (1, -length)]
+                    .map(|(sample, length)| [sums[sample][0] + length * slope[1], sums[sample][1] - length * slope[0]]);
+                let next = self.to_tangent(boundary, null, &from, &tilt, best.rate + 2.0 * RIDGE_DEPTH, job)?;
+                let is_on = |next: &Tilt| {
+                    let is_inside = boundary.excess(self.kind, self.terms(next)) > -CLOSE * next.variance.sqrt();
+                    next.has_arrived && is_inside && next.rate < best.rate + RIDGE_DEPTH && next.distance(&tilt) > 1.2
+                };
+                let Some((next, _)) = next.filter(|(next, _)| is_on(next)) else { break };
+                if stride == MOST_STRIDES {
+                    return Ok(None);
+                }
+                found.push(next.clone());
+                tilt = next;
+            }
+        }
+        Ok(Some(found))
+    }
+
     /// Goes from `tilt` towards the boundary, and adds to `visited` each tilt inside the tail, or else its last one. It
     /// stops early on nearing one that has arrived before, or where it stays far less likely than that. The first round
     /// may go up to the rate `expected`.
@@ -296,24 +357,11 @@ impl Condensed {
         // The tangent touches at `from`, which follows the tilts at this pace.
         let (mut from, mut pace, mut earlier_excess, mut strays) = (tilt.clone(), 1.0f64, 0.0, 0);
         for _ in 0..MOST_ROUNDS {
-            let terms = self.terms(&from);
-            let directions = self.directions(&from, boundary.derivatives(self.kind, terms[1]).0)?;
-            let shortfall = |tilt: &Tilt| {
-                let gains = tilt.parts.iter().zip(&from.parts).zip(&directions);
-                let gain: f64 = gains.map(|((now, before), &direction)| dot(direction, now.since(before))).sum();
-                -boundary.excess(self.kind, terms) - gain
-            };
-            let first_step = shortfall(null) / variance_along(null, &directions);
-            if !(first_step > 0.0 && first_step.is_finite()) {
-                break;
-            }
-            let step = |tilt: &Tilt| {
-                let shortfall = shortfall(tilt);
-                (shortfall.abs() > 0.25 * CLOSE * tilt.variance.sqrt()).then_some(shortfall / tilt.variance)
-            };
             let (earlier_rate, trusted) = (tilt.rate, expected.max(3.0 * tilt.rate + 8.0));
-            let (start, strength) = if tilt.strength > 0.0 { (&tilt, tilt.strength) } else { (null, first_step) };
-            tilt = self.along(&directions, start.clone(), [strength, 1.5 * trusted], job, step)?;
+            let Some((next, directions)) = self.to_tangent(boundary, null, &from, &tilt, 1.5 * trusted, job)? else {
+                break;
+            };
+            tilt = next;
             strays += usize::from(tilt.rate > 2.0 * best + 20.0);
             if strays > 1 {
                 return Ok(());
@@ -328,7 +376,7 @@ impl Condensed {
             if !tilt.has_arrived {
                 // The tangent is out of reach, and this is the furthest split towards it.
                 if (tilt.rate - earlier_rate).abs() < 1e-3 {
-                    if excess >= -1e-7 * terms[0].abs() {
+                    if excess >= -1e-7 * self.terms(&tilt)[0].abs() {
                         return memory::push(visited, tilt);
                     }
                     break;
