@@ -9,6 +9,7 @@
 pub mod bivariate;
 pub mod design;
 pub mod error;
+pub mod estimate;
 pub mod features;
 pub mod inference;
 pub mod multiplicity;

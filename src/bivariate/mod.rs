@@ -16,7 +16,7 @@ pub(crate) mod tests;
 pub use coefficients::{Coefficients, association};
 pub use crossed::Crossed;
 pub use joint::{joint_ecdf, joint_ranks};
-pub use many::{AllPairs, Pair, Variable};
+pub use many::{AllPairs, Crossing, Pair, Variable};
 pub(crate) use measure::{Integer, Width};
 pub use measure::{Measure, Tau, Unusable};
 pub use pairs::Pairs;

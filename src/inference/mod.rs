@@ -6,7 +6,6 @@ mod association;
 mod association_table;
 mod blocks;
 mod brunner_munzel;
-pub mod effect;
 mod fligner_killeen;
 mod jonckheere;
 mod k_sample;

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use super::columns::{Named, named};
 use super::control::compute;
 use super::data::DataInput;
-use crate::inference::effect::{self, Effect, HodgesLehmann, TheilSen};
+use crate::estimate::{self, Confidence, Effect, HodgesLehmann, TheilSen};
 use crate::order::NanPolicy;
 use crate::runtime::Workers;
 
@@ -37,9 +37,9 @@ fn superiority<'py>(
     nan_policy: NanPolicy,
     workers: Workers,
 ) -> PyResult<Named<'py>> {
-    let read = samples.reader();
+    let (read, confidence) = (samples.reader(), Confidence::new(confidence));
     let columns = compute(py, workers, |job| {
-        Effect::of_slices(&read(job)?, job, |slice| effect::superiority(slice, confidence, nan_policy, job))
+        Effect::of_slices(&read(job)?, job, |slice| estimate::superiority(slice, confidence, nan_policy, job))
     })?;
     named(py, columns)
 }

@@ -1,4 +1,4 @@
-//! The table of two sorted variables, with a measure's total and its sampling variance.
+//! The table of two sorted variables, with a measure's total and each observation's influence on it.
 
 use ethnum::I256;
 
@@ -26,16 +26,16 @@ struct Side {
     ranks: Vec<i64>,
     /// For Spearman's rho, the sum of the other variable's ranks.
     sums: Vec<i64>,
-    /// Each run's rank, and its own part of an observation's influence.
+    /// Each run's rank, and its part of an observation's influence.
     influences: Vec<[f64; 2]>,
 }
 
-/// One thread's buffers. It is quickest when x stays the same from one pair to the next.
+/// One thread's buffers for crossing two variables. Crossing is quickest when x stays the same from one pair to the next.
 #[derive(Default)]
 pub struct Crossing<'a> {
     x: Option<&'a Variable>,
     x_run_of_row: Vec<u32>,
-    /// In the order of y. Its mode has one for each run of x, and its other rows one each.
+    /// The entries, in the order of y. The mode of y has one for each run of x, and each other row has one.
     entries: Vec<Entry>,
     sides: [Side; 2],
     count: usize,
@@ -159,28 +159,29 @@ impl<'a> Crossing<'a> {
         let concordances = memory::scratch(concordances, entries.len())?;
         for (step, same_y) in entries.chunk_by(|a, b| a.runs[1] == b.runs[1]).enumerate() {
             job.check_every(step)?;
-            let own = &mut concordances[done..][..same_y.len()];
+            let balances = &mut concordances[done..][..same_y.len()];
             done += same_y.len();
             if let &[Entry { runs: [run, _], count }] = same_y {
-                own[0] = 2 * passed.balance(run) - x.ranks[run as usize];
+                balances[0] = 2 * passed.balance(run) - x.ranks[run as usize];
                 passed.insert(run, count);
                 continue;
             }
-            for (own, &Entry { runs: [run, _], .. }) in own.iter_mut().zip(same_y) {
-                *own = passed.balance(run) - x.ranks[run as usize];
+            for (balance, &Entry { runs: [run, _], .. }) in balances.iter_mut().zip(same_y) {
+                *balance = passed.balance(run) - x.ranks[run as usize];
             }
             for entry in same_y {
                 passed.insert(entry.runs[0], entry.count);
             }
-            for (own, entry) in own.iter_mut().zip(same_y) {
-                *own += passed.balance(entry.runs[0]);
+            for (balance, entry) in balances.iter_mut().zip(same_y) {
+                *balance += passed.balance(entry.runs[0]);
             }
         }
         Ok(match (measure, measure.width(self.count)) {
             (Measure::Hoeffding, Width::Bits256) => self.hoeffding::<I256>(),
             (Measure::Hoeffding, _) => self.hoeffding::<i128>(),
             _ => {
-                let terms = entries.iter().zip(concordances).map(|(entry, &mut own)| i64::from(entry.count) * own);
+                let terms =
+                    entries.iter().zip(concordances).map(|(entry, &mut balance)| i64::from(entry.count) * balance);
                 (terms.map(i128::from).sum::<i128>() / 2).into()
             }
         })
@@ -221,34 +222,40 @@ impl<'a> Crossing<'a> {
         Ok(above)
     }
 
-    /// The variance of rho or tau-b by the delta method, for any joint law and ties (Brown and Benedetti 1977):
-    /// the sum of the squares of its derivatives by each observation's weight.
+    /// Calls `visit(count, influence)` for each set of observations that share their tie runs, with the derivative of
+    /// rho or tau-b by one such observation's weight. It holds for any joint law and ties (Brown and Benedetti 1977).
     ///
-    /// Either is a total over the geometric mean of two `scales`, which are the margins' rank squares or unequal
-    /// pairs.
-    pub fn variance(&mut self, measure: Measure, scales: [f64; 2]) -> Result<f64> {
+    /// Either coefficient is a total over the geometric mean of two `scales`, which are the margins' rank squares or
+    /// unequal pairs.
+    #[inline]
+    pub fn for_each_influence(
+        &mut self,
+        measure: Measure,
+        scales: [f64; 2],
+        mut visit: impl FnMut(u32, f64),
+    ) -> Result<()> {
         let (n, total, is_rho) = (self.count as f64, self.total.as_f64(), measure == Measure::Spearman);
         for (Side { sizes, ranks, sums, influences }, scale) in self.sides.iter_mut().zip(scales) {
             let (share, influences) = (0.5 * total / scale, memory::scratch(influences, sizes.len())?);
             if !is_rho {
-                influences.iter_mut().zip(sizes).for_each(|(own, size)| own[1] = share * (f64::from(*size) - n));
+                influences.iter_mut().zip(sizes).for_each(|(part, size)| part[1] = share * (f64::from(*size) - n));
                 continue;
             }
             // An observation raises the ranks above it, and lowers those below.
             let mut below = 0;
-            for (((own, &size), &rank), &sum) in influences.iter_mut().zip(&*sizes).zip(&*ranks).zip(&*sums) {
+            for (((part, &size), &rank), &sum) in influences.iter_mut().zip(&*sizes).zip(&*ranks).zip(&*sums) {
                 let size = f64::from(size);
-                *own = [rank as f64, share * (size * size - n * n) - (2 * below + sum) as f64];
+                *part = [rank as f64, share * (size * size - n * n) - (2 * below + sum) as f64];
                 below += sum;
             }
         }
         let [x, y] = self.sides.each_ref().map(|side| &side.influences[..]);
-        let mut squares = 0.0;
+        let per_total = (scales[0] * scales[1]).sqrt().recip();
         for (index, &Entry { runs: [row, column], count }) in self.entries.iter().enumerate() {
             let ([x_rank, of_x], [y_rank, of_y]) = (x[row as usize], y[column as usize]);
             let influence = if is_rho { x_rank * y_rank } else { self.concordances[index] as f64 } + of_x + of_y;
-            squares += f64::from(count) * influence * influence;
+            visit(count, per_total * influence);
         }
-        Ok(squares / (scales[0] * scales[1]))
+        Ok(())
     }
 }

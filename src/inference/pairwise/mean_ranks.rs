@@ -67,7 +67,7 @@ impl MeanRanks {
     }
 }
 
-/// Each pair's probability of superiority, as [`crate::inference::effect::superiority`] estimates it, in one sweep.
+/// Each pair's probability of superiority, as [`crate::estimate::superiority`] estimates it, in one sweep.
 fn superiorities(table: &TieTable, pairs: &[[usize; 2]], job: &Job) -> Result<Vec<f64>> {
     let samples = table.sizes.len();
     // A sample that is second in some pair has a row: how many of its values exceed those of each other sample.

@@ -28,8 +28,6 @@ struct Staircase {
 
 /// Many sums, which are never all formed.
 pub trait OrderStatistics: Sync {
-    fn count(&self) -> u64;
-
     /// The sum that has `rank` others before it.
     fn select(&self, rank: u64, job: &Job) -> Result<f64>;
 
@@ -38,11 +36,6 @@ pub trait OrderStatistics: Sync {
 }
 
 impl OrderStatistics for PairSums<'_> {
-    fn count(&self) -> u64 {
-        let (rows, columns) = (self.rows.len() as u64, self.columns.len() as u64);
-        if self.is_triangle { rows * (rows + 1) / 2 } else { rows * columns }
-    }
-
     fn select(&self, rank: u64, job: &Job) -> Result<f64> {
         let (rows, columns) = (self.rows.len(), self.columns.len());
         let mut low = Staircase { edges: memory::collect((0..rows).map(|row| self.start(row) as u32))?, count: 0 };
@@ -92,6 +85,11 @@ impl OrderStatistics for PairSums<'_> {
 }
 
 impl PairSums<'_> {
+    fn count(&self) -> u64 {
+        let (rows, columns) = (self.rows.len() as u64, self.columns.len() as u64);
+        if self.is_triangle { rows * (rows + 1) / 2 } else { rows * columns }
+    }
+
     fn start(&self, row: usize) -> usize {
         if self.is_triangle { row } else { 0 }
     }

@@ -8,6 +8,7 @@
 
 use std::f64::consts::{LN_2, PI};
 
+use super::Effect;
 use crate::design::Margin;
 use crate::error::Result;
 use crate::runtime::{Cache, Job, memory};
@@ -57,13 +58,27 @@ impl Cuts {
         Self { confidence, known: Cache::default() }
     }
 
-    /// How many order statistics lie at or beyond each limit of the interval, and the level that it attains.
-    pub fn of(&self, count: UntiedCount, job: &Job) -> Result<(u64, f64)> {
+    /// The median of the numbers that `count` ranges over, such as the differences between two samples, with the
+    /// interval that inverts the count's test. Its limits are infinite where no order statistics reach the level.
+    ///
+    /// `select` finds the numbers at the ranks, from 0, of the lower limit, the two middles and the upper limit.
+    pub fn median(
+        &self,
+        count: UntiedCount,
+        sizes: [usize; 2],
+        job: &Job,
+        select: impl FnOnce([u64; 4]) -> Result<[f64; 4]>,
+    ) -> Result<Effect> {
         let Cut { depth, risk } = match self.known.get(&count) {
             Some(cut) => cut,
             None => self.known.keep(count.clone(), count.cut(1.0 - self.confidence, job)?, 0),
         };
-        Ok((depth, (1.0 - risk).max(self.confidence)))
+        let (total, outside) = (count.largest(), depth.saturating_sub(1));
+        let [low, lower_middle, upper_middle, high] =
+            select([outside, (total - 1) / 2, total / 2, total - 1 - outside])?;
+        let (low, high) = if depth == 0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (low, high) };
+        let (estimate, confidence) = (lower_middle.midpoint(upper_middle), (1.0 - risk).max(self.confidence));
+        Ok(Effect { estimate, low, high, confidence, sizes })
     }
 }
 

@@ -1,5 +1,6 @@
 //! The median slope of Theil (1950), with the interval of Sen (1968).
 
+use super::Effect;
 use super::critical_values::{Cuts, UntiedCount};
 use super::decimal_steps::count_in_decimal_steps;
 use super::pair_sums::order_statistic;
@@ -47,15 +48,12 @@ impl TheilSen {
         }
         let scale = count_in_decimal_steps(&mut [x, y], &slice.samples, job)?;
         let slopes = Slopes::new(x, y, job)?;
-        let total = slopes.count();
-        if total == 0 {
+        if slopes.count() == 0 {
             return Ok(None);
         }
-        let (depth, confidence) = self.cuts.of(UntiedCount::discordant(&slopes.x_ties)?, job)?;
-        let [low, lower_middle, upper_middle, high] =
-            slopes.select([depth.max(1) - 1, (total - 1) / 2, total / 2, total - depth.max(1)], job)?;
-        let (low, high) = if depth == 0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (low, high) };
-        let estimate = lower_middle.midpoint(upper_middle);
+        let count = UntiedCount::discordant(&slopes.x_ties)?;
+        let Effect { estimate, low, high, confidence, .. } =
+            self.cuts.median(count, [x.len(), 0], job, |ranks| slopes.select(ranks, job))?;
         if !estimate.is_finite() {
             return Err(Error::invalid("the slope of y on x is past the range of float64; rescale them"));
         }

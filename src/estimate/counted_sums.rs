@@ -43,10 +43,6 @@ impl CountedSums<'_> {
 }
 
 impl OrderStatistics for CountedSums<'_> {
-    fn count(&self) -> u64 {
-        self.rows.before(self.rows.ends.len()) * self.columns.before(self.columns.ends.len())
-    }
-
     /// Bisects the floats between two sums that enclose the wanted one, so it takes at most 64 walks.
     fn select(&self, rank: u64, job: &Job) -> Result<f64> {
         // From a float's bits to an integer in the same order, and back.

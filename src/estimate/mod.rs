@@ -1,15 +1,23 @@
 //! Effect sizes, with confidence intervals.
+//!
+//! An interval either rests on a variance, which `influence` finds and `interval` turns into limits, or inverts a rank
+//! test, whose `critical_values` say which order statistics are its limits.
 
+mod association;
 mod counted_sums;
 mod critical_values;
 mod decimal_steps;
 mod hodges_lehmann;
+mod influence;
+mod interval;
 mod pair_sums;
 mod slopes;
 mod superiority;
 mod theil_sen;
 
+pub use association::association_limits;
 pub use hodges_lehmann::HodgesLehmann;
+pub use interval::Confidence;
 pub use superiority::superiority;
 pub use theil_sen::TheilSen;
 

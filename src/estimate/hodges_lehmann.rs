@@ -71,25 +71,23 @@ impl HodgesLehmann {
         sizes: [usize; 2],
         job: &Job,
     ) -> Result<Effect> {
-        let (total, (depth, confidence)) = (sums.count(), self.cuts.of(count, job)?);
-        let middle = (total - 1) / 2;
-        let ranks = if depth == 0 { vec![middle] } else { vec![middle, depth - 1, total - depth] };
-        let selected = if sizes[0] + sizes[1] < PARALLEL_FROM {
-            ranks.iter().map(|&rank| sums.select(rank, job)).collect::<Result<_>>()?
-        } else {
-            job.map(ranks.iter(), |&rank| sums.select(rank, job))?
-        };
-        let lower_middle = selected[0];
-        let upper_middle = if total % 2 == 0 { sums.successor(lower_middle, middle, job)? } else { lower_middle };
-        let estimate = lower_middle.midpoint(upper_middle);
-        if estimate.is_nan() {
+        let effect = self.cuts.median(count, sizes, job, |[low, lower_middle, upper_middle, high]| {
+            let (ranks, select) = ([low, lower_middle, high], |&rank: &u64| sums.select(rank, job));
+            let found = if sizes[0] + sizes[1] < PARALLEL_FROM {
+                ranks.iter().map(select).collect::<Result<_>>()?
+            } else {
+                job.map(ranks.iter(), select)?
+            };
+            let next =
+                if upper_middle > lower_middle { sums.successor(found[1], lower_middle, job)? } else { found[1] };
+            Ok([found[0], found[1], next, found[2]])
+        })?;
+        if effect.estimate.is_nan() {
             return Err(Error::invalid(
                 "x and y have so many infinite values that the median lies between -inf and inf",
             ));
         }
-        let (low, high) = if depth == 0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (selected[1], selected[2]) };
-        let [estimate, low, high] = [estimate, low, high].map(|value| value / scale);
-        Ok(Effect { estimate, low, high, confidence, sizes })
+        Ok(Effect { estimate: effect.estimate / scale, low: effect.low / scale, high: effect.high / scale, ..effect })
     }
 }
 
