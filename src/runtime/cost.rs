@@ -88,6 +88,9 @@ pub const PAIRED_POINT: f64 = 0.12;
 /// Running a test for its standardised statistic alone, and each of its values.
 pub const GLANCED_TEST: f64 = 500.0;
 pub const GLANCED_VALUE: f64 = 15.0;
+/// In the search for a tail of quantiles: drawing one order statistic, and adding one stratum to a combination.
+pub const DRAWN_ORDER_STATISTIC: f64 = 300.0;
+pub const COMBINED_STRATUM: f64 = 20.0;
 /// One step of a hypergeometric draw.
 pub const HYPERGEOMETRIC_STEP: f64 = 2.0;
 /// In splitting: ranking and copying an arrangement, taking up each of its items, and proposing a step.

@@ -13,6 +13,8 @@ mod paths;
 mod statistic;
 mod table;
 
+use std::sync::OnceLock;
+
 use super::law::{Allowance, Approximation, Estimate, NullLaw};
 use super::resample::{Resampling, Sampler, simulate};
 use super::{Distribution, Tail, WholeLaw};
@@ -30,9 +32,11 @@ use statistic::GreatestLead;
 pub struct SmirnovLaw<'a> {
     paths: Paths<'a>,
     observed: Leads,
-    /// For the exact tail: the ends that it needs, if those are far from all, and its predicted time.
+    /// The tail that it was made for, and the predicted time of its exact answer.
+    tail: Tail,
+    exact_cost: OnceLock<f64>,
+    /// The ends that this needs, if those are far from all.
     deciding_ends: Option<Vec<u32>>,
-    exact_cost: f64,
     /// The first tie run where the statistic is reached.
     pub summit: usize,
 }
@@ -51,8 +55,7 @@ impl<'a> SmirnovLaw<'a> {
             }
         })?;
         let deciding_ends = paths.deciding_ends(observed.of(tail))?;
-        let law = Self { paths, observed, deciding_ends, exact_cost: 0.0, summit: summit.1 };
-        Ok(Self { exact_cost: law.crossing(tail).nanoseconds(), ..law })
+        Ok(Self { paths, observed, tail, exact_cost: OnceLock::new(), deciding_ends, summit: summit.1 })
     }
 
     fn crossing(&self, tail: Tail) -> Crossing<'_> {
@@ -71,11 +74,11 @@ impl<'a> SmirnovLaw<'a> {
 
 impl NullLaw for SmirnovLaw<'_> {
     fn least_exact_cost(&self) -> f64 {
-        self.exact_cost
+        *self.exact_cost.get_or_init(|| self.crossing(self.tail).nanoseconds())
     }
 
     fn exact(&self, tail: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
-        (self.exact_cost <= allowance.own).then(|| self.crossing(tail).probability(job)).transpose()
+        (self.least_exact_cost() <= allowance.own).then(|| self.crossing(tail).probability(job)).transpose()
     }
 
     fn asymptotic(&self, tail: Tail, _: &Job) -> Result<Probability> {
@@ -88,7 +91,7 @@ impl NullLaw for SmirnovLaw<'_> {
             Approximation::QuickLimitLaw => {
                 Ok(Some(Estimate { probability: limit.probability(tail), error: limit.error().0 }))
             }
-            Approximation::LimitLaw if self.exact_cost > Bridge::NANOSECONDS => {
+            Approximation::LimitLaw if self.least_exact_cost() > Bridge::NANOSECONDS => {
                 Bridge { paths: self.paths, lead: self.observed.of(tail), tail }.estimate(job)
             }
             _ => Ok(None),

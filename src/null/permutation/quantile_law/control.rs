@@ -44,16 +44,22 @@ impl Drawn<'_> {
         let ln_drawn = ln_sum(self.atoms.iter().map(tilted));
         let ln_factor = libm::log(self.stratum.generating_function(self.sign * slope)?) - ln_drawn;
         let ln_mass = ln_sum(self.atoms.iter().map(plain));
-        let (mut squares, mut noise) = (0.0, 0.0);
-        for atom in self.atoms {
-            let weights = [libm::exp(tilted(atom) - ln_drawn), libm::exp(plain(atom) - ln_mass)];
-            (squares, noise) = (squares + weights[0].powi(2), noise + (weights[0] - weights[1]).powi(2));
+        let weights = memory::collect(self.atoms.iter().map(|atom| libm::exp(tilted(atom) - ln_drawn)))?;
+        let each = || self.atoms.iter().zip(&weights);
+        let mean: f64 = each().map(|(atom, weight)| weight * atom.value).sum();
+        let spread: f64 = each().map(|(atom, weight)| weight * (atom.value - mean).powi(2)).sum();
+        let (mut noise, mut squares, mut curved) = (0.0, 0.0, 0.0);
+        for (atom, weight) in each() {
+            // In variances of the whole sum.
+            let distance = share * (atom.value - mean).powi(2) / spread.max(f64::MIN_POSITIVE);
+            noise += (weight - libm::exp(plain(atom) - ln_mass)).powi(2);
+            (squares, curved) = (squares + weight * weight, curved + weight * weight * distance * (distance + 0.01));
         }
         // More than noise can explain comes from rare outliers, which the tail does not grow with as the function does.
-        let is_explained = (ln_factor + ln_mass).powi(2) < 25.0 * noise + 1e-12;
-        // What is left is of the second order: the noise in the tilted mean, squared, and in the tilted variance.
-        let variance = share * squares * (2.0 * share + 0.01 + squares);
-        Ok(is_explained.then_some(Correction { ln_factor, variance }))
+        let surprise = (ln_factor + ln_mass).powi(2);
+        // What is left is of the second order: the noise in the tilted variance, and that in the tilted mean, squared.
+        let variance = curved + share * squares * squares + 0.25 * (surprise - 6.0 * noise).max(0.0);
+        Ok((surprise < 16.0 * noise + 1e-12).then_some(Correction { ln_factor, variance }))
     }
 
     fn by_regression(&self, combinations: &Combinations, job: &Job) -> Result<Correction> {

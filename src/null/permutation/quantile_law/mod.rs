@@ -16,6 +16,7 @@ use super::judge::Judge;
 use super::law::SplitLaw;
 use super::quantiles::{QuantileGap, QuantileKind};
 use super::splits::{SplitSet, Splits};
+use super::statistic::SplitStatistic;
 use crate::design::Pooled;
 use crate::error::{Error, Result};
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
@@ -32,6 +33,9 @@ const NAMED_ERROR: f64 = 0.04;
 const LARGEST_ERROR: f64 = 0.3;
 /// The other side of a two-sided tail is left out where it lies this much deeper, in ln p.
 const NEGLIGIBLE_DEPTH: f64 = 10.0;
+/// Plain draws are done at about so many extreme ones. A pilot that finds so many shows how long that will take.
+const ENOUGH_HITS: f64 = 500.0;
+const PILOT_HITS: f64 = 12.0;
 
 type Dealt<'a> = (Box<dyn SplitSet>, QuantileGap<'a>);
 
@@ -141,15 +145,40 @@ struct QuantileLaw<'a, 'b> {
     by_splits: OnceCell<SplitLaw<'a>>,
 }
 
-impl<'a> QuantileLaw<'a, '_> {
+impl<'a, 'b> QuantileLaw<'a, 'b> {
+    fn dealt(&self, job: &Job) -> Result<&'a Dealt<'b>> {
+        if let Some(dealt) = self.dealt.get() {
+            return Ok(dealt);
+        }
+        let dealt = self.data.deal(job)?;
+        Ok(self.dealt.get_or_init(|| dealt))
+    }
+
     fn by_splits(&self, job: &Job) -> Result<&SplitLaw<'a>> {
         if let Some(law) = self.by_splits.get() {
             return Ok(law);
         }
-        let dealt = self.data.deal(job)?;
-        let (splits, gap) = self.dealt.get_or_init(|| dealt);
+        let (splits, gap) = self.dealt(job)?;
         let law = SplitLaw::new(&**splits, gap, self.plan.tail)?;
         Ok(self.by_splits.get_or_init(|| law))
+    }
+
+    /// Whether to leave the tail to the splits: exact, or a common event among few values, is quicker than a search.
+    fn is_quicker_dealt(&self, tail: Tail, job: &Job) -> Result<bool> {
+        let strata = &self.data.strata;
+        let time = Search::nanoseconds(strata).min(0.4 * self.plan.budget());
+        let total: usize = strata.iter().map(QuantileStratum::size).sum();
+        if ENOUGH_HITS * total as f64 / 8.0 > time {
+            return Ok(false);
+        }
+        let (law, (splits, gap)) = (self.by_splits(job)?, self.dealt(job)?);
+        if splits.is_plain() && gap.nanoseconds_for_outcomes() < time {
+            return Ok(true);
+        }
+        let sampler = law.sampler(tail, &Resampling::new(0, Seed(0)), job)?;
+        let draws = (time / sampler.nanoseconds() * PILOT_HITS / ENOUGH_HITS) as u64;
+        let tally = sampler.tally(&Resampling::new(draws.max(1), Seed(0)), job)?;
+        Ok(tally.extreme(tail) as f64 >= PILOT_HITS)
     }
 }
 
@@ -175,7 +204,7 @@ impl NullLaw for QuantileLaw<'_, '_> {
     }
 
     fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
-        if kind != Approximation::LimitLaw {
+        if kind != Approximation::LimitLaw || self.is_quicker_dealt(tail, job)? {
             return Ok(None);
         }
         self.data.estimate(tail, &|ln| self.plan.sought_errors(ln), job)

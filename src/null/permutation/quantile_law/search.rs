@@ -15,7 +15,7 @@ use super::proposal::{Draw, Proposal};
 use super::stratum::QuantileStratum;
 use crate::error::Result;
 use crate::null::law::Estimate;
-use crate::runtime::{Job, Seed, memory};
+use crate::runtime::{Job, Seed, cost, memory};
 use crate::special::{Probability, Rounded, ln_choose};
 
 /// The stated error, in standard errors. The audit sets it.
@@ -73,6 +73,13 @@ fn height(sign: f64, value: Rounded) -> f64 {
 }
 
 impl<'a> Search<'a> {
+    /// A rough time for a common event.
+    pub fn nanoseconds(strata: &[QuantileStratum]) -> f64 {
+        let (scores, count) = (strata.iter().map(dimensions).sum::<usize>() as f64, strata.len() as f64);
+        let draws = 2.0 * FEWEST_COMBINATIONS as f64;
+        draws * (cost::DRAWN_ORDER_STATISTIC * scores / count.sqrt() + cost::COMBINED_STRATUM * count)
+    }
+
     pub fn new(strata: &'a [&'a QuantileStratum], sign: f64, threshold: Rounded, job: &'a Job<'a>) -> Result<Self> {
         let source = |&stratum: &&QuantileStratum| {
             let gap =
