@@ -42,19 +42,25 @@ fn shares(logarithms: impl ExactSizeIterator<Item = f64>) -> Result<Vec<f64>> {
     Ok(shares)
 }
 
+#[derive(Clone, Copy, Default)]
+pub struct TiltedSum {
+    /// Of the tail's logarithm against a shift of the sum, if the tilted sum is normal.
+    pub tail_slope: f64,
+    pub deviation: f64,
+}
+
 /// The lists under the tilt that moves their sum's mean up to the threshold.
 struct Tilt {
     shares: Vec<Vec<f64>>,
     variances: Vec<f64>,
     mean: f64,
-    /// Of ln P(sum >= threshold) against a shift of the sum, if the tilted sum is normal.
-    tail_slope: f64,
+    sum: TiltedSum,
 }
 
 impl Tilt {
     /// Values are measured from `origins`, in `unit`s, and cut off at `cap`.
     fn at(lists: &[Atoms], origins: &[f64], [unit, cap]: [f64; 2], slope: f64, job: &Job) -> Result<Self> {
-        let mut tilt = Self { shares: Vec::new(), variances: Vec::new(), mean: 0.0, tail_slope: 0.0 };
+        let mut tilt = Self { shares: Vec::new(), variances: Vec::new(), mean: 0.0, sum: TiltedSum::default() };
         for (atoms, origin) in lists.iter().zip(origins) {
             job.check_every(tilt.shares.len())?;
             let height = |atom: &Atom| ((atom.value - origin) / unit).clamp(-1e100, cap);
@@ -103,7 +109,7 @@ impl Tilt {
         let deviation = tilt.variances.iter().sum::<f64>().sqrt();
         let score = slope * deviation + (goal - tilt.mean) / deviation;
         let hazard = libm::exp(-0.5 * score * score - normal_upper_tail(score).ln) / TAU.sqrt();
-        Ok(Self { tail_slope: hazard / (deviation * unit), ..tilt })
+        Ok(Self { sum: TiltedSum { tail_slope: hazard / (deviation * unit), deviation: deviation * unit }, ..tilt })
     }
 }
 
@@ -113,9 +119,10 @@ pub struct Combinations<'a> {
     seed: Seed,
     /// How each list is drawn from.
     shares: Vec<Vec<f64>>,
-    /// Under the tilt: each list's share of the variance, and the tail's slope.
-    variance_shares: Vec<f64>,
-    tail_slope: f64,
+    /// Each list's share of the variance under the tilt.
+    pub variance_shares: Vec<f64>,
+    /// `None` where one list carries the sum, which is then far from normal.
+    pub tilted: Option<TiltedSum>,
     widest: usize,
     /// Each combination's sum and the logarithm of its weight, without the widest list.
     partial: Vec<Atom>,
@@ -137,7 +144,7 @@ impl<'a> Combinations<'a> {
             seed,
             shares,
             variance_shares: Vec::new(),
-            tail_slope: 0.0,
+            tilted: None,
             widest: 0,
             partial,
             whole,
@@ -148,11 +155,12 @@ impl<'a> Combinations<'a> {
             all.sum_widest()?;
             return Ok(all);
         }
-        let Tilt { shares, variances, tail_slope, .. } = Tilt::towards(lists, threshold, job)?;
+        let Tilt { shares, variances, sum, .. } = Tilt::towards(lists, threshold, job)?;
         all.widest = (0..lists.len()).max_by(|&a, &b| variances[a].total_cmp(&variances[b])).unwrap_or(0);
         let whole: f64 = variances.iter().sum();
         all.variance_shares = memory::collect(variances.iter().map(|variance| variance / whole))?;
-        (all.shares, all.tail_slope) = (shares, tail_slope);
+        let is_even = sum.tail_slope.is_finite() && all.variance_shares[all.widest] < 0.3;
+        (all.shares, all.tilted) = (shares, is_even.then_some(sum));
         // A tilt can pass over a lump, so about one list in each combination is drawn from evenly.
         let even = 1.0 / (lists.len() + 1) as f64;
         for shares in &mut all.shares {
@@ -179,13 +187,6 @@ impl<'a> Combinations<'a> {
 
     pub fn is_sum(&self) -> bool {
         self.lists.len() > 1
-    }
-
-    /// How fast the tail's logarithm grows with a list's value, and the list's share of the tilted sum's variance.
-    pub fn slope_and_share(&self, list: usize) -> Option<(f64, f64)> {
-        // One list that carries the sum leaves it far from normal.
-        let is_even = self.tail_slope.is_finite() && *self.variance_shares.get(self.widest)? < 0.3;
-        is_even.then(|| (self.tail_slope, self.variance_shares[list]))
     }
 
     /// A list's part of each combination, which is the same whenever it is asked for: a systematic sample, shuffled.

@@ -3,7 +3,7 @@
 //! The noise of thousands of strata would add up. Where a stratum is a small part of the sum, the tail is proportional
 //! to its moment generating function, which can be had exactly. Elsewhere its mass and mean are control variates.
 
-use super::combine::{Atom, Combinations, ln_sum, relative};
+use super::combine::{Atom, Combinations, TiltedSum, ln_sum, relative};
 use super::stratum::QuantileStratum;
 use crate::error::Result;
 use crate::runtime::{Job, memory};
@@ -31,35 +31,32 @@ pub struct Drawn<'a> {
 
 impl Drawn<'_> {
     pub fn correction(&self, combinations: &Combinations, job: &Job) -> Result<Correction> {
-        self.by_generating_function(combinations, job)?.map_or_else(|| self.by_regression(combinations, job), Ok)
+        let exact = combinations.tilted.map(|tilted| self.by_generating_function(tilted, job)).transpose()?;
+        exact.flatten().map_or_else(|| self.by_regression(combinations, job), Ok)
     }
 
-    fn by_generating_function(&self, combinations: &Combinations, job: &Job) -> Result<Option<Correction>> {
-        let Some((slope, share)) = combinations.slope_and_share(self.list) else { return Ok(None) };
-        if share > SMALL_SHARE || self.stratum.sizes[0].saturating_mul(self.stratum.sizes[1]) > MOST_PAIRS {
+    /// Whether it applies goes by the exact law. To go by the draws would correct those that met a rare value, but not
+    /// those that missed it.
+    fn by_generating_function(&self, tilted: TiltedSum, job: &Job) -> Result<Option<Correction>> {
+        let TiltedSum { tail_slope, deviation } = tilted;
+        if self.stratum.sizes[0].saturating_mul(self.stratum.sizes[1]) > MOST_PAIRS {
             return Ok(None);
         }
         job.check()?;
-        let (plain, tilted) = (|atom: &Atom| atom.ln_weight, |atom: &Atom| atom.ln_weight + slope * atom.value);
-        let ln_drawn = ln_sum(self.atoms.iter().map(tilted));
-        let ln_factor = libm::log(self.stratum.generating_function(self.sign * slope)?) - ln_drawn;
-        let ln_mass = ln_sum(self.atoms.iter().map(plain));
-        let weights = memory::collect(self.atoms.iter().map(|atom| libm::exp(tilted(atom) - ln_drawn)))?;
-        let each = || self.atoms.iter().zip(&weights);
-        let mean: f64 = each().map(|(atom, weight)| weight * atom.value).sum();
-        let spread: f64 = each().map(|(atom, weight)| weight * (atom.value - mean).powi(2)).sum();
-        let (mut noise, mut squares, mut curved) = (0.0, 0.0, 0.0);
-        for (atom, weight) in each() {
-            // In variances of the whole sum.
-            let distance = share * (atom.value - mean).powi(2) / spread.max(f64::MIN_POSITIVE);
-            noise += (weight - libm::exp(plain(atom) - ln_mass)).powi(2);
-            (squares, curved) = (squares + weight * weight, curved + weight * weight * distance * (distance + 0.01));
+        let (mut exact, mut misses) = ([0.0; 3], [0.0; 3]);
+        for (step, (exact, miss)) in [-1.0, 0.0, 1.0].into_iter().zip(exact.iter_mut().zip(&mut misses)) {
+            let slope = tail_slope + step / deviation;
+            *exact = libm::log(self.stratum.generating_function(self.sign * slope)?);
+            *miss = *exact - ln_sum(self.atoms.iter().map(|atom| atom.ln_weight + slope * atom.value));
         }
-        // More than noise can explain comes from rare outliers, which the tail does not grow with as the function does.
-        let surprise = (ln_factor + ln_mass).powi(2);
-        // What is left is of the second order: the noise in the tilted variance, and that in the tilted mean, squared.
-        let variance = curved + share * squares * squares + 0.25 * (surprise - 6.0 * noise).max(0.0);
-        Ok((surprise < 16.0 * noise + 1e-12).then_some(Correction { ln_factor, variance }))
+        // Differences of the logarithms give tilted means and variances, in units of the whole sum's.
+        let variance_of = |[below, at, above]: [f64; 3]| below + above - 2.0 * at;
+        let shift = 0.5 * (misses[2] - misses[0]);
+        // A large shift comes from a rare outlier, which the tail does not grow with as the function does.
+        let is_small = variance_of(exact) < SMALL_SHARE && shift.abs() < 0.5;
+        // What is left is of the second order, or comes from the error of the slope.
+        let variance = 0.25 * variance_of(misses).powi(2) + 0.04 * shift * shift;
+        Ok(is_small.then_some(Correction { ln_factor: misses[1], variance }))
     }
 
     fn by_regression(&self, combinations: &Combinations, job: &Job) -> Result<Correction> {
@@ -76,7 +73,7 @@ impl Drawn<'_> {
         }
         let (factor, variance) = controlled(&mut rows);
         // The slopes are only as good as the combinations that came near the threshold.
-        let share = combinations.slope_and_share(self.list).map_or(0.0, |(_, share)| share);
+        let share = combinations.variance_shares.get(self.list).map_or(0.0, |share| share.max(0.0));
         let of_slopes = combinations.variance * (share * (1.0 + 2.0 * combinations.ln_tail.abs())).sqrt() / count;
         Ok(Correction { ln_factor: libm::log(factor), variance: variance + of_slopes })
     }
@@ -91,21 +88,17 @@ fn controlled(rows: &mut [[f64; 3]]) -> (f64, f64) {
         let means = [mean(rows, a), mean(rows, b)];
         rows.iter().map(|row| (row[a] - means[0]) * (row[b] - means[1])).sum::<f64>() / rows.len() as f64
     };
-    // A mean that the draws are far from owes that to rare outliers, and says nothing of the draws.
-    let unit = rows.iter().map(|row| row[2].abs()).fold(0.0, f64::max);
-    rows.iter_mut().for_each(|row| row[2] /= unit);
-    let overlap = covariance(rows, 1, 2) / covariance(rows, 1, 1);
-    rows.iter_mut().for_each(|row| row[2] -= overlap * row[1]);
-    let is_near = count * mean(rows, 2).powi(2) < 9.0 * covariance(rows, 2, 2);
-    if !is_near {
-        rows.iter_mut().for_each(|row| row[2] = 0.0);
-    }
+    let unit = rows.iter().map(|row| row[2].abs()).fold(f64::MIN_POSITIVE, f64::max);
+    rows.iter_mut().for_each(|row| row[2] = if row[2].is_finite() { row[2] / unit } else { 0.0 });
     let (plain, halves) = (covariance(rows, 0, 0) / count, rows.split_at(half));
     let slopes = [halves.1, halves.0].map(|rows| {
         let [first, cross, second] = [(1, 1), (1, 2), (2, 2)].map(|(a, b)| covariance(rows, a, b));
         let ([along_first, along_second], determinant) =
             ([1, 2].map(|b| covariance(rows, 0, b)), first * second - cross * cross);
-        match determinant > 1e-6 * first * second {
+        // A mean that the draws are far from owes that to rare outliers, and says nothing of the draws.
+        let miss = mean(rows, 2) - cross / first * mean(rows, 1);
+        let is_near = rows.len() as f64 * miss * miss < 9.0 * determinant / first;
+        match is_near && determinant > 1e-6 * first * second {
             true => [along_first * second - along_second * cross, along_second * first - along_first * cross]
                 .map(|part| part / determinant),
             false => [if first > 0.0 { along_first / first } else { 0.0 }, 0.0],
