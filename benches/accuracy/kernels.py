@@ -57,21 +57,27 @@ def sums_of(model: Any, rows: Any, columns: Any, counts: Any) -> Any:
 
 @jit
 def _quantiles(model: Any, rows: Any, columns: Any, counts: Any, shares: Any, weights: Any) -> float:
-    """A weighted sum of linear quantiles: x's less y's."""
-    total = 0.0
-    for sample in range(2):
-        entry, seen = -1, 0
-        for index in range(len(shares)):
-            position = shares[index] * (model.column_sizes[sample] - 1)
-            for wanted, part in ((int(position), 1 - position % 1), (math.ceil(position), position % 1)):
-                while seen <= wanted:
-                    entry += 1
-                    seen += counts[entry] * (columns[entry] == sample)
-                total += (1 - 2 * sample) * weights[index] * part * model.values[rows[entry]]
-            # In a small sample, the next quantile may lie between the same two values.
-            if model.column_sizes[sample] < 8:
-                entry, seen = -1, 0
-    return total
+    """A weighted sum of linear quantiles, x's less y's, averaged over strata with weights nm / (n + m)."""
+    total, whole, column, first = 0.0, 0.0, 0, 0
+    for size in model.stratum_sizes:
+        n, difference = model.column_sizes[column], 0.0
+        for sample in range(2 if n < size else 0):
+            entry, seen = first - 1, 0
+            for index in range(len(shares)):
+                position = shares[index] * (model.column_sizes[column + sample] - 1)
+                for wanted, part in ((int(position), 1 - position % 1), (math.ceil(position), position % 1)):
+                    while seen <= wanted:
+                        entry += 1
+                        seen += counts[entry] * (columns[entry] == column + sample)
+                    difference += (1 - 2 * sample) * weights[index] * part * model.values[rows[entry]]
+                # In a small sample, the next quantile may lie between the same two values.
+                if model.column_sizes[column + sample] < 8:
+                    entry, seen = first - 1, 0
+        weight = n * (size - n) / size
+        total, whole, column = total + weight * difference, whole + weight, column + 1 + (n < size)
+        while column < len(model.column_sizes) and columns[first] < column:
+            first += 1
+    return total / whole if whole else 0.0
 
 
 @jit

@@ -12,7 +12,8 @@ from .tails import ROUGHEST, Tail
 from .tempering import Walker
 from .tilting import dealt, flipped
 
-# Tied quantiles move in leaps, and a tilt may miss some. So their tails count only where plain draws reach.
+# Tied quantiles move in leaps, as do those of small strata, and a tilt may miss some. So their tails count
+# only where plain draws reach.
 PLAIN_DEPTH = math.log(1e-3)
 
 
@@ -50,6 +51,7 @@ def reference(design: Design, way: str | None = None, seed: int = 0) -> tuple[Ta
     ):
         found = Tail(0.0, 0.0)
     has_leaps = model.row_sizes.max() > max(1, 0.5 * len(table.rows) / math.sqrt(model.column_sizes.min()))
+    has_leaps |= design.strata.any()
     if model.statistic in (kernels.MEDIAN, kernels.IQR) and has_leaps and found.log_pvalue < PLAIN_DEPTH:
         found = Tail(found.log_pvalue, math.inf)
     return found, way
