@@ -137,3 +137,24 @@ def test_anderson_darling_of_uneven_groups_against_plain_resampling(zeros):
     assert_approximates(lambda: mr.anderson_darling_test(samples), math.log(0.05))
     resampled = mr.anderson_darling_test(samples, method="monte_carlo", n_resamples=20_000, rng=1)
     assert resampled.pvalue == pytest.approx(0.05, rel=0.15)
+
+
+@pytest.mark.parametrize("places", [(20, 250, 400), (3, 30, 41), (2, 9, 14), (480, 471, 440)])
+@pytest.mark.parametrize("zeros", [0, 350])
+def test_anderson_darling_of_three_values_beside_many(places, zeros):
+    n = 500
+    values = np.maximum(np.arange(n)[::-1], zeros - 1)
+    _, codes, totals = np.unique(values, return_inverse=True, return_counts=True)
+    # Both groups stray alike, so the statistic rises with the sum over the small one's pairs of this kernel.
+    middle = np.cumsum(totals) - totals / 2
+    strayed = (np.sign(np.arange(len(totals)) - codes[:, None]) + 1) / 2 - middle / n
+    kernel = (strayed * totals / (middle * (n - middle) - n * totals / 4)) @ strayed.T
+    pairs = np.diag(kernel)[:, None] + np.diag(kernel) + 2 * kernel
+    pairs[np.tril_indices(n)] = -np.inf
+    observed = kernel[np.ix_(places, places)].sum() - 1e-9
+    count = sum(
+        (pairs[:last, :last] + 2 * np.add.outer(own[:last], own[:last]) + own[last] >= observed).sum()
+        for last, own in enumerate(kernel)
+    )
+    samples = values[list(places)], np.delete(values, places)
+    assert_approximates(lambda: mr.anderson_darling_test(*samples), math.log(count / math.comb(n, 3)))

@@ -1,13 +1,14 @@
-//! The limit law given the ties, which is a sum of chi-squares, and four ways to do better.
+//! The limit law given the ties, which is a sum of chi-squares, and five ways to do better.
 //!
 //! A series adds the terms of order 1 / n (Chandra and Ghosh 1979), and suits large groups. `small_groups` have a
 //! saddlepoint. Under heavy ties the largest component is nearly all, and as a chi-square form of scores it has a
-//! saddlepoint of its own. A far tail of `two_groups` is that of their tilted table. They have been checked on 2 to 5,000 groups of 2 and more, with up to 99% zeros, down to 1e-50.
+//! saddlepoint of its own. A far tail of `two_groups` is that of their tilted table. A few
+//! `tiny_groups` beside large ones have their whole laws. These have been checked on 2 to 5,000 groups of 2 and more, with up to 99% zeros, down to 1e-50.
 //! Each computes an error that grows where it does not suit.
 
 use super::kernel::{Kernel, Terms, leading_scores};
 use super::small_groups::{SmallGroups, largest_small};
-use super::{AndersonDarlingLaw, two_groups};
+use super::{AndersonDarlingLaw, tiny_groups, two_groups};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::cumulative::Margins;
@@ -26,6 +27,7 @@ const COMPONENTS: usize = 10;
 const SAFETY_OF_SERIES: f64 = 1.0;
 const SAFETY_OF_SMALL_GROUPS: f64 = 1.0;
 const SAFETY_OF_TWO_GROUPS: f64 = 1.0;
+const SAFETY_OF_TINY_GROUPS: f64 = 1.0;
 const SAFETY_OF_LEADING: f64 = 1.0;
 
 pub struct Limit(Vec<ChiSquareTerm>);
@@ -73,10 +75,17 @@ fn deviate(tail: Probability) -> f64 {
     (-2.0 * tail.ln - libm::log(-4.0 * std::f64::consts::PI * tail.ln)).sqrt()
 }
 
+/// Of the sizes, and of their squares.
+fn reciprocal_sums(sizes: &[f64]) -> [f64; 2] {
+    [1, 2].map(|power| sizes.iter().map(|size| size.powi(-power)).sum())
+}
+
 /// The limit law at the observed value, and the terms of order 1 / n in its tail's logarithm.
 struct Series<'a> {
     law: &'a AndersonDarlingLaw,
-    kernel: Kernel,
+    kernel: &'a Kernel,
+    /// Of all groups, or of the larger ones by themselves.
+    sizes: &'a [f64],
     limit: Probability,
     /// In the tail, the largest component's variance is inflated by a factor. These are that factor's moments.
     moments: [f64; 4],
@@ -86,24 +95,26 @@ struct Series<'a> {
 }
 
 impl<'a> Series<'a> {
-    fn new(law: &'a AndersonDarlingLaw, job: &Job) -> Result<Self> {
-        let (terms, excess) = (&Limit::of(law).0, law.observed - law.degrees());
+    fn new(law: &'a AndersonDarlingLaw, kernel: &'a Kernel, sizes: &'a [f64], value: f64) -> Self {
+        let (degrees, mut terms) = (sizes.len() as f64 - 1.0, Limit::of(law).0.clone());
+        terms.iter_mut().for_each(|term| term.degrees *= degrees / law.degrees());
+        let excess = value - degrees;
         // Two more degrees of freedom weigh the law by that component.
         let tails = [0.0, 2.0, 4.0, 6.0].map(|degrees| {
             let mut terms = terms.clone();
             terms[0].degrees += degrees;
             centred_mixture_tail(&terms, excess - degrees * terms[0].weight)
         });
-        let (moments, kernel) = (tails.map(|tail| libm::exp(tail.ln - tails[0].ln)), Kernel::of(law, job)?);
-        let [terms, leading] = [0.5 * (1.0 - 1.0 / moments[1]) / terms[0].weight, 0.0]
-            .map(|slope| kernel.terms(&law.sizes, slope, moments));
-        Ok(Self { law, kernel, limit: tails[0], moments, terms, leading })
+        let moments = tails.map(|tail| libm::exp(tail.ln - tails[0].ln));
+        let [terms, leading] =
+            [0.5 * (1.0 - 1.0 / moments[1]) / terms[0].weight, 0.0].map(|slope| kernel.terms(sizes, slope, moments));
+        Self { law, kernel, sizes, limit: tails[0], moments, terms, leading }
     }
 
     /// What the statistic's steps may do to a tail whose logarithm has this slope. Few groups show their sums' steps, and
     /// many of one size the steps of their squares.
     fn of_steps(&self, slope: f64) -> f64 {
-        let (sizes, degrees, step) = (&self.law.sizes, self.law.degrees(), self.kernel.step(self.law.sizes[0]));
+        let (sizes, degrees, step) = (self.sizes, self.sizes.len() as f64 - 1.0, self.kernel.step(self.sizes[0]));
         let kinds = sizes.chunk_by(|a, b| a == b).count() as f64;
         let steps =
             step * (degrees * self.moments[1]).sqrt() / (degrees * degrees) + (step * (2.0 / kinds).min(1.0)).powi(2);
@@ -113,10 +124,10 @@ impl<'a> Series<'a> {
     /// The part of the terms from skewness that later ones take back, as groups of these sizes near the end of their
     /// range; and what else those terms may be.
     fn later_terms(&self, sizes: &[f64], [terms, leading]: [Terms; 2], inflation: f64) -> [f64; 2] {
-        let [first, second] = [1, 2].map(|power| sizes.iter().map(|size| size.powi(-power)).sum::<f64>());
+        let [first, second] = reciprocal_sums(sizes);
         let nearness = (5.0 * (inflation * second / first + terms.of_skewness.abs() / (1.0 - self.limit.ln))).min(1.0);
         let taken_back = nearness * (0.1 * terms.of_skewness.abs() + 0.25 * leading.of_skewness.abs());
-        let effect = inflation * self.law.degrees() / self.kernel.n;
+        let effect = inflation * (self.sizes.len() - 1) as f64 / self.kernel.n;
         [taken_back, 1.3 * taken_back + terms.of_kurtosis.abs() * (0.02 + 0.1 * effect)]
     }
 
@@ -124,12 +135,15 @@ impl<'a> Series<'a> {
     /// second and third cumulants right for many groups of any one size.
     fn summed(&self) -> Estimate {
         let (z, inflation) = (deviate(self.limit), self.moments[1] - 1.0);
-        let [taken_back, doubt] = self.later_terms(&self.law.sizes, [self.terms, self.leading], inflation);
+        let [taken_back, doubt] = self.later_terms(self.sizes, [self.terms, self.leading], inflation);
         let shift = (taken_back - self.terms.of_kurtosis - self.terms.of_skewness) / hazard(z.max(-2.0));
         let root = (1.0 - 2.0 * shift * z.max(0.0) / (z * z + 0.1)).max(0.1).sqrt();
         let probability = normal_upper_tail(z + 2.0 * shift / (root * (1.0 + root)));
         let slope = 0.5 * inflation / self.moments[1] / self.kernel.eigenpairs[0].0 / (root * root);
-        let error = 0.02 + doubt / root.min(1.0).powi(4) + self.of_steps(slope);
+        // Small groups among larger ones have terms of the next order that nothing cancels.
+        let [first, second] = reciprocal_sums(self.sizes);
+        let of_imbalance = (second / first - first / self.sizes.len() as f64) * (-self.limit.ln / 3.0).min(1.0);
+        let error = 0.02 + doubt / root.min(1.0).powi(4) + of_imbalance + self.of_steps(slope);
         Estimate { probability, error: SAFETY_OF_SERIES * error }
     }
 
@@ -152,7 +166,7 @@ impl<'a> Series<'a> {
 
     /// The saddlepoint of the small groups, and the series for the large ones.
     fn by_small_groups(&self, job: &Job) -> Result<Option<Estimate>> {
-        let (law, kernel) = (self.law, &self.kernel);
+        let (law, kernel) = (self.law, self.kernel);
         let largest = largest_small(kernel);
         let (small, large) = law.sizes.split_at(law.sizes.partition_point(|&size| size <= largest));
         if small.is_empty() || law.sizes.len() == 2 {
@@ -185,6 +199,19 @@ impl<'a> Series<'a> {
         Ok(Some(Estimate { probability: Probability::from_ln(ln.min(0.0)), error: SAFETY_OF_SMALL_GROUPS * error }))
     }
 
+    /// The laws of the tiny groups, and the series for the others.
+    fn by_tiny_groups(&self, job: &Job) -> Result<Option<Estimate>> {
+        let (tiny, large) = self.sizes.split_at(tiny_groups::count(self.sizes, self.kernel.n));
+        // With nothing to blur the few values of a tied term, the observed one's own chance would be missed.
+        let is_bare = large.len() == 1 && self.kernel.is_whole(&self.law.margins.runs);
+        if tiny.is_empty() || large[0] < 2.0 * tiny[0] || is_bare {
+            return Ok(None);
+        }
+        let of_large = |value: f64| Series::new(self.law, self.kernel, large, value).summed();
+        let found = tiny_groups::tail(self.kernel, tiny, self.law.observed, large.len() as f64 - 1.0, of_large, job)?;
+        Ok(found.map(|found| Estimate { error: SAFETY_OF_TINY_GROUPS * found.error, ..found }))
+    }
+
     /// The tail of the largest component's form, where the limit law expects it given the statistic.
     fn by_leading(&self, job: &Job) -> Result<Option<Estimate>> {
         let (Margins { runs, groups }, degrees) = (&self.law.margins, self.law.degrees());
@@ -212,13 +239,19 @@ impl<'a> Series<'a> {
 
 /// The first way that is close enough, or else the best.
 pub fn corrected(law: &AndersonDarlingLaw, job: &Job) -> Result<Option<Estimate>> {
-    let series = Series::new(law, job)?;
+    let kernel = Kernel::of(law, job)?;
+    let series = Series::new(law, &kernel, &law.sizes, law.observed);
     let of_two = || {
         two_groups::tail(law, &Limit::of(law).0)
             .map(|found| Estimate { error: SAFETY_OF_TWO_GROUPS * found.error, ..found })
     };
-    let ways: [&dyn Fn() -> Result<Option<Estimate>>; 4] =
-        [&|| Ok(Some(series.summed())), &|| Ok(of_two()), &|| series.by_small_groups(job), &|| series.by_leading(job)];
+    let ways: [&dyn Fn() -> Result<Option<Estimate>>; 5] = [
+        &|| Ok(Some(series.summed())),
+        &|| Ok(of_two()),
+        &|| series.by_tiny_groups(job),
+        &|| series.by_small_groups(job),
+        &|| series.by_leading(job),
+    ];
     let mut best: Option<Estimate> = None;
     for way in ways {
         // An error that is large beside the logarithm, or beside the limit law's, is itself in doubt.

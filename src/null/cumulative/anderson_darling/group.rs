@@ -42,20 +42,16 @@ impl Group {
         let (n, mut below) = (size as f64, 0.0);
         let (mut of_class, mut of_total) = (Vec::new(), Vec::new());
         for (class, &share) in kernel.shares.iter().enumerate() {
-            let ([level, pair, own], mut poisson) = (kernel.levels[class], 1.0);
-            let fall = kernel.levels.get(class + 1).map_or(0.0, |next| level - next[0]);
+            let mut poisson = 1.0;
             below += share;
             // No group can have more of some values than there are. Saying so changes no law, and tames the tilt.
             let [in_class, up_to, after] = [share, below, 1.0 - below].map(|share| (share * kernel.n).round());
             for count in (0..=size).map(|count| count as f64) {
-                let within = (pair - level) * (count - n * share).powi(2) + (own - pair) * count;
+                let (within, so_far) =
+                    (kernel.term_of_class(class, count, n), kernel.term_of_total(class, count - n * below));
                 of_class.push(if count <= in_class { poisson * libm::exp(slope * within / n) } else { 0.0 });
                 let is_possible = count <= up_to && n - count <= after;
-                of_total.push(if is_possible {
-                    libm::exp(slope * fall * (count - n * below).powi(2) / n)
-                } else {
-                    0.0
-                });
+                of_total.push(if is_possible { libm::exp(slope * so_far / n) } else { 0.0 });
                 poisson *= n * share / (count + 1.0);
             }
         }

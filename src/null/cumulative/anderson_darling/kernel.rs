@@ -77,7 +77,9 @@ pub struct Kernel {
     pub shares: Vec<f64>,
     /// Before centring, the kernel is the level of the greater value. These are its means for a value of a class with a
     /// lower one, with one of the same class, and with itself.
-    pub levels: Vec<[f64; 3]>,
+    levels: Vec<[f64; 3]>,
+    /// The variance of the level within each class.
+    pub blurs: Vec<f64>,
     /// For each pair of classes, centred.
     values: Vec<f64>,
     pub eigenpairs: Vec<(f64, Vec<f64>)>,
@@ -95,21 +97,26 @@ pub struct Kernel {
 impl Kernel {
     pub fn of(law: &AndersonDarlingLaw, job: &Job) -> Result<Self> {
         let runs = &law.margins.runs;
-        let (n, mut classes) = (runs.count() as f64, Vec::<[f64; 4]>::new());
+        let (n, mut classes) = (runs.count() as f64, Vec::<[f64; 5]>::new());
         let widest = CLASS_SHARES[0] * (n - f64::from(runs.mode().size()));
         for (number, (run, weights)) in runs.runs().zip(&law.weights).enumerate() {
             job.check_every(number)?;
             let (size, beyond) = (f64::from(run.size()), f64::from(run.start).min(n - f64::from(run.end)));
             if classes.last().is_none_or(|last| last[0] + size > widest.min(CLASS_SHARES[1] * beyond)) {
-                classes.push([0.0; 4]);
+                classes.push([0.0; 5]);
             }
             let (last, tied) = (classes.len() - 1, weights.later - 0.25 * weights.own);
-            let added = [1.0, weights.later, size * tied + 2.0 * classes[last][0] * weights.later, tied];
+            let added =
+                [1.0, weights.later, size * tied + 2.0 * classes[last][0] * weights.later, tied, weights.later.powi(2)];
             classes[last].iter_mut().zip(added).for_each(|(sum, each)| *sum += size * each);
         }
         let shares: Vec<f64> = classes.iter().map(|class| class[0] / n).collect();
-        let levels: Vec<_> =
-            classes.iter().map(|[size, level, pair, own]| [level / size, pair / (size * size), own / size]).collect();
+        let levels: Vec<_> = classes
+            .iter()
+            .map(|[size, level, pair, own, _]| [level / size, pair / (size * size), own / size])
+            .collect();
+        let blurs =
+            classes.iter().map(|[size, level, .., square]| (square / size - (level / size).powi(2)).max(0.0)).collect();
         let (count, all) = (shares.len(), (0..shares.len()).collect::<Vec<_>>());
         let mut values = outer(&all, &all, |row, column| levels[row.max(column)][usize::from(row == column)]);
         let means: Vec<f64> = values.chunks(count).map(|row| dot(row, &shares)).collect();
@@ -124,7 +131,7 @@ impl Kernel {
         let lost = (squares_of_runs(law) - squares).max(0.0);
         let (eigenpairs, is_stepped) = (Vec::new(), f64::from(runs.mode().size()) > widest);
         let mut kernel =
-            Self { n, shares, levels, values, eigenpairs, trace, own, rest: [trace, squares], lost, is_stepped };
+            Self { n, shares, levels, blurs, values, eigenpairs, trace, own, rest: [trace, squares], lost, is_stepped };
         (1..=EIGENFUNCTIONS.min(count - 1)).for_each(|degree| kernel.add_eigenpair(degree as i32));
         Ok(kernel)
     }
@@ -143,6 +150,22 @@ impl Kernel {
         }
         self.rest = [self.rest[0] - value, self.rest[1] - value * value];
         self.eigenpairs.push((value, function));
+    }
+
+    /// A group's term, times its size `n`, is the sum over the classes of this for its `count` there, and of the next.
+    pub fn term_of_class(&self, class: usize, count: f64, n: f64) -> f64 {
+        let [level, pair, own] = self.levels[class];
+        (pair - level) * (count - n * self.shares[class]).powi(2) + (own - pair) * count
+    }
+
+    /// For a group whose count up to the end of the class has `strayed` so far from its mean.
+    pub fn term_of_total(&self, class: usize, strayed: f64) -> f64 {
+        self.levels.get(class + 1).map_or(0.0, |next| self.levels[class][0] - next[0]) * strayed * strayed
+    }
+
+    /// Whether each class is one tie run.
+    pub fn is_whole(&self, runs: &Margin) -> bool {
+        self.shares.len() == runs.distinct()
     }
 
     /// What all but the known eigenfunctions add to a large group's cumulant function.

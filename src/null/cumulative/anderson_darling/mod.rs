@@ -7,6 +7,7 @@ mod approximate;
 mod group;
 mod kernel;
 mod small_groups;
+mod tiny_groups;
 mod two_groups;
 
 use super::Margins;

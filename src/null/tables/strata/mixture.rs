@@ -8,19 +8,14 @@ use std::f64::consts::TAU;
 
 use crate::error::Result;
 use crate::null::sum::{Lumps, WeightedScores};
+use crate::null::tables::bins::{Bins, Component, sums};
 use crate::runtime::{Job, memory};
 use crate::special::{LogSum, normal_upper_tail};
 
 /// Near the threshold, sums are merged within this share of the standard deviation that is still to come.
 const RESOLUTION: f64 = 1.0 / 16.0;
-/// Further off, the bins' width doubles after 2 to this power of them, so many times.
-const BIN_BITS: u32 = 6;
-const DOUBLINGS: usize = 56;
 /// Lighter components are dropped.
 const LEAST_WEIGHT: f64 = 1e-16;
-
-/// A weight, a mean and a variance.
-type Component = [f64; 3];
 
 /// Independent summands that have one law.
 pub(super) struct Item {
@@ -136,38 +131,11 @@ impl Mixture {
             memory::push(&mut steps, (item, variance.max(1e-6 * item.variance).sqrt().max(rounding)))?;
             variance += item.variance;
         }
-        let (half, mut components) = (DOUBLINGS << BIN_BITS, vec![[1.0, self.smooth.mean, 0.0]]);
-        // A bin has its weight, its first mean, and two moments about that.
-        let mut bins = vec![[0.0; 4]; if steps.is_empty() { 0 } else { 2 * half }];
+        let (mut bins, mut components) = (Bins::default(), vec![[1.0, self.smooth.mean, 0.0]]);
         for (item, to_come) in steps.into_iter().rev() {
             job.check()?;
-            let per_unit = (RESOLUTION * f64::from(1 << BIN_BITS) * to_come).recip();
-            let mut used = Vec::new();
-            for &[weight, mean, variance] in &components {
-                for &[chance, x, blur] in &item.points {
-                    // A float's leading bits are a piecewise linear logarithm.
-                    let (weight, x) = (weight * chance, mean + x);
-                    let away = ((1.0 + x.abs() * per_unit).to_bits() - 1f64.to_bits()) >> (52 - BIN_BITS);
-                    let index = (away as usize).min(half - 1) + if x < 0.0 { half } else { 0 };
-                    let bin = &mut bins[index];
-                    if bin[0] == 0.0 {
-                        bin[1] = x;
-                        used.push(index);
-                    }
-                    let off = x - bin[1];
-                    *bin = [
-                        bin[0] + weight,
-                        bin[1],
-                        bin[2] + weight * off,
-                        bin[3] + weight * (off * off + variance + blur),
-                    ];
-                }
-            }
-            let merged = used.into_iter().map(|index| std::mem::take(&mut bins[index]));
-            let component = |[weight, from, first, second]: [f64; 4]| {
-                [weight, from + first / weight, (second / weight - (first / weight).powi(2)).max(0.0)]
-            };
-            components = merged.filter(|bin| bin[0] > LEAST_WEIGHT).map(component).collect();
+            let merged = bins.merged(sums(&components, &item.points), RESOLUTION * to_come);
+            components = merged.filter(|component| component[0] > LEAST_WEIGHT).collect();
         }
         Ok(components)
     }
