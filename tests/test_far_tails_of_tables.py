@@ -127,16 +127,21 @@ def test_anderson_darling_of_uneven_groups_against_plain_resampling(zeros):
     groups = np.repeat(np.arange(16), [2, 2, 3, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 15, 20, 30])
     values = np.ceil(12 * rng.random(len(groups))) * (rng.random(len(groups)) >= zeros)
     distinct, codes, totals = np.unique(values, return_inverse=True, return_counts=True)
-    drawn = rng.permuted(np.tile(codes, (20_000, 1)), axis=1)
-    cells = (np.arange(len(drawn))[:, None] * 16 + groups) * len(totals) + drawn
-    counts = np.bincount(cells.ravel(), minlength=len(drawn) * 16 * len(totals)).reshape(len(drawn), 16, -1)
-    # The draw that 1,000 reach, whose p-value is known to 3%.
-    samples = mr.Samples(
-        distinct[drawn[anderson_darling_terms(counts, totals).sum(axis=1).argsort()[-1000]]], groups
-    )
-    assert_approximates(lambda: mr.anderson_darling_test(samples), math.log(0.05))
+
+    def draw(count):
+        drawn = rng.permuted(np.tile(codes, (count, 1)), axis=1)
+        cells = (np.arange(count)[:, None] * 16 + groups) * len(totals) + drawn
+        counts = np.bincount(cells.ravel(), minlength=count * 16 * len(totals)).reshape(count, 16, -1)
+        return drawn, anderson_darling_terms(counts, totals).sum(axis=1)
+
+    drawn, statistics = draw(1000)
+    chosen = statistics.argsort()[-50]
+    # Some 4,000 draws reach it, so its p-value is known to 2%.
+    truth = np.mean([draw(10_000)[1] >= statistics[chosen] for _ in range(8)])
+    samples = mr.Samples(distinct[drawn[chosen]], groups)
+    assert_approximates(lambda: mr.anderson_darling_test(samples), math.log(truth))
     resampled = mr.anderson_darling_test(samples, method="monte_carlo", n_resamples=20_000, rng=1)
-    assert resampled.pvalue == pytest.approx(0.05, rel=0.15)
+    assert resampled.pvalue == pytest.approx(truth, rel=0.15)
 
 
 @pytest.mark.parametrize("places", [(20, 250, 400), (3, 30, 41), (2, 9, 14), (480, 471, 440)])
