@@ -142,7 +142,7 @@ impl Measure {
     }
 }
 
-/// For one of `n` pairs, whose doubled ranks are `r` and `s`, and whose quadrupled joint rank is `q`.
+/// Hoeffding's term for one of `n` pairs, whose doubled ranks are `r` and `s`, and whose quadrupled joint rank is `q`.
 #[inline(always)]
 pub(super) fn hoeffding_term<Sum: Integer>(n: i64, r: i64, s: i64, q: i64) -> Sum {
     let product = |a: i64, b: i64| Sum::from(a) * Sum::from(b);

@@ -76,14 +76,14 @@ impl Ranker {
             || {
                 codes.fill(0);
                 let rows = below.chunks_exact_mut(blocks).zip(above.chunks_exact_mut(blocks));
-                for (own, (below, above)) in keys.chunks_exact(blocks).zip(rows).take(*treatments) {
+                for (treatment, (below, above)) in keys.chunks_exact(blocks).zip(rows).take(*treatments) {
                     below.fill(0);
                     above.fill(0);
                     for others in keys.chunks_exact(blocks).take(*treatments) {
-                        for ((below, above), (own, other)) in
-                            below.iter_mut().zip(&mut *above).zip(own.iter().zip(others))
+                        for ((below, above), (key, other)) in
+                            below.iter_mut().zip(&mut *above).zip(treatment.iter().zip(others))
                         {
-                            (*below, *above) = (*below + u32::from(other < own), *above + u32::from(other > own));
+                            (*below, *above) = (*below + u32::from(other < key), *above + u32::from(other > key));
                         }
                     }
                     codes.iter_mut().zip(below).for_each(|(code, below)| *code |= 1 << *below);

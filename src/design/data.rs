@@ -154,7 +154,7 @@ impl<'a> Data<'a> {
         }
     }
 
-    /// For a call that takes one slice.
+    /// The slice of a call that takes only one.
     pub fn only_slice(&self) -> Result<Slice<'_>> {
         if self.slices() == 1 { Ok(self.slice(0)) } else { Err(Error::invalid("the data must be one slice")) }
     }

@@ -41,7 +41,7 @@ impl Results {
 /// The subtractions behind some results.
 pub struct Subtractions<F> {
     pub results: Results,
-    /// That of the operands.
+    /// The operands' precision.
     pub precision: Precision,
     pub shift: f64,
     /// For a row and its result: the sum of the operands' [`inexact_size`].
@@ -167,7 +167,7 @@ impl<F: Fn(usize, f64) -> f64> Subtractions<F> {
                 let count = 1 + others.iter().take_while(|(other, _)| first.gap_to(*other) <= widest).count();
                 let (tied, rest) = cluster.split_at(count);
                 let surest =
-                    tied.iter().fold(*first, |best, &(own, _)| if own.certain < best.certain { own } else { best });
+                    tied.iter().fold(*first, |best, &(next, _)| if next.certain < best.certain { next } else { best });
                 tied.iter().flat_map(|(_, rows)| *rows).for_each(|&row| values[row as usize] = surest.value);
                 cluster = rest;
             }

@@ -9,7 +9,7 @@ use crate::order::{Keys, MISSING, NanPolicy, Rows};
 use crate::runtime::{Job, memory};
 
 pub struct Subset<'a> {
-    /// It lacks what follows.
+    /// The subset without the roles that the other fields hold.
     plain: Slice<'a>,
     counts: Option<Vec<u32>>,
     strata: Option<Strata>,
@@ -33,7 +33,9 @@ fn has_values(whole: &Slice, sample: usize, job: &Job) -> Result<bool> {
     };
     for row in 0..whole.samples[sample].count() {
         job.check_every(row)?;
-        if is_present(&whole.samples[sample], row) && whole.events.get(sample).is_none_or(|own| is_present(own, row)) {
+        if is_present(&whole.samples[sample], row)
+            && whole.events.get(sample).is_none_or(|events| is_present(events, row))
+        {
             return Ok(true);
         }
     }
@@ -51,8 +53,8 @@ impl<'a> Subset<'a> {
     /// With the labels of `rows`, which are those of the chosen samples.
     fn labelled(self, whole: &Slice, rows: impl Iterator<Item = usize> + Clone) -> Result<Self> {
         let of_rows = |counts: &[u32]| {
-            let mut own = Vec::new();
-            rows.clone().try_for_each(|row| memory::push(&mut own, counts[row])).map(|()| own)
+            let mut chosen = Vec::new();
+            rows.clone().try_for_each(|row| memory::push(&mut chosen, counts[row])).map(|()| chosen)
         };
         let counts = whole.counts.map(of_rows).transpose()?;
         Ok(Self { counts, strata: whole.strata.map(|strata| strata.of_rows(rows)).transpose()?, ..self })
@@ -94,16 +96,16 @@ impl<'a> Subset<'a> {
         }
         if let Some(strata) = whole.strata {
             let mut members = memory::filled(strata.count(), [None; 2])?;
-            for (own, rows) in [x, y].into_iter().enumerate() {
+            for (side, rows) in [x, y].into_iter().enumerate() {
                 for (index, stratum) in
                     rows.enumerate().filter_map(|(index, row)| Some((index, strata.of(row as u32)?)))
                 {
-                    members[stratum][own] = Some(pair.plain.samples[own].row(index) as u32);
+                    members[stratum][side] = Some(pair.plain.samples[side].row(index) as u32);
                 }
             }
             pair.plain.incomplete_blocks += members.iter().filter(|[x, y]| x.is_some() != y.is_some()).count();
             members.retain(|[x, y]| x.is_some() && y.is_some());
-            let [x, y] = [0, 1].map(|own| memory::collect(members.iter().map(|both| both[own].unwrap_or(0))));
+            let [x, y] = [0, 1].map(|side| memory::collect(members.iter().map(|both| both[side].unwrap_or(0))));
             pair.matched = Some([x?, y?]);
         }
         Ok(pair)

@@ -41,7 +41,7 @@ impl Groups {
 
 /// What a table adds whose rows each stand for several observations.
 struct Counted {
-    /// For each row of the data.
+    /// The count of each row of the data.
     counts: Vec<u32>,
     /// Where each tie run ends among its stratum's observations.
     ends: Vec<u32>,
@@ -180,7 +180,7 @@ impl TieTable {
     }
 }
 
-/// Tie runs by groups.
+/// One stratum of a table of ties: its tie runs by groups.
 #[derive(Clone, Copy)]
 pub struct Stratum<'a> {
     rows: &'a [u32],

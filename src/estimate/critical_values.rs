@@ -135,7 +135,7 @@ impl UntiedCount {
         }
     }
 
-    /// Of the factor with this number, from 1.
+    /// The top of the factor with this number, from 1.
     fn top(&self, number: u64) -> u64 {
         match self {
             Self::MannWhitney { larger, .. } => larger + number,
@@ -230,8 +230,8 @@ fn across_runs(ties: &[(u64, u64)], of_size: impl Fn(f64) -> f64) -> f64 {
     of_size(total(&|size| size)) - total(&of_size)
 }
 
-/// Of `count` numbers in equal steps, by the midpoint rule with its first correction. The relative error is about
-/// 20 / count^4.
+/// The sum of the powers of `count` numbers in equal steps, by the midpoint rule with its first correction. The relative
+/// error is about 20 / count^4.
 fn sum_of_powers(first: u64, step: u64, count: u64, power: i32) -> f64 {
     let (step, count) = (step as f64, count as f64);
     let start = first as f64 - 0.5 * step;

@@ -20,7 +20,7 @@ const SMALL_GROUP: usize = 128;
 
 /// The caller's arrays for the results, each of groups by features.
 pub struct Table<'a> {
-    /// Those that [`Self::NAMES`] lists, end to end.
+    /// The arrays that [`Self::NAMES`] lists, end to end.
     pub numbers: &'a mut [f64],
     /// [`crate::null::Method`]'s codes, and -1 where there was nothing to test.
     pub methods: &'a mut [i8],
@@ -59,7 +59,10 @@ impl Table<'_> {
                 let numbers = self.numbers[field * cells + start..][..width].iter_mut();
                 numbers.zip(of_group.clone()).for_each(|(number, entry)| *number = entry.numbers[field]);
             }
-            self.are_counts[start..].iter_mut().zip(of_group.clone()).for_each(|(own, entry)| *own = entry.are_counts);
+            self.are_counts[start..]
+                .iter_mut()
+                .zip(of_group.clone())
+                .for_each(|(slot, entry)| *slot = entry.are_counts);
             self.methods[start..].iter_mut().zip(of_group).for_each(|(method, entry)| *method = entry.method);
         }
     }
@@ -123,17 +126,17 @@ impl Comparison {
         let mut bare = [None; SMALL_GROUP];
         for group in grouping.tested() {
             job.check_every(group)?;
-            let [own, others] = totals[group];
+            let [tested, others] = totals[group];
             let is_spoilt = |totals: Totals| self.nan_policy.spoils(totals.missing as usize, "x");
-            let spoilt = [is_spoilt(own)?, is_spoilt(others)?];
+            let spoilt = [is_spoilt(tested)?, is_spoilt(others)?];
             let mut entry = Entry { numbers: [f64::NAN; Table::NUMBERS], method: -1, are_counts };
-            entry.numbers[6..8].copy_from_slice(&own.averages(spoilt[0]));
+            entry.numbers[6..8].copy_from_slice(&tested.averages(spoilt[0]));
             entry.numbers[8..].copy_from_slice(&others.averages(spoilt[1]));
-            let is_testable = own.size > 0 && others.size > 0 && spoilt == [false; 2];
+            let is_testable = tested.size > 0 && others.size > 0 && spoilt == [false; 2];
             // Groups of one size that hold only zeros have one test between them.
-            let is_bare = is_testable && own.is_all_zero() && !grouping.is_stratified();
+            let is_bare = is_testable && tested.is_all_zero() && !grouping.is_stratified();
             let first =
-                bare.get_mut(own.size as usize).filter(|_| is_bare).map(|first| *first.get_or_insert(entries.len()));
+                bare.get_mut(tested.size as usize).filter(|_| is_bare).map(|first| *first.get_or_insert(entries.len()));
             let twin = first.and_then(|first| entries.get(first));
             if let Some(twin) = twin.filter(|_| !is_mirrored) {
                 entry.numbers[..6].copy_from_slice(&twin.numbers[..6]);

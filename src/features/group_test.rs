@@ -28,7 +28,7 @@ struct Part<'a> {
     ties: Ties,
 }
 
-/// Its buffers are reused from one group to the next.
+/// The tests of one feature. Buffers are reused from one group to the next.
 pub(super) struct GroupTest<'a> {
     comparison: &'a Comparison,
     layers: &'a [Layer<'a>],
@@ -58,15 +58,16 @@ impl<'a> GroupTest<'a> {
             if sample.size() == 0 {
                 continue;
             }
-            let ((own_wins, ties), size) = (layer.compare(sample), sample.size());
-            let (own_pairs, weight) = (f64::from(size) * f64::from(ties.size - size), layer.divisor(ties.size).recip());
-            statistic += weight * (own_wins + least_rank_sum(size));
-            (wins, pairs) = (wins + weight * own_wins, pairs + weight * own_pairs);
+            let ((stratum_wins, ties), size) = (layer.compare(sample), sample.size());
+            let (stratum_pairs, weight) =
+                (f64::from(size) * f64::from(ties.size - size), layer.divisor(ties.size).recip());
+            statistic += weight * (stratum_wins + least_rank_sum(size));
+            (wins, pairs) = (wins + weight * stratum_wins, pairs + weight * stratum_pairs);
             self.parts.push(Part { layer, sample, ties });
-            let own_variance = if own_pairs > 0.0 { ties.variance(size) } else { 0.0 };
-            if own_variance > 0.0 {
-                deviation += weight * (own_wins - 0.5 * own_pairs);
-                variance += weight * weight * own_variance;
+            let stratum_variance = if stratum_pairs > 0.0 { ties.variance(size) } else { 0.0 };
+            if stratum_variance > 0.0 {
+                deviation += weight * (stratum_wins - 0.5 * stratum_pairs);
+                variance += weight * weight * stratum_variance;
                 summary.size += u64::from(ties.size);
                 summary.drawn += u64::from(size);
                 summary.tie_runs += layer.most_runs(ties);
@@ -144,13 +145,13 @@ impl<'a> GroupTest<'a> {
             statistic += pool.sum(|run| population.score(run));
             if index < self.varying {
                 distances = pool.sum(|run| population.distance(run));
-                let (own, own_sd) = (population.summary(size, distances), population.standard_deviation(size));
-                summary.tie_runs += own.tie_runs;
+                let (stratum, stratum_sd) = (population.summary(size, distances), population.standard_deviation(size));
+                summary.tie_runs += stratum.tie_runs;
                 // In this form nothing overflows that the sum itself does not.
-                let both = libm::hypot(sd, own_sd);
-                summary.z = match (summary.z, own.z) {
-                    (Some(z), Some(own_z)) => Some(z * (sd / both) + own_z * (own_sd / both)),
-                    (z, own_z) => z.or(own_z),
+                let both = libm::hypot(sd, stratum_sd);
+                summary.z = match (summary.z, stratum.z) {
+                    (Some(z), Some(stratum_z)) => Some(z * (sd / both) + stratum_z * (stratum_sd / both)),
+                    (z, stratum_z) => z.or(stratum_z),
                 };
                 sd = both;
             }

@@ -101,7 +101,7 @@ impl Grouping {
         self.sizes.len() - usize::from(self.reference.is_some())
     }
 
-    /// Those groups, in order.
+    /// The groups that have a row in the results, in order.
     pub(super) fn tested(&self) -> impl Iterator<Item = usize> {
         (0..self.sizes.len()).filter(|&group| Some(group) != self.reference)
     }

@@ -44,12 +44,12 @@ impl<'a> Ranked<'a> {
         if let Some(run) = self.zero_run {
             steps[run.checked_sub(1).map_or(0, |before| ends[before] as usize)] += 1;
         }
-        let (mut run, mut own) = (0, [0; PIECE]);
+        let (mut run, mut gathered) = (0, [0; PIECE]);
         for (order, steps) in order.chunks(PIECE).zip(steps.chunks(PIECE)) {
             job.check()?;
             // In a pass of their own, these loads do not wait for the visitor's scattered stores.
-            own.iter_mut().zip(order).for_each(|(label, &entry)| *label = labels[rows[entry as usize] as usize]);
-            for (&label, &step) in own[..order.len()].iter().zip(steps) {
+            gathered.iter_mut().zip(order).for_each(|(label, &entry)| *label = labels[rows[entry as usize] as usize]);
+            for (&label, &step) in gathered[..order.len()].iter().zip(steps) {
                 run += u32::from(step);
                 visit(label, run);
             }

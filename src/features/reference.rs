@@ -18,7 +18,7 @@ pub(super) struct Pair {
     pub ends: Vec<u32>,
     /// The column's run behind each.
     pub sources: Vec<u32>,
-    /// Those that hold some of the tested group, and how many.
+    /// The runs that hold some of the tested group, and how many.
     pub taken: Vec<(usize, u32)>,
 }
 
@@ -60,12 +60,12 @@ impl Reference {
     }
 
     pub fn pool(&self, sample: Sample) -> Result<Pair> {
-        let own = sample.entries().len() + 1;
-        let most = self.counts.len() + own;
+        let tested = sample.entries().len() + 1;
+        let most = self.counts.len() + tested;
         let mut pair = Pair {
             ends: memory::with_capacity(most)?,
             sources: memory::with_capacity(most)?,
-            taken: memory::with_capacity(own)?,
+            taken: memory::with_capacity(tested)?,
         };
         // Both groups' values so far are those of the reference up to the run, and `passed` of the sample.
         let add = |pair: &mut Pair, runs: &[(usize, u32)], passed: u32| {

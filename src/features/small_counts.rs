@@ -80,7 +80,9 @@ mod tests {
         {
             let mut values: Vec<f64> = (0..len).map(|_| (1 + 2 * stream.below(5)) as f64).collect();
             values[len - 1] = stranger;
-            for dtype in [Dtype::F64, Dtype::I64].into_iter().filter(|own| own.is_float() || stranger.fract() == 0.0) {
+            for dtype in
+                [Dtype::F64, Dtype::I64].into_iter().filter(|dtype| dtype.is_float() || stranger.fract() == 0.0)
+            {
                 let key = |value: f64| {
                     if dtype.is_float() { float_key(value) } else { value as i64 as u64 ^ dtype.zero_key() }
                 };

@@ -5,7 +5,7 @@ use super::layer::Layer;
 use crate::error::Result;
 use crate::runtime::memory;
 
-/// Of some rows in one feature. Values are added in sorted order, so any storage gives the same bits.
+/// The totals of some rows in one feature. Values are added in sorted order, so any storage gives the same bits.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Totals {
     sum: f64,
@@ -24,16 +24,16 @@ impl Totals {
         }
     }
 
-    /// For each group, its own and those of the rows that it is compared with.
+    /// Each group's totals, and those of the rows that it is compared with.
     pub fn of_groups(layers: &[Layer], grouping: &Grouping) -> Result<Vec<[Self; 2]>> {
         let of_group = |group| {
-            let own = grouping.cells(group).fold(Self::default(), |total, cell| {
+            let tested = grouping.cells(group).fold(Self::default(), |total, cell| {
                 let layer = &layers[cell.stratum as usize];
                 let sample = layer.members.of(cell.place as usize);
                 let (sum, nonzero) = (sample.sum(|run| layer.values[run]), sample.entries().len() as u32);
                 total.plus(Self { sum, nonzero, size: sample.size(), missing: sample.missing })
             });
-            [own, Self::default()]
+            [tested, Self::default()]
         };
         let mut totals = memory::collect((0..grouping.sizes.len()).map(of_group))?;
         if let Some(reference) = grouping.reference.map(|reference| totals[reference][0]) {
@@ -41,9 +41,9 @@ impl Totals {
             return Ok(totals);
         }
         // Taking a group from the whole would lose the rest beside a vast or infinite value.
-        let pass = |passed: Self, [own, others]: &mut [Self; 2]| {
+        let pass = |passed: Self, [tested, others]: &mut [Self; 2]| {
             *others = others.plus(passed);
-            passed.plus(*own)
+            passed.plus(*tested)
         };
         totals.iter_mut().fold(Self::default(), pass);
         totals.iter_mut().rfold(Self::default(), pass);

@@ -73,7 +73,7 @@ impl<'a> Pair<'a, '_> {
         Ok(self.crossing)
     }
 
-    /// Those of the complete pairs.
+    /// The margins of the complete pairs.
     #[inline]
     pub fn margins(&mut self, job: &Job) -> Result<[Cow<'a, Margin>; 2]> {
         if self.is_complete() {
@@ -104,7 +104,7 @@ impl<'a> Pair<'a, '_> {
         (x > 0.0 && y > 0.0).then(|| correlation(total as f64, x, y))
     }
 
-    /// For margins to which [`Measure::unusable`] has no objection.
+    /// The coefficient, for margins to which [`Measure::unusable`] has no objection.
     pub fn coefficient(&mut self, [x, y]: [&Margin; 2], job: &Job) -> Result<f64> {
         let total = self.total(job)?;
         Ok(match self.scales().filter(|_| self.is_complete()) {
@@ -204,7 +204,9 @@ impl AllPairs {
                 for row in rows.clone() {
                     let first = columns.start.max(row).min(columns.end);
                     let line = &mut matrix[row * width + first - self.columns.start..][..columns.end - first];
-                    line.iter_mut().zip(&found[place(row, first)..]).for_each(|(slot, own)| *slot = own[number]);
+                    line.iter_mut()
+                        .zip(&found[place(row, first)..])
+                        .for_each(|(slot, numbers)| *slot = numbers[number]);
                 }
                 for column in columns.clone().filter(|_| is_mirrored) {
                     let line =
@@ -216,7 +218,7 @@ impl AllPairs {
         })
     }
 
-    /// They are smaller where the threads would otherwise have too few each.
+    /// The rectangles of pairs that are the tasks. They are smaller where the threads would otherwise have too few each.
     fn tiles(&self, job: &Job) -> Result<Vec<[Range<usize>; 2]>> {
         let count = |side: usize| self.rows.len().div_ceil(side) * self.columns.len().div_ceil(side);
         let side = (0..5).map(|halvings| TILE >> halvings).find(|&side| count(side) >= 16 * job.threads()).unwrap_or(1);

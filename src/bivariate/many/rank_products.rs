@@ -94,7 +94,7 @@ impl RankProducts {
 
 impl Kernel for RankProducts {
     fn add_totals(&self, rows: Range<usize>, columns: Range<usize>, totals: &mut [i128], job: &Job) -> Result<()> {
-        let [rows, columns] = [rows, columns].map(|own| own.start * self.limbs..own.end * self.limbs);
+        let [rows, columns] = [rows, columns].map(|range| range.start * self.limbs..range.end * self.limbs);
         for start in (0..self.stride).step_by(DEPTH) {
             job.check()?;
             let stretch = [rows.clone(), columns.clone(), start..self.stride.min(start + DEPTH)];

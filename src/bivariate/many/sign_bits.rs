@@ -44,7 +44,7 @@ impl SignBits {
             let (greater, differs) = bits.split_at_mut(words);
             if variable.is_complete() { lay_out(variable, greater, differs) } else { Ok(()) }
         })?;
-        let has_ties = memory::collect(variables.iter().map(|own| own.margin.has_ties()))?;
+        let has_ties = memory::collect(variables.iter().map(|variable| variable.margin.has_ties()))?;
         Ok(Self { buffer, start, words, has_ties, pairs: pairs as i64 })
     }
 

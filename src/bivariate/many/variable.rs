@@ -12,7 +12,7 @@ const MODE_SHARE: usize = 4;
 /// So many neighbouring columns of a matrix share a cache line, and go to one thread.
 const NEIGHBOURS: usize = 16;
 
-/// Its size follows the rows that are off its commonest value, so a sparse one stays sparse.
+/// A sorted variable. Its size follows the rows that are off its commonest value, so a sparse one stays sparse.
 pub struct Variable {
     pub margin: Margin,
     /// The number of rows, with those that are missing.
@@ -25,7 +25,7 @@ pub struct Variable {
     pub(super) missing: Vec<u32>,
     /// Whether missing values make all its results NaN.
     pub(super) is_spoilt: bool,
-    /// Those of the margin.
+    /// The margin's sums, which scale rho and tau-b.
     pub(super) rank_squares: f64,
     pub(super) unequal_pairs: f64,
 }
