@@ -135,6 +135,14 @@ def test_a_dask_worker_lost_mid_run(client):
     assert lost_at[0] < 10**6
 
 
+def test_the_options_of_a_dask_executor_are_kept(client):
+    client.wait_for_workers(2)
+    chosen = min(client.nthreads())
+    with pytest.importorskip("distributed").get_task_stream(client) as stream:
+        CALLS["rank_sum_test"](executor=client.get_executor(workers=[chosen]))
+    assert {task["worker"] for task in stream.data} == {chosen}
+
+
 def test_a_dask_client_is_not_an_executor(client):
     with pytest.raises(TypeError, match=r"client.get_executor\(\)"):
         CALLS["rank_sum_test"](executor=client)

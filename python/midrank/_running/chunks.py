@@ -23,7 +23,7 @@ from .._inputs.values.sample import NUMBER
 from .._results.tables import Sliced
 from .call import Call, shape_of
 from .methods import warn_of_bounds
-from .progress import check_progress, dask_callbacks, reporting
+from .progress import adding_up, check_progress, dask_callbacks, reporting
 
 # The slices of the block that this thread works on, and those of the whole call.
 _SLICES: ContextVar[tuple[int, int]] = ContextVar("slices", default=(1, 1))
@@ -289,13 +289,11 @@ def _with_columns(result: Any, call: Call, slices: int) -> Any:
 
 def _counting(report: Any) -> list[Any]:
     """Callbacks for Dask's local schedulers. A cluster shows its progress on its own dashboard."""
-    done = 0
+    add_progress = adding_up(report)
 
     def after_task(key: object, result: Any, *_: object) -> None:
-        nonlocal done
         if isinstance(result, np.ndarray) and result.size == 1 and isinstance(part := result.flat[0], _Part):
-            done += part.slices
-            report(done)
+            add_progress(part.slices)
 
     return dask_callbacks(after_task)
 

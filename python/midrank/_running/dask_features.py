@@ -6,8 +6,9 @@ from typing import Any
 
 from .._inputs.matrices.dask_matrix import DaskMatrix, Wave
 from .driver import Report
+from .executor import dask_client
 from .outcomes import Columns
-from .progress import dask_callbacks
+from .progress import adding_up, dask_callbacks
 
 # The share of the workers' memory that the columns under way may take, and what a worker without a limit has.
 _SHARE_OF_MEMORY = 0.2
@@ -18,15 +19,12 @@ def run_on_blocks(
     matrix: DaskMatrix, test: Callable[[Any], Columns], widest: int, executor: Any, report: Report
 ) -> Iterator[tuple[slice, Columns]]:
     """Each block's columns, and what ``test`` made of it. ``report`` gets the number of columns done."""
-    client = getattr(executor, "_client", None) if executor else _active_client(matrix.array)
+    client = dask_client(executor) if executor else _active_client(matrix.array)
     # The labels inside `test` travel once, and not with every task.
-    shared, done = sys.modules["dask"].delayed(test, traverse=False), 0
+    shared, add_progress = sys.modules["dask"].delayed(test, traverse=False), adding_up(report)
 
     def advance(columns: slice) -> None:
-        nonlocal done
-        done += columns.stop - columns.start
-        if report:
-            report(done)
+        add_progress(columns.stop - columns.start)
 
     def run(wave: Wave) -> Iterator[tuple[slice, Columns]]:
         tasks = [(columns, shared(block)) for columns, block in wave]

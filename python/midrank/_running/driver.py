@@ -7,6 +7,7 @@ import numpy as np
 
 from .executor import MAX_VALUES_A_TASK, Task, run_tasks, window
 from .outcomes import Columns
+from .progress import adding_up
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -33,18 +34,15 @@ def gather(
 ) -> Columns:
     """Columns of this shape. The ``summed`` ones are counts, to which several pieces may add."""
     whole: Columns = {}
-    done = 0
+    add_progress = adding_up(report)
 
     def collect(key: tuple[Any, int], columns: Columns) -> None:
-        nonlocal done
         place, amount = key
         for name, part in columns.items():
             if name not in whole:
                 whole[name] = np.zeros(shape, np.asarray(part).dtype)
             whole[name][place] = whole[name][place] + part if name in summed else part
-        done += amount
-        if report:
-            report(done)
+        add_progress(amount)
 
     tasks = (((place, amount), task) for task, place, amount in pieces)
     run_tasks(executor, tasks, collect, window(values_a_task))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import islice
+from threading import Event
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from .._inputs import options
@@ -46,8 +47,19 @@ def window(values_a_task: int) -> int:
     return TASKS if values_a_task <= MAX_VALUES_A_TASK else _LARGE_TASKS_IN_FLIGHT
 
 
-def _is_dask(executor: object) -> bool:
-    return hasattr(getattr(executor, "_client", None), "nthreads")
+def dask_client(executor: object) -> Any:
+    """The client behind an executor that Dask made, or None."""
+    client = getattr(executor, "_client", None)
+    return client if hasattr(client, "nthreads") else None
+
+
+def _submitter(executor: Any) -> Any:
+    """Dask's tasks go to its client: its executor fails a task whose worker is lost as the result arrives.
+
+    They are not pure, or cancelling one call's tasks would cancel the same tasks of another.
+    """
+    client = dask_client(executor)
+    return partial(client.submit, **executor._kwargs | {"pure": False}) if client else executor.submit
 
 
 def _caught(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
@@ -61,28 +73,24 @@ def _caught(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
 def run_tasks(
     executor: "Executor", tasks: Iterable[tuple[Key, Task]], collect: Callable[[Key, Any], None], most: int
 ) -> None:
-    """Pass each task's key and result to ``collect`` as it ends, with at ``most`` so many in flight.
+    """Pass each task's key and result to ``collect`` as it ends, with up to ``most`` in flight.
 
     Tasks are made only as room comes free. An error or Ctrl-C cancels those that have not started.
     """
-    from concurrent.futures import FIRST_COMPLETED, wait
-
-    # Dask would name a task by a hash of its data, so that cancelling one call's tasks would cancel
-    # the same tasks of another.
-    submit: Callable[..., Future[Any]] = partial(
-        executor.submit, **({"pure": False} if _is_dask(executor) else {})
-    )
-    waiting = iter(tasks)
+    submit, waiting, ended = _submitter(executor), iter(tasks), Event()
     in_flight: dict[Future[Any], Key] = {}
     try:
         while True:
             for key, (function, arguments) in islice(waiting, most - len(in_flight)):
                 # Older Dask would run any tuple among the arguments that starts with a function.
-                in_flight[submit(partial(_caught, function, arguments))] = key
+                future = submit(partial(_caught, function, arguments))
+                in_flight[future] = key
+                future.add_done_callback(lambda _: ended.set())
             if not in_flight:
                 return
-            wait(in_flight, _WAKE_SECONDS, FIRST_COMPLETED)
-            # `wait` misses a future that was cancelled before its executor saw it.
+            # Waking now and then lets Ctrl-C in.
+            ended.wait(_WAKE_SECONDS)
+            ended.clear()
             for future in [future for future in in_flight if future.done()]:
                 key, result = in_flight.pop(future), future.result()
                 if isinstance(result, StopIteration):

@@ -45,6 +45,19 @@ def reporting(progress: Progress, total: int, unit: str) -> Iterator[Callable[[i
             close()
 
 
+def adding_up(report: Callable[[int], object] | None) -> Callable[[int], None]:
+    """A function of each further amount done, which reports the sum so far."""
+    done = 0
+
+    def add(amount: int) -> None:
+        nonlocal done
+        done += amount
+        if report:
+            report(done)
+
+    return add
+
+
 def dask_callbacks(after_task: Callable[..., None]) -> list[Any]:
     """The caller's own callbacks, which any that are passed would replace, and one for this computation."""
     from dask.callbacks import Callback

@@ -13,12 +13,15 @@ from .foreign import is_of
 
 def owns(data: Any) -> bool:
     """Also inside a ``DataArray``. Sparse blocks are not for this reader."""
-    if "dask.array" not in sys.modules:
-        return False
+    return "dask.array" in sys.modules and isinstance(getattr(array_in(data), "_meta", None), np.ndarray)
+
+
+def array_in(data: Any) -> Any:
+    """The Dask array that the data are, or that a ``DataArray`` holds; else None."""
     if _xarray.owns(data):
         # Asking for the array itself would load one that is still in its file.
-        data = bare(data) if getattr(data, "chunks", None) is not None else None
-    return is_of(data, "dask.array", "Array") and isinstance(data._meta, np.ndarray)
+        data = data.data if getattr(data, "chunks", None) is not None else None
+    return data if is_of(data, "dask.array", "Array") else None
 
 
 def bare(data: Any) -> Any:

@@ -15,6 +15,7 @@ import numpy as np
 
 from ... import _core
 from .dask_frames import category_types, decoded, is_arrow_dictionary, with_categories
+from .foreign import is_of
 from .reading import read
 
 COUNT, _ODD = "count", "odd"
@@ -38,10 +39,7 @@ class Engine(NamedTuple):
 
 
 def engine_of(data: object) -> Engine | None:
-    for module, kind, engine in _ENGINES:
-        if isinstance(data, getattr(sys.modules.get(module), kind, ())):
-            return engine
-    return None
+    return next((engine for module, kind, engine in _ENGINES if is_of(data, module, kind)), None)
 
 
 def _check_counts(are_numbers: bool, dtype: object) -> None:

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..containers import _xarray
-from ..containers.foreign import is_of
+from ..containers import _dask
 from .in_memory import checked_shape
 
 # The cells of one block of columns. A sparse one is taken to store a quarter of them, in 8 bytes each.
@@ -27,9 +26,7 @@ Wave = list[tuple[slice, Any]]
 
 def open_dask(name: str, data: Any) -> "DaskMatrix | None":
     """None for anything but a Dask array, bare or inside a DataArray."""
-    if _xarray.owns(data) and getattr(data, "chunks", None):
-        data = data.data
-    if not is_of(data, "dask.array", "Array"):
+    if (data := _dask.array_in(data)) is None:
         return None
     if np.isnan(data.shape).any():
         raise ValueError(
