@@ -162,6 +162,12 @@ impl BlockTable {
         Ok(Self { kinds, sums, mean_ranks, count, missing })
     }
 
+    /// In how many blocks of two treatments, which weigh alike, the first is the larger, and the smaller.
+    pub fn signs(&self) -> [u32; 2] {
+        let untied: usize = self.kinds.iter().filter(|kind| !kind.ties.has_ties()).map(|kind| kind.copies).sum();
+        [self.sums[0], -self.sums[0]].map(|excess| ((untied as i64 + excess) / 2) as u32)
+    }
+
     /// The sum of all squared scores.
     pub fn squares(&self) -> f64 {
         let of_kind =

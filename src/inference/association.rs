@@ -2,13 +2,14 @@
 
 use ethnum::I256;
 
+use super::linear::sum_of_draws;
 use super::study::{Outcome, Study, Test, Warning};
 use crate::bivariate::{Crossed, Measure, Unusable};
 use crate::design::{Margin, Slice, View};
 use crate::error::{Error, Result};
 use crate::null::Method;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
-use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
+use crate::null::sum::{Draw, ScoreGroup, Urn};
 use crate::runtime::memory;
 use crate::special::CompensatedSum;
 
@@ -50,7 +51,7 @@ impl Test for AssociationTest {
         }
         let total = table.total(measure, job)?;
         let verdict = match as_two_samples(measure, [x, y], study, |side| table.above_least(side, job))? {
-            Some(urn) => study.decide(&ScoreSum::new(vec![urn], &study.memo, job)?)?,
+            Some(urn) => study.decide(&sum_of_draws(vec![urn], study)?)?,
             None => study.decide(&AssociationLaw::new(measure, x, y, total))?,
         };
         Ok(Outcome::new(measure.coefficient(total, x, y), verdict, sizes))

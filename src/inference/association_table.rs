@@ -3,13 +3,13 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::association::as_two_samples;
+use super::linear::sum_of_draws;
 use super::study::Study;
 use crate::bivariate::{AllPairs, Measure, Pair, Unusable};
 use crate::error::{Error, Result};
 use crate::estimate::{Confidence, association_limits};
 use crate::null::Verdict;
 use crate::null::association::{Family, Ties};
-use crate::null::sum::ScoreSum;
 
 pub struct AssociationTable<'a> {
     pairs: &'a AllPairs,
@@ -71,7 +71,7 @@ impl<'a> AssociationTable<'a> {
         };
         let above_least = |side| pair.crossing(job)?.above_least(side);
         let verdict = match as_two_samples(measure, [x, y], self.study, above_least)? {
-            Some(urn) => self.study.decide(&ScoreSum::new(vec![urn], &self.study.memo, job)?)?,
+            Some(urn) => self.study.decide(&sum_of_draws(vec![urn], self.study)?)?,
             None => self.family.decide(measure, ties, total, &self.study.plan, job)?,
         };
         numbers([estimate, low, high], Some(verdict))

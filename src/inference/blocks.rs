@@ -1,12 +1,11 @@
 //! Tests of treatments that are ranked within complete blocks: Friedman's (1937), Quade's (1979) and Page's (1963).
 
-use super::sign::{sign_law, signs};
+use super::linear::{BlockStatistic, ChiSquareForm, sum_of_flips, sum_of_signs};
 use super::study::{Outcome, Study, Test, Warning};
 use crate::design::{Adjustment, BlockTable, Matched, Precision, Results, Slice, Subtractions};
 use crate::error::{Error, Result};
-use crate::null::linear::ProductSum;
-use crate::null::quadratic::{StratifiedForm, UntiedTails};
-use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
+use crate::null::quadratic::UntiedTails;
+use crate::null::sum::ScoreGroup;
 use crate::null::{Method, Verdict};
 use crate::order::Lane;
 use crate::runtime::{Job, memory};
@@ -43,14 +42,10 @@ impl Test for FriedmanTest {
         if !slice.is_testable(&table, study.nan_policy)? {
             return Ok(Outcome::untestable(vec![table.count]));
         }
-        let law = StratifiedForm::of_blocks(&table, &self.0, study.job)?;
-        // For two treatments it is the sign test, whose law reaches further.
-        let verdict = match table.sums.len() {
-            2 => study.decide(&sign_law(signs(&table), study)?)?,
-            _ => study.decide(&law)?,
-        };
-        let concordance = (law.statistic / (table.count * law.degrees()) as f64).min(1.0);
-        Ok(Outcome { own: vec![concordance, law.degrees() as f64], ..outcome(table, law.statistic, verdict) })
+        let ChiSquareForm { statistic, degrees, verdict } =
+            BlockStatistic { table: &table, study }.chi_square_form(&self.0, || sum_of_signs(table.signs(), study))?;
+        let concordance = (statistic / (table.count * degrees) as f64).min(1.0);
+        Ok(Outcome { own: vec![concordance, degrees as f64], ..outcome(table, statistic, verdict) })
     }
 }
 
@@ -99,33 +94,26 @@ impl Test for QuadeTest {
         let (weights, has_near_ties) = self.weights(&matched, precision, job)?;
         let complete = Slice::bare(matched.columns.iter().map(|column| Lane::from(&column[..])));
         let table = BlockTable::of(&complete, Some(&weights), job)?;
-        let law = StratifiedForm::of_blocks(&table, &self.untied_tails, job)?;
         // The F ratio rises with the form, since no permutation changes the sum of all squares.
-        let (degrees, blocks) = (law.degrees() as f64, table.count as f64);
+        let (degrees, blocks) = ((table.sums.len() - 1) as f64, table.count as f64);
         let between = table.sums.iter().map(|&sum| (sum as f64).powi(2)).sum::<f64>() / blocks;
         let within = (table.squares() - between).max(0.0);
         let statistic = if between == 0.0 || blocks == 1.0 { 0.0 } else { (blocks - 1.0) * between / within };
-        let verdict = match &matched.columns[..] {
-            // The F law would make an infinite ratio impossible.
-            _ if study.is_asymptotic() && statistic.is_finite() && blocks > 1.0 => {
-                let pvalue = fisher_upper_tail([degrees, degrees * (blocks - 1.0)], statistic);
-                Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, f64::NAN)
-            }
-            // For two treatments it is the signed-rank test, whose law reaches further.
-            [x, y] => {
-                let signed = weights.iter().zip(x.iter().zip(y));
-                let groups = signed.map(|(&weight, (x, y))| ScoreGroup {
-                    score: weight.into(),
-                    size: u32::from(x != y),
-                    taken: u32::from(x > y),
-                });
-                study.decide(&ScoreSum::new(
-                    vec![Urn { groups: job.collect(groups)?, draw: Draw::Coins }],
-                    &study.memo,
-                    job,
-                )?)?
-            }
-            _ => study.decide(&law)?,
+        let signed_ranks = || {
+            let pairs = weights.iter().zip(matched.columns[0].iter().zip(&matched.columns[1]));
+            let signed = |(&weight, (x, y)): (&u32, (&f64, &f64))| ScoreGroup {
+                score: weight.into(),
+                size: u32::from(x != y),
+                taken: u32::from(x > y),
+            };
+            sum_of_flips(job.collect(pairs.map(signed))?, study)
+        };
+        // The F law would make an infinite ratio impossible.
+        let verdict = if study.is_asymptotic() && statistic.is_finite() && blocks > 1.0 {
+            let pvalue = fisher_upper_tail([degrees, degrees * (blocks - 1.0)], statistic);
+            Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, f64::NAN)
+        } else {
+            BlockStatistic { table: &table, study }.chi_square_form(&self.untied_tails, signed_ranks)?.verdict
         };
         Ok(Outcome { warning: Warning::of_near_ties(has_near_ties), ..outcome(table, statistic, verdict) })
     }
@@ -147,10 +135,7 @@ impl Test for PageTest {
         }
         let middle = (table.count * (table.sums.len() + 1)) as i128;
         let doubled: i128 = table.sums.iter().zip(1..).map(|(&sum, place)| place * (i128::from(sum) + middle)).sum();
-        let verdict = match (table.sums.len(), signs(&table)) {
-            (2, [falling, rising]) => study.decide(&sign_law([rising, falling], study)?)?,
-            _ => study.decide(&ProductSum::of_blocks(&table, study.job)?)?,
-        };
+        let verdict = BlockStatistic { table: &table, study }.trend()?;
         Ok(outcome(table, 0.5 * doubled as f64, verdict))
     }
 }

@@ -1,6 +1,6 @@
 //! Fligner and Killeen's (1976) test of spreads, about each sample's median (Conover, Johnson and Johnson 1981).
 
-use super::k_sample::compare;
+use super::linear::LinearStatistic;
 use super::study::{Outcome, Study, Test};
 use crate::design::{Adjustment, Pooled, Results, Slice, Stratum, Subtractions};
 use crate::error::{Error, Result};
@@ -69,7 +69,10 @@ impl Test for FlignerKilleenTest {
         };
         Ok(Outcome {
             mean_ranks: pooled.table.mean_ranks(job)?,
-            ..compare(&pooled, scores_of, &self.untied_tails, study)?
+            ..Outcome::of_form(
+                &pooled,
+                LinearStatistic::new(&pooled, scores_of, study).chi_square_form(&self.untied_tails)?,
+            )
         })
     }
 }

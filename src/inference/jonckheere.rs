@@ -2,14 +2,13 @@
 
 use ethnum::I256;
 
+use super::linear::{as_two_samples, sum_of_draws};
 use super::study::{Outcome, Study, Test};
-use super::trend::as_two_samples;
 use crate::bivariate::{Measure, Tau};
 use crate::design::{Margin, Pooled, Slice, Stratum, TieTable};
 use crate::error::Result;
 use crate::null::Verdict;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
-use crate::null::sum::ScoreSum;
 use crate::order::WeightedCounter;
 use crate::runtime::{Job, memory};
 
@@ -45,7 +44,7 @@ fn as_rank_sum(table: &TieTable, study: &Study) -> Result<Option<Verdict>> {
         .scan(0, |start, size| Some((std::mem::replace(start, *start + size) + *start) as f64))
         .collect();
     let urns = as_two_samples(table, &table.strata().map(ranks).collect::<Result<Vec<_>>>()?, &places, study.job)?;
-    urns.map(|urns| study.decide(&ScoreSum::new(urns, &study.memo, study.job)?)).transpose()
+    urns.map(|urns| study.decide(&sum_of_draws(urns, study)?)).transpose()
 }
 
 impl Test for JonckheereTest {
@@ -70,7 +69,7 @@ impl Test for JonckheereTest {
         let excess = I256::from(doubled) - I256::from(pairs);
         let verdict = match (as_rank_sum(table, study)?, &strata[..]) {
             (Some(verdict), _) => verdict,
-            (None, []) => study.decide(&ScoreSum::new(Vec::new(), &study.memo, job)?)?,
+            (None, []) => study.decide(&sum_of_draws(Vec::new(), study)?)?,
             (None, [[values, samples]]) => study.decide(&AssociationLaw::new(KENDALL, values, samples, excess))?,
             (None, _) => {
                 let strata = memory::collect(strata.iter().map(<[Margin; 2]>::each_ref))?;

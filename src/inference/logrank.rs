@@ -1,11 +1,11 @@
 //! Weighted log-rank tests of censored times, as sums of scores (Peto and Peto 1972).
 
-use super::k_sample::compare;
+use super::linear::{LinearStatistic, sum_of_draws};
 use super::study::{Outcome, Study, Test};
 use crate::design::{Pooled, Slice, Stratum};
 use crate::error::Result;
 use crate::null::quadratic::{UntiedTails, chi_square_form};
-use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
+use crate::null::sum::{Draw, ScoreGroup, Urn};
 use crate::null::{Method, Verdict};
 use crate::order::{Joined, Keys, Sorted};
 use crate::runtime::{Job, memory};
@@ -212,7 +212,8 @@ impl Test for LogrankTest {
         }
         if slice.is_of_several() {
             let pooled = survival.scored(slice, self.weighting, 1.0, job)?;
-            return compare(&pooled, |stratum| pooled.values_of(stratum, job), &UntiedTails::default(), study);
+            let sums = LinearStatistic::new(&pooled, |stratum: Stratum| pooled.values_of(stratum, job), study);
+            return Ok(Outcome::of_form(&pooled, sums.chi_square_form(&UntiedTails::default())?));
         }
         let mut urns = memory::with_capacity(survival.pooled.table.strata().len())?;
         for stratum in survival.pooled.table.strata() {
@@ -220,7 +221,7 @@ impl Test for LogrankTest {
             urns.push(survival.urn(stratum, self.weighting, job)?);
         }
         // Gehan's scores are whole numbers, and the others are sums of rounded terms.
-        let law = ScoreSum::new(urns, &study.memo, job)?.with_score_error(8.0 * f64::EPSILON);
+        let law = sum_of_draws(urns, study)?.with_score_error(8.0 * f64::EPSILON);
         Ok(Outcome::of(&survival.pooled, law.observed(), study.decide(&law)?))
     }
 }

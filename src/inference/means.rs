@@ -1,12 +1,12 @@
 //! The permutation tests of means, which have the laws of score sums.
 
+use super::linear::LinearStatistic;
 use super::study::Study;
 use crate::design::{Pooled, Stratum};
 use crate::error::{Error, Result};
-use crate::null::quadratic::{QuadraticForm, StratifiedForm, UntiedTails};
-use crate::null::resample::Tally;
-use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
-use crate::null::{Tail, TestPlan, Verdict};
+use crate::null::Verdict;
+use crate::null::quadratic::{StratifiedForm, UntiedTails};
+use crate::null::sum::{Draw, ScoreGroup, Urn};
 use crate::runtime::{Job, memory};
 use crate::special::CompensatedSum;
 
@@ -38,10 +38,6 @@ pub fn difference_of_means(urns: &[Urn], job: &Job) -> Result<f64> {
         }
     }
     Ok(2.0 * gap.value())
-}
-
-pub fn of_sum(urns: Vec<Urn>, tail: Tail, study: &Study) -> Result<Verdict> {
-    TestPlan { tail, ..study.plan.clone() }.decide(&ScoreSum::new(urns, &study.memo, study.job)?, study.job)
 }
 
 /// What keeps the values' squares in range: a power of two.
@@ -116,18 +112,10 @@ fn values_over(unit: f64, pooled: &Pooled, stratum: Stratum, job: &Job) -> Resul
 
 /// The F ratio rises with the chi-square form of the groups' sums.
 pub fn of_squares(pooled: &Pooled, study: &Study) -> Result<Verdict> {
-    let (job, table, unit) = (study.job, &pooled.table, unit(pooled));
-    let scores_of = |stratum: Stratum| values_over(unit, pooled, stratum, job);
-    match table.sizes.len() {
-        2 => {
-            // The ratio's upper tail is both of the sum's.
-            let verdict = of_sum(urns(pooled, job)?, Tail::Distance, study)?;
-            Ok(Verdict { tally: verdict.tally.map(|tally| Tally { upper: tally.distant, ..tally }), ..verdict })
-        }
-        _ if pooled.is_stratified => study.decide(&StratifiedForm::new(table, scores_of, job)?),
-        // Tables of tails are shared only between slices that have the same scores.
-        _ => study.decide(&QuadraticForm::new(table, &scores_of(table.whole())?, &UntiedTails::default(), job)?),
-    }
+    let unit = unit(pooled);
+    let sums = LinearStatistic::new(pooled, |stratum: Stratum| values_over(unit, pooled, stratum, study.job), study);
+    // Tables of tails are shared only between slices that have the same scores.
+    Ok(sums.chi_square_form(&UntiedTails::default())?.verdict)
 }
 
 pub fn check_finite(sorted: &[f64]) -> Result<()> {

@@ -9,6 +9,7 @@ mod brunner_munzel;
 mod fligner_killeen;
 mod jonckheere;
 mod k_sample;
+mod linear;
 mod logrank;
 mod means;
 mod moments;

@@ -1,6 +1,7 @@
 //! The permutation tests of Welch's ratio and of standard deviations.
 
-use super::means::{of_sum, urns};
+use super::linear::sum_of_draws;
+use super::means::urns;
 use super::study::{Outcome, Study};
 use crate::design::{Pooled, Slice};
 use crate::error::Result;
@@ -27,7 +28,7 @@ pub fn of_pooled(kind: MomentKind, pooled: &Pooled, decides: bool, study: &Study
     let (job, sizes) = (study.job, [pooled.table.sizes[0], pooled.table.sizes[1]]);
     let Some(law) = MomentLaw::new(kind, urns(pooled, job)?, effort(study), job)? else { return Ok((f64::NAN, None)) };
     let decide = || match !pooled.is_stratified && follows_the_mean(kind, sizes, study) {
-        true => of_sum(urns(pooled, job)?, study.plan.tail, study),
+        true => study.decide(&sum_of_draws(urns(pooled, job)?, study)?),
         false => study.decide(&law),
     };
     Ok((law.observed(), decides.then(decide).transpose()?))

@@ -1,6 +1,7 @@
 //! Permutation tests on the values themselves: of independent samples, or of pairs.
 
-use super::means::{check_finite, difference_of_means, f_ratio, of_squares, of_sum, urns};
+use super::linear::{sum_of_draws, sum_of_flips};
+use super::means::{check_finite, difference_of_means, f_ratio, of_squares, urns};
 use super::moments;
 use super::study::{Outcome, Study, Test};
 use crate::design::{Adjustment, Matched, Naming, Pooled, Slice};
@@ -9,7 +10,7 @@ use crate::null::permutation::{
     BatchFunction, Callback, Deals, MomentKind, QuantileData, QuantileKind, SignedMedian, SignedMedianLaw, SplitLaw,
     SplitSet, SplitStatistic, Splits,
 };
-use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
+use crate::null::sum::ScoreGroup;
 use crate::null::{Method, Verdict};
 use crate::order::{Lane, Oriented, Sorted};
 use crate::runtime::{Job, memory};
@@ -103,7 +104,7 @@ fn independent(
     decides: bool,
     study: &Study,
 ) -> Result<(f64, Option<Verdict>)> {
-    let (job, table, tail) = (study.job, &pooled.table, study.plan.tail);
+    let (job, table) = (study.job, &pooled.table);
     let splits = || -> Result<(Box<dyn SplitSet>, Vec<f64>)> {
         if pooled.is_stratified || table.sizes.len() > 2 {
             return Deals::of(table, &pooled.values, job).map(|(deals, sorted)| (Box::new(deals) as _, sorted));
@@ -121,7 +122,10 @@ fn independent(
         }
         (PermutedStatistic::Mean, &[_, _]) => {
             let urns = urns(pooled, job)?;
-            Ok((difference_of_means(&urns, job)?, decides.then(|| of_sum(urns, tail, study)).transpose()?))
+            Ok((
+                difference_of_means(&urns, job)?,
+                decides.then(|| study.decide(&sum_of_draws(urns, study)?)).transpose()?,
+            ))
         }
         (PermutedStatistic::Quantiles(kind), &[_, _]) => {
             let data = QuantileData::new(kind, pooled, job)?;
@@ -196,7 +200,7 @@ fn mean_difference(Differences { sizes, is_positive, ends }: Differences, study:
     // One pair of huge values must not blur all the others.
     let errors = || sizes.iter().map(|size| size.error);
     let error = errors().fold(0.0, f64::max).min(4.0 * errors().sum::<f64>() / sizes.len() as f64);
-    let law = ScoreSum::new(vec![Urn { groups, draw: Draw::Coins }], &study.memo, study.job)?.with_score_error(error);
+    let law = sum_of_flips(groups, study)?.with_score_error(error);
     Ok((mean.value(), study.decide(&law)?))
 }
 

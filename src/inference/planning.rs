@@ -1,12 +1,12 @@
 //! Tests chosen by name, for their whole null distributions and their power.
 
+use super::linear::sum_of_draws;
 use super::score_sum::ScoreTest;
 use super::signed_rank::SignedRankTest;
 use super::study::{Study, Warning};
 use crate::design::{Adjustment, Pooled, Slice};
 use crate::error::{Error, Result};
 use crate::null::smirnov::SmirnovLaw;
-use crate::null::sum::ScoreSum;
 use crate::null::{Distribution, Method, WholeLaw};
 use crate::order::Lane;
 use crate::runtime::Job;
@@ -76,7 +76,7 @@ pub fn signed_rank_distribution(
     study: &Study,
 ) -> Result<(Distribution, Option<Warning>)> {
     let ranks = test.ranks(slice, study.nan_policy, study.job)?;
-    let law = ScoreSum::new(vec![ranks.urn.ok_or_else(untestable)?], &study.memo, study.job)?;
+    let law = sum_of_draws(vec![ranks.urn.ok_or_else(untestable)?], study)?;
     Ok((whole(&law, study)?, ranks.warning))
 }
 

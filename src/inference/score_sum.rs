@@ -1,29 +1,16 @@
 //! Two-sample tests whose statistic is the sum of the first sample's scores.
 
+use super::linear::LinearStatistic;
 use super::study::{Outcome, Study, Test};
 use crate::design::{Adjustment, Pooled, Slice, Stratum, TieTable};
 use crate::error::{Error, Result};
-use crate::null::sum::{Deferred, Draw, ScoreSum, Summary, Urn};
-use crate::runtime::{Job, memory};
+use crate::null::sum::{Deferred, ScoreSum, Summary};
+use crate::runtime::Job;
 use crate::scores::Scoring;
 
 /// Mann and Whitney's count is the rank sum less this.
 pub fn least_rank_sum(size: u32) -> f64 {
     0.5 * f64::from(size) * (f64::from(size) + 1.0)
-}
-
-/// The law of the first sample's sum, given a score for each tie run of a stratum.
-pub fn sum_law<'a>(
-    pooled: &Pooled,
-    scores_of: impl Fn(Stratum) -> Result<Vec<f64>>,
-    Study { memo, job, .. }: &'a Study,
-) -> Result<ScoreSum<'a>> {
-    let mut urns = memory::with_capacity(pooled.table.strata().len())?;
-    for stratum in pooled.table.strata() {
-        job.check()?;
-        urns.push(Urn::of(stratum, &scores_of(stratum)?, Draw::Subset, job)?);
-    }
-    ScoreSum::new(urns, memo, job)
 }
 
 pub struct ScoreTest {
@@ -69,7 +56,8 @@ impl ScoreTest {
     }
 
     pub fn law<'a>(&self, pooled: &Pooled, study: &'a Study) -> Result<ScoreSum<'a>> {
-        let law = sum_law(pooled, |stratum| self.scores(pooled, stratum, study.job), study)?;
+        let law =
+            LinearStatistic::new(pooled, |stratum: Stratum| self.scores(pooled, stratum, study.job), study).sum()?;
         if !law.observed().is_finite() {
             return Err(Error::invalid("the sum of x's scores is past the range of float64; scale them down"));
         }

@@ -1,24 +1,12 @@
 //! The sign test, on one sample or on pairs.
 
+use super::linear::sum_of_signs;
 use super::study::{Outcome, Study, Test, Warning};
 use crate::design::{Adjustment, BlockTable, Matched, SignedSizes, Slice};
 use crate::error::Result;
-use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::runtime::Job;
 
 pub struct SignTest(pub Adjustment);
-
-/// In how many blocks of two treatments the first is the larger, and the smaller.
-pub fn signs(table: &BlockTable) -> [u32; 2] {
-    let untied: usize = table.kinds.iter().filter(|kind| !kind.ties.has_ties()).map(|kind| kind.copies).sum();
-    [table.sums[0], -table.sums[0]].map(|excess| ((untied as i64 + excess) / 2) as u32)
-}
-
-/// The law of the number of positive signs.
-pub fn sign_law<'a>([positive, negative]: [u32; 2], study: &'a Study) -> Result<ScoreSum<'a>> {
-    let groups = vec![ScoreGroup { score: 1.0, size: positive + negative, taken: positive }];
-    ScoreSum::new(vec![Urn { groups, draw: Draw::Coins }], &study.memo, study.job)
-}
 
 impl SignTest {
     fn signs_of_differences(
@@ -53,7 +41,7 @@ impl Test for SignTest {
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         let (count, found) = if slice.samples.len() == 2 && self.0.changes_nothing() {
             let table = BlockTable::of(slice, None, study.job)?;
-            (table.count, slice.is_testable(&table, study.nan_policy)?.then(|| (signs(&table), None)))
+            (table.count, slice.is_testable(&table, study.nan_policy)?.then(|| (table.signs(), None)))
         } else {
             let matched = Matched::of(slice, study.job)?;
             let (count, is_testable) = (matched.count(), slice.is_testable(&matched, study.nan_policy)?);
@@ -65,7 +53,7 @@ impl Test for SignTest {
         Ok(Outcome {
             own: vec![0.5 * (count as f64 + f64::from(positive) - f64::from(negative)) / count as f64],
             warning,
-            ..Outcome::new(positive.into(), study.decide(&sign_law(signs, study)?)?, vec![count])
+            ..Outcome::new(positive.into(), study.decide(&sum_of_signs(signs, study)?)?, vec![count])
         })
     }
 }

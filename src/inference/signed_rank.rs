@@ -1,9 +1,10 @@
 //! Wilcoxon's signed-rank test, on one sample or on the differences of pairs.
 
+use super::linear::sum_of_draws;
 use super::study::{Outcome, Study, Test, Warning};
 use crate::design::{Adjustment, Groups, Matched, SignedSizes, Slice, TieTable};
 use crate::error::Result;
-use crate::null::sum::{Draw, ScoreSum, Urn};
+use crate::null::sum::{Draw, Urn};
 use crate::order::NanPolicy;
 use crate::runtime::Job;
 
@@ -31,8 +32,7 @@ impl Test for SignedRankTest {
     fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
         let SignedRanks { urn, count, warning } = self.ranks(slice, study.nan_policy, study.job)?;
         let Some(urn) = urn else { return Ok(Outcome::untestable(vec![count])) };
-        let law =
-            ScoreSum::new(vec![urn], &study.memo, study.job)?.with_continuity(if self.continuity { 0.5 } else { 0.0 });
+        let law = sum_of_draws(vec![urn], study)?.with_continuity(if self.continuity { 0.5 } else { 0.0 });
         Ok(Outcome { warning, ..Outcome::new(law.observed(), study.decide(&law)?, vec![count]) })
     }
 }

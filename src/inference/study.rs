@@ -1,5 +1,6 @@
 //! Running a test on every slice, and laying the outcomes out as named columns.
 
+use super::linear::ChiSquareForm;
 use crate::design::{Data, Naming, Pooled, Slice, Subset};
 use crate::error::{Error, Result};
 use crate::null::sum::Memo;
@@ -67,6 +68,11 @@ impl Outcome {
             warning: Warning::of_shift(pooled.shift_only_breaks_ties(shift, job)?, pooled.has_near_ties),
             ..self
         })
+    }
+
+    /// Its degrees of freedom are the test's own column.
+    pub(super) fn of_form(pooled: &Pooled, ChiSquareForm { statistic, degrees, verdict }: ChiSquareForm) -> Self {
+        Self { own: vec![degrees as f64], ..Self::of(pooled, statistic, verdict) }
     }
 
     pub fn untestable(sizes: Vec<usize>) -> Self {
