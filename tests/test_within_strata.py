@@ -146,11 +146,37 @@ def test_the_f_ratio(groups, sizes, seed):
         mr.Samples(values, labels, strata=strata if sizes[1:] else None),
         np.mean(every >= observed - 1e-9),
     )
-    for statistic in ["anova", ratio]:
+    for statistic in [ratio] if sizes[1:] else ["anova", ratio]:
         result = mr.permutation_test(samples, statistic, alternative="greater")
         assert (result.statistic, result.pvalue) == pytest.approx((observed, exact))
         drawn = mr.permutation_test(samples, statistic, alternative="greater", method="monte_carlo", rng=0)
         assert is_near_by_chance(drawn, exact)
+
+
+@pytest.mark.parametrize("seed", [2, 3, 5, 6])
+@pytest.mark.parametrize(("groups", "sizes"), [(2, (4, 5, 1)), (3, (4, 5, 3)), (4, (4, 5))])
+def test_the_f_ratio_within_strata_rises_with_the_chi_square_form(groups, sizes, seed):
+    values, labels, strata = design(seed, groups, sizes)
+    values += np.arange(len(values)) % 3 / 10
+    centred = values - (np.bincount(strata, values) / np.bincount(strata))[strata]
+    sums = centred @ np.eye(groups)[np.vstack([labels, rearrangements(labels, strata)])]
+    inverse = np.linalg.pinv(np.cov(sums[1:].T), hermitian=True, rcond=1e-10)
+    forms = (sums @ inverse * sums).sum(axis=1)
+    result = mr.permutation_test(mr.Samples(values, labels, strata=strata), "anova")
+    assert result.pvalue == pytest.approx(np.mean(forms[1:] >= forms[0] - 1e-9))
+
+
+@pytest.mark.parametrize("cells", [[[3, 9], [8, 2], [4, 4]], [[2, 3, 4], [4, 6, 8]]])
+def test_the_f_ratio_within_strata_is_that_of_the_additive_model(cells):
+    strata, labels = (each.ravel().repeat(np.ravel(cells)) for each in np.indices(np.shape(cells)))
+    values = np.random.default_rng(0).normal(5 * strata + labels, 1 + strata)
+    of_strata, of_groups = np.eye(len(cells))[strata], np.eye(len(cells[0]))[labels][:, 1:]
+    reduced, full = (
+        np.linalg.lstsq(model, values, rcond=None)[1][0] for model in (of_strata, np.c_[of_strata, of_groups])
+    )
+    degrees = of_groups.shape[1], len(values) - len(cells) - of_groups.shape[1]
+    result = mr.permutation_test(mr.Samples(values, labels, strata=strata), "anova")
+    assert result.statistic == pytest.approx((reduced - full) / degrees[0] / (full / degrees[1]))
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import argparse
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -34,21 +34,31 @@ def _check_references(known: Iterable[tuple[Design, Truth]]) -> None:
     print(f"{len(scores)} runs; their misses in standard errors: mean {mean:+.2f}, spread {spread:.2f}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benches.accuracy", description=__doc__)
+def parser(description: str | None) -> argparse.ArgumentParser:
+    """With the options that choose designs."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("seeds", nargs="*", type=_seeds, default=[SEEDS], help="such as 17 or 0-1999")
     parser.add_argument("--test", action="append", default=[], choices=TESTS, help="keep only its designs")
-    parser.add_argument("--among", action="append", type=int, choices=TARGETS, help="only this size of call")
     parser.add_argument("--truths", type=Path, default=FOLDER, help="the folder that keeps the truths")
     parser.add_argument("--stored", action="store_true", help="only the designs whose truths are there")
-    task = parser.add_mutually_exclusive_group()
+    return parser
+
+
+def chosen_cases(arguments: argparse.Namespace) -> Iterator[tuple[Design, Truth]]:
+    seeds = (seed for seeds in arguments.seeds for seed in seeds)
+    return cases(seeds, arguments.test, arguments.truths, computes=not arguments.stored)
+
+
+def main() -> None:
+    options = parser(__doc__)
+    options.add_argument("--among", action="append", type=int, choices=TARGETS, help="only this size of call")
+    task = options.add_mutually_exclusive_group()
     task.add_argument("--prepare", action="store_true", help="only compute the truths")
     task.add_argument(
         "--check", action="store_true", help="only check the reference runs against exact truths"
     )
-    arguments = parser.parse_args()
-    seeds = (seed for seeds in arguments.seeds for seed in seeds)
-    known = cases(seeds, arguments.test, arguments.truths, computes=not arguments.stored)
+    arguments = options.parse_args()
+    known = chosen_cases(arguments)
     if arguments.prepare:
         print(f"{sum(truth.is_sure for _, truth in known)} truths are sure")
     elif arguments.check:

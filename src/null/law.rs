@@ -79,12 +79,14 @@ impl Estimate {
         self.error < 0.08 * (-self.probability.ln / 10.0).max(1.0)
     }
 
-    /// The one with the smaller error. Where they lie further apart than both errors, one of these is wrong, so the
-    /// excess is added.
+    /// The one with the smaller error. Where they claim about the same error but lie further apart than both, either
+    /// may be the wrong one, so it takes the larger error.
     pub fn better(first: Option<Self>, second: Option<Self>) -> Option<Self> {
         let Some((a, b)) = first.zip(second) else { return first.or(second) };
-        let (best, gap) = (if a.error <= b.error { a } else { b }, (a.probability.ln - b.probability.ln).abs());
-        Some(Self { error: best.error + (gap - a.error - b.error).clamp(0.0, (a.error - b.error).abs()), ..best })
+        let [best, other] = if a.error <= b.error { [a, b] } else { [b, a] };
+        let is_in_doubt =
+            other.error < 1.5 * best.error && (a.probability.ln - b.probability.ln).abs() > a.error + b.error;
+        Some(Self { error: if is_in_doubt { other.error } else { best.error }, ..best })
     }
 
     /// For either of two disjoint events.

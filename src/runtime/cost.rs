@@ -91,6 +91,9 @@ pub const GLANCED_VALUE: f64 = 15.0;
 /// In the search for a tail of quantiles: drawing one order statistic, and adding one stratum to a combination.
 pub const DRAWN_ORDER_STATISTIC: f64 = 300.0;
 pub const COMBINED_STRATUM: f64 = 20.0;
+/// A caller's function of a few NumPy reductions: for each split, and each of its values.
+pub const CALLED_SPLIT: f64 = 200.0;
+pub const CALLED_VALUE: f64 = 7.0;
 /// One step of a hypergeometric draw.
 pub const HYPERGEOMETRIC_STEP: f64 = 2.0;
 /// In splitting: ranking and copying an arrangement, taking up each of its items, and proposing a step.

@@ -4,7 +4,7 @@ use super::splits::SplitSet;
 use super::statistic::SplitStatistic;
 use crate::error::{Error, Result};
 use crate::runtime::bits::{self, SIDES};
-use crate::runtime::{Job, Seed, memory};
+use crate::runtime::{Job, Seed, cost, memory};
 use crate::special::Rounded;
 
 /// A batch holds about this many values, which stay in cache, but at least one resample.
@@ -114,7 +114,7 @@ fn lower_median(values: &mut [f64]) -> f64 {
 
 impl SplitStatistic for Callback<'_> {
     fn nanoseconds(&self) -> f64 {
-        500.0 + 20.0 * self.values.len() as f64
+        cost::CALLED_SPLIT + cost::CALLED_VALUE * self.values.len() as f64
     }
 
     fn plateau(&self, value: f64) -> f64 {

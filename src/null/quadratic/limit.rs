@@ -79,6 +79,12 @@ impl Cumulants {
         self.0.iter().map(|group| group[2]).fold(0.0, f64::max)
     }
 
+    /// How many times as large the squared skewnesses are as another law's, in all.
+    pub fn skewness_over(&self, other: &Self) -> f64 {
+        let [own, other] = [self, other].map(|law| law.0.iter().map(|group| group[0]).sum::<f64>());
+        if other > 1e-12 { own / other } else { 1.0 }
+    }
+
     /// The series for the difference between two laws of the same groups.
     pub fn beside(&self, other: &Self) -> Edgeworth {
         let gaps = self.0.iter().zip(&other.0).map(|(a, b)| [(a[0] - b[0]).abs(), a[1] - b[1], 0.0]);
@@ -129,6 +135,13 @@ impl Edgeworth {
             skewness_weight: squared_skewness * (3.0 * excess(count * count) + 2.0 * excess(3.0 * count - 2.0)) / 24.0,
             step: gap / (variance * f64::from(margins.sizes[0])).sqrt(),
         })
+    }
+
+    /// What the logarithm of the tail at `x` gains where the statistic's variance is larger by `added`, and the
+    /// squared skewnesses are so many `times` as large.
+    pub fn change(&self, x: f64, added: f64, times: f64) -> f64 {
+        let [_, second, third] = self.differences(x);
+        added / 8.0 * second + (times - 1.0) * self.skewness_weight * third
     }
 
     /// The worst relative error to expect of the chi-square tail at `x`.

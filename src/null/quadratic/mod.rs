@@ -3,17 +3,19 @@
 //!
 //! `tables` is the exact law, and `three_groups` reaches further where it applies. `limit` says how good the
 //! chi-square law is. Two approximations do better: `saddlepoint` takes a few groups in `stages` on a `rate` function,
-//! and `many_groups` takes them all at once. `statistic` is for resampling. `stratified` is the law within strata,
+//! and `many_groups` takes them all at once; both build on a `group_law`. A third deals the `outliers` one by one. `statistic` is for resampling. `stratified` is the law within strata,
 //! under a `metric`. Complete `blocks` have an exact law of their own, and the saddlepoint of a random `flight`.
 
 mod at_value;
 mod blocks;
 mod flight;
+mod group_law;
 mod limit;
 mod many_groups;
 mod margins;
 mod memo;
 mod metric;
+mod outliers;
 mod rate;
 mod saddlepoint;
 mod stages;
@@ -46,18 +48,21 @@ const SCORE_ERROR: f64 = 1e-14;
 /// From this many groups on, they are first taken all at once, which is then the quicker way.
 const MANY_GROUPS: usize = 10;
 
-/// The better of the two saddlepoint approximations. `step` is a typical one of the smallest group's sum, in its
-/// standard deviations.
+/// The best of the approximations, or the first that is close enough. `step` is a typical one of the smallest group's
+/// sum, in its standard deviations.
 fn beyond_the_limit(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<Estimate>> {
-    let mut ways = [saddlepoint::estimate, many_groups::estimate];
+    let mut ways: [&dyn Fn() -> Result<Option<Estimate>>; 3] = [
+        &|| saddlepoint::estimate(margins, statistic, step, job),
+        &|| many_groups::estimate(margins, statistic, step, job),
+        &|| outliers::estimate(margins, statistic, job),
+    ];
     if margins.sizes.len() >= MANY_GROUPS {
-        ways.reverse();
+        ways.swap(0, 1);
     }
-    let first = ways[0](margins, statistic, step, job)?;
-    if first.is_some_and(|first| first.is_close_enough()) {
-        return Ok(first);
-    }
-    Ok(Estimate::better(first, ways[1](margins, statistic, step, job)?))
+    ways.iter().try_fold(None, |best: Option<Estimate>, way| match best {
+        Some(found) if found.is_close_enough() => Ok(best),
+        _ => Ok(Estimate::better(best, way()?)),
+    })
 }
 
 pub struct QuadraticForm<'a> {

@@ -132,9 +132,10 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     if !ln.is_finite() || is_saturated(margins, others, statistic, ln) {
         return Ok(None);
     }
-    // Steps count in full for the last two groups.
-    let is_summed = sizes[0] == 1.0 || has_lumps(1.0 - others as f64 / total, sizes[0]);
-    let step = step * (sizes[0] / sizes[sizes.len() - 2]).sqrt().max(if is_summed { 0.15 } else { 0.6 });
+    // Steps count in full for the last two groups. Those of the first are summed over, and those between interpolated.
+    let is_summed = has_lumps(1.0 - others as f64 / total, sizes[0]);
+    let of_group = |group: usize| (sizes[0] / sizes[group]).sqrt();
+    let step = step * of_group(sizes.len() - 2).max(if is_summed { 0.15 * of_group(1) } else { 0.6 });
     // Those of groups that differ in size fall out of line.
     let in_line = (3.0 / sizes.chunk_by(|a, b| a == b).count() as f64).min(1.0);
     let of_steps = 0.65 * step * in_line * (2.0 / degrees).sqrt().sqrt() * (statistic.sqrt() / 4.0).max(1.0);
@@ -146,11 +147,14 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     let of_stages = ln.abs() * (0.004 + 0.012 * sizes.len() as f64 * share);
     // Scores with a long tail, such as the log-rank test's, are few where a small group would take them.
     let of_skew = if is_summed { 0.0 } else { 0.15 * skewness * skewness / sizes[0] };
+    // A small group that must take the very largest scores can draw none of them twice.
+    let of_crowding = if is_summed { -0.08 * ln * (statistic / total).powi(3) * curvature.min(1.0) } else { 0.0 };
     let of_repeats = if curvature > 0.01 { repeats(&points, shape, sizes[0], total, threshold, ln) } else { 0.0 };
     let error = 0.03
         + libm::hypot(libm::hypot(of_stages, of_squares), unsettled)
         + of_steps
         + of_skew
+        + of_crowding
         + of_repeats * (1.0 + of_repeats);
     Ok(Some(Estimate { probability: Probability::from_ln(ln), error }))
 }

@@ -6,23 +6,27 @@
 //! 1987); each earlier one is a sum over the atoms of its own law, so a small or lumpy group keeps its
 //! shape.
 
+use super::group_law::{GroupLaws, Item};
 use super::rate::{Atom, Rate};
 use crate::error::Result;
 use crate::runtime::Job;
-use crate::special::{ln_binomial, normal_upper_tail};
+use crate::special::normal_upper_tail;
 
 /// Tails are tabulated at this many square roots of what is left of the threshold.
 const ROOTS: usize = 24;
 /// Atoms this far below the likeliest way to reach the threshold are left out.
 const UNSEEN: f64 = 9.0;
-/// A group's law is summed over its count outside the commonest score where that score has this share,
-/// and the count's mean is below this. Beyond either, the lumps overlap.
+/// A group's mean has lumps where the group is this small; or where the commonest score has this share, and the group
+/// expects fewer than this of the others. Beyond these the lumps overlap, and its saddlepoint law will do.
+const SMALL: f64 = 16.0;
 const COMMON: f64 = 0.7;
 const FEW: f64 = 30.0;
+/// Past this depth the lumps are too many to list.
+const DEEPEST_LUMPS: f64 = 2000.0;
 
 /// Whether a group's law is summed lump by lump, if the commonest score has this share.
 pub fn has_lumps(share: f64, size: f64) -> bool {
-    share >= COMMON && size * (1.0 - share) < FEW
+    size <= SMALL || (share >= COMMON && size * (1.0 - share) < FEW)
 }
 
 type Row = [f64; ROOTS];
@@ -71,8 +75,6 @@ pub struct Stages<'a> {
     sizes: &'a [f64],
     threshold: f64,
     rate: Rate,
-    /// Where one score is common: that score, its share, and the law of the others if they differ.
-    common: Option<(Atom, f64, Option<Rate>)>,
     /// No outcome rarer than exp(-depth) matters.
     depth: f64,
 }
@@ -89,64 +91,22 @@ impl<'a> Stages<'a> {
             [at(distance), at(-distance)]
         });
         let depth = alone.flatten().fold(deepest, |depth, alone| depth.min(alone + UNSEEN));
-        let common = points.iter().find(|point| point.1 >= COMMON).map(|&common| {
-            let others = points.iter().filter(|&&point| point != common);
-            let others: Vec<Atom> = others.map(|&(score, share)| (score, share / (1.0 - common.1))).collect();
-            let mean = others.iter().map(|(score, share)| score * share).sum();
-            (common, mean, (others.len() > 1).then(|| Rate::new(&others, depth)))
-        });
-        Self { points, sizes, threshold, rate, common, depth }
+        Self { points, sizes, threshold, rate, depth }
     }
 
     /// The law of a group's mean, with logarithms.
-    fn atoms(&self, size: f64) -> Vec<Atom> {
-        let (mut atoms, spacing) = (Vec::new(), 0.3f64.max(self.depth.sqrt() / 40.0));
-        let Some(((score, share), mean, others)) =
-            self.common.as_ref().filter(|(common, ..)| has_lumps(common.1, size) && self.depth < 2000.0)
-        else {
-            match size {
-                1.0 => atoms.extend(self.points.iter().map(|&(score, share)| (score, libm::log(share)))),
-                _ => self.rate.atoms(size, spacing, self.depth, &mut atoms),
+    fn atoms(&self, size: f64, laws: &mut GroupLaws, job: &Job) -> Result<Vec<Atom>> {
+        let (mut atoms, commonest) = (Vec::new(), self.points.iter().map(|point| point.1).fold(0.0, f64::max));
+        if size <= SMALL || (has_lumps(commonest, size) && self.depth < DEEPEST_LUMPS) {
+            for bin in laws.of(size as u32, job)?.iter() {
+                let points = bin.points(size as u32);
+                let ln_chance = bin.ln_chance - libm::log(points.len() as f64);
+                atoms.extend(points.map(|(totals, _)| (totals[0] / size, ln_chance)));
             }
-            return atoms;
-        };
-        for count in (0..=size as u64).map(|count| count as f64) {
-            let (ln_chance, first) = (ln_binomial(count as u64, size as u64, 1.0 - share, *share), atoms.len());
-            match others {
-                _ if ln_chance < -self.depth && count > FEW => break,
-                _ if ln_chance < -self.depth => continue,
-                // Only a group that can take no more of the others must have the best of them.
-                Some(others) if count > 0.0 => {
-                    others.atoms(count, 0.8, if count + 2.0 < size { 6.0 } else { self.depth }, &mut atoms)
-                }
-                _ => atoms.push((*mean, 0.0)),
-            }
-            let ln_total = ln_sum(&atoms[first..].iter().map(|atom| atom.1).collect::<Vec<_>>());
-            for atom in &mut atoms[first..] {
-                *atom = (score + count * (atom.0 - score) / size, atom.1 - ln_total + ln_chance);
-            }
+        } else {
+            self.rate.atoms(size, 0.3f64.max(self.depth.sqrt() / 40.0), self.depth, &mut atoms);
         }
-        // Neighbours merge at their mean, within a lump.
-        atoms.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let (mut merged, mut start): (Vec<Atom>, f64) = (Vec::new(), f64::MIN);
-        for (at, ln) in atoms {
-            match merged.last_mut() {
-                Some(last)
-                    if (at - start) * size
-                        < spacing
-                            * (mean - score).abs()
-                            * (size * (at - score) / (mean - score)).abs().sqrt().clamp(1.0, 2.0) =>
-                {
-                    let ln_both = last.1.max(ln) + libm::log1p(libm::exp(-(last.1 - ln).abs()));
-                    *last = (last.0 + (at - last.0) * libm::exp(ln - ln_both), ln_both);
-                }
-                _ => {
-                    merged.push((at, ln));
-                    start = at;
-                }
-            }
-        }
-        merged
+        Ok(atoms)
     }
 
     /// The logarithm of the chance that the last two groups add `left`, from a pool with this mean.
@@ -230,12 +190,14 @@ impl<'a> Stages<'a> {
         let (count, unit) = (self.sizes.len(), self.threshold.sqrt() / (ROOTS - 1) as f64);
         let lefts: Row = std::array::from_fn(|root| (root as f64 * unit).powi(2));
         let (mut next, mut pool, mut ln_tail) = (None::<Table>, self.sizes[count - 2] + self.sizes[count - 1], [0.0]);
-        let mut atoms = (0.0, Vec::new());
+        let items: Vec<Item> =
+            self.points.iter().map(|&(score, share)| Item { share, shapes: [score, 0.0, 0.0, 0.0] }).collect();
+        let (mut atoms, mut laws) = ((0.0, Vec::new()), GroupLaws::new(&items, Default::default(), -self.depth));
         for group in (0..count - 2).rev() {
             job.check()?;
             let size = self.sizes[group];
             if atoms.0 != size {
-                atoms = (size, self.atoms(size));
+                atoms = (size, self.atoms(size, &mut laws, job)?);
             }
             if group > 0 && next.is_none() {
                 let mut table = self.means(pool);

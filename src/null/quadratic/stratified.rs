@@ -16,10 +16,11 @@ use crate::null::resample::{Resampling, Sampler, Scored};
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{CompensatedSum, Count, LogSum, Probability, Rounded, chi_square_upper_tail};
 
-/// With coarser steps than this, in standard deviations, the strata of a few groups are not pooled for a saddlepoint.
-const COARSE: f64 = 0.5;
-/// Nor where the strata leave so many groups unlinked that less than this share of the degrees of freedom is left.
+/// Strata are not pooled where they leave so many groups unlinked that less than this share of the degrees of freedom is
+/// left.
 const LINKED: f64 = 0.95;
+/// The share of a small difference between pooled and true strata that its correction may miss. The audit sets it.
+const UNCORRECTED: f64 = 0.12;
 
 /// The form is that under the sums' covariance given the ties and strata.
 pub struct StratifiedForm<'a> {
@@ -140,34 +141,56 @@ impl<'a> StratifiedForm<'a> {
         Ok(Margins { ties, total: sizes.iter().map(|&size| size as usize).sum(), sizes, copies: 1 }.merged())
     }
 
-    /// The saddlepoint of the pooled strata. Its error allows for the difference that pooling makes to the cumulants.
-    /// With many groups the difference in variance adds up, so the statistic is rescaled for it.
+    /// The saddlepoint of the pooled strata, corrected for the difference that pooling makes to the cumulants: by
+    /// Edgeworth's series for a few groups, and for many, where the difference in variance adds up, by rescaling.
     fn pooled_saddlepoint(&self, own: &Cumulants, job: &Job) -> Result<Option<Estimate>> {
         let mut pooled = self.pooled()?;
-        let mismatch = own.beside(&Cumulants::of(std::slice::from_ref(&pooled), job)?);
+        let of_pooled = Cumulants::of(std::slice::from_ref(&pooled), job)?;
         pooled.sizes.retain(|&size| size > 0);
         pooled.sizes.sort_unstable();
         let (groups, degrees) = (pooled.sizes.len(), self.degrees() as f64);
-        if groups < 3 || degrees < LINKED * (groups - 1) as f64 || (groups < MANY_GROUPS && own.step() > COARSE) {
+        if groups < 3 || degrees < LINKED * (groups - 1) as f64 {
             return Ok(None);
         }
-        let (statistic, of_pooling) = if groups < MANY_GROUPS {
-            (self.statistic, mismatch.error(self.statistic))
+        let (mismatch, series) = (own.beside(&of_pooled), Edgeworth::of(&pooled, job)?);
+        let (variance, pooled_variance) =
+            (variance::within_strata(&self.strata, self.degrees()), variance::of_one_stratum(&pooled));
+        let (statistic, added, of_shape) = if groups < MANY_GROUPS {
+            (self.statistic, variance - pooled_variance, 0.0)
         } else {
-            let variance = variance::within_strata(&self.strata, self.degrees());
-            let (stretch, excess) = ((variance::of_one_stratum(&pooled) / variance).sqrt(), self.statistic - degrees);
+            let (stretch, excess) = ((pooled_variance / variance).sqrt(), self.statistic - degrees);
             // A law that is wider is also more skewed, by about twice that share.
-            let (z, skewness) =
-                (excess.max(0.0) / variance.sqrt(), (8.0 / degrees).sqrt() * (variance / (2.0 * degrees)).max(1.0));
+            let z = excess.max(0.0) / variance.sqrt();
+            let skewness = (8.0 / degrees).sqrt() * (variance / (2.0 * degrees)).max(1.0);
             let of_shape = libm::log(stretch).abs() * skewness * (0.3 + z.powi(3) / (3.0 + 1.5 * skewness * z));
-            ((groups - 1) as f64 + stretch * excess, of_shape + mismatch.without_kurtosis(1.0).error(self.statistic))
+            ((groups - 1) as f64 + stretch * excess, 0.0, of_shape)
         };
-        if !(statistic > 0.0 && of_pooling.is_finite()) {
+        if statistic.is_nan() || statistic <= 0.0 {
             return Ok(None);
         }
-        let found = beyond_the_limit(&pooled, statistic, own.step(), job)?;
-        let found = found.filter(|found| of_pooling < 1.0 - 0.2 * found.probability.ln);
-        Ok(found.map(|found| Estimate { error: found.error + of_pooling, ..found }))
+        let Some(found) = beyond_the_limit(&pooled, statistic, own.step(), job)? else { return Ok(None) };
+        // Far out, the series overstates all that it explains, and by as much as it overstates the pooled law's
+        // distance from the limit.
+        let gross = if groups < MANY_GROUPS { mismatch } else { mismatch.without_kurtosis(1.0) }.error(self.statistic);
+        let (ln, claimed) = (found.probability.ln, series.error(statistic));
+        let distance = (ln - chi_square_upper_tail((groups - 1) as f64, statistic).ln).abs();
+        let damping =
+            (distance / claimed).clamp(1.0 / (1.0 + 0.2 * claimed), 1.0) / (1.0 + 0.1 * gross / (1.0 + claimed));
+        let change = damping * series.change(self.statistic, added, own.skewness_over(&of_pooled));
+        // Pooling smears a small group's lumps, and lets the statistic pass the end of its range.
+        let of_lumps = if groups < MANY_GROUPS {
+            0.3 * own.step().powi(2).min(own.step()) * (statistic.sqrt() / 4.0).max(1.0)
+        } else {
+            0.0
+        };
+        let freedom = (pooled.total - self.strata.iter().map(|one| one.copies).sum::<usize>()) as f64;
+        let of_range = -0.3 * ln * ((self.statistic - degrees).max(0.0) / (freedom - degrees).max(1.0)).powi(3);
+        let of_series =
+            damping * gross * (UNCORRECTED + 0.05 * damping * gross + 0.6 * (1.0 - damping).powi(2)).min(1.0);
+        let of_pooling = of_shape + of_range + libm::hypot(of_lumps, of_series);
+        let corrected =
+            Estimate { probability: Probability::from_ln(ln + change), error: libm::hypot(found.error, of_pooling) };
+        Ok(Some(corrected).filter(|_| change.is_finite() && of_pooling < 1.0 - 0.2 * ln))
     }
 }
 
@@ -228,9 +251,7 @@ impl NullLaw for StratifiedForm<'_> {
             return Ok(flown.map(|flown| Estimate { probability, error: off(flown) }));
         }
         // A flight has no skewness, as blocks that are mostly one value have, and is rough in many dimensions.
-        let lean = |block: &Margins| (2 * i64::from(block.largest_tie()) - block.total as i64) * block.copies as i64;
-        let may_pool =
-            self.sums.len() >= MANY_GROUPS || (flown.is_some() && self.strata.iter().map(lean).sum::<i64>() > 0);
+        let may_pool = self.sums.len() >= MANY_GROUPS || flown.is_some();
         let is_pooled = may_pool && !flown.is_some_and(|flown| flown.is_close_enough());
         Ok(Estimate::better(flown, if is_pooled { self.pooled_saddlepoint(&own, job)? } else { None }))
     }

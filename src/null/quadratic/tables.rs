@@ -66,6 +66,10 @@ pub(super) fn visit_stratified(
 ) -> Result<bool> {
     let strata = each_stratum(strata);
     let each = cost::TABLE_MERGE * (4.7 + width as f64);
+    // Even the forecast takes a pass over the groups for each run.
+    if strata.clone().map(|stratum| stratum.ties.len() as f64 * each).sum::<f64>() > allowance {
+        return Ok(false);
+    }
     // The largest run has no choice left.
     let ways_within = |stratum: &Margins| {
         let ways = stratum.ties.iter().map(|tie| ways_to_deal(tie.size, &stratum.sizes));
@@ -152,8 +156,8 @@ struct Forecast {
 impl Forecast {
     fn new(margins: &Margins, allowance: f64) -> Option<Self> {
         let (width, runs) = (margins.sizes.len(), margins.ties.len());
-        // Each run adds at least one state, and so the work is at least quadratic.
-        if runs > MOST_RUNS || (runs * runs) as f64 * 50.0 > allowance {
+        // Each run adds at least one state, and so the work is at least quadratic; and it has as many deals as groups.
+        if runs > MOST_RUNS || (runs * runs.max(width)) as f64 * 50.0 > allowance {
             return None;
         }
         let mut ties = margins.ties.clone();

@@ -6,7 +6,7 @@
 use std::f64::consts::LN_2;
 
 use super::driver::{Resampling, Sampler, Tally};
-use super::goal::{Goal, Meter};
+use super::goal::{Goal, Meter, RISK};
 use super::replicates::{Estimate, PILOT, Replicates, SMALLEST_POPULATION};
 use super::splitting::{usual_cost, usual_variance};
 use super::walk::{Side, Walk};
@@ -42,7 +42,7 @@ pub struct Finding {
 impl Finding {
     /// An upper bound on the p-value, true 19 times in 20.
     pub fn ceiling(&self) -> Probability {
-        let plain = libm::log(clopper_pearson(self.plain.1, self.plain.0, 0.9).1) + self.ln_factor;
+        let plain = libm::log(clopper_pearson(self.plain.1, self.plain.0, 1.0 - 2.0 * RISK).1) + self.ln_factor;
         Probability::from_ln(plain.min(self.ln_ceiling))
     }
 }

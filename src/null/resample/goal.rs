@@ -5,8 +5,10 @@ use std::sync::{Mutex, PoisonError};
 use super::driver::Resampling;
 use crate::runtime::Job;
 
-/// An estimate plus this many standard errors is an upper bound 19 times in 20.
-pub const ONE_SIDED: f64 = 1.645;
+/// Bounds are given where runs were short, and picked as the lower of several. So that they still hold 19 times in 20,
+/// each takes this risk, which is that of so many standard errors.
+pub const RISK: f64 = 0.005;
+pub const ONE_SIDED: f64 = 2.58;
 
 pub struct Goal<'a> {
     /// The standard error to reach in the logarithm of a p-value, given that logarithm.

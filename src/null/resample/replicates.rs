@@ -75,11 +75,11 @@ impl Runs {
     }
 
     /// The event is rarer than the last level of an unfinished run. A run that stalled had lost the way up well before
-    /// it stopped, so only half of its depth is believed. Few runs know their own error, so it counts twice.
+    /// it stopped, so only half of its depth is believed. A short run may take its error for too small.
     fn ln_ceiling(&self) -> f64 {
         let Climb { ending, ln, variance, population, .. } = self.latest();
         let error = variance.max(usual_variance(ln) / population as f64).sqrt();
-        (if ending == Ending::Stalled { 0.5 * ln } else { ln }) + 2.0 * ONE_SIDED * error
+        (if ending == Ending::Stalled { 0.5 * ln } else { ln }) + ONE_SIDED * error
     }
 }
 

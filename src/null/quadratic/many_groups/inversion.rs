@@ -8,7 +8,7 @@ use std::f64::consts::{PI, TAU};
 
 use rustfft::num_complex::Complex64 as Complex;
 
-use super::group_law::Item;
+use super::super::group_law::Item;
 use super::tilt::{Node, Tilted};
 use crate::error::Result;
 use crate::runtime::Job;

@@ -7,11 +7,11 @@
 //!
 //! The audit checks it from `FEWEST_GROUPS` to 5,000 groups, and the tests against exact laws of up to 100,000.
 
-mod group_law;
 mod inversion;
 mod lattice;
 mod tilt;
 
+use super::group_law::{self, GroupLaws, Item, Shapes, dot};
 use super::margins::Margins;
 use super::saddlepoint::population;
 use super::variance;
@@ -19,14 +19,13 @@ use crate::error::Result;
 use crate::null::law::Estimate;
 use crate::runtime::Job;
 use crate::special::{Probability, chi_square_upper_tail};
-use group_law::{GroupLaws, Item, Shapes, dot};
 use tilt::{Class, Node, Tilted};
 
 pub const FEWEST_GROUPS: usize = 5;
 /// With fewer observations beside the commonest score, their total is too far from normal to be held.
 const FEWEST_OTHERS: usize = 8;
-/// The worst error to expect over the sum of its computed parts. The audit sets it.
-const SAFETY: f64 = 1.0;
+/// The worst error to expect over that of its computed parts. The audit sets it.
+const SAFETY: f64 = 1.4;
 /// Outcomes of a group that are rarer than Chernoff's bound by this much, in the logarithm, are left out. They cannot
 /// add to the tail, but a tilt would make much of them.
 const TOO_RARE: f64 = 11.0;
@@ -183,14 +182,14 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     };
     // The later shapes are held in the mean only, which is rough where they move a score's share much.
     let of_later = problem.items.iter().map(|item| (base[2] * item.shapes[2] + base[3] * item.shapes[3]).abs());
-    let parts = [
-        inverse.of_shapes,
-        inverse.of_rest,
-        unsettled,
-        tilted.iter().map(of_bins).sum(),
-        0.3 * of_later.fold(0.0, f64::max),
-    ];
-    let smooth = Estimate { probability: Probability::from_ln(ln), error: SAFETY * parts.iter().sum::<f64>() };
+    // Near the end of the range, groups must take the very largest scores, and can draw none of them twice.
+    let kurtosis: f64 = problem.items.iter().map(|item| item.share * item.shapes[0].powi(4)).sum();
+    let nearness = (statistic - groups).max(0.0) / (observations - groups);
+    let of_range = 0.1 * ln.abs() * nearness.powi(3) * (kurtosis - 1.8).clamp(0.15, 1.0);
+    let of_later = 0.3 * of_later.fold(0.0, f64::max);
+    let parts = [inverse.of_shapes, inverse.of_rest, unsettled, tilted.iter().map(of_bins).sum(), of_later, of_range];
+    let smooth =
+        Estimate { probability: Probability::from_ln(ln), error: SAFETY * parts.into_iter().fold(0.0, libm::hypot) };
     if !(ln.is_finite() && smooth.error.is_finite() && inverse.hazard > 0.0) {
         return Ok(None);
     }

@@ -1,6 +1,6 @@
 //! Independent groups, tilted so that their sum of squares is the observed one and the scores keep their totals.
 
-use super::group_law::{Bin, GroupLaws, Shapes};
+use super::super::group_law::{GroupLaws, Shapes};
 use crate::error::Result;
 use crate::runtime::Job;
 
@@ -29,26 +29,20 @@ pub struct Class {
 }
 
 impl Class {
-    /// Each bin becomes two outcomes with its mean and variance. A term past `threshold` counts as that, since it
-    /// alone decides.
+    /// A term past `threshold` counts as that, since it alone decides.
     pub fn new(laws: &mut GroupLaws, size: u32, count: f64, threshold: f64, job: &Job) -> Result<Self> {
         let (mut nodes, per_size) = (Vec::new(), f64::from(size).recip());
-        for bin @ &Bin { means, spread: [of_sum, shared, of_second], .. } in laws.of(size, job)?.iter() {
-            let is_point = of_sum < 1e-10 * (f64::from(size) + means[0] * means[0]);
-            let [step, along] = if is_point { [0.0; 2] } else { [of_sum.sqrt(), shared / of_sum.sqrt()] };
-            let signs: &[f64] = if is_point { &[0.0] } else { &[-1.0, 1.0] };
-            let ln_part = -libm::log(signs.len() as f64);
-            for sign in signs {
-                let shapes = [means[0] + sign * step, means[1] + sign * along, means[2], means[3]];
-                nodes.push(Node {
-                    ln_chance: bin.ln_chance + ln_part,
-                    ln_expected: laws.ln_untilted(bin, size) + libm::log(count),
-                    term: (shapes[0] * shapes[0] * per_size).min(threshold),
-                    shapes,
-                    variance: (of_second - along * along).max(0.0),
-                    blur: 2.0 * means[0].abs() * step * per_size,
-                });
-            }
+        for bin in laws.of(size, job)?.iter() {
+            let points = bin.points(size);
+            let ln_chance = bin.ln_chance - libm::log(points.len() as f64);
+            nodes.extend(points.map(|(shapes, variance)| Node {
+                ln_chance,
+                ln_expected: laws.ln_untilted(bin, size) + libm::log(count),
+                term: (shapes[0] * shapes[0] * per_size).min(threshold),
+                shapes,
+                variance,
+                blur: 2.0 * (bin.means[0] * (shapes[0] - bin.means[0])).abs() * per_size,
+            }));
         }
         Ok(Self { count, nodes })
     }

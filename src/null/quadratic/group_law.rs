@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::f64::consts::LN_2;
 use std::rc::Rc;
 
-use super::super::rate::Atom;
+use super::rate::Atom;
 use crate::error::Result;
 use crate::runtime::Job;
 
@@ -61,6 +61,19 @@ pub struct Bin {
     pub means: Shapes,
     /// Of the first two shapes' totals: the first's variance, their covariance, and the second's variance.
     pub spread: [f64; 3],
+}
+
+impl Bin {
+    /// One or two points, of equal chance, that have its mean and variance. Each has the totals of the shapes, and the
+    /// variance that is left to the second.
+    pub fn points(&self, size: u32) -> impl ExactSizeIterator<Item = (Shapes, f64)> {
+        let Self { means, spread: [of_sum, shared, of_second], .. } = *self;
+        let is_point = of_sum < 1e-10 * (f64::from(size) + means[0] * means[0]);
+        let [step, along] = if is_point { [0.0; 2] } else { [of_sum.sqrt(), shared / of_sum.sqrt()] };
+        let (signs, left): (&[f64], _) =
+            (if is_point { &[0.0] } else { &[-1.0, 1.0] }, (of_second - along * along).max(0.0));
+        signs.iter().map(move |sign| ([means[0] + sign * step, means[1] + sign * along, means[2], means[3]], left))
+    }
 }
 
 /// The laws of groups of any size, where each score's share is reweighted by exp(`tilt` . shapes).
