@@ -136,7 +136,7 @@ impl View for Pooled {
 
     /// Every sample needs a value, and some stratum two samples.
     fn has_comparison(&self) -> bool {
-        !self.table.sizes.contains(&0)
-            && !(self.is_stratified && self.table.strata().all(|stratum| stratum.has_one_group()))
+        let shares_a_stratum = || !self.is_stratified || self.table.strata().any(|stratum| !stratum.has_one_group());
+        !self.table.sizes.contains(&0) && shares_a_stratum()
     }
 }

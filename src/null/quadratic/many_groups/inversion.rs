@@ -52,28 +52,25 @@ struct Cumulants {
 impl Cumulants {
     /// Adds a class, and steps its waves on. `lean` is the frequency times the slope on the second shape.
     fn include(&mut self, count: f64, waves: &mut [Wave], lean: f64) {
-        let (mut total, mut moments, mut shared) = (Complex::ZERO, [[Complex::ZERO; 4]; 2], Complex::ZERO);
+        let (mut total, mut moments, mut shared) = (Complex::ZERO, [[Complex::ZERO; 2]; 4], Complex::ZERO);
         for wave in waves {
             let (second, variance) = (Complex::new(wave.second, -lean * wave.variance), wave.variance);
             let (mut of_first, [mut lower, mut of_second]) = (wave.value, [Complex::ZERO, wave.value]);
-            for order in 0..4 {
+            for (order, moment) in moments.iter_mut().enumerate() {
                 of_first *= wave.first;
                 (lower, of_second) = (of_second, of_second * second + lower * (order as f64 * variance));
-                moments[0][order] += of_first;
-                moments[1][order] += of_second;
+                *moment = [moment[0] + of_first, moment[1] + of_second];
             }
             (total, shared) = (total + wave.value, shared + wave.value * second * wave.first);
             (wave.value, wave.factor) = (wave.value * wave.factor, wave.factor * wave.damping);
         }
         let (per_total, mut means) = (total.inv(), [Complex::ZERO; 2]);
-        for (shape, moments) in moments.into_iter().enumerate() {
-            let [mean, square, cube, fourth] = moments.map(|moment| moment * per_total);
+        for (shape, of_shape) in self.of_shapes.iter_mut().enumerate() {
+            let [mean, square, cube, fourth] = moments.map(|moment| moment[shape] * per_total);
             let variance = square - mean * mean;
             let third = cube - mean * (3.0 * variance + mean * mean);
             let central = fourth - mean * (4.0 * third + mean * (6.0 * variance + mean * mean));
-            for (sum, own) in
-                self.of_shapes[shape].iter_mut().zip([mean, variance, third, central - 3.0 * variance * variance])
-            {
+            for (sum, own) in of_shape.iter_mut().zip([mean, variance, third, central - 3.0 * variance * variance]) {
                 *sum += count * own;
             }
             means[shape] = mean;
