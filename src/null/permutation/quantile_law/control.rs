@@ -52,8 +52,12 @@ impl Drawn<'_> {
         // Differences of the logarithms give tilted means and variances, in units of the whole sum's.
         let variance_of = |[below, at, above]: [f64; 3]| below + above - 2.0 * at;
         let shift = 0.5 * (misses[2] - misses[0]);
-        // A large shift comes from a rare outlier, which the tail does not grow with as the function does.
-        let is_small = variance_of(exact) < SMALL_SHARE && shift.abs() < 0.5;
+        // The tail does not grow with a rare outlier as the function does. One that the draws missed makes the shift
+        // large. One that takes over the tilted law makes its divergence from the plain law large.
+        let score = tail_slope * deviation;
+        let divergence = 0.5 * score * (exact[2] - exact[0]) - exact[1];
+        let is_near = shift.abs() < 0.5 && divergence < SMALL_SHARE * (score * score + 1.0);
+        let is_small = is_near && variance_of(exact) < SMALL_SHARE;
         // What is left is of the second order, or comes from the error of the slope.
         let variance = 0.25 * variance_of(misses).powi(2) + 0.04 * shift * shift;
         Ok(is_small.then_some(Correction { ln_factor: misses[1], variance }))
