@@ -8,9 +8,8 @@ from typing import Any
 
 import midrank as mr
 import numpy as np
-from midrank._hypotheses.score_design import run_score_test, score_design
-from midrank._running import make_plan
-from midrank._types import SumMethod
+from midrank._design.declaration import declaration_of
+from midrank._running import PreparedTest
 
 from .accuracy import report
 from .harness import Line, row
@@ -55,9 +54,17 @@ class Case:
 
     def test(self, method: str, tests: int = 1) -> mr.TestResult:
         """The result that these data get as one of ``tests`` slices, without running the others."""
-        plan = make_plan(SumMethod, method, 9999, "omit", None, 1, *self.tail)._replace(tests=tests)
-        design = score_design("identity" if self.pattern.startswith("values") else "rank", "average", 0, None)
-        return run_score_test(self.x, self.y, design, None, 0, plan, False, None).result("", "")
+        scores = "identity" if self.pattern.startswith("values") else "rank"
+        given = {**declaration_of(mr.score_test).options, "x": self.x, "y": self.y, "scores": scores}
+        given |= {
+            "alternative": self.tail[0],
+            "two_sided": self.tail[1],
+            "method": method,
+            "n_resamples": 9999,
+        }
+        test = PreparedTest(mr.score_test, given | {"workers": 1})
+        test.plan = test.plan._replace(tests=tests)
+        return test.run().result("", "")
 
 
 def grid(sizes: Iterable[tuple[int, int]]) -> Iterator[Case]:

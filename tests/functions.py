@@ -8,6 +8,7 @@ from typing import get_args
 
 import midrank as mr
 import numpy as np
+from midrank._design.declaration import declaration_of
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,16 @@ class Function:
         if option == "axis" and self.is_of_all_pairs:
             return False
         return option in parameters or ("options" in parameters and option in ("nan_policy", "workers"))
+
+    @property
+    def takes_samples(self):
+        parameters = inspect.signature(getattr(mr, self.name)).parameters
+        return any("Samples" in str(each.annotation) for each in parameters.values())
+
+    @property
+    def roles(self):
+        """As declared. `pairwise` and `null_distribution` go by their test, here the rank-sum test."""
+        return declaration_of(mr.rank_sum_test if self.takes("test") else getattr(mr, self.name)).roles
 
     @property
     def is_test(self):

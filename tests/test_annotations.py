@@ -8,7 +8,8 @@ from types import SimpleNamespace
 
 import midrank as mr
 import pytest
-from midrank._planning.named_tests import TESTS
+from midrank._design.declaration import declaration_of
+from midrank._planning.named_tests import AnyTest
 
 PUBLIC = [getattr(module, name) for module in (mr, mr.plot) for name in module.__all__]
 CLASSES = [each for each in PUBLIC if inspect.isclass(each)]
@@ -46,7 +47,8 @@ def test_overloads_list_every_option(function):
 
 
 def test_options_passed_on_to_tests_are_all_listed():
-    options = {name for test in TESTS.values() for name in keywords(test.function)} | {"scores"}
+    tests = [getattr(mr, f"{name}_test") for name in typing.get_args(AnyTest)]
+    options = {name for test in tests for name in declaration_of(test).options}
     listed = unpacked(mr.null_distribution) | keywords(mr.null_distribution)
     assert options - set(listed) == {"progress", "executor", "tolerance"}
 

@@ -42,6 +42,12 @@ def test_the_example_is_a_real_test():
     assert listing in (ROOT / "src" / "inference" / "smirnov.rs").read_text()
 
 
+def test_the_declared_example_is_a_real_test():
+    source = (ROOT / "python" / "midrank" / "_hypotheses" / "anderson_darling.py").read_text()
+    listing = "@per_slice" + PAGE.split("```text\n@per_slice")[1].split("```")[0]
+    assert set(listing.splitlines()) - {"    ..."} <= set(source.splitlines())
+
+
 def test_the_reference_lists_every_public_name():
     listed = re.findall(r"^\.\. auto\w+:: (\w+)$", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
     assert sorted([*listed, "__version__", "plot"]) == mr.__all__

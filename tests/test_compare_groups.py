@@ -207,7 +207,7 @@ def test_rows_without_a_label_are_left_out():
     partial = [None] * 7 + labels[7:].tolist()
     options = {"adjust": "max_t", "rng": 0}
     assert mr.compare_groups(x, partial, **options) == mr.compare_groups(x[7:], labels[7:], **options)
-    with pytest.raises(ValueError, match="groups has missing labels"):
+    with pytest.raises(ValueError, match="groups has missing values"):
         mr.compare_groups(x, partial, nan_policy="raise")
 
 
@@ -261,7 +261,7 @@ def test_no_features(adjust, empty):
         ({"x": [[1], [1e308], [1e308]], "scores": "identity"}, ValueError, "past the range of float64"),
         ({"x": [[1], [2], [2**60 + 1]], "scores": "identity"}, ValueError, "float64 would round"),
         ({"x": sparse.coo_array((3, 2**33))}, mr.TooLargeError, "past the limit"),
-        ({"groups": [0, 1]}, ValueError, "one label for each of the 3 rows"),
+        ({"groups": [0, 1]}, ValueError, "one label for each of the 3 observations"),
         ({"groups": [0, 0, None]}, ValueError, "at least two different labels"),
         ({"groups": "abc"}, TypeError, "groups must be a sequence"),
         ({"reference": 2}, ValueError, r"reference must be one of the groups \[0, 1\]; got 2"),

@@ -84,7 +84,7 @@ def test_strata_may_be_several_arrays_with_missing_labels():
     for strata in [[partial, sites], pd.DataFrame({"donor": partial, "site": sites})]:
         assert mr.compare_groups(sparse.coo_array(x), groups, strata=strata, **options) == expected
     assert f"strata        {expected.n_strata}" in str(expected)
-    with pytest.raises(ValueError, match="strata has missing labels"):
+    with pytest.raises(ValueError, match="strata has missing values"):
         mr.compare_groups(x, groups, strata=partial, nan_policy="raise")
 
 
@@ -222,7 +222,7 @@ def test_methods_read_as_text_and_take_no_more_room_than_numbers():
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        ({"strata": [0, 1]}, ValueError, "strata must have one label for each of the 3 rows"),
+        ({"strata": [0, 1]}, ValueError, "strata must have one label for each of the 3 observations"),
         ({"strata": "donor"}, TypeError, "strata must be a sequence"),
         ({"strata": pd.Series([0, 0, 1], [5, 6, 7])}, ValueError, "x and strata must line up"),
         ({"strata": [0, 0, 1], "adjust": "max_t"}, ValueError, "'max_t' has no form for strata"),

@@ -1,6 +1,5 @@
 """For every function: a Samples is its bare samples, counts are repeated rows, and by is a loop."""
 
-import inspect
 from functools import partial
 
 import midrank as mr
@@ -9,30 +8,14 @@ import pytest
 from functions import FUNCTIONS, assert_same, methods, numbers
 
 
-def takes_samples(function):
-    first = next(
-        each
-        for each in inspect.signature(getattr(mr, function.name)).parameters.values()
-        if each.name != "test"
-    )
-    return "Samples" in str(first.annotation)
-
-
 def spread_ratio(x, y, axis):
     return (1 + np.ptp(x, axis)) / (1 + np.ptp(y, axis))
 
 
-COMPARING = [function for function in FUNCTIONS if takes_samples(function)]
+COMPARING = [function for function in FUNCTIONS if function.takes_samples]
 ASSOCIATING = [
     function for function in FUNCTIONS if function.takes("counts") and not function.per_observation
 ]
-UNSTRATIFIED = (
-    "smirnov_test",
-    "hodges_lehmann",
-    "brunner_munzel_test",
-    "anderson_darling_test",
-    "fligner_killeen_test",
-)
 # Options that take other paths, with the function that has them.
 VARIANTS = [
     *((function, {}) for function in COMPARING),
@@ -134,7 +117,7 @@ def test_its_strata_are_those_of_bare_samples(function, options):
 def test_counts_are_repeated_rows(function, options, has_strata):
     values, groups, subjects = rows(3, 12)
     counts = np.random.default_rng(3).integers(4, size=12)
-    strata = subjects % 2 if has_strata and function.name not in UNSTRATIFIED else None
+    strata = subjects % 2 if has_strata and "strata" in function.roles else None
     if is_paired(function, options):
         counts, strata = counts.clip(0, 1), subjects
     counted = mr.Samples(values, groups, strata=strata, counts=counts)
@@ -156,13 +139,6 @@ def test_by_is_a_loop(function, options):
         whole = call(study)
         for label, (own, *labels) in zip([2, 0, 1], parts, strict=True):
             assert_entry(whole, label, call(*bare(np.c_[own, -own], *labels)))
-
-
-@pytest.mark.parametrize("function", [f for f in COMPARING if f.name != "logrank_test"], ids=lambda f: f.name)
-def test_events_are_refused(function):
-    values, groups, subjects = rows(5)
-    with pytest.raises(ValueError, match=r"^events"):
-        function(mr.Samples(values, groups, strata=subjects, events=values > 2))
 
 
 @pytest.mark.parametrize("function", ASSOCIATING, ids=lambda function: function.name)

@@ -109,7 +109,7 @@ def test_only_the_distinct_rows_come_back_from_parquet(cluster, frame, tmp_path)
     duckdb = pytest.importorskip("duckdb")
     for data in pl.scan_parquet(files), duckdb.read_parquet(files), dd.read_parquet(files):
         study = mr.Samples("value", "arm", data=data)
-        assert len(study._counts) <= 6 * 3
+        assert len(study._rows.counts) <= 6 * 3
         assert mr.rank_sum_test(study) == expected
     levels = mr.Samples("level", "arm", data=dd.read_parquet(files))
     assert repr(levels) == repr(mr.Samples("level", "arm", data=pd.concat([frame] * 3)))

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ._design import Samples, paired
+from ._design import Declaration, Samples, paired
 from ._drawing import Coordinates, bars, coordinates, extreme_values, steps, tail_of, visible_points
 from ._hypotheses.pairwise_comparison import PairwiseComparison
 from ._inputs import column_names, comparable, fetched, options, read
@@ -98,10 +98,11 @@ def _curves_of_samples(samples: Sequence[object]) -> _Curves:
     return curves, names, scale, "value" if len(curves) > 1 else _name(samples[0], "value")
 
 
+_ECDF = Declaration(name="plot.ecdf", layout="several", roles=("counts", "by"))
+
+
 def _curves_of_groups(study: Samples) -> _Curves:
-    samples = study._line_up(0, "omit")
-    if samples.is_stratified:
-        raise ValueError("plot.ecdf has no stratified form; leave out strata, or pass them as by")
+    samples = study._line_up(_ECDF, 0, "omit", None, False)
     scale, known = coordinates(samples.samples[0]), samples.names
     if scale.values.ndim > 2:
         raise ValueError(f"values must be 1-D or 2-D to be drawn; got shape {scale.values.shape}")
@@ -135,6 +136,8 @@ def bivariate_rank(x: "Data", y: "Data", *, ax: "Axes | None" = None) -> "Axes":
     samples = paired({"x": x, "y": y}, 0)
     if samples.shape:
         raise ValueError(f"x and y must have one dimension; together they have {len(samples.shape) + 1}")
+    if not samples.arrays[0].size:
+        raise ValueError("x must have at least one value; it is empty")
     joint = bivariate.bivariate_rank(*samples.arrays).joint
     across, up = map(coordinates, samples.samples)
     rows = visible_points(across.values, up.values)

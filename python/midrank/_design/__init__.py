@@ -1,31 +1,29 @@
 """The rows of an analysis and their roles, lined up for the core."""
 
-from .doses_and_events import censored_samples, ordered_samples, read_doses
-from .lined_up import CoreData, LinedUp, RowLabels, independent, paired
+from .declaration import Declaration, Given, Setup
+from .doses_and_events import read_doses
+from .layouts import line_up
+from .lined_up import CoreData, LinedUp, independent, paired
 from .naming import UNNAMED, Names
 from .observations import Observations
-from .samples import Samples, has_several_groups, several_samples, sources, third_argument, two_samples
-from .strata import stratum_codes
-from .variables import with_labels
+from .roles import RowLabels
+from .samples import Samples, has_several_groups, third_argument
 
 __all__ = [
     "UNNAMED",
     "CoreData",
+    "Declaration",
+    "Given",
     "LinedUp",
     "Names",
     "Observations",
     "RowLabels",
     "Samples",
-    "censored_samples",
+    "Setup",
     "has_several_groups",
     "independent",
-    "ordered_samples",
+    "line_up",
     "paired",
     "read_doses",
-    "several_samples",
-    "sources",
-    "stratum_codes",
     "third_argument",
-    "two_samples",
-    "with_labels",
 ]

@@ -1,4 +1,4 @@
-"""Samples that are more than independent: in an order, with doses, or with censored times."""
+"""The doses of a trend, and the events of bare samples."""
 
 from collections.abc import Mapping
 
@@ -10,26 +10,15 @@ from .._inputs.containers.reading import check_aligned, read
 from .._inputs.labels.order import by_label
 from .._printing import shown_labels
 from .._types import Array, Floats
+from .declaration import Given
 from .factors import EVENTS_MEANING, checked_events
-from .lined_up import LinedUp, RowLabels
-from .samples import Samples, several_samples
-
-
-def ordered_samples(
-    data: tuple[object, ...],
-    axis: object,
-    nan_policy: object,
-    arithmetic: str | None = None,
-    is_paired: bool = False,
-) -> LinedUp:
-    """For a trend, which sorting text by its spelling would scramble."""
-    if data and isinstance(study := data[0], Samples):
-        data = study._for_a_trend(), *data[1:]
-    return several_samples(data, axis, nan_policy, arithmetic, is_paired)
+from .lined_up import LinedUp
+from .roles import RowLabels
+from .samples import Samples
 
 
 def read_doses(doses: object, given: object, samples: LinedUp) -> Floats | None:
-    """One for each of the `ordered_samples`, whose first argument was ``given``."""
+    """One for each of the ordered samples, whose first argument was ``given``."""
     if doses is None:
         return None
     count, groups = samples.n_groups, samples.names.groups
@@ -53,20 +42,16 @@ def read_doses(doses: object, given: object, samples: LinedUp) -> Floats | None:
     return np.sort(numbers)
 
 
-def censored_samples(data: tuple[object, ...], events: object, axis: object, nan_policy: object) -> LinedUp:
-    """The arrays of times, followed by those of any events."""
-    samples = several_samples(data, axis, nan_policy, with_events=True)
-    if events is None:
-        return samples
-    if isinstance(data[0], Samples):
-        raise TypeError("events must be given to Samples itself, and not beside it")
-    if not isinstance(events, (tuple, list)) or len(events) != len(data):
+def with_events(samples: LinedUp, events: object, given: Given) -> LinedUp:
+    """The arrays of times, followed by those of the events."""
+    times, nan_policy = given["samples"], given["nan_policy"]
+    if not isinstance(events, (tuple, list)) or len(events) != len(times):
         raise ValueError(
-            f"events must be {len(data)} arrays in a tuple or a list, one for each sample; "
+            f"events must be {len(times)} arrays in a tuple or a list, one for each sample; "
             f"got {options.shown(events)}"
         )
     arrays = [
-        _events_of(samples, number, data[number], each, nan_policy) for number, each in enumerate(events)
+        _events_of(samples, number, times[number], each, nan_policy) for number, each in enumerate(events)
     ]
     return samples._replace(arrays=samples.arrays + arrays, labels=RowLabels("samples", has_events=True))
 

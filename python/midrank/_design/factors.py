@@ -1,4 +1,4 @@
-"""What is known of each row besides its values: groups, strata, labels of ``by``, counts and events."""
+"""The readers of single roles: labels as factors, counts and events."""
 
 from collections.abc import Mapping, Sequence, Set
 from functools import reduce
@@ -115,8 +115,8 @@ def read_counts(name: str, data: object, length: int) -> Floats:
     return counts
 
 
-def read_events(data: object, length: int) -> Floats:
-    return checked_events("events", _numbers("events", data, length, EVENTS_MEANING))
+def read_events(name: str, data: object, length: int) -> Floats:
+    return checked_events(name, _numbers(name, data, length, EVENTS_MEANING))
 
 
 def checked_events(name: str, events: Floats) -> Floats:

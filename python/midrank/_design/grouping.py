@@ -1,15 +1,16 @@
 """The groups and strata of a matrix's rows."""
 
-from functools import reduce
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._inputs import options
 from .._inputs.containers.frames import Column
-from .._inputs.labels.codes import combine, find_label, read_labels
+from .._inputs.labels.codes import find_label
 from .._types import Array, Floats
 from .blocks import shares_a_stratum
+from .roles import read_rows
 
 
 class Grouping(NamedTuple):
@@ -38,18 +39,6 @@ class Grouping(NamedTuple):
         )
 
 
-def _read(name: str, labels: object, rows: int, nan_policy: str) -> tuple[Floats, list[Any]]:
-    codes, distinct = read_labels(name, labels)
-    if len(codes) != rows:
-        raise ValueError(f"{name} must have one label for each of the {rows} rows of x; got {len(codes)}")
-    if nan_policy == "raise" and np.isnan(codes).any():
-        raise ValueError(
-            f"{name} has missing labels, which nan_policy='raise' forbids; "
-            "use nan_policy='omit' to leave them out"
-        )
-    return codes, distinct
-
-
 def _narrow(codes: Floats) -> tuple[Array, int]:
     """As few bytes as will do, since every task on a cluster needs them; and the number of codes."""
     codes = np.fmax(codes, -1)
@@ -58,22 +47,22 @@ def _narrow(codes: Floats) -> tuple[Array, int]:
 
 
 def read_grouping(
-    groups: Column, strata: list[Column], rows: int, reference: object, nan_policy: str
+    columns: Mapping[str, list[Column]], length: int, reference: object, nan_policy: str
 ) -> tuple[Grouping, list[Any]]:
     """The grouping, and the labels of all its groups."""
-    codes, labels = _read(groups.argument, groups.data, rows, nan_policy)
+    rows, argument = read_rows(columns, length), columns["groups"][0].argument
+    rows.check_missing(nan_policy, argument)
+    assert rows.groups
+    labels = rows.groups.labels.tolist()
     if len(labels) < 2:
-        raise ValueError(
-            f"{groups.argument} must hold at least two different labels; got {options.shown(labels)}"
-        )
+        raise ValueError(f"{argument} must hold at least two different labels; got {options.shown(labels)}")
     position = None if reference is None else find_label(labels, reference)
     if position is None and reference is not None:
         raise ValueError(
             f"reference must be one of the groups {options.shown(labels)}; got {options.shown(reference)}"
         )
-    factors = [_read(each.argument, each.data, rows, nan_policy)[0] for each in strata]
-    stratified = _narrow(reduce(combine, factors)) if factors else None
-    grouping = Grouping(_narrow(codes)[0], len(labels), position, stratified)
+    stratified = _narrow(rows.strata.codes) if rows.strata else None
+    grouping = Grouping(_narrow(rows.groups.codes)[0], len(labels), position, stratified)
     if stratified:
         in_use = (grouping.codes >= 0) & (stratified[0] >= 0)
         sides = grouping.codes if position is None else grouping.codes == position

@@ -1,12 +1,10 @@
 """What results call the samples, the slices and the labels."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from .._printing import shown_label, shown_labels
 from .._types import Array
-
-if TYPE_CHECKING:
-    from .factors import Factor
+from .roles import Rows
 
 
 class Names(NamedTuple):
@@ -18,9 +16,9 @@ class Names(NamedTuple):
     by: Array | None = None
     by_names: tuple[Any, ...] = ()
 
-    def with_factors(self, strata: "Factor | None", by: "Factor | None") -> "Names":
-        names = self._replace(strata_names=strata.names) if strata else self
-        return names._replace(by=by.labels, by_names=by.names) if by else names
+    def with_rows(self, rows: Rows) -> "Names":
+        names = self._replace(strata_names=rows.strata.names) if rows.strata else self
+        return names._replace(by=rows.by.labels, by_names=rows.by.names) if rows.by else names
 
     def sample(self, position: int) -> str:
         """x or y in a sentence, where a bare number would not read as a group."""

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from .._inputs.values.sample import Sample
 from .._inputs.values.times import dates_in
+from .factors import Factor
+from .roles import ROLES, Rows
 
 Fields = dict[str, Any]
 
@@ -30,6 +32,20 @@ def values_from(fields: Fields) -> Sample:
 
 def fields_of_factor(factor: Any) -> Fields | None:
     return factor and {"codes": factor.codes, "labels": factor.labels, "names": factor.names}
+
+
+def fields_of_rows(rows: Rows) -> Fields:
+    return {
+        role: fields_of_factor(each) if ROLES[role].are_labels else each
+        for role, each in rows._asdict().items()
+    }
+
+
+def rows_from(fields: Fields) -> Rows:
+    """A role that is newer than the pickle is None."""
+    given: Fields = {role: fields.get(role) for role in ROLES}
+    given |= {role: Factor(**each) for role, each in given.items() if isinstance(each, dict)}
+    return Rows(**given)
 
 
 class _OldSample:

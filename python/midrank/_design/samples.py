@@ -19,11 +19,13 @@ from .._printing import report, shown, shown_label, shown_labels
 from .._types import Array, Data, Labels
 from .blocks import check_complete, shares_a_stratum
 from .count_tables.cells import cells
-from .factors import Factor, in_order, read_counts, read_events, read_factor
-from .lined_up import LinedUp, RowLabels, independent, paired
+from .declaration import Declaration
+from .factors import Factor, in_order
+from .lined_up import LinedUp
 from .lookup import element
 from .naming import Names
-from .pickling import Fields, fields_of_factor, fields_of_values, migrated, values_from
+from .pickling import Fields, fields_of_rows, fields_of_values, migrated, rows_from, values_from
+from .roles import TAKE_SEVERAL, along_rows, read_rows
 
 ColumnOrData: TypeAlias = Data | Hashable
 
@@ -99,7 +101,9 @@ class Samples:
                 f"{'values' if values is None else 'groups'} must be an array or a column name; got None"
             )
         labels = {"groups": groups, "strata": strata, "counts": counts, "events": events, "by": by}
-        columns = resolve({"values": _xarray.rows_first(values, groups), **labels}, data)
+        columns = resolve(
+            {"values": _xarray.rows_first(values, groups), **labels}, data, several=TAKE_SEVERAL
+        )
         self._read(columns, order)
 
     @classmethod
@@ -142,21 +146,14 @@ class Samples:
 
     def _read(self, columns: Mapping[str, list[Column]], order: object) -> None:
         self._source, self._values, value_names = _read_values(columns["values"])
-        length = len(self._values.values)
-        self._counts = self._events = None
-        for argument, _, data in columns.get("counts", ()):
-            self._counts = read_counts(argument, data, length)
-        for _, _, data in columns.get("events", ()):
-            self._events = read_events(data, length)
-        groups = read_factor(columns["groups"], length, self._counts)
-        self._strata, self._by = (
-            read_factor(columns[name], length, self._counts) if name in columns else None
-            for name in ("strata", "by")
-        )
-        check_aligned({column.argument: (column.data, 0) for each in columns.values() for column in each})
+        roles = {role: each for role, each in columns.items() if role != "values"}
+        self._rows = read_rows(roles, len(self._values.values))
+        check_aligned(along_rows(columns))
+        groups = self._groups
         if not len(groups.labels):
             raise ValueError("groups must have a label that is not missing, in a row whose count is not zero")
-        self._groups = groups if order is None else in_order(groups, order)
+        if order is not None:
+            self._rows = self._rows._replace(groups=in_order(groups, order))
         is_chosen = order is not None or is_ordered_categories(columns["groups"][0].data)
         # The groups' positions in the order for a trend, where their own order is not that.
         self._trend_order = None if is_chosen else rising_order(groups.labels.tolist())
@@ -165,7 +162,7 @@ class Samples:
 
     def _name(self, values_name: object, columns: tuple[Any, ...] | None) -> None:
         names = Names(tuple(self._groups.labels), self._groups.names[0], values_name, columns)
-        self._names = names.with_factors(self._strata, self._by)
+        self._names, self._roles = names.with_rows(self._rows), tuple(self._rows.columns())
 
     def __getstate__(self) -> Fields:
         """Plain fields, so that the pickle outlasts any change to the private classes."""
@@ -176,27 +173,26 @@ class Samples:
             "source": self._source if needs_source and self._source is not self._values else None,
             "values_name": self._names.values_name,
             "columns": self._names.columns,
-            "groups": fields_of_factor(self._groups),
-            "strata": fields_of_factor(self._strata),
-            "by": fields_of_factor(self._by),
-            "counts": self._counts,
-            "events": self._events,
+            **fields_of_rows(self._rows),
             "is_ordered": self._is_ordered,
             "trend_order": self._trend_order,
         }
 
     def __setstate__(self, state: Fields) -> None:
         state = migrated(state)
-        self._values, self._groups = values_from(state["values"]), Factor(**state["groups"])
+        self._values, self._rows = values_from(state["values"]), rows_from(state)
         self._source = self._values if state["source"] is None else state["source"]
-        self._strata, self._by = (state[role] and Factor(**state[role]) for role in ("strata", "by"))
-        self._counts, self._events = state["counts"], state["events"]
         self._is_ordered, self._trend_order = state["is_ordered"], state["trend_order"]
         self._name(state["values_name"], state["columns"])
 
     @property
     def groups(self) -> tuple[Any, ...]:
         return self._names.groups or ()
+
+    @property
+    def _groups(self) -> Factor:
+        assert self._rows.groups
+        return self._rows.groups
 
     def _for_a_trend(self) -> "Samples":
         """With its groups in rising order."""
@@ -208,33 +204,19 @@ class Samples:
         if self._trend_order is None or (np.diff(self._trend_order) > 0).all():
             return self
         rising = copy.copy(self)
-        rising._groups = in_order(self._groups, self._groups.labels[self._trend_order])
-        rising._names, rising._trend_order = self._names._replace(groups=tuple(rising._groups.labels)), None
+        groups = in_order(self._groups, self._groups.labels[self._trend_order])
+        rising._rows, rising._trend_order = self._rows._replace(groups=groups), None
+        rising._names = self._names._replace(groups=tuple(groups.labels))
         return rising
 
     def _line_up(
-        self,
-        axis: object,
-        nan_policy: object,
-        arithmetic: str | None = None,
-        is_paired: bool = False,
-        with_events: bool = False,
-        needs_blocks: bool = True,
+        self, declared: Declaration, axis: object, nan_policy: str, arithmetic: str | None, is_paired: bool
     ) -> LinedUp:
-        if self._events is not None and not with_events:
-            raise ValueError("events marks censored times, which this function cannot allow for")
+        rows, strata = self._rows, self._rows.strata
+        declared.admit(self._roles, is_paired)
         if axis is None or check_axis(self._values, axis) != 0:
             raise ValueError(f"axis must be 0 for Samples, which has a row for each observation; got {axis}")
-        groups, strata, by = self._groups, self._strata, self._by
-        labels = RowLabels(
-            "blocks" if is_paired else "long",
-            groups.for_core,
-            by.for_core if by else None,
-            strata.codes if strata else None,
-            self._counts,
-            self._events is not None,
-        )
-        labels.check_missing(nan_policy, self._events)
+        labels = rows.for_core("blocks" if is_paired else "long", nan_policy)
         if is_paired and not strata:
             raise ValueError(
                 "strata must say which rows are a pair or a block, such as each row's subject; "
@@ -243,32 +225,25 @@ class Samples:
         if strata:
             self._check_strata(strata, is_paired)
         if strata and is_paired:
-            codes = self._groups_in_blocks(strata, nan_policy == "omit", needs_blocks)
-            labels = labels._replace(groups=(codes, len(groups.labels)))
+            codes = self._groups_in_blocks(strata, nan_policy == "omit", declared.layout != "each pair")
+            labels = labels._replace(groups=(codes, len(self.groups)))
         values = self._values.as_numbers(arithmetic) if arithmetic else self._values.values
         arrays = [along("values", values, 0)]
-        if self._events is not None:
-            arrays.append(np.broadcast_to(self._events, arrays[0].shape))
+        if rows.events is not None:
+            arrays.append(np.broadcast_to(rows.events, arrays[0].shape))
         return LinedUp(arrays, [self._values], 0, labels, self._names)
-
-    def _rows_in_use(self) -> Array:
-        """Whether each row has all its labels, a chosen group and a count."""
-        in_use = self._groups.codes < len(self._groups.labels)
-        for factor in filter(None, (self._strata, self._by)):
-            in_use &= ~np.isnan(factor.codes)
-        return in_use if self._counts is None else in_use & (self._counts > 0)
 
     def _each_sample(self) -> Iterator[tuple[str, Array, Array | None]]:
         """For drawing: the name, the rows and the counts of each group under each label of ``by``."""
-        rows = np.flatnonzero(self._rows_in_use())
-        cell = self._groups.codes[rows] + (self._by.codes[rows] * len(self.groups) if self._by else 0)
+        rows, by, counts = np.flatnonzero(self._rows.in_use()), self._rows.by, self._rows.counts
+        cell = self._groups.codes[rows] + (by.codes[rows] * len(self.groups) if by else 0)
         order = np.argsort(cell, kind="stable")
         for own in filter(len, np.split(rows[order], np.flatnonzero(np.diff(cell[order])) + 1)):
-            name = ", ".join(str(factor.label_of(own[0])) for factor in (self._by, self._groups) if factor)
-            yield name, own, None if self._counts is None else self._counts[own]
+            name = ", ".join(str(factor.label_of(own[0])) for factor in (by, self._groups) if factor)
+            yield name, own, None if counts is None else counts[own]
 
     def _check_strata(self, strata: Factor, is_paired: bool) -> None:
-        rows = np.flatnonzero(self._rows_in_use())
+        rows, by, counts = np.flatnonzero(self._rows.in_use()), self._rows.by, self._rows.counts
         groups, codes = self._groups.codes[rows], strata.codes[rows].astype(np.intp)
         if not shares_a_stratum(groups, codes):
             raise ValueError(
@@ -277,12 +252,12 @@ class Samples:
             )
         if not is_paired:
             return
-        blocks = combine(self._by.codes[rows], codes) if self._by else codes
+        blocks = combine(by.codes[rows], codes) if by else codes
         cell = dense_codes(blocks * len(self.groups) + groups).astype(np.intp)
-        times = np.bincount(cell, None if self._counts is None else self._counts[rows])[cell]
+        times = np.bincount(cell, None if counts is None else counts[rows])[cell]
         if times.max(initial=0) > 1:
             row = rows[times.argmax()]
-            where = f" where by is {shown_label(self._by.label_of(row), True)}" if self._by else ""
+            where = f" where by is {shown_label(by.label_of(row), True)}" if by else ""
             raise ValueError(
                 f"strata must have at most one row of each group in a paired test; the stratum "
                 f"{shown_label(strata.label_of(row), True)} has {times.max():,.0f} of "
@@ -291,14 +266,12 @@ class Samples:
 
     def _groups_in_blocks(self, strata: Factor, omits_missing: bool, needs_blocks: bool) -> Array:
         """The groups' codes. One that has no values in an analysis is left out, so that no block needs it."""
-        rows, count, values = np.flatnonzero(self._rows_in_use()), len(self.groups), self._values.values
-        groups = self._groups.codes[rows].astype(np.intp)
-        analyses = self._by.codes[rows].astype(np.intp) if self._by else np.zeros(len(rows), np.intp)
+        rows, count, values = np.flatnonzero(self._rows.in_use()), len(self.groups), self._values.values
+        groups, by = self._groups.codes[rows].astype(np.intp), self._rows.by
+        analyses = by.codes[rows].astype(np.intp) if by else np.zeros(len(rows), np.intp)
         is_present = (values == values).reshape(len(values), -1).any(1)[rows] | (not omits_missing)
         if needs_blocks:
-            blocks = (combine(analyses, strata.codes[rows]) if self._by else strata.codes[rows]).astype(
-                np.intp
-            )
+            blocks = (combine(analyses, strata.codes[rows]) if by else strata.codes[rows]).astype(np.intp)
             check_complete(groups[is_present], blocks[is_present], analyses[is_present], self._groups.labels)
         if count < 3 or is_present.all():
             return self._groups.codes
@@ -310,10 +283,10 @@ class Samples:
         """For the groups shown. Of two middle values that are not numbers, the lower is taken."""
         count = min(len(self.groups), _GROUPS_SHOWN)
         rows = np.flatnonzero(
-            self._rows_in_use() & (self._groups.codes < count) & (sample.values == sample.values)
+            self._rows.in_use() & (self._groups.codes < count) & (sample.values == sample.values)
         )
         rows = rows[np.lexsort((sample.values[rows], self._groups.codes[rows]))]
-        counts = np.ones(len(rows)) if self._counts is None else self._counts[rows]
+        counts = np.ones(len(rows)) if self._rows.counts is None else self._rows.counts[rows]
         sizes = np.bincount(self._groups.codes[rows].astype(np.intp), counts, count)
         halves = np.cumsum(sizes) - sizes / 2
 
@@ -343,7 +316,7 @@ class Samples:
             lines.append((shown_label(label), f"n = {sizes}{more}, median {medians}{more}"))
         if len(self.groups) > _GROUPS_SHOWN:
             lines.append(("...", f"{len(self.groups):,} groups in all"))
-        for name, factor in {"(strata)": self._strata, "(by)": self._by}.items():
+        for name, factor in {"(strata)": self._rows.strata, "(by)": self._rows.by}.items():
             lines.append((name, factor and f"{len(factor.labels):,}: {shown_labels(factor.labels)}"))
         described = self._names.described()
         title = f"Samples of {described}" if described else "Samples"
@@ -365,65 +338,6 @@ def _read_values(columns: list[Column]) -> tuple[object, Sample, tuple[Any, ...]
     return source, values, None if names is None else tuple(names)
 
 
-def _bare(data: dict[str, object], axis: object, arithmetic: str | None, is_paired: bool) -> LinedUp:
-    return (
-        paired(data, axis, arithmetic, are_compared=True)
-        if is_paired
-        else independent(data, axis, arithmetic)
-    )
-
-
-def two_samples(
-    x: object,
-    y: object,
-    axis: object,
-    nan_policy: object,
-    arithmetic: str | None = None,
-    is_paired: bool = False,
-) -> LinedUp:
-    """x and y, or the two groups of a `Samples` in place of x."""
-    if not isinstance(x, Samples):
-        if y is None:
-            raise TypeError("y is needed: pass two samples, or one Samples")
-        return _bare({"x": x, "y": y}, axis, arithmetic, is_paired)
-    if len(x.groups) != 2 and y is None:
-        raise ValueError(
-            f"groups must have two labels for a comparison of two samples; got {len(x.groups):,}: "
-            f"{shown_labels(x.groups, True)}" + (". Choose two with order" if len(x.groups) > 2 else "")
-        )
-    return several_samples((x,) if y is None else (x, y), axis, nan_policy, arithmetic, is_paired)
-
-
-def several_samples(
-    data: tuple[object, ...],
-    axis: object,
-    nan_policy: object,
-    arithmetic: str | None = None,
-    is_paired: bool = False,
-    with_events: bool = False,
-    needs_blocks: bool = True,
-) -> LinedUp:
-    """Two or more samples, or one `Samples`. Unless it ``needs_blocks``, each pair is matched by itself."""
-    if not data or not isinstance(samples := data[0], Samples):
-        if len(data) < 2:
-            raise ValueError(
-                "samples must be at least two, as separate arguments (unpack a list with *), or one Samples; "
-                f"got {len(data)}"
-            )
-        return _bare(
-            {f"samples[{index}]": each for index, each in enumerate(data)}, axis, arithmetic, is_paired
-        )
-    if len(data) > 1:
-        raise TypeError(
-            f"a Samples holds all the samples, so it must come alone; got also {options.shown(data[1])}"
-        )
-    if len(samples.groups) < 2:
-        raise ValueError(
-            f"groups must have at least two labels; got only {shown_labels(samples.groups, True)}"
-        )
-    return samples._line_up(axis, nan_policy, arithmetic, is_paired, with_events, needs_blocks)
-
-
 def has_several_groups(x: object) -> bool:
     return isinstance(x, Samples) and len(x.groups) > 2
 
@@ -437,8 +351,3 @@ def third_argument(x: object, y: Any, name: str, given: Any, default: str) -> tu
             f"a Samples holds all the samples, so only {name} may follow it; got {options.shown(y)} too"
         )
     return None, y
-
-
-def sources(x: object, y: object) -> dict[str, object]:
-    """What the values came in, by name."""
-    return {"values": x._source} if isinstance(x, Samples) else {"x": x, "y": y}

@@ -1,4 +1,4 @@
-"""Paired variables: two with ``by``, ``strata`` or ``counts``, or many as a matrix."""
+"""Many paired variables, as a matrix."""
 
 import sys
 from typing import Any, NamedTuple
@@ -6,35 +6,8 @@ from typing import Any, NamedTuple
 from .._inputs import options
 from .._inputs.axes import along, check_axis
 from .._inputs.containers import _pandas, _xarray
-from .._inputs.containers.frames import label_columns
-from .._inputs.containers.reading import check_aligned, column_names, read
+from .._inputs.containers.reading import column_names, read
 from .._inputs.matrices.in_memory import FeatureMatrix, read_features
-from .factors import read_counts, read_factor
-from .lined_up import LinedUp, RowLabels
-
-
-def with_labels(
-    samples: LinedUp, data: dict[str, object], nan_policy: object, by: object, strata: object, counts: object
-) -> LinedUp:
-    """``data`` has what the variables came in, by name."""
-    length = samples.arrays[0].shape[-1]
-    weights = None if counts is None else read_counts("counts", counts, length)
-    columns = [
-        [] if each is None else label_columns(name, each) for name, each in (("by", by), ("strata", strata))
-    ]
-    labels, layers = (read_factor(each, length, weights) if each else None for each in columns)
-    aligned = {
-        sample.name: (data[sample.name], 0 if sample.values.ndim == 1 else samples.axis or 0)
-        for sample in samples.samples
-        if sample.values.ndim == 1 or samples.axis is not None
-    }
-    given = {column.argument: (column.data, 0) for each in columns for column in each}
-    check_aligned(aligned | given | {"counts": (counts, 0)})
-    rows = RowLabels(
-        "variables", None, labels.for_core if labels else None, layers.codes if layers else None, weights
-    )
-    rows.check_missing(nan_policy)
-    return samples._replace(labels=rows, names=samples.names.with_factors(layers, labels))
 
 
 class Variables(NamedTuple):

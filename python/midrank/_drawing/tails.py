@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._planning.named_tests import TESTS
+from .._design.declaration import declaration_of_test
 from .._planning.null_distribution import NullDistribution
 from .._results.hypothesis import TestResult
 from .._types import Array
@@ -15,7 +15,7 @@ def tail_of(result: TestResult, null: NullDistribution) -> str:
     # Smirnov's statistic is large under every alternative.
     if result.alternative not in ("greater", "less") or null.test == "smirnov":
         return "upper"
-    greater_is_upper = null.test is None or TESTS[null.test].greater_is_upper
+    greater_is_upper = null.test is None or declaration_of_test(null.test).greater_is_upper
     return "upper" if (result.alternative == "greater") == greater_is_upper else "lower"
 
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._design import UNNAMED, LinedUp, Samples, independent, two_samples
+from .._design import UNNAMED, Declaration, Given, LinedUp, Samples, Setup, line_up
+from .._design.declaration import declaration_of
 from .._errors import warn
 from .._inputs import options
 from .._printing import report, shown
 from .._results.tables import Sliced, Table
 from .._running import Columns, per_slice, shaped, sizes_in
-from .._two_variables.bivariate import enough_pairs
+from .._two_variables.bivariate import measuring
 from .._types import Array, Axis, Data, Labels, NanPolicy, Number
 
 _NUMBERS = ("estimate", "low", "high", "confidence")
@@ -90,6 +91,12 @@ class EffectSize(Sliced):
 
 
 @per_slice
+@Declaration(
+    kernel="hodges_lehmann",
+    layout="one or two",
+    roles=("blocks", "counts", "by"),
+    setup=lambda given: Setup((given["paired"],), "hodges_lehmann"),
+)
 def hodges_lehmann(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -142,12 +149,7 @@ def hodges_lehmann(
     is_one_sample = y is None and not isinstance(x, Samples)
     if paired and is_one_sample:
         raise ValueError("paired=True needs y; for differences that are already taken, pass only x")
-    checked = _checked(confidence, nan_policy, workers)
-    if is_one_sample:
-        samples = independent({"x": x}, axis, "hodges_lehmann")
-    else:
-        samples = two_samples(x, y, axis, nan_policy, "hodges_lehmann", paired)
-    columns = _core.hodges_lehmann(samples.for_core, paired, *checked)
+    columns, samples = _estimate(hodges_lehmann, locals())
     x_name, y_name = samples.names.sample(0), samples.names.sample(1)
     if paired or is_one_sample:
         return _effect(
@@ -157,6 +159,7 @@ def hodges_lehmann(
 
 
 @per_slice
+@Declaration(kernel="superiority", roles=("strata", "counts", "by"))
 def superiority(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -196,15 +199,19 @@ def superiority(
     >>> round(effect.estimate, 3), round(effect.low, 3), round(effect.high, 3)
     (0.857, 0.528, 0.97)
     """
-    checked = _checked(confidence, nan_policy, workers)
-    samples = two_samples(x, y, axis, nan_policy)
-    columns = _core.superiority(samples.for_core, *checked)
+    columns, samples = _estimate(superiority, locals())
     x_name, y_name = samples.names.sample(0), samples.names.sample(1)
     within = " within strata" if samples.is_stratified else ""
     return _effect(columns, samples, 2, f"Probability that {x_name} exceeds {y_name}{within}, ties as halves")
 
 
 @per_slice
+@Declaration(
+    kernel="theil_sen",
+    layout="variables",
+    roles=("by",),
+    setup=lambda given: measuring("theil_sen", "theil_sen")._replace(arguments=()),
+)
 def theil_sen(
     x: "Data",
     y: "Data",
@@ -252,20 +259,22 @@ def theil_sen(
     >>> round(line.estimate, 3), line.low, line.high
     (2.034, 1.95, 2.2)
     """
-    checked = _checked(confidence, nan_policy, workers)
-    samples = enough_pairs(x, y, axis, "theil_sen", nan_policy, by, None, arithmetic="theil_sen")
-    columns = _core.theil_sen(samples.for_core, *checked)
+    columns, samples = _estimate(theil_sen, locals())
     if np.any(columns["is_constant"]):
         warn("x is constant, so the slope is undefined and the result is NaN", RuntimeWarning)
     return _effect(columns, samples, 1, "Theil-Sen slope of y on x")
 
 
-def _checked(confidence: object, nan_policy: object, workers: object) -> tuple[float, str, int | None]:
-    return (
-        options.fraction("confidence", confidence),
-        options.choice("nan_policy", nan_policy, NanPolicy),
-        options.workers(workers),
+def _estimate(function: object, given: Given) -> tuple[Columns, LinedUp]:
+    checked = (
+        options.fraction("confidence", given["confidence"]),
+        options.choice("nan_policy", given["nan_policy"], NanPolicy),
+        options.workers(given["workers"]),
     )
+    declaration = declaration_of(function)
+    setup = declaration.setup(given)
+    samples = line_up(declaration, given, setup)
+    return getattr(_core, declaration.kernel)(samples.for_core, *setup.arguments, *checked), samples
 
 
 def _effect(found: Columns, samples: LinedUp, sizes: int, measure: str) -> EffectSize:

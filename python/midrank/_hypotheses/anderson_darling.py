@@ -1,20 +1,13 @@
 """The test of whether several samples differ in any way."""
 
-from .._design import Samples, several_samples
+from .._design import Declaration, Samples
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
-from .._types import (
-    Axis,
-    Data,
-    Executor,
-    Method,
-    NanPolicy,
-    Progress,
-    Rng,
-)
+from .._running import PreparedTest, per_slice
+from .._types import Axis, Data, Executor, Method, NanPolicy, Progress, Rng
 
 
 @per_slice
+@Declaration(kernel="anderson_darling_test", layout="several", roles=("counts", "by"))
 def anderson_darling_test(
     *samples: "Data | Samples",
     method: Method = "auto",
@@ -57,7 +50,5 @@ def anderson_darling_test(
     >>> round(result.statistic, 3), round(result.pvalue, 4), result.method
     (1.113, 0.1434, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
-    independent = several_samples(samples, axis, plan.nan_policy)
-    outcomes = run_test("anderson_darling_test", independent, plan, (), progress, executor)
+    outcomes = PreparedTest(anderson_darling_test, locals()).run()
     return outcomes.omnibus("Anderson-Darling test", "the samples' distributions differ")

@@ -1,23 +1,16 @@
 """Tests of treatments that every block receives: repeated measures, judges, matched sets."""
 
-from .._design import Samples, several_samples
-from .._inputs import options
+from .._design import Declaration, Samples
+from .._design.declaration import adjusting
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
-from .._types import (
-    Axis,
-    Data,
-    Executor,
-    Method,
-    NanPolicy,
-    Progress,
-    Rng,
-)
+from .._running import PreparedTest, per_slice
+from .._types import Axis, Data, Executor, Method, NanPolicy, Progress, Rng
 
 _HYPOTHESIS = "some treatments tend to be larger than others, within blocks"
 
 
 @per_slice
+@Declaration(kernel="friedman_test", layout="several", roles=("blocks", "counts", "by"))
 def friedman_test(
     *samples: "Data | Samples",
     method: Method = "auto",
@@ -63,14 +56,18 @@ def friedman_test(
     >>> round(result.statistic, 3), round(result.concordance, 3), round(result.pvalue, 4)
     (7.444, 0.744, 0.0216)
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
-    blocks = several_samples(samples, axis, plan.nan_policy, is_paired=True)
-    outcomes = run_test("friedman_test", blocks, plan, (), progress, executor)
+    outcomes = PreparedTest(friedman_test, locals()).run()
     df = outcomes.degrees()
     return outcomes.omnibus("Friedman's test", _HYPOTHESIS, df=df, concordance=outcomes["concordance"])
 
 
 @per_slice
+@Declaration(
+    kernel="quade_test",
+    layout="several",
+    roles=("blocks", "counts", "by"),
+    setup=lambda given: adjusting(given, "the range of a block"),
+)
 def quade_test(
     *samples: "Data | Samples",
     decimals: int | None = None,
@@ -118,9 +115,4 @@ def quade_test(
     >>> round(result.statistic, 3), round(result.pvalue, 4), result.method
     (7.988, 0.0123, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
-    adjustment = options.adjustment(0, decimals)
-    blocks = several_samples(samples, axis, plan.nan_policy, "the range of a block", is_paired=True)
-    return run_test("quade_test", blocks, plan, (adjustment,), progress, executor).omnibus(
-        "Quade's test", _HYPOTHESIS
-    )
+    return PreparedTest(quade_test, locals()).run().omnibus("Quade's test", _HYPOTHESIS)

@@ -1,23 +1,14 @@
 """The two-sample test that bears unequal spreads."""
 
-from .._design import Samples, two_samples
+from .._design import Declaration, Samples
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
-from .._types import (
-    Alternative,
-    Axis,
-    Data,
-    Executor,
-    Method,
-    NanPolicy,
-    Progress,
-    Rng,
-    TwoSided,
-)
+from .._running import PreparedTest, per_slice
+from .._types import Alternative, Axis, Data, Executor, Method, NanPolicy, Progress, Rng, TwoSided
 from .location import COMPARISONS
 
 
 @per_slice
+@Declaration(kernel="brunner_munzel_test", roles=("counts", "by"), pairwise_title="Brunner-Munzel tests")
 def brunner_munzel_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -68,11 +59,6 @@ def brunner_munzel_test(
     >>> round(result.statistic, 3), round(result.pvalue, 4), result.method
     (2.137, 0.0717, 'exact')
     """
-    plan = make_plan(
-        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
-    outcomes = run_test(
-        "brunner_munzel_test", two_samples(x, y, axis, plan.nan_policy), plan, (), progress, executor
-    )
+    outcomes = PreparedTest(brunner_munzel_test, locals()).run()
     hypothesis = f"{outcomes.x} tends to be {COMPARISONS[alternative]} than {outcomes.y}"
     return outcomes.result("Brunner-Munzel test", hypothesis, has_z=False)

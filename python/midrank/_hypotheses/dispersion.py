@@ -2,10 +2,10 @@
 
 from typing import Literal, TypeAlias
 
-from .._design import Samples
+from .._design import Declaration, Given, Samples, Setup
 from .._inputs import options
 from .._results.hypothesis import TestResult
-from .._running import Outcomes, make_plan, per_slice
+from .._running import Outcomes, PreparedTest, per_slice
 from .._types import (
     Alternative,
     Axis,
@@ -19,7 +19,7 @@ from .._types import (
     TwoSided,
 )
 from .location import shifted
-from .score_design import ScoreDesign, run_score_test, score_design
+from .score_design import score_setup
 
 Labeling: TypeAlias = Literal["classical", "alternating", "symmetric"]
 End: TypeAlias = Literal["low", "high"]
@@ -27,22 +27,20 @@ End: TypeAlias = Literal["low", "high"]
 _COMPARISONS = {"two-sided": "more or less", "greater": "more", "less": "less"}
 
 
-def siegel_tukey_design(labels: object, start: object, shift: object, decimals: object) -> ScoreDesign:
-    labels = options.choice("labels", labels, Labeling)
+def _siegel_tukey_setup(given: Given) -> Setup:
+    labels = options.choice("labels", given["labels"], Labeling)
     kind = "siegel_tukey" if labels == "classical" else f"siegel_tukey_{labels}"
-    return score_design(kind, "average", shift, decimals, options.choice("start", start, End) == "high")
+    return score_setup(kind, given, descending=options.choice("start", given["start"], End) == "high")
 
 
-def ansari_bradley_design(ties: object, shift: object, decimals: object) -> ScoreDesign:
-    return score_design("ansari_bradley", ties, shift, decimals)
-
-
-def _hypothesis(outcomes: Outcomes, design: ScoreDesign, alternative: str) -> str:
-    x_name = shifted(outcomes.x, design.adjustment[0])
-    return f"{x_name} is {_COMPARISONS[alternative]} dispersed than {outcomes.y}"
+def _hypothesis(outcomes: Outcomes, shift: float, alternative: str) -> str:
+    return f"{shifted(outcomes.x, shift)} is {_COMPARISONS[alternative]} dispersed than {outcomes.y}"
 
 
 @per_slice
+@Declaration(
+    kernel="score_test", roles=("strata", "counts", "by"), setup=_siegel_tukey_setup, greater_is_upper=False
+)
 def siegel_tukey_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -100,24 +98,17 @@ def siegel_tukey_test(
     >>> round(result.statistic, 2), round(result.pvalue, 4)
     (21.17, 0.0278)
     """
-    plan = make_plan(
-        SumMethod,
-        method,
-        n_resamples,
-        nan_policy,
-        rng,
-        workers,
-        alternative,
-        two_sided,
-        False,
-        tolerance=tolerance,
-    )
-    design = siegel_tukey_design(labels, start, shift, decimals)
-    outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
-    return outcomes.result("Siegel-Tukey test of dispersion", _hypothesis(outcomes, design, alternative))
+    outcomes = PreparedTest(siegel_tukey_test, locals()).run()
+    return outcomes.result("Siegel-Tukey test of dispersion", _hypothesis(outcomes, shift, alternative))
 
 
 @per_slice
+@Declaration(
+    kernel="score_test",
+    roles=("strata", "counts", "by"),
+    setup=lambda given: score_setup("ansari_bradley", given),
+    greater_is_upper=False,
+)
 def ansari_bradley_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -172,18 +163,5 @@ def ansari_bradley_test(
     >>> result.statistic, round(result.pvalue, 4)
     (12.0, 0.0455)
     """
-    plan = make_plan(
-        SumMethod,
-        method,
-        n_resamples,
-        nan_policy,
-        rng,
-        workers,
-        alternative,
-        two_sided,
-        False,
-        tolerance=tolerance,
-    )
-    design = ansari_bradley_design(ties, shift, decimals)
-    outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
-    return outcomes.result("Ansari-Bradley test of dispersion", _hypothesis(outcomes, design, alternative))
+    outcomes = PreparedTest(ansari_bradley_test, locals()).run()
+    return outcomes.result("Ansari-Bradley test of dispersion", _hypothesis(outcomes, shift, alternative))

@@ -1,21 +1,19 @@
 """The test of whether several samples differ in spread."""
 
-from .._design import Samples, several_samples
-from .._inputs import options
+from .._design import Declaration, Samples
+from .._design.declaration import adjusting
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
-from .._types import (
-    Axis,
-    Data,
-    Executor,
-    Method,
-    NanPolicy,
-    Progress,
-    Rng,
-)
+from .._running import PreparedTest, per_slice
+from .._types import Axis, Data, Executor, Method, NanPolicy, Progress, Rng
 
 
 @per_slice
+@Declaration(
+    kernel="fligner_killeen_test",
+    layout="several",
+    roles=("counts", "by"),
+    setup=lambda given: adjusting(given, "a distance from the median"),
+)
 def fligner_killeen_test(
     *samples: "Data | Samples",
     decimals: int | None = None,
@@ -64,9 +62,6 @@ def fligner_killeen_test(
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 4)
     (5.609, 2, 0.0502)
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
-    adjustment = options.adjustment(0, decimals)
-    independent = several_samples(samples, axis, plan.nan_policy, "a distance from the median")
-    outcomes = run_test("fligner_killeen_test", independent, plan, (adjustment,), progress, executor)
+    outcomes = PreparedTest(fligner_killeen_test, locals()).run()
     df = outcomes.degrees()
     return outcomes.omnibus("Fligner-Killeen test", "some samples are more spread out than others", df=df)

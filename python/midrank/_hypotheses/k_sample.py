@@ -1,15 +1,20 @@
 """Tests of whether several samples differ in location."""
 
-from .._design import Samples, several_samples
+from .._design import Declaration, Given, Samples
+from .._inputs import options
 from .._results.hypothesis import TestResult
-from .._running import Plan, make_plan, per_slice, run_test
+from .._running import PreparedTest, per_slice
 from .._types import Axis, Data, Executor, Method, NanPolicy, Progress, Rng
-from .score_design import ScoreDesign, check_strata
-
-_UNADJUSTED = (0.0, None)
+from .score_design import score_setup
 
 
 @per_slice
+@Declaration(
+    kernel="k_sample_test",
+    layout="several",
+    roles=("strata", "counts", "by"),
+    setup=lambda given: score_setup("rank", given, weighs_strata=True),
+)
 def kruskal_wallis_test(
     *samples: "Data | Samples",
     method: Method = "auto",
@@ -58,12 +63,16 @@ def kruskal_wallis_test(
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 4), result.method
     (6.46, 2, 0.0227, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
-    design = ScoreDesign("rank", None, "average", _UNADJUSTED, weighs_strata=True)
-    return run_k_sample_test("Kruskal-Wallis test", design, samples, axis, plan, progress, executor)
+    return _result(PreparedTest(kruskal_wallis_test, locals()), "Kruskal-Wallis test")
 
 
 @per_slice
+@Declaration(
+    kernel="k_sample_test",
+    layout="several",
+    roles=("strata", "counts", "by"),
+    setup=lambda given: score_setup("van_der_waerden", given),
+)
 def van_der_waerden_test(
     *samples: "Data | Samples",
     method: Method = "auto",
@@ -107,26 +116,20 @@ def van_der_waerden_test(
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 4), result.method
     (6.369, 2, 0.022, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance)
-    design = ScoreDesign("van_der_waerden", None, "average", _UNADJUSTED)
-    return run_k_sample_test("Van der Waerden's test", design, samples, axis, plan, progress, executor)
+    return _result(PreparedTest(van_der_waerden_test, locals()), "Van der Waerden's test")
 
 
-def refuse_two_sample_options(design: ScoreDesign, alternative: object, two_sided: object) -> None:
-    if (*design.adjustment, alternative, two_sided) != (*_UNADJUSTED, "two-sided", "distance"):
+def run_on_several(function: object, given: Given, samples: tuple[object, ...], title: str) -> TestResult:
+    """The chi-square form of a two-sample test on scores."""
+    adjustment = options.adjustment(given["shift"], given["decimals"])
+    if (*adjustment, given["alternative"], given["two_sided"]) != (0, None, "two-sided", "distance"):
         raise ValueError("shift, decimals, alternative and two_sided are for two samples only")
+    given = {**given, "samples": samples}
+    return _result(
+        PreparedTest(function, given, kernel="k_sample_test", layout="several", methods=Method), title
+    )
 
 
-def run_k_sample_test(
-    test: str,
-    design: ScoreDesign,
-    data: tuple[object, ...],
-    axis: object,
-    plan: Plan,
-    progress: object,
-    executor: "Executor | None",
-) -> TestResult:
-    samples = check_strata(design, several_samples(data, axis, plan.nan_policy, design.arithmetic))
-    outcomes = run_test("k_sample_test", samples, plan, (design,), progress, executor)
-    hypothesis = "some samples tend to be larger than others"
-    return outcomes.omnibus(test, hypothesis, df=outcomes.degrees())
+def _result(test: PreparedTest, title: str) -> TestResult:
+    outcomes = test.run()
+    return outcomes.omnibus(title, "some samples tend to be larger than others", df=outcomes.degrees())

@@ -1,16 +1,15 @@
 """Two-sample tests of location, and of any sum of scores."""
 
-from .._design import Samples, has_several_groups, third_argument
+from .._design import Declaration, Samples, has_several_groups, third_argument
 from .._inputs import options
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice
+from .._running import PreparedTest, per_slice
 from .._types import (
     Alternative,
     Axis,
     Data,
     Executor,
     Labels,
-    Method,
     NanPolicy,
     Progress,
     Rng,
@@ -19,23 +18,24 @@ from .._types import (
     TestTies,
     TwoSided,
 )
-from .k_sample import refuse_two_sample_options, run_k_sample_test
-from .score_design import ScoreDesign, run_score_test, score_design
+from .k_sample import run_on_several
+from .score_design import score_setup
 
 COMPARISONS = {"two-sided": "larger or smaller", "greater": "larger", "less": "smaller"}
 
 
 def shifted(name: str, shift: float) -> str:
     """A sample's name, less the shift, for reports."""
-    return f"{name} {'-' if shift > 0 else '+'} {abs(shift):g}" if shift else name
-
-
-def rank_sum_design(shift: object, decimals: object, continuity: object) -> ScoreDesign:
-    continuity = options.flag("continuity", continuity)
-    return score_design("rank", "average", shift, decimals, continuity=continuity, weighs_strata=True)
+    return f"{name} {'-' if shift > 0 else '+'} {abs(options.shift(shift)):g}" if shift else name
 
 
 @per_slice
+@Declaration(
+    kernel="score_test",
+    roles=("strata", "counts", "by"),
+    setup=lambda given: score_setup("rank", given, weighs_strata=True),
+    pairwise_title="rank-sum tests",
+)
 def rank_sum_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -119,19 +119,20 @@ def rank_sum_test(
     >>> result.statistic, result.u, round(result.pvalue, 4), result.method
     (18.5, 3.5, 0.0202, 'exact')
     """
-    plan = make_plan(
-        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
-    design = rank_sum_design(shift, decimals, continuity)
-    outcomes = run_score_test(x, y, design, strata, axis, plan, progress, executor)
-    x_name = shifted(outcomes.x, design.adjustment[0])
-    hypothesis = f"{x_name} tends to be {COMPARISONS[alternative]} than {outcomes.y}"
+    outcomes = PreparedTest(rank_sum_test, locals()).run()
+    hypothesis = f"{shifted(outcomes.x, shift)} tends to be {COMPARISONS[alternative]} than {outcomes.y}"
     if outcomes.samples.is_stratified:
         return outcomes.result("van Elteren's stratified rank-sum test", hypothesis)
     return outcomes.result("Wilcoxon-Mann-Whitney rank-sum test", hypothesis, u=outcomes["u"])
 
 
 @per_slice
+@Declaration(
+    kernel="score_test",
+    roles=("strata", "counts", "by"),
+    setup=lambda given: score_setup(given["scores"], given),
+    options={"scores": "van_der_waerden"},
+)
 def score_test(
     x: "Data | Samples",
     y: "Data | Scores | None" = None,
@@ -193,18 +194,10 @@ def score_test(
     (0.7879, 'exact')
     """
     y, scores = third_argument(x, y, "scores", scores, "van_der_waerden")
-    design, name = score_design(scores, ties, shift, decimals), scores if isinstance(scores, str) else "given"
-    if has_several_groups(x) and strata is None:
-        refuse_two_sample_options(design, alternative, two_sided)
-        plan = make_plan(
-            Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance
-        )
-        title = f"Test of several samples on {name} scores"
-        return run_k_sample_test(title, design, (x,), axis, plan, progress, executor)
-    plan = make_plan(
-        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
-    outcomes = run_score_test(x, y, design, strata, axis, plan, progress, executor)
-    x_name = shifted(outcomes.x, design.adjustment[0])
+    name = scores if isinstance(scores, str) else "given"
+    if has_several_groups(x):
+        return run_on_several(score_test, locals(), (x,), f"Test of several samples on {name} scores")
+    outcomes = PreparedTest(score_test, locals()).run()
+    x_name = shifted(outcomes.x, shift)
     hypothesis = f"the scores of {x_name} tend to be {COMPARISONS[alternative]} than {outcomes.y}'s"
     return outcomes.result(f"Two-sample test on {name} scores", hypothesis)

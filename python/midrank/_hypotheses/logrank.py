@@ -3,21 +3,11 @@
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
-from .._design import Samples, censored_samples
+from .._design import Declaration, Given, Samples, Setup
 from .._inputs import options
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
-from .._types import (
-    Alternative,
-    Axis,
-    Data,
-    Executor,
-    Method,
-    NanPolicy,
-    Progress,
-    Rng,
-    TwoSided,
-)
+from .._running import PreparedTest, per_slice
+from .._types import Alternative, Axis, Data, Executor, Method, NanPolicy, Progress, Rng, TwoSided
 
 Weighting: TypeAlias = Literal["logrank", "gehan", "peto"]
 Variance: TypeAlias = Literal["permutation", "hypergeometric"]
@@ -30,7 +20,23 @@ _TITLES = {
 }
 
 
+def _setup(given: Given) -> Setup:
+    weighting, method = options.choice("weighting", given["weighting"], Weighting), given["method"]
+    is_hypergeometric = options.choice("variance", given["variance"], Variance) == "hypergeometric"
+    if is_hypergeometric and method != "asymptotic":
+        raise ValueError(f"variance='hypergeometric' needs method='asymptotic'; got method={method!r}")
+    return Setup((weighting, is_hypergeometric))
+
+
 @per_slice
+@Declaration(
+    kernel="logrank_test",
+    layout="several",
+    roles=("strata", "counts", "events", "by"),
+    setup=_setup,
+    greater_is_upper=False,
+    pairwise_title="log-rank tests",
+)
 def logrank_test(
     *samples: "Data | Samples",
     events: "Sequence[Data] | None" = None,
@@ -93,17 +99,11 @@ def logrank_test(
     >>> round(result.statistic, 3), round(result.pvalue, 4), result.method
     (-2.812, 0.0238, 'exact')
     """
-    title = _TITLES[options.choice("weighting", weighting, Weighting)]
-    is_hypergeometric = options.choice("variance", variance, Variance) == "hypergeometric"
-    plan = make_plan(
-        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, False, tolerance
-    )
-    if is_hypergeometric and method != "asymptotic":
-        raise ValueError(f"variance='hypergeometric' needs method='asymptotic'; got method={method!r}")
-    censored = censored_samples(samples, events, axis, plan.nan_policy)
-    if censored.n_groups > 2 and (alternative, two_sided) != ("two-sided", "distance"):
+    test = PreparedTest(logrank_test, locals())
+    is_several = test.samples.n_groups > 2
+    if is_several and (alternative, two_sided) != ("two-sided", "distance"):
         raise ValueError("alternative and two_sided are for two samples only")
-    outcomes = run_test("logrank_test", censored, plan, (weighting, is_hypergeometric), progress, executor)
-    if censored.n_groups > 2:
+    outcomes, title = test.run(), _TITLES[weighting]
+    if is_several:
         return outcomes.omnibus(title, "some samples tend to live longer than others", df=outcomes.degrees())
     return outcomes.result(title, f"{outcomes.x} tends to live {_SPANS[alternative]} than {outcomes.y}")

@@ -1,15 +1,18 @@
 """Mood's median test."""
 
-from .._design import Samples, has_several_groups
+from .._design import Declaration, Samples, has_several_groups
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice
-from .._types import Alternative, Axis, Data, Executor, Method, NanPolicy, Progress, Rng, SumMethod, TwoSided
-from .k_sample import refuse_two_sample_options, run_k_sample_test
+from .._running import PreparedTest, per_slice
+from .._types import Alternative, Axis, Data, Executor, NanPolicy, Progress, Rng, SumMethod, TwoSided
+from .k_sample import run_on_several
 from .location import COMPARISONS, shifted
-from .score_design import run_score_test, score_design
+from .score_design import score_setup
 
 
 @per_slice
+@Declaration(
+    kernel="score_test", roles=("strata", "counts", "by"), setup=lambda given: score_setup("median", given)
+)
 def median_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -59,17 +62,9 @@ def median_test(
     >>> result.statistic, round(result.pvalue, 4)
     (4.0, 0.1032)
     """
-    name, design = "Mood's median test", score_design("median", "average", shift, decimals)
+    title = "Mood's median test"
     if more or has_several_groups(x):
-        refuse_two_sample_options(design, alternative, two_sided)
-        plan = make_plan(
-            Method, method, n_resamples, nan_policy, rng, workers, "two-sided", tolerance=tolerance
-        )
-        data = (x,) if y is None and not more else (x, y, *more)
-        return run_k_sample_test(name, design, data, axis, plan, progress, executor)
-    plan = make_plan(
-        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
-    outcomes = run_score_test(x, y, design, None, axis, plan, progress, executor)
-    x_name = shifted(outcomes.x, design.adjustment[0])
-    return outcomes.result(name, f"{x_name} has a {COMPARISONS[alternative]} median than {outcomes.y}")
+        return run_on_several(median_test, locals(), (x,) if y is None and not more else (x, y, *more), title)
+    outcomes = PreparedTest(median_test, locals()).run()
+    x_name = shifted(outcomes.x, shift)
+    return outcomes.result(title, f"{x_name} has a {COMPARISONS[alternative]} median than {outcomes.y}")

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .. import _core
-from .._design import LinedUp, RowLabels, Samples, censored_samples, several_samples
+from .._design import Declaration, LinedUp, RowLabels, Samples, line_up
+from .._design.declaration import declaration_of_test
 from .._design.factors import objects
 from .._errors import TooLargeError
 from .._inputs import find_label, options
@@ -30,45 +32,57 @@ from .._running import (
 )
 from .._running.chunks import in_whole_call
 from .._types import Alternative, Array, Axis, Data, Executor, Method, NanPolicy, Progress, Rng, TwoSided
-from .location import rank_sum_design
 from .pairwise_comparison import PairwiseComparison
-from .signed_rank import SignedRankDesign
 
 PairTest: TypeAlias = Literal[
     "rank_sum", "brunner_munzel", "logrank", "signed_rank", "sign", "dunn", "nemenyi"
 ]
 PairAdjustment: TypeAlias = Literal[Correction, "max_t"]
 
-_TITLES = {
-    "rank_sum": "rank-sum tests",
-    "brunner_munzel": "Brunner-Munzel tests",
-    "logrank": "log-rank tests",
-    "signed_rank": "signed-rank tests",
-    "sign": "sign tests",
-    "dunn": "Dunn's test",
-    "nemenyi": "Nemenyi's test",
+# These two compare the mean ranks of all the groups at once, and have no function of their own.
+_OF_MEAN_RANKS = {
+    "dunn": Declaration(
+        name="test='dunn'", layout="several", roles=("counts", "by"), pairwise_title="Dunn's test"
+    ),
+    "nemenyi": Declaration(
+        name="test='nemenyi'",
+        layout="several",
+        roles=("blocks", "counts", "by"),
+        pairwise_title="Nemenyi's test",
+    ),
 }
-_MATCHED = ("signed_rank", "sign", "nemenyi")
-_OF_MEAN_RANKS = ("dunn", "nemenyi")
 _OF_A_TEST = ("statistic", "z", "pvalue", "log_pvalue", "log_pvalue_error")
 _MOST_PAIRS = 10**7
+
+
+def declaration_in_pairs(test: str) -> Declaration:
+    return _OF_MEAN_RANKS.get(test) or replace(declaration_of_test(test), layout="each pair")
 
 
 class _Family(NamedTuple):
     """The pairs of one call. Its columns have them on the last axis."""
 
     test: str
+    declaration: Declaration
     samples: LinedUp
     pairs: Array
     """The groups' numbers, with a row for each pair."""
     plan: Plan
+
+    @property
+    def is_matched(self) -> bool:
+        return "blocks" in self.declaration.roles
+
+    @property
+    def is_censored(self) -> bool:
+        return "events" in self.declaration.roles
 
     def each_pair(self, samples: LinedUp) -> LinedUp:
         """With a slice for each pair. Each is matched by itself, whatever other groups a stratum lacks."""
         labels = samples.labels or RowLabels("samples")
         layout = "long" if labels.layout == "blocks" else labels.layout
         return samples._replace(
-            labels=labels._replace(layout=layout, pairs=(self.pairs.ravel(), self.test in _MATCHED))
+            labels=labels._replace(layout=layout, pairs=(self.pairs.ravel(), self.is_matched))
         )
 
     def together(self, kernel: Any, samples: LinedUp, plan: Plan, *design: object) -> Columns:
@@ -81,22 +95,13 @@ class _Family(NamedTuple):
     def mean_ranks(self, progress: object) -> Columns:
         with reporting(check_progress(progress), math.prod(self.samples.shape), "slices") as report:
             plan = self.plan._replace(method="asymptotic", progress=report)
-            return self.together(_core.compare_mean_ranks, self.samples, plan, self.test in _MATCHED)
+            return self.together(_core.compare_mean_ranks, self.samples, plan, self.is_matched)
 
-    def tested(self, decimals: int | None, progress: object, executor: "Executor | None") -> Columns:
-        designs: dict[str, tuple[Any, ...]] = {
-            "rank_sum": (rank_sum_design(0, None, False),),
-            "logrank": ("logrank", False),
-            "signed_rank": (SignedRankDesign((0.0, decimals), True, False),),
-            "sign": ((0.0, decimals),),
-        }
-        kernel = "score_test" if self.test == "rank_sum" else f"{self.test}_test"
-        # Those who live longer have fewer events.
-        turned = {"upper": "lower", "lower": "upper"} if self.test == "logrank" else {}
+    def tested(self, arguments: tuple[Any, ...], progress: object, executor: "Executor | None") -> Columns:
+        turned = {} if self.declaration.greater_is_upper else {"upper": "lower", "lower": "upper"}
         plan = self.plan._replace(tail=turned.get(self.plan.tail, self.plan.tail))
-        return run_test(
-            kernel, self.each_pair(self.samples), plan, designs.get(self.test, ()), progress, executor
-        ).columns
+        each = self.each_pair(self.samples)
+        return run_test(self.declaration.kernel, each, plan, arguments, progress, executor).columns
 
     def within_pairs(self) -> Array:
         """The superiority of matched groups."""
@@ -110,7 +115,7 @@ class _Family(NamedTuple):
     def shifts(self, confidence: float) -> Columns:
         """Nothing where the values are not all finite numbers, are censored, or lie in strata."""
         samples = self.samples
-        if self.test == "logrank" or samples.is_stratified:
+        if self.is_censored or samples.is_stratified:
             return {}
         try:
             for sample in samples.samples:
@@ -120,13 +125,13 @@ class _Family(NamedTuple):
             return {}
         each, plan = self.each_pair(samples), self.plan
         found = _core.hodges_lehmann(
-            each.for_core, self.test in _MATCHED, confidence, plan.nan_policy, plan.workers
+            each.for_core, self.is_matched, confidence, plan.nan_policy, plan.workers
         )
         return shaped({name: found[name] for name in ("estimate", "low", "high", "confidence")}, each.shape)
 
     def by_max_t(self, own: Columns, decimals: int | None) -> Columns:
         samples = self.samples
-        if samples.labels and self.test in ("signed_rank", "sign"):
+        if samples.labels and self.is_matched and self.test not in _OF_MEAN_RANKS:
             samples = samples._replace(labels=samples.labels._replace(layout="long"))
         logs = np.ravel(own["log_pvalue"])
         found = self.together(_core.pairwise_max_t, samples, self.plan, self.test, decimals, logs)
@@ -157,9 +162,7 @@ def _pairs(groups: tuple[Any, ...], reference: object, is_labelled: bool) -> Arr
     return np.column_stack([others, np.full_like(others, position)])
 
 
-def _check_fit(test: str, adjust: object, method: str, events: object, decimals: object) -> None:
-    if events is not None and test != "logrank":
-        raise ValueError(f"events is for test='logrank'; got test={test!r}")
+def _check_fit(test: str, adjust: object, method: str, decimals: object) -> None:
     if decimals is not None and test not in ("signed_rank", "sign"):
         raise ValueError(f"decimals is for test='signed_rank' or 'sign'; got test={test!r}")
     if test in _OF_MEAN_RANKS and adjust != "max_t" and method not in ("auto", "asymptotic"):
@@ -238,33 +241,24 @@ def pairwise(
     >>> result.letters()
     {0: 'a', 1: 'b', 2: 'b'}
     """
-    plan = make_plan(
-        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
-    options.choice("test", test, PairTest)
+    declaration = declaration_in_pairs(options.choice("test", test, PairTest))
+    given = {**declaration.options, **locals()}
+    plan = make_plan(replace(declaration, methods=Method, greater_is_upper=True), given)
     if adjust is not None:
         options.choice("adjust", adjust, PairAdjustment)
-    _check_fit(test, adjust, method, events, decimals)
+    _check_fit(test, adjust, method, decimals)
     check_executor(executor)
     confidence = None if confidence is None else options.fraction("confidence", confidence)
     decimals = options.adjustment(0, decimals)[1]
-    if test == "logrank":
-        lined_up = censored_samples(samples, events, axis, plan.nan_policy)
-    else:
-        arithmetic = (
-            "the signed-rank test" if test == "signed_rank" else options.arithmetic_reason((0, decimals))
-        )
-        lined_up = several_samples(
-            samples, axis, plan.nan_policy, arithmetic, test in _MATCHED, needs_blocks=test == "nemenyi"
-        )
-    if test == "dunn" and lined_up.is_stratified:
-        raise ValueError("test='dunn' has no stratified form; use test='rank_sum', or pass strata as by")
+    setup = declaration.setup(given)
+    lined_up = line_up(declaration, given, setup)
     groups = lined_up.names.groups or tuple(range(len(samples)))
-    family = _Family(test, lined_up, _pairs(groups, reference, lined_up.names.groups is not None), plan)
+    pairs = _pairs(groups, reference, lined_up.names.groups is not None)
+    family = _Family(test, declaration, lined_up, pairs, plan)
     if test in _OF_MEAN_RANKS:
         own = ranked = family.mean_ranks(progress)
     else:
-        own, ranked = family.tested(decimals, progress, executor), family.mean_ranks(False)
+        own, ranked = family.tested(setup.arguments, progress, executor), family.mean_ranks(False)
     for code in np.unique(own["warning"]).tolist():
         issue_warning(code)
     # A missing value spoils its whole slice, and not only its group's pairs.
@@ -280,7 +274,7 @@ def pairwise(
             for name in ("pvalue", "log_pvalue")
         }
     superiority = (
-        family.within_pairs() if test in _MATCHED else None if test == "logrank" else ranked["superiority"]
+        family.within_pairs() if family.is_matched else None if family.is_censored else ranked["superiority"]
     )
     numbers: Columns = {name: own[name] for name in _OF_A_TEST}
     numbers["method"] = method_names(np.where(is_spoilt, -1, own["method"]))
@@ -297,12 +291,12 @@ def pairwise(
         **lined_up.names.fields() | {"groups": groups},
         first=labels[family.pairs[:, 0]],
         second=labels[family.pairs[:, 1]],
-        n=tuple(map(_pairs_first, sizes_in(own)[: 1 if test in _MATCHED else 2])),
+        n=tuple(map(_pairs_first, sizes_in(own)[: 1 if family.is_matched else 2])),
         mean_ranks=tuple(
             as_number(ranked["mean_rank", int(own_side)][..., own_pair])
             for own_pair, own_side in zip(pair, side, strict=True)
         ),
-        test=_TITLES[test],
+        test=declaration.pairwise_title,
         alternative=alternative,
         adjust=adjust,
     )

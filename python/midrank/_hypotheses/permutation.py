@@ -6,11 +6,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._design import Samples, has_several_groups, several_samples, third_argument, two_samples
+from .._design import Declaration, Samples, Setup, has_several_groups, third_argument
 from .._inputs import options
 from .._inputs.values.arrays import is_masked
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
+from .._running import PreparedTest, per_slice
 from .._types import Alternative, Axis, Data, Executor, Floats, NanPolicy, Progress, Rng, SumMethod, TwoSided
 from .location import COMPARISONS
 
@@ -29,6 +29,11 @@ _SIGNS = {"two-sided": "positive or negative", "greater": "positive", "less": "n
 
 
 @per_slice
+@Declaration(
+    kernel="permutation_test",
+    roles=("strata", "blocks", "counts", "by"),
+    setup=lambda given: Setup(arithmetic="permutation_test"),
+)
 def permutation_test(
     x: "Data | Samples",
     y: "Data | StatisticFunction | None" = None,
@@ -125,9 +130,6 @@ def permutation_test(
         alternative = "greater"
     if two_sided is None:
         two_sided = "distance" if name == "mean" else "double"
-    plan = make_plan(
-        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
     if name in (None, "anova") and method in ("asymptotic", "saddlepoint"):
         raise ValueError(
             f"method={method!r} is not for {'a function' if name is None else 'the F ratio'}; "
@@ -136,17 +138,18 @@ def permutation_test(
     if name in ("median", "iqr") and method == "saddlepoint":
         raise ValueError(f"method='saddlepoint' is not for statistic={name!r}; use 'auto' or 'asymptotic'")
     if is_several:
-        samples = several_samples((x,), axis, plan.nan_policy, "permutation_test")
+        test = PreparedTest(permutation_test, locals() | {"samples": (x,)}, layout="several")
     else:
-        samples = two_samples(x, y, axis, plan.nan_policy, "permutation_test", paired)
+        test = PreparedTest(permutation_test, locals())
+    samples = test.samples
     for sample, values in zip("xy", samples.arrays, strict=True) if samples.labels is None else ():
         if name in ("std", "welch") and values.shape[-1] < 2:
             raise ValueError(f"{sample} must have at least 2 values for statistic={name!r}; it has 1")
     design: object = name
     if callable(statistic):
         names_axis = _names_axis(statistic, len(samples.names.groups or "xy"))
-        design, plan = _CheckedFunction(statistic, names_axis), plan._replace(workers=1)
-    outcomes = run_test("permutation_test", samples, plan, (design, paired), progress, executor)
+        design, test.plan = _CheckedFunction(statistic, names_axis), test.plan._replace(workers=1)
+    outcomes = test.run(design, paired)
     title = f"{'Paired permutation' if paired else 'Permutation'} test"
     if name is None:
         return outcomes.result(

@@ -1,13 +1,12 @@
-"""The engine behind every two-sample test on a sum of scores."""
+"""The options of every test on sums of scores."""
 
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._design import LinedUp, RowLabels, Samples, stratum_codes, two_samples
+from .._design import Given, Setup
 from .._inputs import options, read
-from .._running import Outcomes, Plan, run_test
-from .._types import Array, Executor, ScoreKind, TestTies
+from .._types import Array, ScoreKind, TestTies
 
 NamedScores = Literal[ScoreKind, "identity"]
 
@@ -32,18 +31,17 @@ class ScoreDesign(NamedTuple):
         is_identity = self.kind is None and self.table is None
         return "scores='identity'" if is_identity else options.arithmetic_reason(self.adjustment)
 
+    def check_strata(self, is_stratified: bool) -> None:
+        if is_stratified and self.table is not None:
+            raise ValueError("scores must be a name when strata are given: an array fits only one size")
+        if is_stratified and self.continuity:
+            raise ValueError("continuity=True has no meaning with strata, whose scores move in unequal steps")
 
-def score_design(
-    scores: object,
-    ties: object,
-    shift: object,
-    decimals: object,
-    descending: bool = False,
-    continuity: bool = False,
-    weighs_strata: bool = False,
-) -> ScoreDesign:
-    """Check the options that choose the scores."""
-    ties = options.choice("ties", ties, TestTies)
+
+def score_setup(scores: object, given: Given, descending: bool = False, weighs_strata: bool = False) -> Setup:
+    """Check the scores, and those of ``ties``, ``shift``, ``decimals`` and ``continuity`` that a test has."""
+    continuity = "continuity" in given and options.flag("continuity", given["continuity"])
+    ties = options.choice("ties", given["ties"], TestTies) if "ties" in given else "average"
     kind, table = None, None
     if not isinstance(scores, str):
         table = read("scores", scores).as_numbers("a sum of scores")
@@ -51,38 +49,7 @@ def score_design(
             raise ValueError("scores must be a name, or a 1-D array of finite numbers with none missing")
     elif options.choice("scores", scores, NamedScores) != "identity":
         kind = scores
-    adjustment = options.adjustment(shift, decimals)
-    return ScoreDesign(kind, table, ties, adjustment, descending, continuity, weighs_strata)
-
-
-def check_strata(design: ScoreDesign, samples: LinedUp) -> LinedUp:
-    if samples.is_stratified and design.table is not None:
-        raise ValueError("scores must be a name when strata are given: an array fits only one size")
-    if samples.is_stratified and design.continuity:
-        raise ValueError("continuity=True has no meaning with strata, whose scores move in unequal steps")
-    return samples
-
-
-def scored_samples(
-    x: object, y: object, design: ScoreDesign, strata: object, axis: object, nan_policy: str
-) -> LinedUp:
-    if strata is not None and isinstance(x, Samples):
-        raise TypeError("strata must be given to Samples itself, and not beside it")
-    samples = two_samples(x, y, axis, nan_policy, design.arithmetic)
-    if strata is not None:
-        samples = samples._replace(labels=RowLabels("samples", strata=stratum_codes(strata, x, y, samples)))
-    return samples if samples.labels is None else check_strata(design, samples)
-
-
-def run_score_test(
-    x: object,
-    y: object,
-    design: ScoreDesign,
-    strata: object,
-    axis: object,
-    plan: Plan,
-    progress: object,
-    executor: "Executor | None",
-) -> Outcomes:
-    samples = scored_samples(x, y, design, strata, axis, plan.nan_policy)
-    return run_test("score_test", samples, plan, (design,), progress, executor)
+    adjustment = options.adjustment(given.get("shift", 0), given.get("decimals"))
+    design = ScoreDesign(kind, table, ties, adjustment, descending, continuity, weighs_strata)
+    check = (lambda samples: design.check_strata(samples.is_stratified)) if continuity or not kind else None
+    return Setup((design,), design.arithmetic, check)

@@ -1,24 +1,23 @@
 """The sign test."""
 
-from .._design import Samples, paired, two_samples
+from .._design import Declaration, Samples
+from .._design.declaration import adjusting
 from .._inputs import options
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
-from .._types import (
-    Alternative,
-    Axis,
-    Data,
-    Executor,
-    NanPolicy,
-    Progress,
-    Rng,
-    SumMethod,
-    TwoSided,
-)
+from .._running import PreparedTest, per_slice
+from .._types import Alternative, Axis, Data, Executor, NanPolicy, Progress, Rng, SumMethod, TwoSided
 from .location import COMPARISONS
+from .signed_rank import differences
 
 
 @per_slice
+@Declaration(
+    kernel="sign_test",
+    layout="one or two",
+    roles=("blocks", "counts", "by"),
+    setup=adjusting,
+    pairwise_title="sign tests",
+)
 def sign_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -68,18 +67,8 @@ def sign_test(
     >>> result.statistic, result.pvalue, result.method
     (4.0, 0.375, 'exact')
     """
-    plan = make_plan(
-        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
+    outcomes = PreparedTest(sign_test, locals()).run()
+    hypothesis = (
+        f"{differences(outcomes)} is more often {COMPARISONS[alternative]} than {options.shift(shift):g}"
     )
-    adjustment = options.adjustment(shift, decimals)
-    if is_one_sample := y is None and not isinstance(x, Samples):
-        samples = paired({"x": x}, axis, "the sign of one sample")
-    else:
-        samples = two_samples(
-            x, y, axis, plan.nan_policy, options.arithmetic_reason(adjustment), is_paired=True
-        )
-    outcomes = run_test("sign_test", samples, plan, (adjustment,), progress, executor)
-    differences = "x" if is_one_sample else f"{outcomes.x} - {outcomes.y}"
-    return outcomes.result(
-        "Sign test", f"{differences} is more often {COMPARISONS[alternative]} than {adjustment[0]:g}"
-    )
+    return outcomes.result("Sign test", hypothesis)

@@ -2,10 +2,10 @@
 
 from typing import Literal, NamedTuple, TypeAlias
 
-from .._design import LinedUp, Samples, paired, two_samples
+from .._design import Declaration, Given, Samples, Setup
 from .._inputs import options
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
+from .._running import Outcomes, PreparedTest, per_slice
 from .._types import Alternative, Axis, Data, Executor, NanPolicy, Progress, Rng, SumMethod, TwoSided
 from .location import COMPARISONS
 
@@ -19,22 +19,26 @@ class SignedRankDesign(NamedTuple):
     continuity: bool
 
 
-def signed_rank_design(
-    zeros: object, shift: object, decimals: object, continuity: object
-) -> SignedRankDesign:
-    ranks_zeros = options.choice("zeros", zeros, Zeros) == "pratt"
-    return SignedRankDesign(
-        options.adjustment(shift, decimals), ranks_zeros, options.flag("continuity", continuity)
-    )
+def _setup(given: Given) -> Setup:
+    ranks_zeros = options.choice("zeros", given["zeros"], Zeros) == "pratt"
+    adjustment = options.adjustment(given["shift"], given["decimals"])
+    design = SignedRankDesign(adjustment, ranks_zeros, options.flag("continuity", given["continuity"]))
+    return Setup((design,), "the signed-rank test")
 
 
-def one_or_paired(x: object, y: object, axis: object, nan_policy: str) -> LinedUp:
-    if y is None and not isinstance(x, Samples):
-        return paired({"x": x}, axis, "the signed-rank test")
-    return two_samples(x, y, axis, nan_policy, "the signed-rank test", is_paired=True)
+def differences(outcomes: Outcomes) -> str:
+    """What reports call the one sample, or the differences within pairs."""
+    return "x" if outcomes.samples.n_groups == 1 else f"{outcomes.x} - {outcomes.y}"
 
 
 @per_slice
+@Declaration(
+    kernel="signed_rank_test",
+    layout="one or two",
+    roles=("blocks", "counts", "by"),
+    setup=_setup,
+    pairwise_title="signed-rank tests",
+)
 def signed_rank_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -91,12 +95,8 @@ def signed_rank_test(
     >>> result.statistic, round(result.pvalue, 4), result.method
     (18.0, 0.125, 'exact')
     """
-    plan = make_plan(
-        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
+    outcomes = PreparedTest(signed_rank_test, locals()).run()
+    hypothesis = (
+        f"{differences(outcomes)} tends to be {COMPARISONS[alternative]} than {options.shift(shift):g}"
     )
-    design = signed_rank_design(zeros, shift, decimals, continuity)
-    samples = one_or_paired(x, y, axis, plan.nan_policy)
-    outcomes = run_test("signed_rank_test", samples, plan, (design,), progress, executor)
-    differences = "x" if y is None and samples.labels is None else f"{outcomes.x} - {outcomes.y}"
-    hypothesis = f"{differences} tends to be {COMPARISONS[alternative]} than {design.adjustment[0]:g}"
     return outcomes.result("Wilcoxon signed-rank test", hypothesis)

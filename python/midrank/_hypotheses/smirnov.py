@@ -1,10 +1,10 @@
 """The two-sample test of any difference."""
 
-from .._design import Samples, sources, two_samples
+from .._design import Declaration, Samples
+from .._design.declaration import adjusting
 from .._design.lookup import values_at
-from .._inputs import options
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
+from .._running import PreparedTest, per_slice
 from .._types import Alternative, Axis, Data, Executor, Method, NanPolicy, Progress, Rng
 from .location import shifted
 
@@ -16,6 +16,7 @@ _HYPOTHESES = {
 
 
 @per_slice
+@Declaration(kernel="smirnov_test", roles=("counts", "by"), setup=adjusting)
 def smirnov_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -69,13 +70,14 @@ def smirnov_test(
     >>> round(result.statistic, 4), result.location, round(result.pvalue, 4)
     (0.5476, 2, 0.1026)
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, alternative, tolerance=tolerance)
-    adjustment = options.adjustment(shift, decimals)
-    data, arithmetic = sources(x, y), options.arithmetic_reason(adjustment)
-    samples = two_samples(x, y, axis, plan.nan_policy, arithmetic)
-    outcomes = run_test("smirnov_test", samples, plan, (adjustment,), progress, executor)
-    location = outcomes["adjusted_location"] if arithmetic else values_at(data, samples, outcomes["row"])
-    hypothesis = _HYPOTHESES[alternative].format(shifted(outcomes.x, adjustment[0]), outcomes.y)
+    test = PreparedTest(smirnov_test, locals())
+    outcomes = test.run()
+    if test.setup.arithmetic:
+        location = outcomes["adjusted_location"]
+    else:
+        sources = {"values": x._source} if isinstance(x, Samples) else {"x": x, "y": y}
+        location = values_at(sources, outcomes.samples, outcomes["row"])
+    hypothesis = _HYPOTHESES[alternative].format(shifted(outcomes.x, shift), outcomes.y)
     return outcomes.result(
         "Smirnov two-sample test", hypothesis, has_z=False, two_sided=None, location=location
     )

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._design import LinedUp, Samples, ordered_samples, read_doses
+from .._design import Declaration, Given, LinedUp, Samples, Setup, read_doses
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
+from .._running import PreparedTest, per_slice
 from .._types import (
     Alternative,
     Axis,
@@ -19,7 +19,7 @@ from .._types import (
     TestTies,
     TwoSided,
 )
-from .score_design import check_strata, score_design
+from .score_design import score_setup
 
 _COURSES = {"two-sided": "rise or fall", "greater": "rise", "less": "fall"}
 
@@ -31,6 +31,7 @@ def _hypothesis(alternative: str, samples: LinedUp) -> str:
 
 
 @per_slice
+@Declaration(kernel="jonckheere_test", layout="ordered", roles=("strata", "counts", "by"))
 def jonckheere_test(
     *samples: "Data | Samples",
     alternative: Alternative = "two-sided",
@@ -78,15 +79,17 @@ def jonckheere_test(
     >>> result.statistic, round(result.pvalue, 4), result.method
     (41.5, 0.004, 'exact')
     """
-    plan = make_plan(
-        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
-    ordered = ordered_samples(samples, axis, plan.nan_policy)
-    outcomes = run_test("jonckheere_test", ordered, plan, (), progress, executor)
-    return outcomes.result("Jonckheere-Terpstra test", _hypothesis(alternative, ordered))
+    outcomes = PreparedTest(jonckheere_test, locals()).run()
+    return outcomes.result("Jonckheere-Terpstra test", _hypothesis(alternative, outcomes.samples))
+
+
+def _trend_setup(given: Given) -> Setup:
+    scores = given["scores"]
+    return score_setup(scores, given, weighs_strata=isinstance(scores, str) and scores == "rank")
 
 
 @per_slice
+@Declaration(kernel="trend_test", layout="ordered", roles=("strata", "counts", "by"), setup=_trend_setup)
 def trend_test(
     *samples: "Data | Samples",
     doses: "Data | Mapping[Any, float] | None" = None,
@@ -143,19 +146,15 @@ def trend_test(
     >>> result.statistic, round(result.pvalue, 4), result.method
     (600.0, 0.0055, 'exact')
     """
-    plan = make_plan(
-        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
-    design = score_design(scores, ties, 0, None, weighs_strata=isinstance(scores, str) and scores == "rank")
-    ordered = check_strata(design, ordered_samples(samples, axis, plan.nan_policy, design.arithmetic))
-    numbers = read_doses(doses, samples[0], ordered)
-    outcomes = run_test("trend_test", ordered, plan, (design, numbers), progress, executor)
+    test = PreparedTest(trend_test, locals())
+    outcomes = test.run(read_doses(doses, samples[0], test.samples))
     title = f"Trend test on {scores if isinstance(scores, str) else 'given'} scores"
     hypothesis = f"values tend to {_COURSES[alternative]} with the dose"
-    return outcomes.result(title, _hypothesis(alternative, ordered) if doses is None else hypothesis)
+    return outcomes.result(title, _hypothesis(alternative, test.samples) if doses is None else hypothesis)
 
 
 @per_slice
+@Declaration(kernel="page_test", layout="ordered", roles=("blocks", "counts", "by"))
 def page_test(
     *samples: "Data | Samples",
     alternative: Alternative = "two-sided",
@@ -203,9 +202,5 @@ def page_test(
     >>> result.statistic, round(result.pvalue, 4), result.method
     (68.0, 0.0036, 'exact')
     """
-    plan = make_plan(
-        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
-    blocks = ordered_samples(samples, axis, plan.nan_policy, is_paired=True)
-    outcomes = run_test("page_test", blocks, plan, (), progress, executor)
-    return outcomes.result("Page's test", f"{_hypothesis(alternative, blocks)}, within blocks")
+    outcomes = PreparedTest(page_test, locals()).run()
+    return outcomes.result("Page's test", f"{_hypothesis(alternative, outcomes.samples)}, within blocks")

@@ -13,6 +13,8 @@ from .values.sample import Sample
 
 def check_axis(sample: Sample, axis: object, ndim: int | None = None) -> int | None:
     """``axis`` counted from 0, for a sample that is to be seen with ``ndim`` dimensions."""
+    if type(axis) is int and axis == 0 and sample.values.ndim:
+        return 0
     if axis is not None:
         ndim = sample.values.ndim if ndim is None else ndim
         if sample.values.ndim == 0:

@@ -115,17 +115,21 @@ def as_written(numbers: Any) -> Floats:
     return np.array(numbers.astype(str) if is_short else numbers, np.float64)
 
 
-def adjustment(shift: object, decimals: object) -> tuple[float, int | None]:
+def shift(value: object) -> float:
+    if type(value) is int and value == 0:
+        return 0.0
+    return real("shift", as_written(value) if isinstance(value, np.floating) else value)
+
+
+def adjustment(offset: object, decimals: object) -> tuple[float, int | None]:
     """``shift`` and ``decimals``, as the core takes them."""
-    shift = as_written(shift) if isinstance(shift, np.floating) else shift
-    offset = 0.0 if type(shift) is int and shift == 0 else real("shift", shift)
-    return offset, None if decimals is None else integer("decimals", decimals, -300, 300)
+    return shift(offset), None if decimals is None else integer("decimals", decimals, -300, 300)
 
 
 def arithmetic_reason(adjusted: tuple[float, int | None]) -> str | None:
     """What in an adjustment needs the values and not just their order, if anything."""
-    shift, decimals = adjusted
-    return "a non-zero shift" if shift else None if decimals is None else "decimals"
+    offset, decimals = adjusted
+    return "a non-zero shift" if offset else None if decimals is None else "decimals"
 
 
 def seed(rng: Rng) -> int:

@@ -6,9 +6,12 @@ from typing import Any, Literal
 import numpy as np
 
 from .. import _core
+from .._design import Declaration
+from .._design.declaration import declaration_of
 from .._design.grouping import Grouping, read_grouping
+from .._design.roles import along_rows
 from .._errors import TooLargeError, warn
-from .._hypotheses.score_design import ScoreDesign, score_design
+from .._hypotheses.score_design import ScoreDesign, score_setup
 from .._inputs import check_aligned, column_names, options
 from .._inputs.containers import _xarray
 from .._inputs.containers.dask_frames import fetched
@@ -43,6 +46,7 @@ Adjust = Literal[Correction, "max_t"]
 _LEVEL = 0.05
 
 
+@Declaration(roles=("strata",))
 def compare_groups(
     x: "Data",
     groups: Labels,
@@ -136,9 +140,7 @@ def compare_groups(
     >>> result.groups.tolist(), result.superiority.tolist(), result.pvalue.round(4).tolist()
     (['treated'], [[1.0, 0.625]], [[0.0286, 0.6857]])
     """
-    plan = make_plan(
-        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, tolerance=tolerance
-    )
+    plan = make_plan(declaration_of(compare_groups), locals())
     matrix = read_annotated("x", x) if is_anndata(x) else x
     labels = {"groups": groups, "strata": strata}
     if is_labelled := _xarray.owns(x):
@@ -167,11 +169,11 @@ def compare(
 ) -> tuple[GroupComparison, list[Any], bool]:
     """The result, the labels of all groups, and whether all values are whole and not negative.
 
-    ``labels`` holds the groups and the strata, by argument.
+    ``labels`` holds the groups and then the other roles, by argument.
     """
     x, *given = fetched(x, *labels.values())
     labels = dict(zip(labels, given, strict=True))
-    design = score_design(scores, "average", 0, None)
+    (design,) = score_setup(scores, {}).arguments
     _check_options(design, adjust, family, labels["strata"] is not None)
     check_executor(executor)
     progress = check_progress(progress)
@@ -222,15 +224,16 @@ def _check_options(design: ScoreDesign, adjust: object, family: object, is_strat
         )
     if is_stratified and adjust == "max_t":
         raise ValueError("adjust='max_t' has no form for strata; use adjust='holm'")
-    if is_stratified and design.table is not None:
-        raise ValueError("scores must be a name when strata are given: an array fits only one size")
+    design.check_strata(is_stratified)
 
 
 def _read(
     x: Any, labels: dict[str, Any], reference: object, design: ScoreDesign, nan_policy: str
 ) -> tuple[Source, Grouping, list[Any]]:
     """The matrix, still unread if it lies elsewhere; its grouping; and the groups' labels."""
-    (argument, groups), (_, strata) = labels.items()
+    (argument, groups), *others = labels.items()
+    given = {role: each for role, each in others if each is not None}
+    declaration_of(compare_groups).admit(given)
     data, rows, columns = (x.matrix, x.rows, x.columns) if isinstance(x, Annotated) else (x, None, None)
     matrix = (
         open_dask("x", data)
@@ -239,11 +242,10 @@ def _read(
     )
     is_named = isinstance(x, Annotated) and isinstance(groups, str)
     of_groups = x.labels(argument, groups)[0] if is_named else Column(argument, None, groups)
-    read_strata = x.labels if isinstance(x, Annotated) else label_columns
-    of_strata = [] if strata is None else read_strata("strata", strata)
+    columns_of = x.labels if isinstance(x, Annotated) else label_columns
+    roles = {"groups": [of_groups]} | {role: columns_of(role, each) for role, each in given.items()}
     count = matrix.shape[0] if rows is None else len(rows)
-    grouping, distinct = read_grouping(of_groups, of_strata, count, reference, nan_policy)
-    arrays = {each.argument: (each.data, 0) for each in [of_groups, *of_strata]}
+    (grouping, distinct), arrays = read_grouping(roles, count, reference, nan_policy), along_rows(roles)
     if isinstance(x, Annotated):
         x.check_rows(arrays)
     else:

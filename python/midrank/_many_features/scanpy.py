@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._design.declaration import declaration_of
 from .._inputs import options
 from .._inputs.matrices.annotated import is_anndata, read_annotated
 from .._running import make_plan
@@ -22,7 +23,7 @@ from .._types import (
     SumMethod,
 )
 from .comparison import GroupComparison
-from .features import Adjust, compare
+from .features import Adjust, compare, compare_groups
 
 # What scanpy adds to each mean, so that a gene that is never expressed has a fold change.
 _PSEUDOCOUNT = 1e-9
@@ -109,9 +110,7 @@ def rank_genes_groups(
     >>> markers["names"]["T"].tolist(), markers["pvals"]["T"].round(4).tolist()
     (['CD3E', 'CD79A'], [0.0286, 0.0571])
     """
-    plan = make_plan(
-        SumMethod, method, n_resamples, nan_policy, rng, workers, alternative, tolerance=tolerance
-    )
+    plan = make_plan(declaration_of(compare_groups), locals())
     use_raw = _check_source(adata, layer, use_raw)
     for name, text in {"groupby": groupby, "key_added": "" if key_added is None else key_added}.items():
         if not isinstance(text, str):

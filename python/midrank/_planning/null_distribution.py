@@ -1,23 +1,22 @@
 """Whole null distributions, and their critical values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, TypeAlias, Unpack
 
 import numpy as np
 
 from .. import _core
-from .._design import LinedUp, Samples, independent, two_samples
-from .._hypotheses.score_design import ScoreDesign, scored_samples
-from .._hypotheses.signed_rank import one_or_paired
+from .._design import Declaration, LinedUp, Samples, independent, line_up
+from .._design.declaration import declaration_of_test
 from .._inputs import options as check
 from .._inputs import read
 from .._printing import report, shown
 from .._results.record import as_number
 from .._results.tables import Table, Tabular
-from .._running import issue_warning, per_slice
+from .._running import issue_warning, make_plan, per_slice
 from .._types import Data, Floats, Number, Rng
-from .named_tests import TESTS, AnyTest, NullOptions, sample_sizes
+from .named_tests import AnyTest, NullOptions, sample_sizes, with_defaults
 
 Side: TypeAlias = Literal["upper", "lower"]
 WholeMethod: TypeAlias = Literal["exact", "monte_carlo"]
@@ -223,27 +222,28 @@ def null_distribution(
     >>> null.values, null.probabilities.round(3)
     (array([3.5, 5. , 6.5]), array([0.333, 0.333, 0.333]))
     """
-    named = TESTS[check.choice("test", test, AnyTest)]
-    settings = named.settings(options, refused=("progress", "executor", "tolerance"))
+    declaration = declaration_in_one_slice(check.choice("test", test, AnyTest))
+    settings = with_defaults(declaration, options, refused=("progress", "executor", "tolerance"))
     method_used = check.choice("method", method, WholeMethod)
     draws = check.count("n_resamples", n_resamples, _MAX_DRAWS, "every draw is kept, so use fewer")
-    plan = named.plan(settings | {"method": method_used, "n_resamples": draws, "rng": rng})
-    design, is_paired = named.design(settings), test == "signed_rank"
+    plan = make_plan(declaration, settings | {"method": method_used, "n_resamples": draws, "rng": rng})
+    setup, is_paired = declaration.setup(settings), "blocks" in declaration.roles
     if (x is None) == (sizes is None) or (x is None and y is not None):
         raise TypeError("null_distribution needs either the data or sizes, and not both")
     if x is None:
         x, y = _untied(sizes, is_paired, settings)
-    if is_paired:
-        samples = _one_slice(one_or_paired(x, y, settings["axis"], plan.nan_policy))
-        table, warning = _core.signed_rank_null(samples.for_core, plan, design)
-    else:
-        if isinstance(design, ScoreDesign):
-            samples = scored_samples(x, y, design, settings.get("strata"), settings["axis"], plan.nan_policy)
-        else:
-            samples = two_samples(x, y, settings["axis"], plan.nan_policy, check.arithmetic_reason(design))
-        table, warning = _core.two_sample_null(_one_slice(samples).for_core, plan, design)
+    samples = _one_slice(line_up(declaration, settings | {"x": x, "y": y}, setup))
+    kernel = _core.signed_rank_null if is_paired else _core.two_sample_null
+    table, warning = kernel(samples.for_core, plan, *setup.arguments)
     issue_warning(warning)
     return _from_table(table, test, draws if method == "monte_carlo" else None)
+
+
+def declaration_in_one_slice(test: str) -> Declaration:
+    """A null distribution is that of one analysis, so it takes the roles of its test but ``by``."""
+    declaration = declaration_of_test(test)
+    roles = tuple(role for role in declaration.roles if role != "by")
+    return replace(declaration, name=f"null_distribution({test!r})", roles=roles)
 
 
 def _untied(sizes: object, is_paired: bool, settings: dict[str, Any]) -> tuple[Floats, Floats | None]:
@@ -259,8 +259,6 @@ def _untied(sizes: object, is_paired: bool, settings: dict[str, Any]) -> tuple[F
 
 
 def _one_slice(samples: LinedUp) -> LinedUp:
-    if samples.names.by is not None:
-        raise ValueError("by gives several analyses, and a null distribution is that of one; leave it out")
     for sample in samples.samples if samples.shape else ():
         if sample.values.ndim > 1:
             raise ValueError(f"{sample.name} must have one dimension here; got shape {sample.values.shape}")

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from .. import _core
+from .._design.declaration import declaration_of_test
+from .._design.roles import ROLES
 from .._errors import TooLargeError, warn
 from .._inputs import comparable, read
 from .._inputs import options as check
@@ -15,9 +17,9 @@ from .._inputs.values.sample import CATEGORY
 from .._printing import report, shown
 from .._results.record import as_number
 from .._results.tables import Table, Tabular
-from .._running import Plan, check_progress, issue_warning, reporting
+from .._running import Plan, check_progress, issue_warning, make_plan, reporting
 from .._types import Alternative, Array, Data, Floats, Number, Progress, Rng
-from .named_tests import TESTS, PowerOptions, TwoSampleTest, sample_sizes
+from .named_tests import PowerOptions, TwoSampleTest, sample_sizes, with_defaults
 
 _MAX_SIZE = 10**8
 _MAX_STATISTICS = 10**8
@@ -215,9 +217,10 @@ class Simulation(NamedTuple):
         options: dict[str, Any],
     ) -> "Simulation":
         name = check.choice("test", test, TwoSampleTest)
-        named = TESTS[name]
-        settings = named.settings(options, refused=("shift", "strata", "axis", "executor"))
-        design, plan, scores = named.design(settings), named.plan(settings), settings.get("scores")
+        declaration = declaration_of_test(name)
+        settings = with_defaults(declaration, options, refused=("shift", "axis", "executor", *ROLES))
+        plan, (design,) = make_plan(declaration, settings), declaration.setup(settings).arguments
+        scores = settings.get("scores")
         if (shift is None) == (treated is None):
             raise TypeError(f"pass either shift or treated; got {'neither' if shift is None else 'both'}")
         shifts, decimals = _shifts(0 if shift is None else shift), settings["decimals"]

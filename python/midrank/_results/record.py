@@ -25,7 +25,8 @@ class Record:
     def _of(cls, **given: Any) -> Self:
         """As the constructor, which is slow to set the fields of a frozen class one by one."""
         record = cls.__new__(cls)
-        record.__setstate__(_defaults(cast(Any, cls)) | given)
+        object.__setattr__(record, "__dict__", _defaults(cast(Any, cls)) | given)
+        record.__post_init__()
         return record
 
     def __post_init__(self) -> None:

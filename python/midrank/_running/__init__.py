@@ -6,12 +6,13 @@ from .methods import method_names
 from .outcomes import Columns, Outcomes, issue_warning, shaped, sizes_in
 from .plan import Plan, make_plan
 from .progress import check_progress, reporting
-from .runner import run_test
+from .runner import PreparedTest, run_test
 
 __all__ = [
     "Columns",
     "Outcomes",
     "Plan",
+    "PreparedTest",
     "check_executor",
     "check_progress",
     "issue_warning",

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._design import Samples
 from .._design.factors import read_factor
+from .._design.roles import ROLES
 from .._inputs.containers import _dask, _xarray
 from .._inputs.containers.dask_frames import AT_HAND, fetched
 from .._inputs.containers.frames import label_columns
@@ -100,7 +101,7 @@ def _of_study(call: Call, values: Any) -> Any:
 
 
 def _by_names(call: Call, named: dict[str, Any], plain_ndim: int) -> tuple[Call, _xarray.Grid | None]:
-    for name in sorted(call.options.keys() & {"by", "strata"}):
+    for name in sorted(name for name, role in ROLES.items() if role.are_labels and name in call.options):
         call = call.changed(**{name: _xarray.labels_of(name, call.options[name], list(named.values()))})
     if call.axis is None:
         return call.changed(_xarray.flattened_alike(named)), None

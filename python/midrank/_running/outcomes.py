@@ -50,7 +50,9 @@ def shaped(columns: Columns, shape: tuple[int, ...]) -> Columns:
 
 
 def sizes_in(columns: Columns) -> tuple[Any, ...]:
-    sizes = [size for name, size in columns.items() if type(name) is int]
+    sizes: list[Any] = []
+    while len(sizes) in columns:
+        sizes.append(columns[len(sizes)])
     return (
         tuple(map(int, sizes)) if type(sizes[0]) is float else tuple(size.astype(np.int64) for size in sizes)
     )
@@ -62,12 +64,8 @@ class Outcomes:
     __slots__ = ("columns", "is_scalar", "plan", "samples")
 
     def __init__(self, columns: Columns, shape: tuple[int, ...], plan: Plan, samples: LinedUp) -> None:
-        self.columns, self.is_scalar, self.plan, self.samples = (
-            shaped(columns, shape),
-            shape == (),
-            plan,
-            samples,
-        )
+        self.columns = shaped(columns, shape) if shape else columns
+        self.is_scalar, self.plan, self.samples = not shape, plan, samples
 
     @property
     def x(self) -> str:
@@ -107,7 +105,7 @@ class Outcomes:
         else:
             warned, resamples = np.unique(columns["warning"]).tolist(), columns["resamples"].max(initial=0)
             extreme = np.minimum(columns[first], columns[second]) if (codes == MONTE_CARLO).any() else None
-        for code in warned:
+        for code in filter(None, warned):
             issue_warning(code)
         sizes = sizes_in(columns)
         if self.samples.names is not UNNAMED:

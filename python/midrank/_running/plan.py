@@ -1,10 +1,11 @@
 """The options that all tests share, checked once."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from .._design import Declaration, Given
 from .._inputs import options
-from .._types import Alternative, NanPolicy, Rng, TwoSided
+from .._types import Alternative, NanPolicy, TwoSided
 
 _DEFAULT_RESAMPLES = 9999
 
@@ -35,36 +36,23 @@ class Plan(NamedTuple):
     """Whether progress counts resamples, or a lone test's way to its goal, rather than slices."""
 
 
-def make_plan(
-    methods: Any,
-    method: object,
-    n_resamples: object,
-    nan_policy: object,
-    rng: "Rng",
-    workers: object,
-    alternative: object = "greater",
-    two_sided: object = "distance",
-    greater_is_upper: bool = True,
-    tolerance: object = None,
-) -> Plan:
-    """Check the options. ``methods`` is the ``Literal`` type of those that the test has.
-
-    ``greater_is_upper`` is False for a statistic that falls as the effect grows.
-    """
-    alternative = options.choice("alternative", alternative, Alternative)
-    tail = options.choice("two_sided", two_sided, TwoSided)
+def make_plan(declaration: Declaration, given: Given) -> Plan:
+    """Check the shared options. A test that has no ``alternative`` or ``two_sided`` gets their defaults."""
+    alternative = options.choice("alternative", given.get("alternative", "two-sided"), Alternative)
+    tail = options.choice("two_sided", given.get("two_sided", "distance"), TwoSided)
     if alternative != "two-sided":
-        tail = "upper" if (alternative == "greater") == greater_is_upper else "lower"
-    method = options.choice("method", method, methods)
-    given = 0 if n_resamples is None else options.resamples(n_resamples)
+        tail = "upper" if (alternative == "greater") == declaration.greater_is_upper else "lower"
+    method = options.choice("method", given["method"], declaration.methods)
+    tolerance, n_resamples, rng = given["tolerance"], given["n_resamples"], given["rng"]
+    least = 0 if n_resamples is None else options.resamples(n_resamples)
     return Plan(
         alternative,
         tail,
         None if method == "auto" else method,
         None if tolerance is None else options.positive("tolerance", tolerance),
-        given or _DEFAULT_RESAMPLES,
-        given,
+        least or _DEFAULT_RESAMPLES,
+        least,
         options.seed(rng) if rng is not None or method in ("monte_carlo", "adaptive") else None,
-        options.choice("nan_policy", nan_policy, NanPolicy),
-        options.workers(workers),
+        options.choice("nan_policy", given["nan_policy"], NanPolicy),
+        options.workers(given["workers"]),
     )

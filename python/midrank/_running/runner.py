@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _core
-from .._design import LinedUp, RowLabels
+from .._design import Given, LinedUp, RowLabels, line_up
+from .._design.declaration import declaration_of
 from .._errors import TooLargeError
 from .._types import Array
 from .chunks import in_whole_call
@@ -15,7 +17,7 @@ from .driver import Piece, Report, gather
 from .executor import MAX_DRAWS_A_TASK, MAX_VALUES_A_TASK, TASKS, check_executor, resample_shares
 from .methods import MONTE_CARLO
 from .outcomes import Columns, Outcomes
-from .plan import Plan
+from .plan import Plan, make_plan
 from .progress import check_progress, reporting
 
 if TYPE_CHECKING:
@@ -23,6 +25,23 @@ if TYPE_CHECKING:
 
 _TALLIES = ("upper", "lower", "distant")
 _MAX_SLICES = 2**32
+
+
+class PreparedTest:
+    """A call of a test, checked and read as the test declares. ``changes`` alter that declaration."""
+
+    __slots__ = ("executor", "kernel", "plan", "progress", "samples", "setup")
+
+    def __init__(self, function: object, given: Given, **changes: Any) -> None:
+        declaration = replace(declaration_of(function), **changes) if changes else declaration_of(function)
+        self.kernel, self.progress, self.executor = declaration.kernel, given["progress"], given["executor"]
+        self.plan, self.setup = make_plan(declaration, given), declaration.setup(given)
+        self.samples = line_up(declaration, given, self.setup)
+
+    def run(self, *more: object) -> Outcomes:
+        """``more`` are arguments of the kernel that depend on the samples."""
+        arguments = self.setup.arguments + more
+        return run_test(self.kernel, self.samples, self.plan, arguments, self.progress, self.executor)
 
 
 def run_test(
@@ -36,7 +55,7 @@ def run_test(
     """Call ``_core.<kernel>(arrays, plan, *design)``. For an executor, ``design`` must pickle."""
     arrays, labels, shape = samples.arrays, samples.labels, samples.shape
     if progress is False and executor is None and not shape:
-        return Outcomes(_run_kernel(kernel, arrays, labels, plan, design), shape, plan, samples)
+        return Outcomes(getattr(_core, kernel)(samples.for_core, plan, *design), shape, plan, samples)
     check_executor(executor)
     slices = math.prod(shape)
     if slices > _MAX_SLICES:

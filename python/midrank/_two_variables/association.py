@@ -2,11 +2,12 @@
 
 from typing import Literal, TypeAlias
 
+from .._design import Declaration
 from .._inputs import options
 from .._results.hypothesis import TestResult
-from .._running import make_plan, per_slice, run_test
+from .._running import PreparedTest, per_slice
 from .._types import Alternative, Axis, Data, Executor, Labels, Method, NanPolicy, Progress, Rng, TwoSided
-from .bivariate import enough_pairs
+from .bivariate import measuring
 
 Variant: TypeAlias = Literal["a", "b", "c"]
 
@@ -18,6 +19,12 @@ _HYPOTHESES = {
 
 
 @per_slice
+@Declaration(
+    kernel="association_test",
+    layout="variables",
+    roles=("strata", "counts", "by"),
+    setup=lambda given: measuring("spearman"),
+)
 def spearman_test(
     x: "Data",
     y: "Data",
@@ -80,15 +87,17 @@ def spearman_test(
     >>> round(result.statistic, 4), round(result.pvalue, 4), result.method
     (0.8889, 0.019, 'exact')
     """
-    plan = make_plan(
-        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
-    samples = enough_pairs(x, y, axis, "spearman", plan.nan_policy, by, counts, strata)
-    outcomes = run_test("association_test", samples, plan, ("spearman",), progress, executor)
+    outcomes = PreparedTest(spearman_test, locals()).run()
     return outcomes.result("Spearman's rank correlation test", _HYPOTHESES[alternative])
 
 
 @per_slice
+@Declaration(
+    kernel="association_test",
+    layout="variables",
+    roles=("strata", "counts", "by"),
+    setup=lambda given: measuring("kendall", variant=options.choice("variant", given["variant"], Variant)),
+)
 def kendall_test(
     x: "Data",
     y: "Data",
@@ -145,16 +154,17 @@ def kendall_test(
     >>> round(result.statistic, 4), round(result.pvalue, 4), result.method
     (0.7895, 0.019, 'exact')
     """
-    options.choice("variant", variant, Variant)
-    plan = make_plan(
-        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
-    samples = enough_pairs(x, y, axis, "kendall", plan.nan_policy, by, counts, strata)
-    outcomes = run_test("association_test", samples, plan, (f"kendall_{variant}",), progress, executor)
+    outcomes = PreparedTest(kendall_test, locals()).run()
     return outcomes.result(f"Kendall's rank correlation test (tau-{variant})", _HYPOTHESES[alternative])
 
 
 @per_slice
+@Declaration(
+    kernel="association_test",
+    layout="variables",
+    roles=("counts", "by"),
+    setup=lambda given: measuring("hoeffding"),
+)
 def hoeffding_test(
     x: "Data",
     y: "Data",
@@ -205,9 +215,7 @@ def hoeffding_test(
     >>> round(result.statistic, 4), round(result.pvalue, 4), result.method
     (0.1301, 0.0291, 'exact')
     """
-    plan = make_plan(Method, method, n_resamples, nan_policy, rng, workers, tolerance=tolerance)
-    samples = enough_pairs(x, y, axis, "hoeffding", plan.nan_policy, by, counts)
-    outcomes = run_test("association_test", samples, plan, ("hoeffding",), progress, executor)
+    outcomes = PreparedTest(hoeffding_test, locals() | {"alternative": "greater"}).run()
     return outcomes.result(
         "Hoeffding's test of independence", "x and y are dependent", has_z=False, alternative=None
     )

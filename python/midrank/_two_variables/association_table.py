@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._design import Declaration
+from .._design.declaration import declaration_of
 from .._design.variables import Variables, read_variables
 from .._errors import CONSTANT_VARIABLE, TooLargeError, warn
 from .._inputs import check_aligned, options
@@ -105,6 +107,7 @@ class AssociationTable(Tabular):
         )
 
 
+@Declaration(layout="variables")
 def association_table(
     x: Any,
     y: Any = None,
@@ -170,9 +173,7 @@ def association_table(
     2  1  2    -0.232   0.667            0.939
     """
     has_sign = options.choice("measure", measure, Measure) != "hoeffding"
-    plan = make_plan(
-        Method, method, n_resamples, nan_policy, rng, workers, alternative, two_sided, tolerance=tolerance
-    )
+    plan = make_plan(declaration_of(association_table), locals())
     confidence = None if confidence is None else options.fraction("confidence", confidence)
     if adjust is not None:
         options.choice("adjust", adjust, Correction)

@@ -1,11 +1,13 @@
 """Two paired variables: joint ranks, their distribution function, and measures of association."""
 
+from functools import cache
 from typing import Any, Generic, Literal, NamedTuple, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
 from .. import _core
-from .._design import LinedUp, paired, with_labels
+from .._design import Declaration, LinedUp, Setup, line_up, paired
+from .._design.declaration import declaration_of
 from .._errors import CONSTANT_VARIABLE, warn
 from .._inputs import allocate, along, axis_of, check_axis, options, read, restore_axis, wrap, wrap_square
 from .._running import per_observation, per_slice
@@ -82,7 +84,7 @@ def bivariate_rank(
     >>> ranks.joint
     array([1.  , 2.25, 2.25, 2.  ])
     """
-    samples = paired({"x": x, "y": y}, axis, allow_empty=True)
+    samples = paired({"x": x, "y": y}, axis)
     x_ranks, y_ranks, joint = ranks = [allocate(samples.arrays[0].shape) for _ in range(3)]
     _core.bivariate_rank(samples.arrays, ranks, *_settings(nan_policy, workers))
     return BivariateRanks(
@@ -122,7 +124,7 @@ def bivariate_ecdf(
     >>> mr.bivariate_ecdf([1, 2, 2, 3], [5, 7, 7, 6])
     array([0.25, 0.75, 0.75, 0.5 ])
     """
-    samples = paired({"x": x, "y": y}, axis, allow_empty=True)
+    samples = paired({"x": x, "y": y}, axis)
     shares = allocate(samples.arrays[0].shape)
     _core.bivariate_ecdf(samples.arrays, shares, *_settings(nan_policy, workers))
     result: Container = _give_back(shares, samples, [(x, 0), (y, 1)])
@@ -144,6 +146,7 @@ def association(
 ) -> Container: ...
 @overload
 def association(x: Data, y: Data, **options: Unpack[_AssociationOptions]) -> Number: ...
+@Declaration(layout="variables", roles=("counts", "by"))
 def association(
     x: "Data",
     y: "Data | None" = None,
@@ -203,7 +206,7 @@ def association(
     options.choice("measure", measure, Measure)
     settings = _settings(nan_policy, workers)
     if y is not None:
-        return _association(x, y, measure, by, counts, axis, settings)
+        return _association(x, y, measure, by, counts, axis, *settings)
     if by is not None or counts is not None:
         raise TypeError("by and counts need y; for several variables, pass them as the columns of x or y")
     return _matrix(x, measure, axis, settings)
@@ -217,36 +220,27 @@ def _association(
     by: object,
     counts: object,
     axis: object,
-    settings: tuple[str, int | None],
+    nan_policy: str,
+    workers: int | None,
 ) -> Any:
-    samples = enough_pairs(x, y, axis, measure, settings[0], by, counts)
-    values, met_constant = _core.association(samples.for_core, measure, *settings)
+    samples = line_up(declaration_of(association), locals(), measuring(measure))
+    values, met_constant = _core.association(samples.for_core, measure, nan_policy, workers)
     if met_constant:
         warn(*CONSTANT_VARIABLE)
     return values.reshape(samples.shape) if samples.shape else float(values[0])
 
 
-def enough_pairs(
-    x: object,
-    y: object,
-    axis: object,
-    measure: str,
-    nan_policy: str,
-    by: object,
-    counts: object,
-    strata: object = None,
-    arithmetic: str | None = None,
-) -> LinedUp:
-    """Line x and y up, and refuse them if they are too short for the measure."""
-    samples = paired({"x": x, "y": y}, axis, arithmetic, allow_empty=True)
-    length = samples.arrays[0].shape[-1]
-    if not (by is None and counts is None and strata is None):
-        samples = with_labels(samples, {"x": x, "y": y}, nan_policy, by, strata, counts)
-        if samples.labels and samples.labels.counts is not None:
-            # A pair whose count is missing is there, as one with a missing value is.
-            length = int(np.nan_to_num(samples.labels.counts, nan=1).sum())
-    check_length("x and y", length, measure)
-    return samples
+@cache
+def measuring(measure: str, arithmetic: str | None = None, variant: str = "") -> Setup:
+    """For a kernel that takes the measure's name. It refuses variables that are too short."""
+
+    def check(samples: LinedUp) -> None:
+        counts = samples.labels.counts if samples.labels else None
+        # A pair whose count is missing is there, as one with a missing value is.
+        length = samples.arrays[0].shape[-1] if counts is None else int(np.nan_to_num(counts, nan=1).sum())
+        check_length("x and y", length, measure)
+
+    return Setup((f"{measure}_{variant}" if variant else measure,), arithmetic, check)
 
 
 def check_length(name: str, length: int, measure: str) -> None:

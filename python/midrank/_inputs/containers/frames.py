@@ -1,6 +1,6 @@
 """``data``: arguments that name its columns become those columns."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from ..labels.codes import is_array, split_labels
@@ -10,7 +10,6 @@ from .lazy_frames import COUNT, engine_of
 from .reading import column_names, library_of
 
 _COLUMNS_SHOWN = 10
-_TAKE_SEVERAL = ("values", "strata", "by")
 
 
 class Column(NamedTuple):
@@ -34,14 +33,19 @@ def label_columns(argument: str, labels: object) -> list[Column]:
     return list(map(Column, arrays, names, arrays.values()))
 
 
-def resolve(arguments: Mapping[str, object], data: Any, called: str = "data") -> dict[str, list[Column]]:
-    """The columns of each argument that is given. A lazy frame is reduced first, and always has counts."""
+def resolve(
+    arguments: Mapping[str, object], data: Any, called: str = "data", several: Collection[str] = ()
+) -> dict[str, list[Column]]:
+    """The columns of each argument that is given. A lazy frame is reduced first, and always has counts.
+
+    The labels in ``several`` may be several columns, as "values" may.
+    """
     given = {argument: value for argument, value in arguments.items() if value is not None}
     given = dict(zip(given, fetched(*given.values()), strict=True))
     if data is None:
-        return {argument: _as_given(argument, value) for argument, value in given.items()}
+        return {argument: _as_given(argument, value, several) for argument, value in given.items()}
     if engine := engine_of(data):
-        return _reduced(given, data, engine)
+        return _reduced(given, data, engine, several)
     is_mapping = isinstance(data, Mapping)
     known = data if is_mapping else column_names(data)
     if known is None:
@@ -51,10 +55,11 @@ def resolve(arguments: Mapping[str, object], data: Any, called: str = "data") ->
         )
     known, columns = list(known), {}
     first = next(iter(data.values()), ()) if is_mapping else data
+    rows = len(first) if hasattr(first, "__len__") else None
     for argument, value in given.items():
-        names = _names_in(argument, value, known, len(first) if hasattr(first, "__len__") else None, called)
+        names = _names_in(argument, value, known, rows, several, called)
         if names is None:
-            columns[argument] = _as_given(argument, value)
+            columns[argument] = _as_given(argument, value, several)
             continue
         found = [data[name] if is_mapping else _column(data, known.index(name)) for name in names]
         columns[argument] = _named(argument, value, names, found)
@@ -74,23 +79,24 @@ def _named(argument: str, value: object, names: list[Any], found: list[Any]) -> 
     return list(map(Column, arguments, names, found))
 
 
-def _as_given(argument: str, value: object) -> list[Column]:
+def _as_given(argument: str, value: object, several: Collection[str]) -> list[Column]:
     if isinstance(value, str):
         raise TypeError(f"{argument}={value!r} names a column, so data must be given too")
-    if argument in ("strata", "by"):
+    if argument in several:
         return label_columns(argument, value)
     return [Column(argument, own_name(value), value)]
 
 
 def _names_in(
-    argument: str, value: Any, known: list[Any], rows: int | None, called: str = "data"
+    argument: str, value: Any, known: list[Any], rows: int | None, several: Collection[str], called: str
 ) -> list[Any] | None:
     """The columns that an argument names, or None if it holds data of its own."""
     if isinstance(value, list):
+        takes_one = argument != "values" and argument not in several
         is_like_names = value and len(value) != rows and isinstance(value[0], str) and value[0] in known
-        if argument not in _TAKE_SEVERAL and is_like_names:
+        if takes_one and is_like_names:
             raise TypeError(f"{argument} must name one column, and not in a list; got {shown(value)}")
-        if argument not in _TAKE_SEVERAL or any(map(is_array, value[:1])):
+        if takes_one or any(map(is_array, value[:1])):
             return None
         # As long as the frame, it is a column itself unless it can only be names.
         if len(value) == rows and not all(
@@ -129,10 +135,12 @@ def _listed(wanted: object, known: list[Any]) -> str:
     return f"Its columns, the nearest first: {nearest}" + (f" and {more:,} more" if more > 0 else "")
 
 
-def _reduced(given: Mapping[str, object], data: Any, engine: Any) -> dict[str, list[Column]]:
+def _reduced(
+    given: Mapping[str, object], data: Any, engine: Any, several: Collection[str]
+) -> dict[str, list[Column]]:
     known, names = engine.names(data), {}
     for argument, value in given.items():
-        found = _names_in(argument, value, known, None)
+        found = _names_in(argument, value, known, None, several, "data")
         if found is None:
             raise TypeError(f"{argument} must name a column where data is lazy; got a {type(value).__name__}")
         names[argument] = found

@@ -111,6 +111,8 @@ def wrap_square(source: Any, values: Array, axis: int) -> Any:
 
 def axis_labels(data: Any, axis: int) -> Any:
     """None where the container has none: only pandas and xarray label rows."""
+    if type(data) in _PLAIN:
+        return None
     if _xarray.owns(data):
         return _xarray.index_along(data, axis)
     if axis == 1:

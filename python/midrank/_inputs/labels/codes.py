@@ -210,7 +210,7 @@ def combine(first: Array, second: Array) -> Array:
 def check_length(name: str, shape: tuple[int, ...], length: int) -> None:
     if shape != (length,):
         raise ValueError(
-            f"{name} must have one label for each of the {length} positions along axis; got shape {shape}"
+            f"{name} must have one label for each of the {length} observations; got shape {shape}"
         )
 
 

@@ -38,7 +38,7 @@ class Annotated(NamedTuple):
         obs = self.obs
         if is_lazy_annotation(obs):
             obs = obs[[name for name in names if name in obs.columns] or list(obs.columns)].to_memory()
-        return resolve({argument: labels}, obs, "obs")[argument]
+        return resolve({argument: labels}, obs, "obs", [argument])[argument]
 
     def check_rows(self, arrays: Mapping[str, tuple[object, int]]) -> None:
         """Refuse labels whose index is not that of ``obs``."""

@@ -17,6 +17,8 @@ from .times import DATES, DURATIONS, are_counted_times, are_times, time_array, t
 MAX_ARRAY_VALUES = 2**36
 _MAY_BE_NAN = (numbers.Number, np.datetime64, datetime.date)
 _ALLOWED = "real numbers, booleans, dates, durations or ordered categories"
+# The commonest types, which need no check or conversion.
+_READY = (np.dtype(np.float64), np.dtype(np.int64))
 
 
 def unorderable(name: str, what: object) -> TypeError:
@@ -34,6 +36,8 @@ def from_array(name: str, values: Array, missing: Array | None = None, kind: str
         raise TooLargeError(
             f"{name} has {values.size:,} values, past the limit of {MAX_ARRAY_VALUES:,}; split it"
         )
+    if dtype in _READY and missing is None and not kind:
+        return Sample(name, values)
     if dtype.kind in "UST":
         raise TextFound(name, values if missing is None else np.where(missing, _NONE, values))
     if dtype.kind not in "fiubMmO":

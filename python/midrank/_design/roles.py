@@ -1,0 +1,129 @@
+"""The roles of a row besides its value, and the one place where they are read.
+
+A new role needs an entry in `ROLES`, and a field in `Rows` and in `RowLabels`. Every function refuses it
+until its `Declaration` lists it.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._inputs.containers.frames import Column
+from .._types import Array, Floats
+from .factors import Factor, read_counts, read_events, read_factor
+
+
+class Role(NamedTuple):
+    read: Callable[..., Any]
+    """Labels are read from (columns, length, counts), and numbers from (argument, data, length)."""
+    are_labels: bool = False
+    takes_several: bool = False
+    """Whether it may be a list of columns, or a frame."""
+    lacking: str = "no form for them"
+    """What a function that refuses it has, and any way out."""
+
+
+# Counts come first, since a label does not occur where all its rows have a count of zero.
+ROLES = {
+    "counts": Role(read_counts, lacking="no form for counts; repeat the rows"),
+    "events": Role(read_events, lacking="no form for censored times; use the log-rank test"),
+    "groups": Role(read_factor, True),
+    "strata": Role(read_factor, True, True, "no stratified form; leave out strata, or pass them as by"),
+    "by": Role(read_factor, True, True, "no form for several analyses; call it once for each label"),
+}
+TAKE_SEVERAL = [name for name, role in ROLES.items() if role.takes_several]
+
+
+class RowLabels(NamedTuple):
+    """`Rows` as the core takes them."""
+
+    layout: str
+    """"samples" has an array for each sample, and strata through them end to end. "long" has one array and
+    groups, as has "blocks", whose samples are paired by their strata. "variables" has paired arrays."""
+    groups: tuple[Array, int] | None = None
+    """Codes from 0, NaN for missing, and their number. A row with a code past the last is left out."""
+    by: tuple[Array, int] | None = None
+    """Likewise."""
+    strata: Array | None = None
+    counts: Array | None = None
+    has_events: bool = False
+    """Whether the arrays of values are followed by as many of events."""
+    pairs: tuple[Array, bool] | None = None
+    """The samples' numbers two by two, for a slice of each pair; and whether strata match their rows."""
+
+    def of_labels(self, rows: Array, first: int, count: int) -> "RowLabels":
+        """For the rows that have so many labels of ``by``, from the first on."""
+        taken: dict[str, Any] = {
+            name: each[rows] for name, each in self._asdict().items() if isinstance(each, np.ndarray)
+        }
+        groups = self.groups and (self.groups[0][rows], self.groups[1])
+        return self._replace(**taken, groups=groups, by=self.by and (self.by[0][rows] - first, count))
+
+
+class Rows(NamedTuple):
+    """What is known of each row, by role."""
+
+    groups: Factor | None = None
+    by: Factor | None = None
+    strata: Factor | None = None
+    counts: Floats | None = None
+    events: Floats | None = None
+
+    def columns(self) -> dict[str, Array]:
+        """The codes or numbers of each role that is given, with NaN for missing."""
+        given = zip(self._fields, self, strict=True)
+        return {
+            role: each.codes if isinstance(each, Factor) else each for role, each in given if each is not None
+        }
+
+    def in_use(self) -> Array:
+        """Whether each row has all its labels, a chosen group and a count."""
+        assert self.groups
+        in_use = self.groups.codes < len(self.groups.labels)
+        for role, codes in self.columns().items():
+            if role != "groups" and ROLES[role].are_labels:
+                in_use &= ~np.isnan(codes)
+        return in_use if self.counts is None else in_use & (self.counts > 0)
+
+    def check_missing(self, nan_policy: object, groups_argument: str = "groups") -> None:
+        """Rows that are left out, or that occur no times, do not matter."""
+        if nan_policy != "raise":
+            return
+        matters = np.True_ if self.counts is None else self.counts != 0
+        if self.groups:
+            matters = matters & (self.groups.codes != len(self.groups.labels))
+        for role, column in self.columns().items():
+            if (np.isnan(column) & matters).any():
+                raise ValueError(
+                    f"{groups_argument if role == 'groups' else role} has missing values, which "
+                    "nan_policy='raise' forbids; use nan_policy='omit' to leave their rows out"
+                )
+
+    def for_core(self, layout: str, nan_policy: object) -> RowLabels:
+        self.check_missing(nan_policy)
+        return RowLabels(
+            layout,
+            self.groups.for_core if self.groups else None,
+            self.by.for_core if self.by else None,
+            self.strata.codes if self.strata else None,
+            self.counts,
+            self.events is not None,
+        )
+
+
+def read_rows(columns: Mapping[str, Sequence[Column]], length: int) -> Rows:
+    """From the columns of each role that is given."""
+    found: dict[str, Any] = {}
+    for name in sorted(columns, key=list(ROLES).index):
+        role, given = ROLES[name], columns[name]
+        if role.are_labels:
+            found[name] = role.read(given, length, found.get("counts"))
+        else:
+            found[name] = role.read(given[0].argument, given[0].data, length)
+    return Rows(**found)
+
+
+def along_rows(columns: Mapping[str, Sequence[Column]]) -> dict[str, tuple[object, int]]:
+    """The columns as `check_aligned` takes them."""
+    return {column.argument: (column.data, 0) for each in columns.values() for column in each}

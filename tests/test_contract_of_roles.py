@@ -1,0 +1,103 @@
+"""No role is ignored: each function either declares it and depends on it, or refuses it by name."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, get_args
+
+import midrank as mr
+import numpy as np
+import pytest
+from functions import FUNCTIONS, numbers
+from midrank._design.declaration import declaration_of
+from midrank._design.roles import ROLES, Rows
+from midrank._hypotheses.pairwise import PairTest, declaration_in_pairs
+from midrank._planning.named_tests import AnyTest
+from midrank._planning.null_distribution import declaration_in_one_slice
+
+ROW = np.arange(20)
+VALUES, OTHER_VALUES = np.random.default_rng(1).permutation(40).reshape(2, 20) ** 1.5
+GROUPS, SUBJECTS = ROW % 2, ROW // 2
+# Each of these should change any result. All suit paired samples too, but for the strata.
+EXAMPLES = {"strata": ROW // 10, "counts": ROW > 3, "events": ROW % 3 > 0, "by": ROW // 10}
+OTHER_SUBJECTS = np.where(ROW < 4, ROW + 10, SUBJECTS)
+
+
+class Case(NamedTuple):
+    name: str
+    call: Callable
+    """It takes the roles by keyword."""
+    roles: tuple[str, ...]
+
+
+def on_a_samples(function, **roles):
+    return function(mr.Samples(VALUES, GROUPS, **roles))
+
+
+def with_roles(function, declared):
+    """The roles that a function takes with and without `paired`."""
+    if not function.takes("paired"):
+        return {"": ({}, declared)}
+    return {
+        "": ({}, tuple(role for role in declared if role != "blocks")),
+        " paired": ({"paired": True}, tuple(role for role in declared if role != "strata")),
+    }
+
+
+def cases():
+    for function in FUNCTIONS:
+        if function.takes_samples and not function.takes("test"):
+            for suffix, (options, roles) in with_roles(function, function.roles).items():
+                yield Case(function.name + suffix, partial(on_a_samples, partial(function, **options)), roles)
+        elif not function.takes_samples:
+            # The ranks, which have no declaration, take what their signatures list.
+            is_declared = hasattr(getattr(mr, function.name), "_declaration")
+            roles = function.roles if is_declared else tuple(filter(function.takes, EXAMPLES))
+            yield Case(function.name, partial(function, VALUES, OTHER_VALUES), roles)
+    for test in get_args(PairTest):
+        call = partial(on_a_samples, partial(mr.pairwise, test=test, rng=0))
+        yield Case(f"pairwise {test}", call, declaration_in_pairs(test).roles)
+    for test in get_args(AnyTest):
+        call = partial(on_a_samples, partial(mr.null_distribution, test, method="monte_carlo", rng=0))
+        yield Case(f"null_distribution {test}", call, declaration_in_one_slice(test).roles)
+
+
+def differ(first, second):
+    """In their numbers: to repeat the same ones in another shape is no difference."""
+    first, second = numbers(first), numbers(second)
+    pairs = [(first[name], second[name]) for name in first.keys() & second.keys()]
+    form = np.ravel if all(a.shape == b.shape for a, b in pairs) else np.unique
+    return not all(np.array_equal(form(a), form(b), equal_nan=True) for a, b in pairs)
+
+
+def test_every_role_has_an_example_and_a_field():
+    assert {*EXAMPLES, "groups"} == set(ROLES) == set(Rows._fields)
+
+
+@pytest.mark.parametrize("function", [each for each in FUNCTIONS if each.is_test], ids=lambda each: each.name)
+def test_every_test_is_declared(function):
+    declaration = declaration_of(getattr(mr, function.name))
+    assert set(declaration.roles) <= {*ROLES, "blocks"}
+    assert set(declaration.options) & set(ROLES) <= set(declaration.roles)
+
+
+@pytest.mark.parametrize("role", EXAMPLES)
+@pytest.mark.parametrize("case", list(cases()), ids=lambda case: case.name)
+def test_a_role_changes_the_result_or_is_refused_by_name(case, role):
+    needed, example = {}, EXAMPLES[role]
+    if "blocks" in case.roles:
+        needed, example = {"strata": SUBJECTS}, OTHER_SUBJECTS if role == "strata" else example
+    if role in case.roles or role in needed:
+        assert differ(case.call(**needed | {role: example}), case.call(**needed))
+    else:
+        with pytest.raises((TypeError, ValueError), match=f"^{role} |keyword argument '{role}'"):
+            case.call(**needed | {role: example})
+
+
+def test_a_new_role_is_refused_until_it_is_declared(monkeypatch):
+    monkeypatch.setitem(ROLES, "clusters", ROLES["strata"]._replace(lacking="no form for them"))
+    columns = Rows.columns
+    monkeypatch.setattr(Rows, "columns", lambda rows: columns(rows) | {"clusters": SUBJECTS})
+    for case in cases():
+        if case.call.func is on_a_samples:
+            with pytest.raises(ValueError, match=r"^clusters cannot be used with .*, which has no form"):
+                case.call()
