@@ -30,7 +30,7 @@ test-long: .venv/build.stamp .venv/test.stamp
 	PROPTEST_CASES=1000 cargo test --locked
 	$(PYTEST) --hypothesis-profile=long; status=$$?; $(MAKE) build; exit $$status
 
-# TESTS="tests/test_rank.py" runs chosen tests.
+# TESTS="tests/ranks/test_rank.py" runs chosen tests.
 $(PLATFORMS): test-%: .venv/build.stamp .venv/dist.stamp
 	.ci/check-platform $* $(TESTS)
 

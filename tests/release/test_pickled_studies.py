@@ -15,7 +15,7 @@ from optional import pl
 pd, pa, xr, dd = map(pytest.importorskip, ["pandas", "pyarrow", "xarray", "dask.dataframe"])
 
 # In the first of these, a study is its private attributes. In the second, it is plain fields.
-FORMAT_2, FORMAT_3 = (Path(__file__).parent / "pickles" / f"format_{number}" for number in (2, 3))
+FORMAT_2, FORMAT_3 = (Path(__file__).parents[1] / "pickles" / f"format_{number}" for number in (2, 3))
 PAIN = np.array([2, 3, 3, 5, 1, 4, 4, 6, 7, 7, 5, 8])
 TRIAL = {
     "pain": PAIN,

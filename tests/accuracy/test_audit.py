@@ -22,7 +22,7 @@ SLICE = range(150)
 
 @pytest.fixture(scope="module")
 def known():
-    return list(cases(SLICE, folder=Path(__file__).with_name("truths"), computes=False))
+    return list(cases(SLICE, folder=Path(__file__).parents[1] / "truths", computes=False))
 
 
 def test_the_stored_truths_are_those_of_the_designs(known):
@@ -85,4 +85,4 @@ def test_association_needs_no_resampling_among_many_slices(kinds, n, strength, t
 
 
 def test_the_manual_has_the_limits_that_the_benchmark_tries():
-    assert table() in (Path(__file__).parent.parent / "docs" / "limits.md").read_text()
+    assert table() in (Path(__file__).parents[2] / "docs" / "limits.md").read_text()

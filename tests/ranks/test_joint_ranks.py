@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from optional import pl
 from scipy import stats
 
-AIR_QUALITY = Path(__file__).parents[1] / "examples" / "data" / "air_quality.csv"
+AIR_QUALITY = Path(__file__).parents[2] / "examples" / "data" / "air_quality.csv"
 MEASURES = ["spearman", "kendall", "hoeffding"]
 X = [10, 10, 10, 11, 11, 11, 12, 12, 12]
 Y = [20, 21, 22, 20, 21, 22, 20, 22, 22]

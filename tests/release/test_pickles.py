@@ -11,7 +11,7 @@ import midrank as mr
 import numpy as np
 import pytest
 
-FOLDER = Path(__file__).parent / "pickles"
+FOLDER = Path(__file__).parents[1] / "pickles"
 # What each file was made from, and a field of it.
 STORED = {
     "TestResult": ("pvalue", 16 / 792),  # rank_sum_test([1, 2, 2, 2, 3], [2, 3, 3, 4, 4, 4, 5])

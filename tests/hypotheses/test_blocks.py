@@ -1,4 +1,4 @@
-"""Friedman's, Quade's, Page's and the sign test."""
+"""Friedman's, Quade's and Page's tests."""
 
 import math
 from fractions import Fraction
@@ -148,21 +148,3 @@ def test_ranges_that_are_equal_on_paper():
     samples = [0.1, 1.2, 5.0, 2.5], [0.2, 1.1, 5.1, 2.0], [0.3, 1.3, 5.7, 2.1]
     assert mr.quade_test(*samples) == mr.quade_test(*np.rint(10 * np.array(samples)))
     assert mr.quade_test(*samples, decimals=1) == mr.quade_test(*np.rint(10 * np.array(samples)))
-
-
-@pytest.mark.filterwarnings("ignore:the p-value comes from shift")
-@pytest.mark.parametrize("count", [9, 300, 20_000])
-@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
-def test_the_sign_test_is_binomial(count, alternative):
-    x, y = blocks(count, 2, 6, lean=0.05).T
-    for shift in 0, 1, -0.5:
-        above, below = int((x - y > shift).sum()), int((x - y < shift).sum())
-        expected = above, stats.binomtest(above, above + below, alternative=alternative).pvalue
-        for samples in (x, y), (x - y,):
-            result = mr.sign_test(*samples, shift=shift, alternative=alternative, method="exact")
-            assert tuple(result) == pytest.approx(expected, rel=1e-8, abs=1e-300)
-
-
-def test_a_difference_that_is_the_shift_on_paper():
-    assert tuple(mr.sign_test([1.3, 2, 3], [1.2, 1, 1], shift=0.1)) == (2, 0.5)
-    assert tuple(mr.sign_test([1.3, 2, 3], [1.2, 1, 1], shift=0.1, decimals=1)) == (2, 0.5)

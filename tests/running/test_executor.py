@@ -257,7 +257,7 @@ def test_a_long_run_is_cut_into_short_tasks():
 
 
 def test_the_manuals_lines_move_a_run_to_a_cluster(client):
-    page = (Path(__file__).parent.parent / "docs" / "parallel.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "parallel.md").read_text()
     lines = (
         page.split("```python\n")[1].split("```")[0].replace("tcp://scheduler:8786", client.scheduler.address)
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-DATA = Path(__file__).parent.parent / "examples" / "data"
+DATA = Path(__file__).parents[2] / "examples" / "data"
 # Each alternative, and both two-sided rules, as keyword arguments.
 TAILS = [
     {"alternative": "greater"},

@@ -55,4 +55,4 @@ def test_options_passed_on_to_tests_are_all_listed():
 
 def test_the_typed_example_runs():
     pytest.importorskip("polars")
-    assert runpy.run_path(Path(__file__).parents[1] / "examples/typed.py")["statistic"] == 22
+    assert runpy.run_path(Path(__file__).parents[2] / "examples/typed.py")["statistic"] == 22
