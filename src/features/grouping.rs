@@ -115,6 +115,15 @@ impl Grouping {
         if self.is_stratified() { &self.place_of_row } else { &self.of_row }
     }
 
+    pub(super) fn strata(&self) -> usize {
+        self.cell_sizes.len()
+    }
+
+    /// For a row that has a group.
+    pub(super) fn stratum_of(&self, row: usize) -> usize {
+        self.stratum_of_row.get(row).map_or(0, |&stratum| stratum as usize)
+    }
+
     pub(super) fn cell_sizes(&self, stratum: usize) -> &[u32] {
         &self.cell_sizes[stratum]
     }

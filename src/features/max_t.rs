@@ -4,19 +4,23 @@
 //! greatest statistic so far. Only a wave of features is scored at a time, and only a batch of
 //! resamples is under way, so memory grows with neither.
 
+use std::ops::Range;
+
 use super::coarse::{Coarse, WIDE};
+use super::column::Column;
 use super::comparison::Comparison;
 use super::grouping::{Grouping, LEFT_OUT};
 use super::matrix::{Matrix, Panel};
 use super::ranked::Ranked;
 use super::sparse_tile::SparseTile;
-use super::tile::{Resampled, Tile};
+use super::tile::{Resampled, ScoredPart, Tile};
 use crate::error::{Error, Result};
-use crate::multiplicity::{by_evidence, signs};
-use crate::null::sum::Population;
+use crate::multiplicity::{
+    Bracket, Counts, OwnTails, RUNGS, StepDown, Union, by_evidence, least_equal, rung_of, signs, tails_at,
+};
+use crate::null::sum::{Population, ScoreSum, Urn};
 use crate::order::{Array, Lane};
-use crate::runtime::SubsetSampler;
-use crate::runtime::{Job, Stream, memory, vectorized};
+use crate::runtime::{Job, Stream, SubsetSampler, cost, memory, vectorized};
 
 const SCORES_A_WAVE: usize = 1 << 21;
 const BLOCKS_A_BATCH: usize = 1 << 11;
@@ -24,15 +28,32 @@ const BLOCKS_A_BATCH: usize = 1 << 11;
 const ROWS_A_BLOCK: usize = 1 << 15;
 const MOST_RESAMPLES_A_BLOCK: usize = 128;
 /// Beyond this many rows, tiles are narrow so as to stay small.
-const MOST_ROWS_OF_A_WIDE_TILE: u32 = 1 << 16;
+const MOST_ROWS_OF_A_WIDE_TILE: usize = 1 << 16;
 /// Up to these shares of stored values, skipping the zeros beats vectors of 16 bits, and of 64.
 const SPARSE_ENOUGH: [f64; 2] = [0.03, 0.25];
-/// Statistics this close, in standard deviations, are equal on paper. It is far above the rounding
-/// of a sum in any order, and errs towards larger p-values.
-const TOLERANCE: f64 = 1e-9;
+/// The features' own tails are summed in so many runs, on as many threads.
+const RUNS_OF_FEATURES: usize = 8;
+/// The range of a feature's thresholds is halved at least and at most so many times.
+const DEPTHS: [u32; 2] = [3, 10];
 
-/// For each group and feature, counts the resamples in which this feature or a weaker one has at
-/// least its evidence. `z` holds the observed statistics. Progress counts features times resamples.
+/// A family for each row of `z`, which holds the observed statistics.
+fn families<'a>(
+    comparison: &'a Comparison,
+    matrix: &'a Matrix,
+    z: &Array,
+    cells: usize,
+) -> Result<impl Iterator<Item = Result<Family<'a>>>> {
+    let (grouping, features) = (&comparison.grouping, matrix.features);
+    if z.lane_len() != features || z.lanes() > grouping.comparisons() || cells != z.lanes() * (features + RUNGS) {
+        return Err(Error::invalid(
+            "z must have a cell for each group and feature, and the counts one for each rung too",
+        ));
+    }
+    Ok(grouping.tested().take(z.lanes()).map(move |group| Family::new(comparison, matrix, group)))
+}
+
+/// Fills a row of [`Counts`] for each group: the hits of its features, and then its rungs. Progress counts features times
+/// resamples.
 pub fn count_exceedances(
     comparison: &Comparison,
     matrix: &Matrix,
@@ -40,20 +61,16 @@ pub fn count_exceedances(
     counts: &mut [f64],
     job: &Job,
 ) -> Result<()> {
-    let (grouping, features) = (&comparison.grouping, matrix.features);
-    if z.lane_len() != features || z.lanes() > grouping.comparisons() || counts.len() != z.lanes() * features {
-        return Err(Error::invalid("z and the counts must have one cell for each group and feature"));
-    }
-    if grouping.is_stratified() {
-        return Err(Error::invalid("adjust='max_t' has no stratified form"));
-    }
     counts.fill(0.0);
     job.on_pool(|| {
-        for ((row, counts), group) in counts.chunks_mut(features.max(1)).enumerate().zip(grouping.tested()) {
-            let family = Family::new(comparison, matrix, grouping.pair(group)?)?;
-            let is_wide = family.pair.total <= MOST_ROWS_OF_A_WIDE_TILE && features > 8;
-            let is_coarse = is_wide && Coarse::precision(family.pair.total as usize, family.drawn).is_some();
-            if matrix.density <= SPARSE_ENOUGH[usize::from(!is_coarse)] {
+        let families = families(comparison, matrix, z, counts.len())?;
+        for ((row, counts), family) in counts.chunks_mut(matrix.features + RUNGS).enumerate().zip(families) {
+            let family = family?;
+            let is_wide = family.lines <= MOST_ROWS_OF_A_WIDE_TILE && matrix.features > 8;
+            let is_coarse = is_wide && Coarse::precision(family.lines, family.drawn).is_some();
+            // A sparse tile keeps some numbers for each stratum and feature, which must not outweigh its entries.
+            let has_few_strata = family.strata.len() as f64 <= (matrix.density * family.lines as f64).max(16.0);
+            if has_few_strata && matrix.density <= SPARSE_ENOUGH[usize::from(!is_coarse)] {
                 family.count::<SparseTile>(z.lane(row), matrix.density, counts, job)?;
             } else if is_wide {
                 family.count::<Tile<WIDE>>(z.lane(row), 1.0, counts, job)?;
@@ -65,16 +82,59 @@ pub fn count_exceedances(
     })
 }
 
+/// Each group's adjusted p-values, from the `counts` of all the plan's resamples.
+pub fn step_down(
+    comparison: &Comparison,
+    matrix: &Matrix,
+    z: &Array,
+    counts: &[f64],
+    job: &Job,
+) -> Result<Vec<StepDown>> {
+    let (plan, mut found) = (&comparison.plan, Vec::new());
+    let families = families(comparison, matrix, z, counts.len())?;
+    for ((row, counts), family) in counts.chunks(matrix.features + RUNGS).enumerate().zip(families) {
+        let (family, (hits, rungs)) = (family?, counts.split_at(matrix.features));
+        // The time ignores the matrix's format, since that must change no result.
+        let each = family.drawn as f64 * (cost::LISTED_ITEM + cost::TILED_SCORE * matrix.features.max(WIDE) as f64);
+        let counts = Counts { hits, rungs, draws: plan.resampling.count, nanoseconds: each * z.lanes() as f64 };
+        // The features' own tails may take as long as the draws did, or what is cheap for each test.
+        let time = (each * counts.draws as f64 / matrix.features as f64).max(plan.cheap().own);
+        let depth = ((time / cost::OWN_TAIL) as u64).max(1).ilog2().clamp(DEPTHS[0], DEPTHS[1]);
+        let unions = |question: &OwnTails| family.sum_own_tails(question, depth, job);
+        memory::push(&mut found, counts.step_down(z.lane(row), plan, unions, job)?)?;
+    }
+    Ok(found)
+}
+
+/// A stratum that has rows of both sides.
+struct Mixed {
+    number: usize,
+    lines: Range<usize>,
+    /// How many of its rows the group has, and how many are drawn.
+    of_group: usize,
+    drawn: usize,
+    sampler: SubsetSampler,
+}
+
 /// One group's tests.
 struct Family<'a> {
     comparison: &'a Comparison,
     matrix: &'a Matrix<'a>,
     pair: Grouping,
-    /// Each row's position among those of the pair.
+    strata: Vec<Mixed>,
+    /// Each row's position among those of these strata, and their number.
     line_of: Vec<u32>,
+    lines: usize,
     /// The smaller side is the one drawn: the other's statistic is its negative.
     drawn: usize,
     signs: [f64; 2],
+}
+
+/// One thread's room to read a feature.
+#[derive(Default)]
+struct Reader {
+    panel: Panel,
+    parts: Vec<Column>,
 }
 
 /// Some resamples, and the greatest evidence that each has had so far.
@@ -90,12 +150,108 @@ struct Subsets {
 }
 
 impl<'a> Family<'a> {
-    fn new(comparison: &'a Comparison, matrix: &'a Matrix, pair: Grouping) -> Result<Self> {
-        let mut line_of = memory::collect(pair.of_row.iter().map(|&side| u32::from(side != LEFT_OUT)))?;
-        crate::order::counts_to_offsets(&mut line_of);
-        let (size, others, tail) = (pair.sizes[0], pair.sizes[1], comparison.plan.tail);
-        let signs = signs(if size <= others { tail } else { tail.mirrored() });
-        Ok(Self { comparison, matrix, pair, line_of, drawn: size.min(others) as usize, signs })
+    fn new(comparison: &'a Comparison, matrix: &'a Matrix, group: usize) -> Result<Self> {
+        let (grouping, pair) = (&comparison.grouping, comparison.grouping.pair(group)?);
+        let rows = || pair.of_row.iter().enumerate().filter(|(_, side)| **side != LEFT_OUT);
+        let mut sizes = memory::zeroed::<[usize; 2]>(grouping.strata())?;
+        rows().for_each(|(row, &side)| sizes[grouping.stratum_of(row)][side as usize] += 1);
+        let mixed = || sizes.iter().enumerate().filter(|(_, sizes)| !sizes.contains(&0));
+        let totals = [0, 1].map(|side| mixed().map(|(_, sizes)| sizes[side]).sum::<usize>());
+        let (side, tail) = (usize::from(totals[0] > totals[1]), comparison.plan.tail);
+        let (mut strata, mut next_line, mut lines) = (Vec::new(), memory::zeroed::<u32>(sizes.len())?, 0);
+        for (number, sizes) in mixed() {
+            let (size, drawn) = (sizes[0] + sizes[1], sizes[side]);
+            let sampler = SubsetSampler::new(size, drawn);
+            memory::push(
+                &mut strata,
+                Mixed { number, lines: lines..lines + size, of_group: sizes[0], drawn, sampler },
+            )?;
+            (next_line[number], lines) = (lines as u32, lines + size);
+        }
+        let mut line_of = memory::zeroed(pair.of_row.len())?;
+        for (row, _) in rows() {
+            line_of[row] = next_line[grouping.stratum_of(row)];
+            next_line[grouping.stratum_of(row)] += 1;
+        }
+        let signs = signs(if side == 0 { tail } else { tail.mirrored() });
+        Ok(Self { comparison, matrix, pair, strata, line_of, lines, drawn: totals[side], signs })
+    }
+
+    /// A feature in each mixed stratum, weighed so that with nothing missing a subset's sum has the variance that it would
+    /// have without strata.
+    fn read<'r>(&self, feature: u32, reader: &'r mut Reader, job: &Job) -> Result<Vec<ScoredPart<'r>>> {
+        let Comparison { grouping, scorer, .. } = self.comparison;
+        let column = &self.matrix.read((feature as usize, 1), &self.pair, &mut reader.panel, job)?[0];
+        let (columns, mut parts) =
+            (grouping.split(column, &mut reader.parts, job)?, memory::with_capacity(self.strata.len())?);
+        for Mixed { number, lines, .. } in &self.strata {
+            let ranked = Ranked::new(&columns[*number], lines.len() as u32, job)?;
+            let (mut population, mut unit) = (None, 0.0);
+            if let Some(&size) = ranked.ends.last() {
+                let mut scores = scorer.of_column(&ranked, job)?;
+                if self.strata.len() > 1 && scorer.is_midranks() {
+                    scores.iter_mut().for_each(|score| *score /= f64::from(size) + 1.0);
+                }
+                let scored = population.insert(Population::new(memory::collect(ranked.ends.iter().copied())?, scores));
+                unit = if scored.varies() { scored.standard_deviation(1) / f64::from(size - 1).sqrt() } else { 0.0 };
+            }
+            parts.push(ScoredPart { ranked, lines: lines.clone(), population, unit });
+        }
+        let largest = parts.iter().map(|part| part.unit).fold(f64::MIN_POSITIVE, f64::max);
+        parts.iter_mut().for_each(|part| part.unit /= largest);
+        let spread = |drawn: usize, lines: usize| (drawn as f64 * (lines - drawn) as f64).sqrt();
+        let sds =
+            parts.iter().zip(&self.strata).map(|(part, mixed)| part.unit * spread(mixed.drawn, mixed.lines.len()));
+        let (sd, whole) = (sds.fold(0.0, libm::hypot), spread(self.drawn, self.lines));
+        parts.iter_mut().filter(|part| part.unit > 0.0).for_each(|part| part.unit = part.unit * whole / sd);
+        Ok(parts)
+    }
+
+    /// The law of a feature's sum, given how many of the group's values are missing.
+    fn urns(&self, parts: &[ScoredPart]) -> Result<Vec<Urn>> {
+        let mut urns = memory::with_capacity(parts.len())?;
+        for (part, mixed) in parts.iter().zip(&self.strata) {
+            let Some(population) = &part.population else { continue };
+            let missing = part.ranked.missing_rows().filter(|&row| self.pair.of_row[row as usize] == 0).count();
+            urns.push(population.urn(std::iter::empty())?.taking_first((mixed.of_group - missing) as u64));
+        }
+        Ok(urns)
+    }
+
+    /// The features' own tails, summed at each threshold.
+    fn sum_own_tails(&self, question: &OwnTails, depth: u32, job: &Job) -> Result<Vec<Union>> {
+        let (OwnTails { members, thresholds, .. }, Comparison { plan, memo, .. }) = (question, self.comparison);
+        let length = members.len().div_ceil(RUNS_OF_FEATURES);
+        let runs = job.map_with(members.chunks(length).enumerate(), Reader::default, |reader, (run, features)| {
+            let mut sums = memory::filled(thresholds.len(), Union::EMPTY)?;
+            // Features without ties have one law. Its tails are kept, at the rung and at the last thresholds.
+            let (mut latest, mut tails) = (None, Vec::<Bracket>::new());
+            for (place, &feature) in (run * length..).zip(features) {
+                job.check()?;
+                let parts = self.read(feature, reader, job)?;
+                let (urns, reach) = (self.urns(&parts)?, question.reach(place));
+                if latest.as_ref() != Some(&urns) {
+                    let law = ScoreSum::new(urns.clone(), memo, job)?;
+                    let rounding = rounding(&parts, job)?;
+                    let tail = |z: f64| law.tail_beyond((z - rounding).max(0.5 * z), plan.tail, job);
+                    tails = tails_at(&thresholds[..1], 1, tail)?;
+                    // The first of a run may well stand for all of it.
+                    tails.extend(tails_at(
+                        &thresholds[reach.clone()],
+                        if latest.is_none() { DEPTHS[1] } else { depth },
+                        tail,
+                    )?);
+                    latest = Some(urns);
+                }
+                sums[0] = sums[0].plus(Union::of(tails[0], 1.0));
+                let last = sums[reach].iter_mut().rev().zip(tails.iter().rev());
+                last.for_each(|(sum, &tail)| *sum = sum.plus(Union::of(tail, 1.0)));
+            }
+            Ok(sums)
+        })?;
+        job.collect(
+            (0..thresholds.len()).map(|number| runs.iter().fold(Union::EMPTY, |all, run| all.plus(run[number]))),
+        )
     }
 
     /// A tile holds the share `density` of its scores.
@@ -104,71 +260,56 @@ impl<'a> Family<'a> {
         if order.is_empty() || self.drawn == 0 {
             return Ok(());
         }
-        let rows = self.pair.total as usize;
-        let sampler = SubsetSampler::new(rows, self.drawn);
+        let (counts, rungs) = counts.split_at_mut(evidence.len());
         let block_size = (ROWS_A_BLOCK / self.drawn).clamp(1, MOST_RESAMPLES_A_BLOCK);
-        let tiles_a_wave = (SCORES_A_WAVE as f64 / (rows as f64 * (density * T::WIDTH as f64).max(1.0))) as usize;
+        let tiles_a_wave = (SCORES_A_WAVE as f64 / (self.lines as f64 * (density * T::WIDTH as f64).max(1.0))) as usize;
         let mut blocks = self.comparison.plan.resampling.blocks(block_size as u64);
         while blocks.len() > 0 {
             let start = |(stream, resamples)| Block { stream, maxima: vec![f64::NEG_INFINITY; resamples] };
             let mut batch: Vec<Block> = blocks.by_ref().take(BLOCKS_A_BATCH).map(start).collect();
             for wave in order.chunks(tiles_a_wave.max(1) * T::WIDTH) {
-                let build = |panel: &mut Panel, features| self.tile::<T>(features, &evidence, panel, job);
-                let tiles = job.map_with(wave.chunks(T::WIDTH), Panel::default, build)?;
+                let build = |reader: &mut Reader, features| self.tile::<T>(features, &evidence, reader, job);
+                let tiles = job.map_with(wave.chunks(T::WIDTH), Reader::default, build)?;
                 job.for_each_with(batch.iter_mut(), Subsets::default, |subsets, block| {
-                    self.resample(block, &sampler, &tiles, subsets, job)?;
+                    self.resample(block, &tiles, subsets, job)?;
                     job.advance((block.maxima.len() * wave.len()) as u64);
                     Ok(())
                 })?;
                 let found = wave.iter().zip(tiles.iter().flat_map(T::counts));
                 found.for_each(|(&feature, count)| counts[feature as usize] += count as f64);
             }
+            batch
+                .iter()
+                .flat_map(|block| &block.maxima)
+                .filter_map(|&most| rung_of(most))
+                .for_each(|rung| rungs[rung] += 1.0);
         }
         Ok(())
     }
 
-    fn tile<T: Resampled>(&self, features: &[u32], evidence: &[f64], panel: &mut Panel, job: &Job) -> Result<T> {
-        let mut tile = T::new(self.pair.total as usize)?;
-        for feature in features.iter().map(|&feature| feature as usize) {
-            let column = &self.matrix.read((feature, 1), &self.pair, panel, job)?[0];
-            let ranked = Ranked::new(column, self.pair.total, job)?;
-            let threshold = evidence[feature] - TOLERANCE * (1.0 + evidence[feature].abs());
-            if ranked.ends.is_empty() {
-                tile.push(&ranked, threshold, |_| 0.0, &self.line_of, job)?;
-                continue;
-            }
-            let scores = self.comparison.scorer.of_column(&ranked, job)?;
-            let population = Population::new(memory::collect(ranked.ends.iter().copied())?, scores);
-            tile.push(
-                &ranked,
-                threshold - population.rounding_of_z(job)?,
-                population.standardised(),
-                &self.line_of,
-                job,
-            )?;
+    fn tile<T: Resampled>(&self, features: &[u32], evidence: &[f64], reader: &mut Reader, job: &Job) -> Result<T> {
+        let mut tile = T::new(self.lines, memory::collect(self.strata.iter().map(|mixed| mixed.drawn))?)?;
+        for &feature in features {
+            let parts = self.read(feature, reader, job)?;
+            tile.push(&parts, least_equal(evidence[feature as usize]) - rounding(&parts, job)?, &self.line_of, job)?;
         }
         tile.finish(self.drawn)?;
         Ok(tile)
     }
 
-    fn resample<T: Resampled>(
-        &self,
-        block: &mut Block,
-        sampler: &SubsetSampler,
-        tiles: &[T],
-        subsets: &mut Subsets,
-        job: &Job,
-    ) -> Result<()> {
-        let bits = memory::scratch(&mut subsets.bits, sampler.words())?;
+    fn resample<T: Resampled>(&self, block: &mut Block, tiles: &[T], subsets: &mut Subsets, job: &Job) -> Result<()> {
+        let bits = memory::scratch(&mut subsets.bits, self.lines.div_ceil(64))?;
         let lines = memory::scratch(&mut subsets.lines, block.maxima.len() * self.drawn)?;
         // Every wave draws the block's subsets anew, from the start of its stream.
         let mut stream = block.stream.clone();
         vectorized(
             #[inline(always)]
             || {
-                for subset in lines.chunks_exact_mut(self.drawn) {
-                    sampler.draw(&mut stream, bits);
-                    list_set_bits(bits, subset);
+                for mut subset in lines.chunks_exact_mut(self.drawn) {
+                    for Mixed { lines, sampler, .. } in &self.strata {
+                        sampler.draw(&mut stream, bits);
+                        list_set_bits(&bits[..sampler.words()], lines.start as u32, &mut subset);
+                    }
                 }
             },
         );
@@ -180,11 +321,17 @@ impl<'a> Family<'a> {
     }
 }
 
+/// How far the rounding of a feature's scores can part two values of z that are equal on paper.
+fn rounding(parts: &[ScoredPart], job: &Job) -> Result<f64> {
+    let mut populations = parts.iter().filter_map(|part| part.population.as_ref());
+    populations.try_fold(0.0, |most, population| Ok(population.rounding_of_z(job)?.max(most)))
+}
+
 #[inline(always)]
-fn list_set_bits(words: &[u64], mut out: &mut [u32]) {
+fn list_set_bits(words: &[u64], first: u32, out: &mut &mut [u32]) {
     for (index, mut word) in words.iter().copied().enumerate() {
         for slot in out.split_off_mut(..word.count_ones() as usize).unwrap_or_default() {
-            *slot = 64 * index as u32 + word.trailing_zeros();
+            *slot = first + 64 * index as u32 + word.trailing_zeros();
             word &= word - 1;
         }
     }

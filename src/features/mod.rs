@@ -28,6 +28,6 @@ mod variables;
 pub use comparison::{Comparison, Table};
 pub use grouping::Grouping;
 pub use matrix::Matrix;
-pub use max_t::count_exceedances;
+pub use max_t::{count_exceedances, step_down};
 pub use ranked::Scorer;
 pub use sparse::{Layout, Sparse};

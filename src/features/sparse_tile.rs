@@ -2,8 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::ranked::Ranked;
-use super::tile::{Resampled, larger, standardised_sum};
+use super::tile::{Resampled, ScoredPart, larger, standardised_sum};
 use crate::error::Result;
 use crate::runtime::{Job, memory, prefetch};
 
@@ -19,8 +18,11 @@ pub(super) struct SparseTile {
     starts: Vec<usize>,
     slots: Vec<u16>,
     amounts: Vec<f64>,
-    /// For each feature: the score of zero, how many values are not missing, and the evidence to reach.
-    features: Vec<[f64; 3]>,
+    /// For each feature: the sum of a subset of zeros, and the evidence to reach.
+    features: Vec<[f64; 2]>,
+    /// How many lines a subset has of each stratum; and there, each feature's score of zero, size and squared unit.
+    drawn: Vec<usize>,
+    strata: Vec<Vec<[f64; 3]>>,
     has_missing: bool,
     counts: Vec<AtomicU64>,
 }
@@ -28,29 +30,31 @@ pub(super) struct SparseTile {
 impl Resampled for SparseTile {
     const WIDTH: usize = WIDTH;
 
-    fn new(rows: usize) -> Result<Self> {
+    fn new(lines: usize, drawn: Vec<usize>) -> Result<Self> {
         let (pushed, slots, amounts, features, counts) = Default::default();
-        Ok(Self { pushed, starts: memory::zeroed(rows + 1)?, slots, amounts, features, has_missing: false, counts })
+        let (starts, strata) = (memory::zeroed(lines + 1)?, memory::filled(drawn.len(), Vec::new())?);
+        Ok(Self { pushed, starts, slots, amounts, features, drawn, strata, has_missing: false, counts })
     }
 
-    fn push(
-        &mut self,
-        ranked: &Ranked,
-        threshold: f64,
-        score: impl Fn(usize) -> f64,
-        line_of: &[u32],
-        job: &Job,
-    ) -> Result<()> {
-        let (slot, of_zero) = (self.features.len() as u16, ranked.zero_run.map_or(0.0, &score));
-        let mut size = (self.starts.len() - 1) as f64;
-        memory::reserve(&mut self.pushed, ranked.column.rows().len())?;
-        ranked
-            .for_each_entry(line_of, job, |line, run| self.pushed.push((line, slot, score(run as usize) - of_zero)))?;
-        for row in ranked.missing_rows() {
-            self.pushed.push((line_of[row as usize], slot + WIDTH as u16, 1.0));
-            (size, self.has_missing) = (size - 1.0, true);
+    fn push(&mut self, parts: &[ScoredPart], threshold: f64, line_of: &[u32], job: &Job) -> Result<()> {
+        let (slot, mut of_zeros) = (self.features.len() as u16, 0.0);
+        for ((part @ ScoredPart { ranked, unit, .. }, stratum), &drawn) in
+            parts.iter().zip(&mut self.strata).zip(&self.drawn)
+        {
+            let score = part.scores();
+            let of_zero = ranked.zero_run.map_or(0.0, &score);
+            memory::reserve(&mut self.pushed, ranked.column.rows().len())?;
+            ranked.for_each_entry(line_of, job, |line, run| {
+                self.pushed.push((line, slot, score(run as usize) - of_zero))
+            })?;
+            for row in ranked.missing_rows() {
+                self.pushed.push((line_of[row as usize], slot + WIDTH as u16, 1.0));
+                self.has_missing = true;
+            }
+            memory::push(stratum, [of_zero, part.size(), unit * unit])?;
+            of_zeros += drawn as f64 * of_zero;
         }
-        self.features.push([of_zero, size, threshold]);
+        self.features.push([of_zeros, threshold]);
         self.counts.push(AtomicU64::new(0));
         Ok(())
     }
@@ -72,23 +76,15 @@ impl Resampled for SparseTile {
     fn count(&self, subsets: &[u32], size: usize, signs: [f64; 2], maxima: &mut [f64]) {
         let (drawn, mut counts) = (size as f64, [0; WIDTH]);
         let per_sd = (drawn * ((self.starts.len() - 1) as f64 - drawn)).sqrt().recip();
-        let entries_of = |line: u32| self.starts[line as usize]..self.starts[line as usize + 1];
         for (subset, maximum) in subsets.chunks_exact(size).zip(maxima) {
             let mut sums = [0.0; 2 * WIDTH];
-            for (place, &line) in subset.iter().enumerate() {
-                if let Some(ahead) = subset.get(place + LINES_AHEAD).map(|&line| entries_of(line)) {
-                    self.amounts[ahead.clone()].iter().step_by(8).for_each(|amount| prefetch(amount));
-                    self.slots[ahead].iter().step_by(32).for_each(|slot| prefetch(slot));
-                }
-                let entries = entries_of(line);
-                for (&slot, amount) in self.slots[entries.clone()].iter().zip(&self.amounts[entries]) {
-                    sums[usize::from(slot) % (2 * WIDTH)] += amount;
-                }
+            if self.has_missing {
+                self.standardise(subset, &mut sums);
+            } else {
+                self.add(subset, &mut sums);
             }
-            for (slot, (&[of_zero, present, threshold], count)) in self.features.iter().zip(&mut counts).enumerate() {
-                let own = drawn - sums[slot + WIDTH];
-                let sum = sums[slot] + own * of_zero;
-                let z = if self.has_missing { standardised_sum(sum, own, present) } else { sum * per_sd };
+            for ((&[of_zeros, threshold], sum), count) in self.features.iter().zip(&sums).zip(&mut counts) {
+                let z = if self.has_missing { *sum } else { (sum + of_zeros) * per_sd };
                 *maximum = larger(larger(signs[0] * z, signs[1] * z), *maximum);
                 *count += u64::from(*maximum >= threshold);
             }
@@ -100,5 +96,36 @@ impl Resampled for SparseTile {
 
     fn counts(&self) -> impl Iterator<Item = u64> {
         self.counts.iter().map(|count| count.load(Relaxed))
+    }
+}
+
+impl SparseTile {
+    #[inline(always)]
+    fn add(&self, lines: &[u32], sums: &mut [f64; 2 * WIDTH]) {
+        let entries_of = |line: u32| self.starts[line as usize]..self.starts[line as usize + 1];
+        for (place, &line) in lines.iter().enumerate() {
+            if let Some(ahead) = lines.get(place + LINES_AHEAD).map(|&line| entries_of(line)) {
+                self.amounts[ahead.clone()].iter().step_by(8).for_each(|amount| prefetch(amount));
+                self.slots[ahead].iter().step_by(32).for_each(|slot| prefetch(slot));
+            }
+            let entries = entries_of(line);
+            for (&slot, amount) in self.slots[entries.clone()].iter().zip(&self.amounts[entries]) {
+                sums[usize::from(slot) % (2 * WIDTH)] += amount;
+            }
+        }
+    }
+
+    /// Each feature's z, with the sizes that its missing values leave the subset in each stratum.
+    fn standardise(&self, mut subset: &[u32], sums: &mut [f64; 2 * WIDTH]) {
+        let mut variances = [0.0; WIDTH];
+        for (&drawn, stratum) in self.drawn.iter().zip(&self.strata) {
+            self.add(subset.split_off(..drawn).unwrap_or_default(), sums);
+            for (slot, [of_zero, size, square]) in stratum.iter().enumerate() {
+                let present = drawn as f64 - std::mem::take(&mut sums[slot + WIDTH]);
+                sums[slot] += present * of_zero;
+                variances[slot] += square * present * (size - present);
+            }
+        }
+        sums.iter_mut().zip(variances).for_each(|(sum, variance)| *sum = standardised_sum(*sum, variance));
     }
 }

@@ -1,5 +1,6 @@
 //! A few features' standardised scores side by side, so that one pass sums a subset for them all.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use fearless_simd::{dispatch, f64x8, prelude::*};
@@ -7,25 +8,42 @@ use fearless_simd::{dispatch, f64x8, prelude::*};
 use super::coarse::{Coarse, WIDE};
 use super::ranked::Ranked;
 use crate::error::Result;
+use crate::null::sum::Population;
 use crate::runtime::{Job, memory, vector_level};
+
+/// One feature in one stratum.
+pub(super) struct ScoredPart<'a> {
+    pub ranked: Ranked<'a>,
+    pub lines: Range<usize>,
+    /// `None` where all values are missing.
+    pub population: Option<Population>,
+    /// The stratum's weight. A sum of n of its N scores has the variance n (N - n) times the square of this.
+    pub unit: f64,
+}
+
+impl ScoredPart<'_> {
+    /// Each tie run's standardised score.
+    pub fn scores(&self) -> impl Fn(usize) -> f64 {
+        let standardised = self.population.as_ref().map(Population::standardised);
+        move |run| standardised.as_ref().map_or(0.0, |score| self.unit * score(run))
+    }
+
+    /// How many values are not missing.
+    pub fn size(&self) -> f64 {
+        self.ranked.ends.last().map_or(0.0, |&end| end.into())
+    }
+}
 
 /// Some features, from the weakest evidence to the strongest, as max T's resamples go through them.
 pub(super) trait Resampled: Sized + Send + Sync {
     /// The most features.
     const WIDTH: usize;
 
-    fn new(rows: usize) -> Result<Self>;
+    /// For subsets of these lines, which have so many from each stratum in turn.
+    fn new(lines: usize, drawn: Vec<usize>) -> Result<Self>;
 
-    /// Adds a feature: the evidence that a resample must reach, and each tie run's standardised score.
-    /// `line_of` places the column's rows.
-    fn push(
-        &mut self,
-        ranked: &Ranked,
-        threshold: f64,
-        score: impl Fn(usize) -> f64,
-        line_of: &[u32],
-        job: &Job,
-    ) -> Result<()>;
+    /// Adds a feature, and the evidence that a resample must reach. `line_of` places the column's rows.
+    fn push(&mut self, parts: &[ScoredPart], threshold: f64, line_of: &[u32], job: &Job) -> Result<()>;
 
     /// After the last feature, for subsets of `size` lines.
     fn finish(&mut self, size: usize) -> Result<()>;
@@ -41,8 +59,7 @@ pub(super) trait Resampled: Sized + Send + Sync {
 /// Missing values move with their rows, so each resample has sizes of its own. One that leaves a side
 /// empty has no variance, and so z = 0.
 #[inline(always)]
-pub(super) fn standardised_sum(sum: f64, drawn: f64, size: f64) -> f64 {
-    let variance = drawn * (size - drawn);
+pub(super) fn standardised_sum(sum: f64, variance: f64) -> f64 {
     if variance > 0.0 { sum / variance.sqrt() } else { 0.0 }
 }
 
@@ -57,8 +74,9 @@ pub(super) struct Tile<const W: usize> {
     /// One for a missing value; empty if there is none.
     missing: Vec<Line<W>>,
     coarse: Option<Coarse>,
-    /// How many values of each feature are not missing.
-    sizes: [f64; W],
+    /// How many lines a subset has of each stratum; and there, each feature's size and squared unit.
+    drawn: Vec<usize>,
+    strata: Vec<[[f64; 2]; W]>,
     /// The observed evidence, less its tolerance.
     thresholds: Vec<f64>,
     /// The least and the greatest of those.
@@ -88,41 +106,37 @@ pub(super) fn larger(a: f64, b: f64) -> f64 {
 impl<const W: usize> Resampled for Tile<W> {
     const WIDTH: usize = W;
 
-    fn new(rows: usize) -> Result<Self> {
+    fn new(lines: usize, drawn: Vec<usize>) -> Result<Self> {
         Ok(Self {
-            scores: memory::filled(rows, Line([0.0; W]))?,
+            scores: memory::filled(lines, Line([0.0; W]))?,
             missing: Vec::new(),
             coarse: None,
-            sizes: [rows as f64; W],
+            strata: memory::filled(drawn.len(), [[0.0; 2]; W])?,
+            drawn,
             thresholds: Vec::with_capacity(W),
             span: [f64::INFINITY, f64::NEG_INFINITY],
             counts: std::array::from_fn(|_| AtomicU64::new(0)),
         })
     }
 
-    fn push(
-        &mut self,
-        ranked: &Ranked,
-        threshold: f64,
-        standardised: impl Fn(usize) -> f64,
-        line_of: &[u32],
-        job: &Job,
-    ) -> Result<()> {
+    fn push(&mut self, parts: &[ScoredPart], threshold: f64, line_of: &[u32], job: &Job) -> Result<()> {
         let (lane, line) = (self.thresholds.len(), |row: u32| line_of[row as usize] as usize);
         self.thresholds.push(threshold);
         self.span = [self.span[0].min(threshold), self.span[1].max(threshold)];
-        if let Some(of_zero) = ranked.zero_run.map(&standardised) {
-            self.scores.iter_mut().for_each(|line| line.0[lane] = of_zero);
-        }
-        ranked.for_each_entry(line_of, job, |line, run| {
-            self.scores[line as usize].0[lane] = standardised(run as usize)
-        })?;
-        for row in ranked.missing_rows() {
-            if self.missing.is_empty() {
-                self.missing = memory::filled(self.scores.len(), Line([0.0; W]))?;
+        for (part @ ScoredPart { ranked, lines, unit, .. }, stratum) in parts.iter().zip(&mut self.strata) {
+            let score = part.scores();
+            stratum[lane] = [part.size(), unit * unit];
+            if let Some(of_zero) = ranked.zero_run.map(&score) {
+                self.scores[lines.clone()].iter_mut().for_each(|line| line.0[lane] = of_zero);
             }
-            (self.scores[line(row)].0[lane], self.missing[line(row)].0[lane]) = (0.0, 1.0);
-            self.sizes[lane] -= 1.0;
+            ranked
+                .for_each_entry(line_of, job, |line, run| self.scores[line as usize].0[lane] = score(run as usize))?;
+            for row in ranked.missing_rows() {
+                if self.missing.is_empty() {
+                    self.missing = memory::filled(self.scores.len(), Line([0.0; W]))?;
+                }
+                (self.scores[line(row)].0[lane], self.missing[line(row)].0[lane]) = (0.0, 1.0);
+            }
         }
         Ok(())
     }
@@ -193,9 +207,14 @@ impl<const W: usize> Tile<W> {
     fn sums<S: Simd>(&self, simd: S, subset: &[u32]) -> [f64; W] {
         let mut sums = sum(simd, &self.scores, subset);
         if !self.missing.is_empty() {
-            for ((sum, missing), size) in sums.iter_mut().zip(sum(simd, &self.missing, subset)).zip(self.sizes) {
-                *sum = standardised_sum(*sum, subset.len() as f64 - missing, size);
+            let (mut variances, mut rest) = ([0.0; W], subset);
+            for (&drawn, stratum) in self.drawn.iter().zip(&self.strata) {
+                let missing = sum(simd, &self.missing, rest.split_off(..drawn).unwrap_or_default());
+                for ((variance, missing), [size, square]) in variances.iter_mut().zip(missing).zip(stratum) {
+                    *variance += square * (drawn as f64 - missing) * (size - drawn as f64 + missing);
+                }
             }
+            sums.iter_mut().zip(variances).for_each(|(sum, variance)| *sum = standardised_sum(*sum, variance));
         }
         sums
     }

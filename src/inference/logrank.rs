@@ -82,7 +82,7 @@ impl Survival {
     }
 
     #[inline(always)]
-    fn event(&self, row: u32) -> f64 {
+    pub(super) fn event(&self, row: u32) -> f64 {
         f64::from(u8::from(self.events.get(row as usize) != Some(&false)))
     }
 

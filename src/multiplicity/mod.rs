@@ -1,8 +1,18 @@
 //! Adjusting a family of p-values for its size. Those that are NaN do not count.
+//!
+//! Max T refers each statistic to the permutation law of the largest: in `single_step` for a statistic of arrangements, and
+//! in `step_down` for draws that a faster kernel has counted. Both reach far tails through `union`.
 
 mod normal_maximum;
+mod single_step;
+mod step_down;
+mod tables;
+mod union;
 
-pub use normal_maximum::Family;
+pub use normal_maximum::NormalMaximum;
+pub use single_step::{Maximum, single_step};
+pub use step_down::{Counts, OwnTails, RUNGS, StepDown, rung_of};
+pub use union::{Bracket, Union, tails_at};
 
 use crate::error::Result;
 use crate::null::Tail;
@@ -76,14 +86,8 @@ pub fn by_evidence(z: Lane, tail: Tail, job: &Job) -> Result<(Vec<f64>, Vec<u32>
     Ok((evidence, order))
 }
 
-/// Turns the counts of [`super::count_exceedances`] into Westfall and Young's adjusted p-values.
-pub fn step_down(z: Lane, counts: &mut [f64], tail: Tail, resamples: u64, job: &Job) -> Result<()> {
-    let (evidence, order) = by_evidence(z, tail, job)?;
-    order.iter().rev().fold(0.0, |most: f64, &feature| {
-        let count = &mut counts[feature as usize];
-        *count = most.max((*count + 1.0) / (resamples + 1) as f64);
-        *count
-    });
-    counts.iter_mut().zip(evidence).filter(|(_, evidence)| evidence.is_nan()).for_each(|(count, _)| *count = f64::NAN);
-    Ok(())
+/// The least evidence that is equal to this on paper. The room is far above the rounding of a standardised sum in any
+/// order, and errs towards larger p-values.
+pub fn least_equal(evidence: f64) -> f64 {
+    evidence - 1e-9 * (1.0 + evidence.abs())
 }

@@ -6,17 +6,20 @@
 
 use std::f64::consts::TAU;
 
+use crate::null::law::Estimate;
 use crate::special::{Probability, normal_quantile, normal_upper_tail};
 
 /// Below this logarithm of a p-value, two pairs are hardly ever extreme together.
 const BONFERRONI: f64 = -150.0;
 const STEP: f64 = 0.02;
 
-pub struct Family {
+pub struct NormalMaximum {
     pairs: usize,
     samples: usize,
     /// Against a reference: the distinct correlations of the pairs' statistics with its mean, each with its number.
     shares: Option<Vec<(f64, f64)>>,
+    /// For all pairs: the correlation of two pairs that share a sample, on average and for the smallest sample.
+    correlations: [f64; 2],
     is_two_sided: bool,
 }
 
@@ -34,7 +37,7 @@ fn grid(reach: f64) -> impl Iterator<Item = f64> + Clone {
     (-half..half).map(|point| STEP * (f64::from(point) + 0.5))
 }
 
-impl Family {
+impl NormalMaximum {
     /// Either all pairs, or each sample with one that is always second. Matched samples count as equal in size.
     pub fn new(pairs: &[[usize; 2]], sizes: &[usize], are_matched: bool, is_two_sided: bool) -> Self {
         let size = |sample: usize| if are_matched { 1.0 } else { sizes[sample] as f64 };
@@ -44,11 +47,37 @@ impl Family {
             all.sort_unstable_by(f64::total_cmp);
             all.chunk_by(|a, b| a == b).map(|alike| (alike[0], alike.len() as f64)).collect()
         });
-        Self { pairs: tested.len(), samples: sizes.iter().filter(|&&size| size > 0).count(), shares, is_two_sided }
+        let present: Vec<f64> = (0..sizes.len()).filter(|&sample| sizes[sample] > 0).map(size).collect();
+        let (samples, total) = (present.len() as f64, present.iter().sum::<f64>());
+        let shared_by = |size: &f64| (total - size) / (total - size + size * (samples - 1.0));
+        let correlations = match shares {
+            Some(_) => [0.5; 2],
+            None => [
+                present.iter().map(shared_by).sum::<f64>() / samples,
+                present.iter().map(shared_by).fold(0.5, f64::max),
+            ],
+        };
+        Self { pairs: tested.len(), samples: present.len(), shares, correlations, is_two_sided }
     }
 
-    /// The chance that some pair has a p-value as small as this.
-    pub fn adjusted(&self, own: Probability) -> Probability {
+    /// The chance that some pair has a p-value as small as this. The error is that of how often pairs are extreme together,
+    /// where the smallest sample has in effect this `size`, and `ties` from 0 to 1 say how skewed the scores may be.
+    pub fn estimate(&self, own: Probability, size: f64, ties: f64) -> Estimate {
+        let probability = self.adjusted(own);
+        let overlap = (own.ln + libm::log(self.pairs as f64)).min(0.0) - probability.ln;
+        let (z, others) = ((-2.0 * own.ln - 4.0).max(0.0).sqrt(), (self.samples as f64 - 2.0).max(0.0));
+        let ln_clump = |correlation: f64| {
+            libm::log1p(2.0 * others * above(z * ((1.0 - correlation) / (1.0 + correlation)).sqrt()))
+        };
+        let [of_mean, of_smallest] = self.correlations.map(|correlation| (ln_clump(correlation) - ln_clump(0.5)).abs());
+        // With skewed scores, the smallest sample makes most of the tail, and is extreme in several pairs at once.
+        let skew = ties * (z / size.sqrt()).min(1.0);
+        let unequal = of_mean + skew.sqrt() * of_smallest;
+        let error = overlap.abs() * (0.2 + 1.0 / size.sqrt()) + 0.5 * skew * libm::log1p(others) + unequal;
+        Estimate { probability, error: error * (1.0 - probability.value).max(0.1) }
+    }
+
+    fn adjusted(&self, own: Probability) -> Probability {
         let most = Probability::from_ln(own.ln + libm::log(self.pairs as f64));
         if own.ln < BONFERRONI || own.value == 1.0 || self.pairs == 1 {
             return most;

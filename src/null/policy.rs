@@ -156,7 +156,7 @@ impl TestPlan {
     }
 
     /// The better estimate if it may stand, and otherwise the lower of the two upper bounds.
-    fn conclude(&self, rival: Option<Verdict>, finding: Option<Finding>, z: f64) -> Result<Verdict> {
+    pub fn conclude(&self, rival: Option<Verdict>, finding: Option<Finding>, z: f64) -> Result<Verdict> {
         let resampled = finding.map(|finding| Verdict::of_finding(finding, z));
         // Resampling has no bias, so it is believed where the two disagree.
         let rival = rival.filter(|rival| !resampled.is_some_and(|resampled| resampled.contradicts(rival)));
@@ -177,7 +177,7 @@ impl TestPlan {
     }
 
     /// Whether its error, 19 times in 20, is at most so many times the allowed one.
-    fn is_within(&self, times: f64, verdict: &Verdict) -> bool {
+    pub fn is_within(&self, times: f64, verdict: &Verdict) -> bool {
         1.96 * verdict.error <= times * self.aim(false, verdict.pvalue.ln)
     }
 
@@ -211,6 +211,11 @@ impl TestPlan {
     /// The most that `auto` spends on one test.
     pub fn budget(&self) -> f64 {
         BUDGET / (self.tests.max(1) as f64).sqrt()
+    }
+
+    /// The most that goes on work which so many tests share.
+    pub fn shared_budget(&self, tests: usize) -> f64 {
+        if self.tolerance.is_some() { LONGEST } else { (self.budget() * tests as f64).min(BUDGET) }
     }
 
     /// 50 ms alone, and less as the tests multiply.

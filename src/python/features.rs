@@ -1,6 +1,6 @@
 //! Many features at once. These functions fill arrays of groups by features, which are C-contiguous.
 
-use numpy::{PyReadwriteArray2, PyReadwriteArray3, PyUntypedArrayMethods};
+use numpy::{PyReadonlyArray2, PyReadwriteArray2, PyReadwriteArray3, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
@@ -11,11 +11,10 @@ use super::options::by_name;
 use super::study::Plan;
 use crate::design::{self, Data, Labels};
 use crate::error::Result;
-use crate::features::{Comparison, Grouping, Layout, Matrix, Scorer, Sparse, Table, count_exceedances};
-use crate::multiplicity::{Correction, step_down};
-use crate::null::Tail;
+use crate::features::{Comparison, Grouping, Layout, Matrix, Scorer, Sparse, Table, count_exceedances, step_down};
+use crate::multiplicity::{Correction, RUNGS};
+use crate::null::Verdict;
 use crate::null::sum::Memo;
-use crate::order::Array;
 use crate::runtime::{Job, Workers};
 
 by_name!(Correction, Self::NAMED);
@@ -116,44 +115,41 @@ fn check_sparse(py: Python<'_>, x: FeatureMatrix) -> PyResult<()> {
     compute(py, Workers::Count(1), |job| Sparse::new(values, layout, shape)?.check(job))
 }
 
-/// Calls `adjust(row, its cells)` for each row of the table.
-fn adjust_rows(
-    mut table: PyReadwriteArray2<f64>,
-    workers: Workers,
-    adjust: impl Fn(usize, &mut [f64], &Job) -> Result<()> + Sync,
-) -> PyResult<()> {
-    let (py, width, cells) = (table.py(), table.shape()[1].max(1), table.as_slice_mut()?);
-    compute(py, workers, |job| {
-        job.for_each(cells.chunks_mut(width).enumerate(), |(row, cells)| adjust(row, cells, job))
-    })
-}
-
 #[pyfunction]
 fn adjust_pvalues(
-    pvalues: PyReadwriteArray2<f64>,
+    mut pvalues: PyReadwriteArray2<f64>,
     correction: Correction,
     are_logs: bool,
     workers: Workers,
 ) -> PyResult<()> {
-    adjust_rows(pvalues, workers, |_, pvalues, job| correction.apply(pvalues, are_logs, job))
+    let (py, width, cells) = (pvalues.py(), pvalues.shape()[1].max(1), pvalues.as_slice_mut()?);
+    compute(py, workers, |job| job.for_each(cells.chunks_mut(width), |row| correction.apply(row, are_logs, job)))
 }
 
+/// Fills in the adjusted p-values, the errors of their logarithms, and the methods' codes. Returns how many resamples are
+/// worth drawing: if that is more than the plan's, it has filled in nothing.
 #[pyfunction]
 fn adjust_max_t(
-    counts: PyReadwriteArray2<f64>,
+    question: (FeatureMatrix, Groups, ScoreDesign),
+    plan: Plan,
     z: Input,
-    tail: Tail,
-    resamples: u64,
-    workers: Workers,
-) -> PyResult<()> {
-    let z: Array = z.view();
-    if counts.shape() != [z.lanes(), z.lane_len()] {
-        return Err(PyValueError::new_err("z and the counts must have one shape"));
+    counts: PyReadonlyArray2<f64>,
+    mut out: PyReadwriteArray3<f64>,
+) -> PyResult<u64> {
+    let (py, counts, out, z, mut found) = (out.py(), counts.as_slice()?, out.as_slice_mut()?, z.view(), Vec::new());
+    run(py, &question, &plan, |comparison, matrix, job| {
+        step_down(comparison, matrix, &z, counts, job).map(|all| found = all)
+    })?;
+    for (cell, &verdict) in found.iter().flat_map(|group| &group.adjusted).enumerate() {
+        let [pvalue, _, error, _, method, ..] = Verdict::numbers(verdict);
+        let cells = (out.len() / 3).max(1);
+        out.iter_mut().skip(cell).step_by(cells).zip([pvalue, error, method]).for_each(|(out, number)| *out = number);
     }
-    adjust_rows(counts, workers, |row, counts, job| step_down(z.lane(row), counts, tail, resamples, job))
+    Ok(found.iter().map(|group| group.wanted_draws).max().unwrap_or(0))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("MAX_T_RUNGS", RUNGS)?;
     module.add_function(wrap_pyfunction!(compare_groups, module)?)?;
     module.add_function(wrap_pyfunction!(count_max_t, module)?)?;
     module.add_function(wrap_pyfunction!(check_sparse, module)?)?;

@@ -85,15 +85,22 @@ pub const SORTED_CELL: f64 = 60.0;
 /// For statistics of cumulative counts: a run in a sweep, and a point in the pass of one step.
 pub const CUMULATED_RUN: f64 = 2.5;
 pub const PAIRED_POINT: f64 = 0.12;
-/// Running a test for its standardised statistic alone, and each of its values.
-pub const GLANCED_TEST: f64 = 500.0;
-pub const GLANCED_VALUE: f64 = 15.0;
 /// In the search for a tail of quantiles: drawing one order statistic, and adding one stratum to a combination.
 pub const DRAWN_ORDER_STATISTIC: f64 = 300.0;
 pub const COMBINED_STRATUM: f64 = 20.0;
 /// A caller's function of a few NumPy reductions: for each split, and each of its values.
 pub const CALLED_SPLIT: f64 = 200.0;
 pub const CALLED_VALUE: f64 = 7.0;
+/// For max T of pairs: sorting a sample's holding of a class into its list, and trading one in a step; merging it with another
+/// sample's, and starting on a stratum; and listing a table.
+pub const DEALT_HOLDING: f64 = 10.0;
+pub const TRADED_HOLDING: f64 = 60.0;
+pub const MERGED_HOLDING: f64 = 6.0;
+pub const MERGED_STRATUM: f64 = 15.0;
+pub const LISTED_TABLE: f64 = 100.0;
+/// For max T of features: one score in the sum of a draw. For both: one member's own tail at one threshold.
+pub const TILED_SCORE: f64 = 0.1;
+pub const OWN_TAIL: f64 = 2e4;
 /// One step of a hypergeometric draw.
 pub const HYPERGEOMETRIC_STEP: f64 = 2.0;
 /// In splitting: ranking and copying an arrangement, taking up each of its items, and proposing a step.

@@ -225,7 +225,6 @@ def test_methods_read_as_text_and_take_no_more_room_than_numbers():
         ({"strata": [0, 1]}, ValueError, "strata must have one label for each of the 3 observations"),
         ({"strata": "donor"}, TypeError, "strata must be a sequence"),
         ({"strata": pd.Series([0, 0, 1], [5, 6, 7])}, ValueError, "x and strata must line up"),
-        ({"strata": [0, 0, 1], "adjust": "max_t"}, ValueError, "'max_t' has no form for strata"),
         ({"strata": [0, 0, 1], "scores": [1, 2, 3]}, ValueError, "scores must be a name"),
         ({"family": "row"}, ValueError, "family must be one of"),
         ({"family": "all", "adjust": "max_t"}, ValueError, "family='all' needs another"),

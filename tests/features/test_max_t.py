@@ -1,6 +1,7 @@
 """Westfall and Young's step-down adjustment."""
 
-from itertools import combinations
+from functools import partial
+from itertools import combinations, product
 
 import midrank as mr
 import numpy as np
@@ -105,3 +106,80 @@ def test_skipping_the_zeros_changes_no_count(options, missing):
     assert mr.compare_groups(sparse.csr_array(x), labels, **options) == mr.compare_groups(
         x, labels, **options
     )
+
+
+def stratified_z(x, is_first, strata, scores):
+    """Each feature's z, with missing values left out."""
+    deviation = variance = 0.0
+    for stratum in np.unique(strata):
+        values, first = x[strata == stratum], is_first[strata == stratum]
+        total, size = (~np.isnan(values)).sum(0), (~np.isnan(values[first])).sum(0)
+        if scores == "rank":
+            values = stats.rankdata(values, axis=0, nan_policy="omit") / (total + 1)
+        centred = values - np.nanmean(values, 0)
+        deviation += np.nansum(centred[first], 0)
+        variance += size * (total - size) / np.maximum(total * (total - 1), 1) * np.nansum(centred**2, 0)
+    return deviation / np.sqrt(np.where(variance > 1e-12, variance, np.inf))
+
+
+@pytest.mark.parametrize(("scores", "alternative"), [("rank", "two-sided"), ("identity", "less")])
+@pytest.mark.parametrize(("share", "missing"), [(1, 0), (1, 0.08), (0.15, 0), (0.15, 0.05)])
+def test_strata_agree_with_all_their_splits(scores, alternative, share, missing):
+    strata = np.array([0, 1, 0, 0, 1, 1, 0, 0, 1, 1, 1, 2, 2, 3, 3])
+    labels = np.array([0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 0, 1, 0, 0])
+    rng = np.random.default_rng(5)
+    x = (rng.integers(1, 6, (15, 12)) + 3.0 * np.outer(labels, np.arange(12) < 4)) * (
+        rng.random((15, 12)) < share
+    )
+    x[2:11][rng.random((9, 12)) < missing] = np.nan
+    turn = abs if alternative == "two-sided" else np.negative
+    choices = [
+        combinations(np.flatnonzero(strata == each), sum(labels[strata == each] == 0)) for each in range(4)
+    ]
+    splits = [np.isin(range(15), np.concatenate(chosen)) for chosen in product(*choices)]
+    evidence = np.round([turn(stratified_z(x, split, strata, scores)) for split in splits], 10)
+    observed = np.round(turn(stratified_z(x, labels == 0, strata, scores)), 10)
+    steps = np.array([np.mean(evidence[:, observed <= value].max(1) >= value) for value in observed])
+    expected = np.array([steps[observed >= value].max() for value in observed])
+    options = {"scores": scores, "alternative": alternative, "n_resamples": 100_000, "rng": 0}
+    result = mr.compare_groups(sparse.csr_array(x), labels, strata=strata, adjust="max_t", **options)
+    assert (
+        abs(result.adjusted_pvalue[0] - expected) <= 5 * np.sqrt(expected * (1 - expected) / 100_000)
+    ).all()
+
+
+def with_one_marker(copies=1):
+    """Independent features without ties, of which the first tells the groups apart."""
+    x, labels = np.random.default_rng(6).normal(size=(40, 50)), np.arange(40) // 20
+    x[:20, 0] += 3
+    return np.tile(x, copies), labels
+
+
+def test_far_values_of_independent_features_are_the_sum_of_their_tails():
+    result = mr.compare_groups(*with_one_marker(), adjust="max_t", rng=0)
+    assert result.pvalue[0, 0] < 1e-9
+    assert np.log(result.adjusted_pvalue[0, 0]) == pytest.approx(np.log(50 * result.pvalue[0, 0]), abs=0.15)
+    assert (result.log_adjusted_pvalue_error < 0.08).all()
+    assert "log_adjusted_pvalue_error" in result.to_frame()
+
+
+def test_far_values_of_correlated_features_are_bounds():
+    call = partial(mr.compare_groups, *with_one_marker(copies=8), adjust="max_t", rng=0)
+    with pytest.warns(mr.BoundWarning, match="16 of 800 p-values are only upper bounds") as caught:
+        result = call()
+    assert len(caught) == 1
+    assert (result.method[0] == "bound").tolist() == (np.arange(400) % 50 == 0).tolist()
+    assert np.isnan(result.log_adjusted_pvalue_error[0, 0])
+    assert 50 * result.pvalue[0, 0] <= result.adjusted_pvalue[0, 0] <= 401 * result.pvalue[0, 0]
+    with pytest.raises(mr.TooLargeError, match="tolerance"):
+        call(tolerance=0.1)
+
+
+def test_a_tolerance_draws_until_it_is_met():
+    x, labels = np.random.default_rng(7).normal(size=(12, 3)), np.arange(12) // 6
+    x[:6, 0] += 5
+    x = np.tile(x, 2)
+    result = mr.compare_groups(x, labels, adjust="max_t", tolerance=0.02, rng=0)
+    assert result.n_resamples > 10**6
+    assert (1.96 * result.log_adjusted_pvalue_error <= 0.02).all()
+    assert result.adjusted_pvalue[0] == pytest.approx(naive_max_t(x[:6], x[6:], "two-sided"), rel=0.03)

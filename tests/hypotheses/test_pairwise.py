@@ -265,7 +265,5 @@ def test_bad_arguments_are_named(name, options):
 def test_what_a_study_cannot_have():
     with pytest.raises(ValueError, match=r"^reference must be one of the groups, 'a', 'b'; got 0"):
         mr.pairwise(mr.Samples([1, 2], ["a", "b"]), reference=0)
-    with pytest.raises(ValueError, match="no stratified form"):
-        mr.pairwise(mr.Samples([1, 2], ["a", "b"], strata=[0, 0]), test="dunn")
     with pytest.raises(mr.TooLargeError, match="exact"):
         mr.pairwise(*drawn(), adjust="max_t", method="exact")

@@ -31,6 +31,7 @@ from .._running import (
     sizes_in,
 )
 from .._running.chunks import in_whole_call
+from .._running.methods import BOUND
 from .._types import Alternative, Array, Axis, Data, Executor, Method, NanPolicy, Progress, Rng, TwoSided
 from .pairwise_comparison import PairwiseComparison
 
@@ -42,7 +43,7 @@ PairAdjustment: TypeAlias = Literal[Correction, "max_t"]
 # These two compare the mean ranks of all the groups at once, and have no function of their own.
 _OF_MEAN_RANKS = {
     "dunn": Declaration(
-        name="test='dunn'", layout="several", roles=("counts", "by"), pairwise_title="Dunn's test"
+        name="test='dunn'", layout="several", roles=("strata", "counts", "by"), pairwise_title="Dunn's test"
     ),
     "nemenyi": Declaration(
         name="test='nemenyi'",
@@ -136,8 +137,9 @@ class _Family(NamedTuple):
         logs = np.ravel(own["log_pvalue"])
         found = self.together(_core.pairwise_max_t, samples, self.plan, self.test, decimals, logs)
         # A pair's own law is given its own ties, and may be the stricter.
-        floor = {} if self.test in _OF_MEAN_RANKS else own
-        return {name: np.maximum(found[name], floor.get(name, -np.inf)) for name in ("pvalue", "log_pvalue")}
+        is_raised = (own["log_pvalue"] > found["log_pvalue"]) & (self.test not in _OF_MEAN_RANKS)
+        names = ("pvalue", "log_pvalue", "log_pvalue_error", "method")
+        return {name: np.where(is_raised, own[name], found[name]) for name in names}
 
 
 def _pairs(groups: tuple[Any, ...], reference: object, is_labelled: bool) -> Array:
@@ -203,16 +205,16 @@ def pairwise(
     test : {"rank_sum", "brunner_munzel", "logrank", "signed_rank", "sign", "dunn", "nemenyi"}
         The first five test each pair by itself, as the function of that name does. "dunn" compares mean
         ranks in the pooled sample, and "nemenyi" within blocks, both by the normal law as published: that
-        is rough for small or mostly tied samples, and lets other groups sway a pair.
+        is rough for small or mostly tied samples, and lets other groups sway a pair. With strata, "dunn"
+        ranks and compares within each, and weighs them as van Elteren's test does.
     reference : optional
         A group's label, or a bare sample's position. Each other group is then compared with it, as x.
         By default the pairs are (0, 1), (0, 2), ..., (1, 2), ..., with the earlier as x.
     adjust : {"holm", "bonferroni", "hochberg", "bh", "by", "max_t"} or None
         A method of `adjust_pvalues`, over the pairs of each slice. "max_t" is the single-step permutation
         law of the largest standardised statistic, which gives Steel's, Steel and Dwass's, and Nemenyi's
-        procedures. `method` chooses how that is found too, and "asymptotic" is the law of Tukey or
-        Dunnett. "auto" lists or draws arrangements, and turns to that limit law, of each pair's own
-        p-value, where they are too slow or too few are extreme.
+        procedures. It permutes within any strata. `method`, `tolerance` and `n_resamples` apply to it as
+        to any p-value, and "asymptotic" is the law of Tukey or Dunnett at each pair's own p-value.
     confidence : float or None
         The least level of each `hodges_lehmann` interval, which is not adjusted. None skips them.
     events : sequence of array_like, optional
@@ -277,7 +279,11 @@ def pairwise(
         family.within_pairs() if family.is_matched else None if family.is_censored else ranked["superiority"]
     )
     numbers: Columns = {name: own[name] for name in _OF_A_TEST}
-    numbers["method"] = method_names(np.where(is_spoilt, -1, own["method"]))
+    codes = np.where(is_spoilt, -1, own["method"])
+    if adjust == "max_t":
+        codes[adjusted["method"] == BOUND] = BOUND
+        numbers["log_adjusted_pvalue_error"] = adjusted["log_pvalue_error"]
+    numbers["method"] = method_names(codes)
     numbers["adjusted_pvalue"], numbers["log_adjusted_pvalue"] = adjusted["pvalue"], adjusted["log_pvalue"]
     if superiority is not None:
         numbers["superiority"] = superiority

@@ -22,7 +22,7 @@ _NUMBERS = (
     "pvalue",
     "adjusted_pvalue",
 )
-_DETAILS = ("log_pvalue", "log_pvalue_error", "log_adjusted_pvalue", "method")
+_DETAILS = ("log_pvalue", "log_pvalue_error", "log_adjusted_pvalue", "log_adjusted_pvalue_error", "method")
 _REPORTED = ("estimate", "low", "high", "superiority", "pvalue", "adjusted_pvalue")
 _PAIRS_REPORTED = 28
 
@@ -42,6 +42,9 @@ class PairwiseComparison(Sliced):
         and for "brunner_munzel" it is its own `z`.
     adjusted_pvalue, log_adjusted_pvalue : ndarray
         Hold these against the level.
+    log_adjusted_pvalue_error : ndarray or None
+        For "max_t", the standard error of `log_adjusted_pvalue`. Where that value is only an upper bound,
+        this is NaN and `method` is "bound".
     superiority : ndarray or None
         The chance that a value of the first exceeds one of the second, ties as halves; for matched
         groups, within a block. None for "logrank".
@@ -89,6 +92,7 @@ class PairwiseComparison(Sliced):
     n: tuple[Any, ...]
     groups: tuple[Any, ...]
     mean_ranks: tuple[Any, ...]
+    log_adjusted_pvalue_error: Floats | None = None
     superiority: Floats | None = None
     estimate: Floats | None = None
     low: Floats | None = None
@@ -169,7 +173,7 @@ class PairwiseComparison(Sliced):
 
     def _shown_table(self) -> Table:
         return {
-            name: each for name, each in self._table().items() if name not in ("confidence", *_DETAILS[:3])
+            name: each for name, each in self._table().items() if name not in ("confidence", *_DETAILS[:-1])
         }
 
     def _notes(self) -> list[str]:
@@ -190,9 +194,12 @@ class PairwiseComparison(Sliced):
         columns = [
             [name, *map(shown_label, getattr(self, name)[:_PAIRS_REPORTED])] for name in ("first", "second")
         ]
+        # Under max T, an adjusted value may be a bound where the pair's own is not.
+        is_bound = self.method == "bound"
+        bounds = {"pvalue": is_bound & np.isnan(self.log_pvalue_error), "adjusted_pvalue": is_bound}
         for name in _REPORTED:
             if (values := getattr(self, name)) is not None:
-                signs = np.where((self.method == "bound") & name.endswith("pvalue"), "< ", "")
+                signs = np.where(bounds.get(name, np.zeros_like(is_bound)), "< ", "")
                 cells = zip(signs, values[:_PAIRS_REPORTED], strict=False)
                 columns.append([name, *(sign + shown(each, 4) for sign, each in cells)])
         aligned = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]

@@ -18,6 +18,7 @@ _COLUMNS = (
     "adjusted_pvalue",
     "method",
     "log_pvalue_error",
+    "log_adjusted_pvalue_error",
     "mean",
     "other_mean",
     "nonzero",
@@ -49,6 +50,9 @@ class GroupComparison(Tabular):
         Its standard error, as in `TestResult`.
     adjusted_pvalue : ndarray
         Adjusted within each `family`. With ``adjust=None`` it equals `pvalue`.
+    log_adjusted_pvalue_error : ndarray or None
+        For "max_t", the standard error of the logarithm of `adjusted_pvalue`. Where that value is only an
+        upper bound, this is NaN and `method` is "bound".
     method : ndarray of str
         The method behind each p-value; "none" where "auto" had nothing to test. Its dtype is object.
     mean, other_mean : ndarray
@@ -61,7 +65,7 @@ class GroupComparison(Tabular):
     alternative, adjust, family, reference
         As they were given.
     n_resamples : int or None
-        B, for "monte_carlo" and "max_t".
+        B, for "monte_carlo"; for "max_t", how many were drawn.
 
     Examples
     --------
@@ -96,6 +100,7 @@ class GroupComparison(Tabular):
     other_nonzero: Floats = np.nan  # type: ignore[assignment]
     family: str = "group"
     n_strata: int | None = None
+    log_adjusted_pvalue_error: Floats | None = None
 
     def to_frame(self) -> Any:
         """A pandas frame with one row for each group and feature, group by group.
@@ -120,9 +125,8 @@ class GroupComparison(Tabular):
             "group": np.repeat(self.groups, len(self.features)),
             "feature": np.tile(self.features, len(self.groups)),
         }
-        return labels | {
-            name: np.broadcast_to(getattr(self, name), self.z.shape).flatten() for name in _COLUMNS
-        }
+        tables = {name: getattr(self, name) for name in _COLUMNS if getattr(self, name) is not None}
+        return labels | {name: np.broadcast_to(each, self.z.shape).flatten() for name, each in tables.items()}
 
     def __str__(self) -> str:
         methods = " and ".join(sorted(set(np.asarray(self.method).flat)))

@@ -24,7 +24,7 @@ from .._inputs.matrices.stored import open_stored
 from .._multiplicity import Correction
 from .._running import Plan, check_executor, check_progress, make_plan, method_names, reporting
 from .._running.features import Question, Source, held_whole, run_features, run_max_t
-from .._running.methods import MONTE_CARLO
+from .._running.methods import BOUND, MONTE_CARLO
 from .._types import (
     Alternative,
     Array,
@@ -101,13 +101,12 @@ def compare_groups(
     adjust : {"bh", "holm", "bonferroni", "hochberg", "by", "max_t", None}
         Within each `family`. Benjamini-Hochberg bounds the false discovery rate. Holm, and
         Westfall-Young's step-down max T, bound the chance of any false discovery; the latter permutes
-        the rows `n_resamples` times, and gains power where features are correlated. It needs
-        ``family="group"``, no strata, and a matrix that fits in memory. The others are as in
-        `adjust_pvalues`.
+        the rows, within any strata, and gains power where features are correlated. It needs
+        ``family="group"``, and a matrix that fits in memory. The others are as in `adjust_pvalues`.
     tolerance : float, optional
-        As for `rank_sum_test`.
+        As for `rank_sum_test`. It binds the values of "max_t" too.
     n_resamples : int, optional
-        As for `rank_sum_test`, and B for "max_t".
+        As for `rank_sum_test`. Without `tolerance` it makes "max_t" plain Monte Carlo, with this B.
     nan_policy : {"omit", "propagate", "raise"}
         Missing values are left out of their feature, make the tests that hold them NaN, or raise an
         error. Tests that are NaN do not count in the adjustment.
@@ -189,7 +188,7 @@ def compare(
     shape = grouping.comparisons, source.features
     plan = plan._replace(tests=math.prod(shape))
     try:
-        tables, codes = _run(source, grouping, design, plan, adjust, family, progress, executor)
+        tables, codes, drawn = _run(source, grouping, design, plan, adjust, family, progress, executor)
         # Eight bytes a test, where an array of text would take 44.
         methods = method_names(codes, plan.method, object)
     except MemoryError as error:
@@ -209,7 +208,7 @@ def compare(
         family=family,
         reference=reference,
         n_strata=grouping.strata and grouping.strata[1],
-        n_resamples=plan.n_resamples if adjust == "max_t" or resampled.any() else None,
+        n_resamples=drawn if adjust == "max_t" or resampled.any() else None,
     )
     return result, groups, are_counts
 
@@ -222,8 +221,6 @@ def _check_options(design: ScoreDesign, adjust: object, family: object, is_strat
         raise ValueError(
             f"adjust='max_t' covers one group's features, so family={family!r} needs another, such as 'holm'"
         )
-    if is_stratified and adjust == "max_t":
-        raise ValueError("adjust='max_t' has no form for strata; use adjust='holm'")
     design.check_strata(is_stratified)
 
 
@@ -288,23 +285,24 @@ def _run(
     family: Family,
     progress: Progress,
     executor: "Executor | None",
-) -> tuple[dict[str, Floats], Array]:
-    """The result's tables of numbers, by name, and the codes of the methods."""
+) -> tuple[dict[str, Floats], Array, int]:
+    """The result's tables of numbers, by name; the codes of the methods; and the number of resamples."""
     features, whole = source.features, held_whole(source, design) if adjust == "max_t" else None
     total, unit = (features + plan.n_resamples, "steps") if adjust == "max_t" else (features, "features")
     with reporting(progress, total, unit) as report:
         found = run_features(Source(whole) if whole else source, grouping, design, plan, executor, report)
         tables = {str(name): table for name, table in found.items()}
-        codes = tables.pop("method")
+        codes, drawn = tables.pop("method"), plan.n_resamples
         if whole:
             seeded = plan._replace(seed=options.seed(None) if plan.seed is None else plan.seed)
             after_features = report and (lambda done: report(features + done))
-            adjusted = run_max_t(
+            (adjusted, tables["log_adjusted_pvalue_error"], adjusted_codes), drawn = run_max_t(
                 Question(whole, grouping, design), tables["z"], seeded, executor, after_features
             )
+            codes[adjusted_codes == BOUND] = BOUND
         else:
             adjusted = _adjusted(tables["pvalue"], adjust, family, plan.workers)
-    return tables | {"adjusted_pvalue": adjusted}, codes
+    return tables | {"adjusted_pvalue": adjusted}, codes, drawn
 
 
 def _adjusted(pvalues: Floats, adjust: Adjust | None, family: Family, workers: int | None) -> Floats:

@@ -191,31 +191,37 @@ def run_features(
 
 
 def _count(question: Question, plan: Plan, z: Floats) -> Columns:
-    counts = allocate(z.shape)
+    counts = allocate((len(z), z.shape[1] + _core.MAX_T_RUNGS))
     _core.count_max_t(question, plan, z, counts)
     return {"counts": counts}
 
 
-def run_max_t(
-    question: Question, z: Floats, plan: Plan, executor: "Executor | None", report: Report
-) -> Floats:
-    """The adjusted p-values. ``report`` gets the number of resamples done, as a mean over the groups."""
-    # Two groups that are each other's rest have the same two-sided statistics.
-    is_mirrored = question.grouping.n_groups == len(z) == 2 and plan.tail == "distance"
-    distinct = z[:1] if is_mirrored else z
+def _draw(question: Question, z: Floats, plan: Plan, executor: "Executor | None", report: Report) -> Floats:
+    """Max T's counts. ``report`` gets the number of resamples done, as a mean over the groups."""
     if executor is None:
-        tested = max(1, int(np.count_nonzero(~np.isnan(distinct))))
-        found = _count(
-            question, plan._replace(progress=report and (lambda done: report(done // tested))), distinct
-        )
+        tested = max(1, int(np.count_nonzero(~np.isnan(z))))
+        found = _count(question, plan._replace(progress=report and (lambda done: report(done // tested))), z)
     else:
         # A maximum needs every feature, so these tasks divide the resamples.
         shares = resample_shares(plan.n_resamples, math.prod(question.x.shape))
         plans = (plan._replace(share=(share, shares)) for share in range(shares))
-        pieces = (
-            Piece((_count, (question, own, distinct)), ..., plan.n_resamples // shares) for own in plans
-        )
-        found = gather(executor, pieces, distinct.shape, report, ["counts"], question.x.values.size)
-    counts: Floats = found["counts"]
-    _core.adjust_max_t(counts, distinct, plan.tail, plan.n_resamples, plan.workers)
-    return np.repeat(counts, 2, axis=0) if is_mirrored else counts
+        pieces = (Piece((_count, (question, own, z)), ..., plan.n_resamples // shares) for own in plans)
+        found = gather(executor, pieces, (len(z), z.shape[1] + _core.MAX_T_RUNGS), report, ["counts"])
+    return np.ascontiguousarray(found["counts"])
+
+
+def run_max_t(
+    question: Question, z: Floats, plan: Plan, executor: "Executor | None", report: Report
+) -> tuple[Floats, int]:
+    """The adjusted p-values, their logarithms' errors and their methods' codes; and the resamples drawn."""
+    # Two groups that are each other's rest have the same two-sided statistics.
+    is_mirrored = question.grouping.n_groups == len(z) == 2 and plan.tail == "distance"
+    distinct = z[:1] if is_mirrored else z
+    is_fixed = plan.method == "monte_carlo" or (plan.least_resamples > 0 and plan.tolerance is None)
+    plan, found = plan._replace(method="monte_carlo" if is_fixed else None), allocate((3, *distinct.shape))
+    while True:
+        counts = _draw(question, distinct, plan, executor, report)
+        wanted = _core.adjust_max_t(question, plan, distinct, counts, found)
+        if wanted <= plan.n_resamples:
+            return np.repeat(found, 2, axis=1) if is_mirrored else found, plan.n_resamples
+        plan, report = plan._replace(n_resamples=wanted), None

@@ -6,18 +6,18 @@ import numpy as np
 
 from .._errors import BoundWarning, warn
 
-MONTE_CARLO, _BOUND = 1, 5
+MONTE_CARLO, BOUND = 1, 5
 # By code; -1 is a slice that could not be tested.
 _NAMES = ("exact", "monte_carlo", "asymptotic", "saddlepoint", "adaptive", "bound", "none")
 
 
 def method_names(codes: Any, asked: str | None = None, dtype: type = str) -> Any:
     """Each code's name, with one warning for any bounds. A method that was asked for names all but those."""
-    names = _NAMES if asked is None else (*[asked] * _BOUND, "bound", asked)
+    names = _NAMES if asked is None else (*[asked] * BOUND, "bound", asked)
     if type(codes) is float:
-        warn_of_bounds(codes == _BOUND, 1)
+        warn_of_bounds(codes == BOUND, 1)
         return names[int(codes)]
-    warn_of_bounds(int(np.count_nonzero(codes == _BOUND)), codes.size)
+    warn_of_bounds(int(np.count_nonzero(codes == BOUND)), codes.size)
     return np.array(names, dtype)[codes.astype(np.int8, copy=False)]
 
 

@@ -1,5 +1,7 @@
 //! Differences of mean ranks: in the pooled sample (Dunn 1964), or within blocks (Nemenyi 1963).
 
+use super::PairTest;
+use super::pair_table::PairTable;
 use crate::design::{BlockTable, Data, Naming, Pooled, Slice, Subset, TieTable};
 use crate::error::Result;
 use crate::inference::logrank::{Survival, Weighting};
@@ -10,17 +12,19 @@ use crate::runtime::{Columns, Job, memory, vectorized};
 use crate::special::Probability;
 
 /// Each sample's size and mean rank, and the variance of one rank but for the samples' fixed total.
-pub struct MeanRanks {
+struct MeanRanks {
     sizes: Vec<usize>,
     means: Vec<f64>,
     variance: f64,
     /// For independent samples.
     table: Option<TieTable>,
+    /// Within strata, each pair has a variance of its own.
+    stratified: Option<PairTable>,
 }
 
 impl MeanRanks {
     /// The means are NaN where missing values leave nothing to compare. Censored times rank by Gehan's scores.
-    pub fn of(slice: &Slice, in_blocks: bool, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
+    fn of(slice: &Slice, in_blocks: bool, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
         let samples = slice.samples.len();
         if in_blocks && let Some(subset) = Subset::with_values(slice, nan_policy, job)? {
             let own = Self::of(&subset.slice(), true, nan_policy, job)?;
@@ -33,7 +37,13 @@ impl MeanRanks {
             let is_testable = slice.is_testable(&table, nan_policy)?;
             let variance = 0.25 * table.squares() / (table.count * (samples - 1)) as f64;
             (
-                Self { sizes: memory::filled(samples, table.count)?, means: table.mean_ranks, variance, table: None },
+                Self {
+                    sizes: memory::filled(samples, table.count)?,
+                    means: table.mean_ranks,
+                    variance,
+                    table: None,
+                    stratified: None,
+                },
                 is_testable,
             )
         } else {
@@ -45,12 +55,20 @@ impl MeanRanks {
                 || (nan_policy != NanPolicy::Propagate
                     && pooled.table.sizes.iter().filter(|&&size| size > 0).count() > 1);
             let (table, mut variance) = (pooled.table, f64::NAN);
+            let stratified =
+                pooled.is_stratified.then(|| PairTable::new(&table, PairTest::Dunn, |_| true, job)).transpose()?;
             if !pooled.is_stratified {
                 let (total, cubes) = (table.whole().size() as u128, table.whole().rank_sum_and_ties(job)?.1);
                 variance = (total.pow(3) - cubes) as f64 / (12.0 * (total as f64 - 1.0));
             }
             (
-                Self { sizes: table.sizes.clone(), means: table.mean_ranks(job)?, variance, table: Some(table) },
+                Self {
+                    sizes: table.sizes.clone(),
+                    means: table.mean_ranks(job)?,
+                    variance,
+                    table: Some(table),
+                    stratified,
+                },
                 is_testable,
             )
         };
@@ -60,10 +78,15 @@ impl MeanRanks {
         Ok(own)
     }
 
-    pub fn z(&self, [a, b]: [usize; 2]) -> f64 {
-        let (difference, reciprocals) =
-            (self.means[a] - self.means[b], 1.0 / self.sizes[a] as f64 + 1.0 / self.sizes[b] as f64);
-        if difference == 0.0 { 0.0 } else { difference / (self.variance * reciprocals).sqrt() }
+    /// The difference of a pair's mean ranks, and its variance.
+    fn difference(&self, pair @ [a, b]: [usize; 2]) -> [f64; 2] {
+        let difference = self.means[a] - self.means[b];
+        match &self.stratified {
+            Some(table) if !difference.is_nan() => {
+                table.mean_rank_difference(pair.map(|sample| &table.observed[sample][..]))
+            }
+            _ => [difference, self.variance * (1.0 / self.sizes[a] as f64 + 1.0 / self.sizes[b] as f64)],
+        }
     }
 }
 
@@ -111,7 +134,7 @@ fn superiorities(table: &TieTable, pairs: &[[usize; 2]], job: &Job) -> Result<Ve
     memory::collect(totals.iter().map(|[won, all]| won / all))
 }
 
-/// A row for each pair of each slice, with the normal law's p-value. With strata only the means and the superiority hold.
+/// A row for each pair of each slice, with the normal law's p-value.
 pub fn compare_mean_ranks(data: &Data, pairs: &[[usize; 2]], in_blocks: bool, study: &Study) -> Result<Columns> {
     data.check_pairs(pairs)?;
     study.tabulate(data, &["superiority"], [2, 2], pairs.len(), |slice| {
@@ -119,15 +142,16 @@ pub fn compare_mean_ranks(data: &Data, pairs: &[[usize; 2]], in_blocks: bool, st
             MeanRanks::of(&Slice { naming: Naming::Numbered, ..slice }, in_blocks, study.nan_policy, study.job)?;
         let superiorities = ranks.table.as_ref().map(|table| superiorities(table, pairs, study.job)).transpose()?;
         Ok(pairs.iter().enumerate().map(move |(number, &pair)| {
-            let (z, sizes, means) =
-                (ranks.z(pair), pair.map(|own| ranks.sizes[own]).to_vec(), pair.map(|own| ranks.means[own]));
-            if (means[0] + means[1]).is_nan() {
+            let ([difference, variance], sizes, means) =
+                (ranks.difference(pair), pair.map(|own| ranks.sizes[own]).to_vec(), pair.map(|own| ranks.means[own]));
+            if difference.is_nan() {
                 return Outcome { mean_ranks: means.to_vec(), ..Outcome::untestable(sizes) };
             }
-            let pvalue = if ranks.variance > 0.0 { study.plan.tail.of_normal(z, 0.0) } else { Probability::ONE };
+            let z = if difference == 0.0 { 0.0 } else { difference / variance.sqrt() };
+            let pvalue = if variance > 0.0 { study.plan.tail.of_normal(z, 0.0) } else { Probability::ONE };
             let verdict = Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, z);
             let own = superiorities.iter().map(|all| all[number]).collect();
-            Outcome { own, mean_ranks: means.to_vec(), ..Outcome::new(means[0] - means[1], verdict, sizes) }
+            Outcome { own, mean_ranks: means.to_vec(), ..Outcome::new(difference, verdict, sizes) }
         }))
     })
 }

@@ -9,7 +9,7 @@ mod members;
 mod pair_sums;
 
 pub use anderson_darling::AndersonDarlingLaw;
-pub use brunner_munzel::BrunnerMunzelLaw;
+pub use brunner_munzel::{BrunnerMunzelLaw, Placements};
 
 use super::resample::Scored;
 use super::tables::classes::{Classes, even_scale, lump_levels};

@@ -14,7 +14,7 @@ use super::tables::shape::{Cumulants, Powers};
 use super::tables::{products, strata};
 use crate::design::{BlockTable, TieTable};
 use crate::error::Result;
-use crate::runtime::{Job, Seed, memory};
+use crate::runtime::{Job, Seed, cost, memory};
 use crate::special::{CompensatedSum, Count, Probability, gcd};
 
 /// The scores and the doses of some strata that are alike.
@@ -32,6 +32,25 @@ impl Crossing {
 
     fn sums(&self) -> [i128; 2] {
         self.sides.each_ref().map(|side| side.iter().map(|one| i128::from(one.score) * i128::from(one.size)).sum())
+    }
+
+    /// The greatest sum or the least, which pairs the scores with the doses in order or in reverse.
+    fn extreme_sum(&self, is_greatest: bool) -> i128 {
+        let (mut doses, mut sum) = (self.sides[1].clone(), 0);
+        if is_greatest {
+            doses.reverse();
+        }
+        for &Scored { score, mut size } in &self.sides[0] {
+            while size > 0
+                && let Some(dose) = doses.last_mut()
+            {
+                let count = size.min(dose.size);
+                sum += i128::from(score) * i128::from(dose.score) * i128::from(count);
+                (size, dose.size) = (size - count, dose.size - count);
+                doses.pop_if(|dose| dose.size == 0);
+            }
+        }
+        sum
     }
 
     fn powers(&self) -> [Powers; 2] {
@@ -82,6 +101,35 @@ impl ProductSum {
             strata.push(Crossing { sides: [ranks, doses], copies: kind.copies });
         }
         Self::new(strata, table.sums.iter().zip(0..).map(|(&sum, dose)| i128::from(sum) * dose).sum(), 0, job)
+    }
+
+    /// Of each stratum's scores and doses, with nothing observed yet.
+    pub fn of_margins(strata: Vec<[Vec<Scored>; 2]>, job: &Job) -> Result<Self> {
+        Self::new(memory::collect(strata.into_iter().map(|sides| Crossing { sides, copies: 1 }))?, 0, 0, job)
+    }
+
+    /// The chance that the sum lies `z` standard deviations or more from its mean. It moves the observed sum.
+    pub fn tail_beyond(&mut self, z: f64, tail: Tail, job: &Job) -> Result<Estimate> {
+        let (mut total, reach) = (Estimate::exact(Probability::ZERO), z * self.cumulants.variance.sqrt());
+        for (side, sign) in [(Tail::Lower, -1), (Tail::Upper, 1)].into_iter().filter(|side| side.0 != tail.mirrored()) {
+            let mean = 0.5 * (self.twice_mean.0 as f64 + self.twice_mean.1);
+            self.observed = sign * (sign as f64 * mean + reach).ceil() as i128;
+            let furthest: i128 =
+                self.strata.iter().map(|stratum| stratum.extreme_sum(sign > 0) * stratum.copies as i128).sum();
+            if self.strata.is_empty() || sign * self.observed > sign * furthest {
+                continue;
+            }
+            let mut found = self.saddlepoint(side, job)?;
+            if !found.is_some_and(|found| found.is_close_enough()) {
+                found = exact::tail(self, side, 50.0 * cost::OWN_TAIL, job)?.map(Estimate::exact).or(found);
+            }
+            let normal = || Estimate {
+                probability: Tail::Upper.of_normal(z, 0.0),
+                error: self.cumulants.normal_error(self.z(), side),
+            };
+            total = total.plus(found.unwrap_or_else(normal));
+        }
+        Ok(total)
     }
 
     /// Brings the strata into their standard form.

@@ -40,6 +40,19 @@ pub struct Finding {
 }
 
 impl Finding {
+    pub fn of_draws(tally: Tally, tail: Tail, drawn: u64) -> Self {
+        let hits = tally.extreme(tail);
+        Self {
+            pvalue: tally.pvalue(tail, drawn),
+            standard_error: if hits > 0 { tally.standard_error(tail, drawn) } else { f64::INFINITY },
+            ln_ceiling: 0.0,
+            plain: (drawn, hits),
+            ln_factor: if tail == Tail::Double { LN_2 } else { 0.0 },
+            resamples: drawn,
+            tally: Some(tally),
+        }
+    }
+
     /// An upper bound on the p-value, true 19 times in 20.
     pub fn ceiling(&self) -> Probability {
         let plain = libm::log(clopper_pearson(self.plain.1, self.plain.0, 1.0 - 2.0 * RISK).1) + self.ln_factor;
@@ -143,16 +156,7 @@ impl<'a> Adaptive<'a> {
     }
 
     fn plain_finding(&self) -> Finding {
-        let (drawn, tally, hits) = (self.drawn as u64, self.tally, self.tally.extreme(self.tail));
-        Finding {
-            pvalue: tally.pvalue(self.tail, drawn),
-            standard_error: if hits > 0 { tally.standard_error(self.tail, drawn) } else { f64::INFINITY },
-            ln_ceiling: 0.0,
-            plain: (drawn, hits),
-            ln_factor: self.ln_factor(),
-            resamples: drawn,
-            tally: Some(tally),
-        }
+        Finding::of_draws(self.tally, self.tail, self.drawn as u64)
     }
 
     /// The rare-event method, after [`Self::draw`] gave up.
@@ -166,6 +170,7 @@ impl<'a> Adaptive<'a> {
         }
         let Some(walk) = self.walk.as_deref() else { return Ok(self.plain_finding()) };
         let mut sides = match self.tail {
+            Tail::Upper if walk.modes() > 1 => (0..walk.modes()).map(Side::Mode).collect(),
             Tail::Upper => vec![Side::Upper],
             Tail::Lower => vec![Side::Lower],
             Tail::Double => vec![if self.tally.upper <= self.tally.lower { Side::Upper } else { Side::Lower }],

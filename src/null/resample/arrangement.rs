@@ -127,7 +127,7 @@ impl Arrangements {
 }
 
 /// One thread's room to draw arrangements.
-pub(super) struct Dealer<'a> {
+pub struct Dealer<'a> {
     of: &'a Arrangements,
     /// For the ways that draw places.
     finder: Option<RunFinder<'a>>,

@@ -22,7 +22,7 @@ pub mod tests;
 mod walk;
 
 pub use adaptive::{Adaptive, Finding};
-pub use arrangement::{Arrangements, Cell};
+pub use arrangement::{Arrangements, Cell, Dealer};
 pub use driver::{Resampling, Sampler, Tally};
 pub use goal::Goal;
 pub use linear::{Linear, Scored};

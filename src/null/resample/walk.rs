@@ -14,17 +14,30 @@ pub enum Side {
     Lower,
     FarAbove,
     FarBelow,
+    /// One of the [`Walk::modes`] of an upper tail.
+    Mode(u8),
 }
 
 impl Side {
+    /// What tells the sides' random numbers apart.
+    pub fn number(self) -> u64 {
+        match self {
+            Self::Upper => 0,
+            Self::Lower => 1,
+            Self::FarAbove => 2,
+            Self::FarBelow => 3,
+            Self::Mode(mode) => 4 + u64::from(mode),
+        }
+    }
+
     pub fn sign(self) -> f64 {
-        if matches!(self, Self::Upper | Self::FarAbove) { 1.0 } else { -1.0 }
+        if matches!(self, Self::Lower | Self::FarBelow) { -1.0 } else { 1.0 }
     }
 
     /// What the statistic times the sign must reach.
     pub fn goal(self, cutoffs: Cutoffs<f64>) -> f64 {
         match self {
-            Self::Upper => cutoffs.upper,
+            Self::Upper | Self::Mode(_) => cutoffs.upper,
             Self::Lower => -cutoffs.lower,
             Self::FarAbove => cutoffs.far_above,
             Self::FarBelow => -cutoffs.far_below,
@@ -129,6 +142,11 @@ pub trait Walk: Sync {
     /// How many arrangements to walk together, where that matters.
     fn batch_size(&self) -> Option<usize> {
         None
+    }
+
+    /// Into how many disjoint parts the upper tail falls, that are each to be climbed apart. The first holds the data.
+    fn modes(&self) -> u8 {
+        1
     }
 
     /// See [`Side::goal`]. It is infinite for a side that holds nothing.

@@ -22,7 +22,7 @@ use super::Tail;
 use super::law::{Allowance, Approximation, Estimate, NullLaw};
 use super::resample::{Resampling, Sampler};
 use crate::error::Result;
-use crate::runtime::{Job, Seed};
+use crate::runtime::{Job, Seed, cost};
 use crate::special::{Count, Probability};
 pub use approximate::count::RankDraw;
 pub(super) use approximate::lumps::{Lumps, WeightedScores, lumps};
@@ -34,8 +34,8 @@ use approximate::{WORST_OVER_TYPICAL, normal, saddlepoint};
 pub use deferred::{Deferred, Summary};
 pub use exact::memo::Memo;
 use exact::plan::Planner;
-use lattice::Lattice;
 pub(super) use lattice::whole_numbers;
+use lattice::{Lattice, Region};
 pub(super) use moments::Moments;
 pub use population::{MANY_RUNS, Population};
 pub use urn::{Draw, ScoreGroup, Urn};
@@ -105,6 +105,33 @@ impl<'a> ScoreSum<'a> {
             estimate = Estimate { probability: smaller.probability.doubled(), ..smaller };
         }
         Ok(Estimate { error: WORST_OVER_TYPICAL * estimate.error, ..estimate })
+    }
+
+    /// The chance that the sum lies `z` standard deviations or more from its mean, whatever was observed. `z` is positive.
+    pub fn tail_beyond(&self, z: f64, tail: Tail, job: &Job) -> Result<Estimate> {
+        if self.moments.variance == 0.0 {
+            return Ok(Estimate::exact(Probability::ZERO));
+        }
+        let model = &self.lattice(job)?.model;
+        let ((twice_mean, fraction), (least, most)) = (model.twice_mean(), model.range());
+        let twice_reach = 2.0 * (z * model.standard_deviation()).min((most - least) as f64);
+        let above = (twice_mean + (fraction + twice_reach).ceil() as i64 + 1).div_euclid(2).min(most + 1);
+        let below = (twice_mean + (fraction - twice_reach).floor() as i64).div_euclid(2).max(least - 1);
+        let region =
+            Region { below: (tail != Tail::Upper).then_some(below), above: (tail != Tail::Lower).then_some(above) };
+        let exact = |time| Planner { memo: self.memo, job }.probability(model, region, time, Allowance::FULL.shared);
+        if exact::plan::is_commonplace(model)
+            && let Some(found) = exact(cost::OWN_TAIL)?
+        {
+            return Ok(Estimate::exact(found));
+        }
+        let estimate = saddlepoint::probability(model, region, job)?;
+        let estimate = Estimate { error: WORST_OVER_TYPICAL * estimate.error, ..estimate };
+        Ok(if estimate.is_close_enough() {
+            estimate
+        } else {
+            exact(20.0 * cost::OWN_TAIL)?.map_or(estimate, Estimate::exact)
+        })
     }
 }
 

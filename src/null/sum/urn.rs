@@ -36,6 +36,16 @@ impl Urn {
         Ok(Self { groups, draw })
     }
 
+    /// With `count` items taken from the start, so that urns with one law are equal.
+    #[must_use]
+    pub fn taking_first(mut self, mut count: u64) -> Self {
+        for group in &mut self.groups {
+            group.taken = count.min(group.size.into()) as u32;
+            count -= u64::from(group.taken);
+        }
+        self
+    }
+
     pub fn size(&self) -> u64 {
         self.groups.iter().map(|group| u64::from(group.size)).sum()
     }

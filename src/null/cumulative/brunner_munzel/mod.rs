@@ -22,6 +22,47 @@ const ROUNDING: f64 = 1e-12;
 /// What stands for no variance, so that the statistic stays finite. Any other is at least 1.
 const NO_VARIANCE: f64 = 1e-3;
 
+/// A sample of one has no spread, and adds nothing.
+fn degrees(size: f64) -> f64 {
+    (size - 1.0).max(1.0)
+}
+
+/// Each sample's number of values so far, and the sums of their placements and of the squares of these.
+#[derive(Default)]
+pub struct Placements {
+    counts: [u64; 2],
+    sums: [u64; 2],
+    squares: [u128; 2],
+}
+
+impl Placements {
+    /// Adds the next tie run, of which each sample has so many members.
+    #[inline(always)]
+    pub fn add(&mut self, members: [u32; 2]) {
+        let members = members.map(u64::from);
+        for sample in 0..2 {
+            let placement = 2 * self.counts[1 - sample] + members[1 - sample];
+            self.sums[sample] += members[sample] * placement;
+            self.squares[sample] += u128::from(members[sample] * placement) * u128::from(placement);
+        }
+        self.counts = [self.counts[0] + members[0], self.counts[1] + members[1]];
+    }
+
+    fn deviation(&self, sample: usize) -> f64 {
+        (self.sums[sample] as i64 - (self.counts[0] * self.counts[1]) as i64) as f64
+    }
+
+    fn spread(&self, sample: usize) -> f64 {
+        (u128::from(self.counts[sample]) * self.squares[sample] - u128::from(self.sums[sample]).pow(2)) as f64
+    }
+
+    /// [`BrunnerMunzelLaw::statistic`], without the law.
+    pub fn statistic(&self) -> f64 {
+        let variance: f64 = (0..2).map(|sample| self.spread(sample) / degrees(self.counts[sample] as f64)).sum();
+        if self.deviation(0) == 0.0 { 0.0 } else { self.deviation(0) / variance.sqrt() }
+    }
+}
+
 pub struct BrunnerMunzelLaw {
     margins: Margins,
     /// Within, the smaller sample is first. This is -1 where that is y.
@@ -35,29 +76,20 @@ pub struct BrunnerMunzelLaw {
 impl BrunnerMunzelLaw {
     /// For two groups that both have values.
     pub fn new(table: &TieTable, job: &Job) -> Result<Self> {
-        let (mut counts, mut sums, mut squares) = ([0u128; 2], [0u128; 2], [0u128; 2]);
-        table.whole().for_each_run(job, |_, size, from_x| {
-            let members = [from_x, size - from_x].map(u128::from);
-            for own in 0..2 {
-                let placement = 2 * counts[1 - own] + members[1 - own];
-                sums[own] += members[own] * placement;
-                squares[own] += members[own] * placement * placement;
-            }
-            counts = [counts[0] + members[0], counts[1] + members[1]];
-        })?;
-        let order = if counts[0] <= counts[1] { [0, 1] } else { [1, 0] };
+        let mut placements = Placements::default();
+        table.whole().for_each_run(job, |_, size, from_x| placements.add([from_x, size - from_x]))?;
+        let order = if placements.counts[0] <= placements.counts[1] { [0, 1] } else { [1, 0] };
         Ok(Self {
             margins: Margins::of(table, job)?,
             sign: if order[0] == 0 { 1.0 } else { -1.0 },
-            sizes: order.map(|own| counts[own] as f64),
-            deviation: (sums[order[0]] as i128 - (counts[0] * counts[1]) as i128) as f64,
-            spreads: order.map(|own| (counts[own] * squares[own] - sums[own] * sums[own]) as f64),
+            sizes: order.map(|sample| placements.counts[sample] as f64),
+            deviation: placements.deviation(order[0]),
+            spreads: order.map(|sample| placements.spread(sample)),
         })
     }
 
-    /// A sample of one has no spread, and adds nothing.
     fn degrees(&self) -> [f64; 2] {
-        self.sizes.map(|size| (size - 1.0).max(1.0))
+        self.sizes.map(degrees)
     }
 
     /// The variance times both samples' degrees of freedom, which is a whole number.
