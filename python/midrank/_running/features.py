@@ -206,7 +206,8 @@ def _draw(question: Question, z: Floats, plan: Plan, executor: "Executor | None"
         shares = resample_shares(plan.n_resamples, math.prod(question.x.shape))
         plans = (plan._replace(share=(share, shares)) for share in range(shares))
         pieces = (Piece((_count, (question, own, z)), ..., plan.n_resamples // shares) for own in plans)
-        found = gather(executor, pieces, (len(z), z.shape[1] + _core.MAX_T_RUNGS), report, ["counts"])
+        shape = len(z), z.shape[1] + _core.MAX_T_RUNGS
+        found = gather(executor, pieces, shape, report, ["counts"], question.x.values.size)
     return np.ascontiguousarray(found["counts"])
 
 
