@@ -9,6 +9,7 @@ mod margin;
 mod matched;
 mod paper_ties;
 mod pooled;
+mod randomisation;
 mod slice;
 mod strata;
 mod subset;
@@ -23,6 +24,9 @@ pub use margin::{Margin, Run, RunFinder};
 pub use matched::{Matched, SignedSizes};
 pub use paper_ties::{Results, Subtractions};
 pub use pooled::Pooled;
+pub use randomisation::{
+    Cell, Dealer, Lister, Move, Proposal, Randomisation, RandomisationBuilder, Stepper, count_choices,
+};
 pub use slice::{Naming, Slice};
 pub use strata::Strata;
 pub use subset::Subset;

@@ -209,16 +209,6 @@ impl<'a> Stratum<'a> {
         &self.rows[run.checked_sub(1).map_or(0, |before| self.row_ends[before] as usize)..self.row_ends[run] as usize]
     }
 
-    /// Each tie run's value, once for each of its observations.
-    pub fn repeated(&self, values: &[f64], job: &Job) -> Result<Vec<f64>> {
-        let mut repeated = memory::with_capacity(self.size())?;
-        for (run, (&end, &value)) in self.ends.iter().zip(values).enumerate() {
-            job.check_every(run)?;
-            repeated.resize(end as usize, value);
-        }
-        Ok(repeated)
-    }
-
     /// Calls `visit(run, size, taken)` for each tie run, with how many of it the first group has.
     #[inline]
     pub fn for_each_run(&self, job: &Job, mut visit: impl FnMut(usize, u32, u32)) -> Result<()> {

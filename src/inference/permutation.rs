@@ -7,8 +7,8 @@ use super::study::{Outcome, Study, Test};
 use crate::design::{Adjustment, Matched, Naming, Pooled, Slice};
 use crate::error::{Error, Result};
 use crate::null::permutation::{
-    BatchFunction, Callback, Deals, MomentKind, QuantileData, QuantileKind, SignedMedian, SignedMedianLaw, SplitLaw,
-    SplitSet, SplitStatistic, Splits,
+    BatchFunction, Callback, MomentKind, QuantileData, QuantileKind, SignedMedian, SignedMedianLaw, SplitLaw,
+    SplitStatistic, Splits,
 };
 use crate::null::sum::ScoreGroup;
 use crate::null::{Method, Verdict};
@@ -105,17 +105,12 @@ fn independent(
     study: &Study,
 ) -> Result<(f64, Option<Verdict>)> {
     let (job, table) = (study.job, &pooled.table);
-    let splits = || -> Result<(Box<dyn SplitSet>, Vec<f64>)> {
-        if pooled.is_stratified || table.sizes.len() > 2 {
-            return Deals::of(table, &pooled.values, job).map(|(deals, sorted)| (Box::new(deals) as _, sorted));
-        }
-        Ok((Box::new(Splits::of(table, job)?), table.whole().repeated(&pooled.values_of(table.whole(), job)?, job)?))
-    };
     match (statistic, &table.sizes[..]) {
         (PermutedStatistic::Function(function), sizes) => {
-            let ((splits, sorted), samples) = (splits()?, pooled.samples_as_given(job)?);
+            let ((splits, sorted), samples) =
+                (Splits::by_value(table, &pooled.values, job)?, pooled.samples_as_given(job)?);
             let callback = Callback::pooled(function, sorted, sizes.to_vec());
-            call_back(&*splits, callback, function, samples, study).map(|(value, verdict)| (value, Some(verdict)))
+            call_back(&splits, callback, function, samples, study).map(|(value, verdict)| (value, Some(verdict)))
         }
         (PermutedStatistic::Anova, _) => {
             Ok((f_ratio(pooled, job)?, decides.then(|| of_squares(pooled, study)).transpose()?))
@@ -148,13 +143,13 @@ fn paired(statistic: PermutedStatistic, slice: &Slice, study: &Study) -> Result<
         PermutedStatistic::Mean => mean_difference(Differences::of(&pairs, job)?, study)?,
         PermutedStatistic::Quantiles(QuantileKind::Median) => {
             let Differences { sizes, is_positive, .. } = Differences::of(&pairs, job)?;
-            let (splits, median) = (Splits::by_coins(is_positive.into_iter(), job)?, SignedMedian { sizes });
+            let (splits, median) = (Splits::of_signs(is_positive.into_iter(), job)?, SignedMedian { sizes });
             let observed = SplitLaw::new(&splits, &median, study.plan.tail)?.observed();
             let median = SignedMedian { sizes: nearer(median.sizes, study)? };
             (observed, study.decide(&SignedMedianLaw::new(&splits, &median, study.plan.tail)?)?)
         }
         PermutedStatistic::Function(function) => {
-            let unswapped = Splits::by_coins(std::iter::repeat_n(true, x.len()), job)?;
+            let unswapped = Splits::of_signs(std::iter::repeat_n(true, x.len()), job)?;
             let callback = Callback::paired(function, memory::collect(x.iter().copied())?, y)?;
             call_back(
                 &unswapped,
@@ -169,13 +164,13 @@ fn paired(statistic: PermutedStatistic, slice: &Slice, study: &Study) -> Result<
     Ok(Outcome::new(statistic, verdict, vec![pairs.count()]))
 }
 
-fn permute(splits: &dyn SplitSet, statistic: &dyn SplitStatistic, study: &Study) -> Result<(f64, Verdict)> {
+fn permute(splits: &Splits, statistic: &dyn SplitStatistic, study: &Study) -> Result<(f64, Verdict)> {
     let law = SplitLaw::new(splits, statistic, study.plan.tail)?;
     Ok((law.observed(), study.decide(&law)?))
 }
 
 fn call_back(
-    splits: &dyn SplitSet,
+    splits: &Splits,
     callback: Callback,
     function: BatchFunction,
     samples: Vec<Vec<f64>>,

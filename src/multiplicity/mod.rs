@@ -6,7 +6,6 @@
 mod normal_maximum;
 mod single_step;
 mod step_down;
-mod tables;
 mod union;
 
 pub use normal_maximum::NormalMaximum;

@@ -6,12 +6,10 @@
 use std::cell::{Cell, OnceCell, RefCell};
 
 use super::least_equal;
-use super::tables::{count_arrangements, for_each_table, most_tables};
+use crate::design::{Lister, Randomisation};
 use crate::error::Result;
 use crate::null::law::{Allowance, Approximation, Estimate};
-use crate::null::resample::{
-    Arrangements, Resampling, Sampler, Side, Statistic, Stepwise, Tally, Walk, Walker, simulate,
-};
+use crate::null::resample::{Resampling, Sampler, Side, Statistic, Stepwise, Tally, Walk, Walker, simulate};
 use crate::null::{Method, NullLaw, Tail, TestPlan, Verdict};
 use crate::runtime::{Job, Seed, cost, memory};
 use crate::special::{Count, LogSum, Probability};
@@ -94,13 +92,13 @@ pub fn single_step<M: Maximum>(
     }
     steps.sort_by(|a, b| a.threshold.total_cmp(&b.threshold));
     let largest = family.largest(f64::INFINITY);
-    let (of, cheap_draws) = (largest.arrangements(), (plan.cheap().own / largest.nanoseconds()).min(MOST_CHEAP_DRAWS));
+    let (of, cheap_draws) = (largest.randomisation(), (plan.cheap().own / largest.nanoseconds()).min(MOST_CHEAP_DRAWS));
     let is_far =
         |step: &Step| step.threshold > 0.0 && step.limit.probability.value < FAR_TAIL && !step.is_near(cheap_draws);
     let shared = Shared {
         cheap_draws,
-        count: count_arrangements(of),
-        listing_cost: most_tables(of) * (cost::LISTED_TABLE + largest.evaluation_cost(of.cells)),
+        count: of.count(),
+        listing_cost: of.most_tables() * (cost::LISTED_TABLE + largest.evaluation_cost(of.cells)),
         first_far: steps.iter().position(is_far).unwrap_or(steps.len()),
         seed: match plan.seed_from_data {
             true => Seed::hash(evidence.iter().map(|evidence| evidence.to_bits())),
@@ -164,13 +162,14 @@ impl<M: Maximum> Shared<'_, M> {
         // For each number of steps: the chance that the largest reaches just so many.
         let mut reaching = memory::filled(self.steps.len() + 1, LogSum::ZERO)?;
         let (mut state, mut copy) = (self.largest.state()?, Vec::new());
-        for_each_table(self.largest.arrangements(), |cells, ln_probability| {
+        let mut lister = Lister::new(self.largest.randomisation())?;
+        while let Some(ln_ways) = lister.advance(|_, _| ()) {
             job.check()?;
-            cells.clone_into(&mut copy);
+            copy.clear();
+            copy.extend(lister.cells());
             let value = self.largest.evaluate(&mut state, &mut copy, job)?;
-            reaching[self.steps.partition_point(|step| step.threshold <= value)].add(ln_probability);
-            Ok(())
-        })?;
+            reaching[self.steps.partition_point(|step| step.threshold <= value)].add(ln_ways - self.count.ln);
+        }
         (0..self.steps.len()).rev().for_each(|steps| reaching[steps] = reaching[steps].plus(reaching[steps + 1]));
         // Dividing by the total makes a sure event exactly 1.
         memory::collect(reaching[1..].iter().map(|tail| Probability::from_ln(tail.ln() - reaching[0].ln())))
@@ -277,8 +276,8 @@ impl<M: Maximum> Sampler for SharedDraws<'_, '_, M> {
 struct ModeWalks<S>(Vec<Stepwise<Box<S>>>);
 
 impl<S: Statistic> Walk for ModeWalks<S> {
-    fn arrangements(&self) -> &Arrangements {
-        self.0[0].arrangements()
+    fn randomisation(&self) -> &Randomisation {
+        self.0[0].randomisation()
     }
 
     fn costs(&self) -> [f64; 2] {

@@ -1,9 +1,9 @@
 //! The largest standardised statistic of some pairs, as a statistic of an arrangement of all samples.
 
 use super::pair_table::{Holding, PairTable};
-use crate::design::Margin;
+use crate::design::{Cell, Move, Randomisation, RandomisationBuilder};
 use crate::error::Result;
-use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Statistic};
+use crate::null::resample::{Cutoffs, Statistic};
 use crate::runtime::{Job, cost, memory};
 
 /// What stands for infinite evidence, which a walk would take for its mark of an extreme arrangement.
@@ -22,7 +22,7 @@ pub struct Pairs {
     pub table: PairTable,
     /// Those of [`crate::multiplicity::signs`].
     signs: [f64; 2],
-    pub arrangements: Arrangements,
+    pub randomisation: Randomisation,
     rows: Vec<RowLabel>,
     columns: Vec<u32>,
 }
@@ -46,8 +46,7 @@ pub struct Hands {
 impl Pairs {
     /// The table must not be empty.
     pub fn new(table: PairTable, signs: [f64; 2]) -> Result<Self> {
-        let (mut rows, mut columns, mut ends) = (Vec::new(), Vec::new(), Vec::new());
-        let mut sizes = [Vec::new(), Vec::new()];
+        let (mut rows, mut columns, mut builder) = (Vec::new(), Vec::new(), RandomisationBuilder::default());
         for stratum in &table.strata {
             let classes =
                 memory::collect(stratum.classes.clone().map(|class| (class as u32, table.classes[class].size)))?;
@@ -58,17 +57,14 @@ impl Pairs {
                 .iter()
                 .try_for_each(|&(number, _)| memory::push(&mut rows, RowLabel { number, is_class, common_row: 0 }))?;
             sides[1].iter().try_for_each(|&(number, _)| memory::push(&mut columns, number))?;
-            for (sizes, side) in sizes.iter_mut().zip(sides) {
-                side.iter().try_for_each(|&(_, size)| memory::push(sizes, size))?;
-            }
-            memory::push(&mut ends, [rows.len(), columns.len()])?;
+            let [row_sizes, column_sizes] = sides.map(|side| side.iter().map(|&(_, size)| size));
+            builder.add_stratum(row_sizes, column_sizes)?;
         }
-        let [row_margin, column_margin] = sizes.map(|sizes| Margin::of_sizes(sizes.into_iter()));
-        let arrangements = Arrangements::stratified(row_margin?, column_margin?, &ends)?;
-        for (of_stratum, _, common) in arrangements.strata() {
+        let randomisation = builder.finish()?;
+        for (of_stratum, _, common) in randomisation.strata() {
             rows[of_stratum].iter_mut().for_each(|row| row.common_row = common as u32);
         }
-        Ok(Self { table, signs, arrangements, rows, columns })
+        Ok(Self { table, signs, randomisation, rows, columns })
     }
 
     /// The sample that holds a cell, and what it holds.
@@ -80,7 +76,7 @@ impl Pairs {
     }
 
     pub fn hands(&self) -> Result<Hands> {
-        let most = self.arrangements.items.min(self.rows.len() * self.columns.len()) + self.columns.len();
+        let most = self.randomisation.items.min(self.rows.len() * self.columns.len()) + self.columns.len();
         Ok(Hands {
             lists: memory::filled(self.table.observed.len(), Vec::new())?,
             free: memory::zeroed(self.columns.len())?,
@@ -93,13 +89,13 @@ impl Pairs {
 
     /// Takes up the arrangement that has these cells, by a counting sort.
     pub fn deal(&self, Hands { lists, free, dealt, sorted, cursors, .. }: &mut Hands, cells: &[Cell]) {
-        free.iter_mut().zip(self.arrangements.columns.runs()).for_each(|(free, column)| *free = column.size());
+        free.iter_mut().zip(self.randomisation.columns.runs()).for_each(|(free, column)| *free = column.size());
         dealt.clear();
         for &Cell { row, column, count } in cells {
             free[column as usize] -= count;
             dealt.push(self.holding(row as usize, column as usize, count));
         }
-        for (_, columns, common) in self.arrangements.strata() {
+        for (_, columns, common) in self.randomisation.strata() {
             dealt.extend(
                 columns.filter(|&column| free[column] > 0).map(|column| self.holding(common, column, free[column])),
             );
@@ -202,8 +198,8 @@ impl<'a> Largest<'a> {
 impl Statistic for Largest<'_> {
     type State = Hands;
 
-    fn arrangements(&self) -> &Arrangements {
-        &self.of.arrangements
+    fn randomisation(&self) -> &Randomisation {
+        &self.of.randomisation
     }
 
     fn cutoffs(&self) -> Cutoffs<f64> {

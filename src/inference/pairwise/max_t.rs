@@ -3,13 +3,13 @@
 use super::PairTest;
 use super::largest::{Largest, PairSet, Pairs};
 use super::pair_table::PairTable;
-use crate::design::{Data, Slice};
+use crate::design::{Data, Dealer, Slice};
 use crate::error::Result;
 use crate::inference::study::{Outcome, Study};
 use crate::multiplicity::{Bracket, Maximum, NormalMaximum, Union, signs, single_step, tails_at};
 use crate::null::law::Estimate;
 use crate::null::linear::ProductSum;
-use crate::null::resample::{Dealer, Scored};
+use crate::null::resample::Scored;
 use crate::null::sum::{Memo, ScoreSum, Urn};
 use crate::null::{Tail, TestPlan};
 use crate::runtime::{Columns, Job, Seed, cost, memory};
@@ -161,7 +161,7 @@ impl<'a> PairFamily<'a> {
     /// arrangement supplies, so that they are right on average.
     fn sum_own_tails(&self, pairs: &[[usize; 2]], thresholds: &[f64], seed: Seed, job: &Job) -> Result<Vec<Union>> {
         let (table, mut hands) = (&self.all.table, self.all.hands()?);
-        let mut dealer = Dealer::new(&self.all.arrangements)?;
+        let mut dealer = Dealer::new(&self.all.randomisation)?;
         dealer.restart();
         self.all.deal(&mut hands, dealer.draw(&mut seed.stream(), job)?);
         let law_of = |pair: [usize; 2]| match table.test {

@@ -4,9 +4,9 @@ use ethnum::I256;
 
 use super::updates::Updater;
 use crate::bivariate::{self, Integer, Measure, Pairs, Sweep, Width};
-use crate::design::{Margin, Run};
+use crate::design::{Cell, Margin, Move, Randomisation, Run};
 use crate::error::Result;
-use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Statistic};
+use crate::null::resample::{Cutoffs, Statistic};
 use crate::order::Counter;
 use crate::runtime::{Job, cost, memory};
 
@@ -14,7 +14,7 @@ use crate::runtime::{Job, cost, memory};
 pub struct PairCounts {
     measure: Measure,
     observed: I256,
-    arrangements: Arrangements,
+    randomisation: Randomisation,
     cubed_columns: u128,
 }
 
@@ -35,15 +35,15 @@ impl PairCounts {
     pub fn new(measure: Measure, [x, y]: [&Margin; 2], observed: I256, job: &Job) -> Result<Self> {
         let (rows, columns) = if x.mode().size() > y.mode().size() { (x, y) } else { (y, x) };
         let copy = |margin: &Margin| job.collect(margin.ends().iter().copied()).map(Margin::of_sorted);
-        let arrangements = Arrangements::new(copy(rows)?, copy(columns)?)?;
-        Ok(Self { measure, observed, arrangements, cubed_columns: columns.cubed_sizes() })
+        let randomisation = Randomisation::new(copy(rows)?, copy(columns)?)?;
+        Ok(Self { measure, observed, randomisation, cubed_columns: columns.cubed_sizes() })
     }
 
     pub(super) fn by_sweep(&self, state: &mut State, cells: &[Cell], job: &Job) -> Result<I256> {
-        let (Arrangements { rows, columns, .. }, n) = (&self.arrangements, self.arrangements.rows.count());
+        let (Randomisation { rows, columns, .. }, n) = (&self.randomisation, self.randomisation.rows.count());
         let (labels, places) = (memory::scratch(&mut state.labels, n)?, memory::scratch(&mut state.places, n)?);
         let offsets = memory::scratch(&mut state.offsets, rows.distinct().max(columns.distinct()))?;
-        labels.fill(self.arrangements.common_row() as u32);
+        labels.fill(self.randomisation.common_row() as u32);
         offsets.iter_mut().zip(columns.runs()).for_each(|(offset, run)| *offset = run.start);
         for cell in cells {
             let offset = &mut offsets[cell.column as usize];
@@ -63,8 +63,8 @@ impl PairCounts {
     /// Goes column by column. A stretch of columns that hold only the common row counts as one, so the
     /// time does not depend on that row's size.
     pub(super) fn by_cells<Sum: Integer>(&self, state: &mut State, cells: &mut [Cell], job: &Job) -> Result<I256> {
-        let (Arrangements { rows, columns, .. }, n) = (&self.arrangements, self.arrangements.rows.count());
-        let common = self.arrangements.common_row();
+        let (Randomisation { rows, columns, .. }, n) = (&self.randomisation, self.randomisation.rows.count());
+        let common = self.randomisation.common_row();
         cells.sort_unstable_by_key(|cell| u64::from(cell.column) << 32 | u64::from(cell.row));
         // Fenwick's (1994) tree of the earlier columns' items, by row.
         let tree = memory::scratch(&mut state.offsets, rows.distinct() + 1)?;
@@ -123,7 +123,7 @@ impl PairCounts {
     }
 
     fn uses_updater(&self) -> bool {
-        Updater::cost(self.measure, &self.arrangements) < self.evaluation_cost(self.arrangements.items)
+        Updater::cost(self.measure, &self.randomisation) < self.evaluation_cost(self.randomisation.items)
     }
 }
 
@@ -135,8 +135,8 @@ pub fn cutoffs(observed: i128) -> Cutoffs<i128> {
 impl Statistic for PairCounts {
     type State = State;
 
-    fn arrangements(&self) -> &Arrangements {
-        &self.arrangements
+    fn randomisation(&self) -> &Randomisation {
+        &self.randomisation
     }
 
     fn cutoffs(&self) -> Cutoffs<f64> {
@@ -151,11 +151,11 @@ impl Statistic for PairCounts {
     }
 
     fn evaluation_cost(&self, cells: usize) -> f64 {
-        30.0 + (cost::SWEPT_PAIR * self.arrangements.rows.count() as f64).min(cost::SORTED_CELL * cells as f64)
+        30.0 + (cost::SWEPT_PAIR * self.randomisation.rows.count() as f64).min(cost::SORTED_CELL * cells as f64)
     }
 
     fn evaluate(&self, state: &mut State, cells: &mut [Cell], job: &Job) -> Result<f64> {
-        let n = self.arrangements.rows.count();
+        let n = self.randomisation.rows.count();
         let total = match self.measure.width(n) {
             _ if cost::SWEPT_PAIR * (n as f64) < cost::SORTED_CELL * cells.len() as f64 => {
                 self.by_sweep(state, cells, job)?
@@ -168,13 +168,13 @@ impl Statistic for PairCounts {
     }
 
     fn start_cost(&self) -> f64 {
-        let items = self.arrangements.items;
+        let items = self.randomisation.items;
         let is_quadratic = self.measure == Measure::Hoeffding && self.uses_updater();
         self.evaluation_cost(items) + if is_quadratic { 0.1 * items as f64 * self.update_cost() } else { 0.0 }
     }
 
     fn update_cost(&self) -> f64 {
-        Updater::cost(self.measure, &self.arrangements).min(self.evaluation_cost(self.arrangements.items))
+        Updater::cost(self.measure, &self.randomisation).min(self.evaluation_cost(self.randomisation.items))
     }
 
     fn start(&self, state: &mut State, items: &mut [Cell], job: &Job) -> Result<f64> {
@@ -184,7 +184,7 @@ impl Statistic for PairCounts {
         }
         let mut updater = match state.updater.take() {
             Some(updater) => updater,
-            None => Updater::new(self.measure, &self.arrangements, items)?,
+            None => Updater::new(self.measure, &self.randomisation, items)?,
         };
         updater.place(items, job)?;
         updater.calibrate(self.evaluate(state, items, job)?);

@@ -7,11 +7,11 @@ use super::each_stratum;
 use super::law::linear;
 use super::statistic::{PairCounts, State, cutoffs};
 use crate::bivariate::Measure;
-use crate::design::Margin;
+use crate::design::{Cell, Margin, Move, Randomisation, RandomisationBuilder};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
-use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Resampling, Sampler, Statistic};
+use crate::null::resample::{Cutoffs, Resampling, Sampler, Statistic};
 use crate::null::tables::convolution;
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{CompensatedSum, Count, Probability};
@@ -100,7 +100,7 @@ impl Part {
 
 struct SummedPairCounts {
     parts: Vec<Part>,
-    arrangements: Arrangements,
+    randomisation: Randomisation,
     observed: i128,
     /// The time to evaluate all strata, to take them up, and to update a typical one.
     costs: [f64; 3],
@@ -115,31 +115,27 @@ struct Totals {
 
 impl SummedPairCounts {
     fn new(law: &StratifiedAssociation, job: &Job) -> Result<Self> {
-        let (mut parts, mut ends, mut items) = (memory::with_capacity(law.strata.len())?, Vec::new(), 0);
-        let (mut sizes, mut costs) = ([Vec::new(), Vec::new()], [0.0; 3]);
+        let (mut parts, mut items) = (memory::with_capacity(law.strata.len())?, 0);
+        let (mut builder, mut costs) = (RandomisationBuilder::default(), [0.0; 3]);
         for &margins in &law.strata {
             let statistic = PairCounts::new(law.measure, margins, I256::ZERO, job)?;
-            let (own, [row, column]) = (statistic.arrangements(), sizes.each_ref().map(|side| side.len() as u32));
-            for (sizes, margin) in sizes.iter_mut().zip([&own.rows, &own.columns]) {
-                memory::reserve(sizes, margin.distinct())?;
-                sizes.extend(margin.runs().map(|run| run.size()));
-            }
-            memory::push(&mut ends, sizes.each_ref().map(Vec::len))?;
+            let (alone, [row, column]) = (statistic.randomisation(), builder.shape().map(|count| count as u32));
+            let [rows, columns] = [&alone.rows, &alone.columns].map(|margin| margin.runs().map(|run| run.size()));
+            builder.add_stratum(rows, columns)?;
             let added = [
-                statistic.evaluation_cost(own.cells),
+                statistic.evaluation_cost(alone.cells),
                 statistic.start_cost(),
-                statistic.update_cost() * own.items as f64,
+                statistic.update_cost() * alone.items as f64,
             ];
             costs = std::array::from_fn(|kind| costs[kind] + added[kind]);
             let item = items;
-            items += own.items;
+            items += alone.items;
             parts.push(Part { statistic, item, row, column });
         }
-        let [rows, columns] = sizes.map(|sizes| Margin::of_sizes(sizes.into_iter()));
-        let arrangements = Arrangements::stratified(rows?, columns?, &ends)?;
+        let randomisation = builder.finish()?;
         Ok(Self {
             parts,
-            arrangements,
+            randomisation,
             observed: law.observed,
             costs: [costs[0], costs[1], 20.0 + costs[2] / items as f64],
         })
@@ -153,7 +149,7 @@ impl SummedPairCounts {
         of: impl Fn(&PairCounts, &mut State, &mut [Cell]) -> Result<f64>,
     ) -> Result<f64> {
         for (part, (state, total)) in self.parts.iter().zip(&mut totals.strata) {
-            let end = part.row + part.statistic.arrangements().rows.distinct() as u32;
+            let end = part.row + part.statistic.randomisation().rows.distinct() as u32;
             let own;
             (own, cells) = cells.split_at_mut(cells.iter().position(|cell| cell.row >= end).unwrap_or(cells.len()));
             own.iter_mut().for_each(|cell| (cell.row, cell.column) = (cell.row - part.row, cell.column - part.column));
@@ -171,8 +167,8 @@ impl SummedPairCounts {
 impl Statistic for SummedPairCounts {
     type State = Totals;
 
-    fn arrangements(&self) -> &Arrangements {
-        &self.arrangements
+    fn randomisation(&self) -> &Randomisation {
+        &self.randomisation
     }
 
     fn cutoffs(&self) -> Cutoffs<f64> {

@@ -9,10 +9,10 @@ use super::statistic::cutoffs;
 use super::statistic::{PairCounts, State};
 use crate::bivariate::tests::{MEASURES, naive_total, pairs_of, seeded};
 use crate::bivariate::{Measure, Tau};
-use crate::design::Margin;
+use crate::design::{Margin, Stepper};
 use crate::null::law::Allowance;
 use crate::null::resample::tests::assert_updates_agree;
-use crate::null::resample::{Resampling, Statistic, Stepper};
+use crate::null::resample::{Resampling, Statistic};
 use crate::null::tables::network;
 use crate::null::{NullLaw, Tail};
 use crate::runtime::{Job, Seed};
@@ -103,8 +103,8 @@ proptest! {
         for measure in [KENDALL, Measure::Hoeffding].into_iter().filter(|one| one.unusable(&pairs.x, &pairs.y).is_none()) {
             let statistic = PairCounts::new(measure, [&pairs.x, &pairs.y], I256::ZERO, &job).unwrap();
             assert_updates_agree(&statistic);
-            let (mut stepper, mut state) = (Stepper::new(statistic.arrangements()).unwrap(), State::default());
-            let mut places = vec![0; statistic.arrangements().items];
+            let (mut stepper, mut state) = (Stepper::new(statistic.randomisation()).unwrap(), State::default());
+            let mut places = vec![0; statistic.randomisation().items];
             stepper.draw(&mut places, &mut Seed(1).stream());
             let cells = stepper.enter(&places);
             prop_assert_eq!(statistic.by_sweep(&mut state, cells, &job), statistic.by_cells::<i64>(&mut state, cells, &job));

@@ -5,8 +5,8 @@
 //! w = sgn(row i - row j) - e(i), which allows for j's having taken a place of the common row.
 
 use crate::bivariate::Measure;
+use crate::design::{Cell, Move, Randomisation};
 use crate::error::Result;
-use crate::null::resample::{Arrangements, Cell, Move};
 use crate::runtime::{Job, memory, vectorized};
 
 const LANES: usize = 8;
@@ -45,7 +45,7 @@ fn sign(a: i32, b: i32) -> i32 {
 
 impl Updater {
     /// The time of one update; infinite where it does not apply.
-    pub fn cost(measure: Measure, of: &Arrangements) -> f64 {
+    pub fn cost(measure: Measure, of: &Randomisation) -> f64 {
         let (n, items) = (of.rows.count(), of.items);
         match measure {
             _ if n >= 1 << 26 => f64::INFINITY,
@@ -55,7 +55,7 @@ impl Updater {
         }
     }
 
-    pub fn new(measure: Measure, of: &Arrangements, items: &[Cell]) -> Result<Self> {
+    pub fn new(measure: Measure, of: &Randomisation, items: &[Cell]) -> Result<Self> {
         let (is_kendall, common_row) = (measure != Measure::Hoeffding, of.common_row() as i32);
         let points =
             if is_kendall { items.len() } else { (items.len() + of.columns.distinct()).next_multiple_of(LANES) };

@@ -5,9 +5,9 @@
 
 use super::Margins;
 use super::members::{Levels, Members};
-use crate::design::Margin;
+use crate::design::{Cell, Margin, Move, Randomisation};
 use crate::error::Result;
-use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Statistic};
+use crate::null::resample::{Cutoffs, Statistic};
 use crate::runtime::{Job, cost, memory, vectorized};
 
 /// The sum over ordered pairs of members, each also with itself, and the sums of [`OfPairs::own`].
@@ -33,7 +33,7 @@ pub trait OfPairs: Sync {
 pub struct PairSums<'a, S> {
     of: &'a S,
     margins: &'a Margins,
-    arrangements: Arrangements,
+    randomisation: Randomisation,
     /// Whether tie runs are dealt to the groups, rather than groups to the tie runs.
     deals_ties: bool,
     /// Whether a whole arrangement is evaluated from every track's count in every run, rather than by a sort.
@@ -60,11 +60,12 @@ impl<'a, S: OfPairs> PairSums<'a, S> {
         let copy = |margin: &Margin| job.collect(margin.ends().iter().copied()).map(Margin::of_sorted);
         let (runs, groups, largest) = (copy(&margins.runs)?, copy(&margins.groups)?, margins.groups.distinct() - 1);
         let deals_ties = runs.distinct() > 1 && runs.mode().size() > groups.run(largest).size();
-        let arrangements = if deals_ties { Arrangements::new(runs, groups)? } else { Arrangements::new(groups, runs)? };
+        let randomisation =
+            if deals_ties { Randomisation::new(runs, groups)? } else { Randomisation::new(groups, runs)? };
         let tracks = largest + usize::from(largest > 1);
-        let is_dense = margins.runs.distinct() * tracks <= 6 * (arrangements.cells + tracks);
+        let is_dense = margins.runs.distinct() * tracks <= 6 * (randomisation.cells + tracks);
         let levels = job.collect((0..margins.runs.distinct()).map(|run| of.level(run)))?;
-        Ok(Self { of, margins, arrangements, deals_ties, is_dense, levels, largest, tracks })
+        Ok(Self { of, margins, randomisation, deals_ties, is_dense, levels, largest, tracks })
     }
 
     #[inline(always)]
@@ -80,13 +81,13 @@ impl<'a, S: OfPairs> PairSums<'a, S> {
 
     /// How many of a track's members lie outside the run that is not dealt, on average.
     fn listed_of(&self, track: usize) -> f64 {
-        let share = self.arrangements.items as f64 / self.margins.runs.count() as f64;
+        let share = self.randomisation.items as f64 / self.margins.runs.count() as f64;
         self.size_of(track) * if self.deals_ties { share } else { 1.0 }
     }
 
     #[inline(always)]
     fn levels(&self) -> Levels<'_> {
-        Levels { of_runs: &self.levels, common: self.deals_ties.then(|| self.arrangements.common_row()) }
+        Levels { of_runs: &self.levels, common: self.deals_ties.then(|| self.randomisation.common_row()) }
     }
 
     #[inline(always)]
@@ -103,7 +104,7 @@ impl<'a, S: OfPairs> PairSums<'a, S> {
     }
 
     fn by_counts(&self, State { sums, counts, .. }: &mut State, cells: &[Cell]) {
-        let (runs, common) = (self.levels.len(), self.arrangements.common_row());
+        let (runs, common) = (self.levels.len(), self.randomisation.common_row());
         counts.fill(0.0);
         for track in (0..self.tracks).filter(|_| self.deals_ties) {
             counts[track * runs + common] = self.size_of(track);
@@ -183,8 +184,8 @@ impl<'a, S: OfPairs> PairSums<'a, S> {
 impl<S: OfPairs> Statistic for PairSums<'_, S> {
     type State = State;
 
-    fn arrangements(&self) -> &Arrangements {
-        &self.arrangements
+    fn randomisation(&self) -> &Randomisation {
+        &self.randomisation
     }
 
     fn cutoffs(&self) -> Cutoffs<f64> {
@@ -219,8 +220,8 @@ impl<S: OfPairs> Statistic for PairSums<'_, S> {
     }
 
     fn start_cost(&self) -> f64 {
-        self.evaluation_cost(self.arrangements.items)
-            + cost::ENTERED_ITEM * (self.arrangements.items + self.tracks) as f64
+        self.evaluation_cost(self.randomisation.items)
+            + cost::ENTERED_ITEM * (self.randomisation.items + self.tracks) as f64
     }
 
     /// A step moves a member of two tracks, or of the only one.
@@ -254,7 +255,7 @@ impl<S: OfPairs> Statistic for PairSums<'_, S> {
         state.earlier_total = state.total;
         // Two observations exchange their groups. The second is in the row that is not dealt, unless it is named.
         let Move { row, from, to, .. } = moves[0];
-        let other = moves.get(1).map_or(self.arrangements.common_row(), |other| other.row);
+        let other = moves.get(1).map_or(self.randomisation.common_row(), |other| other.row);
         let (groups, runs) = if self.deals_ties { ([from, to], [row, other]) } else { ([row, other], [from, to]) };
         if groups[0] == groups[1] || runs[0] == runs[1] {
             return Ok(self.of.value(state.total));

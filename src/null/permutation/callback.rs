@@ -1,6 +1,6 @@
 //! A statistic that the caller computes, on batches of rearranged samples.
 
-use super::splits::SplitSet;
+use super::splits::Splits;
 use super::statistic::SplitStatistic;
 use crate::error::{Error, Result};
 use crate::runtime::bits::{self, SIDES};
@@ -41,7 +41,7 @@ impl<'a> Callback<'a> {
     ///
     /// Permuting moves each sample's mean by about sd / sqrt(N), and the statistic by its own spread.
     /// Rounding moves the data by eps times their size, and so the statistic in proportion.
-    pub fn calibrated(self, splits: &dyn SplitSet, as_given: f64, job: &Job) -> Result<Self> {
+    pub fn calibrated(self, splits: &Splits, as_given: f64, job: &Job) -> Result<Self> {
         let (mut stream, mut distances) = (Seed(0).stream(), Vec::new());
         let batch = self.rows_a_batch().min(PROBES);
         let (mut words, mut values) = (memory::zeroed(batch * splits.words())?, vec![Rounded::ZERO; batch]);

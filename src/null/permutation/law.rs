@@ -1,7 +1,7 @@
 //! From a statistic and its splits to a p-value: over all of them, or over random ones.
 
 use super::judge::{Judge, Mean};
-use super::splits::SplitSet;
+use super::splits::Splits;
 use super::statistic::{SplitStatistic, Visitor};
 use super::walk::SplitWalk;
 use crate::error::{Error, Result};
@@ -20,7 +20,7 @@ const ZERO_WITHIN: f64 = 3.0;
 const BUDGET_OF_FUNCTION: f64 = 1e9;
 
 pub struct SplitLaw<'a> {
-    splits: &'a dyn SplitSet,
+    splits: &'a Splits,
     statistic: &'a dyn SplitStatistic,
     observed: Rounded,
     /// Whether the distance from the mean is wanted, which can take a pass of its own.
@@ -34,7 +34,7 @@ struct Batch {
 }
 
 impl<'a> SplitLaw<'a> {
-    pub fn new(splits: &'a dyn SplitSet, statistic: &'a dyn SplitStatistic, tail: Tail) -> Result<Self> {
+    pub fn new(splits: &'a Splits, statistic: &'a dyn SplitStatistic, tail: Tail) -> Result<Self> {
         let mut rough = [Rounded::ZERO];
         statistic.evaluate(splits.observed(), &mut rough)?;
         let observed = statistic.refine(splits.observed(), rough[0]).checked()?;
@@ -138,7 +138,7 @@ impl<'a> SplitLaw<'a> {
                 .zip(ln_weights.drain(..))
                 .try_for_each(|(&value, ln_weight)| visit(value, LogSum::of(ln_weight)))
         };
-        self.splits.visit_all(&mut |split, ln_weight| {
+        self.splits.visit_all(|split, ln_weight| {
             if ln_weights.len() == size {
                 flush(&mut batch, &mut ln_weights)?;
             }
@@ -203,7 +203,7 @@ impl Sampler for SplitSampler<'_> {
             splits,
             statistic,
             judge,
-            arrangements: splits.arrangements(job)?,
+            randomisation: splits.randomisation()?,
             likeness: splits.likeness(job)?,
         }))
     }

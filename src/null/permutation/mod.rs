@@ -4,7 +4,6 @@
 //! which belong to x; for pairs it says which keep their sign. No statistic sorts again.
 
 mod callback;
-mod deals;
 mod judge;
 mod law;
 mod moments;
@@ -16,11 +15,10 @@ mod statistic;
 mod walk;
 
 pub use callback::{BatchFunction, Callback};
-pub use deals::Deals;
 pub use law::SplitLaw;
 pub use moments::{Effort, MomentKind, MomentLaw};
 pub use quantile_law::{QuantileData, QuantileStratum};
 pub use quantiles::{QuantileGap, QuantileKind};
 pub use signed_median::{SignedMedian, SignedMedianLaw};
-pub use splits::{SplitSet, Splits};
+pub use splits::Splits;
 pub use statistic::SplitStatistic;

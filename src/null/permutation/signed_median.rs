@@ -6,7 +6,7 @@
 use std::f64::consts::LN_2;
 
 use super::law::SplitLaw;
-use super::splits::{SplitSet, Splits};
+use super::splits::Splits;
 use super::statistic::SplitStatistic;
 use crate::error::{Error, Result};
 use crate::null::Tail;

@@ -1,19 +1,22 @@
 //! Walking for statistics that are evaluated afresh: a whole batch takes one step for each call.
 
+use std::borrow::Cow;
+
 use super::judge::Judge;
-use super::splits::SplitSet;
+use super::splits::Splits;
 use super::statistic::SplitStatistic;
+use crate::design::{Proposal, Randomisation, Stepper};
 use crate::error::Result;
-use crate::null::resample::{Arrangements, Cutoffs, Height, LOOKS, Proposal, Side, Stepper, Traffic, Walk, Walker};
+use crate::null::resample::{Cutoffs, Height, LOOKS, Side, Traffic, Walk, Walker};
 use crate::runtime::{Job, cost, memory};
 use crate::special::Rounded;
 
 pub struct SplitWalk<'a> {
-    pub splits: &'a dyn SplitSet,
+    pub splits: &'a Splits,
     pub statistic: &'a dyn SplitStatistic,
     pub judge: &'a Judge,
-    pub arrangements: Arrangements,
-    /// What an item in each column adds to the likeness of a split to the observed one.
+    pub randomisation: Cow<'a, Randomisation>,
+    /// What an item in each cell adds to the likeness of a split to the observed one.
     pub likeness: Vec<f64>,
 }
 
@@ -54,14 +57,14 @@ impl SplitWalk<'_> {
 }
 
 impl Walk for SplitWalk<'_> {
-    fn arrangements(&self) -> &Arrangements {
-        &self.arrangements
+    fn randomisation(&self) -> &Randomisation {
+        &self.randomisation
     }
 
     fn costs(&self) -> [f64; 2] {
         let evaluation = 2.0 * cost::STEP + self.statistic.nanoseconds();
         [
-            cost::PARTICLE + 3.0 * cost::ENTERED_ITEM * self.arrangements.items as f64 + evaluation,
+            cost::PARTICLE + 3.0 * cost::ENTERED_ITEM * self.randomisation.items as f64 + evaluation,
             cost::STEP + evaluation,
         ]
     }
@@ -81,7 +84,7 @@ impl Walk for SplitWalk<'_> {
     }
 
     fn walker<'a>(&'a self, side: Side, job: &'a Job) -> Result<Walker<'a>> {
-        let (of, words, width) = (&self.arrangements, self.splits.words(), self.lanes());
+        let (of, words, width) = (&*self.randomisation, self.splits.words(), self.lanes());
         let mut lanes: Vec<Lane> = Vec::new();
         // Each lane's split, and those of the lanes that have a step to try, side by side.
         let (mut splits, mut trials) = (memory::zeroed::<u64>(width * words)?, memory::zeroed::<u64>(width * words)?);

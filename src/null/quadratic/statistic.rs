@@ -2,9 +2,9 @@
 
 use super::margins::{Margins, each_stratum};
 use super::metric::{Metric, Parts};
-use crate::design::Margin;
+use crate::design::{Cell, Margin, Move, Randomisation, RandomisationBuilder};
 use crate::error::Result;
-use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Scored, Statistic};
+use crate::null::resample::{Cutoffs, Scored, Statistic};
 use crate::runtime::{Job, memory};
 
 /// Updates gather rounding errors. So values are cut to this many fewer bits, which keeps equal ones equal, and
@@ -23,7 +23,7 @@ enum Dealt {
 pub struct Squares {
     metric: Metric,
     threshold: f64,
-    arrangements: Arrangements,
+    randomisation: Randomisation,
     dealt: Dealt,
     /// What an item of each tie run adds to its group's sum. Sums may wrap round until all are dealt.
     gains: Vec<i64>,
@@ -46,36 +46,34 @@ impl Squares {
             return Self::within_strata(std::slice::from_ref(margins), metric, threshold);
         }
         let runs = Margin::of_sizes(ties.iter().map(|tie| tie.size))?;
-        let arrangements = Arrangements::new(Margin::of_sizes(sizes.iter().copied())?, runs)?;
+        let randomisation = Randomisation::new(Margin::of_sizes(sizes.iter().copied())?, runs)?;
         let (gains, mut undealt) = (memory::collect(ties.iter().map(|tie| tie.score))?, memory::zeroed(sizes.len())?);
         undealt[last] = ties.iter().map(|tie| tie.score * i64::from(tie.size)).sum();
-        Ok(Self { metric, threshold, arrangements, dealt: Dealt::Groups, gains, undealt })
+        Ok(Self { metric, threshold, randomisation, dealt: Dealt::Groups, gains, undealt })
     }
 
     pub fn within_strata(strata: &[Margins], metric: Metric, threshold: f64) -> Result<Self> {
         // Where nothing can move, an arrangement still needs a stratum.
         let idle = [Margins { ties: vec![Scored { score: 0, size: 1 }; 2], sizes: vec![1, 1], total: 2, copies: 1 }];
         let strata = if strata.is_empty() { &idle[..] } else { strata };
-        let (mut ties, mut columns, mut ends) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut ties, mut columns, mut builder) = (Vec::new(), Vec::new(), RandomisationBuilder::default());
         for stratum in each_stratum(strata) {
             stratum.ties.iter().try_for_each(|&tie| memory::push(&mut ties, tie))?;
-            let mut present = (0u32..).zip(stratum.sizes.iter().copied()).filter(|&(_, size)| size > 0);
-            present.try_for_each(|column| memory::push(&mut columns, column))?;
-            memory::push(&mut ends, [ties.len(), columns.len()])?;
+            let present = (0u32..).zip(stratum.sizes.iter().copied()).filter(|&(_, size)| size > 0);
+            present.clone().try_for_each(|column| memory::push(&mut columns, column))?;
+            builder.add_stratum(stratum.ties.iter().map(|tie| tie.size), present.map(|(_, size)| size))?;
         }
-        let runs = Margin::of_sizes(ties.iter().map(|tie| tie.size))?;
-        let arrangements =
-            Arrangements::stratified(runs, Margin::of_sizes(columns.iter().map(|column| column.1))?, &ends)?;
+        let randomisation = builder.finish()?;
         let (mut gains, mut undealt) = (memory::with_capacity(ties.len())?, memory::zeroed::<i64>(metric.groups())?);
-        for (rows, own, common) in arrangements.strata() {
+        for (rows, groups, common) in randomisation.strata() {
             gains.extend(ties[rows].iter().map(|tie| tie.score - ties[common].score));
-            for &(group, size) in &columns[own] {
+            for &(group, size) in &columns[groups] {
                 let sum = &mut undealt[group as usize];
                 *sum = sum.wrapping_add(ties[common].score.wrapping_mul(size.into()));
             }
         }
         let dealt = Dealt::Ties(memory::collect(columns.iter().map(|column| column.0))?);
-        Ok(Self { metric, threshold, arrangements, dealt, gains, undealt })
+        Ok(Self { metric, threshold, randomisation, dealt, gains, undealt })
     }
 
     /// The two groups whose sums a step changes, and what the first gains from the second.
@@ -106,8 +104,8 @@ impl Squares {
 impl Statistic for Squares {
     type State = Sums;
 
-    fn arrangements(&self) -> &Arrangements {
-        &self.arrangements
+    fn randomisation(&self) -> &Randomisation {
+        &self.randomisation
     }
 
     fn cutoffs(&self) -> Cutoffs<f64> {

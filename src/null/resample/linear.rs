@@ -1,12 +1,9 @@
 //! The sum over all observations of a row's score times a column's: any sum of scores, and Spearman's
 //! statistic. It is exact, in whole numbers.
 
-use super::arrangement::{Arrangements, Cell};
 use super::statistic::{Cutoffs, Statistic};
-use super::stepper::Move;
-use crate::design::Margin;
+use crate::design::{Cell, Move, Randomisation, RandomisationBuilder};
 use crate::error::Result;
-use crate::order::check_length;
 use crate::runtime::{Job, memory};
 
 /// Observations that share a score.
@@ -17,7 +14,7 @@ pub struct Scored {
 }
 
 pub struct Linear {
-    arrangements: Arrangements,
+    randomisation: Randomisation,
     /// Less the score of the stratum's common row, which so adds a constant.
     row_scores: Vec<i64>,
     column_scores: Vec<i64>,
@@ -33,28 +30,43 @@ impl Linear {
         observed: i128,
         cutoffs: Cutoffs<i128>,
     ) -> Result<Self> {
-        let (mut margins, mut ends) = ([Vec::new(), Vec::new()], Vec::new());
+        Self::with_sign_flips(strata, std::iter::empty(), observed, cutoffs)
+    }
+
+    /// Each of the `flipped` scores is added too, where its sign is positive.
+    pub fn with_sign_flips<'a>(
+        strata: impl Iterator<Item = [&'a [Scored]; 2]>,
+        flipped: impl Iterator<Item = i64>,
+        observed: i128,
+        cutoffs: Cutoffs<i128>,
+    ) -> Result<Self> {
+        let (mut builder, mut margins) = (RandomisationBuilder::default(), [Vec::new(), Vec::new()]);
+        let mut keep = |sides: [&[Scored]; 2]| {
+            margins.iter_mut().zip(sides).try_for_each(|(margin, side)| {
+                memory::reserve(margin, side.len()).map(|()| margin.extend_from_slice(side))
+            })
+        };
         for mut sides in strata {
             sides.sort_by_key(|side| std::cmp::Reverse(side.iter().map(|class| class.size).max()));
-            for (margin, side) in margins.iter_mut().zip(sides) {
-                memory::reserve(margin, side.len())?;
-                margin.extend_from_slice(side);
-            }
-            memory::push(&mut ends, margins.each_ref().map(Vec::len))?;
+            let [rows, columns] = sides.map(|side| side.iter().map(|class| class.size));
+            builder.add_stratum(rows, columns)?;
+            keep(sides)?;
         }
-        let [rows, columns] = margins;
-        check_length(rows.iter().map(|row| row.size as usize).sum())?;
-        let margin = |side: &[Scored]| Margin::of_sizes(side.iter().map(|class| class.size));
-        let arrangements = Arrangements::stratified(margin(&rows)?, margin(&columns)?, &ends)?;
+        for score in flipped {
+            let [rows, columns] = [[1, 0], [score, 0]].map(|side| side.map(|score| Scored { score, size: 1 }));
+            builder.add_sign_flip()?;
+            keep([&rows, &columns])?;
+        }
+        let ([rows, columns], randomisation) = (margins, builder.finish()?);
         let (mut row_scores, mut offset) = (memory::with_capacity(rows.len())?, -observed);
-        for (own_rows, own_columns, common) in arrangements.strata() {
-            let total: i128 = columns[own_columns].iter().map(|one| i128::from(one.score) * i128::from(one.size)).sum();
+        for (its_rows, its_columns, common) in randomisation.strata() {
+            let total: i128 = columns[its_columns].iter().map(|one| i128::from(one.score) * i128::from(one.size)).sum();
             offset += total * i128::from(rows[common].score);
-            row_scores.extend(rows[own_rows].iter().map(|row| row.score - rows[common].score));
+            row_scores.extend(rows[its_rows].iter().map(|row| row.score - rows[common].score));
         }
         let column_scores = memory::collect(columns.iter().map(|column| column.score))?;
         let cutoffs = cutoffs.map(|cutoff| (cutoff - observed) as f64);
-        Ok(Self { arrangements, row_scores, column_scores, offset, cutoffs })
+        Ok(Self { randomisation, row_scores, column_scores, offset, cutoffs })
     }
 
     #[inline(always)]
@@ -79,8 +91,8 @@ fn wide_as_float(sum: i128) -> f64 {
 impl Statistic for Linear {
     type State = i128;
 
-    fn arrangements(&self) -> &Arrangements {
-        &self.arrangements
+    fn randomisation(&self) -> &Randomisation {
+        &self.randomisation
     }
 
     fn cutoffs(&self) -> Cutoffs<f64> {

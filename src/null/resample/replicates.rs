@@ -99,7 +99,7 @@ impl Replicates<'_> {
 
     fn add_run(&self, runs: &mut Runs, population: usize, budget: f64, ln_floor: f64) -> Result<()> {
         let seed = self.goal.resampling.seed.child(u64::MAX - 1 - runs.side.number()).child(runs.climbs.len() as u64);
-        let population = population.min(MOST_ITEMS / self.walk.arrangements().items).max(SMALLEST_POPULATION);
+        let population = population.min(MOST_ITEMS / self.walk.randomisation().items).max(SMALLEST_POPULATION);
         let is_surely_reachable = ln_floor < self.goal.ln_least || runs.is_reached();
         let run = Run {
             side: runs.side,

@@ -65,7 +65,7 @@ pub struct Climb {
 /// The fewest steps a level: enough for the slow features of an arrangement to keep up. With fewer,
 /// runs on rank sums came out low.
 fn least_steps(walk: &dyn Walk) -> f64 {
-    LOOKS as f64 + walk.arrangements().items as f64 / 3.0
+    LOOKS as f64 + walk.randomisation().items as f64 / 3.0
 }
 
 /// The time that one arrangement usually takes to climb to a tail with this logarithm.
@@ -96,7 +96,7 @@ impl<'a> Population<'a> {
     fn new(walk: &'a dyn Walk, size: usize) -> Result<Self> {
         Ok(Self {
             walk,
-            places: memory::zeroed(size * walk.arrangements().items)?,
+            places: memory::zeroed(size * walk.randomisation().items)?,
             trails: memory::filled(size, Trail::NEW)?,
             families: memory::collect(0..size as u32)?,
             influences: memory::zeroed(size)?,
@@ -108,7 +108,7 @@ impl<'a> Population<'a> {
     fn advance(&mut self, leg: Leg, run: &Run, number: usize, job: &Job) -> Result<Traffic> {
         let (walk, [start, step]) = (self.walk, self.walk.costs());
         let batch = walk.batch_size().unwrap_or((TASK / (start + step * (LOOKS * leg.stride) as f64)) as usize).max(1);
-        let tasks = self.places.chunks_mut(batch * walk.arrangements().items).zip(self.trails.chunks_mut(batch));
+        let tasks = self.places.chunks_mut(batch * walk.randomisation().items).zip(self.trails.chunks_mut(batch));
         let parts = job.map_with(
             tasks.enumerate(),
             || walk.walker(run.side, job),
@@ -164,7 +164,7 @@ impl<'a> Population<'a> {
 
     /// Systematic resampling, in place: those without offspring make room for the copies.
     fn multiply(&mut self, stream: &mut Stream) -> Result<()> {
-        let (size, items) = (self.trails.len(), self.walk.arrangements().items);
+        let (size, items) = (self.trails.len(), self.walk.randomisation().items);
         let total: usize = self.trails.iter().map(|trail| trail.above as usize).sum();
         let mut owed = stream.below(total);
         let offspring = memory::collect(self.trails.iter().map(|trail| {
@@ -197,7 +197,7 @@ fn adapted_reach(reach: f64, widest: f64, traffic: Traffic, tried: f64) -> f64 {
 
 /// Calls `spend(nanoseconds)` after each level.
 pub fn climb(walk: &dyn Walk, run: &Run, spend: &(dyn Fn(f64) + Sync), job: &Job) -> Result<Climb> {
-    let (mut all, size, of) = (Population::new(walk, run.population)?, run.population as f64, walk.arrangements());
+    let (mut all, size, of) = (Population::new(walk, run.population)?, run.population as f64, walk.randomisation());
     let ([start, step], least, widest) =
         (walk.costs(), run.thoroughness * least_steps(walk), f64::from(of.most_places));
     let (mut steps, mut reach, mut fruitless) = (FIRST_WALK * least, widest, 0.0);

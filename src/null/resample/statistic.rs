@@ -1,9 +1,8 @@
 //! A statistic of an arrangement, and Monte Carlo for any such statistic.
 
-use super::arrangement::{Arrangements, Cell, Dealer};
 use super::driver::{Resampling, Sampler, Tally};
-use super::stepper::Move;
 use super::walk::{Stepwise, Walk};
+use crate::design::{Cell, Dealer, Move, Randomisation};
 use crate::error::Result;
 use crate::null::tail::Tail;
 use crate::runtime::Job;
@@ -52,7 +51,7 @@ pub trait Statistic: Sync {
     /// One thread's room, and what it keeps from step to step.
     type State;
 
-    fn arrangements(&self) -> &Arrangements;
+    fn randomisation(&self) -> &Randomisation;
 
     fn cutoffs(&self) -> Cutoffs<f64>;
 
@@ -65,7 +64,7 @@ pub trait Statistic: Sync {
     fn evaluate(&self, state: &mut Self::State, cells: &mut [Cell], job: &Job) -> Result<f64>;
 
     fn start_cost(&self) -> f64 {
-        self.evaluation_cost(self.arrangements().items)
+        self.evaluation_cost(self.randomisation().items)
     }
 
     /// The time of one update, undone or not.
@@ -85,7 +84,7 @@ pub trait Statistic: Sync {
 
 impl<S: Statistic> Sampler for S {
     fn nanoseconds(&self) -> f64 {
-        self.arrangements().draw_cost + self.evaluation_cost(self.arrangements().cells)
+        self.randomisation().draw_cost + self.evaluation_cost(self.randomisation().cells)
     }
 
     fn walk(&self, _: &Job) -> Result<Box<dyn Walk + '_>> {
@@ -93,7 +92,7 @@ impl<S: Statistic> Sampler for S {
     }
 
     fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally> {
-        let (cutoffs, scratch) = (self.cutoffs(), || Ok((Dealer::new(self.arrangements())?, self.state()?)));
+        let (cutoffs, scratch) = (self.cutoffs(), || Ok((Dealer::new(self.randomisation())?, self.state()?)));
         resampling.tally(
             Resampling::block_size(self.nanoseconds()),
             job,
@@ -112,7 +111,7 @@ impl<S: Statistic> Sampler for S {
 
 /// The statistic of every resample, in order. The draws are those of [`Sampler::tally`].
 pub fn simulate(statistic: &impl Statistic, resampling: &Resampling, job: &Job) -> Result<Vec<f64>> {
-    let scratch = || Ok((Dealer::new(statistic.arrangements())?, statistic.state()?));
+    let scratch = || Ok((Dealer::new(statistic.randomisation())?, statistic.state()?));
     resampling.draws(statistic.nanoseconds(), job, scratch, |(dealer, state), stream, draws| {
         dealer.restart();
         for draw in draws {

@@ -1,16 +1,15 @@
 //! Checks that every sampler and statistic is held to.
 
-use super::arrangement::Dealer;
-use super::{Arrangements, Statistic, Stepper};
-use crate::design::Margin;
+use super::Statistic;
+use crate::design::{Cell, Dealer, Margin, Randomisation, Stepper};
 use crate::runtime::checks::assert_fits;
 use crate::runtime::{Job, Seed};
 use crate::special::ln_hypergeometric;
 
 /// Walks at random, and checks each update, and what follows an undoing, against a fresh evaluation.
 pub fn assert_updates_agree(statistic: &impl Statistic) {
-    let (job, mut stream, arrangements) = (Job::with_threads(1), Seed(11).stream(), statistic.arrangements());
-    let (mut stepper, mut places) = (Stepper::new(arrangements).unwrap(), vec![0; arrangements.items]);
+    let (job, mut stream, randomisation) = (Job::with_threads(1), Seed(11).stream(), statistic.randomisation());
+    let (mut stepper, mut places) = (Stepper::new(randomisation).unwrap(), vec![0; randomisation.items]);
     let (mut state, mut fresh) = (statistic.state().unwrap(), statistic.state().unwrap());
     for _ in 0..2 {
         stepper.draw(&mut places, &mut stream);
@@ -42,8 +41,8 @@ fn drawn_and_walked_cells_follow_the_law() {
         (vec![2, 500, 3], vec![101; 5]),
     ] {
         let margin = |sizes: &[u32]| Margin::of_sizes(sizes.iter().copied()).unwrap();
-        let (all, mut stream) = (Arrangements::new(margin(&rows), margin(&columns)).unwrap(), Seed(2).stream());
-        let in_corner = |cells: &[super::Cell]| -> usize {
+        let (all, mut stream) = (Randomisation::new(margin(&rows), margin(&columns)).unwrap(), Seed(2).stream());
+        let in_corner = |cells: &[Cell]| -> usize {
             cells.iter().filter(|cell| (cell.row, cell.column) == (0, 1)).map(|cell| cell.count as usize).sum()
         };
         let assert_law = |draw: &mut dyn FnMut() -> usize| {

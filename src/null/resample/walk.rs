@@ -1,8 +1,7 @@
 //! Random walks that stay above a level: what the rare-event method needs of a statistic.
 
-use super::arrangement::Arrangements;
 use super::statistic::{Cutoffs, Statistic};
-use super::stepper::Stepper;
+use crate::design::{Randomisation, Stepper};
 use crate::error::Result;
 use crate::runtime::{Job, Stream, cost, memory};
 
@@ -134,7 +133,7 @@ pub struct Traffic {
 pub type Walker<'a> = Box<dyn FnMut(&mut [u32], &mut [Trail], Leg, &mut Stream) -> Result<Traffic> + 'a>;
 
 pub trait Walk: Sync {
-    fn arrangements(&self) -> &Arrangements;
+    fn randomisation(&self) -> &Randomisation;
 
     /// The times to take up an arrangement, and for one step.
     fn costs(&self) -> [f64; 2];
@@ -160,12 +159,12 @@ pub trait Walk: Sync {
 pub struct Stepwise<S>(pub S);
 
 impl<S: std::ops::Deref<Target: Statistic> + Sync> Walk for Stepwise<S> {
-    fn arrangements(&self) -> &Arrangements {
-        self.0.arrangements()
+    fn randomisation(&self) -> &Randomisation {
+        self.0.randomisation()
     }
 
     fn costs(&self) -> [f64; 2] {
-        let start = cost::PARTICLE + cost::ENTERED_ITEM * self.arrangements().items as f64 + self.0.start_cost();
+        let start = cost::PARTICLE + cost::ENTERED_ITEM * self.randomisation().items as f64 + self.0.start_cost();
         [start, cost::STEP + self.0.update_cost()]
     }
 
@@ -175,9 +174,9 @@ impl<S: std::ops::Deref<Target: Statistic> + Sync> Walk for Stepwise<S> {
 
     fn walker<'a>(&'a self, side: Side, job: &'a Job) -> Result<Walker<'a>> {
         let (statistic, sign, goal) = (&*self.0, side.sign(), self.goal(side));
-        let (mut stepper, mut state) = (Stepper::new(statistic.arrangements())?, statistic.state()?);
+        let (mut stepper, mut state) = (Stepper::new(statistic.randomisation())?, statistic.state()?);
         let climb = move |value: f64| if sign * value >= goal { f64::INFINITY } else { sign * value };
-        let mut kept = memory::zeroed(statistic.arrangements().items)?;
+        let mut kept = memory::zeroed(statistic.randomisation().items)?;
         Ok(Box::new(move |places, trails, leg, stream| {
             let (mut traffic, mut stream, mut unchecked) = (Traffic::default(), stream.clone(), 0u8);
             let level = leg.level.unwrap_or(Height::LOWEST);

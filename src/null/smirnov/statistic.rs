@@ -1,10 +1,10 @@
 //! Smirnov's statistic of an arrangement: the smaller sample is dealt to the tie runs.
 
 use super::paths::{Leads, Paths};
-use crate::design::Margin;
+use crate::design::{Cell, Margin, Move, Randomisation};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Statistic};
+use crate::null::resample::{Cutoffs, Statistic};
 use crate::runtime::{Job, memory, vectorized};
 
 const LANES: usize = 16;
@@ -16,15 +16,15 @@ pub struct GreatestLead<'a> {
     is_swapped: bool,
     tail: Tail,
     observed: f64,
-    arrangements: Arrangements,
+    randomisation: Randomisation,
 }
 
 impl<'a> GreatestLead<'a> {
     pub fn new(given: Paths<'a>, observed: Leads, tail: Tail, job: &Job) -> Result<Self> {
         let (paths, observed) = (given.smaller_first(), observed.of(tail) as f64);
         let samples = Margin::of_sizes(paths.sizes.map(|size| size as u32).into_iter())?;
-        let arrangements = Arrangements::new(samples, Margin::of_sorted(job.collect(paths.ends.iter().copied())?))?;
-        Ok(Self { paths, is_swapped: paths.sizes != given.sizes, tail, observed, arrangements })
+        let randomisation = Randomisation::new(samples, Margin::of_sorted(job.collect(paths.ends.iter().copied())?))?;
+        Ok(Self { paths, is_swapped: paths.sizes != given.sizes, tail, observed, randomisation })
     }
 
     #[inline(always)]
@@ -50,8 +50,8 @@ impl Statistic for GreatestLead<'_> {
     /// The lead at the end of each run, padded with zeros.
     type State = Vec<f64>;
 
-    fn arrangements(&self) -> &Arrangements {
-        &self.arrangements
+    fn randomisation(&self) -> &Randomisation {
+        &self.randomisation
     }
 
     fn cutoffs(&self) -> Cutoffs<f64> {
@@ -74,7 +74,7 @@ impl Statistic for GreatestLead<'_> {
         let lead = |seen: u32, taken: u64| (taken * total).wrapping_sub(u64::from(seen) * size) as i64;
         let (mut ahead, mut behind, mut taken) = (0, 0, 0);
         for cell in cells {
-            let run = self.arrangements.columns.run(cell.column as usize);
+            let run = self.randomisation.columns.run(cell.column as usize);
             behind = behind.max(-lead(run.start, taken));
             taken += u64::from(cell.count);
             ahead = ahead.max(lead(run.end, taken));

@@ -2,10 +2,10 @@
 
 use super::formula::{MomentKind, Terms};
 use super::runs::{Addends, Grid, Layers, Sums};
-use crate::design::Margin;
+use crate::design::{Cell, Move, Randomisation, RandomisationBuilder};
 use crate::error::Result;
 use crate::null::permutation::judge::Judge;
-use crate::null::resample::{Arrangements, Cell, Cutoffs, Move, Statistic};
+use crate::null::resample::{Cutoffs, Statistic};
 use crate::runtime::{Job, memory};
 use crate::special::Rounded;
 
@@ -19,7 +19,7 @@ const LARGER: usize = usize::MAX / 4;
 pub(super) struct Dealt<'a> {
     layers: &'a Layers,
     addends: Vec<Addends>,
-    arrangements: Arrangements,
+    randomisation: Randomisation,
     /// Each row's stratum and offset, and each column's offset. A cell's run is the sum of its two offsets.
     rows: Vec<[usize; 2]>,
     columns: Vec<usize>,
@@ -43,30 +43,23 @@ pub(super) struct State {
 impl<'a> Dealt<'a> {
     pub fn new(layers: &'a Layers, judge: Judge, job: &Job) -> Result<Self> {
         let (mut rows, mut columns, mut addends) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut sizes, mut ends, mut bounds) = ([Vec::new(), Vec::new()], Vec::new(), [0.0; 2]);
+        let (mut builder, mut bounds) = (RandomisationBuilder::default(), [0.0; 2]);
         for (number, layer) in layers.layers.iter().enumerate() {
             job.check_every(number)?;
             let larger = layer.formula.size() as u32 - layer.fewer();
             let samples = vec![(0, layer.fewer()), (LARGER, larger)];
             let runs = job.collect(layer.runs.iter().map(|run| run.size).enumerate())?;
-            let [own_rows, own_columns] =
-                if layer.longest() > larger && runs.len() > 1 { [runs, samples] } else { [samples, runs] };
-            for (offset, size) in own_rows {
-                memory::push(&mut rows, [number, offset])?;
-                memory::push(&mut sizes[0], size)?;
-            }
-            for (offset, size) in own_columns {
-                memory::push(&mut columns, offset)?;
-                memory::push(&mut sizes[1], size)?;
-            }
-            memory::push(&mut ends, [rows.len(), columns.len()])?;
+            let sides = if layer.longest() > larger && runs.len() > 1 { [runs, samples] } else { [samples, runs] };
+            sides[0].iter().try_for_each(|&(offset, _)| memory::push(&mut rows, [number, offset]))?;
+            sides[1].iter().try_for_each(|&(offset, _)| memory::push(&mut columns, offset))?;
+            let [row_sizes, column_sizes] = sides.map(|side| side.into_iter().map(|(_, size)| size));
+            builder.add_stratum(row_sizes, column_sizes)?;
             memory::push(&mut addends, layer.addends(job)?)?;
             let [gap, variance] = layer.formula.largest_terms(layer.squares);
             bounds = [bounds[0] + gap + variance.sqrt() + 1e-12 * layer.centre.abs(), bounds[1] + variance];
         }
-        let [row_margin, column_margin] = sizes.map(|sizes| Margin::of_sizes(sizes.into_iter()));
-        let arrangements = Arrangements::stratified(row_margin?, column_margin?, &ends)?;
-        Ok(Self { layers, addends, arrangements, rows, columns, grids: bounds.map(Grid::within), judge })
+        let randomisation = builder.finish()?;
+        Ok(Self { layers, addends, randomisation, rows, columns, grids: bounds.map(Grid::within), judge })
     }
 
     #[inline(always)]
@@ -122,15 +115,16 @@ impl<'a> Dealt<'a> {
                 *count += cell.count;
             }
         }
-        let terms = layers.iter().zip(taken).zip(self.arrangements.strata()).map(|((layer, taken), (_, _, common))| {
-            let undealt = layer.fewer() - taken.iter().sum::<u32>();
-            if let Some(count) = taken.get_mut(self.rows[common][1]) {
-                *count += undealt;
-            }
-            let terms = layer.careful_terms(taken.iter().copied());
-            taken.fill(0);
-            terms
-        });
+        let terms =
+            layers.iter().zip(taken).zip(self.randomisation.strata()).map(|((layer, taken), (_, _, common))| {
+                let undealt = layer.fewer() - taken.iter().sum::<u32>();
+                if let Some(count) = taken.get_mut(self.rows[common][1]) {
+                    *count += undealt;
+                }
+                let terms = layer.careful_terms(taken.iter().copied());
+                taken.fill(0);
+                terms
+            });
         Ok(self.layers.kind.settled_value(terms.reduce(Terms::plus).unwrap_or(Terms::ZERO)))
     }
 }
@@ -143,8 +137,8 @@ fn finite(value: Rounded) -> f64 {
 impl Statistic for Dealt<'_> {
     type State = State;
 
-    fn arrangements(&self) -> &Arrangements {
-        &self.arrangements
+    fn randomisation(&self) -> &Randomisation {
+        &self.randomisation
     }
 
     fn cutoffs(&self) -> Cutoffs<f64> {

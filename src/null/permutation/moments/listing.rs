@@ -2,9 +2,9 @@
 
 use super::formula::Terms;
 use super::runs::{Addends, Layer, Layers, Sums};
+use crate::design::count_choices;
 use crate::error::Result;
 use crate::null::permutation::judge::Judge;
-use crate::null::permutation::splits::count_choices;
 use crate::null::permutation::statistic::Visitor;
 use crate::runtime::{Job, cost, memory};
 use crate::special::{LogSum, ln_choose};

@@ -11,11 +11,10 @@ mod stratum;
 
 use std::cell::OnceCell;
 
-use super::deals::Deals;
 use super::judge::Judge;
 use super::law::SplitLaw;
 use super::quantiles::{QuantileGap, QuantileKind};
-use super::splits::{SplitSet, Splits};
+use super::splits::Splits;
 use super::statistic::SplitStatistic;
 use crate::design::Pooled;
 use crate::error::{Error, Result};
@@ -37,7 +36,7 @@ const NEGLIGIBLE_DEPTH: f64 = 10.0;
 const ENOUGH_HITS: f64 = 500.0;
 const PILOT_HITS: f64 = 12.0;
 
-type Dealt<'a> = (Box<dyn SplitSet>, QuantileGap<'a>);
+type Dealt<'a> = (Splits, QuantileGap<'a>);
 
 /// Two samples, by stratum and tie run.
 pub struct QuantileData<'a> {
@@ -64,11 +63,7 @@ impl<'a> QuantileData<'a> {
     }
 
     fn deal(&self, job: &Job) -> Result<Dealt<'_>> {
-        let splits: Box<dyn SplitSet> = match self.pooled.is_stratified {
-            true => Box::new(Deals::by_stratum(&self.pooled.table, job)?),
-            false => Box::new(Splits::of(&self.pooled.table, job)?),
-        };
-        Ok((splits, QuantileGap::new(&self.strata, job)?))
+        Ok((Splits::by_stratum(&self.pooled.table, job)?, QuantileGap::new(&self.strata, job)?))
     }
 
     /// The lower and the upper end of the values that are nearer to the mean than the observed one.
@@ -159,7 +154,7 @@ impl<'a, 'b> QuantileLaw<'a, 'b> {
             return Ok(law);
         }
         let (splits, gap) = self.dealt(job)?;
-        let law = SplitLaw::new(&**splits, gap, self.plan.tail)?;
+        let law = SplitLaw::new(splits, gap, self.plan.tail)?;
         Ok(self.by_splits.get_or_init(|| law))
     }
 

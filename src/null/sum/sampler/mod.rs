@@ -184,29 +184,22 @@ impl Sampler for SumSampler<'_> {
     }
 
     fn walk(&self, job: &Job) -> Result<Box<dyn Walk + '_>> {
-        let (mut classes, mut ends) = (Vec::new(), vec![0]);
-        let mut add_margin = |margin: &mut dyn ExactSizeIterator<Item = (i64, u64)>| {
-            job.check_every(ends.len())?;
-            memory::reserve(&mut classes, margin.len())?;
-            classes.extend(margin.map(|(score, size)| Scored { score, size: size as u32 }));
-            memory::push(&mut ends, classes.len())
-        };
-        for stratum in self.lattice.model.each_stratum() {
-            let groups = stratum.groups.iter().map(|group| (group.value, group.size));
-            if let Some(drawn) = stratum.drawn {
-                add_margin(&mut [(1, drawn), (0, stratum.size() - drawn)].into_iter())?;
-                add_margin(&mut { groups })?;
-                continue;
-            }
-            // A coin is a stratum of its own: one draw from its score and zero.
-            for score in item_scores(&stratum.groups) {
-                add_margin(&mut [(1, 1), (0, 1)].into_iter())?;
-                add_margin(&mut [(score as i64, 1), (0, 1)].into_iter())?;
-            }
+        let (model, mut subsets) = (&self.lattice.model, Vec::new());
+        for (stratum, copies) in &model.strata {
+            let Some(drawn) = stratum.drawn else { continue };
+            let scored = |score, size: u64| Scored { score, size: size as u32 };
+            let scores = job.collect(stratum.groups.iter().map(|group| scored(group.value, group.size)))?;
+            memory::push(
+                &mut subsets,
+                ([scored(1, drawn), scored(0, stratum.size() - drawn)], scores, *copies as usize),
+            )?;
         }
-        let strata = ends.windows(3).step_by(2).map(|ends| [&classes[ends[0]..ends[1]], &classes[ends[1]..ends[2]]]);
+        let strata =
+            subsets.iter().flat_map(|(taken, scores, copies)| std::iter::repeat_n([&taken[..], scores], *copies));
+        let coins = model.each_stratum().filter(|stratum| stratum.drawn.is_none());
+        let flipped = coins.flat_map(|stratum| item_scores(&stratum.groups)).map(|score| score as i64);
         let (observed, cutoffs) = (self.lattice.observed.into(), self.lattice.cutoffs().map(i128::from));
-        Ok(Box::new(Stepwise(Box::new(Linear::new(strata, observed, cutoffs)?))))
+        Ok(Box::new(Stepwise(Box::new(Linear::with_sign_flips(strata, flipped, observed, cutoffs)?))))
     }
 
     fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally> {

@@ -2,8 +2,8 @@
 //! whatever was there takes its place. The step back is as likely, so a walk keeps all arrangements
 //! equally likely.
 
-use super::arrangement::{Arrangements, Cell};
 use super::occupants::Occupants;
+use super::{Cell, Randomisation, Subtable};
 use crate::design::RunFinder;
 use crate::error::Result;
 use crate::runtime::{Stream, memory};
@@ -49,9 +49,9 @@ pub struct Stepper<'a> {
 }
 
 impl<'a> Stepper<'a> {
-    pub fn new(of: &'a Arrangements) -> Result<Self> {
+    pub fn new(of: &'a Randomisation) -> Result<Self> {
         let mut items = memory::with_capacity(of.items)?;
-        for (places, row) in of.dealt_rows() {
+        for (Subtable { places, .. }, row) in of.dealt_rows() {
             let item = Item { row: row as u32, first: places.start as u32, places: places.len() as u32 };
             items.extend(std::iter::repeat_n(item, of.rows.run(row).size() as usize));
         }
