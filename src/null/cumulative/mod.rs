@@ -13,7 +13,7 @@ pub use brunner_munzel::{BrunnerMunzelLaw, Placements};
 
 use super::resample::Scored;
 use super::tables::classes::{Classes, even_scale, lump_levels};
-use super::tables::shape::{Cumulants, Powers};
+use super::tables::shape::{Cumulants, ScoreShape};
 use crate::design::{Margin, TieTable};
 use crate::error::Result;
 use crate::runtime::{Job, Seed, memory};
@@ -44,16 +44,16 @@ impl Margins {
         self.groups.runs().map(|group| group.size().into()).collect()
     }
 
-    fn rank_powers(&self) -> Powers {
+    fn rank_powers(&self) -> ScoreShape {
         let ranks = self.runs.runs().map(|run| Scored { score: run.doubled_rank(), size: run.size() });
-        Powers::of(ranks, self.runs.count() as f64)
+        ScoreShape::of(ranks, self.runs.count() as f64)
     }
 
     /// Those of the smallest group's rank sum, which leads both statistics.
     fn leading_cumulants(&self) -> Cumulants {
         let (n, smallest, mut cumulants) = (self.runs.count(), self.groups.run(0).size(), Cumulants::default());
         let taken = [Scored { score: 0, size: n as u32 - smallest }, Scored { score: 1, size: smallest }];
-        cumulants.include([self.rank_powers(), Powers::of(taken.into_iter(), n as f64)], n as f64, 1.0);
+        cumulants.include([self.rank_powers(), ScoreShape::of(taken.into_iter(), n as f64)], n as f64, 1.0);
         cumulants
     }
 

@@ -10,7 +10,7 @@ use super::Tail;
 use super::law::{Allowance, Approximation, Estimate, NullLaw};
 use super::resample::{Cutoffs, Linear, Resampling, Sampler, Scored};
 use super::sum::whole_numbers;
-use super::tables::shape::{Cumulants, Powers};
+use super::tables::shape::{Cumulants, ScoreShape};
 use super::tables::{products, strata};
 use crate::design::{BlockTable, TieTable};
 use crate::error::Result;
@@ -53,8 +53,8 @@ impl Crossing {
         sum
     }
 
-    fn powers(&self) -> [Powers; 2] {
-        self.sides.each_ref().map(|side| Powers::of(side.iter().copied(), self.size() as f64))
+    fn powers(&self) -> [ScoreShape; 2] {
+        self.sides.each_ref().map(|side| ScoreShape::of(side.iter().copied(), self.size() as f64))
     }
 }
 

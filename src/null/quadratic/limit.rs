@@ -5,6 +5,8 @@
 
 use super::margins::Margins;
 use crate::error::Result;
+use crate::null::sum::Moments;
+use crate::null::tables::shape::ScoreShape;
 use crate::runtime::{Job, memory};
 use crate::special::{chi_square_upper_tail, ln_chi_square_density, normal_quantile};
 
@@ -27,21 +29,10 @@ pub(super) struct Edgeworth {
     jump: (f64, f64),
 }
 
-/// The scores' second to fourth moments, and a typical gap between them.
-fn moments_and_gap(margins: &Margins, job: &Job) -> Result<([f64; 3], f64)> {
-    let (mut moments, mut below, mut gaps) = ([0.0; 3], 0.0, (0.0, 0.0));
-    let mut previous = margins.ties[0].score as f64;
-    for (run, tie) in margins.ties.iter().enumerate() {
-        job.check_every(run)?;
-        let (score, share) = (tie.score as f64, f64::from(tie.size) / margins.total as f64);
-        let (square, gap) = (share * score * score, (score - previous).abs());
-        moments = [moments[0] + square, moments[1] + square * score, moments[2] + square * score * score];
-        // A gap counts by its part in the mean distance between two scores.
-        let part = gap * below * (1.0 - below);
-        gaps = (gaps.0 + part * gap, gaps.1 + part);
-        (previous, below) = (score, below + share);
-    }
-    Ok((moments, gaps.0 / gaps.1))
+/// The scores are centred already.
+fn shape_of(margins: &Margins, job: &Job) -> Result<ScoreShape> {
+    job.check_if_long(margins.ties.len())?;
+    Ok(ScoreShape::about(0.0, margins.ties.iter().copied(), margins.total as f64))
 }
 
 /// For each group's sum over the strata: its squared skewness, its excess kurtosis, and its typical step in
@@ -52,20 +43,13 @@ impl Cumulants {
     pub fn of(strata: &[Margins], job: &Job) -> Result<Self> {
         let mut sums = memory::filled(strata[0].sizes.len(), [0.0; 4])?;
         for stratum in strata {
-            let (total, (moments, gap)) = (stratum.total as f64, moments_and_gap(stratum, job)?);
-            let [squares, cubes, fourths] = moments.map(|moment| moment * total);
-            for (sums, &size) in sums.iter_mut().zip(&stratum.sizes) {
-                // The chances that the group has one, two, three and four given observations.
-                let mut chance = 1.0;
-                let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0].map(|taken| {
-                    chance *= (f64::from(size) - taken).max(0.0) / (total - taken).max(1.0);
-                    chance
-                });
-                let variance = squares * (a - b);
-                let fourth = fourths * (a - 7.0 * b + 12.0 * c - 6.0 * d) + 3.0 * squares * squares * (b - 2.0 * c + d);
-                let own =
-                    [variance, cubes * (a - 3.0 * b + 2.0 * c), fourth - 3.0 * variance * variance, variance * gap];
-                *sums = std::array::from_fn(|order| sums[order] + own[order] * stratum.copies as f64);
+            let (total, shape) = (stratum.total as f64, shape_of(stratum, job)?);
+            let groups = sums.iter_mut().zip(stratum.sizes.iter().map(|&size| f64::from(size)));
+            for (sums, size) in groups.filter(|&(_, size)| 0.0 < size && size < total) {
+                let mut moments = Moments::default();
+                moments.include_subset(shape.powers, total, size);
+                let added = [moments.variance, moments.third, moments.fourth, moments.variance * shape.typical_gap];
+                *sums = std::array::from_fn(|order| sums[order] + added[order] * stratum.copies as f64);
             }
         }
         sums.retain(|sums| sums[0] > 0.0);
@@ -115,9 +99,9 @@ impl Edgeworth {
 
     pub fn of(margins: &Margins, job: &Job) -> Result<Self> {
         let (total, count) = (margins.total as f64, margins.sizes.len() as f64);
-        let ([variance, third, fourth], gap) = moments_and_gap(margins, job)?;
-        let squared_skewness = third * third / (variance * variance * variance);
-        let kurtosis = fourth / (variance * variance) - 3.0;
+        let ScoreShape { powers, typical_gap: gap, .. } = shape_of(margins, job)?;
+        let (variance, standardised) = (powers.squares / total, powers.standardised());
+        let (squared_skewness, kurtosis) = (total * standardised.cubes.powi(2), total * standardised.fourths - 3.0);
         let reciprocals: f64 = margins.sizes.iter().map(|&size| f64::from(size).recip()).sum();
         let excess = |subtracted: f64| reciprocals - subtracted / total;
         let added_variance = kurtosis * excess(count * (count + 2.0) - 2.0) - 2.0 * (count * count - 1.0) / total;

@@ -36,7 +36,7 @@ pub use exact::memo::Memo;
 use exact::plan::Planner;
 pub(super) use lattice::whole_numbers;
 use lattice::{Lattice, Region};
-pub(super) use moments::Moments;
+pub(super) use moments::{Moments, Powers};
 pub use population::{MANY_RUNS, Population};
 pub use urn::{Draw, ScoreGroup, Urn};
 

@@ -53,6 +53,12 @@ impl Powers {
         }
     }
 
+    /// Scaled so that the squares sum to 1.
+    #[must_use]
+    pub fn standardised(self) -> Self {
+        self.scaled(self.squares.sqrt().recip())
+    }
+
     /// With `copies` of every item.
     #[must_use]
     pub fn repeated(self, copies: f64) -> Self {

@@ -7,6 +7,7 @@
 use super::shape::hazard;
 use crate::null::law::Estimate;
 use crate::null::resample::Scored;
+use crate::null::sum::Powers;
 use crate::special::{Hypergeometric, Probability, normal_upper_tail};
 
 const MOST_GROUPS: usize = 6;
@@ -59,18 +60,15 @@ impl MostlyTied {
             return None;
         }
         let rest = || ties[..largest].iter().chain(&ties[largest + 1..]);
+        let powers_about = |mean: f64| Powers::of(rest().map(|tie| (tie.score as f64 - mean, tie.size.into())));
         let rest = || rest().map(|tie| (tie.score as f64, f64::from(tie.size) / others as f64));
         let mean: f64 = rest().map(|(score, share)| score * share).sum();
-        let [variance, third, fourth] =
-            [2, 3, 4].map(|power| rest().map(|(score, share)| (score - mean).powi(power) * share).sum::<f64>());
+        let powers = powers_about(mean).repeated((others as f64).recip());
         let gaps =
             rest().zip(rest().skip(1)).map(|((low, below), (high, above))| (high - low).abs() * below.max(above));
         let (gap, common, varies) = (gaps.sum(), common.score as f64, ties.len() > 2);
-        let [variance, skewness, kurtosis] = if varies {
-            [variance, third / variance / variance.sqrt(), fourth / variance / variance - 3.0]
-        } else {
-            [0.0; 3]
-        };
+        let Powers { cubes, fourths, .. } = powers.standardised();
+        let [variance, skewness, kurtosis] = if varies { [powers.squares, cubes, fourths - 3.0] } else { [0.0; 3] };
         let found = Self { sizes, common, others, mean, variance, skewness, kurtosis, gap };
         (variance.sqrt() <= MOST_BLUR * (mean - common).abs()).then_some(found)
     }

@@ -4,41 +4,40 @@ use std::f64::consts::{PI, TAU};
 
 use crate::null::Tail;
 use crate::null::resample::Scored;
-use crate::null::sum::{Moments, normal_estimate};
+use crate::null::sum::{Moments, Powers, normal_estimate};
 use crate::special::normal_upper_tail;
 
-/// Of one margin's scores, about their mean.
+/// The powers of one margin's scores about their mean, and the gaps between them.
 #[derive(Debug, Clone, Copy)]
-pub struct Powers {
-    /// The third and fourth are scaled as if the squares summed to 1.
-    squares: f64,
-    cubes: f64,
-    fourths: f64,
+pub struct ScoreShape {
+    pub powers: Powers,
     /// A gap counts by its part in the mean distance between two scores.
-    typical_gap: f64,
+    pub typical_gap: f64,
     pub widest_gap: f64,
 }
 
-impl Powers {
-    /// The scores ascend, and are not all equal.
+impl ScoreShape {
+    /// The scores of the `n` observations are in order, and are not all equal.
     pub fn of(side: impl Iterator<Item = Scored> + Clone, n: f64) -> Self {
-        let classes = side.map(|class| (class.score as f64, f64::from(class.size)));
-        let mean = classes.clone().map(|(score, size)| score * size).sum::<f64>() / n;
-        let ([mut squares, mut cubes, mut fourths, mut below], mut previous) = ([0.0; 4], None);
-        let [mut gaps, mut parts, mut widest_gap] = [0.0f64; 3];
-        for (score, size) in classes {
-            let (distance, gap) = (score - mean, score - previous.replace(score).unwrap_or(score));
-            let (square, part) = (size * distance * distance, gap * below * (n - below));
-            (squares, cubes, fourths) =
-                (squares + square, cubes + square * distance, fourths + square * distance * distance);
-            (gaps, parts, widest_gap, below) = (gaps + part * gap, parts + part, widest_gap.max(gap), below + size);
-        }
-        let (cubes, fourths) = (cubes / (squares * squares.sqrt()), fourths / (squares * squares));
-        Self { squares, cubes, fourths, typical_gap: gaps / parts, widest_gap }
+        let mean = side.clone().map(|class| class.score as f64 * f64::from(class.size)).sum::<f64>() / n;
+        Self::about(mean, side, n)
+    }
+
+    pub fn about(mean: f64, side: impl Iterator<Item = Scored>, n: f64) -> Self {
+        let ([mut gaps, mut parts, mut widest_gap, mut below], mut previous) = ([0.0f64; 4], None);
+        let powers = Powers::of(side.map(|class| {
+            let score = class.score as f64;
+            let gap = (score - previous.replace(score).unwrap_or(score)).abs();
+            let part = gap * below * (n - below);
+            (gaps, parts, widest_gap) = (gaps + part * gap, parts + part, widest_gap.max(gap));
+            below += f64::from(class.size);
+            (score - mean, class.size.into())
+        }));
+        Self { powers, typical_gap: gaps / parts, widest_gap }
     }
 }
 
-/// Exact, from both margins' [`Powers`]: one term for each pattern of equal indices in a power of the sum.
+/// Exact, from both margins' [`Powers::standardised`]: one term for each pattern of equal indices in a power of the sum.
 pub fn skewness_and_excess(n: f64, cubes: [f64; 2], [a, b]: [f64; 2]) -> [f64; 2] {
     // Two or three observations have no more than two or three distinct indices.
     let unequal = if n > 2.0 { (1.0 - 2.0 * a) * (1.0 - 2.0 * b) / (n - 2.0) } else { 0.0 };
@@ -60,9 +59,10 @@ pub struct Cumulants {
 
 impl Cumulants {
     /// Adds so many strata of `n` observations.
-    pub fn include(&mut self, [a, b]: [Powers; 2], n: f64, copies: f64) {
-        let [skewness, excess] = skewness_and_excess(n, [a.cubes, b.cubes], [a.fourths, b.fourths]);
-        let variance = a.squares * b.squares / (n - 1.0);
+    pub fn include(&mut self, [a, b]: [ScoreShape; 2], n: f64, copies: f64) {
+        let [x, y] = [a, b].map(|side| side.powers.standardised());
+        let [skewness, excess] = skewness_and_excess(n, [x.cubes, y.cubes], [x.fourths, y.fourths]);
+        let variance = a.powers.squares * b.powers.squares / (n - 1.0);
         self.variance += copies * variance;
         self.third += copies * skewness * variance * variance.sqrt();
         self.fourth += copies * excess * variance * variance;
