@@ -6,7 +6,7 @@ use ethnum::I256;
 
 use super::measure::{Integer, Measure, Unusable, Width};
 use super::pairs::Pairs;
-use super::sweep::{Cell, Sweep};
+use super::sweep::{Sweep, SweptCell};
 use crate::design::{Margin, RunFinder, Slice, View};
 use crate::error::{Error, Result};
 use crate::order::WeightedCounter;
@@ -92,7 +92,7 @@ impl Crossed {
             beside *= u32::from(cell.beside > 0);
             let [below, through] = [column, column + 1].map(|end| passed.below(end as u32) - beside);
             total = total
-                + measure.term(x.count(), &Cell { x: x.run(row), y: y.run(column), size, beside, below, through });
+                + measure.term(x.count(), &SweptCell { x: x.run(row), y: y.run(column), size, beside, below, through });
             beside += size;
             passed.insert(column as u32, size);
         })?;

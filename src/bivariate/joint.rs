@@ -1,7 +1,7 @@
 //! Joint ranks and the bivariate empirical distribution function.
 
 use super::pairs::{PIECE, Pairs};
-use super::sweep::{Cell, Sweep};
+use super::sweep::{Sweep, SweptCell};
 use crate::design::Slice;
 use crate::error::Result;
 use crate::order::{Array, Counter, NanPolicy, fill_missing, touch_pages};
@@ -59,7 +59,7 @@ fn spread(
     counts_pairs: bool,
     out: &mut [f64],
     job: &Job,
-    value_of: impl Fn(&Cell) -> f64,
+    value_of: impl Fn(&SweptCell) -> f64,
 ) -> Result<()> {
     let (sweep, places) = (Sweep::new(&pairs.x, &pairs.y)?, &pairs.places[..]);
     let mut counter = counts_pairs.then(|| Counter::new(places.len())).transpose()?;

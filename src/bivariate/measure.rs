@@ -4,7 +4,7 @@ use std::ops::{Add, Mul, Sub};
 
 use ethnum::I256;
 
-use super::sweep::Cell;
+use super::sweep::SweptCell;
 use crate::design::{Margin, Run};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -67,7 +67,7 @@ impl Measure {
         (x.distinct() == 1 || y.distinct() == 1).then_some(Unusable::Constant)
     }
 
-    /// Whether its terms need [`Cell::below`] and [`Cell::through`].
+    /// Whether its terms need [`SweptCell::below`] and [`SweptCell::through`].
     pub(crate) fn counts_pairs(self) -> bool {
         self != Self::Spearman
     }
@@ -91,7 +91,7 @@ impl Measure {
     /// A cell's share of the total: of the products of centred ranks, of the concordant less the
     /// discordant pairs, or of 16 times the numerator of Hoeffding's D.
     #[inline(always)]
-    pub(crate) fn term<Sum: Integer>(self, n: usize, cell: &Cell) -> Sum {
+    pub(crate) fn term<Sum: Integer>(self, n: usize, cell: &SweptCell) -> Sum {
         let each = match self {
             Self::Spearman => Sum::from(cell.x.centred_rank(n)) * Sum::from(cell.y.centred_rank(n)),
             Self::Kendall(_) => Sum::from(i64::from(cell.below) - i64::from(cell.x.start - cell.through)),

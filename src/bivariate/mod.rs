@@ -20,4 +20,4 @@ pub use many::{AllPairs, Crossing, Pair, Variable};
 pub(crate) use measure::{Integer, Width};
 pub use measure::{Measure, Tau, Unusable};
 pub use pairs::Pairs;
-pub(crate) use sweep::{Cell, Sweep};
+pub(crate) use sweep::{Sweep, SweptCell};

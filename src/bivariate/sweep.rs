@@ -16,7 +16,7 @@ const BLOCK: usize = 128;
 
 /// The pairs that share one value of x and one of y.
 #[derive(Debug, Clone, Copy)]
-pub struct Cell {
+pub struct SweptCell {
     pub x: Run,
     pub y: Run,
     pub size: u32,
@@ -28,7 +28,7 @@ pub struct Cell {
     pub through: u32,
 }
 
-impl Cell {
+impl SweptCell {
     /// Four times the joint rank, which counts a tie in one variable as 1/2 and in both as 1/4.
     #[inline(always)]
     pub fn quadrupled_rank(&self) -> i64 {
@@ -64,11 +64,11 @@ impl<'a> Sweep<'a> {
         stretch: Range<usize>,
         mut counter: Option<&mut Counter>,
         job: &Job,
-        mut visit: impl FnMut(&Cell),
+        mut visit: impl FnMut(&SweptCell),
     ) -> Result<()> {
         let (mut counts, mut bounds) = ([[0; 2]; BLOCK], [[0; 2]; BLOCK]);
         let (nothing, mut next_row) = (Run { start: 0, end: 0 }, self.row_at(stretch.start));
-        let mut cell = Cell { x: nothing, y: nothing, size: 0, beside: 0, below: 0, through: 0 };
+        let mut cell = SweptCell { x: nothing, y: nothing, size: 0, beside: 0, below: 0, through: 0 };
         let counted = u32::from(counter.is_some());
         for (block, places) in places[stretch.clone()].chunks(BLOCK).enumerate() {
             if (block + 1) % (PIECE / BLOCK) == 0 {
@@ -82,7 +82,7 @@ impl<'a> Sweep<'a> {
                 }
                 for ((position, &place), &mut below) in positions.zip(places).zip(counts) {
                     let (x, y) = (Run::single(position), Run::single(place));
-                    visit(&Cell { x, y, size: 1, beside: 0, below, through: below });
+                    visit(&SweptCell { x, y, size: 1, beside: 0, below, through: below });
                 }
                 continue;
             }
@@ -108,7 +108,7 @@ impl<'a> Sweep<'a> {
                 }
                 let beside = position - cell.x.start;
                 let (below, through) = (below - counted * beside, through - counted * beside);
-                cell = Cell { x: cell.x, y: Run { start, end }, size: 1, beside, below, through };
+                cell = SweptCell { x: cell.x, y: Run { start, end }, size: 1, beside, below, through };
             }
         }
         if cell.size > 0 {

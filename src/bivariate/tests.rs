@@ -124,7 +124,7 @@ fn threads_divide_the_sweep_without_changing_it() {
 fn sums_hold_at_the_edge_of_each_width() {
     fn total<Sum: Integer>(measure: Measure, n: u32) -> I256 {
         let cell =
-            |run: Run| Cell { x: run, y: run, size: run.size(), beside: 0, below: run.start, through: run.start };
+            |run: Run| SweptCell { x: run, y: run, size: run.size(), beside: 0, below: run.start, through: run.start };
         let [low, high] = [Run { start: 0, end: n / 2 }, Run { start: n / 2, end: n }].map(cell);
         (measure.term::<Sum>(n as usize, &low) + measure.term(n as usize, &high)).into()
     }

@@ -91,7 +91,7 @@ impl PowerStudy<'_> {
             (shift, self.study.plan.resampling.seed.child(block as u64).stream(), statistics)
         });
         let totals = Mutex::new((memory::zeroed(shifts.len())?, None));
-        let new_dealer = || Dealer::new(&baseline, treated.as_deref(), self.sizes, replace);
+        let new_dealer = || TrialSampler::new(&baseline, treated.as_deref(), self.sizes, replace);
         job.for_each_with(tasks, new_dealer, |dealer, (shift, mut stream, statistics)| {
             let dealer = dealer.as_mut().map_err(|error| error.clone())?;
             let (rejections, warning) = self.run_block(dealer, shifts[shift], &mut stream, statistics, job)?;
@@ -126,7 +126,7 @@ impl PowerStudy<'_> {
     /// Returns the number of rejections. Brackets last for one block, so threads cannot matter.
     fn run_block(
         &self,
-        dealer: &mut Dealer,
+        dealer: &mut TrialSampler,
         shift: f64,
         stream: &mut Stream,
         statistics: &mut [f64],
@@ -201,7 +201,7 @@ impl PowerStudy<'_> {
 }
 
 /// Draws both groups, the treated first.
-struct Dealer<'a> {
+struct TrialSampler<'a> {
     deck: Vec<f64>,
     /// The population of the first `treated_size` values of the hand, where it is not the deck.
     treated: Option<&'a [f64]>,
@@ -211,7 +211,7 @@ struct Dealer<'a> {
     origins: Vec<usize>,
 }
 
-impl<'a> Dealer<'a> {
+impl<'a> TrialSampler<'a> {
     fn new(
         baseline: &[f64],
         treated: Option<&'a [f64]>,

@@ -79,7 +79,8 @@ impl PairCounts {
             };
             let mut add_cell = |row: usize, size: u32, beside: u32| {
                 let (y, below, through) = (rows.run(row), below(row), below(row + 1));
-                total = total + self.measure.term(n, &bivariate::Cell { x: column, y, size, beside, below, through });
+                total =
+                    total + self.measure.term(n, &bivariate::SweptCell { x: column, y, size, beside, below, through });
             };
             let (of_common, mut beside) = (column.size() - size_of(members), 0);
             for cell in members.chunk_by(|a, b| a.row == b.row) {

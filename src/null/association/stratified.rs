@@ -77,7 +77,7 @@ impl NullLaw for StratifiedAssociation<'_> {
     }
 }
 
-struct Part {
+struct StratumCounts {
     statistic: PairCounts,
     /// Its first item, row and column among those of all strata.
     item: usize,
@@ -85,7 +85,7 @@ struct Part {
     column: u32,
 }
 
-impl Part {
+impl StratumCounts {
     fn own(&self, moves: &[Move]) -> [Move; 2] {
         let (row, column) = (self.row as usize, self.column as usize);
         let own = |one: Move| Move {
@@ -99,14 +99,14 @@ impl Part {
 }
 
 struct SummedPairCounts {
-    parts: Vec<Part>,
+    parts: Vec<StratumCounts>,
     randomisation: Randomisation,
     observed: i128,
     /// The time to evaluate all strata, to take them up, and to update a typical one.
     costs: [f64; 3],
 }
 
-struct Totals {
+struct StratumTotals {
     /// Each stratum's state and total.
     strata: Vec<(State, f64)>,
     sum: f64,
@@ -130,7 +130,7 @@ impl SummedPairCounts {
             costs = std::array::from_fn(|kind| costs[kind] + added[kind]);
             let item = items;
             items += alone.items;
-            parts.push(Part { statistic, item, row, column });
+            parts.push(StratumCounts { statistic, item, row, column });
         }
         let randomisation = builder.finish()?;
         Ok(Self {
@@ -144,7 +144,7 @@ impl SummedPairCounts {
     /// Cells come stratum by stratum, and each stratum has some.
     fn total(
         &self,
-        totals: &mut Totals,
+        totals: &mut StratumTotals,
         mut cells: &mut [Cell],
         of: impl Fn(&PairCounts, &mut State, &mut [Cell]) -> Result<f64>,
     ) -> Result<f64> {
@@ -165,7 +165,7 @@ impl SummedPairCounts {
 }
 
 impl Statistic for SummedPairCounts {
-    type State = Totals;
+    type State = StratumTotals;
 
     fn randomisation(&self) -> &Randomisation {
         &self.randomisation
@@ -175,16 +175,16 @@ impl Statistic for SummedPairCounts {
         cutoffs(self.observed).map(|cutoff| cutoff as f64)
     }
 
-    fn state(&self) -> Result<Totals> {
+    fn state(&self) -> Result<StratumTotals> {
         let strata = memory::collect(self.parts.iter().map(|_| Default::default()))?;
-        Ok(Totals { strata, sum: 0.0, latest_change: 0.0 })
+        Ok(StratumTotals { strata, sum: 0.0, latest_change: 0.0 })
     }
 
     fn evaluation_cost(&self, _: usize) -> f64 {
         self.costs[0]
     }
 
-    fn evaluate(&self, totals: &mut Totals, cells: &mut [Cell], job: &Job) -> Result<f64> {
+    fn evaluate(&self, totals: &mut StratumTotals, cells: &mut [Cell], job: &Job) -> Result<f64> {
         self.total(totals, cells, |statistic, state, cells| statistic.evaluate(state, cells, job))
     }
 
@@ -196,11 +196,11 @@ impl Statistic for SummedPairCounts {
         self.costs[2]
     }
 
-    fn start(&self, totals: &mut Totals, items: &mut [Cell], job: &Job) -> Result<f64> {
+    fn start(&self, totals: &mut StratumTotals, items: &mut [Cell], job: &Job) -> Result<f64> {
         self.total(totals, items, |statistic, state, items| statistic.start(state, items, job))
     }
 
-    fn update(&self, totals: &mut Totals, moves: &[Move], job: &Job) -> Result<f64> {
+    fn update(&self, totals: &mut StratumTotals, moves: &[Move], job: &Job) -> Result<f64> {
         let stratum = self.stratum_of(moves);
         let (part, (state, total)) = (&self.parts[stratum], &mut totals.strata[stratum]);
         totals.latest_change = part.statistic.update(state, &part.own(moves)[..moves.len()], job)? - *total;
@@ -209,7 +209,7 @@ impl Statistic for SummedPairCounts {
         Ok(totals.sum)
     }
 
-    fn undo(&self, totals: &mut Totals, moves: &[Move]) {
+    fn undo(&self, totals: &mut StratumTotals, moves: &[Move]) {
         let stratum = self.stratum_of(moves);
         let (part, (state, total)) = (&self.parts[stratum], &mut totals.strata[stratum]);
         part.statistic.undo(state, &part.own(moves)[..moves.len()]);

@@ -1,13 +1,13 @@
 //! The exact tail: by the network for one stratum, and by convolving the networks' laws for several.
 
 use super::{Crossing, ProductSum};
-use crate::bivariate::{Cell, Width};
+use crate::bivariate::{SweptCell, Width};
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::resample::Cutoffs;
 use crate::null::tables::layers::Terms;
-use crate::null::tables::strata::Stratum;
+use crate::null::tables::strata::StratumLaw;
 use crate::null::tables::{convolution, network};
 use crate::runtime::{Job, memory};
 use crate::special::Probability;
@@ -36,7 +36,7 @@ impl Terms for Products<'_> {
     }
 
     #[inline(always)]
-    fn term(&self, _: usize, cell: &Cell, [row, column]: [usize; 2]) -> i128 {
+    fn term(&self, _: usize, cell: &SweptCell, [row, column]: [usize; 2]) -> i128 {
         let [scores, doses] = &self.stratum.sides;
         ((i128::from(scores[row].score) * i128::from(doses[column].score)) >> self.dropped_bits) * i128::from(cell.size)
     }
@@ -48,10 +48,10 @@ fn ceiling(stratum: &Crossing) -> i128 {
 }
 
 /// One kind of stratum by its whole law, if that takes no more than `nanoseconds`.
-pub(super) fn listed(stratum: &Crossing, nanoseconds: f64, job: &Job) -> Result<Option<Stratum>> {
+pub(super) fn listed(stratum: &Crossing, nanoseconds: f64, job: &Job) -> Result<Option<StratumLaw>> {
     let products = Products { stratum, dropped_bits: ceiling(stratum).ilog2().saturating_sub(BITS - 1) };
     let law = network::law(&products, products.margins()?.each_ref(), nanoseconds, job)?;
-    law.map(|law| Stratum::listed(&law, libm::scalbn(1.0, products.dropped_bits as i32), stratum.copies)).transpose()
+    law.map(|law| StratumLaw::listed(&law, libm::scalbn(1.0, products.dropped_bits as i32), stratum.copies)).transpose()
 }
 
 pub(super) fn tail(law: &ProductSum, tail: Tail, nanoseconds: f64, job: &Job) -> Result<Option<Probability>> {

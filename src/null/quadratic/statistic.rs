@@ -13,7 +13,7 @@ const NOISY_BITS: u32 = 22;
 const CLOSE_CALL: f64 = 1e-7;
 
 /// Which side of the table is dealt to the other.
-enum Dealt {
+enum DealtSide {
     /// Tie runs, to columns that are these groups. The common rows hold all places at first.
     Ties(Vec<u32>),
     /// Groups, to tie runs. The last group, which is the largest, has what the others leave.
@@ -24,7 +24,7 @@ pub struct Squares {
     metric: Metric,
     threshold: f64,
     randomisation: Randomisation,
-    dealt: Dealt,
+    dealt: DealtSide,
     /// What an item of each tie run adds to its group's sum. Sums may wrap round until all are dealt.
     gains: Vec<i64>,
     /// Each group's sum before any item is dealt.
@@ -49,7 +49,7 @@ impl Squares {
         let randomisation = Randomisation::new(Margin::of_sizes(sizes.iter().copied())?, runs)?;
         let (gains, mut undealt) = (memory::collect(ties.iter().map(|tie| tie.score))?, memory::zeroed(sizes.len())?);
         undealt[last] = ties.iter().map(|tie| tie.score * i64::from(tie.size)).sum();
-        Ok(Self { metric, threshold, randomisation, dealt: Dealt::Groups, gains, undealt })
+        Ok(Self { metric, threshold, randomisation, dealt: DealtSide::Groups, gains, undealt })
     }
 
     pub fn within_strata(strata: &[Margins], metric: Metric, threshold: f64) -> Result<Self> {
@@ -72,7 +72,7 @@ impl Squares {
                 *sum = sum.wrapping_add(ties[common].score.wrapping_mul(size.into()));
             }
         }
-        let dealt = Dealt::Ties(memory::collect(columns.iter().map(|column| column.0))?);
+        let dealt = DealtSide::Ties(memory::collect(columns.iter().map(|column| column.0))?);
         Ok(Self { metric, threshold, randomisation, dealt, gains, undealt })
     }
 
@@ -81,12 +81,12 @@ impl Squares {
     fn exchange(&self, moves: &[Move]) -> (usize, usize, i64) {
         let (Move { row, from, to, .. }, other) = (moves[0], moves.get(1).map(|other| other.row));
         match &self.dealt {
-            Dealt::Ties(groups) => (
+            DealtSide::Ties(groups) => (
                 groups[to] as usize,
                 groups[from] as usize,
                 self.gains[row] - other.map_or(0, |other| self.gains[other]),
             ),
-            Dealt::Groups => (row, other.unwrap_or(self.undealt.len() - 1), self.gains[to] - self.gains[from]),
+            DealtSide::Groups => (row, other.unwrap_or(self.undealt.len() - 1), self.gains[to] - self.gains[from]),
         }
     }
 
@@ -131,7 +131,7 @@ impl Statistic for Squares {
             let sum = &mut of_groups[group as usize];
             *sum = sum.wrapping_add(self.gains[run as usize].wrapping_mul(count.into()));
         };
-        if let Dealt::Ties(groups) = &self.dealt {
+        if let DealtSide::Ties(groups) = &self.dealt {
             cells.iter().for_each(|cell| add(groups[cell.column as usize], cell.row, cell.count));
         } else {
             cells.iter().for_each(|cell| add(cell.row, cell.column, cell.count));

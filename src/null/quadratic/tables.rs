@@ -34,7 +34,7 @@ pub(super) fn visit_all(
             return Ok(false);
         }
         next.clear();
-        Dealer::new(margins, tie)?.deal_after_each(&states, job, |hands, ln_weight| {
+        RunDealer::new(margins, tie)?.deal_after_each(&states, job, |hands, ln_weight| {
             key.copy_from_slice(hands);
             sort_among_equal_sizes(&mut key, &margins.sizes);
             next.add(&key, ln_weight, job)
@@ -44,8 +44,8 @@ pub(super) fn visit_all(
     if !forecast.allows_next(states.count()) {
         return Ok(false);
     }
-    let closing = Dealer::new(margins, *last)?;
-    Dealer::new(margins, *second_last)?.deal_after_each(&states, job, |hands, mut ln_weight| {
+    let closing = RunDealer::new(margins, *last)?;
+    RunDealer::new(margins, *second_last)?.deal_after_each(&states, job, |hands, mut ln_weight| {
         let squares = margins.sum_of_squares(hands.iter().enumerate().map(|(sample, hand)| {
             let rest = margins.sizes[sample] - hand.count;
             ln_weight += closing.ln_weight(sample, rest);
@@ -103,7 +103,7 @@ pub(super) fn visit_stratified(
                 return Ok(false);
             }
             next.clear();
-            Dealer::new(stratum, tie)?.deal_after_each(&states, job, |hands, ln_weight| {
+            RunDealer::new(stratum, tie)?.deal_after_each(&states, job, |hands, ln_weight| {
                 key.iter_mut()
                     .zip(hands)
                     .for_each(|(key, &hand)| *key = if is_last { Hand { count: 0, ..hand } } else { hand });
@@ -201,14 +201,14 @@ impl Forecast {
 }
 
 /// Deals one run to the samples in every way.
-struct Dealer<'a> {
+struct RunDealer<'a> {
     tie: Scored,
     sizes: &'a [u32],
     /// For each sample, the fewest that it can get, and the log weight of each count from there on.
     weights: Vec<(u32, Vec<f64>)>,
 }
 
-impl<'a> Dealer<'a> {
+impl<'a> RunDealer<'a> {
     fn new(margins: &'a Margins, tie: Scored) -> Result<Self> {
         let others = margins.total as u32 - tie.size;
         let weights = margins.sizes.iter().map(|&size| {

@@ -7,7 +7,7 @@ use std::f64::consts::LN_2;
 
 use super::driver::{Resampling, Sampler, Tally};
 use super::goal::{Goal, Meter, RISK};
-use super::replicates::{Estimate, PILOT, Replicates, SMALLEST_POPULATION};
+use super::replicates::{PILOT, RareEstimate, Replicates, SMALLEST_POPULATION};
 use super::splitting::{usual_cost, usual_variance};
 use super::walk::{Side, Walk};
 use crate::error::Result;
@@ -185,7 +185,7 @@ impl<'a> Adaptive<'a> {
         });
         self.meter.expect(expected.min(self.goal.budget));
         let (goal, meter, job, tail, ln_factor) = (self.goal, &self.meter, self.job, self.tail, self.ln_factor());
-        let Estimate { ln, variance, ln_ceiling, visited } =
+        let RareEstimate { ln, variance, ln_ceiling, visited } =
             job.on_pool(|| Replicates { walk, goal, ln_factor, meter, job }.run(&sides))?;
         let plain = self.plain_finding();
         let found = Finding {

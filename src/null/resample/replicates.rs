@@ -20,7 +20,7 @@ const POOR_MIXING: f64 = 2.5;
 const LN_AFFORDED: f64 = -30.0;
 
 #[derive(Debug, Clone, Copy)]
-pub struct Estimate {
+pub struct RareEstimate {
     pub ln: f64,
     /// Infinite where the event was not reached.
     pub variance: f64,
@@ -133,7 +133,7 @@ impl Replicates<'_> {
     }
 
     /// An estimate needs the sides that were reached to hold most of the probability.
-    fn summary(&self, sides: &[Runs], ln: f64, variance: f64) -> Estimate {
+    fn summary(&self, sides: &[Runs], ln: f64, variance: f64) -> RareEstimate {
         let visited = sides.iter().flat_map(|runs| &runs.climbs).map(|climb| climb.visited).sum();
         let (mut reached, mut ceiling) = (LogSum::ZERO, LogSum::ZERO);
         for (runs, (own, variance)) in sides.iter().zip(self.estimates(sides)).filter(|side| side.1.0 > f64::MIN) {
@@ -143,11 +143,11 @@ impl Replicates<'_> {
             ceiling.add(if runs.is_reached() { own + ONE_SIDED * variance.sqrt() } else { runs.ln_ceiling() });
         }
         let variance = if reached.ln() > ln - 0.4 { variance } else { f64::INFINITY };
-        Estimate { ln, variance, ln_ceiling: ceiling.ln(), visited }
+        RareEstimate { ln, variance, ln_ceiling: ceiling.ln(), visited }
     }
 
     /// The probability of any of the sides, which are disjoint.
-    pub fn run(&self, sides: &[Side]) -> Result<Estimate> {
+    pub fn run(&self, sides: &[Side]) -> Result<RareEstimate> {
         let mut all = Vec::<Runs>::new();
         let floor = |all: &[Runs]| match all.iter().any(Runs::is_reached) {
             true => {

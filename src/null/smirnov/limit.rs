@@ -12,13 +12,13 @@ pub const OVERSHOOT: f64 = 0.5826;
 /// Ties are light if they move the boundary less than this.
 const LIGHT_SHIFT: f64 = 0.03;
 
-pub struct Limit<'a> {
+pub struct SmirnovLimit<'a> {
     paths: Paths<'a>,
     /// The statistic on the scale of a Brownian bridge.
     height: f64,
 }
 
-impl<'a> Limit<'a> {
+impl<'a> SmirnovLimit<'a> {
     pub fn new(paths: Paths<'a>, lead: i64) -> Self {
         Self { paths, height: paths.distance(lead) * paths.effective_size().sqrt() }
     }

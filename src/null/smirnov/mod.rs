@@ -24,7 +24,7 @@ use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
 use bridge::Bridge;
 use exact::Crossing;
-use limit::Limit;
+use limit::SmirnovLimit;
 use paths::{Leads, Paths, ROUNDING};
 use statistic::GreatestLead;
 
@@ -67,8 +67,8 @@ impl<'a> SmirnovLaw<'a> {
         self.paths.distance(self.observed.of(tail))
     }
 
-    fn limit(&self, tail: Tail) -> Limit<'_> {
-        Limit::new(self.paths, self.observed.of(tail))
+    fn limit(&self, tail: Tail) -> SmirnovLimit<'_> {
+        SmirnovLimit::new(self.paths, self.observed.of(tail))
     }
 }
 

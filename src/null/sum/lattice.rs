@@ -4,7 +4,7 @@
 //! and sums are then compared exactly. Other scores become 60-bit fixed-point numbers, and sums
 //! within a bound on the rounding count as equal.
 
-use super::model::{Group, LARGEST_SUM, Model, Stratum, common_divisor};
+use super::model::{Group, LARGEST_SUM, Model, WholeUrn, common_divisor};
 use super::moments::varies;
 use super::urn::{Draw, ScoreGroup, Urn};
 use crate::error::Result;
@@ -55,13 +55,13 @@ pub struct Lattice {
 }
 
 /// An urn's groups in ascending order, with scores measured from `origin`.
-struct Sorted {
+struct SortedUrn {
     groups: Vec<ScoreGroup>,
     origin: f64,
     drawn: Option<u64>,
 }
 
-impl Sorted {
+impl SortedUrn {
     fn new(urn: &Urn, scale: f64, job: &Job) -> Result<Self> {
         let mut groups = job.collect(urn.groups.iter().map(|&ScoreGroup { score, size, taken }| {
             // Leaving out a negative score is, but for a constant, taking its absolute value.
@@ -87,7 +87,7 @@ impl Sorted {
     }
 }
 
-fn distances(urns: &[Sorted]) -> impl Iterator<Item = f64> + Clone {
+fn distances(urns: &[SortedUrn]) -> impl Iterator<Item = f64> + Clone {
     urns.iter().flat_map(|urn| urn.groups.iter().map(|group| group.score - urn.origin))
 }
 
@@ -118,7 +118,7 @@ fn common_density(distances: impl Iterator<Item = f64>, mut density: f64, error:
 }
 
 /// Steps per unit of a lattice that holds all scores, each distance being right to `error`.
-fn find_density(urns: &[Sorted], widest: f64, error: f64) -> Option<f64> {
+fn find_density(urns: &[SortedUrn], widest: f64, error: f64) -> Option<f64> {
     let scores = || urns.iter().flat_map(|urn| &urn.groups).map(|group| group.score);
     for (density, largest) in [(2.0, (1u64 << 44) as f64), (1.0, (1u64 << 53) as f64)] {
         if scores().all(|score| score.abs() <= largest && ((score * density) as i64) as f64 == score * density) {
@@ -154,7 +154,7 @@ fn find_density(urns: &[Sorted], widest: f64, error: f64) -> Option<f64> {
 }
 
 /// The widest distance, and what each may be off by, given the `largest` score.
-fn widest_and_error(urns: &[Sorted], largest: f64, score_error: f64) -> (f64, f64) {
+fn widest_and_error(urns: &[SortedUrn], largest: f64, score_error: f64) -> (f64, f64) {
     let widest = urns.iter().fold(0.0, |widest, urn| (urn.top() - urn.origin).max(widest));
     // Two scores, each rounded once, and a few more roundings in computing them.
     let error = f64::EPSILON * (largest + 4.0 * widest) + 2.0 * score_error;
@@ -172,7 +172,7 @@ impl Lattice {
         let mut sorted = memory::with_capacity(urns.len())?;
         for urn in live() {
             job.check_every(sorted.len())?;
-            sorted.push(Sorted::new(urn, scale, job)?);
+            sorted.push(SortedUrn::new(urn, scale, job)?);
         }
         let reach: f64 = sorted.iter().map(|urn| urn.movable() * (urn.top() - urn.origin)).sum();
         let (widest, error) = widest_and_error(&sorted, largest * scale, score_error * scale);
@@ -246,7 +246,7 @@ impl Lattice {
 }
 
 /// The model and its observed sum. All coins go into one stratum.
-fn in_whole_numbers(urns: &[Sorted], job: &Job, whole: impl Fn(&Sorted, f64) -> i64) -> Result<(Model, i64)> {
+fn in_whole_numbers(urns: &[SortedUrn], job: &Job, whole: impl Fn(&SortedUrn, f64) -> i64) -> Result<(Model, i64)> {
     let merge = |groups: &mut Vec<Group>| {
         groups.dedup_by(|next, kept| {
             let same = next.value == kept.value;
@@ -265,7 +265,7 @@ fn in_whole_numbers(urns: &[Sorted], job: &Job, whole: impl Fn(&Sorted, f64) -> 
         merge(&mut groups);
         job.check_if_long(groups.len())?;
         if let Some(drawn) = urn.drawn {
-            let (stratum, shift) = Stratum::subset(groups, drawn);
+            let (stratum, shift) = WholeUrn::subset(groups, drawn);
             observed -= shift;
             strata.extend((stratum.groups.len() > 1).then_some((stratum, 1)));
         } else {
@@ -279,7 +279,7 @@ fn in_whole_numbers(urns: &[Sorted], job: &Job, whole: impl Fn(&Sorted, f64) -> 
     if !coins.is_empty() {
         coins.sort_unstable();
         merge(&mut coins);
-        strata.push((Stratum { groups: coins, drawn: None }, 1));
+        strata.push((WholeUrn { groups: coins, drawn: None }, 1));
     }
     Ok((Model::new(strata), observed as i64))
 }
@@ -293,17 +293,16 @@ pub fn whole_numbers(sets: &[Vec<f64>], job: &Job) -> Result<(Vec<Vec<i64>>, i64
     let mut sorted = memory::with_capacity(sets.len())?;
     for set in sets {
         let groups = job.collect(set.iter().map(|&score| ScoreGroup { score, size: 1, taken: 0 }))?;
-        sorted.push(Sorted::new(&Urn { groups, draw: Draw::Subset }, scale, job)?);
+        sorted.push(SortedUrn::new(&Urn { groups, draw: Draw::Subset }, scale, job)?);
     }
     let (widest, error) = widest_and_error(&sorted, largest * scale, 0.0);
     let density = find_density(&sorted, widest, error).filter(|density| widest * density < WIDEST || widest == 0.0);
     let per_unit = density.unwrap_or(0.5 * WIDEST / widest);
     let steps = |distance: f64| if distance > 0.0 { (distance * per_unit + 0.5) as i64 } else { 0 };
     let step = density.map_or(1, |_| common_divisor(distances(&sorted).map(steps)).max(1));
-    let whole = sets
-        .iter()
-        .zip(&sorted)
-        .map(|(set, Sorted { origin, .. })| job.collect(set.iter().map(|score| steps(score * scale - origin) / step)));
+    let whole = sets.iter().zip(&sorted).map(|(set, SortedUrn { origin, .. })| {
+        job.collect(set.iter().map(|score| steps(score * scale - origin) / step))
+    });
     let error = if density.is_some() || widest == 0.0 { 0 } else { (error * per_unit + 1.0).ceil() as i64 };
     Ok((whole.collect::<Result<_>>()?, error))
 }

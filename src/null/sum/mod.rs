@@ -189,7 +189,7 @@ impl NullLaw for ScoreSum<'_> {
     }
 
     fn arrangements(&self, job: &Job) -> Result<Count> {
-        let of_stratum = |stratum: &model::Stratum| match (stratum.drawn, stratum.groups.len()) {
+        let of_stratum = |stratum: &model::WholeUrn| match (stratum.drawn, stratum.groups.len()) {
             // Beside one large tie, the other values have fewer placings than the sample has members.
             (Some(_), ..=8) => {
                 stratum.ln_draws().min(Count::of_orders(stratum.groups.iter().map(|group| group.size)).ln)

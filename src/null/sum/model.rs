@@ -28,12 +28,12 @@ pub fn common_divisor(mut numbers: impl Iterator<Item = i64>) -> i64 {
 /// Distinct ascending values. With `drawn`, they start at 0, there are at least two, and between
 /// one item and half of all are drawn. Without it they are positive and each item has a fair coin.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Stratum {
+pub struct WholeUrn {
     pub groups: Vec<Group>,
     pub drawn: Option<u64>,
 }
 
-impl Stratum {
+impl WholeUrn {
     /// The standard form of drawing from ascending `groups`, and by how much its sums are smaller.
     pub fn subset(mut groups: Vec<Group>, drawn: u64) -> (Self, i128) {
         let bottom = groups[0].value;
@@ -124,11 +124,11 @@ impl Stratum {
 /// Independent strata, each kind once and in order, with its number of copies.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Model {
-    pub strata: Vec<(Stratum, u64)>,
+    pub strata: Vec<(WholeUrn, u64)>,
 }
 
 impl Model {
-    pub fn new(mut strata: Vec<(Stratum, u64)>) -> Self {
+    pub fn new(mut strata: Vec<(WholeUrn, u64)>) -> Self {
         strata.sort_unstable();
         strata.dedup_by(|next, kept| {
             let same = next.0 == kept.0;
@@ -141,7 +141,7 @@ impl Model {
     pub fn duplicate(&self, job: &Job) -> Result<Self> {
         let mut strata = memory::with_capacity(self.strata.len())?;
         for (stratum, copies) in &self.strata {
-            strata.push((Stratum { groups: job.collect(stratum.groups.iter().copied())?, ..*stratum }, *copies));
+            strata.push((WholeUrn { groups: job.collect(stratum.groups.iter().copied())?, ..*stratum }, *copies));
         }
         Ok(Self { strata })
     }
@@ -163,7 +163,7 @@ impl Model {
     }
 
     /// Each copy by itself.
-    pub fn each_stratum(&self) -> impl Iterator<Item = &Stratum> {
+    pub fn each_stratum(&self) -> impl Iterator<Item = &WholeUrn> {
         self.strata.iter().flat_map(|(stratum, copies)| std::iter::repeat_n(stratum, *copies as usize))
     }
 

@@ -4,7 +4,7 @@
 //! row. A cell's term depends only on the edge that it lies in, so a statistic is a sum along the
 //! path, and a table's probability is proportional to a product along it.
 
-use crate::bivariate::{Cell, Integer, Measure, Width};
+use crate::bivariate::{Integer, Measure, SweptCell, Width};
 use crate::design::{Margin, Run};
 use crate::error::Result;
 use crate::runtime::{cost, memory};
@@ -23,7 +23,7 @@ pub trait Terms: Sync {
     fn width(&self, n: usize) -> Width;
 
     /// `place` is the numbers of the cell's row and column.
-    fn term(&self, n: usize, cell: &Cell, place: [usize; 2]) -> i128;
+    fn term(&self, n: usize, cell: &SweptCell, place: [usize; 2]) -> i128;
 }
 
 impl Terms for Measure {
@@ -34,7 +34,7 @@ impl Terms for Measure {
     }
 
     #[inline(always)]
-    fn term(&self, n: usize, cell: &Cell, _: [usize; 2]) -> i128 {
+    fn term(&self, n: usize, cell: &SweptCell, _: [usize; 2]) -> i128 {
         Measure::term(*self, n, cell)
     }
 }
@@ -274,7 +274,7 @@ impl<A: Arithmetic, T: Terms> Step<'_, A, T> {
             let mut edge = Edge { weight: A::times(so_far.weight, weights[size as usize - fewest]), ..so_far };
             if size > 0 {
                 let through = below + if self.from_top { y.size() - used } else { used - size };
-                let cell = Cell { x: self.row, y, size, beside, below, through };
+                let cell = SweptCell { x: self.row, y, size, beside, below, through };
                 let place = if self.graph.is_turned { [column, self.number] } else { [self.number, column] };
                 edge.term = edge.term + A::narrow(self.graph.terms.term(self.graph.rows.count(), &cell, place));
                 edge.source -= size * self.graph.strides[column];

@@ -44,7 +44,7 @@ pub struct MostlyTied {
 }
 
 #[derive(Default)]
-struct Totals {
+struct LumpTotals {
     counts: [f64; MOST_GROUPS],
     tail: f64,
     error: f64,
@@ -97,7 +97,7 @@ impl MostlyTied {
         if lumps > MOST_LUMPS || ln_floor.is_nan() || ln_floor < LN_LEAST {
             return None;
         }
-        let mut totals = Totals::default();
+        let mut totals = LumpTotals::default();
         let all = Hypergeometric { total: total as u64, marked: self.others, drawn: self.sizes[0] };
         self.share_out(0, all, 1.0, libm::exp(ln_floor), excess, &mut totals);
         // What the function's curvature adds.
@@ -114,7 +114,7 @@ impl MostlyTied {
         chance: f64,
         floor: f64,
         excess: &impl Excess,
-        totals: &mut Totals,
+        totals: &mut LumpTotals,
     ) {
         let (mode, at_mode) = (law.mode(), chance * law.at(law.mode()).value());
         for is_rising in [true, false] {
@@ -149,7 +149,7 @@ impl MostlyTied {
     }
 
     #[inline]
-    fn add_lump(&self, chance: f64, excess: &impl Excess, totals: &mut Totals) {
+    fn add_lump(&self, chance: f64, excess: &impl Excess, totals: &mut LumpTotals) {
         let (groups, others) = (self.sizes.len(), self.others as f64);
         let (counts, each) = (&totals.counts[..groups], self.variance * others / (others - 1.0));
         let [mut sums, mut variances, mut gradient] = [[0.0; MOST_GROUPS]; 3];

@@ -4,7 +4,7 @@
 //! median, so that outliers stay themselves and the bulk keeps its shape.
 
 use super::classes::{dot, outer};
-use super::strata::{FEW_KINDS, Stratum};
+use super::strata::{FEW_KINDS, StratumLaw};
 use super::tilt::Smooth;
 use crate::null::resample::Scored;
 use crate::null::sum::gauss_points;
@@ -35,7 +35,7 @@ impl Smooth for Products {
 }
 
 /// One variable's ascending scores.
-struct Side<'a> {
+struct MarginScores<'a> {
     classes: &'a [Scored],
     n: f64,
     median: i64,
@@ -53,7 +53,7 @@ struct Points {
     blurs: Vec<f64>,
 }
 
-impl<'a> Side<'a> {
+impl<'a> MarginScores<'a> {
     fn new(classes: &'a [Scored]) -> Self {
         let (n, mut below) = (classes.iter().map(|class| f64::from(class.size)).sum::<f64>(), 0.0);
         let is_past_middle = |class: &Scored| {
@@ -131,8 +131,8 @@ impl Points {
 }
 
 /// Each side ascends, and has at least two classes. There are so many `kinds` of strata in all.
-pub fn stratum(sides: [&[Scored]; 2], copies: usize, kinds: usize) -> Stratum {
-    let (mut sides, bins) = (sides.map(Side::new), BINS[usize::from(kinds > FEW_KINDS)]);
+pub fn stratum(sides: [&[Scored]; 2], copies: usize, kinds: usize) -> StratumLaw {
+    let (mut sides, bins) = (sides.map(MarginScores::new), BINS[usize::from(kinds > FEW_KINDS)]);
     // The rows are what can be set apart, so they are the side with the longer tails.
     sides.sort_by(|a, b| b.fourths.total_cmp(&a.fourths));
     let (rows, columns) = (sides[0].points(bins, false), sides[1].points(bins, sides[0].has_outliers()));
@@ -141,5 +141,5 @@ pub fn stratum(sides: [&[Scored]; 2], copies: usize, kinds: usize) -> Stratum {
     let products = outer(&rows.scores, &columns.scores, |row, column| row * column);
     // The Gauss rule's error goes with the fourth power of a bin's width.
     let doubt = if is_merged { 0.3 / bins.powi(4) } else { 0.0 };
-    Stratum::linear(Products { sizes: [rows.sizes, columns.sizes], products }, blurs, doubt, copies)
+    StratumLaw::linear(Products { sizes: [rows.sizes, columns.sizes], products }, blurs, doubt, copies)
 }

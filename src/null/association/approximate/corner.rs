@@ -4,7 +4,7 @@
 //! Given k, the statistic varies mainly with which k values of x and which of y these pairs hold:
 //! two samples without replacement, whose cumulants give a tail by Cornish and Fisher (1937).
 
-use super::table::Table;
+use super::table::ClassTable;
 use super::{Design, Estimate};
 use crate::null::tables::classes::{Classes, outer};
 use crate::null::tables::shape::ripple;
@@ -25,7 +25,7 @@ pub(super) struct Noise {
 }
 
 pub(super) struct Corner<'a> {
-    table: &'a Table,
+    table: &'a ClassTable,
     grains: [f64; 2],
     /// How many values of each variable are off its mode.
     others: [f64; 2],

@@ -2,7 +2,7 @@
 
 use ethnum::I256;
 
-use crate::bivariate::{Cell, Measure, Width};
+use crate::bivariate::{Measure, SweptCell, Width};
 use crate::design::{Margin, Run};
 use crate::error::Result;
 use crate::runtime::Job;
@@ -20,8 +20,14 @@ pub(super) fn perfect(measure: Measure, [x, y]: [&Margin; 2], sign: f64, job: &J
         let (a, b) = (x.run(row), y.run(if sign > 0.0 { column } else { y.distinct() - 1 - column }));
         let facing = if sign > 0.0 { b } else { Run { start: n - b.end, end: n - b.start } };
         let (below, size) = (joint(a.start, b.start), a.end.min(facing.end) - a.start.max(facing.start));
-        let cell =
-            Cell { x: a, y: b, size, beside: joint(a.end, b.start) - below, below, through: joint(a.start, b.end) };
+        let cell = SweptCell {
+            x: a,
+            y: b,
+            size,
+            beside: joint(a.end, b.start) - below,
+            below,
+            through: joint(a.start, b.end),
+        };
         total += if is_wide { measure.term(x.count(), &cell) } else { I256::new(measure.term(x.count(), &cell)) };
         ln_chance -= ln_factorial(size);
         if a.end <= facing.end {

@@ -13,7 +13,7 @@ use crate::special::{ChiSquareTerm, Probability, centred_mixture_tail};
 const POOLED_BELOW: f64 = 1.0 / 200.0;
 
 /// In the units of the measure's total.
-pub(super) struct Limit {
+pub(super) struct HoeffdingLimit {
     terms: Vec<ChiSquareTerm>,
     /// The total's exact mean.
     pub mean: f64,
@@ -23,7 +23,7 @@ pub(super) struct Limit {
     pub lesser: f64,
 }
 
-impl Limit {
+impl HoeffdingLimit {
     pub fn new(margins @ [x, _]: [&Margin; 2]) -> Self {
         let (n, [rows, columns]) = (x.count() as f64, margins.map(|margin| Spectrum::of(margin, Weighting::Even)));
         let (unit, largest) = (16.0 * n * (n - 2.0) * (n - 3.0) * (n - 4.0), rows.leading[0] * columns.leading[0]);

@@ -17,12 +17,12 @@ use ethnum::I256;
 
 use self::corner::{Corner, Noise};
 use self::extreme::perfect;
-use self::hoeffding_limit::Limit;
+use self::hoeffding_limit::HoeffdingLimit;
 use self::shape::Shape;
 pub(super) use self::shape::{Profile, spread, spread_of};
 use self::smooth::Direction;
 pub(super) use self::sum::saddlepoint_of_sum;
-use self::table::Table;
+use self::table::ClassTable;
 use crate::bivariate::Measure;
 use crate::design::{Margin, Run};
 use crate::error::Result;
@@ -42,7 +42,7 @@ const SAFETY_OF_SADDLEPOINT: f64 = 1.0;
 /// The tail of the limit law, given the ties.
 pub(super) fn asymptotic(measure: Measure, margins: [&Margin; 2], observed: I256, tail: Tail) -> Probability {
     if measure == Measure::Hoeffding {
-        let limit = Limit::new(margins);
+        let limit = HoeffdingLimit::new(margins);
         return limit.tail(observed.as_f64() - limit.mean);
     }
     tail.of_normal(observed.as_f64() / spread(measure, margins), 0.0)
@@ -111,13 +111,13 @@ struct Design<'a> {
     margins: [&'a Margin; 2],
     modes: [Run; 2],
     shape: Shape,
-    coarse: Table,
+    coarse: ClassTable,
 }
 
 impl<'a> Design<'a> {
     fn new(measure: Measure, margins: [&'a Margin; 2]) -> Self {
         let shape = Shape::of(measure, margins);
-        let (modes, coarse) = (shape.profiles.map(|own| own.mode), Table::new(measure, margins, &shape, COARSE));
+        let (modes, coarse) = (shape.profiles.map(|own| own.mode), ClassTable::new(measure, margins, &shape, COARSE));
         Self { margins, modes, shape, coarse }
     }
 
@@ -168,7 +168,7 @@ impl<'a> Design<'a> {
     }
 
     fn hoeffding(&self, observed: I256, job: &Job) -> Result<Option<Estimate>> {
-        let (margins, limit) = (self.margins, Limit::new(self.margins));
+        let (margins, limit) = (self.margins, HoeffdingLimit::new(self.margins));
         let by_tilt = || {
             let toward =
                 |sign| Direction { design: self, limit: Some(&limit), unit: limit.leading, sign }.tail(observed, job);

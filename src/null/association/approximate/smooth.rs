@@ -3,9 +3,9 @@
 use ethnum::I256;
 
 use super::extreme::{fallen, perfect};
-use super::hoeffding_limit::Limit;
+use super::hoeffding_limit::HoeffdingLimit;
 use super::shape::Shape;
-use super::table::Table;
+use super::table::ClassTable;
 use super::{COARSE, Design, Estimate};
 use crate::bivariate::Measure;
 use crate::error::Result;
@@ -19,7 +19,7 @@ use crate::special::{Probability, normal_upper_tail};
 pub(super) struct Direction<'a> {
     pub design: &'a Design<'a>,
     /// Hoeffding's statistic rises in both directions, and each has half of its limit law.
-    pub limit: Option<&'a Limit>,
+    pub limit: Option<&'a HoeffdingLimit>,
     /// The standard deviation, or for Hoeffding's statistic the mean of its leading component.
     pub unit: f64,
     pub sign: f64,
@@ -113,11 +113,11 @@ impl Direction<'_> {
     /// ranks' variance (Richardson 1911). Also gives the error of that.
     fn extrapolated(&self, reach: f64) -> Option<(Tilt, f64)> {
         let Design { margins, shape, coarse, .. } = self.design;
-        let lost = |table: &Table| {
+        let lost = |table: &ClassTable| {
             table.rows.lost_squares / shape.profiles[0].squares as f64
                 + table.columns.lost_squares / shape.profiles[1].squares as f64
         };
-        let tilted = |table: &Table, seeks_lumps: bool| {
+        let tilted = |table: &ClassTable, seeks_lumps: bool| {
             let z = if self.limit.is_some() { (reach / self.unit).sqrt() } else { reach / self.unit };
             let levels = if seeks_lumps { levels(table, shape) } else { Vec::new() };
             let found = tilt(table, self.orientation() * reach, self.sign * z, &levels, shape.lattice)?;
@@ -127,12 +127,12 @@ impl Direction<'_> {
         if lost(coarse) == 0.0 {
             return Some((first, 0.0));
         }
-        let table = Table::new(coarse.measure, *margins, shape, 2 * COARSE);
+        let table = ClassTable::new(coarse.measure, *margins, shape, 2 * COARSE);
         Some(first.refined(tilted(&table, first.lumps > 1e-3)?, [lost(coarse), lost(&table)]))
     }
 }
 
-fn levels(table: &Table, shape: &Shape) -> Vec<Vec<f64>> {
+fn levels(table: &ClassTable, shape: &Shape) -> Vec<Vec<f64>> {
     let sides = [(&table.rows, &shape.profiles[0]), (&table.columns, &shape.profiles[1])];
     lump_levels(sides.map(|(classes, own)| classes.ranks.iter().map(|&rank| own.level(rank)).collect()))
 }

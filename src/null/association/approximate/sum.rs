@@ -1,7 +1,7 @@
 //! Spearman's or Kendall's totals summed over strata, which share one tilt.
 
 use super::shape::{Shape, spread};
-use super::table::Table;
+use super::table::ClassTable;
 use super::{COARSE, Estimate};
 use crate::bivariate::Measure;
 use crate::design::Margin;
@@ -11,7 +11,7 @@ use crate::null::association::each_stratum;
 use crate::null::association::law::ranks;
 use crate::null::association::statistic::cutoffs;
 use crate::null::tables::products;
-use crate::null::tables::strata::{self, FEW_KINDS, Stratum};
+use crate::null::tables::strata::{self, FEW_KINDS, StratumLaw};
 use crate::runtime::{Job, memory};
 use crate::special::gcd;
 
@@ -30,7 +30,7 @@ pub fn saddlepoint_of_sum(
         let (margins @ [x, y], copies) = (alike[0], alike.len());
         if let Some(law) = each_stratum::law(measure, margins, strata::listing_allowance(kinds), job)? {
             lattice = law.iter().fold(lattice, |step, point| gcd(point.0 - law[0].0, step));
-            strata.push(Stratum::listed(&law, 1.0, copies)?);
+            strata.push(StratumLaw::listed(&law, 1.0, copies)?);
             continue;
         }
         let shape = Shape::of(measure, margins);
@@ -41,8 +41,8 @@ pub fn saddlepoint_of_sum(
             // The variable with the commoner mode gives the rows, which can be set apart.
             let margins = if x.mode().size() >= y.mode().size() { [x, y] } else { [y, x] };
             let classes = if kinds > FEW_KINDS { COARSE } else { 2 * COARSE };
-            let table = Table::new(measure, margins, &Shape::of(measure, margins), classes);
-            Stratum::curved(table, spread(measure, margins).powi(2), copies)
+            let table = ClassTable::new(measure, margins, &Shape::of(measure, margins), classes);
+            StratumLaw::curved(table, spread(measure, margins).powi(2), copies)
         });
     }
     let ([at_most, at_least], step) = (cutoffs(observed).bounds(tail), i128::from(lattice.max(1)));

@@ -7,7 +7,7 @@ use crate::null::tables::classes::{Classes, dot, outer};
 use crate::null::tables::tilt::Smooth;
 
 /// Fields over the cells are stored row by row.
-pub(super) struct Table {
+pub(super) struct ClassTable {
     pub measure: Measure,
     pub rows: Classes,
     pub columns: Classes,
@@ -16,7 +16,7 @@ pub(super) struct Table {
     pub expected: Vec<f64>,
 }
 
-impl Table {
+impl ClassTable {
     pub fn new(measure: Measure, margins: [&Margin; 2], shape: &Shape, classes: usize) -> Self {
         let [rows, columns] = [0, 1].map(|side| {
             let own = &shape.profiles[side];
@@ -62,7 +62,7 @@ impl Table {
     }
 }
 
-impl Smooth for Table {
+impl Smooth for ClassTable {
     fn sizes(&self) -> [&[f64]; 2] {
         [&self.rows.sizes, &self.columns.sizes]
     }

@@ -12,7 +12,7 @@ mod two_groups;
 
 use super::Margins;
 use super::pair_sums::{OfPairs, PairSums, Sums};
-use crate::bivariate::{Cell, Width};
+use crate::bivariate::{SweptCell, Width};
 use crate::design::TieTable;
 use crate::error::Result;
 use crate::null::Tail;
@@ -129,7 +129,7 @@ impl Terms for Scaled<'_> {
     }
 
     #[inline(always)]
-    fn term(&self, _: usize, cell: &Cell, [run, group]: [usize; 2]) -> i128 {
+    fn term(&self, _: usize, cell: &SweptCell, [run, group]: [usize; 2]) -> i128 {
         ((self.0.squares(run, cell.through - cell.below, cell.size) / self.0.sizes[group] * self.1) as i64).into()
     }
 }

@@ -12,14 +12,14 @@ use crate::null::tables::tilt::{Smooth, Tilt, tilt};
 use crate::special::{ChiSquareTerm, Probability, centred_mixture_tail};
 
 /// The statistic of a table of classes, as if these were ties.
-struct Table<'a> {
+struct DistanceTable<'a> {
     classes: &'a Classes,
     sizes: &'a [f64],
     /// Which way the smaller group strays.
     sign: f64,
 }
 
-impl Smooth for Table<'_> {
+impl Smooth for DistanceTable<'_> {
     fn sizes(&self) -> [&[f64]; 2] {
         [&self.classes.sizes, self.sizes]
     }
@@ -64,7 +64,7 @@ pub fn tail(law: &AndersonDarlingLaw, terms: &[ChiSquareTerm]) -> Option<Estimat
             let shares: Vec<f64> = classes.sizes.iter().map(|size| size / law.margins.runs.count() as f64).collect();
             let reach = (leading * Spectrum::of_shares(&shares, Weighting::Standardised).leading[0]).sqrt();
             let levels = law.margins.lump_levels(classes, widest_gap);
-            tilt(&Table { classes, sizes: &law.sizes, sign }, reach, leading.sqrt(), &levels, 1e-9)
+            tilt(&DistanceTable { classes, sizes: &law.sizes, sign }, reach, leading.sqrt(), &levels, 1e-9)
         });
         let (found, doubt) = Tilt::extrapolated(&tilts.collect::<Option<Vec<_>>>()?, &classes);
         let both = centred_mixture_tail(terms, terms[0].weight * (found.deviate.powi(2) - 1.0));

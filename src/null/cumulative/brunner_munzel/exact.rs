@@ -2,7 +2,7 @@
 //! in its high bits. Given the sum, the statistic is extreme on one side of a bound on the squares.
 
 use super::{BrunnerMunzelLaw, NO_VARIANCE, cutoffs};
-use crate::bivariate::{Cell, Width};
+use crate::bivariate::{SweptCell, Width};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::tables::layers::{Arithmetic, Terms};
@@ -30,7 +30,7 @@ impl Terms for Packed<'_> {
     }
 
     #[inline(always)]
-    fn term(&self, _: usize, cell: &Cell, [_, sample]: [usize; 2]) -> i128 {
+    fn term(&self, _: usize, cell: &SweptCell, [_, sample]: [usize; 2]) -> i128 {
         let others_below = cell.x.start - (cell.through - cell.below);
         let placement = 2 * i128::from(others_below) + i128::from(cell.x.size() - cell.size);
         let of_sum = if sample == 0 { 1 << self.low_bits } else { 0 };

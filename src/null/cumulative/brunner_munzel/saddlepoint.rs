@@ -19,14 +19,14 @@ use crate::special::{Probability, normal_upper_tail};
 const SAFETY: f64 = 1.0;
 
 /// The statistic t as t / sqrt(1 + t^2 / N), which stays near linear up to separation.
-struct Table<'a> {
+struct StudentisedTable<'a> {
     classes: &'a Classes,
     /// For each class, the share of its own spread of ranks that ties leave.
     untied: Vec<f64>,
     sizes: [f64; 2],
 }
 
-impl<'a> Table<'a> {
+impl<'a> StudentisedTable<'a> {
     fn new(classes: &'a Classes, runs: &Margin, sizes: [f64; 2]) -> Self {
         let (mut runs, mut untied) = (runs.runs().map(|run| f64::from(run.size())), Vec::new());
         for &size in &classes.sizes {
@@ -40,7 +40,7 @@ impl<'a> Table<'a> {
     }
 }
 
-impl Smooth for Table<'_> {
+impl Smooth for StudentisedTable<'_> {
     fn sizes(&self) -> [&[f64]; 2] {
         [&self.classes.sizes, &self.sizes]
     }
@@ -81,7 +81,8 @@ pub(super) fn tail(law: &BrunnerMunzelLaw, tail: Tail) -> Result<Option<Estimate
     let (margins, total, t) = (&law.margins, law.sizes[0] + law.sizes[1], law.sign * law.statistic());
     let (classes, widest_gap, cumulants) =
         (margins.classes(), margins.rank_powers().widest_gap, margins.leading_cumulants());
-    let tables: Vec<_> = classes.iter().map(|classes| Table::new(classes, &margins.runs, law.sizes)).collect();
+    let tables: Vec<_> =
+        classes.iter().map(|classes| StudentisedTable::new(classes, &margins.runs, law.sizes)).collect();
     let levels: Vec<_> = classes.iter().map(|classes| margins.lump_levels(classes, widest_gap)).collect();
     let scarcity = margins.scarcity(&cumulants);
     let outer = |sign: f64, reach: f64| {

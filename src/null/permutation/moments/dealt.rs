@@ -16,7 +16,7 @@ const LARGER: usize = usize::MAX / 4;
 
 /// Each stratum's rows are its samples and its columns its runs, or the reverse where that leaves fewer to deal.
 /// Then the run that is not dealt is the centre, and adds nothing to the sums.
-pub(super) struct Dealt<'a> {
+pub(super) struct DealtMoments<'a> {
     layers: &'a Layers,
     addends: Vec<Addends>,
     randomisation: Randomisation,
@@ -40,7 +40,7 @@ pub(super) struct State {
     taken: Vec<Vec<u32>>,
 }
 
-impl<'a> Dealt<'a> {
+impl<'a> DealtMoments<'a> {
     pub fn new(layers: &'a Layers, judge: Judge, job: &Job) -> Result<Self> {
         let (mut rows, mut columns, mut addends) = (Vec::new(), Vec::new(), Vec::new());
         let (mut builder, mut bounds) = (RandomisationBuilder::default(), [0.0; 2]);
@@ -134,7 +134,7 @@ fn finite(value: Rounded) -> f64 {
     value.value.clamp(f64::MIN, f64::MAX)
 }
 
-impl Statistic for Dealt<'_> {
+impl Statistic for DealtMoments<'_> {
     type State = State;
 
     fn randomisation(&self) -> &Randomisation {
@@ -226,7 +226,7 @@ mod tests {
             for strata in [&urns[..1], &urns[1..2], &urns] {
                 let layers = Layers::new(kind, strata.to_vec(), &job).unwrap().unwrap();
                 let judge = Judge { observed: layers.observed, mirror: None };
-                assert_updates_agree(&Dealt::new(&layers, judge, &job).unwrap());
+                assert_updates_agree(&DealtMoments::new(&layers, judge, &job).unwrap());
             }
         }
     }

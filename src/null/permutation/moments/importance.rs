@@ -44,7 +44,7 @@ fn slots(of: &Condensed) -> usize {
 }
 
 /// The law of one count, from `least` on.
-struct Table {
+struct CountLaw {
     least: f64,
     /// Its place in [`Proposal::chances`].
     place: Range<usize>,
@@ -57,7 +57,7 @@ struct Proposal {
     /// With these, a draw's log chance in the mixture over its null chance is `constant` plus counts times exponents.
     constant: f64,
     /// One for each atom, or for a whole list of splits.
-    tables: Vec<Table>,
+    tables: Vec<CountLaw>,
     /// Cumulative, but for each stratum's closing atom, whose chances are relative to the largest.
     chances: Vec<f64>,
     /// For each stratum, the atom that takes up the rest of x, or refuses the draw.
@@ -102,7 +102,7 @@ impl Proposal {
             accumulate(&mut self.chances[start..]);
             self.closing.push(0);
             self.nanoseconds += 3.0 * NANOSECONDS[0];
-            return memory::push(&mut self.tables, Table { least: 0.0, place: start..self.chances.len() });
+            return memory::push(&mut self.tables, CountLaw { least: 0.0, place: start..self.chances.len() });
         };
         let laws = memory::collect(part.atoms.iter().zip(exponents).map(|(atom, exponent)| {
             let limit = libm::log(atom.size / least - 1.0);
@@ -129,7 +129,7 @@ impl Proposal {
     }
 
     #[inline(always)]
-    fn pick(&self, table: &Table, stream: &mut Stream) -> usize {
+    fn pick(&self, table: &CountLaw, stream: &mut Stream) -> usize {
         let (cumulative, unit) = (&self.chances[table.place.clone()], stream.unit());
         cumulative[..cumulative.len() - 1].partition_point(|&below| below <= unit)
     }
@@ -172,7 +172,7 @@ fn accumulate(weights: &mut [f64]) {
 }
 
 /// Appends the binomial chances within six standard deviations and a few counts of the mode, relative to the mode's.
-fn binomial_table(size: f64, [taken, left]: [f64; 2], chances: &mut Vec<f64>) -> Result<Table> {
+fn binomial_table(size: f64, [taken, left]: [f64; 2], chances: &mut Vec<f64>) -> Result<CountLaw> {
     let (mode, reach) = (((size + 1.0) * taken).floor().min(size), (6.0 * (size * taken * left).sqrt() + 4.0).ceil());
     let (least, most, start) = ((mode - reach).max(0.0), (mode + reach).min(size), chances.len());
     let (len, top) = ((most - least) as usize + 1, (mode - least) as usize);
@@ -182,7 +182,7 @@ fn binomial_table(size: f64, [taken, left]: [f64; 2], chances: &mut Vec<f64>) ->
     let rise = |to: usize| odds * (size + 1.0 - least - to as f64) / (least + to as f64);
     (top + 1..len).for_each(|place| own[place] = own[place - 1] * rise(place));
     (0..top).rev().for_each(|place| own[place] = own[place + 1] / rise(place + 1));
-    Ok(Table { least, place: start..start + len })
+    Ok(CountLaw { least, place: start..start + len })
 }
 
 /// The chance that independent binomial counts have a `total` near their mean, by the trapezoidal rule on their

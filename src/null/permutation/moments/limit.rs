@@ -115,7 +115,7 @@ impl Expansion {
     }
 }
 
-pub(super) struct Limit {
+pub(super) struct MomentLimit {
     pub kind: MomentKind,
     /// In the unit of the power sums.
     pub observed: f64,
@@ -124,7 +124,7 @@ pub(super) struct Limit {
     expansion: Expansion,
 }
 
-impl Limit {
+impl MomentLimit {
     pub fn of_layers(layers: &Layers, job: &Job) -> Result<Self> {
         let (mut expansion, mut variance, mut spread) = (Expansion::default(), 0.0, 0.0);
         for (number, layer) in layers.layers.iter().enumerate() {

@@ -108,18 +108,18 @@ pub(super) fn each_split(
     addends: &Addends,
     visit: impl FnMut(&[u32], Sums, f64) -> Result<()>,
 ) -> Result<()> {
-    let mut lister = Lister { layer, addends, taken: memory::zeroed(layer.runs.len())?, visit };
+    let mut lister = SumLister { layer, addends, taken: memory::zeroed(layer.runs.len())?, visit };
     lister.choose(0, layer.formula.size() as u32, layer.fewer(), Sums::default(), 0.0)
 }
 
-struct Lister<'a, V> {
+struct SumLister<'a, V> {
     layer: &'a Layer,
     addends: &'a Addends,
     taken: Vec<u32>,
     visit: V,
 }
 
-impl<V: FnMut(&[u32], Sums, f64) -> Result<()>> Lister<'_, V> {
+impl<V: FnMut(&[u32], Sums, f64) -> Result<()>> SumLister<'_, V> {
     /// Takes `wanted` more, at least one, of the `left` observations in the runs from `first` on.
     fn choose(&mut self, first: usize, mut left: u32, wanted: u32, sums: Sums, ln_ways: f64) -> Result<()> {
         for run in first..self.taken.len() {

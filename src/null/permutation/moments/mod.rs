@@ -27,11 +27,11 @@ use crate::null::sum::Urn;
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability, Rounded};
 use condensed::Condensed;
-use dealt::Dealt;
+use dealt::DealtMoments;
 pub use formula::MomentKind;
 use importance::Mixture;
 use large::LargeSample;
-use limit::Limit;
+use limit::MomentLimit;
 use listing::Listing;
 use masked::Masked;
 use runs::Layers;
@@ -57,7 +57,7 @@ pub struct Effort {
 }
 
 pub struct MomentLaw<'a> {
-    limit: Limit,
+    limit: MomentLimit,
     observed: f64,
     size: f64,
     effort: Effort,
@@ -72,7 +72,7 @@ impl<'a> MomentLaw<'a> {
     pub fn new(kind: MomentKind, urns: Vec<Urn>, effort: Effort, job: &Job) -> Result<Option<Self>> {
         let Some(layers) = Layers::new(kind, urns, job)? else { return Ok(None) };
         let (limit, size) =
-            (Limit::of_layers(&layers, job)?, layers.layers.iter().map(|layer| layer.formula.size()).sum());
+            (MomentLimit::of_layers(&layers, job)?, layers.layers.iter().map(|layer| layer.formula.size()).sum());
         let (observed, centre) = (kind.in_unit(limit.observed, layers.unit), OnceCell::new());
         Ok(Some(Self { limit, observed, size, effort, sort: None, layers: OnceCell::from(Ok(layers)), centre }))
     }
@@ -87,7 +87,7 @@ impl<'a> MomentLaw<'a> {
         job: &Job,
     ) -> Result<Option<Self>> {
         let (size, layers, centre) = ((samples[0].len() + samples[1].len()) as f64, OnceCell::new(), OnceCell::new());
-        Ok(Limit::of_samples(kind, samples, job)?.map(|(limit, unit)| Self {
+        Ok(MomentLimit::of_samples(kind, samples, job)?.map(|(limit, unit)| Self {
             observed: kind.in_unit(limit.observed, unit),
             limit,
             size,
@@ -119,7 +119,7 @@ impl<'a> MomentLaw<'a> {
             if layers.is_centred_at_zero() {
                 return Ok([0.0; 2]);
             }
-            let limit = Limit::of_layers(layers, job)?;
+            let limit = MomentLimit::of_layers(layers, job)?;
             let ([mean, error], sought) = (limit.mean(), MEAN_ERROR * limit.standard_deviation());
             if error <= sought {
                 return Ok([mean, error]);
@@ -197,7 +197,7 @@ impl NullLaw for MomentLaw<'_> {
     fn sampler(&self, tail: Tail, _: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
         let layers = self.layers(job)?;
         let listing = if tail == Tail::Distance { Listing::up_to(layers, LISTED_FOR_MEAN, job)? } else { None };
-        let dealt = Dealt::new(layers, self.judge(tail, listing.as_ref(), job)?, job)?;
+        let dealt = DealtMoments::new(layers, self.judge(tail, listing.as_ref(), job)?, job)?;
         Ok(match &layers.layers[..] {
             [layer] if masked::nanoseconds(layer) < dealt.nanoseconds() => Box::new(MaskedSampler {
                 masked: Masked::new(layer, job)?,
@@ -221,7 +221,7 @@ impl NullLaw for MomentLaw<'_> {
 struct MaskedSampler<'a> {
     masked: Masked<'a>,
     nanoseconds: f64,
-    dealt: Dealt<'a>,
+    dealt: DealtMoments<'a>,
 }
 
 impl Sampler for MaskedSampler<'_> {

@@ -43,14 +43,14 @@ fn ln_paths(from: [usize; 2], to: [usize; 2]) -> f64 {
 
 /// The law of how many of `others` values come before a member that is the `ahead`th of its stretch, and the
 /// `behind`th from its end.
-struct Count {
+struct PrecedingCount {
     others: f64,
     /// Of the log odds.
     centre: f64,
     deviation: f64,
 }
 
-impl Count {
+impl PrecedingCount {
     /// The offsets keep the law's shape where the mean count, or a rank, is near zero.
     fn new(others: usize, ahead: usize, behind: usize) -> Self {
         let (others, ahead, behind) = (others as f64, ahead as f64, behind as f64);
@@ -225,7 +225,8 @@ impl Component<'_> {
                 let ([from, to], mut step) = (stretches[stretch], [term.rank; 2]);
                 (step[other], widths[placed]) = (from[other], f64::INFINITY);
                 if to[other] > from[other] {
-                    let law = Count::new(to[other] - from[other], term.rank - from[side] + 1, to[side] - term.rank);
+                    let law =
+                        PrecedingCount::new(to[other] - from[other], term.rank - from[side] + 1, to[side] - term.rank);
                     let (centre, unit) = (self.centre[placed], units[placed].clamp(1e-16, 1.0 - 1e-16));
                     let count = law.at(centre + self.scales[placed] * libm::log(unit / (1.0 - unit)));
                     let (low, high) = (law.edge(count), law.edge(count + 1.0));

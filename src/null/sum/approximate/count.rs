@@ -67,13 +67,13 @@ pub fn convolve(totals: &mut [f64], draw: &RankDraw, [terms, before]: [&mut [f64
 }
 
 /// The chances of the first counts, which hold all but a thousandth of the tails that are read.
-pub struct Table {
+pub struct CountChances {
     chances: [f64; TABLE],
     len: usize,
     total: f64,
 }
 
-impl Table {
+impl CountChances {
     /// For counts near or below `reach`, which is at least the mean. `None` if they are too large.
     pub fn new(draws: &[RankDraw], reach: f64, most: f64) -> Option<Self> {
         let len = (reach + 3.5 * reach.sqrt() + 4.0).min(most) as usize + 1;
@@ -94,7 +94,7 @@ impl Table {
 }
 
 enum Way<'a> {
-    Table(&'a Table),
+    Table(&'a CountChances),
     Hypergeometric(Hypergeometric),
     Series(Cumulants),
     /// The saddlepoint of one count, which its neighbours borrow, and r* less the plain root.
@@ -114,7 +114,7 @@ pub struct CountTail<'a> {
 }
 
 impl<'a> CountTail<'a> {
-    pub fn tabulated(table: &'a Table, sign: Sign) -> Self {
+    pub fn tabulated(table: &'a CountChances, sign: Sign) -> Self {
         Self { way: Way::Table(table), sign, mean: 0.0, middle: 0.0, ln_scale: 0.0, error: 0.0 }
     }
 
@@ -166,7 +166,7 @@ impl<'a> CountTail<'a> {
     /// That of `count` and those beyond it.
     pub fn from(&self, count: f64) -> f64 {
         match &self.way {
-            Way::Table(Table { chances, len, total }) => {
+            Way::Table(CountChances { chances, len, total }) => {
                 let edge = ((count + f64::from(u8::from(self.sign < 0.0))) as usize).min(*len);
                 chances[if self.sign > 0.0 { edge..*len } else { 0..edge }].iter().sum::<f64>() / total
             }

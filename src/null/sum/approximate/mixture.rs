@@ -34,12 +34,12 @@ pub struct Mixture {
 
 /// A probability, and its absolute error.
 #[derive(Clone, Copy)]
-pub struct Part {
+pub struct PartialTail {
     pub value: Chance,
     pub error: Chance,
 }
 
-impl Part {
+impl PartialTail {
     pub const ZERO: Self = Self { value: Chance::ZERO, error: Chance::ZERO };
 
     /// P(Z >= z), with this relative error.
@@ -96,12 +96,12 @@ impl Mixture {
         let drawn = f64::from(drawn);
         let add = |total, sign, excess| self.add_tail(total, Event { drawn, sign, excess });
         let total = match tail {
-            Tail::Upper => add(Part::ZERO, 1.0, deviation),
-            Tail::Lower => add(Part::ZERO, -1.0, -deviation),
+            Tail::Upper => add(PartialTail::ZERO, 1.0, deviation),
+            Tail::Lower => add(PartialTail::ZERO, -1.0, -deviation),
             // The lighter tail comes second, and then need not be as accurate.
             Tail::Distance => {
                 let (heavy, distance) = (self.whole.heavy_side(drawn), deviation.abs());
-                add(add(Part::ZERO, heavy, distance)?, -heavy, distance)
+                add(add(PartialTail::ZERO, heavy, distance)?, -heavy, distance)
             }
             Tail::Double => None,
         };
@@ -109,19 +109,19 @@ impl Mixture {
     }
 
     /// Takes the cheapest way that leaves the total good enough.
-    fn add_tail(&self, total: Part, event: Event) -> Option<Part> {
+    fn add_tail(&self, total: PartialTail, event: Event) -> Option<PartialTail> {
         // Sums this close are equal on paper.
         let slack = 1e-11 * (event.drawn * self.whole.mean.abs() + event.excess.abs() + self.others.mean.abs());
         let event = Event { excess: event.excess - slack, ..event };
         if let Some(known) = self.whole.settled(event).or_else(|| self.settled_far_out(event)) {
-            return Some(total.plus(Part { value: Chance::ONE.scaled(known), ..Part::ZERO }));
+            return Some(total.plus(PartialTail { value: Chance::ONE.scaled(known), ..PartialTail::ZERO }));
         }
         let ways = [Self::as_one, Self::by_branches].into_iter();
         let tails = ways.flat_map(|way| [Effort::Series, Effort::Solving].map(|effort| (way, effort)));
         tails
             .filter_map(|(way, effort)| way(self, event, effort))
             .map(|tail| total.plus(tail))
-            .find(Part::is_good_enough)
+            .find(PartialTail::is_good_enough)
     }
 
     /// 1 for an event that is all but certain, and 0 for one that no draw attains.
@@ -131,7 +131,7 @@ impl Mixture {
     }
 
     /// Where neighbouring branches overlap, the whole sum is smooth.
-    fn as_one(&self, event: Event, effort: Effort) -> Option<Part> {
+    fn as_one(&self, event: Event, effort: Effort) -> Option<PartialTail> {
         let (Self { whole, others, .. }, Event { drawn, sign, excess }) = (self, event);
         // A run at an end makes a ripple of known period. Any other is one of the rough spots.
         let is_smooth = !self.is_at_an_end && whole.roughness < ROUGHEST;
@@ -149,10 +149,10 @@ impl Mixture {
         let root = whole.root(event, if is_smooth { whole } else { others }, effort);
         // The factor bounds the normal density over its tail.
         let error = (root.value.max(0.0) + 0.8) * root.error + ripple(root.slope);
-        (error < 1.0 && root.error < GOOD_ENOUGH).then(|| Part::of_normal(root.value, error))
+        (error < 1.0 && root.error < GOOD_ENOUGH).then(|| PartialTail::of_normal(root.value, error))
     }
 
-    fn by_branches(&self, Event { drawn, sign, excess }: Event, effort: Effort) -> Option<Part> {
+    fn by_branches(&self, Event { drawn, sign, excess }: Event, effort: Effort) -> Option<PartialTail> {
         let Self { whole, others, is_at_an_end: true } = self else { return None };
         let (threshold, gain) = (sign * drawn * whole.mean + excess, sign * others.mean);
         // Count the items of the kind that scores higher, so that the tail grows with the count.
@@ -162,10 +162,10 @@ impl Mixture {
         let branch = |count: u64, chance: Chance| {
             let drawn = of_others(count as f64);
             let share = others.probability(Event { drawn, sign, excess: threshold - drawn * gain }, effort);
-            (share, Part { value: chance.scaled(share.value), error: chance.scaled(share.error) })
+            (share, PartialTail { value: chance.scaled(share.value), error: chance.scaled(share.error) })
         };
         let middle = (of_others(threshold / gain).round() as u64).clamp(law.least(), law.most());
-        let (at_middle, mut total, mut budget) = (law.at(middle), Part::ZERO, 0..MOST_BRANCHES);
+        let (at_middle, mut total, mut budget) = (law.at(middle), PartialTail::ZERO, 0..MOST_BRANCHES);
         let mut chance = at_middle;
         for count in middle..=law.most() {
             budget.next()?;

@@ -8,9 +8,9 @@
 use std::cell::OnceCell;
 use std::f64::consts::PI;
 
-use super::count::{CountTail, RankDraw, Table};
+use super::count::{CountChances, CountTail, RankDraw};
 use super::listing::{FewRuns, Listing};
-use super::mixture::{GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, Part};
+use super::mixture::{GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, PartialTail};
 use super::noise::Noise;
 use super::root::{Cumulants, Draws, Root, Saddle};
 use super::spread::{Effort, Share, Sign};
@@ -62,7 +62,7 @@ struct RankSum<'a, Ends> {
     noise: Noise,
     /// The farthest count that either tail starts at.
     reach: f64,
-    table: OnceCell<Option<Table>>,
+    table: OnceCell<Option<CountChances>>,
     cumulants: OnceCell<Cumulants>,
 }
 
@@ -88,14 +88,14 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
             Tail::Distance => [Some((1.0, deviation.abs())), Some((-1.0, deviation.abs()))],
             Tail::Double => return None,
         };
-        let mut parts = [Part::ZERO; 2];
+        let mut parts = [PartialTail::ZERO; 2];
         for (side, &(sign, excess)) in events.iter().flatten().enumerate() {
             parts[side] = self.tail(sign, excess, parts[0], Effort::Series);
         }
         let worse = usize::from(parts[0].error.is_below(parts[1].error));
         for side in [worse, 1 - worse] {
             if let Some((sign, excess)) = events[side].filter(|_| !parts[0].plus(parts[1]).is_good_enough()) {
-                let rest = Part { error: Chance::ZERO, ..parts[1 - side] };
+                let rest = PartialTail { error: Chance::ZERO, ..parts[1 - side] };
                 parts[side] = parts[side].or_better(self.tail(sign, excess, rest, Effort::Solving));
             }
         }
@@ -103,18 +103,21 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
     }
 
     /// The chance that the sum times `sign` lies `excess` or more above its mean, to be added to `rest`.
-    fn tail(&self, sign: Sign, excess: f64, rest: Part, effort: Effort) -> Part {
+    fn tail(&self, sign: Sign, excess: f64, rest: PartialTail, effort: Effort) -> PartialTail {
         // Sums this close are equal on paper.
         let (excess, above_least) = (excess - 1e-13 * self.gain * (self.reach + 1.0), self.gain * self.mean);
-        let known = |is_sure: bool| Part { value: if is_sure { Chance::ONE } else { Chance::ZERO }, ..Part::ZERO };
+        let known = |is_sure: bool| PartialTail {
+            value: if is_sure { Chance::ONE } else { Chance::ZERO },
+            ..PartialTail::ZERO
+        };
         if (sign < 0.0 && excess > above_least) || (sign > 0.0 && excess <= -above_least) {
             return known(sign > 0.0);
         }
-        let suffices = |part: Part| rest.plus(part).is_good_enough();
-        let mut best = Part { value: Chance::ZERO, error: Chance::ONE };
+        let suffices = |part: PartialTail| rest.plus(part).is_good_enough();
+        let mut best = PartialTail { value: Chance::ZERO, error: Chance::ONE };
         if excess * excess > 3.0 * self.gain * above_least {
             let ln_bound = self.ln_bound(sign * excess);
-            best = Part { error: Chance::from_ln(ln_bound), ..known(excess < 0.0) };
+            best = PartialTail { error: Chance::from_ln(ln_bound), ..known(excess < 0.0) };
             if (excess < 0.0 && ln_bound < LN_UNSEEN) || best.error.is_below(rest.value.scaled(NEGLIGIBLE)) {
                 return best;
             }
@@ -155,7 +158,7 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
     }
 
     /// Where neighbouring counts overlap, the whole sum is smooth.
-    fn as_one(&self, sign: Sign, excess: f64, effort: Effort) -> Option<Part> {
+    fn as_one(&self, sign: Sign, excess: f64, effort: Effort) -> Option<PartialTail> {
         let Self { gain, noise, .. } = self;
         let blur = noise.variance(self.count_at(sign, excess)) * if noise.is_even { 1.0 } else { BLUR_OF_STEPS };
         // The steps of a small count show through little noise.
@@ -180,7 +183,7 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
         // On the large side an error counts for little.
         let hazard = if root.value > -2.0 { root.value.max(0.0) + 0.8 } else { 0.06 };
         let error = hazard * root.error + steps * hazard.min(0.8) / 0.8;
-        (error < 1.0 && root.error < 0.5).then(|| Part::of_normal(root.value, error))
+        (error < 1.0 && root.error < 0.5).then(|| PartialTail::of_normal(root.value, error))
     }
 
     fn solve(&self, deviation: f64) -> Option<Root> {
@@ -216,10 +219,10 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
         None
     }
 
-    fn by_branches(&self, sign: Sign, excess: f64, rest: Chance, effort: Effort) -> Option<Part> {
+    fn by_branches(&self, sign: Sign, excess: f64, rest: Chance, effort: Effort) -> Option<PartialTail> {
         let Self { draws, mean, least, most, gain, .. } = *self;
         let middle = f64::from((self.count_at(sign, excess) + 0.5) as u32);
-        let counts = match self.table.get_or_init(|| Table::new(draws, self.reach.min(most), most)) {
+        let counts = match self.table.get_or_init(|| CountChances::new(draws, self.reach.min(most), most)) {
             Some(table) => CountTail::tabulated(table, sign),
             None => CountTail::new(draws, sign, middle, effort)?,
         };
@@ -297,6 +300,6 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
         }
         // A table's last digits go below this.
         let is_sound = (total.value + total.error).is_finite() && (total.value > 1e-280 || counts.at(middle) > 1e-280);
-        is_sound.then(|| Part { value: scale.scaled(total.value), error: scale.scaled(total.error) })
+        is_sound.then(|| PartialTail { value: scale.scaled(total.value), error: scale.scaled(total.error) })
     }
 }

@@ -6,7 +6,7 @@
 
 use crate::error::Result;
 use crate::null::sum::exact::tilt::Tilt;
-use crate::null::sum::model::{Group, LARGEST_SUM, Model, Stratum};
+use crate::null::sum::model::{Group, LARGEST_SUM, Model, WholeUrn};
 use crate::runtime::memory;
 
 pub const BINS: usize = 24;
@@ -71,7 +71,7 @@ impl Sketch {
         if model.strata.iter().all(|(stratum, _)| stratum.groups.len() <= FEW_GROUPS) {
             return Ok(None);
         }
-        let items = |stratum: &Stratum| stratum.drawn.unwrap_or_else(|| stratum.size()) as f64;
+        let items = |stratum: &WholeUrn| stratum.drawn.unwrap_or_else(|| stratum.size()) as f64;
         let most: f64 = model.strata.iter().map(|(one, copies)| one.top() as f64 * items(one) * *copies as f64).sum();
         let unit = (LARGEST_SUM / most).clamp(1.0, FINEST_UNIT) as i64;
         let (mut strata, mut widest_bin) = (memory::with_capacity(model.strata.len())?, 0.0f64);
@@ -87,8 +87,8 @@ impl Sketch {
                 condensed(scores, 0.0, top).into_iter().map(whole).collect()
             };
             let (stratum, shift) = match stratum.drawn {
-                Some(drawn) => Stratum::subset(groups, drawn),
-                None => (Stratum { groups, drawn: None }, 0),
+                Some(drawn) => WholeUrn::subset(groups, drawn),
+                None => (WholeUrn { groups, drawn: None }, 0),
             };
             threshold -= shift * i128::from(*copies);
             strata.push((stratum, *copies));

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::route::WORTH_THE_POOL;
 use crate::error::Result;
-use crate::null::sum::model::{Group, Model, PrefixSums, Stratum};
+use crate::null::sum::model::{Group, Model, PrefixSums, WholeUrn};
 use crate::runtime::{Job, cost, memory};
 use crate::special::{Chance, Hypergeometric, Probability, RisingTail, ln_choose};
 
@@ -118,7 +118,7 @@ impl Question {
     /// An open question as a model and a threshold of its own, on its own coarsest lattice.
     pub fn as_model(self, groups: &[Group]) -> Result<(Model, i64)> {
         let groups = memory::collect(groups[self.low..self.high].iter().copied())?;
-        let (mut stratum, shift) = Stratum::subset(groups, self.drawn);
+        let (mut stratum, shift) = WholeUrn::subset(groups, self.drawn);
         let step = stratum.step();
         if step > 1 {
             stratum.groups.iter_mut().for_each(|group| group.value /= step);
@@ -189,14 +189,14 @@ impl Fork {
 }
 
 /// The branches of a fork from `above` on, in the direction in which they get less likely.
-struct Run {
+struct Branches {
     fork: Fork,
     above: u64,
     rising: bool,
     chance: Chance,
 }
 
-impl Run {
+impl Branches {
     fn next(&self, rising: bool) -> Option<Self> {
         let Self { fork, above, chance, .. } = self;
         let (above, ratio) = match rising {
@@ -274,7 +274,7 @@ struct Search<'a> {
 }
 
 /// The next branch that may add to `found`, and its chance.
-fn next_branch(runs: &mut Vec<Run>, found: Chance, groups: &[Group]) -> Option<(Question, Chance)> {
+fn next_branch(runs: &mut Vec<Branches>, found: Chance, groups: &[Group]) -> Option<(Question, Chance)> {
     let negligible = found.scaled(NEGLIGIBLE);
     let run = std::iter::from_fn(|| runs.pop()).find(|run| !run.chance.is_below(negligible))?;
     runs.extend(run.next(run.rising));
@@ -284,7 +284,13 @@ fn next_branch(runs: &mut Vec<Run>, found: Chance, groups: &[Group]) -> Option<(
 impl Search<'_> {
     /// What a question adds to the tail for certain, and the nanoseconds that it took. Its open branches go to `runs`.
     #[inline]
-    fn open(&self, question: Question, chance: Chance, found: Chance, runs: &mut Vec<Run>) -> Result<(Chance, f64)> {
+    fn open(
+        &self,
+        question: Question,
+        chance: Chance,
+        found: Chance,
+        runs: &mut Vec<Branches>,
+    ) -> Result<(Chance, f64)> {
         let groups = self.prefix_sums.groups;
         if question.drawn <= CLOSED_DRAWS {
             let (share, steps) = question.share_of_few(&self.prefix_sums);
@@ -303,7 +309,7 @@ impl Search<'_> {
         }
         if !fork.open.is_empty() {
             let above = fork.likeliest();
-            let run = Run { above, rising: true, chance: chance.times(fork.law.at(above)), fork };
+            let run = Branches { above, rising: true, chance: chance.times(fork.law.at(above)), fork };
             memory::reserve(runs, 2)?;
             runs.extend(run.next(false));
             runs.push(run);

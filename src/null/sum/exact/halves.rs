@@ -4,12 +4,12 @@
 //! The weights are tilted, so they neither underflow in a far tail nor spread over more than a few
 //! standard deviations of a large group. All terms are positive.
 
-use super::lists::{self, Lists, Part, Unmerged, binomial_window};
+use super::lists::{self, Lists, Summand, Unmerged, binomial_window};
 use super::recursion;
 use super::route::{Attempt, Limits, TRUNCATION, WORTH_THE_POOL};
 use super::tilt::{self, Tilt};
 use crate::error::Result;
-use crate::null::sum::model::{Atom, Model, Stratum};
+use crate::null::sum::model::{Atom, Model, WholeUrn};
 use crate::runtime::{Job, cost, memory};
 use crate::special::{CompensatedSum, Probability};
 
@@ -24,7 +24,7 @@ const STEEPEST: f64 = 100.0;
 
 pub struct Halves {
     /// The last part of each half is never stored: its lists are made one count at a time.
-    halves: [Vec<Part>; 2],
+    halves: [Vec<Summand>; 2],
     count: u64,
     need: i64,
     slope: f64,
@@ -42,7 +42,7 @@ struct Forecast {
 }
 
 /// The sizes of the lists that `parts` lead to; `None` once the work passes `allowance`.
-fn forecast(parts: &[Part], goal: (u64, u64), allowance: f64) -> Option<Forecast> {
+fn forecast(parts: &[Summand], goal: (u64, u64), allowance: f64) -> Option<Forecast> {
     let (mut forecast, mut first, mut lengths) = (Forecast::default(), 0, vec![1.0]);
     for (part, counts) in parts.iter().zip(lists::useful_counts(parts, goal)) {
         forecast.stored = lengths.iter().sum::<f64>().max(forecast.stored);
@@ -101,7 +101,7 @@ impl Halves {
         for factor in &tilt.factors {
             count += factor.shortfall.unwrap_or(0);
             if !factor.atoms.is_empty() {
-                let mut part = Part { atoms: memory::collect(factor.atoms.iter().copied())?, first_count: None };
+                let mut part = Summand { atoms: memory::collect(factor.atoms.iter().copied())?, first_count: None };
                 part.atoms.retain(|atom| atom.weight * factor.atoms.len() as f64 * pieces as f64 > dropped);
                 parts.extend(std::iter::repeat_n(part, factor.copies as usize));
             }
@@ -117,7 +117,7 @@ impl Halves {
                     need += last * coin.offset;
                     first = 0;
                 }
-                parts.push(Part::of_group(coin.offset, first, &weights, factor.shortfall.is_some())?);
+                parts.push(Summand::of_group(coin.offset, first, &weights, factor.shortfall.is_some())?);
             }
         }
         let halves = balanced(parts);
@@ -220,7 +220,7 @@ impl Stretch {
 
 /// The one subset, if any, whose groups are shared out between the halves. The others come as whole
 /// laws, which is better wherever many splits over the groups have the same sum.
-fn kept_in_groups(model: &Model) -> Option<&Stratum> {
+fn kept_in_groups(model: &Model) -> Option<&WholeUrn> {
     let lone = model.strata.iter().filter(|(_, copies)| *copies == 1);
     lone.filter_map(|(stratum, _)| {
         let (outcomes, atoms) =
@@ -232,13 +232,13 @@ fn kept_in_groups(model: &Model) -> Option<&Stratum> {
 }
 
 /// The counts of one half that the `other` can make up to `count`.
-fn goal(other: &[Part], count: u64) -> (u64, u64) {
+fn goal(other: &[Summand], count: u64) -> (u64, u64) {
     let (least, most) = lists::count_range(other);
     (count.saturating_sub(most), count.saturating_sub(least))
 }
 
 /// Two halves with about equally many outcomes, each with its longest part last.
-fn balanced(mut parts: Vec<Part>) -> [Vec<Part>; 2] {
+fn balanced(mut parts: Vec<Summand>) -> [Vec<Summand>; 2] {
     parts.sort_by_key(|part| std::cmp::Reverse(part.atoms.len()));
     let (mut halves, mut bits) = ([Vec::new(), Vec::new()], [0.0, 0.0]);
     for part in parts {
@@ -247,7 +247,7 @@ fn balanced(mut parts: Vec<Part>) -> [Vec<Part>; 2] {
         halves[side].push(part);
     }
     halves.map(|mut half| {
-        half.push(Part { atoms: vec![Atom { sum: 0, weight: 1.0 }], first_count: None });
+        half.push(Summand { atoms: vec![Atom { sum: 0, weight: 1.0 }], first_count: None });
         half.reverse();
         half
     })

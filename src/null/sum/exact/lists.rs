@@ -12,7 +12,7 @@ const BLOCK: usize = 1 << 14;
 
 /// What one independent piece can add to the sum.
 #[derive(Debug, Clone)]
-pub struct Part {
+pub struct Summand {
     pub atoms: Vec<Atom>,
     /// The number of items behind the first atom, each later one having one more. `None` where
     /// items are not counted.
@@ -44,7 +44,7 @@ pub fn binomial_window(size: u64, success: f64, most: u64, floor: f64) -> Result
     Ok((first, weights))
 }
 
-impl Part {
+impl Summand {
     /// A tie group from which `first`, `first + 1`, ... items are taken with the given weights.
     pub fn of_group(value: i64, first: u64, weights: &[f64], counted: bool) -> Result<Self> {
         let atom = |(extra, &weight)| Atom { sum: value * (first as i64 + extra as i64), weight };
@@ -64,7 +64,7 @@ impl Part {
 }
 
 /// The numbers of items worth keeping after each of `parts`, if the last must end in `goal`.
-pub fn useful_counts(parts: &[Part], goal: (u64, u64)) -> impl Iterator<Item = RangeInclusive<u64>> {
+pub fn useful_counts(parts: &[Summand], goal: (u64, u64)) -> impl Iterator<Item = RangeInclusive<u64>> {
     let all = count_range(parts);
     parts.iter().scan((0, 0), move |done, part| {
         *done = (done.0 + part.counts().0, done.1 + part.counts().1);
@@ -72,8 +72,8 @@ pub fn useful_counts(parts: &[Part], goal: (u64, u64)) -> impl Iterator<Item = R
     })
 }
 
-pub fn count_range(parts: &[Part]) -> (u64, u64) {
-    parts.iter().map(Part::counts).fold((0, 0), |all, counts| (all.0 + counts.0, all.1 + counts.1))
+pub fn count_range(parts: &[Summand]) -> (u64, u64) {
+    parts.iter().map(Summand::counts).fold((0, 0), |all, counts| (all.0 + counts.0, all.1 + counts.1))
 }
 
 /// For each number of items from `first` on, the distinct sums in ascending order.
@@ -84,7 +84,7 @@ pub struct Lists {
 
 impl Lists {
     /// Takes in `parts` for as long as `counts` lasts.
-    pub fn of(parts: &[Part], counts: impl Iterator<Item = RangeInclusive<u64>>, job: &Job) -> Result<Self> {
+    pub fn of(parts: &[Summand], counts: impl Iterator<Item = RangeInclusive<u64>>, job: &Job) -> Result<Self> {
         let mut lists = Self { first: 0, by_count: vec![vec![Atom { sum: 0, weight: 1.0 }]] };
         for (part, counts) in parts.iter().zip(counts) {
             let first = *counts.start();
@@ -103,7 +103,7 @@ impl Lists {
     }
 
     /// The sums of `count` items once `part` is included.
-    pub fn with(&self, part: &Part, count: u64) -> Result<Unmerged<'_>> {
+    pub fn with(&self, part: &Summand, count: u64) -> Result<Unmerged<'_>> {
         let mut runs = memory::with_capacity(part.atoms.len())?;
         runs.extend(part.picks().filter_map(|(taken, added)| {
             let list = self.by_count.get(count.checked_sub(taken + self.first)? as usize)?;

@@ -4,11 +4,11 @@
 //! It works on probabilities, so nothing overflows, and adds only positive terms, so each result is
 //! right to about one ulp for every tie group until it underflows.
 
-use super::lists::{self, Lists, Part, binomial_window};
+use super::lists::{self, Lists, Summand, binomial_window};
 use super::route::WORTH_THE_POOL;
 use super::untied;
 use crate::error::Result;
-use crate::null::sum::model::{Atom, Model, PrefixSums, Stratum};
+use crate::null::sum::model::{Atom, Model, PrefixSums, WholeUrn};
 use crate::runtime::{Job, cost, memory, vectorized};
 use crate::special::Hypergeometric;
 use crate::special::{ln_binomial, ln_choose};
@@ -48,7 +48,7 @@ fn atoms_of(cells: &[f64], least: i64, step: i64) -> Result<Vec<Atom>> {
 }
 
 /// A bound on the number of ways to spread a draw over the tie groups.
-pub fn outcomes(stratum: &Stratum, drawn: u64) -> f64 {
+pub fn outcomes(stratum: &WholeUrn, drawn: u64) -> f64 {
     let choices = || stratum.groups.iter().map(|group| (group.size.min(drawn) + 1) as f64);
     let free = choices().product::<f64>() / choices().fold(1.0, f64::max);
     let items = stratum.size().min(stratum.groups.len() as u64 + drawn - 1);
@@ -56,12 +56,12 @@ pub fn outcomes(stratum: &Stratum, drawn: u64) -> f64 {
 }
 
 /// A bound on the number of distinct sums of a subset.
-pub fn atom_bound(stratum: &Stratum, drawn: u64) -> f64 {
+pub fn atom_bound(stratum: &WholeUrn, drawn: u64) -> f64 {
     let (least, most) = stratum.range();
     outcomes(stratum, drawn).min(((most - least) / stratum.step() + 1) as f64)
 }
 
-fn cost_by_lists(stratum: &Stratum, drawn: u64) -> f64 {
+fn cost_by_lists(stratum: &WholeUrn, drawn: u64) -> f64 {
     let (outcomes, groups) = (outcomes(stratum, drawn), stratum.groups.len() as f64);
     let rounds = 2.0 + groups / drawn as f64;
     let picks = stratum.size().min(drawn * stratum.groups.len() as u64) as f64 * outcomes.min(drawn as f64);
@@ -77,7 +77,7 @@ fn live_rows(seen: u64, size: u64, drawn: u64) -> (u64, u64) {
     (drawn.saturating_sub(size - seen), drawn.min(seen))
 }
 
-fn cost_by_rows(stratum: &Stratum, drawn: u64) -> Result<f64> {
+fn cost_by_rows(stratum: &WholeUrn, drawn: u64) -> Result<f64> {
     let (prefix_sums, size, step) = (PrefixSums::new(&stratum.groups)?, stratum.size(), stratum.step() as f64);
     let mut cost = 0.0;
     for (index, group) in stratum.groups.iter().enumerate() {
@@ -101,7 +101,7 @@ fn cost_by_rows(stratum: &Stratum, drawn: u64) -> Result<f64> {
 }
 
 /// Row c holds the law of the sum of c items drawn from the groups so far, from its least value on.
-fn subset_by_rows(stratum: &Stratum, drawn: u64, job: &Job) -> Result<Vec<Atom>> {
+fn subset_by_rows(stratum: &WholeUrn, drawn: u64, job: &Job) -> Result<Vec<Atom>> {
     let (prefix_sums, size, step) = (PrefixSums::new(&stratum.groups)?, stratum.size(), stratum.step());
     let mut rows = memory::filled(drawn as usize + 1, Vec::new())?;
     rows[0].push(HEADROOM);
@@ -152,12 +152,12 @@ fn subset_by_rows(stratum: &Stratum, drawn: u64, job: &Job) -> Result<Vec<Atom>>
     atoms_of(&rows[drawn as usize], prefix_sums.least(0, drawn), step)
 }
 
-fn subset_by_lists(stratum: &Stratum, drawn: u64, job: &Job) -> Result<Vec<Atom>> {
+fn subset_by_lists(stratum: &WholeUrn, drawn: u64, job: &Job) -> Result<Vec<Atom>> {
     let share = drawn as f64 / stratum.size() as f64;
     let mut parts = memory::with_capacity(stratum.groups.len())?;
     for group in &stratum.groups {
         let (first, weights) = binomial_window(group.size, share, drawn, 0.0)?;
-        parts.push(Part::of_group(group.value, first, &weights, true)?);
+        parts.push(Summand::of_group(group.value, first, &weights, true)?);
     }
     let mut atoms = Lists::of(&parts, lists::useful_counts(&parts, (drawn, drawn)), job)?.into_only();
     let all = libm::exp(ln_binomial(drawn, stratum.size(), share, 1.0 - share));
@@ -165,11 +165,11 @@ fn subset_by_lists(stratum: &Stratum, drawn: u64, job: &Job) -> Result<Vec<Atom>
     Ok(atoms)
 }
 
-pub fn subset_cost(stratum: &Stratum, drawn: u64) -> Result<f64> {
+pub fn subset_cost(stratum: &WholeUrn, drawn: u64) -> Result<f64> {
     Ok(cost_by_rows(stratum, drawn)?.min(cost_by_lists(stratum, drawn)).min(untied::cost(stratum, drawn)))
 }
 
-pub fn subset_law(stratum: &Stratum, drawn: u64, job: &Job) -> Result<Vec<Atom>> {
+pub fn subset_law(stratum: &WholeUrn, drawn: u64, job: &Job) -> Result<Vec<Atom>> {
     let (by_rows, by_lists) = (cost_by_rows(stratum, drawn)?, cost_by_lists(stratum, drawn));
     if untied::cost(stratum, drawn) < by_rows.min(by_lists) {
         return untied::law(stratum, drawn, job);
@@ -225,11 +225,11 @@ pub fn law(model: &Model, job: &Job) -> Result<Vec<Atom>> {
         if let Some(drawn) = stratum.drawn {
             let atoms = subset_law(stratum, drawn, job)?;
             memory::reserve(&mut parts, *copies as usize)?;
-            parts.extend(std::iter::repeat_n(Part { atoms, first_count: None }, *copies as usize));
+            parts.extend(std::iter::repeat_n(Summand { atoms, first_count: None }, *copies as usize));
         } else {
             for group in &stratum.groups {
                 let (first, weights) = binomial_window(group.size, 0.5, group.size, 0.0)?;
-                memory::push(&mut parts, Part::of_group(group.value, first, &weights, false)?)?;
+                memory::push(&mut parts, Summand::of_group(group.value, first, &weights, false)?)?;
             }
         }
     }
@@ -241,7 +241,7 @@ pub fn law(model: &Model, job: &Job) -> Result<Vec<Atom>> {
     let capacity = (most - least + 1) as usize;
     let (mut cells, mut next) = (memory::with_capacity(capacity)?, memory::with_capacity(capacity)?);
     cells.push(HEADROOM);
-    for Part { atoms, .. } in &parts {
+    for Summand { atoms, .. } in &parts {
         next.clear();
         next.resize(cells.len() + (atoms[atoms.len() - 1].sum - atoms[0].sum) as usize, 0.0);
         for atom in atoms {

@@ -10,7 +10,7 @@
 
 use super::recursion::{self, LEAST_RELIABLE, LN_MOST_DRAWS};
 use crate::error::Result;
-use crate::null::sum::model::{Atom, Model, Stratum};
+use crate::null::sum::model::{Atom, Model, WholeUrn};
 use crate::runtime::{Job, memory};
 use crate::special::{CompensatedSum, ln_binomial};
 
@@ -71,14 +71,14 @@ pub struct Factor {
 
 /// A stratum as its items, or as its whole law where that is short.
 pub enum Source<'a> {
-    Items(&'a Stratum),
+    Items(&'a WholeUrn),
     Law(Vec<Atom>),
 }
 
 /// Each kind of stratum with its copies; a subset is given as its law where `as_law` says so.
 pub fn sources<'a>(
     model: &'a Model,
-    as_law: impl Fn(&Stratum, u64) -> bool,
+    as_law: impl Fn(&WholeUrn, u64) -> bool,
     job: &Job,
 ) -> Result<Vec<(Source<'a>, u64)>> {
     let mut sources = memory::with_capacity(model.strata.len())?;
@@ -97,7 +97,7 @@ pub fn sources<'a>(
 /// Independent coins are a poor picture of a small stratum, and among many the error adds up.
 pub fn sources_with_short_laws<'a>(model: &'a Model, job: &Job) -> Result<Vec<(Source<'a>, u64)>> {
     let is_stratified = model.lone_subset().is_none();
-    let is_short = |stratum: &Stratum, drawn| {
+    let is_short = |stratum: &WholeUrn, drawn| {
         recursion::atom_bound(stratum, drawn) <= SHORT_LAW && stratum.ln_draws() < LN_MOST_DRAWS
     };
     sources(model, |stratum, drawn| is_stratified && is_short(stratum, drawn), job)
@@ -125,7 +125,7 @@ impl Factor {
     }
 
     /// Sets the coins. Returns the expected numbers of items unusually in and unusually out.
-    fn toss(&mut self, stratum: &Stratum, slope: f64, null_logit: f64, job: &Job) -> Result<(f64, f64)> {
+    fn toss(&mut self, stratum: &WholeUrn, slope: f64, null_logit: f64, job: &Job) -> Result<(f64, f64)> {
         let (mut extra, mut missing, mut usual, mut moment) = (0.0, 0.0, 0, 0.0);
         self.spread = 0.0;
         self.coins.clear();
@@ -147,7 +147,7 @@ impl Factor {
     }
 
     /// Finds the intercept for `slope`, starting from the one for `earlier`. False if that fails.
-    fn tilt_items(&mut self, stratum: &Stratum, slope: f64, earlier: f64, tolerance: f64, job: &Job) -> Result<bool> {
+    fn tilt_items(&mut self, stratum: &WholeUrn, slope: f64, earlier: f64, tolerance: f64, job: &Job) -> Result<bool> {
         let (taken, of) = stratum.share();
         let null_logit = libm::log(taken as f64 / (of - taken) as f64);
         let moved = self.lean.round();
@@ -184,7 +184,7 @@ impl Factor {
     }
 
     /// The normalising constants, in terms that stay small near the null.
-    fn weigh(&mut self, stratum: &Stratum, slope: f64, job: &Job) -> Result<()> {
+    fn weigh(&mut self, stratum: &WholeUrn, slope: f64, job: &Job) -> Result<()> {
         let (taken, of) = stratum.share();
         let (inside, outside) = (taken as f64 / of as f64, (of - taken) as f64 / of as f64);
         let mut ln_mass = CompensatedSum::default();

@@ -6,7 +6,7 @@
 use ethnum::I256;
 
 use crate::error::Result;
-use crate::null::sum::model::{Atom, Stratum};
+use crate::null::sum::model::{Atom, WholeUrn};
 use crate::runtime::{Job, cost, memory};
 use crate::special::multiply_by_quotients;
 
@@ -15,7 +15,7 @@ const LN_MOST_DRAWS: f64 = 175.0;
 const MOST_SUMS: f64 = 3e7;
 
 /// Predicted nanoseconds for [`law`]; infinite where it does not apply.
-pub fn cost(stratum: &Stratum, drawn: u64) -> f64 {
+pub fn cost(stratum: &WholeUrn, drawn: u64) -> f64 {
     let (groups, size) = (&stratum.groups, stratum.groups.len() as u64);
     let is_even = (0..)
         .zip(groups)
@@ -27,7 +27,7 @@ pub fn cost(stratum: &Stratum, drawn: u64) -> f64 {
     sums * (cost::PARTITION_TERM * drawn as f64 + cost::PARTITION_ATOM)
 }
 
-pub fn law(stratum: &Stratum, drawn: u64, job: &Job) -> Result<Vec<Atom>> {
+pub fn law(stratum: &WholeUrn, drawn: u64, job: &Job) -> Result<Vec<Atom>> {
     let (left, step) = (stratum.size() - drawn, stratum.groups[1].value);
     let (largest, least) = ((drawn * left) as usize, (drawn * (drawn - 1) / 2) as i64);
     // The law is symmetric, so half is enough.

@@ -10,7 +10,7 @@ use fearless_simd::{dispatch, prelude::*, u8x16, u8x64, u16x32};
 
 use super::stratum::item_scores;
 use crate::error::Result;
-use crate::null::sum::model::Stratum;
+use crate::null::sum::model::WholeUrn;
 use crate::runtime::{Density, Stream, WideStream, cost, memory, vector_level};
 
 const LANES: usize = 64;
@@ -20,7 +20,7 @@ const LIMB_BITS: u32 = 5;
 const ROWS: usize = 128;
 
 /// For the lower and the upper four items of a byte, the total of each choice.
-type Table = [[u8; 16]; 2];
+type ByteTotals = [[u8; 16]; 2];
 
 /// Some of a stratum's items.
 struct Half {
@@ -28,7 +28,7 @@ struct Half {
     /// Scores are measured from this one, which spares limbs.
     base: u64,
     /// A table for each byte: of the count, and then of each limb from the least.
-    tables: Vec<Table>,
+    tables: Vec<ByteTotals>,
 }
 
 /// The counts and the sums of 64 draws.
@@ -104,7 +104,7 @@ impl Half {
 
 /// Each lane's total over the rows: the even lanes first.
 #[inline(always)]
-fn look_up<S: Simd>(simd: S, tables: &[Table], rows: &[[[u8; LANES]; 2]]) -> [u16; LANES] {
+fn look_up<S: Simd>(simd: S, tables: &[ByteTotals], rows: &[[[u8; LANES]; 2]]) -> [u16; LANES] {
     let (mut both, mut odd) = (u16x32::splat(simd, 0), u16x32::splat(simd, 0));
     for (table, row) in tables.iter().zip(rows) {
         let mut bytes = u8x64::splat(simd, 0);
@@ -152,7 +152,7 @@ pub(super) struct HalvesSampler {
 
 impl Plan {
     /// The quickest, for blocks of about so many `resamples`. `None` where the right count is rare at every density.
-    pub fn of(stratum: &Stratum, resamples: f64) -> Option<Self> {
+    pub fn of(stratum: &WholeUrn, resamples: f64) -> Option<Self> {
         let (size, limbs) = (stratum.size() as usize, limbs_of(stratum.top() as u64 / 2));
         let draw = |Density { digits, .. }: Density| {
             size as f64 / 64.0 * (f64::from(digits) * cost::WIDE_RANDOM_WORD + f64::from(1 + limbs) * cost::LOOKUP_WORD)
@@ -185,7 +185,7 @@ fn chances([first, second]: [usize; 2], taken: usize, density: f64) -> Result<Ve
 }
 
 impl HalvesSampler {
-    pub fn new(stratum: &Stratum, Plan { density, .. }: Plan) -> Result<Self> {
+    pub fn new(stratum: &WholeUrn, Plan { density, .. }: Plan) -> Result<Self> {
         let mut scores = memory::with_capacity(stratum.size() as usize)?;
         scores.extend(item_scores(&stratum.groups));
         let Some(taken) = stratum.drawn.map(|taken| taken as usize) else {
@@ -257,7 +257,7 @@ mod tests {
     use crate::runtime::{Seed, on_every_level};
 
     fn draws(groups: Vec<Group>, taken: u64, count: usize) -> Vec<i64> {
-        let stratum = Stratum { groups, drawn: Some(taken) };
+        let stratum = WholeUrn { groups, drawn: Some(taken) };
         let sampler = HalvesSampler::new(&stratum, Plan::of(&stratum, 1e3).unwrap()).unwrap();
         on_every_level(|| {
             let (mut sums, mut stream, mut waiting) = (vec![0; count], Seed(1).stream(), Waiting::default());

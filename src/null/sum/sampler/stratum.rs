@@ -2,7 +2,7 @@
 
 use super::halves::{HalvesSampler, Plan};
 use crate::error::Result;
-use crate::null::sum::model::{Group, Stratum};
+use crate::null::sum::model::{Group, WholeUrn};
 use crate::runtime::{Job, Stream, SubsetSampler, cost, memory};
 use crate::special::{hypergeometric, hypergeometric_nanoseconds};
 
@@ -36,7 +36,7 @@ pub(super) fn item_scores(groups: &[Group]) -> impl Iterator<Item = u64> {
 
 impl StratumSampler {
     /// Drawing by halves would be in blocks of about so many `resamples`.
-    pub fn cheapest(stratum: &Stratum, first_word: usize, resamples: u64, job: &Job) -> Result<(Self, f64)> {
+    pub fn cheapest(stratum: &WholeUrn, first_word: usize, resamples: u64, job: &Job) -> Result<(Self, f64)> {
         let (size, groups) = (stratum.size(), &stratum.groups[..]);
         let summing = size.div_ceil(64) as f64 * cost::SUM_WORD;
         let halves = Plan::of(stratum, resamples as f64);

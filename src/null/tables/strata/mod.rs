@@ -12,8 +12,8 @@ mod stratum;
 mod table;
 
 use self::mixture::{Item, Mixture};
-pub use self::stratum::Stratum;
-use self::stratum::{Summary, Tilted};
+pub use self::stratum::StratumLaw;
+use self::stratum::{TiltSummary, TiltedStratum};
 use super::directions::{either, of_sides};
 use crate::error::Result;
 use crate::null::Tail;
@@ -41,23 +41,23 @@ pub fn listing_allowance(kinds: usize) -> f64 {
 
 /// `bounds` are the greatest total in the lower side of the tail and the least in the upper, less the mean. Any two
 /// totals differ by a multiple of `lattice`.
-pub fn tail(strata: &[Stratum], bounds: [f64; 2], lattice: f64, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+pub fn tail(strata: &[StratumLaw], bounds: [f64; 2], lattice: f64, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
     let side = |sign: f64, ln_floor: f64| {
         let reach = sign * bounds[usize::from(sign > 0.0)] - 0.5 * lattice;
-        Side { strata, sign, reach, lattice, job }.tail(ln_floor)
+        TailEvent { strata, sign, reach, lattice, job }.tail(ln_floor)
     };
     if tail != Tail::Distance {
         return of_sides(tail, || side(-1.0, f64::NEG_INFINITY), || side(1.0, f64::NEG_INFINITY));
     }
     // The side toward which the sum is skewed is the heavier as a rule.
-    let heavier = 1f64.copysign(strata.iter().map(Stratum::third_cumulant).sum());
+    let heavier = 1f64.copysign(strata.iter().map(StratumLaw::third_cumulant).sum());
     let Some(first) = side(heavier, f64::NEG_INFINITY)? else { return Ok(None) };
     Ok(either(Some(first), side(-heavier, first.probability.ln - NEGLIGIBLE)?))
 }
 
 /// The event that `sign` times the sum passes its mean by `reach`.
-struct Side<'a> {
-    strata: &'a [Stratum],
+struct TailEvent<'a> {
+    strata: &'a [StratumLaw],
     sign: f64,
     reach: f64,
     lattice: f64,
@@ -65,16 +65,16 @@ struct Side<'a> {
 }
 
 /// All strata under one tilt.
-struct Tilt<'a> {
+struct SharedTilt<'a> {
     slope: f64,
-    strata: Vec<Tilted<'a>>,
-    sum: Summary,
+    strata: Vec<TiltedStratum<'a>>,
+    sum: TiltSummary,
 }
 
-impl<'a> Side<'a> {
+impl<'a> TailEvent<'a> {
     /// It starts from an `earlier` tilt. `None` if a table does not settle.
-    fn tilt(&self, slope: f64, earlier: Option<&Tilt<'a>>) -> Result<Option<Tilt<'a>>> {
-        let (mut strata, mut sum) = (memory::with_capacity(self.strata.len())?, Summary::default());
+    fn tilt(&self, slope: f64, earlier: Option<&SharedTilt<'a>>) -> Result<Option<SharedTilt<'a>>> {
+        let (mut strata, mut sum) = (memory::with_capacity(self.strata.len())?, TiltSummary::default());
         for (number, stratum) in self.strata.iter().enumerate() {
             self.job.check()?;
             let earlier = earlier.map(|tilt| &tilt.strata[number]);
@@ -82,18 +82,18 @@ impl<'a> Side<'a> {
             sum.add(&tilted.summary, stratum.copies);
             strata.push(tilted);
         }
-        Ok(Some(Tilt { slope, strata, sum }))
+        Ok(Some(SharedTilt { slope, strata, sum }))
     }
 
     /// Chernoff's bound on the tail's logarithm, which holds at any slope.
-    fn ln_bound(&self, tilt: &Tilt) -> f64 {
+    fn ln_bound(&self, tilt: &SharedTilt) -> f64 {
         tilt.slope * (tilt.sum.mean - self.reach) - tilt.sum.deviance
     }
 
     /// Newton's method within a bracket. Below the mean there is no tilt.
     fn tail(&self, ln_floor: f64) -> Result<Option<Estimate>> {
         let variance: f64 = self.strata.iter().map(|one| one.variance * one.copies).sum();
-        let third: f64 = self.strata.iter().map(Stratum::third_cumulant).sum();
+        let third: f64 = self.strata.iter().map(StratumLaw::third_cumulant).sum();
         // The first guess is right for a normal sum and for a Poisson count.
         let (normal, jump) = (self.reach.max(0.0) / variance, self.sign * third / variance);
         let mut slope = if jump * normal > 1e-3 { libm::log1p(jump * normal) / jump } else { normal };
@@ -134,7 +134,7 @@ impl<'a> Side<'a> {
     }
 
     /// Takes the tilted law as smooth, then sets the outliers apart, then all that varies, until one is close enough.
-    fn integrate(&self, tilt: &Tilt) -> Result<Option<Estimate>> {
+    fn integrate(&self, tilt: &SharedTilt) -> Result<Option<Estimate>> {
         let mut items = Vec::new();
         for stratum in &tilt.strata {
             self.job.check()?;
@@ -156,8 +156,8 @@ impl<'a> Side<'a> {
         Ok(best)
     }
 
-    fn with_apart(&self, tilt: &Tilt, items: &[Item], mut is_apart: &[bool], all: Lumps) -> Result<Estimate> {
-        let (mut mixture, Tilt { slope, sum, .. }) = (Mixture::at(-self.reach), tilt);
+    fn with_apart(&self, tilt: &SharedTilt, items: &[Item], mut is_apart: &[bool], all: Lumps) -> Result<Estimate> {
+        let (mut mixture, SharedTilt { slope, sum, .. }) = (Mixture::at(-self.reach), tilt);
         let smooth = items.iter().zip(is_apart).filter(|(_, is_apart)| !**is_apart).map(|(item, _)| item);
         for stratum in &tilt.strata {
             self.job.check()?;

@@ -1,7 +1,7 @@
 //! One kind of stratum, by its exact law or by its table, and the same under a tilt.
 
 use super::mixture::{Item, Mixture};
-use super::table::{Table, TiltedTable};
+use super::table::{LaplaceTable, TiltedTable};
 use crate::error::Result;
 use crate::null::tables::convolution::Law;
 use crate::null::tables::tilt::Smooth;
@@ -10,10 +10,10 @@ use crate::runtime::memory;
 enum Source {
     /// Totals less their mean, with the logarithms of their chances.
     Listed(Vec<(f64, f64)>),
-    Table(Table),
+    Table(LaplaceTable),
 }
 
-pub struct Stratum {
+pub struct StratumLaw {
     source: Source,
     /// How many strata are like this one.
     pub(super) copies: f64,
@@ -23,7 +23,7 @@ pub struct Stratum {
 
 /// What a tilt makes of a total.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Summary {
+pub(super) struct TiltSummary {
     /// The cumulant function is the slope times `mean`, less `deviance`.
     pub mean: f64,
     pub deviance: f64,
@@ -34,7 +34,7 @@ pub(super) struct Summary {
     pub error: f64,
 }
 
-impl Summary {
+impl TiltSummary {
     pub fn add(&mut self, other: &Self, copies: f64) {
         self.mean += copies * other.mean;
         self.deviance += copies * other.deviance;
@@ -44,7 +44,7 @@ impl Summary {
     }
 }
 
-impl Stratum {
+impl StratumLaw {
     /// `unit` is what 1 in the law's totals stands for.
     pub fn listed(law: &Law, unit: f64, copies: usize) -> Result<Self> {
         let mut points = memory::collect(law.iter().map(|&(total, ln)| ((total - law[0].0) as f64 * unit, ln)))?;
@@ -58,15 +58,15 @@ impl Stratum {
     /// For a sum of products, whose table keeps its variance. Rows that stand for several values are spread by `blurs`, a
     /// variance for each cell. `doubt` is the relative error that merging may bring to a strong tilt.
     pub fn linear(table: impl Smooth + 'static, blurs: Vec<f64>, doubt: f64, copies: usize) -> Self {
-        Self::of_table(Table::new(Box::new(table), None, blurs, doubt), copies)
+        Self::of_table(LaplaceTable::new(Box::new(table), None, blurs, doubt), copies)
     }
 
     /// For any other statistic. The table is scaled to the true `variance`.
     pub fn curved(table: impl Smooth + 'static, variance: f64, copies: usize) -> Self {
-        Self::of_table(Table::new(Box::new(table), Some(variance), Vec::new(), 0.0), copies)
+        Self::of_table(LaplaceTable::new(Box::new(table), Some(variance), Vec::new(), 0.0), copies)
     }
 
-    fn of_table(table: Table, copies: usize) -> Self {
+    fn of_table(table: LaplaceTable, copies: usize) -> Self {
         Self { variance: table.variance, third: table.third, source: Source::Table(table), copies: copies as f64 }
     }
 
@@ -76,10 +76,15 @@ impl Stratum {
     }
 
     /// The law of `sign` times the total, tilted by `slope`. `None` if a table does not settle.
-    pub(super) fn tilted<'a>(&'a self, sign: f64, slope: f64, earlier: Option<&Tilted<'a>>) -> Option<Tilted<'a>> {
+    pub(super) fn tilted<'a>(
+        &'a self,
+        sign: f64,
+        slope: f64,
+        earlier: Option<&TiltedStratum<'a>>,
+    ) -> Option<TiltedStratum<'a>> {
         let (summary, state) = match &self.source {
             Source::Listed(points) => {
-                let (mut summary, mut total) = (Summary::default(), 0.0);
+                let (mut summary, mut total) = (TiltSummary::default(), 0.0);
                 let (top, weights) = weights(points, sign, slope);
                 weights
                     .clone()
@@ -87,18 +92,18 @@ impl Stratum {
                 summary.mean /= total;
                 summary.variance = weights.map(|(x, weight)| weight * (x - summary.mean).powi(2)).sum::<f64>() / total;
                 summary.deviance = slope * (summary.mean - sign * top.0) - top.1 - libm::log(total);
-                (summary, State::Listed { points, sign, slope })
+                (summary, TiltedSource::Listed { points, sign, slope })
             }
             Source::Table(table) => {
                 let earlier = earlier.and_then(|tilted| match &tilted.state {
-                    State::Table(table) => Some(table),
-                    State::Listed { .. } => None,
+                    TiltedSource::Table(table) => Some(table),
+                    TiltedSource::Listed { .. } => None,
                 });
                 let (summary, tilted) = table.tilted(sign, slope, earlier)?;
-                (summary, State::Table(tilted))
+                (summary, TiltedSource::Table(tilted))
             }
         };
-        Some(Tilted { summary, copies: self.copies, state })
+        Some(TiltedStratum { summary, copies: self.copies, state })
     }
 }
 
@@ -109,18 +114,18 @@ fn weights(points: &[(f64, f64)], sign: f64, slope: f64) -> ((f64, f64), impl It
     (top, points.iter().map(move |point| (sign * point.0, libm::exp(ln_weight(point, top)))))
 }
 
-enum State<'a> {
+enum TiltedSource<'a> {
     Listed { points: &'a [(f64, f64)], sign: f64, slope: f64 },
     Table(TiltedTable<'a>),
 }
 
-pub(super) struct Tilted<'a> {
-    pub summary: Summary,
+pub(super) struct TiltedStratum<'a> {
+    pub summary: TiltSummary,
     copies: f64,
-    state: State<'a>,
+    state: TiltedSource<'a>,
 }
 
-impl Tilted<'_> {
+impl TiltedStratum<'_> {
     fn listed_item(&self, points: &[(f64, f64)], sign: f64, slope: f64) -> Item {
         Item::new(weights(points, sign, slope).1.map(|(x, weight)| [weight, x, 0.0]), 1.0, self.copies, 0.0)
     }
@@ -128,21 +133,22 @@ impl Tilted<'_> {
     /// One item for a listed stratum, and one for each row of a table.
     pub fn list_items(&self, items: &mut Vec<Item>) -> Result<()> {
         match &self.state {
-            &State::Listed { points, sign, slope } => memory::push(items, self.listed_item(points, sign, slope)),
-            State::Table(table) => table.items(self.copies).try_for_each(|item| memory::push(items, item)),
+            &TiltedSource::Listed { points, sign, slope } => memory::push(items, self.listed_item(points, sign, slope)),
+            TiltedSource::Table(table) => table.items(self.copies).try_for_each(|item| memory::push(items, item)),
         }
     }
 
     /// Takes its own items' flags off the front of `is_apart`.
     pub fn add_to(&self, mixture: &mut Mixture, is_apart: &mut &[bool]) -> Result<()> {
         let own;
-        (own, *is_apart) = is_apart.split_at(if let State::Table(table) = &self.state { table.height() } else { 1 });
+        (own, *is_apart) =
+            is_apart.split_at(if let TiltedSource::Table(table) = &self.state { table.height() } else { 1 });
         match &self.state {
-            &State::Listed { points, sign, slope } => {
+            &TiltedSource::Listed { points, sign, slope } => {
                 mixture.smooth.mean += self.copies * self.summary.mean;
                 mixture.add(self.listed_item(points, sign, slope), own[0])
             }
-            State::Table(table) => table.add_to(mixture, own, self.copies),
+            TiltedSource::Table(table) => table.add_to(mixture, own, self.copies),
         }
     }
 }

@@ -6,7 +6,7 @@
 use std::f64::consts::TAU;
 
 use super::mixture::{Item, Mixture};
-use super::stratum::Summary;
+use super::stratum::TiltSummary;
 use crate::error::Result;
 use crate::null::tables::classes::{dot, outer};
 use crate::null::tables::tilt::{Effects, Smooth, times};
@@ -15,7 +15,7 @@ const MOST_STEPS: usize = 50;
 /// No count is less, so that the columns stay linked.
 const LEAST_COUNT: f64 = 1e-60;
 
-pub(super) struct Table {
+pub(super) struct LaplaceTable {
     statistic: Box<dyn Smooth>,
     n: f64,
     expected: Vec<f64>,
@@ -38,7 +38,7 @@ fn power_sum(counts: &[f64], field: &[f64], power: i32) -> f64 {
     counts.iter().zip(field).map(|(count, value)| count * value.powi(power)).sum()
 }
 
-impl Table {
+impl LaplaceTable {
     pub fn new(statistic: Box<dyn Smooth>, variance: Option<f64>, blurs: Vec<f64>, doubt: f64) -> Self {
         let [rows, columns] = statistic.sizes();
         let n: f64 = columns.iter().sum();
@@ -78,7 +78,12 @@ impl Table {
     }
 
     /// Newton's method on the columns' effects, while the gradient follows the counts. `None` if they do not settle.
-    pub fn tilted(&self, sign: f64, slope: f64, earlier: Option<&TiltedTable>) -> Option<(Summary, TiltedTable<'_>)> {
+    pub fn tilted(
+        &self,
+        sign: f64,
+        slope: f64,
+        earlier: Option<&TiltedTable>,
+    ) -> Option<(TiltSummary, TiltedTable<'_>)> {
         let (columns, n) = (self.statistic.sizes()[1], self.n);
         let (mut shifts, mut gradient): (Vec<f64>, _) = match earlier {
             Some(from) => (from.shifts.iter().map(|shift| shift * slope / from.slope).collect(), from.gradient.clone()),
@@ -136,7 +141,7 @@ impl Table {
             let rigid: f64 = effects.pivots().map(|pivot| (0.4 - pivot).max(0.0)).sum();
             let error = fixing.abs() / n * square.sqrt() + self.doubt * square * level + 0.3 * rigid;
             let (drift, variance) = (ratio * slope * linear, widening * linear);
-            let summary = Summary { mean, deviance: deviance - fixing, drift, variance, error };
+            let summary = TiltSummary { mean, deviance: deviance - fixing, drift, variance, error };
             let gain = mean + unfitted;
             let tilted =
                 TiltedTable { table: self, slope, shifts, gradient, counts, surplus, gain, ratio, widening, bend };
@@ -147,7 +152,7 @@ impl Table {
 }
 
 pub(super) struct TiltedTable<'a> {
-    table: &'a Table,
+    table: &'a LaplaceTable,
     slope: f64,
     /// The columns' effects.
     shifts: Vec<f64>,
