@@ -52,7 +52,7 @@ impl Randomisation {
 /// One thread's room to draw arrangements.
 pub struct Dealer<'a> {
     of: &'a Randomisation,
-    /// For the ways that draw places.
+    /// Finds a place's column, for the ways that draw places.
     finder: Option<RunFinder<'a>>,
     /// Each place's column for a shuffle; each column's room for counts.
     deck: Vec<u32>,

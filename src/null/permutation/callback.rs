@@ -140,7 +140,7 @@ impl SplitStatistic for Callback<'_> {
                 continue;
             }
             taken.fill(0);
-            split.chunks_exact(words).for_each(|set| taken.iter_mut().zip(set).for_each(|(all, own)| *all |= own));
+            split.chunks_exact(words).for_each(|set| taken.iter_mut().zip(set).for_each(|(all, word)| *all |= word));
             let sets = split.chunks_exact(words).map(|set| (set, SIDES[0])).chain([(&taken[..], SIDES[1])]);
             for (sample, (set, side)) in samples.iter_mut().zip(sets) {
                 bits::members(set, side, self.values.len()).for_each(|position| sample.push(self.values[position]));

@@ -14,7 +14,7 @@ pub(super) struct Judge {
 }
 
 impl Judge {
-    /// For distances from `mean` too.
+    /// A judge of distances from `mean` too.
     pub fn about(observed: Rounded, mean: Rounded) -> Self {
         let mirror = Rounded::new(2.0 * mean.value - observed.value, 2.0 * mean.error + 2.0 * observed.error);
         Self { observed, mirror: Some(mirror) }
@@ -34,8 +34,8 @@ impl Judge {
         let mut weights = [LogSum::ZERO; 8];
         visit_all(&mut |value, weight| {
             let Tally { upper, lower, distant } = self.tally(value.checked()?);
-            let own = &mut weights[(upper | lower << 1 | distant << 2) as usize];
-            *own = own.plus(weight);
+            let sum = &mut weights[(upper | lower << 1 | distant << 2) as usize];
+            *sum = sum.plus(weight);
             Ok(())
         })?;
         let share = |bit: usize| {

@@ -186,7 +186,7 @@ impl NullLaw for SplitLaw<'_> {
     }
 }
 
-/// It draws bit sets, a batch at a time, which is what these statistics read fastest.
+/// A sampler of bit sets, a batch at a time, which is what these statistics read fastest.
 struct SplitSampler<'a> {
     law: &'a SplitLaw<'a>,
     judge: Judge,

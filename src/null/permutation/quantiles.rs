@@ -139,9 +139,9 @@ impl SplitStatistic for QuantileGap<'_> {
                 let position = selector.position(term.rank);
                 let [start, end] = self.runs[position].map(|edge| edge as usize);
                 let of_x = if end - start > 1 { prefix_length(split, start..end) } else { usize::from(side == 0) };
-                let (before, own) =
+                let (before, members) =
                     if side == 0 { (position - start, of_x) } else { (position - start - of_x, end - start - of_x) };
-                sum += term.factor * (start as f64 + (before as f64 + 0.5) / own as f64 * (end - start) as f64);
+                sum += term.factor * (start as f64 + (before as f64 + 0.5) / members as f64 * (end - start) as f64);
             }
         }
         Some(sum)
@@ -222,7 +222,7 @@ impl Outcomes<'_> {
             let Some(term) = gap.terms[side].get(done[side]) else { continue };
             let mut next = done;
             next[side] += 1;
-            let point = |own: usize, count: usize| if side == 0 { [own, count] } else { [count, own] };
+            let point = |rank: usize, count: usize| if side == 0 { [rank, count] } else { [count, rank] };
             for count in at[other]..*gap.stretch(other, done[other]).end() + 1 {
                 let paths = paths.times(self.paths.between(at, point(term.rank, count)));
                 let (past, sum) = (point(term.rank + 1, count), sum.plus(term.factor, gap.values[term.rank + count]));

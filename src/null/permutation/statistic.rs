@@ -1,4 +1,7 @@
-//! What a statistic must offer to be permuted.
+//! A statistic that is read off a batch of splits afresh.
+//!
+//! Unlike a `Statistic`, it cannot follow a step, and its values carry their rounding. So it has a sampler and a walk
+//! of its own, which fill a batch before each call; the driver, the steps and the splitting are shared.
 
 use crate::error::Result;
 use crate::runtime::Job;

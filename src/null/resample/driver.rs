@@ -43,7 +43,7 @@ impl Tally {
         }
     }
 
-    /// That of the logarithm of [`Self::pvalue`].
+    /// The standard error of the logarithm of [`Self::pvalue`].
     pub fn standard_error(self, tail: Tail, resamples: u64) -> f64 {
         let (hits, all) = (self.extreme(tail) as f64, resamples as f64);
         ((all - hits + 1.0) / ((hits + 1.0) * (all + 2.0))).sqrt()
@@ -63,7 +63,7 @@ pub trait Sampler {
 
     fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally>;
 
-    /// For a tail that is neither everything nor nothing.
+    /// The walk of the rare-event method, for a tail that is neither everything nor nothing.
     fn walk(&self, job: &Job) -> Result<Box<dyn Walk + '_>>;
 }
 

@@ -24,7 +24,7 @@ pub struct Goal<'a> {
     pub ln_expected: f64,
     /// No probability is smaller.
     pub ln_least: f64,
-    /// Its count is the least number to draw. If it reports progress, that rises to `progress`.
+    /// The seed, and the least number to draw. If progress is reported, the bar rises to `progress`.
     pub resampling: Resampling,
     pub progress: u64,
 }

@@ -136,11 +136,11 @@ impl Replicates<'_> {
     fn summary(&self, sides: &[Runs], ln: f64, variance: f64) -> RareEstimate {
         let visited = sides.iter().flat_map(|runs| &runs.climbs).map(|climb| climb.visited).sum();
         let (mut reached, mut ceiling) = (LogSum::ZERO, LogSum::ZERO);
-        for (runs, (own, variance)) in sides.iter().zip(self.estimates(sides)).filter(|side| side.1.0 > f64::MIN) {
+        for (runs, (ln_side, variance)) in sides.iter().zip(self.estimates(sides)).filter(|side| side.1.0 > f64::MIN) {
             if runs.is_reached() {
-                reached.add(own);
+                reached.add(ln_side);
             }
-            ceiling.add(if runs.is_reached() { own + ONE_SIDED * variance.sqrt() } else { runs.ln_ceiling() });
+            ceiling.add(if runs.is_reached() { ln_side + ONE_SIDED * variance.sqrt() } else { runs.ln_ceiling() });
         }
         let variance = if reached.ln() > ln - 0.4 { variance } else { f64::INFINITY };
         RareEstimate { ln, variance, ln_ceiling: ceiling.ln(), visited }
@@ -167,7 +167,7 @@ impl Replicates<'_> {
         }
         loop {
             let (estimates, ln) = (self.estimates(&all), self.ln_total(&all));
-            let shares = estimates.iter().map(|&(own, variance)| (libm::exp(own - ln), variance));
+            let shares = estimates.iter().map(|&(ln_side, variance)| (libm::exp(ln_side - ln), variance));
             let parts: Vec<f64> = shares.map(|(share, variance)| share * share * variance).collect();
             let (variance, wanted) =
                 (parts.iter().sum::<f64>(), (self.goal.standard_error)(ln + self.ln_factor).powi(2));

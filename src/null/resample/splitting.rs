@@ -53,7 +53,7 @@ pub enum Ending {
 #[derive(Debug, Clone, Copy)]
 pub struct Climb {
     pub ending: Ending,
-    /// That of the event if it was reached, and otherwise that of the last level, which is larger.
+    /// The logarithm of the event's chance if it was reached, and otherwise of the last level's, which is larger.
     pub ln: f64,
     pub variance: f64,
     pub population: usize,
@@ -151,7 +151,7 @@ impl<'a> Population<'a> {
         if concentration.recip() < FEWEST_FAMILIES.max(LEAST_SHARE_OF_FAMILIES * size) {
             (self.earlier_variance, self.concentration) = (self.variance(), (0.0, 0.0));
             self.influences.fill(0.0);
-            self.families.iter_mut().zip(0..).for_each(|(family, own)| *family = own);
+            self.families.iter_mut().zip(0..).for_each(|(family, number)| *family = number);
         }
         Ok((total / (size * LOOKS as f64), dispersion))
     }

@@ -40,7 +40,7 @@ impl<T: PartialOrd + Copy> Cutoffs<T> {
 }
 
 impl Cutoffs<f64> {
-    /// For a statistic of which only large values are extreme, whatever the tail is called.
+    /// The cutoffs of a statistic of which only large values are extreme, whatever the tail is called.
     pub fn at_least(upper: f64) -> Self {
         Self { upper, lower: f64::NEG_INFINITY, far_above: upper, far_below: f64::NEG_INFINITY }
     }
@@ -60,7 +60,7 @@ pub trait Statistic: Sync {
     /// The time to evaluate this many cells.
     fn evaluation_cost(&self, cells: usize) -> f64;
 
-    /// It may reorder the cells.
+    /// The value of one arrangement. The cells may be reordered.
     fn evaluate(&self, state: &mut Self::State, cells: &mut [Cell], job: &Job) -> Result<f64>;
 
     fn start_cost(&self) -> f64 {

@@ -79,7 +79,7 @@ pub struct Leg {
     pub next: Height,
     /// The steps from one look to the next.
     pub stride: usize,
-    /// See [`Stepper::propose`].
+    /// How many places most steps may go: see [`Stepper::propose`].
     pub reach: u32,
 }
 
@@ -148,10 +148,10 @@ pub trait Walk: Sync {
         1
     }
 
-    /// See [`Side::goal`]. It is infinite for a side that holds nothing.
+    /// The value to reach, as in [`Side::goal`]; infinite for a side that holds nothing.
     fn goal(&self, side: Side) -> f64;
 
-    /// One thread's.
+    /// A walker for one thread.
     fn walker<'a>(&'a self, side: Side, job: &'a Job) -> Result<Walker<'a>>;
 }
 
