@@ -2,6 +2,7 @@
 
 from collections import Counter
 from fractions import Fraction
+from functools import partial
 from itertools import permutations, product
 
 import midrank as mr
@@ -236,3 +237,33 @@ def test_seasonal_trends_at_any_depth(test):
     seasons, years = np.indices((120, 8)).reshape(2, -1)
     perfect = test(years, years, strata=seasons, alternative="greater", method="exact")
     assert perfect.log_pvalue == pytest.approx(-120 * np.log(40320))
+
+
+def first_less_last(*samples, axis):
+    return samples[0].sum(axis) - samples[-1].sum(axis)
+
+
+@pytest.mark.parametrize("sizes", [(9, 7, 8), (7, 9, 8), (7, 8, 9)])
+def test_a_function_of_tied_groups_reaches_a_far_tail(sizes):
+    labels = np.tile(np.repeat([0, 1, 2], sizes), 2)
+    values = (np.random.default_rng(0).random(48) < 0.9 - 0.4 * labels) + 0.0
+    strata = np.repeat([0, 1], 24)
+    law = 1
+    for ones in np.bincount(strata, values).astype(int):
+        counts = np.array([(a, ones - a - c, c) for a in range(10) for c in range(10) if a + c <= ones])
+        chances = stats.multivariate_hypergeom(sizes, ones).pmf(counts)
+        law = np.convolve(law, np.bincount(9 + counts[:, 0] - counts[:, 2], chances, 19))
+    truth = np.log(law[18 + int(values @ (1 - labels)) :].sum())
+    test = partial(mr.permutation_test, mr.Samples(values, labels, strata=strata), first_less_last)
+    assert test(method="exact").log_pvalue == pytest.approx(truth)
+    walked = test(method="adaptive", rng=0, tolerance=0.3)
+    assert truth < -10
+    assert walked.log_pvalue == pytest.approx(truth, abs=4 * walked.log_pvalue_error)
+
+
+def test_many_strata_that_are_wholly_tied_leave_a_functions_exact_law_alone():
+    idle = 50_000
+    values, labels = np.r_[3, 2, 1, 0, np.zeros(2 * idle)], np.r_[0, 0, 1, 1, np.tile([0, 1], idle)]
+    samples = mr.Samples(values, labels, strata=np.r_[[idle] * 4, np.repeat(np.arange(idle), 2)])
+    result = mr.permutation_test(samples, first_less_last, alternative="greater", method="exact")
+    assert result.pvalue == pytest.approx(1 / 6)

@@ -53,7 +53,7 @@ pub enum Ending {
 #[derive(Debug, Clone, Copy)]
 pub struct Climb {
     pub ending: Ending,
-    /// The logarithm of the event's chance if it was reached, and otherwise of the last level's, which is larger.
+    /// The logarithm of the event's chance if it was reached, and otherwise of the last level's chance, which is larger.
     pub ln: f64,
     pub variance: f64,
     pub population: usize,
