@@ -2,7 +2,7 @@
 
 use std::sync::atomic::AtomicBool;
 
-use super::crossed::Crossed;
+use super::crossed::CrossTable;
 use super::measure::Measure;
 use crate::design::Data;
 use crate::error::Result;
@@ -20,9 +20,9 @@ pub struct Coefficients {
 /// One coefficient for each slice.
 pub fn association(data: &Data, measure: Measure, nan_policy: NanPolicy, job: &Job) -> Result<Coefficients> {
     let (mut values, met_constant) = (memory::zeroed(data.slices())?, AtomicBool::new(false));
-    data.fill(&mut values, false, job, |slice, value| {
-        let table = Crossed::of(&slice, job)?;
-        value[0] = if slice.is_testable(&table, nan_policy)? {
+    data.fill(&mut values, false, job, |design, value| {
+        let table = CrossTable::of(&design, job)?;
+        value[0] = if design.is_testable(&table, nan_policy)? {
             table.coefficient(measure, &met_constant, job)?
         } else {
             f64::NAN

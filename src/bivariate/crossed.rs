@@ -5,39 +5,39 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use ethnum::I256;
 
 use super::measure::{Integer, Measure, Unusable, Width};
-use super::pairs::Pairs;
+use super::pairs::SortedPairs;
 use super::sweep::{Sweep, SweptCell};
-use crate::design::{Margin, RunFinder, Slice, View};
+use crate::design::{Design, Margin, RunFinder, View};
 use crate::error::{Error, Result};
 use crate::order::WeightedCounter;
 use crate::runtime::{Job, memory};
 
-pub struct Crossed {
+pub struct CrossTable {
     /// The order of the rows, whatever their counts.
-    pairs: Pairs,
-    counted: Option<Counted>,
+    pairs: SortedPairs,
+    counted: Option<CountedMargins>,
 }
 
-struct Counted {
+struct CountedMargins {
     /// The margins of x and y, in observations.
     margins: [Margin; 2],
     /// The count of the row at each place in the order of y.
     counts: Vec<u32>,
 }
 
-impl Crossed {
-    /// One table of all the rows; for strata, see [`Slice::each_stratum`].
-    pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
-        let &[x, y] = &slice.samples[..] else { return Err(Error::invalid("an association needs two variables")) };
-        let (pairs, rows) = Pairs::with_rows(x, y, job)?;
-        let Some(counts) = slice.counts else { return Ok(Self { pairs, counted: None }) };
+impl CrossTable {
+    /// One table of all the rows; for strata, see [`Design::each_stratum`].
+    pub fn of(design: &Design, job: &Job) -> Result<Self> {
+        let &[x, y] = &design.samples[..] else { return Err(Error::invalid("an association needs two variables")) };
+        let (pairs, rows) = SortedPairs::with_rows(x, y, job)?;
+        let Some(counts) = design.counts else { return Ok(Self { pairs, counted: None }) };
         let counts = job.collect(rows.iter().map(|&row| counts[row as usize]))?;
         let margin = |of_rows: &Margin, count_at: &dyn Fn(u32) -> u32| {
             Margin::of_sizes(of_rows.runs().map(|run| (run.start..run.end).map(count_at).sum()))
         };
         let x = margin(&pairs.x, &|position| counts[pairs.places[position as usize] as usize])?;
         let y = margin(&pairs.y, &|place| counts[place as usize])?;
-        Ok(Self { pairs, counted: Some(Counted { margins: [x, y], counts }) })
+        Ok(Self { pairs, counted: Some(CountedMargins { margins: [x, y], counts }) })
     }
 
     /// The margins of x and of y.
@@ -83,7 +83,7 @@ impl Crossed {
 
     /// The sweep finds the cells among the rows, and a counter over the columns counts their observations.
     fn counted_total<Sum: Integer>(&self, measure: Measure, job: &Job) -> Result<I256> {
-        let (Pairs { places, .. }, [x, y]) = (&self.pairs, self.margins());
+        let (SortedPairs { places, .. }, [x, y]) = (&self.pairs, self.margins());
         let (rows, columns) = (RunFinder::new(&self.pairs.x)?, RunFinder::new(&self.pairs.y)?);
         let (mut passed, mut total, mut beside) = (WeightedCounter::new(y.distinct())?, Sum::from(0), 0);
         Sweep::new(&self.pairs.x, &self.pairs.y)?.cells(places, 0..places.len(), None, job, |cell| {
@@ -110,8 +110,8 @@ impl Crossed {
     }
 }
 
-impl View for Crossed {
-    fn missing(&self, _: &Slice) -> impl IntoIterator<Item = usize> {
+impl View for CrossTable {
+    fn missing(&self, _: &Design) -> impl IntoIterator<Item = usize> {
         self.pairs.missing
     }
 

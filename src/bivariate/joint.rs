@@ -1,8 +1,8 @@
 //! Joint ranks and the bivariate empirical distribution function.
 
-use super::pairs::{PIECE, Pairs};
+use super::pairs::{PIECE, SortedPairs};
 use super::sweep::{Sweep, SweptCell};
-use crate::design::Slice;
+use crate::design::Design;
 use crate::error::Result;
 use crate::order::{Array, Counter, NanPolicy, fill_missing, touch_pages};
 use crate::runtime::{Job, Parts, vectorized};
@@ -37,24 +37,24 @@ fn for_each_slice<const OUTPUTS: usize>(
     nan_policy: NanPolicy,
     out: [&mut [f64]; OUTPUTS],
     job: &Job,
-    write: impl Fn(&Pairs, &[u32], [&mut [f64]; OUTPUTS]) -> Result<()> + Sync,
+    write: impl Fn(&SortedPairs, &[u32], [&mut [f64]; OUTPUTS]) -> Result<()> + Sync,
 ) -> Result<()> {
     let len = x.lane_len();
     if len == 0 {
         return Ok(());
     }
     Parts::slices(x.lanes(), len, len).fill(out, job, |index, mut out| {
-        let slice = Slice::bare([x.lane(index), y.lane(index)]);
-        let (pairs, rows) = Pairs::with_rows(slice.samples[0], slice.samples[1], job)?;
+        let design = Design::bare([x.lane(index), y.lane(index)]);
+        let (pairs, rows) = SortedPairs::with_rows(design.samples[0], design.samples[1], job)?;
         let prepare = if pairs.count() < len { fill_missing } else { touch_pages };
         out.iter_mut().try_for_each(|out| prepare(out, job))?;
-        if slice.is_spoilt(pairs.missing, nan_policy)? { Ok(()) } else { write(&pairs, &rows, out) }
+        if design.is_spoilt(pairs.missing, nan_policy)? { Ok(()) } else { write(&pairs, &rows, out) }
     })
 }
 
 /// Gives each observation the value of its cell.
 fn spread(
-    pairs: &Pairs,
+    pairs: &SortedPairs,
     rows: &[u32],
     counts_pairs: bool,
     out: &mut [f64],

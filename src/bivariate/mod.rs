@@ -14,10 +14,10 @@ mod sweep;
 pub(crate) mod tests;
 
 pub use coefficients::{Coefficients, association};
-pub use crossed::Crossed;
+pub use crossed::CrossTable;
 pub use joint::{joint_ecdf, joint_ranks};
-pub use many::{AllPairs, Crossing, Pair, Variable};
+pub use many::{AllPairs, Crossing, Variable, VariablePair};
 pub(crate) use measure::{Integer, Width};
 pub use measure::{Measure, Tau, Unusable};
-pub use pairs::Pairs;
+pub use pairs::SortedPairs;
 pub(crate) use sweep::{Sweep, SweptCell};

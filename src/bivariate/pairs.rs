@@ -10,7 +10,7 @@ pub(super) const PIECE: usize = 1 << 16;
 
 /// The complete pairs, sorted by x and then by y.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Pairs {
+pub struct SortedPairs {
     pub x: Margin,
     pub y: Margin,
     /// Each pair's position in the order of y: a permutation that rises within a run of x.
@@ -19,7 +19,7 @@ pub struct Pairs {
     pub(super) missing: [usize; 2],
 }
 
-impl Pairs {
+impl SortedPairs {
     /// Also gives the index in the input of the pair at each place.
     pub(super) fn with_rows(x: Rows, y: Rows, job: &Job) -> Result<(Self, Vec<u32>)> {
         if x.count() != y.count() {

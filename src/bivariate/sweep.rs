@@ -5,7 +5,7 @@ use std::ops::Range;
 use ethnum::I256;
 
 use super::measure::{Integer, Measure, Width};
-use super::pairs::{PIECE, Pairs};
+use super::pairs::{PIECE, SortedPairs};
 use crate::design::{Margin, Run, RunFinder};
 use crate::error::Result;
 use crate::order::Counter;
@@ -170,7 +170,7 @@ impl<'a> Sweep<'a> {
     }
 }
 
-impl Pairs {
+impl SortedPairs {
     /// The exact sum of a measure's terms, and so the same however threads divide it.
     pub fn total(&self, measure: Measure, job: &Job) -> Result<I256> {
         let (sweep, places, n) = (Sweep::new(&self.x, &self.y)?, &self.places[..], self.count());

@@ -10,10 +10,14 @@ use crate::runtime::{Job, Seed, on_every_level};
 
 pub const MEASURES: [Measure; 3] = [Measure::Spearman, Measure::Kendall(Tau::B), Measure::Hoeffding];
 
-pub fn pairs_of(x: &[f64], y: &[f64]) -> Pairs {
-    Pairs::with_rows(crate::order::Lane::from(x).into(), crate::order::Lane::from(y).into(), &Job::with_threads(1))
-        .unwrap()
-        .0
+pub fn pairs_of(x: &[f64], y: &[f64]) -> SortedPairs {
+    SortedPairs::with_rows(
+        crate::order::Lane::from(x).into(),
+        crate::order::Lane::from(y).into(),
+        &Job::with_threads(1),
+    )
+    .unwrap()
+    .0
 }
 
 /// 2, 1 or 0 as `a` is above, at or below `b`.

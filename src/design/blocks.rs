@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use super::margin::Margin;
-use super::slice::Slice;
+use super::roles::Design;
 use super::view::View;
 use crate::error::Result;
 use crate::order::{Keys, Lane, MISSING, Sorted, check_length};
@@ -108,8 +108,8 @@ impl Ranker {
 
 impl BlockTable {
     /// The samples are the treatments, lined up by block. `weights` has one for each block, of at most twice their number.
-    pub fn of(slice: &Slice, weights: Option<&[u32]>, job: &Job) -> Result<Self> {
-        let (treatments, blocks) = (slice.samples.len(), slice.samples.iter().map(Keys::count).min().unwrap_or(0));
+    pub fn of(design: &Design, weights: Option<&[u32]>, job: &Job) -> Result<Self> {
+        let (treatments, blocks) = (design.samples.len(), design.samples.iter().map(Keys::count).min().unwrap_or(0));
         check_length(treatments.saturating_mul(blocks))?;
         let at_once = (VALUES_AT_ONCE / treatments).clamp(1, blocks.max(1));
         let ([below, above], keys) =
@@ -120,13 +120,13 @@ impl BlockTable {
         let mut sums = memory::zeroed::<[i64; 2]>(treatments)?;
         for (start, codes) in (0..).step_by(at_once).zip(codes.chunks_mut(at_once)) {
             job.check()?;
-            let rows = slice.samples.iter().zip(ranker.keys.chunks_exact_mut(codes.len()));
+            let rows = design.samples.iter().zip(ranker.keys.chunks_exact_mut(codes.len()));
             rows.for_each(|(sample, keys)| sample.read(start, keys));
             ranker.rank(codes, job)?;
             vectorized(
                 #[inline(always)]
                 || {
-                    let rows = slice.samples.iter().zip(ranker.keys.chunks_exact(codes.len())).zip(&mut missing);
+                    let rows = design.samples.iter().zip(ranker.keys.chunks_exact(codes.len())).zip(&mut missing);
                     for ((_, keys), missing) in rows.filter(|((sample, _), _)| sample.nullable()) {
                         *missing += keys.iter().map(|&key| usize::from(key == MISSING)).sum::<usize>();
                         codes
@@ -177,7 +177,7 @@ impl BlockTable {
 }
 
 impl View for BlockTable {
-    fn missing(&self, _: &Slice) -> impl IntoIterator<Item = usize> {
+    fn missing(&self, _: &Design) -> impl IntoIterator<Item = usize> {
         self.missing.iter().copied()
     }
 

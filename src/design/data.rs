@@ -2,7 +2,7 @@
 //!
 //! Long data are only indexed here. Each group's rows are then read as a bare sample is.
 
-use super::slice::Slice;
+use super::roles::Design;
 use super::strata::Strata;
 use super::subset::Subset;
 use crate::error::{Error, Result};
@@ -11,7 +11,7 @@ use crate::runtime::{Job, Parts, memory, slices_per_task};
 
 /// How the arrays of values and the labels belong together.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Layout {
+pub enum RowLayout {
     /// An array for each independent sample. Strata run through them end to end; there are no other labels.
     Samples,
     /// One array, whose rows the groups divide into independent samples.
@@ -22,7 +22,7 @@ pub enum Layout {
     Variables,
 }
 
-impl Layout {
+impl RowLayout {
     pub const NAMED: [(&str, Self); 4] =
         [("samples", Self::Samples), ("long", Self::Long), ("blocks", Self::Blocks), ("variables", Self::Variables)];
 }
@@ -33,10 +33,10 @@ pub type Codes<'a> = (Lane<'a>, usize);
 
 #[derive(Clone, Copy)]
 pub struct Labels<'a> {
-    pub layout: Layout,
+    pub layout: RowLayout,
     pub groups: Option<Codes<'a>>,
     pub by: Option<Codes<'a>>,
-    /// Codes, of which NaN and negative ones are missing. [`Layout::Samples`] takes any values that are equal within a
+    /// Codes, of which NaN and negative ones are missing. [`RowLayout::Samples`] takes any values that are equal within a
     /// stratum.
     pub strata: Option<Lane<'a>>,
     /// Whole numbers, or NaN.
@@ -45,7 +45,7 @@ pub struct Labels<'a> {
     pub has_events: bool,
 }
 
-/// What the slices of one label of `by` share; see [`Slice`].
+/// What the slices of one label of `by` share; see [`Design`].
 #[derive(Default)]
 struct Analysis {
     /// The caller's rows, sample by sample. Bare samples need none.
@@ -60,7 +60,7 @@ struct Analysis {
 pub struct Data<'a> {
     values: Vec<Array<'a>>,
     events: Vec<Array<'a>>,
-    layout: Layout,
+    layout: RowLayout,
     samples: usize,
     /// `None` for samples without any labels.
     analyses: Option<Vec<Analysis>>,
@@ -77,11 +77,12 @@ impl<'a> Data<'a> {
         if has_events && !events.iter().map(shape).eq(values.iter().map(shape)) {
             return Err(Error::invalid("events must have one for each value"));
         }
-        let bare = Self { layout: Layout::Samples, samples: values.len(), analyses: None, values, events, pairs: None };
+        let bare =
+            Self { layout: RowLayout::Samples, samples: values.len(), analyses: None, values, events, pairs: None };
         let Some(labels) = labels else { return Ok(bare) };
         let length = labels.length(&bare.values)?;
         let analyses = match labels.layout {
-            Layout::Samples => {
+            RowLayout::Samples => {
                 let strata = labels.strata.map(|strata| Strata::new(&Sorted::of(&strata, job)?, job)).transpose()?;
                 vec![Analysis { strata, ..Analysis::default() }]
             }
@@ -124,24 +125,24 @@ impl<'a> Data<'a> {
     }
 
     /// One slice with all its samples, whatever pairs were asked for. A label's slices are neighbours.
-    pub fn slice(&self, index: usize) -> Slice<'_> {
+    pub fn design(&self, index: usize) -> Design<'_> {
         let lane = |values: &Array<'a>| values.lane(index % self.lanes());
         let Some(analyses) = &self.analyses else {
-            return Slice { number: index, ..Slice::bare(self.values.iter().map(lane)) };
+            return Design { number: index, ..Design::bare(self.values.iter().map(lane)) };
         };
         let analysis = &analyses[index / self.lanes()];
         let rows_of = |arrays: &[Array<'a>]| match self.layout {
-            Layout::Samples => arrays.iter().map(lane).map(Rows::from).collect(),
-            Layout::Variables => {
+            RowLayout::Samples => arrays.iter().map(lane).map(Rows::from).collect(),
+            RowLayout::Variables => {
                 arrays.iter().map(|array| Rows { lane: lane(array), chosen: Some(&analysis.rows) }).collect()
             }
-            Layout::Long | Layout::Blocks => {
+            RowLayout::Long | RowLayout::Blocks => {
                 let ranges = Runs::whole(&analysis.sample_ends).iter();
                 let of_lane = |lane| ranges.map(|range| Rows { lane, chosen: Some(&analysis.rows[range]) }).collect();
                 arrays.first().map(lane).map_or_else(Vec::new, of_lane)
             }
         };
-        Slice {
+        Design {
             number: index,
             samples: rows_of(&self.values),
             events: rows_of(&self.events),
@@ -149,14 +150,14 @@ impl<'a> Data<'a> {
             strata: analysis.strata.as_ref(),
             unlabelled: analysis.unlabelled,
             incomplete_blocks: analysis.incomplete_blocks,
-            is_long: matches!(self.layout, Layout::Long | Layout::Blocks),
-            ..Slice::default()
+            is_long: matches!(self.layout, RowLayout::Long | RowLayout::Blocks),
+            ..Design::default()
         }
     }
 
     /// The slice of a call that takes only one.
-    pub fn only_slice(&self) -> Result<Slice<'_>> {
-        if self.slices() == 1 { Ok(self.slice(0)) } else { Err(Error::invalid("the data must be one slice")) }
+    pub fn only_design(&self) -> Result<Design<'_>> {
+        if self.slices() == 1 { Ok(self.design(0)) } else { Err(Error::invalid("the data must be one slice")) }
     }
 
     /// Calls `work(slice, its row of out)` in parallel. `may_take_long` says that even a short slice may.
@@ -165,7 +166,7 @@ impl<'a> Data<'a> {
         out: &mut [f64],
         may_take_long: bool,
         job: &Job,
-        work: impl Fn(Slice, &mut [f64]) -> Result<()> + Sync,
+        work: impl Fn(Design, &mut [f64]) -> Result<()> + Sync,
     ) -> Result<()> {
         let (count, values) = (self.slices(), self.values.iter().map(Array::lane_len).sum::<usize>());
         let mut per_task =
@@ -176,8 +177,11 @@ impl<'a> Data<'a> {
         }
         Parts::Slices { count, width: out.len() / count.max(1), per_task }.fill([out], job, |index, [row]| {
             job.check()?;
-            let Some((pairs, are_matched)) = &self.pairs else { return work(self.slice(index), row) };
-            work(Subset::pair(&self.slice(index / pairs.len()), pairs[index % pairs.len()], *are_matched)?.slice(), row)
+            let Some((pairs, are_matched)) = &self.pairs else { return work(self.design(index), row) };
+            work(
+                Subset::pair(&self.design(index / pairs.len()), pairs[index % pairs.len()], *are_matched)?.design(),
+                row,
+            )
         })
     }
 }
@@ -186,13 +190,14 @@ impl Labels<'_> {
     /// The number of rows, on which all columns must agree.
     fn length(&self, values: &[Array]) -> Result<usize> {
         let mut lengths = values.iter().map(Array::lane_len);
-        let length = if self.layout == Layout::Samples { lengths.by_ref().sum() } else { lengths.next().unwrap_or(0) };
+        let length =
+            if self.layout == RowLayout::Samples { lengths.by_ref().sum() } else { lengths.next().unwrap_or(0) };
         let columns = [self.groups.map(|codes| codes.0), self.by.map(|codes| codes.0), self.strata, self.counts];
         let is_complete = match self.layout {
-            Layout::Samples => self.groups.is_none() && self.by.is_none() && self.counts.is_none(),
-            Layout::Variables => self.groups.is_none(),
-            Layout::Long => self.groups.is_some(),
-            Layout::Blocks => self.groups.is_some() && self.strata.is_some(),
+            RowLayout::Samples => self.groups.is_none() && self.by.is_none() && self.counts.is_none(),
+            RowLayout::Variables => self.groups.is_none(),
+            RowLayout::Long => self.groups.is_some(),
+            RowLayout::Blocks => self.groups.is_some() && self.strata.is_some(),
         };
         if !is_complete || lengths.chain(columns.iter().flatten().map(Lane::count)).any(|other| other != length) {
             return Err(Error::invalid("the labels must fit the layout, with one for each row of values"));
@@ -262,8 +267,8 @@ impl Labels<'_> {
         if let Some(lane) = self.strata {
             let strata = Sorted::of(&Rows { lane, chosen: Some(&analysis.rows) }, job)?;
             match self.layout {
-                Layout::Blocks => return analysis.in_blocks(&strata, counts, job),
-                Layout::Variables => {
+                RowLayout::Blocks => return analysis.in_blocks(&strata, counts, job),
+                RowLayout::Variables => {
                     analysis.rows = job.collect(strata.order.iter().map(|&row| analysis.rows[row as usize]))?;
                     analysis.strata = Some(Strata::of_sorted_rows(&strata, job)?);
                 }

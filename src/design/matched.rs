@@ -3,7 +3,7 @@
 use super::adjustment::Adjustment;
 use super::decimals::Precision;
 use super::paper_ties::{Results, Subtractions};
-use super::slice::Slice;
+use super::roles::Design;
 use super::view::View;
 use crate::error::{Error, Result};
 use crate::runtime::{Job, memory};
@@ -26,8 +26,8 @@ pub struct SignedSizes<F> {
 }
 
 impl Matched {
-    pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
-        let mut columns = slice.samples.iter().map(|sample| sample.to_vec(job)).collect::<Result<Vec<_>>>()?;
+    pub fn of(design: &Design, job: &Job) -> Result<Self> {
+        let mut columns = design.samples.iter().map(|sample| sample.to_vec(job)).collect::<Result<Vec<_>>>()?;
         let (mut kept, mut missing) = (0, vec![0; columns.len()]);
         for row in 0..columns.iter().map(Vec::len).min().unwrap_or(0) {
             job.check_every(row)?;
@@ -47,9 +47,9 @@ impl Matched {
         self.columns[0].len()
     }
 
-    /// See [`Slice::restore_decimals`].
-    pub fn restore_decimals(&mut self, slice: &Slice, job: &Job) -> Result<Precision> {
-        slice.restore_decimals(self.columns.iter_mut().map(Vec::as_mut_slice), job)
+    /// See [`Design::restore_decimals`].
+    pub fn restore_decimals(&mut self, design: &Design, job: &Job) -> Result<Precision> {
+        design.restore_decimals(self.columns.iter_mut().map(Vec::as_mut_slice), job)
     }
 
     /// The sizes and signs of x - y - shift, or of x - shift.
@@ -93,7 +93,7 @@ impl Matched {
 }
 
 impl View for Matched {
-    fn missing(&self, _: &Slice) -> impl IntoIterator<Item = usize> {
+    fn missing(&self, _: &Design) -> impl IntoIterator<Item = usize> {
         self.missing.iter().copied()
     }
 

@@ -10,7 +10,7 @@ mod matched;
 mod paper_ties;
 mod pooled;
 mod randomisation;
-mod slice;
+mod roles;
 mod strata;
 mod subset;
 mod table;
@@ -18,7 +18,7 @@ mod view;
 
 pub use adjustment::Adjustment;
 pub use blocks::{BlockKind, BlockTable};
-pub use data::{Data, Labels, Layout};
+pub use data::{Data, Labels, RowLayout};
 pub use decimals::{Precision, restore_decimals};
 pub use margin::{Margin, Run, RunFinder};
 pub use matched::{Matched, SignedSizes};
@@ -27,7 +27,7 @@ pub use pooled::Pooled;
 pub use randomisation::{
     Cell, Dealer, Lister, Move, Proposal, Randomisation, RandomisationBuilder, Stepper, count_choices,
 };
-pub use slice::{Naming, Slice};
+pub use roles::{Design, Naming};
 pub use strata::Strata;
 pub use subset::Subset;
 pub use table::{Groups, Stratum, TieTable};

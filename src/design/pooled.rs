@@ -3,7 +3,7 @@
 use super::adjustment::Adjustment;
 use super::decimals::Precision;
 use super::paper_ties::{Results, Subtractions};
-use super::slice::Slice;
+use super::roles::Design;
 use super::table::{Groups, Stratum, TieTable};
 use super::view::View;
 use crate::error::Result;
@@ -24,40 +24,40 @@ pub struct Pooled {
 
 impl Pooled {
     /// Uses only the order of the values.
-    pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
-        Self::sort(slice, &Joined(&slice.samples), job)?.labelled(slice, job)
+    pub fn of(design: &Design, job: &Job) -> Result<Self> {
+        Self::sort(design, &Joined(&design.samples), job)?.labelled(design, job)
     }
 
     /// From the slice's values in order, of which some may have been left out as missing, or joined in ties.
-    pub fn of_order(slice: &Slice, sorted: Sorted, job: &Job) -> Result<Self> {
-        Self::of_sorted(slice, sorted, job)?.labelled(slice, job)
+    pub fn of_order(design: &Design, sorted: Sorted, job: &Job) -> Result<Self> {
+        Self::of_sorted(design, sorted, job)?.labelled(design, job)
     }
 
     /// With other values in place of the slice's, which are kept.
-    pub fn of_values(slice: &Slice, values: Vec<f64>, job: &Job) -> Result<Self> {
-        let pooled = Self::sort(slice, &Lane::from(&values[..]), job)?;
-        Self { values, ..pooled }.labelled(slice, job)
+    pub fn of_values(design: &Design, values: Vec<f64>, job: &Job) -> Result<Self> {
+        let pooled = Self::sort(design, &Lane::from(&values[..]), job)?;
+        Self { values, ..pooled }.labelled(design, job)
     }
 
     /// Takes the shift off the first sample and rounds all. Keeps the values if they changed, or
     /// with `keep_values`, which is for a statistic of the values themselves.
     pub fn adjusted(
-        slice: &Slice,
+        design: &Design,
         adjustment: Adjustment,
         descending: bool,
         keep_values: bool,
         job: &Job,
     ) -> Result<Self> {
-        let samples = &slice.samples[..];
+        let samples = &design.samples[..];
         if adjustment.changes_nothing() && !keep_values {
-            return Self::sort(slice, &Oriented::new(&Joined(samples), descending, None), job)?.labelled(slice, job);
+            return Self::sort(design, &Oriented::new(&Joined(samples), descending, None), job)?.labelled(design, job);
         }
         check_length(Joined(samples).count())?;
         let mut values = memory::with_capacity(Joined(samples).count())?;
         samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
         let mut rest = &mut values[..];
         let copies = samples.iter().map(|sample| rest.split_off_mut(..sample.count()).unwrap_or_default());
-        let (precision, shifted, shift) = (slice.restore_decimals(copies, job)?, samples[0].count(), adjustment.shift);
+        let (precision, shifted, shift) = (design.restore_decimals(copies, job)?, samples[0].count(), adjustment.shift);
         job.for_each(values[..shifted].chunks_mut(1 << 18), |piece| adjustment.subtract_shift(piece))?;
         let operands = |row: usize, value: f64| match row < shifted {
             true => inexact_size(value + shift) + inexact_size(shift),
@@ -68,34 +68,34 @@ impl Pooled {
             true => (results.sort(&values, job)?, false),
             false => adjustment.sort(&mut values, &Subtractions { results, precision, shift, operands }, job)?,
         };
-        Ok(Self { values, precision, has_near_ties, ..Self::of_order(slice, sorted, job)? })
+        Ok(Self { values, precision, has_near_ties, ..Self::of_order(design, sorted, job)? })
     }
 
-    fn sort(slice: &Slice, keys: &dyn Keys, job: &Job) -> Result<Self> {
-        Self::of_sorted(slice, Sorted::of(keys, job)?, job)
+    fn sort(design: &Design, keys: &dyn Keys, job: &Job) -> Result<Self> {
+        Self::of_sorted(design, Sorted::of(keys, job)?, job)
     }
 
-    fn of_sorted(slice: &Slice, sorted: Sorted, job: &Job) -> Result<Self> {
+    fn of_sorted(design: &Design, sorted: Sorted, job: &Job) -> Result<Self> {
         let mut end = 0;
-        let ends = memory::collect(slice.samples.iter().map(|sample| {
+        let ends = memory::collect(design.samples.iter().map(|sample| {
             end += sample.count();
             end
         }))?;
         let table = TieTable::new(sorted, Groups::Samples(ends), job)?;
         Ok(Self {
             table,
-            is_stratified: slice.strata.is_some(),
+            is_stratified: design.strata.is_some(),
             values: Vec::new(),
             precision: Precision::FLOAT64,
             has_near_ties: false,
         })
     }
 
-    fn labelled(mut self, slice: &Slice, job: &Job) -> Result<Self> {
-        if let Some(strata) = slice.strata {
+    fn labelled(mut self, design: &Design, job: &Job) -> Result<Self> {
+        if let Some(strata) = design.strata {
             self.table.stratify(strata, job)?;
         }
-        if let Some(counts) = slice.counts {
+        if let Some(counts) = design.counts {
             self.table.repeat_rows(counts, job)?;
         }
         Ok(self)
@@ -127,10 +127,10 @@ impl Pooled {
 }
 
 impl View for Pooled {
-    fn missing(&self, slice: &Slice) -> impl IntoIterator<Item = usize> {
-        slice.samples.iter().zip(&self.table.sizes).scan(0, |end, (sample, present)| {
+    fn missing(&self, design: &Design) -> impl IntoIterator<Item = usize> {
+        design.samples.iter().zip(&self.table.sizes).scan(0, |end, (sample, present)| {
             let rows = std::mem::replace(end, *end + sample.count())..*end;
-            Some(slice.counts.map_or(rows.len(), |counts| counts[rows].iter().sum::<u32>() as usize) - present)
+            Some(design.counts.map_or(rows.len(), |counts| counts[rows].iter().sum::<u32>() as usize) - present)
         })
     }
 

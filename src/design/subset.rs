@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::slice::Slice;
+use super::roles::Design;
 use super::strata::Strata;
 use crate::error::Result;
 use crate::order::{Keys, MISSING, NanPolicy, Rows};
@@ -10,7 +10,7 @@ use crate::runtime::{Job, memory};
 
 pub struct Subset<'a> {
     /// The subset without the roles that the other fields hold.
-    plain: Slice<'a>,
+    plain: Design<'a>,
     counts: Option<Vec<u32>>,
     strata: Option<Strata>,
     /// For a matched pair: each sample's rows in the strata that have both.
@@ -19,13 +19,13 @@ pub struct Subset<'a> {
 }
 
 /// A sample's rows among those of all.
-fn rows_of(whole: &Slice, sample: usize) -> Range<usize> {
+fn rows_of(whole: &Design, sample: usize) -> Range<usize> {
     let start = whole.samples[..sample].iter().map(Keys::count).sum::<usize>();
     start..start + whole.samples[sample].count()
 }
 
 /// Whether some row has its value, and its event if there are any.
-fn has_values(whole: &Slice, sample: usize, job: &Job) -> Result<bool> {
+fn has_values(whole: &Design, sample: usize, job: &Job) -> Result<bool> {
     let is_present = |rows: &Rows, row: usize| {
         let mut key = [0];
         rows.read(row, &mut key);
@@ -43,15 +43,15 @@ fn has_values(whole: &Slice, sample: usize, job: &Job) -> Result<bool> {
 }
 
 impl<'a> Subset<'a> {
-    fn unlabelled(whole: &Slice<'a>, chosen: &[usize]) -> Self {
+    fn unlabelled(whole: &Design<'a>, chosen: &[usize]) -> Self {
         let among = |all: &[Rows<'a>]| chosen.iter().filter_map(|&sample| all.get(sample).copied()).collect();
         let (samples, events) = (among(&whole.samples), among(&whole.events));
-        let plain = Slice { samples, events, counts: None, strata: None, ..*whole };
+        let plain = Design { samples, events, counts: None, strata: None, ..*whole };
         Self { plain, counts: None, strata: None, matched: None, kept_groups: Vec::new() }
     }
 
     /// With the labels of `rows`, which are those of the chosen samples.
-    fn labelled(self, whole: &Slice, rows: impl Iterator<Item = usize> + Clone) -> Result<Self> {
+    fn labelled(self, whole: &Design, rows: impl Iterator<Item = usize> + Clone) -> Result<Self> {
         let of_rows = |counts: &[u32]| {
             let mut chosen = Vec::new();
             rows.clone().try_for_each(|row| memory::push(&mut chosen, counts[row])).map(|()| chosen)
@@ -61,7 +61,7 @@ impl<'a> Subset<'a> {
     }
 
     /// Long data without their groups that have no values; `None` unless there are such, and two or more others.
-    pub fn with_values(whole: &Slice<'a>, nan_policy: NanPolicy, job: &Job) -> Result<Option<Self>> {
+    pub fn with_values(whole: &Design<'a>, nan_policy: NanPolicy, job: &Job) -> Result<Option<Self>> {
         if !whole.is_long || whole.samples.len() < 3 {
             return Ok(None);
         }
@@ -89,7 +89,7 @@ impl<'a> Subset<'a> {
     }
 
     /// With `is_matched`, any strata say which rows are paired, and have at most one of each sample.
-    pub fn pair(whole: &Slice<'a>, chosen: [usize; 2], is_matched: bool) -> Result<Self> {
+    pub fn pair(whole: &Design<'a>, chosen: [usize; 2], is_matched: bool) -> Result<Self> {
         let (mut pair, [x, y]) = (Self::unlabelled(whole, &chosen), chosen.map(|sample| rows_of(whole, sample)));
         if !is_matched {
             return pair.labelled(whole, x.chain(y));
@@ -111,14 +111,14 @@ impl<'a> Subset<'a> {
         Ok(pair)
     }
 
-    pub fn slice(&self) -> Slice<'_> {
+    pub fn design(&self) -> Design<'_> {
         let (counts, strata) = (self.counts.as_deref(), self.strata.as_ref());
-        let mut slice = Slice { counts, strata, kept_groups: &self.kept_groups, ..self.plain.clone() };
-        slice
+        let mut design = Design { counts, strata, kept_groups: &self.kept_groups, ..self.plain.clone() };
+        design
             .samples
             .iter_mut()
             .zip(self.matched.iter().flatten())
             .for_each(|(sample, rows)| sample.chosen = Some(rows));
-        slice
+        design
     }
 }

@@ -40,7 +40,7 @@ impl Groups {
 }
 
 /// What a table adds whose rows each stand for several observations.
-struct Counted {
+struct CountedRuns {
     /// The count of each row of the data.
     counts: Vec<u32>,
     /// Where each tie run ends among its stratum's observations.
@@ -54,7 +54,7 @@ pub struct TieTable {
     ends: Vec<u32>,
     /// Where each stratum starts in `rows` and in `ends`, and then their lengths.
     starts: Vec<[u32; 2]>,
-    counted: Option<Counted>,
+    counted: Option<CountedRuns>,
     pub groups: Groups,
     /// How many observations each group has.
     pub sizes: Vec<usize>,
@@ -101,7 +101,7 @@ impl TieTable {
                 ends.push(end);
             }
         }
-        self.counted = Some(Counted { counts: job.collect(counts.iter().copied())?, ends });
+        self.counted = Some(CountedRuns { counts: job.collect(counts.iter().copied())?, ends });
         self.count_groups(job)
     }
 

@@ -1,19 +1,19 @@
 //! The one rule for missing rows, which every view of a design follows.
 
-use super::slice::Slice;
+use super::roles::Design;
 use crate::error::Result;
 use crate::order::NanPolicy;
 
 /// A design's rows as some statistic needs them, with those left out that lack a value.
 pub trait View {
-    /// How many values each sample of `slice`, which the view was made from, is missing.
-    fn missing(&self, slice: &Slice) -> impl IntoIterator<Item = usize>;
+    /// How many values each sample of `design`, which the view was made from, is missing.
+    fn missing(&self, design: &Design) -> impl IntoIterator<Item = usize>;
 
     /// Whether the rows that are left give anything to compare.
     fn has_comparison(&self) -> bool;
 }
 
-impl Slice<'_> {
+impl Design<'_> {
     /// False where the result is NaN, because missing values spoil it or leave nothing to compare.
     pub fn is_testable(&self, view: &impl View, nan_policy: NanPolicy) -> Result<bool> {
         Ok(!self.is_spoilt(view.missing(self), nan_policy)? && view.has_comparison())

@@ -5,7 +5,7 @@ use super::counted_sums::{CountedSums, CountedValues};
 use super::critical_values::{Cuts, UntiedCount};
 use super::decimal_steps::count_in_decimal_steps;
 use super::pair_sums::{OrderStatistics, PairSums};
-use crate::design::{Matched, Slice};
+use crate::design::{Design, Matched};
 use crate::error::{Error, Result};
 use crate::order::{Keys, Lane, NanPolicy, Rows, Sorted};
 use crate::runtime::Job;
@@ -24,13 +24,13 @@ impl HodgesLehmann {
     }
 
     /// From the differences between two independent samples.
-    pub fn shift(&self, slice: &Slice, job: &Job) -> Result<Effect> {
-        slice.refuse_strata("hodges_lehmann")?;
-        let (x, y) = (slice.samples[0], slice.samples[1]);
-        let (x_counts, y_counts) = slice.counts.map(|counts| counts.split_at(x.count())).unzip();
+    pub fn shift(&self, design: &Design, job: &Job) -> Result<Effect> {
+        design.refuse_strata("hodges_lehmann")?;
+        let (x, y) = (design.samples[0], design.samples[1]);
+        let (x_counts, y_counts) = design.counts.map(|counts| counts.split_at(x.count())).unzip();
         let (mut rows, mut columns) = (Ascending::of(x, x_counts, job)?, Ascending::of(y, y_counts, job)?);
         let sizes = [rows.size(), columns.size()];
-        if slice.is_spoilt([rows.missing, columns.missing], self.nan_policy)? || sizes.contains(&0) {
+        if design.is_spoilt([rows.missing, columns.missing], self.nan_policy)? || sizes.contains(&0) {
             return Ok(Effect::unknown(sizes));
         }
         let scale = count_in_decimal_steps(&mut [&mut rows.values, &mut columns.values], &[x, y], job)?;
@@ -46,11 +46,11 @@ impl HodgesLehmann {
     }
 
     /// From the Walsh averages of one sample, or of the differences within pairs.
-    pub fn centre(&self, slice: &Slice, job: &Job) -> Result<Effect> {
-        let samples = &slice.samples[..];
-        let mut matched = Matched::of(slice, job)?;
+    pub fn centre(&self, design: &Design, job: &Job) -> Result<Effect> {
+        let samples = &design.samples[..];
+        let mut matched = Matched::of(design, job)?;
         let sizes = [matched.count(), 0];
-        if !slice.is_testable(&matched, self.nan_policy)? {
+        if !design.is_testable(&matched, self.nan_policy)? {
             return Ok(Effect::unknown(sizes));
         }
         let mut columns: Vec<_> = matched.columns.iter_mut().map(Vec::as_mut_slice).collect();

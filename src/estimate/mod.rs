@@ -21,7 +21,7 @@ pub use interval::Confidence;
 pub use superiority::superiority;
 pub use theil_sen::TheilSen;
 
-use crate::design::{Data, Slice};
+use crate::design::{Data, Design};
 use crate::error::Result;
 use crate::runtime::{Columns, Job};
 
@@ -42,10 +42,10 @@ impl Effect {
     }
 
     /// Calls `estimate` with each slice of the data.
-    pub fn of_slices(data: &Data, job: &Job, estimate: impl Fn(&Slice) -> Result<Self> + Sync) -> Result<Columns> {
+    pub fn of_slices(data: &Data, job: &Job, estimate: impl Fn(&Design) -> Result<Self> + Sync) -> Result<Columns> {
         let mut columns = Columns::new(vec!["estimate", "low", "high", "confidence"], 2, 0, data.slices())?;
-        data.fill(&mut columns.rows, false, job, |slice, row| {
-            let Self { estimate, low, high, confidence, sizes } = estimate(&slice)?;
+        data.fill(&mut columns.rows, false, job, |design, row| {
+            let Self { estimate, low, high, confidence, sizes } = estimate(&design)?;
             Columns::write(row, [estimate, low, high, confidence], &sizes, &[]);
             Ok(())
         })?;

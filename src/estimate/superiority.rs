@@ -3,7 +3,7 @@
 use super::Effect;
 use super::influence::{Estimate, Influences, Unseen};
 use super::interval::Confidence;
-use crate::design::{Pooled, Slice, Stratum};
+use crate::design::{Design, Pooled, Stratum};
 use crate::error::Result;
 use crate::order::NanPolicy;
 use crate::runtime::Job;
@@ -68,10 +68,10 @@ impl<'a> Placements<'a> {
 ///
 /// A stratum's pairs weigh 1/(n + m + 1), as in van Elteren's test. A stratum with a single value of x or of y shows no
 /// variance, and gets the largest possible: that of a share of min(n, m) trials.
-pub fn superiority(slice: &Slice, confidence: Confidence, nan_policy: NanPolicy, job: &Job) -> Result<Effect> {
-    let pooled = Pooled::of(slice, job)?;
+pub fn superiority(design: &Design, confidence: Confidence, nan_policy: NanPolicy, job: &Job) -> Result<Effect> {
+    let pooled = Pooled::of(design, job)?;
     let sizes = [pooled.table.sizes[0], pooled.table.sizes[1]];
-    if !slice.is_testable(&pooled, nan_policy)? {
+    if !design.is_testable(&pooled, nan_policy)? {
         return Ok(Effect::unknown(sizes));
     }
     let (strata, mut wins) = (pooled.table.strata().len() - pooled.idle_strata(), Estimate::default());

@@ -5,7 +5,7 @@ use super::critical_values::{Cuts, UntiedCount};
 use super::decimal_steps::count_in_decimal_steps;
 use super::pair_sums::order_statistic;
 use super::slopes::Slopes;
-use crate::design::{Data, Matched, Slice};
+use crate::design::{Data, Design, Matched};
 use crate::error::{Error, Result};
 use crate::order::NanPolicy;
 use crate::runtime::{Columns, Job};
@@ -24,11 +24,11 @@ impl TheilSen {
 
     pub fn of_slices(&self, data: &Data, job: &Job) -> Result<Columns> {
         let mut columns = Columns::new(COLUMNS.to_vec(), 1, 0, data.slices())?;
-        data.fill(&mut columns.rows, true, job, |slice, row| {
-            let points = Matched::of(&slice, job)?;
+        data.fill(&mut columns.rows, true, job, |design, row| {
+            let points = Matched::of(&design, job)?;
             let (count, has_pairs) =
-                (points.count(), slice.is_testable(&points, self.nan_policy)? && points.count() > 1);
-            let line = if has_pairs { self.line(points, &slice, job)? } else { None };
+                (points.count(), design.is_testable(&points, self.nan_policy)? && points.count() > 1);
+            let line = if has_pairs { self.line(points, &design, job)? } else { None };
             let is_constant = f64::from(has_pairs && line.is_none());
             Columns::write(row, line.unwrap_or([f64::NAN; 5]).into_iter().chain([is_constant]), &[count], &[]);
             Ok(())
@@ -37,7 +37,7 @@ impl TheilSen {
     }
 
     /// The first five of [`COLUMNS`], unless x is constant.
-    fn line(&self, mut points: Matched, slice: &Slice, job: &Job) -> Result<Option<[f64; 5]>> {
+    fn line(&self, mut points: Matched, design: &Design, job: &Job) -> Result<Option<[f64; 5]>> {
         let [x, y] = &mut points.columns[..] else { return Err(Error::invalid("a slope needs two variables")) };
         for (name, values) in [("x", &x), ("y", &y)] {
             if let Some(value) = values.iter().find(|value| (2.0 * **value).is_infinite()) {
@@ -46,7 +46,7 @@ impl TheilSen {
                 )));
             }
         }
-        let scale = count_in_decimal_steps(&mut [x, y], &slice.samples, job)?;
+        let scale = count_in_decimal_steps(&mut [x, y], &design.samples, job)?;
         let slopes = Slopes::new(x, y, job)?;
         if slopes.count() == 0 {
             return Ok(None);

@@ -19,7 +19,7 @@ use crate::runtime::{Job, memory};
 const SMALL_GROUP: usize = 128;
 
 /// The caller's arrays for the results, each of groups by features.
-pub struct Table<'a> {
+pub struct ResultArrays<'a> {
     /// The arrays that [`Self::NAMES`] lists, end to end.
     pub numbers: &'a mut [f64],
     /// [`crate::null::Method`]'s codes, and -1 where there was nothing to test.
@@ -29,13 +29,13 @@ pub struct Table<'a> {
 }
 
 /// What the table holds of one group in one feature.
-struct Entry {
-    numbers: [f64; Table::NUMBERS],
+struct GroupResult {
+    numbers: [f64; ResultArrays::NUMBERS],
     method: i8,
     are_counts: bool,
 }
 
-impl Table<'_> {
+impl ResultArrays<'_> {
     pub const NAMES: [&'static str; 10] = [
         "statistic",
         "z",
@@ -51,7 +51,7 @@ impl Table<'_> {
     const NUMBERS: usize = Self::NAMES.len();
 
     /// `entries` are of the features from `first` on, each with all its `groups`.
-    fn write(&mut self, first: usize, groups: usize, entries: &[Entry]) {
+    fn write(&mut self, first: usize, groups: usize, entries: &[GroupResult]) {
         let (cells, width) = (self.methods.len(), entries.len() / groups);
         for group in 0..groups {
             let (start, of_group) = (group * (cells / groups) + first, entries[group..].iter().step_by(groups));
@@ -82,15 +82,15 @@ pub struct Comparison {
 struct Scratch {
     panel: Panel,
     strata: Vec<Column>,
-    entries: Vec<Entry>,
+    entries: Vec<GroupResult>,
 }
 
 impl Comparison {
     /// Fills the table. Progress counts features.
-    pub fn run(&self, matrix: &Matrix, table: Table, job: &Job) -> Result<()> {
+    pub fn run(&self, matrix: &Matrix, table: ResultArrays, job: &Job) -> Result<()> {
         let (features, groups, width) = (matrix.features, self.grouping.comparisons(), matrix.panel_width(job));
         if [table.methods.len(), table.are_counts.len()] != [features * groups; 2]
-            || table.numbers.len() != Table::NUMBERS * table.methods.len()
+            || table.numbers.len() != ResultArrays::NUMBERS * table.methods.len()
         {
             return Err(Error::invalid("the table must have one cell for each group and feature"));
         }
@@ -113,7 +113,7 @@ impl Comparison {
     }
 
     /// `columns` holds the feature's values in each stratum.
-    fn test_feature(&self, columns: &[Column], entries: &mut Vec<Entry>, job: &Job) -> Result<()> {
+    fn test_feature(&self, columns: &[Column], entries: &mut Vec<GroupResult>, job: &Job) -> Result<()> {
         let (grouping, mut layers) = (&self.grouping, memory::with_capacity(columns.len())?);
         for (stratum, column) in columns.iter().enumerate() {
             job.check()?;
@@ -129,7 +129,7 @@ impl Comparison {
             let [tested, others] = totals[group];
             let is_spoilt = |totals: Totals| self.nan_policy.spoils(totals.missing as usize, "x");
             let spoilt = [is_spoilt(tested)?, is_spoilt(others)?];
-            let mut entry = Entry { numbers: [f64::NAN; Table::NUMBERS], method: -1, are_counts };
+            let mut entry = GroupResult { numbers: [f64::NAN; ResultArrays::NUMBERS], method: -1, are_counts };
             entry.numbers[6..8].copy_from_slice(&tested.averages(spoilt[0]));
             entry.numbers[8..].copy_from_slice(&others.averages(spoilt[1]));
             let is_testable = tested.size > 0 && others.size > 0 && spoilt == [false; 2];

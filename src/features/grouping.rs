@@ -2,7 +2,7 @@
 
 use super::column::Column;
 use super::sparse::PIECE;
-use crate::design::{Slice, Strata};
+use crate::design::{Design, Strata};
 use crate::error::{Error, Result};
 use crate::order::{Keys, Rows};
 use crate::runtime::{Job, memory};
@@ -37,8 +37,8 @@ pub(super) struct CellAddress {
 
 impl Grouping {
     /// The design's samples are the groups, as rows of one column that is as long as the matrix.
-    pub fn new(slice: &Slice, reference: Option<usize>, job: &Job) -> Result<Self> {
-        let groups = &slice.samples[..];
+    pub fn new(design: &Design, reference: Option<usize>, job: &Job) -> Result<Self> {
+        let groups = &design.samples[..];
         if groups.len() < 2 || reference.is_some_and(|reference| reference >= groups.len()) {
             return Err(Error::invalid("groups must hold two labels or more, and reference must be one of them"));
         }
@@ -48,7 +48,7 @@ impl Grouping {
             (0..rows.count()).for_each(|index| of_row[rows.row(index)] = group);
         }
         let mut grouping = Self::of_rows(of_row, groups.iter().map(|rows| rows.count() as u32), reference)?;
-        if let Some(strata) = slice.strata {
+        if let Some(strata) = design.strata {
             grouping.stratify(groups, strata, job)?;
         }
         Ok(grouping)

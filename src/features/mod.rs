@@ -25,9 +25,9 @@ mod totals;
 mod transpose;
 mod variables;
 
-pub use comparison::{Comparison, Table};
+pub use comparison::{Comparison, ResultArrays};
 pub use grouping::Grouping;
 pub use matrix::Matrix;
 pub use max_t::{count_exceedances, step_down};
 pub use ranked::Scorer;
-pub use sparse::{Layout, Sparse};
+pub use sparse::{Sparse, SparseFormat};

@@ -14,7 +14,7 @@ pub(super) struct Reference {
 }
 
 /// The tie runs of two groups together.
-pub(super) struct Pair {
+pub(super) struct PooledRuns {
     pub ends: Vec<u32>,
     /// The column's run behind each.
     pub sources: Vec<u32>,
@@ -59,16 +59,16 @@ impl Reference {
         (0.5 * doubled as f64, ties)
     }
 
-    pub fn pool(&self, sample: Sample) -> Result<Pair> {
+    pub fn pool(&self, sample: Sample) -> Result<PooledRuns> {
         let tested = sample.entries().len() + 1;
         let most = self.counts.len() + tested;
-        let mut pair = Pair {
+        let mut pair = PooledRuns {
             ends: memory::with_capacity(most)?,
             sources: memory::with_capacity(most)?,
             taken: memory::with_capacity(tested)?,
         };
         // Both groups' values so far are those of the reference up to the run, and `passed` of the sample.
-        let add = |pair: &mut Pair, runs: &[(usize, u32)], passed: u32| {
+        let add = |pair: &mut PooledRuns, runs: &[(usize, u32)], passed: u32| {
             pair.ends.extend(runs.iter().map(|&(run, _)| self.below[run + 1] + passed));
             pair.sources.extend(runs.iter().map(|&(run, _)| run as u32));
         };

@@ -9,7 +9,7 @@ use crate::runtime::{Job, memory};
 /// Entries are read this many at a time.
 pub(super) const PIECE: usize = 512;
 
-pub enum Layout<'a> {
+pub enum SparseFormat<'a> {
     /// CSC: where each column starts, and each entry's row.
     ByColumn { pointers: Lane<'a>, rows: Lane<'a> },
     /// CSR: where each row starts, and each entry's column.
@@ -114,17 +114,17 @@ impl<'a> Axis<'a> {
 }
 
 impl<'a> Sparse<'a> {
-    pub fn new(values: Lane<'a>, layout: Layout<'a>, (height, width): (usize, usize)) -> Result<Self> {
+    pub fn new(values: Lane<'a>, layout: SparseFormat<'a>, (height, width): (usize, usize)) -> Result<Self> {
         crate::order::check_length(height.max(width))?;
         let count = values.count();
         let (rows, columns) = match layout {
-            Layout::ByColumn { pointers, rows } => {
+            SparseFormat::ByColumn { pointers, rows } => {
                 (Axis::listed("row", height, rows, count)?, Axis::compressed("column", width, pointers, count)?)
             }
-            Layout::ByRow { pointers, columns } => {
+            SparseFormat::ByRow { pointers, columns } => {
                 (Axis::compressed("row", height, pointers, count)?, Axis::listed("column", width, columns, count)?)
             }
-            Layout::Coordinates { rows, columns } => {
+            SparseFormat::Coordinates { rows, columns } => {
                 (Axis::listed("row", height, rows, count)?, Axis::listed("column", width, columns, count)?)
             }
         };

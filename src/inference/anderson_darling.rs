@@ -1,7 +1,7 @@
 //! The k-sample Anderson-Darling test (Scholz and Stephens 1987).
 
 use super::study::{Outcome, Study, Test};
-use crate::design::{Pooled, Slice};
+use crate::design::{Design, Pooled};
 use crate::error::Result;
 use crate::null::cumulative::AndersonDarlingLaw;
 
@@ -12,10 +12,10 @@ impl Test for AndersonDarlingTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        slice.refuse_strata("The Anderson-Darling test")?;
-        let pooled = Pooled::of(slice, study.job)?;
-        if !slice.is_testable(&pooled, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        design.refuse_strata("The Anderson-Darling test")?;
+        let pooled = Pooled::of(design, study.job)?;
+        if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let (law, mean_ranks) =

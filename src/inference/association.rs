@@ -4,8 +4,8 @@ use ethnum::I256;
 
 use super::linear::sum_of_draws;
 use super::study::{Outcome, Study, Test, Warning};
-use crate::bivariate::{Crossed, Measure, Unusable};
-use crate::design::{Margin, Slice, View};
+use crate::bivariate::{CrossTable, Measure, Unusable};
+use crate::design::{Design, Margin, View};
 use crate::error::{Error, Result};
 use crate::null::Method;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
@@ -20,13 +20,13 @@ impl Test for AssociationTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let (measure, job) = (self.0, study.job);
-        if let Some(each_stratum) = slice.each_stratum() {
+        if let Some(each_stratum) = design.each_stratum() {
             let (mut strata, mut count, mut is_spoilt) = (Vec::new(), 0, false);
             for stratum in each_stratum {
                 job.check()?;
-                let table = Crossed::of(&stratum, job)?;
+                let table = CrossTable::of(&stratum, job)?;
                 is_spoilt |= stratum.is_spoilt(table.missing(&stratum), study.nan_policy)?;
                 count += table.count();
                 if table.has_comparison() {
@@ -40,9 +40,9 @@ impl Test for AssociationTest {
                 stratified(measure, &strata, count, study)
             };
         }
-        let table = Crossed::of(slice, job)?;
+        let table = CrossTable::of(design, job)?;
         let ([x, y], sizes) = (table.margins(), vec![table.count()]);
-        if !slice.is_testable(&table, study.nan_policy)? {
+        if !design.is_testable(&table, study.nan_policy)? {
             return Ok(Outcome::untestable(sizes));
         }
         if let Some(reason) = measure.unusable(x, y) {
@@ -80,7 +80,7 @@ fn stratified(measure: Measure, strata: &[([Margin; 2], I256)], count: usize, st
 
 /// Where a variable has two values, rho and tau both rise linearly with the sum of the other's
 /// ranks at the upper value. That sum's exact law reaches much further. `above_least` is as
-/// [`Crossed::above_least`].
+/// [`CrossTable::above_least`].
 pub(super) fn as_two_samples(
     measure: Measure,
     [x, y]: [&Margin; 2],

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::association::as_two_samples;
 use super::linear::sum_of_draws;
 use super::study::Study;
-use crate::bivariate::{AllPairs, Measure, Pair, Unusable};
+use crate::bivariate::{AllPairs, Measure, Unusable, VariablePair};
 use crate::error::{Error, Result};
 use crate::estimate::{Confidence, association_limits};
 use crate::null::Verdict;
@@ -45,7 +45,7 @@ impl<'a> AssociationTable<'a> {
         Ok(table.met_constant.into_inner())
     }
 
-    fn entry(&self, pair: &mut Pair) -> Result<[f64; 8]> {
+    fn entry(&self, pair: &mut VariablePair) -> Result<[f64; 8]> {
         let (measure, job, is_diagonal) = (self.pairs.measure, self.study.job, pair.numbers[0] == pair.numbers[1]);
         let [x, y] = &pair.margins(job)?;
         let numbers = |[estimate, low, high]: [f64; 3], verdict| {

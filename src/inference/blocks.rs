@@ -2,7 +2,7 @@
 
 use super::linear::{BlockStatistic, ChiSquareForm, sum_of_flips, sum_of_signs};
 use super::study::{Outcome, Study, Test, Warning};
-use crate::design::{Adjustment, BlockTable, Matched, Precision, Results, Slice, Subtractions};
+use crate::design::{Adjustment, BlockTable, Design, Matched, Precision, Results, Subtractions};
 use crate::error::{Error, Result};
 use crate::null::quadratic::UntiedTails;
 use crate::null::sum::ScoreGroup;
@@ -37,9 +37,9 @@ impl Test for FriedmanTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let table = BlockTable::of(slice, None, study.job)?;
-        if !slice.is_testable(&table, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        let table = BlockTable::of(design, None, study.job)?;
+        if !design.is_testable(&table, study.nan_policy)? {
             return Ok(Outcome::untestable(vec![table.count]));
         }
         let ChiSquareForm { statistic, degrees, verdict } =
@@ -85,14 +85,14 @@ impl Test for QuadeTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let (job, mut matched) = (study.job, Matched::of(slice, study.job)?);
-        if !slice.is_testable(&matched, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        let (job, mut matched) = (study.job, Matched::of(design, study.job)?);
+        if !design.is_testable(&matched, study.nan_policy)? {
             return Ok(Outcome::untestable(vec![matched.count()]));
         }
-        let precision = matched.restore_decimals(slice, job)?;
+        let precision = matched.restore_decimals(design, job)?;
         let (weights, has_near_ties) = self.weights(&matched, precision, job)?;
-        let complete = Slice::bare(matched.columns.iter().map(|column| Lane::from(&column[..])));
+        let complete = Design::bare(matched.columns.iter().map(|column| Lane::from(&column[..])));
         let table = BlockTable::of(&complete, Some(&weights), job)?;
         // The F ratio rises with the form, since no permutation changes the sum of all squares.
         let (degrees, blocks) = ((table.sums.len() - 1) as f64, table.count as f64);
@@ -128,9 +128,9 @@ impl Test for PageTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let table = BlockTable::of(slice, None, study.job)?;
-        if !slice.is_testable(&table, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        let table = BlockTable::of(design, None, study.job)?;
+        if !design.is_testable(&table, study.nan_policy)? {
             return Ok(Outcome::untestable(vec![table.count]));
         }
         let middle = (table.count * (table.sums.len() + 1)) as i128;

@@ -1,7 +1,7 @@
 //! Brunner and Munzel's (2000) test of whether one sample's values tend to be the larger, whatever the spreads.
 
 use super::study::{Outcome, Study, Test};
-use crate::design::{Pooled, Slice};
+use crate::design::{Design, Pooled};
 use crate::error::Result;
 use crate::null::Verdict;
 use crate::null::cumulative::BrunnerMunzelLaw;
@@ -9,10 +9,10 @@ use crate::null::cumulative::BrunnerMunzelLaw;
 pub struct BrunnerMunzelTest;
 
 impl Test for BrunnerMunzelTest {
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        slice.refuse_strata("The Brunner-Munzel test")?;
-        let pooled = Pooled::of(slice, study.job)?;
-        if !slice.is_testable(&pooled, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        design.refuse_strata("The Brunner-Munzel test")?;
+        let pooled = Pooled::of(design, study.job)?;
+        if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let law = BrunnerMunzelLaw::new(&pooled.table, study.job)?;

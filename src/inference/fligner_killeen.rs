@@ -2,7 +2,7 @@
 
 use super::linear::LinearStatistic;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Pooled, Results, Slice, Stratum, Subtractions};
+use crate::design::{Adjustment, Design, Pooled, Results, Stratum, Subtractions};
 use crate::error::{Error, Result};
 use crate::null::quadratic::UntiedTails;
 use crate::runtime::{Job, memory};
@@ -36,15 +36,15 @@ impl Test for FlignerKilleenTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        slice.refuse_strata("The Fligner-Killeen test")?;
-        let (given, job) = (Pooled::adjusted(slice, Adjustment::default(), false, true, study.job)?, study.job);
-        if !slice.is_testable(&given, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        design.refuse_strata("The Fligner-Killeen test")?;
+        let (given, job) = (Pooled::adjusted(design, Adjustment::default(), false, true, study.job)?, study.job);
+        if !design.is_testable(&given, study.nan_policy)? {
             return Ok(Outcome::untestable(given.table.sizes));
         }
         let middles = middles(&given, job)?;
         if let Some(sample) = middles.iter().position(|middles| middles.iter().any(|middle| middle.is_infinite())) {
-            return Err(Error::invalid(format!("{} must have a finite median", slice.name(sample))));
+            return Err(Error::invalid(format!("{} must have a finite median", design.name(sample))));
         }
         let middles_of = |row: usize| middles[given.table.groups.of(row as u32)];
         // Measured from both middle values, those two are equally far to the bit.
@@ -59,7 +59,7 @@ impl Test for FlignerKilleenTest {
         let mut distances = job.collect(given.values.iter().enumerate().map(distance))?;
         let subtractions = Subtractions { results: Results::Sizes, precision: given.precision, shift: 0.0, operands };
         let (sorted, has_near_ties) = self.adjustment.sort(&mut distances, &subtractions, job)?;
-        let mut pooled = Pooled::of_order(slice, sorted, job)?;
+        let mut pooled = Pooled::of_order(design, sorted, job)?;
         pooled.has_near_ties = has_near_ties;
         let total = pooled.table.whole().size() as f64;
         let scores_of = |stratum: Stratum| {

@@ -5,7 +5,7 @@ use ethnum::I256;
 use super::linear::{as_two_samples, sum_of_draws};
 use super::study::{Outcome, Study, Test};
 use crate::bivariate::{Measure, Tau};
-use crate::design::{Margin, Pooled, Slice, Stratum, TieTable};
+use crate::design::{Design, Margin, Pooled, Stratum, TieTable};
 use crate::error::Result;
 use crate::null::Verdict;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
@@ -52,9 +52,9 @@ impl Test for JonckheereTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let (pooled, job) = (Pooled::of(slice, study.job)?, study.job);
-        if !slice.is_testable(&pooled, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        let (pooled, job) = (Pooled::of(design, study.job)?, study.job);
+        if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let (table, mut strata, mut doubled, mut pairs) = (&pooled.table, Vec::new(), 0, 0);

@@ -3,7 +3,7 @@
 use super::linear::LinearStatistic;
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Slice, Stratum};
+use crate::design::{Design, Stratum};
 use crate::error::Result;
 use crate::null::quadratic::UntiedTails;
 
@@ -20,9 +20,9 @@ impl Test for KSampleTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let pooled = self.scores.pool(slice, study.job)?;
-        if !slice.is_testable(&pooled, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        let pooled = self.scores.pool(design, study.job)?;
+        if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let scores_of = |stratum: Stratum| self.scores.scores(&pooled, stratum, study.job);

@@ -2,7 +2,7 @@
 
 use super::linear::{LinearStatistic, sum_of_draws};
 use super::study::{Outcome, Study, Test};
-use crate::design::{Pooled, Slice, Stratum};
+use crate::design::{Design, Pooled, Stratum};
 use crate::error::Result;
 use crate::null::quadratic::{UntiedTails, chi_square_form};
 use crate::null::sum::{Draw, ScoreGroup, Urn};
@@ -47,9 +47,9 @@ const LEAST_MEAN_TIME: f64 = 1e-3;
 
 /// Ties neighbouring times by the rule of `aeqSurv` in R's survival package: they are within the tolerance, either
 /// absolutely or relative to the mean size of the distinct times. Two whole numbers are never joined.
-fn join_close_times(sorted: &mut Sorted, slice: &Slice, job: &Job) -> Result<()> {
+fn join_close_times(sorted: &mut Sorted, design: &Design, job: &Job) -> Result<()> {
     let mut all = Vec::new();
-    slice.samples.iter().try_for_each(|sample| sample.append_to(&mut all, job))?;
+    design.samples.iter().try_for_each(|sample| sample.append_to(&mut all, job))?;
     let times = job.collect(sorted.groups().map(|rows| all[rows[0] as usize]))?;
     let finite = || times.iter().filter(|time| time.is_finite());
     let share = (finite().count() as f64).recip();
@@ -68,16 +68,16 @@ pub struct Survival {
 
 impl Survival {
     /// Without events, none is censored.
-    pub fn of(slice: &Slice, job: &Job) -> Result<Self> {
-        let events = slice.all_events(job)?;
-        let mut sorted = Sorted::of(&Joined(&slice.samples), job)?;
+    pub fn of(design: &Design, job: &Job) -> Result<Self> {
+        let events = design.all_events(job)?;
+        let mut sorted = Sorted::of(&Joined(&design.samples), job)?;
         if events.iter().fold(false, |any, event| any | event.is_nan()) {
             sorted.retain(|row| !events[row].is_nan(), job)?;
         }
-        if slice.holds_floats() {
-            join_close_times(&mut sorted, slice, job)?;
+        if design.holds_floats() {
+            join_close_times(&mut sorted, design, job)?;
         }
-        let pooled = Pooled::of_order(slice, sorted, job)?;
+        let pooled = Pooled::of_order(design, sorted, job)?;
         Ok(Self { pooled, events: job.collect(events.into_iter().map(|event| event != 0.0))? })
     }
 
@@ -112,15 +112,15 @@ impl Survival {
     }
 
     /// The table of the subjects' scores, each times `sign`.
-    pub fn scored(&self, slice: &Slice, weighting: Weighting, sign: f64, job: &Job) -> Result<Pooled> {
-        let mut scores = memory::filled(slice.samples.iter().map(Keys::count).sum(), f64::NAN)?;
+    pub fn scored(&self, design: &Design, weighting: Weighting, sign: f64, job: &Job) -> Result<Pooled> {
+        let mut scores = memory::filled(design.samples.iter().map(Keys::count).sum(), f64::NAN)?;
         for stratum in self.pooled.table.strata() {
             self.for_each_time(stratum, weighting, job, |time, rows| {
                 rows.iter()
                     .for_each(|&row| scores[row as usize] = sign * (time.weight * self.event(row) - time.expected));
             })?;
         }
-        Pooled::of_values(slice, scores, job)
+        Pooled::of_values(design, scores, job)
     }
 
     /// A stratum's scores for a test of two samples. An urn takes them in any order, which spares a second sort.
@@ -202,16 +202,16 @@ impl Test for LogrankTest {
         false
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let (survival, job) = (Survival::of(slice, study.job)?, study.job);
-        if !slice.is_testable(&survival.pooled, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        let (survival, job) = (Survival::of(design, study.job)?, study.job);
+        if !design.is_testable(&survival.pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(survival.pooled.table.sizes));
         }
         if self.is_hypergeometric {
-            return self.by_hypergeometric_variance(&survival, slice.is_of_several(), study);
+            return self.by_hypergeometric_variance(&survival, design.is_of_several(), study);
         }
-        if slice.is_of_several() {
-            let pooled = survival.scored(slice, self.weighting, 1.0, job)?;
+        if design.is_of_several() {
+            let pooled = survival.scored(design, self.weighting, 1.0, job)?;
             let sums = LinearStatistic::new(&pooled, |stratum: Stratum| pooled.values_of(stratum, job), study);
             return Ok(Outcome::of_form(&pooled, sums.chi_square_form(&UntiedTails::default())?));
         }

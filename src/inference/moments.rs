@@ -3,7 +3,7 @@
 use super::linear::sum_of_draws;
 use super::means::urns;
 use super::study::{Outcome, Study};
-use crate::design::{Pooled, Slice};
+use crate::design::{Design, Pooled};
 use crate::error::Result;
 use crate::null::permutation::{Effort, MomentKind, MomentLaw};
 use crate::null::{Method, Verdict};
@@ -35,20 +35,20 @@ pub fn of_pooled(kind: MomentKind, pooled: &Pooled, decides: bool, study: &Study
 }
 
 /// The test of two large, plain samples, which are sorted only if need be. `None` for all other data.
-pub fn of_unsorted(kind: MomentKind, slice: &Slice, study: &Study) -> Result<Option<Outcome>> {
-    let (job, [x, y]) = (study.job, &slice.samples[..]) else { return Ok(None) };
-    let (sizes, count) = ([x.count(), y.count()], Joined(&slice.samples).count());
-    let is_plain = slice.strata.is_none() && slice.counts.is_none() && slice.unlabelled == 0;
+pub fn of_unsorted(kind: MomentKind, design: &Design, study: &Study) -> Result<Option<Outcome>> {
+    let (job, [x, y]) = (study.job, &design.samples[..]) else { return Ok(None) };
+    let (sizes, count) = ([x.count(), y.count()], Joined(&design.samples).count());
+    let is_plain = design.strata.is_none() && design.counts.is_none() && design.unlabelled == 0;
     if !is_plain || count < MANY_VALUES || sizes[0].min(sizes[1]) < 2 || follows_the_mean(kind, sizes, study) {
         return Ok(None);
     }
     check_length(count)?;
     let mut values = memory::with_capacity(count)?;
-    slice.samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
-    slice.restore_decimals(<[_; 2]>::from(values.split_at_mut(sizes[0])).into_iter(), job)?;
+    design.samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
+    design.restore_decimals(<[_; 2]>::from(values.split_at_mut(sizes[0])).into_iter(), job)?;
     let sort = || {
         let nearer = tempered(&values, count, job)?.map_or_else(|| job.collect(values.iter().copied()), Ok)?;
-        urns(&Pooled::of_values(slice, nearer, job)?, job)
+        urns(&Pooled::of_values(design, nearer, job)?, job)
     };
     let law = MomentLaw::unsorted(kind, values.split_at(sizes[0]).into(), &sort, effort(study), job)?;
     law.map(|law| Ok(Outcome::new(law.observed(), study.decide(&law)?, sizes.to_vec()))).transpose()

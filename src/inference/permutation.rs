@@ -4,7 +4,7 @@ use super::linear::{sum_of_draws, sum_of_flips};
 use super::means::{check_finite, difference_of_means, f_ratio, of_squares, urns};
 use super::moments;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Matched, Naming, Pooled, Slice};
+use crate::design::{Adjustment, Design, Matched, Naming, Pooled};
 use crate::error::{Error, Result};
 use crate::null::permutation::{
     BatchFunction, Callback, MomentKind, QuantileData, QuantileKind, SignedMedian, SignedMedianLaw, SplitLaw,
@@ -59,18 +59,18 @@ impl Test for PermutationTest<'_> {
         samples > 2 || matches!(self.statistic, PermutedStatistic::Anova)
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         if self.paired {
-            return paired(self.statistic, slice, study);
+            return paired(self.statistic, design, study);
         }
         if let PermutedStatistic::Moments(kind) = self.statistic
-            && let Some(outcome) = moments::of_unsorted(kind, slice, study)?
+            && let Some(outcome) = moments::of_unsorted(kind, design, study)?
         {
             return Ok(outcome);
         }
-        let mut pooled = Pooled::adjusted(slice, Adjustment::default(), false, true, study.job)?;
+        let mut pooled = Pooled::adjusted(design, Adjustment::default(), false, true, study.job)?;
         let lacks_variance = matches!(self.statistic, PermutedStatistic::Moments(_)) && pooled.table.sizes.contains(&1);
-        if !slice.is_testable(&pooled, study.nan_policy)? || lacks_variance {
+        if !design.is_testable(&pooled, study.nan_policy)? || lacks_variance {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let nearer = match self.statistic {
@@ -83,7 +83,7 @@ impl Test for PermutationTest<'_> {
             verdict = independent(self.statistic, &pooled, true, study)?.1;
         }
         let Some(verdict) = verdict else { return Ok(Outcome::untestable(pooled.table.sizes)) };
-        let mean_ranks = if slice.is_of_several() || self.has_mean_ranks(2) {
+        let mean_ranks = if design.is_of_several() || self.has_mean_ranks(2) {
             pooled.table.mean_ranks(study.job)?
         } else {
             Vec::new()
@@ -132,12 +132,12 @@ fn independent(
     }
 }
 
-fn paired(statistic: PermutedStatistic, slice: &Slice, study: &Study) -> Result<Outcome> {
-    let (mut pairs, job) = (Matched::of(slice, study.job)?, study.job);
-    if !slice.is_testable(&pairs, study.nan_policy)? {
+fn paired(statistic: PermutedStatistic, design: &Design, study: &Study) -> Result<Outcome> {
+    let (mut pairs, job) = (Matched::of(design, study.job)?, study.job);
+    if !design.is_testable(&pairs, study.nan_policy)? {
         return Ok(Outcome::untestable(vec![pairs.count()]));
     }
-    pairs.restore_decimals(slice, job)?;
+    pairs.restore_decimals(design, job)?;
     let (x, y) = (&pairs.columns[0][..], &pairs.columns[1][..]);
     let (statistic, verdict) = match statistic {
         PermutedStatistic::Mean => mean_difference(Differences::of(&pairs, job)?, study)?,

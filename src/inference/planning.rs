@@ -4,7 +4,7 @@ use super::linear::sum_of_draws;
 use super::score_sum::ScoreTest;
 use super::signed_rank::SignedRankTest;
 use super::study::{Study, Warning};
-use crate::design::{Adjustment, Pooled, Slice};
+use crate::design::{Adjustment, Design, Pooled};
 use crate::error::{Error, Result};
 use crate::null::smirnov::SmirnovLaw;
 use crate::null::{Distribution, Method, WholeLaw};
@@ -18,14 +18,14 @@ pub enum TwoSampleTest {
 }
 
 impl TwoSampleTest {
-    /// Without strata, and with `shift` in place of the test's own. See [`Slice::was_float32`].
+    /// Without strata, and with `shift` in place of the test's own. See [`Design::was_float32`].
     pub fn pool_shifted(&self, samples: &[Lane], shift: f64, was_float32: bool, job: &Job) -> Result<Pooled> {
         let (adjustment, descending) = match self {
             Self::Scores(test) => (test.adjustment, test.descending),
             Self::Smirnov(adjustment) => (*adjustment, false),
         };
-        let slice = Slice { was_float32, ..Slice::bare(samples.iter().copied()) };
-        Pooled::adjusted(&slice, Adjustment { shift, ..adjustment }, descending, !self.uses_only_ranks(), job)
+        let design = Design { was_float32, ..Design::bare(samples.iter().copied()) };
+        Pooled::adjusted(&design, Adjustment { shift, ..adjustment }, descending, !self.uses_only_ranks(), job)
     }
 
     /// If so, the sizes and the tie runs settle the null law.
@@ -55,15 +55,15 @@ impl TwoSampleTest {
         }
     }
 
-    pub fn distribution(&self, slice: &Slice, study: &Study) -> Result<(Distribution, Option<Warning>)> {
+    pub fn distribution(&self, design: &Design, study: &Study) -> Result<(Distribution, Option<Warning>)> {
         let pooled = match self {
-            Self::Scores(test) => test.pool(slice, study.job)?,
+            Self::Scores(test) => test.pool(design, study.job)?,
             Self::Smirnov(adjustment) => {
-                slice.refuse_strata("Smirnov's test")?;
-                Pooled::adjusted(slice, *adjustment, false, false, study.job)?
+                design.refuse_strata("Smirnov's test")?;
+                Pooled::adjusted(design, *adjustment, false, false, study.job)?
             }
         };
-        if !slice.is_testable(&pooled, study.nan_policy)? {
+        if !design.is_testable(&pooled, study.nan_policy)? {
             return Err(untestable());
         }
         Ok((whole(&*self.law(&pooled, study)?.1, study)?, Warning::of_near_ties(pooled.has_near_ties)))
@@ -72,10 +72,10 @@ impl TwoSampleTest {
 
 pub fn signed_rank_distribution(
     test: SignedRankTest,
-    slice: &Slice,
+    design: &Design,
     study: &Study,
 ) -> Result<(Distribution, Option<Warning>)> {
-    let ranks = test.ranks(slice, study.nan_policy, study.job)?;
+    let ranks = test.ranks(design, study.nan_policy, study.job)?;
     let law = sum_of_draws(vec![ranks.urn.ok_or_else(untestable)?], study)?;
     Ok((whole(&law, study)?, ranks.warning))
 }

@@ -2,7 +2,7 @@
 
 use super::linear::LinearStatistic;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Pooled, Slice, Stratum, TieTable};
+use crate::design::{Adjustment, Design, Pooled, Stratum, TieTable};
 use crate::error::{Error, Result};
 use crate::null::sum::{Deferred, ScoreSum, Summary};
 use crate::runtime::Job;
@@ -28,9 +28,9 @@ impl Test for ScoreTest {
     /// The Mann-Whitney count, where the scores are mid-ranks.
     const COLUMNS: &[&str] = &["u"];
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let pooled = self.pool(slice, study.job)?;
-        if !slice.is_testable(&pooled, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        let pooled = self.pool(design, study.job)?;
+        if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let outcome = if pooled.is_stratified || !self.scoring.as_ref().is_some_and(Scoring::is_midranks) {
@@ -51,8 +51,8 @@ impl Test for ScoreTest {
 }
 
 impl ScoreTest {
-    pub fn pool(&self, slice: &Slice, job: &Job) -> Result<Pooled> {
-        Pooled::adjusted(slice, self.adjustment, self.descending, self.scoring.is_none(), job)
+    pub fn pool(&self, design: &Design, job: &Job) -> Result<Pooled> {
+        Pooled::adjusted(design, self.adjustment, self.descending, self.scoring.is_none(), job)
     }
 
     pub fn law<'a>(&self, pooled: &Pooled, study: &'a Study) -> Result<ScoreSum<'a>> {

@@ -2,7 +2,7 @@
 
 use super::linear::sum_of_signs;
 use super::study::{Outcome, Study, Test, Warning};
-use crate::design::{Adjustment, BlockTable, Matched, SignedSizes, Slice};
+use crate::design::{Adjustment, BlockTable, Design, Matched, SignedSizes};
 use crate::error::Result;
 use crate::runtime::Job;
 
@@ -12,10 +12,10 @@ impl SignTest {
     fn signs_of_differences(
         &self,
         mut matched: Matched,
-        slice: &Slice,
+        design: &Design,
         job: &Job,
     ) -> Result<([u32; 2], Option<Warning>)> {
-        let precision = matched.restore_decimals(slice, job)?;
+        let precision = matched.restore_decimals(design, job)?;
         let SignedSizes { mut sizes, are_positive, subtractions } = matched.signed_sizes(self.0, precision, job)?;
         let rounding = self.0.for_data(precision);
         rounding.round(&mut sizes);
@@ -38,14 +38,14 @@ impl Test for SignTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let (count, found) = if slice.samples.len() == 2 && self.0.changes_nothing() {
-            let table = BlockTable::of(slice, None, study.job)?;
-            (table.count, slice.is_testable(&table, study.nan_policy)?.then(|| (table.signs(), None)))
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        let (count, found) = if design.samples.len() == 2 && self.0.changes_nothing() {
+            let table = BlockTable::of(design, None, study.job)?;
+            (table.count, design.is_testable(&table, study.nan_policy)?.then(|| (table.signs(), None)))
         } else {
-            let matched = Matched::of(slice, study.job)?;
-            let (count, is_testable) = (matched.count(), slice.is_testable(&matched, study.nan_policy)?);
-            (count, is_testable.then(|| self.signs_of_differences(matched, slice, study.job)).transpose()?)
+            let matched = Matched::of(design, study.job)?;
+            let (count, is_testable) = (matched.count(), design.is_testable(&matched, study.nan_policy)?);
+            (count, is_testable.then(|| self.signs_of_differences(matched, design, study.job)).transpose()?)
         };
         let Some((signs @ [positive, negative], warning)) = found else {
             return Ok(Outcome::untestable(vec![count]));

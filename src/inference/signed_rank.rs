@@ -2,7 +2,7 @@
 
 use super::linear::sum_of_draws;
 use super::study::{Outcome, Study, Test, Warning};
-use crate::design::{Adjustment, Groups, Matched, SignedSizes, Slice, TieTable};
+use crate::design::{Adjustment, Design, Groups, Matched, SignedSizes, TieTable};
 use crate::error::Result;
 use crate::null::sum::{Draw, Urn};
 use crate::order::NanPolicy;
@@ -29,8 +29,8 @@ impl Test for SignedRankTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let SignedRanks { urn, count, warning } = self.ranks(slice, study.nan_policy, study.job)?;
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        let SignedRanks { urn, count, warning } = self.ranks(design, study.nan_policy, study.job)?;
         let Some(urn) = urn else { return Ok(Outcome::untestable(vec![count])) };
         let law = sum_of_draws(vec![urn], study)?.with_continuity(if self.continuity { 0.5 } else { 0.0 });
         Ok(Outcome { warning, ..Outcome::new(law.observed(), study.decide(&law)?, vec![count]) })
@@ -39,13 +39,13 @@ impl Test for SignedRankTest {
 
 impl SignedRankTest {
     /// The samples are x, or x and y.
-    pub fn ranks(&self, slice: &Slice, nan_policy: NanPolicy, job: &Job) -> Result<SignedRanks> {
-        let mut matched = Matched::of(slice, job)?;
+    pub fn ranks(&self, design: &Design, nan_policy: NanPolicy, job: &Job) -> Result<SignedRanks> {
+        let mut matched = Matched::of(design, job)?;
         let count = matched.count();
-        if !slice.is_testable(&matched, nan_policy)? {
+        if !design.is_testable(&matched, nan_policy)? {
             return Ok(SignedRanks { urn: None, count, warning: None });
         }
-        let precision = matched.restore_decimals(slice, job)?;
+        let precision = matched.restore_decimals(design, job)?;
         let SignedSizes { mut sizes, are_positive, subtractions } =
             matched.signed_sizes(self.adjustment, precision, job)?;
         let (sorted, has_near_ties) = self.adjustment.sort(&mut sizes, &subtractions, job)?;

@@ -1,7 +1,7 @@
 //! Smirnov's test: the greatest distance between two empirical distribution functions.
 
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Pooled, Slice};
+use crate::design::{Adjustment, Design, Pooled};
 use crate::error::Result;
 use crate::null::smirnov::SmirnovLaw;
 
@@ -12,16 +12,16 @@ impl Test for SmirnovTest {
     /// type, and its value if that was adjusted.
     const COLUMNS: &[&str] = &["row", "adjusted_location"];
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        slice.refuse_strata("Smirnov's test")?;
-        let pooled = Pooled::adjusted(slice, self.0, false, false, study.job)?;
-        if !slice.is_testable(&pooled, study.nan_policy)? {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        design.refuse_strata("Smirnov's test")?;
+        let pooled = Pooled::adjusted(design, self.0, false, false, study.job)?;
+        if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let law = SmirnovLaw::new(&pooled.table, study.plan.tail, study.job)?;
         let row = pooled.table.whole().rows_of(law.summit).last().copied().unwrap_or(0);
         let own =
-            vec![slice.source_row(row as usize) as f64, pooled.values.get(row as usize).copied().unwrap_or(f64::NAN)];
+            vec![design.source_row(row as usize) as f64, pooled.values.get(row as usize).copied().unwrap_or(f64::NAN)];
         let (statistic, verdict) = (law.statistic(study.plan.tail), study.decide(&law)?);
         Outcome { own, ..Outcome::of(&pooled, statistic, verdict) }.after_shift(&pooled, self.0.shift, study.job)
     }

@@ -1,7 +1,7 @@
 //! Running a test on every slice, and laying the outcomes out as named columns.
 
 use super::linear::ChiSquareForm;
-use crate::design::{Data, Naming, Pooled, Slice, Subset};
+use crate::design::{Data, Design, Naming, Pooled, Subset};
 use crate::error::{Error, Result};
 use crate::null::sum::Memo;
 use crate::null::{Method, NullLaw, TestPlan, Verdict};
@@ -113,7 +113,7 @@ pub trait Test: Sync {
     }
 
     /// Tests one slice.
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome>;
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome>;
 }
 
 /// What all the slices of one call share.
@@ -147,14 +147,16 @@ impl<'a> Study<'a> {
         }
         let each_sample =
             [if test.is_paired() { 1 } else { samples }, samples * usize::from(test.has_mean_ranks(samples))];
-        self.tabulate(data, T::COLUMNS, each_sample, 1, |slice| {
-            Ok([self.run_on_groups_with_values(test, &Slice { naming: test.naming(), ..slice })?])
+        self.tabulate(data, T::COLUMNS, each_sample, 1, |design| {
+            Ok([self.run_on_groups_with_values(test, &Design { naming: test.naming(), ..design })?])
         })
     }
 
-    fn run_on_groups_with_values(&self, test: &impl Test, slice: &Slice) -> Result<Outcome> {
-        let Some(subset) = Subset::with_values(slice, self.nan_policy, self.job)? else { return test.run(slice, self) };
-        let (mut outcome, groups) = (test.run(&subset.slice(), self)?, slice.samples.len());
+    fn run_on_groups_with_values(&self, test: &impl Test, design: &Design) -> Result<Outcome> {
+        let Some(subset) = Subset::with_values(design, self.nan_policy, self.job)? else {
+            return test.run(design, self);
+        };
+        let (mut outcome, groups) = (test.run(&subset.design(), self)?, design.samples.len());
         if !test.is_paired() {
             outcome.sizes = subset.spread(&outcome.sizes, groups, 0)?;
         }
@@ -168,14 +170,14 @@ impl<'a> Study<'a> {
         own: &[&'static str],
         [sizes, mean_ranks]: [usize; 2],
         count: usize,
-        outcomes: impl Fn(Slice) -> Result<Outcomes> + Sync,
+        outcomes: impl Fn(Design) -> Result<Outcomes> + Sync,
     ) -> Result<Columns> {
         let names = [&["statistic", "warning", "incomplete_strata"], &Verdict::COLUMNS[..], own].concat();
         let mut columns = Columns::new(names, sizes, mean_ranks, data.slices().saturating_mul(count))?;
         let (width, own_width) = (columns.width, own.len());
-        data.fill(&mut columns.rows, !self.is_asymptotic(), self.job, |slice, rows| {
-            let incomplete_blocks = slice.incomplete_blocks;
-            for (row, outcome) in rows.chunks_exact_mut(width).zip(outcomes(slice)?) {
+        data.fill(&mut columns.rows, !self.is_asymptotic(), self.job, |design, rows| {
+            let incomplete_blocks = design.incomplete_blocks;
+            for (row, outcome) in rows.chunks_exact_mut(width).zip(outcomes(design)?) {
                 let Outcome { statistic, verdict, own, warning, sizes, mean_ranks, idle_strata } = outcome;
                 let shared = [statistic, Warning::code(warning).into(), (idle_strata + incomplete_blocks) as f64];
                 let own = own.into_iter().chain(std::iter::repeat(f64::NAN)).take(own_width);

@@ -3,7 +3,7 @@
 use super::linear::LinearStatistic;
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Slice, Stratum};
+use crate::design::{Design, Stratum};
 use crate::error::{Error, Result};
 
 pub struct TrendTest {
@@ -13,13 +13,13 @@ pub struct TrendTest {
 }
 
 impl TrendTest {
-    fn doses_of(&self, slice: &Slice) -> Result<Vec<f64>> {
-        let group = |sample: usize| slice.kept_groups.get(sample).copied().unwrap_or(sample);
+    fn doses_of(&self, design: &Design) -> Result<Vec<f64>> {
+        let group = |sample: usize| design.kept_groups.get(sample).copied().unwrap_or(sample);
         let dose = |sample: usize| match &self.doses {
             Some(doses) => doses.get(group(sample)).copied(),
             None => Some(sample as f64 + 1.0),
         };
-        let doses: Option<_> = (0..slice.samples.len()).map(dose).collect();
+        let doses: Option<_> = (0..design.samples.len()).map(dose).collect();
         doses.ok_or_else(|| Error::invalid("doses must have one for each sample"))
     }
 }
@@ -29,10 +29,10 @@ impl Test for TrendTest {
         true
     }
 
-    fn run(&self, slice: &Slice, study: &Study) -> Result<Outcome> {
-        let (pooled, job) = (self.scores.pool(slice, study.job)?, study.job);
-        let doses = self.doses_of(slice)?;
-        if !slice.is_testable(&pooled, study.nan_policy)? || doses.iter().all(|&dose| dose == doses[0]) {
+    fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
+        let (pooled, job) = (self.scores.pool(design, study.job)?, study.job);
+        let doses = self.doses_of(design)?;
+        if !design.is_testable(&pooled, study.nan_policy)? || doses.iter().all(|&dose| dose == doses[0]) {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let scores_of = |stratum: Stratum| self.scores.scores(&pooled, stratum, job);

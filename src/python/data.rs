@@ -5,17 +5,17 @@ use pyo3::types::PyList;
 
 use super::arrays::Input;
 use super::options::by_name;
-use crate::design::{Data, Labels, Layout};
+use crate::design::{Data, Labels, RowLayout};
 use crate::error::Result;
 use crate::order::Lane;
 use crate::runtime::Job;
 
-by_name!(Layout, Self::NAMED);
+by_name!(RowLayout, Self::NAMED);
 
 /// Python's `RowLabels`, which documents the fields.
 #[derive(FromPyObject)]
 struct LabelInputs<'py> {
-    layout: Layout,
+    layout: RowLayout,
     groups: Option<(Input<'py>, usize)>,
     by: Option<(Input<'py>, usize)>,
     strata: Option<Input<'py>>,

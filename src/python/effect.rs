@@ -21,9 +21,9 @@ fn hodges_lehmann<'py>(
     let read = samples.reader();
     let estimator = HodgesLehmann::new(confidence, nan_policy);
     let columns = compute(py, workers, |job| {
-        Effect::of_slices(&read(job)?, job, |slice| match slice.samples.len() {
-            2 if !paired => estimator.shift(slice, job),
-            _ => estimator.centre(slice, job),
+        Effect::of_slices(&read(job)?, job, |design| match design.samples.len() {
+            2 if !paired => estimator.shift(design, job),
+            _ => estimator.centre(design, job),
         })
     })?;
     named(py, columns)
@@ -39,7 +39,7 @@ fn superiority<'py>(
 ) -> PyResult<Named<'py>> {
     let (read, confidence) = (samples.reader(), Confidence::new(confidence));
     let columns = compute(py, workers, |job| {
-        Effect::of_slices(&read(job)?, job, |slice| estimate::superiority(slice, confidence, nan_policy, job))
+        Effect::of_slices(&read(job)?, job, |design| estimate::superiority(design, confidence, nan_policy, job))
     })?;
     named(py, columns)
 }

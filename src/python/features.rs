@@ -9,9 +9,11 @@ use super::control::{compute, compute_reporting};
 use super::hypotheses::ScoreDesign;
 use super::options::by_name;
 use super::study::Plan;
-use crate::design::{self, Data, Labels};
+use crate::design::{Data, Labels, RowLayout};
 use crate::error::Result;
-use crate::features::{Comparison, Grouping, Layout, Matrix, Scorer, Sparse, Table, count_exceedances, step_down};
+use crate::features::{
+    Comparison, Grouping, Matrix, ResultArrays, Scorer, Sparse, SparseFormat, count_exceedances, step_down,
+};
 use crate::multiplicity::{Correction, RUNGS};
 use crate::null::Verdict;
 use crate::null::sum::Memo;
@@ -39,12 +41,14 @@ struct Groups<'py> {
 
 impl FeatureMatrix<'_> {
     /// `None` for a dense matrix.
-    pub fn layout(&self) -> PyResult<Option<Layout<'_>>> {
+    pub fn layout(&self) -> PyResult<Option<SparseFormat<'_>>> {
         Ok(match (self.format.as_str(), &self.indices[..]) {
             ("dense", []) => None,
-            ("csc", [pointers, rows]) => Some(Layout::ByColumn { pointers: pointers.lane(), rows: rows.lane() }),
-            ("csr", [pointers, columns]) => Some(Layout::ByRow { pointers: pointers.lane(), columns: columns.lane() }),
-            ("coo", [rows, columns]) => Some(Layout::Coordinates { rows: rows.lane(), columns: columns.lane() }),
+            ("csc", [pointers, rows]) => Some(SparseFormat::ByColumn { pointers: pointers.lane(), rows: rows.lane() }),
+            ("csr", [pointers, columns]) => {
+                Some(SparseFormat::ByRow { pointers: pointers.lane(), columns: columns.lane() })
+            }
+            ("coo", [rows, columns]) => Some(SparseFormat::Coordinates { rows: rows.lane(), columns: columns.lane() }),
             (format, _) => return Err(PyValueError::new_err(format!("the core has no format {format:?}"))),
         })
     }
@@ -59,7 +63,7 @@ fn run(
 ) -> PyResult<()> {
     let (values, layout, shape, build) = (x.values.view(), x.layout()?, x.shape, design.builder());
     let labels = Labels {
-        layout: design::Layout::Long,
+        layout: RowLayout::Long,
         groups: Some((groups.codes.lane(), groups.n_groups)),
         by: None,
         strata: groups.strata.as_ref().map(|(codes, _)| codes.lane()),
@@ -73,7 +77,7 @@ fn run(
             Some(layout) => Matrix::sparse(Sparse::new(values.lane(0), layout, shape)?, job)?,
             None => Matrix::dense(values),
         };
-        let grouping = Grouping::new(&Data::new(vec![column], Some(labels), job)?.only_slice()?, reference, job)?;
+        let grouping = Grouping::new(&Data::new(vec![column], Some(labels), job)?.only_design()?, reference, job)?;
         let scorer = Scorer::new(build(job)?.scoring, &grouping, job)?;
         let (plan, nan_policy) = (plan.test_plan(), plan.nan_policy);
         work(&Comparison { grouping, scorer, plan, nan_policy, memo: Memo::default() }, &matrix, job)
@@ -89,7 +93,7 @@ fn compare_groups(
     mut are_counts: PyReadwriteArray2<bool>,
 ) -> PyResult<()> {
     let py = numbers.py();
-    let table = Table {
+    let table = ResultArrays {
         numbers: numbers.as_slice_mut()?,
         methods: methods.as_slice_mut()?,
         are_counts: are_counts.as_slice_mut()?,

@@ -28,7 +28,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("MAX_VALUES", crate::order::MAX_VALUES)?;
     module.add("MAX_WORKERS", crate::runtime::MAX_WORKERS)?;
-    module.add("FEATURE_COLUMNS", crate::features::Table::NAMES)?;
+    module.add("FEATURE_COLUMNS", crate::features::ResultArrays::NAMES)?;
     bivariate::register(module)?;
     designs::register(module)?;
     effect::register(module)?;

@@ -38,9 +38,9 @@ impl TwoSampleDesign<'_> {
 }
 
 /// The values, their probabilities, the mean, the variance and the tolerance.
-type Table<'py> = (Numbers<'py>, Numbers<'py>, f64, f64, f64);
+type DistributionParts<'py> = (Numbers<'py>, Numbers<'py>, f64, f64, f64);
 
-fn table(py: Python<'_>, distribution: Distribution) -> Table<'_> {
+fn table(py: Python<'_>, distribution: Distribution) -> DistributionParts<'_> {
     let Distribution { values, probabilities, mean, variance, tolerance } = distribution;
     (values.into_pyarray(py), probabilities.into_pyarray(py), mean, variance, tolerance)
 }
@@ -52,10 +52,10 @@ fn two_sample_null<'py>(
     samples: DataInput,
     plan: Plan,
     design: TwoSampleDesign,
-) -> PyResult<(Table<'py>, u8)> {
+) -> PyResult<(DistributionParts<'py>, u8)> {
     let (read, build) = (samples.reader(), design.builder());
     let (distribution, warning) =
-        plan.study(py, |study, _| build(study.job)?.distribution(&read(study.job)?.only_slice()?, study))?;
+        plan.study(py, |study, _| build(study.job)?.distribution(&read(study.job)?.only_design()?, study))?;
     Ok((table(py, distribution), Warning::code(warning)))
 }
 
@@ -66,15 +66,15 @@ fn signed_rank_null<'py>(
     samples: DataInput,
     plan: Plan,
     design: SignedRankTest,
-) -> PyResult<(Table<'py>, u8)> {
+) -> PyResult<(DistributionParts<'py>, u8)> {
     let read = samples.reader();
     let (distribution, warning) =
-        plan.study(py, |study, _| signed_rank_distribution(design, &read(study.job)?.only_slice()?, study))?;
+        plan.study(py, |study, _| signed_rank_distribution(design, &read(study.job)?.only_design()?, study))?;
     Ok((table(py, distribution), Warning::code(warning)))
 }
 
 #[pyfunction]
-fn distribution_of_draws<'py>(py: Python<'py>, draws: Input) -> PyResult<Table<'py>> {
+fn distribution_of_draws<'py>(py: Python<'py>, draws: Input) -> PyResult<DistributionParts<'py>> {
     let draws = draws.lane();
     Ok(table(py, compute(py, Workers::Default, |job| Distribution::of_draws(&draws.to_vec(job)?, 0.0, job))?))
 }

@@ -13,7 +13,7 @@ const MISSING: u32 = u32::MAX;
 
 /// Pairs that share a tie run of x and one of y. Others may share the same two.
 #[derive(Clone, Copy)]
-struct Entry {
+struct SharedRuns {
     runs: [u32; 2],
     count: u32,
 }
@@ -36,7 +36,7 @@ pub struct Crossing<'a> {
     x: Option<&'a Variable>,
     x_run_of_row: Vec<u32>,
     /// The entries, in the order of y. The mode of y has one for each run of x, and each other row has one.
-    entries: Vec<Entry>,
+    entries: Vec<SharedRuns>,
     sides: [Side; 2],
     count: usize,
     /// But for Spearman's rho: how many pairs are concordant with each entry, less how many are discordant.
@@ -80,10 +80,10 @@ impl<'a> Crossing<'a> {
         }
         let room = y.listed() + y.mode.map_or(0, |_| x.margin.distinct());
         memory::reserve(entries, room.saturating_sub(entries.len()))?;
-        entries.resize(room, Entry { runs: [0; 2], count: 0 });
+        entries.resize(room, SharedRuns { runs: [0; 2], count: 0 });
         let (slots, mut kept) = (&mut entries[..], 0);
         y.for_each_listed(|row, run| {
-            slots[kept] = Entry { runs: [x_run_of_row[row], run], count: 1 };
+            slots[kept] = SharedRuns { runs: [x_run_of_row[row], run], count: 1 };
             kept += 1;
         });
         if !x.is_complete() {
@@ -100,7 +100,7 @@ impl<'a> Crossing<'a> {
         if let Some(mode) = y.mode {
             let (listed, in_mode) = slots.split_at_mut(kept);
             for (run, (slot, &count)) in in_mode.iter_mut().zip(&x_side.sizes).enumerate() {
-                *slot = Entry { runs: [run as u32, mode], count };
+                *slot = SharedRuns { runs: [run as u32, mode], count };
             }
             listed.iter().for_each(|entry| in_mode[entry.runs[0] as usize].count -= 1);
             let (below, runs) = (listed.partition_point(|entry| entry.runs[1] < mode), x_side.sizes.len());
@@ -133,7 +133,7 @@ impl<'a> Crossing<'a> {
         let (x_sums, y_sums, x_ranks, y_ranks) = (&mut x.sums[..], &mut y.sums[..], &x.ranks[..], &y.ranks[..]);
         // A running sum spares a column's entries from waiting for each other.
         let (mut last, mut sum) = (0, 0);
-        let mut add = |Entry { runs: [row, column], count }: Entry| {
+        let mut add = |SharedRuns { runs: [row, column], count }: SharedRuns| {
             x_sums[row as usize] += i64::from(count) * y_ranks[column as usize];
             sum = sum * i64::from(std::mem::replace(&mut last, column) == column)
                 + i64::from(count) * x_ranks[row as usize];
@@ -161,12 +161,12 @@ impl<'a> Crossing<'a> {
             job.check_every(step)?;
             let balances = &mut concordances[done..][..same_y.len()];
             done += same_y.len();
-            if let &[Entry { runs: [run, _], count }] = same_y {
+            if let &[SharedRuns { runs: [run, _], count }] = same_y {
                 balances[0] = 2 * passed.balance(run) - x.ranks[run as usize];
                 passed.insert(run, count);
                 continue;
             }
-            for (balance, &Entry { runs: [run, _], .. }) in balances.iter_mut().zip(same_y) {
+            for (balance, &SharedRuns { runs: [run, _], .. }) in balances.iter_mut().zip(same_y) {
                 *balance = passed.balance(run) - x.ranks[run as usize];
             }
             for entry in same_y {
@@ -209,12 +209,12 @@ impl<'a> Crossing<'a> {
         Ok([x?, y?])
     }
 
-    /// As [`crate::bivariate::Crossed::above_least`].
+    /// As [`crate::bivariate::CrossTable::above_least`].
     pub fn above_least(&self, splitting: usize) -> Result<Vec<u32>> {
         let least = self.sides[splitting].sizes.iter().take_while(|&&size| size == 0).count() as u32;
         let sizes = &self.sides[1 - splitting].sizes;
         let mut above = memory::zeroed(sizes.len())?;
-        for Entry { runs, count } in self.entries.iter().filter(|entry| entry.runs[splitting] > least) {
+        for SharedRuns { runs, count } in self.entries.iter().filter(|entry| entry.runs[splitting] > least) {
             above[runs[1 - splitting] as usize] += count;
         }
         let mut sizes = sizes.iter();
@@ -251,7 +251,7 @@ impl<'a> Crossing<'a> {
         }
         let [x, y] = self.sides.each_ref().map(|side| &side.influences[..]);
         let per_total = (scales[0] * scales[1]).sqrt().recip();
-        for (index, &Entry { runs: [row, column], count }) in self.entries.iter().enumerate() {
+        for (index, &SharedRuns { runs: [row, column], count }) in self.entries.iter().enumerate() {
             let ([x_rank, of_x], [y_rank, of_y]) = (x[row as usize], y[column as usize]);
             let influence = if is_rho { x_rank * y_rank } else { self.concordances[index] as f64 } + of_x + of_y;
             visit(count, per_total * influence);

@@ -48,7 +48,7 @@ pub struct AllPairs {
 }
 
 /// Two variables, by their numbers, and their total over the complete pairs.
-pub struct Pair<'a, 'b> {
+pub struct VariablePair<'a, 'b> {
     pub numbers: [usize; 2],
     variables: [&'a Variable; 2],
     crossing: &'b mut Crossing<'a>,
@@ -57,7 +57,7 @@ pub struct Pair<'a, 'b> {
     known_total: Option<i128>,
 }
 
-impl<'a> Pair<'a, '_> {
+impl<'a> VariablePair<'a, '_> {
     pub fn is_complete(&self) -> bool {
         self.variables[0].is_complete() && self.variables[1].is_complete()
     }
@@ -144,7 +144,7 @@ impl AllPairs {
     /// The matrix of coefficients, row by row. Missing values are dropped pair by pair.
     pub fn coefficients(&self, job: &Job) -> Result<Coefficients> {
         let (mut values, met_constant) = (memory::zeroed(self.entries())?, AtomicBool::new(false));
-        let in_general = |pair: &mut Pair| {
+        let in_general = |pair: &mut VariablePair| {
             if pair.is_spoilt() {
                 return Ok(f64::NAN);
             }
@@ -153,7 +153,7 @@ impl AllPairs {
             met_constant.fetch_or(reason == Unusable::Constant, Relaxed);
             Ok(f64::NAN)
         };
-        let in_general: &(dyn Fn(&mut Pair) -> Result<f64> + Sync) = &in_general;
+        let in_general: &(dyn Fn(&mut VariablePair) -> Result<f64> + Sync) = &in_general;
         self.fill(
             [&mut values],
             false,
@@ -176,7 +176,7 @@ impl AllPairs {
         out: [&mut [f64]; N],
         crosses_all: bool,
         job: &Job,
-        work: impl Fn(&mut Pair) -> Result<[f64; N]> + Sync,
+        work: impl Fn(&mut VariablePair) -> Result<[f64; N]> + Sync,
     ) -> Result<()> {
         let kernel = if crosses_all { None } else { self.kernel(job)? };
         let (out, is_mirrored, width) = (Mutex::new(out), self.columns.start == 0, self.columns.len());
@@ -195,7 +195,8 @@ impl AllPairs {
                 for column in columns.start.max(row)..columns.end {
                     let variables = [&self.variables[row], &self.variables[column]];
                     let (numbers, measure) = ([row, column], self.measure);
-                    let mut pair = Pair { numbers, variables, crossing, is_crossed: false, measure, known_total: None };
+                    let mut pair =
+                        VariablePair { numbers, variables, crossing, is_crossed: false, measure, known_total: None };
                     pair.known_total = (kernel.is_some() && pair.is_complete()).then(|| totals[place(row, column)]);
                     found[place(row, column)] = work(&mut pair)?;
                 }

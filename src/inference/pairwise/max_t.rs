@@ -3,7 +3,7 @@
 use super::PairTest;
 use super::largest::{Largest, PairSet, Pairs};
 use super::pair_table::PairTable;
-use crate::design::{Data, Dealer, Slice};
+use crate::design::{Data, Dealer, Design};
 use crate::error::Result;
 use crate::inference::study::{Outcome, Study};
 use crate::multiplicity::{Bracket, Maximum, NormalMaximum, Union, signs, single_step, tails_at};
@@ -267,18 +267,18 @@ pub fn adjust_by_max_t(
 ) -> Result<Columns> {
     data.check_pairs(pairs)?;
     let Study { plan, job, .. } = study;
-    let adjust = |slice: &Slice, ln_pvalues: &[f64]| {
+    let adjust = |design: &Design, ln_pvalues: &[f64]| {
         if ln_pvalues.iter().all(|ln| ln.is_nan()) {
             return Ok(Vec::new());
         }
-        let family = PairFamily::new(PairTable::of(slice, test, decimals, job)?, pairs, ln_pvalues, study)?;
+        let family = PairFamily::new(PairTable::of(design, test, decimals, job)?, pairs, ln_pvalues, study)?;
         let (all, mut signed) = (&family.all, Vec::new());
         let evidence = job.collect(pairs.iter().map(|&pair| all.evidence(&all.table.observed, pair, &mut signed)))?;
         single_step(&family, &evidence, ln_pvalues, plan, job)
     };
-    study.tabulate(data, &[], [0, 0], pairs.len(), |slice| {
-        let of_slice = ln_pvalues.get(slice.number * pairs.len()..).unwrap_or_default();
-        let verdicts = adjust(&slice, &of_slice[..pairs.len().min(of_slice.len())])?.into_iter();
+    study.tabulate(data, &[], [0, 0], pairs.len(), |design| {
+        let of_slice = ln_pvalues.get(design.number * pairs.len()..).unwrap_or_default();
+        let verdicts = adjust(&design, &of_slice[..pairs.len().min(of_slice.len())])?.into_iter();
         Ok(verdicts
             .chain(std::iter::repeat(None))
             .map(|verdict| Outcome { verdict, ..Outcome::untestable(Vec::new()) }))

@@ -2,7 +2,7 @@
 
 use super::PairTest;
 use super::pair_table::PairTable;
-use crate::design::{BlockTable, Data, Naming, Pooled, Slice, Subset, TieTable};
+use crate::design::{BlockTable, Data, Design, Naming, Pooled, Subset, TieTable};
 use crate::error::Result;
 use crate::inference::logrank::{Survival, Weighting};
 use crate::inference::study::{Outcome, Study};
@@ -24,17 +24,17 @@ struct MeanRanks {
 
 impl MeanRanks {
     /// The means are NaN where missing values leave nothing to compare. Censored times rank by Gehan's scores.
-    fn of(slice: &Slice, in_blocks: bool, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
-        let samples = slice.samples.len();
-        if in_blocks && let Some(subset) = Subset::with_values(slice, nan_policy, job)? {
-            let own = Self::of(&subset.slice(), true, nan_policy, job)?;
+    fn of(design: &Design, in_blocks: bool, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
+        let samples = design.samples.len();
+        if in_blocks && let Some(subset) = Subset::with_values(design, nan_policy, job)? {
+            let own = Self::of(&subset.design(), true, nan_policy, job)?;
             let (sizes, means) =
                 (subset.spread(&own.sizes, samples, 0)?, subset.spread(&own.means, samples, f64::NAN)?);
             return Ok(Self { sizes, means, ..own });
         }
         let (mut own, is_testable) = if in_blocks {
-            let table = BlockTable::of(slice, None, job)?;
-            let is_testable = slice.is_testable(&table, nan_policy)?;
+            let table = BlockTable::of(design, None, job)?;
+            let is_testable = design.is_testable(&table, nan_policy)?;
             let variance = 0.25 * table.squares() / (table.count * (samples - 1)) as f64;
             (
                 Self {
@@ -47,11 +47,11 @@ impl MeanRanks {
                 is_testable,
             )
         } else {
-            let pooled = match slice.events.is_empty() {
-                true => Pooled::of(slice, job)?,
-                false => Survival::of(slice, job)?.scored(slice, Weighting::Gehan, -1.0, job)?,
+            let pooled = match design.events.is_empty() {
+                true => Pooled::of(design, job)?,
+                false => Survival::of(design, job)?.scored(design, Weighting::Gehan, -1.0, job)?,
             };
-            let is_testable = slice.is_testable(&pooled, nan_policy)?
+            let is_testable = design.is_testable(&pooled, nan_policy)?
                 || (nan_policy != NanPolicy::Propagate
                     && pooled.table.sizes.iter().filter(|&&size| size > 0).count() > 1);
             let (table, mut variance) = (pooled.table, f64::NAN);
@@ -137,9 +137,9 @@ fn superiorities(table: &TieTable, pairs: &[[usize; 2]], job: &Job) -> Result<Ve
 /// A row for each pair of each slice, with the normal law's p-value.
 pub fn compare_mean_ranks(data: &Data, pairs: &[[usize; 2]], in_blocks: bool, study: &Study) -> Result<Columns> {
     data.check_pairs(pairs)?;
-    study.tabulate(data, &["superiority"], [2, 2], pairs.len(), |slice| {
+    study.tabulate(data, &["superiority"], [2, 2], pairs.len(), |design| {
         let ranks =
-            MeanRanks::of(&Slice { naming: Naming::Numbered, ..slice }, in_blocks, study.nan_policy, study.job)?;
+            MeanRanks::of(&Design { naming: Naming::Numbered, ..design }, in_blocks, study.nan_policy, study.job)?;
         let superiorities = ranks.table.as_ref().map(|table| superiorities(table, pairs, study.job)).transpose()?;
         Ok(pairs.iter().enumerate().map(move |(number, &pair)| {
             let ([difference, variance], sizes, means) =

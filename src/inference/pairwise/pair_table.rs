@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::PairTest;
-use crate::design::{Adjustment, Matched, Pooled, SignedSizes, Slice, Strata, TieTable};
+use crate::design::{Adjustment, Design, Matched, Pooled, SignedSizes, Strata, TieTable};
 use crate::error::Result;
 use crate::inference::logrank::Survival;
 use crate::null::cumulative::Placements;
@@ -75,21 +75,21 @@ fn standardised(deviation: f64, variance: f64) -> f64 {
 }
 
 impl PairTable {
-    pub fn of(slice: &Slice, test: PairTest, decimals: Option<i32>, job: &Job) -> Result<Self> {
+    pub fn of(design: &Design, test: PairTest, decimals: Option<i32>, job: &Job) -> Result<Self> {
         if test == PairTest::Logrank {
-            let survival = Survival::of(slice, job)?;
+            let survival = Survival::of(design, job)?;
             return Self::new(&survival.pooled.table, test, |row| survival.event(row) > 0.0, job);
         }
         // Matched samples without strata are lined up by block.
-        let positions = slice.samples.iter().flat_map(|sample| 0..sample.count() as u32);
-        let blocks = match test.is_matched() && slice.strata.is_none() {
+        let positions = design.samples.iter().flat_map(|sample| 0..sample.count() as u32);
+        let blocks = match test.is_matched() && design.strata.is_none() {
             true => Some(Strata::new(&Sorted::of(&Lane::from(&positions.collect::<Vec<_>>()[..]), job)?, job)?),
             false => None,
         };
-        let pooled = Pooled::of(&Slice { strata: slice.strata.or(blocks.as_ref()), ..slice.clone() }, job)?;
+        let pooled = Pooled::of(&Design { strata: design.strata.or(blocks.as_ref()), ..design.clone() }, job)?;
         let mut table = Self::new(&pooled.table, test, |_| true, job)?;
         if test == PairTest::SignedRank || decimals.is_some() {
-            table.order_gaps(slice, Adjustment { shift: 0.0, decimals }, job)?;
+            table.order_gaps(design, Adjustment { shift: 0.0, decimals }, job)?;
         }
         Ok(table)
     }
@@ -145,9 +145,9 @@ impl PairTable {
     }
 
     /// Sorts all differences within blocks at once, by the signed-rank test's rules for rounding.
-    fn order_gaps(&mut self, slice: &Slice, adjustment: Adjustment, job: &Job) -> Result<()> {
+    fn order_gaps(&mut self, design: &Design, adjustment: Adjustment, job: &Job) -> Result<()> {
         let (mut values, mut larger, mut smaller) = (Vec::new(), Vec::new(), Vec::new());
-        slice.samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
+        design.samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
         for block in &mut self.strata {
             job.check()?;
             block.first_gap = larger.len();
@@ -163,7 +163,7 @@ impl PairTable {
             return Ok(());
         }
         let lanes = [&larger, &smaller].map(|values| Lane::from(&values[..]));
-        let both = Slice { was_float32: slice.has_float32(), ..Slice::bare(lanes) };
+        let both = Design { was_float32: design.has_float32(), ..Design::bare(lanes) };
         let mut matched = Matched::of(&both, job)?;
         let precision = matched.restore_decimals(&both, job)?;
         let SignedSizes { mut sizes, subtractions, .. } = matched.signed_sizes(adjustment, precision, job)?;

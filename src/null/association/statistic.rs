@@ -3,7 +3,7 @@
 use ethnum::I256;
 
 use super::updates::Updater;
-use crate::bivariate::{self, Integer, Measure, Pairs, Sweep, Width};
+use crate::bivariate::{self, Integer, Measure, SortedPairs, Sweep, Width};
 use crate::design::{Cell, Margin, Move, Randomisation, Run};
 use crate::error::Result;
 use crate::null::resample::{Cutoffs, Statistic};
@@ -51,7 +51,7 @@ impl PairCounts {
             *offset += cell.count;
         }
         offsets.iter_mut().zip(rows.runs()).for_each(|(offset, run)| *offset = run.start);
-        Pairs::place(labels, offsets, places, job)?;
+        SortedPairs::place(labels, offsets, places, job)?;
         let counter = match &mut state.counter {
             Some(counter) => counter,
             none => none.insert(Counter::new(n)?),

@@ -5,7 +5,7 @@
 //! two samples without replacement, whose cumulants give a tail by Cornish and Fisher (1937).
 
 use super::table::ClassTable;
-use super::{Design, Estimate};
+use super::{Estimate, MarginPair};
 use crate::null::tables::classes::{Classes, outer};
 use crate::null::tables::shape::ripple;
 use crate::null::tables::tilt::Smooth;
@@ -47,7 +47,7 @@ struct Lump {
 }
 
 impl<'a> Corner<'a> {
-    pub fn new(Design { coarse: table, shape, .. }: &'a Design) -> Self {
+    pub fn new(MarginPair { coarse: table, shape, .. }: &'a MarginPair) -> Self {
         let sides = [&table.rows, &table.columns];
         let others = sides.map(|classes| table.n - classes.sizes[classes.mode]);
         let shares = [0, 1].map(|side| {

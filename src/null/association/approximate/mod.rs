@@ -102,19 +102,19 @@ pub(super) fn saddlepoint(
     tail: Tail,
     job: &Job,
 ) -> Result<Option<Estimate>> {
-    let found = Design::new(measure, margins).tail(observed, tail, job)?;
+    let found = MarginPair::new(measure, margins).tail(observed, tail, job)?;
     Ok(found.map(|found| Estimate { error: SAFETY_OF_SADDLEPOINT * found.error, ..found }))
 }
 
 /// What every tail of one pair of margins shares.
-struct Design<'a> {
+struct MarginPair<'a> {
     margins: [&'a Margin; 2],
     modes: [Run; 2],
     shape: Shape,
     coarse: ClassTable,
 }
 
-impl<'a> Design<'a> {
+impl<'a> MarginPair<'a> {
     fn new(measure: Measure, margins: [&'a Margin; 2]) -> Self {
         let shape = Shape::of(measure, margins);
         let (modes, coarse) = (shape.profiles.map(|own| own.mode), ClassTable::new(measure, margins, &shape, COARSE));
@@ -130,7 +130,7 @@ impl<'a> Design<'a> {
         let (unit, lattice) = (spread(measure, margins), self.shape.lattice);
         let beyond = |sign: i128, least: I256| {
             let threshold = least + (observed * sign - least).rem_euclid(I256::new(lattice as i128));
-            let direction = Direction { design: self, limit: None, unit, sign: sign as f64 };
+            let direction = Direction { margin_pair: self, limit: None, unit, sign: sign as f64 };
             let by_corner = || Corner::new(self).tail(direction.sign, threshold.as_f64() - 0.5 * lattice, None);
             self.better(|| Ok(by_corner()), || direction.tail(threshold, job))
         };
@@ -170,8 +170,9 @@ impl<'a> Design<'a> {
     fn hoeffding(&self, observed: I256, job: &Job) -> Result<Option<Estimate>> {
         let (margins, limit) = (self.margins, HoeffdingLimit::new(self.margins));
         let by_tilt = || {
-            let toward =
-                |sign| Direction { design: self, limit: Some(&limit), unit: limit.leading, sign }.tail(observed, job);
+            let toward = |sign| {
+                Direction { margin_pair: self, limit: Some(&limit), unit: limit.leading, sign }.tail(observed, job)
+            };
             let rising = toward(1.0)?;
             Ok(either(rising, if margins.iter().any(|own| own.has_ties()) { toward(-1.0)? } else { rising }))
         };

@@ -6,7 +6,7 @@ use super::extreme::{fallen, perfect};
 use super::hoeffding_limit::HoeffdingLimit;
 use super::shape::Shape;
 use super::table::ClassTable;
-use super::{COARSE, Design, Estimate};
+use super::{COARSE, Estimate, MarginPair};
 use crate::bivariate::Measure;
 use crate::error::Result;
 use crate::null::tables::classes::lump_levels;
@@ -17,7 +17,7 @@ use crate::special::{Probability, normal_upper_tail};
 
 /// The tail toward positive association, or for a negative `sign` toward negative.
 pub(super) struct Direction<'a> {
-    pub design: &'a Design<'a>,
+    pub margin_pair: &'a MarginPair<'a>,
     /// Hoeffding's statistic rises in both directions, and each has half of its limit law.
     pub limit: Option<&'a HoeffdingLimit>,
     /// The standard deviation, or for Hoeffding's statistic the mean of its leading component.
@@ -33,7 +33,7 @@ impl Direction<'_> {
 
     /// The chance that the total, turned to rise in this direction, is at least `threshold`.
     pub fn tail(&self, threshold: I256, job: &Job) -> Result<Option<Estimate>> {
-        let Design { margins, shape, coarse, .. } = self.design;
+        let MarginPair { margins, shape, coarse, .. } = self.margin_pair;
         let origin = self.limit.map_or(0.5 * shape.lattice, |limit| limit.mean - self.unit);
         let reach = threshold.as_f64() - origin;
         if reach < -CENTRE * self.unit && self.limit.is_none() {
@@ -79,7 +79,7 @@ impl Direction<'_> {
 
     /// The tail where the statistic is `reach` past its origin, and the slope of -ln p there.
     fn within(&self, reach: f64, edge: f64) -> Option<(Estimate, f64)> {
-        let Design { shape, coarse, .. } = self.design;
+        let MarginPair { shape, coarse, .. } = self.margin_pair;
         let nearest = if self.limit.is_some() { self.unit } else { CENTRE * self.unit };
         let (mut found, mut error) = self.extrapolated(reach.max(nearest)).filter(|_| nearest <= edge)?;
         if reach < nearest && self.limit.is_none() {
@@ -112,7 +112,7 @@ impl Direction<'_> {
     /// Tilts a coarse and a fine table, and extrapolates r* to where merging takes nothing from the
     /// ranks' variance (Richardson 1911). Also gives the error of that.
     fn extrapolated(&self, reach: f64) -> Option<(Tilt, f64)> {
-        let Design { margins, shape, coarse, .. } = self.design;
+        let MarginPair { margins, shape, coarse, .. } = self.margin_pair;
         let lost = |table: &ClassTable| {
             table.rows.lost_squares / shape.profiles[0].squares as f64
                 + table.columns.lost_squares / shape.profiles[1].squares as f64

@@ -4,7 +4,7 @@ use ethnum::I256;
 
 use super::{Estimate, limit_law, saddlepoint};
 use crate::bivariate::tests::{MEASURES, pairs_of};
-use crate::bivariate::{Measure, Pairs, Tau};
+use crate::bivariate::{Measure, SortedPairs, Tau};
 use crate::design::Margin;
 use crate::null::association::AssociationLaw;
 use crate::null::law::Allowance;
@@ -16,7 +16,7 @@ const KENDALL: Measure = Measure::Kendall(Tau::B);
 const TAILS: [Tail; 4] = [Tail::Upper, Tail::Lower, Tail::Distance, Tail::Double];
 
 /// Tie runs of these sizes, paired the more closely the greater the `pull`.
-fn pulled(sizes: [&[usize]; 2], pull: f64) -> Pairs {
+fn pulled(sizes: [&[usize]; 2], pull: f64) -> SortedPairs {
     let [x, y] = sizes.map(|sizes| -> Vec<f64> {
         sizes.iter().enumerate().flat_map(|(value, &size)| vec![value as f64; size]).collect()
     });
@@ -31,7 +31,7 @@ fn is_trusted(found: Estimate) -> bool {
 }
 
 /// The exact ln p, the limit law and the saddlepoint.
-fn three_ways(measure: Measure, pairs: &Pairs, tail: Tail) -> (f64, [Estimate; 2]) {
+fn three_ways(measure: Measure, pairs: &SortedPairs, tail: Tail) -> (f64, [Estimate; 2]) {
     let (job, margins) = (Job::with_threads(1), [&pairs.x, &pairs.y]);
     let total = pairs.total(measure, &job).unwrap();
     let exact =

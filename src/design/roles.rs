@@ -18,7 +18,7 @@ pub enum Naming {
 ///
 /// Rows are numbered through the samples end to end, or once for all where these are paired.
 #[derive(Clone, Default)]
-pub struct Slice<'a> {
+pub struct Design<'a> {
     /// The analysis's place among the call's slices.
     pub number: usize,
     pub samples: Vec<Rows<'a>>,
@@ -45,7 +45,7 @@ fn is_float(sample: &Rows) -> bool {
     matches!(sample.lane.dtype(), Dtype::F64 | Dtype::F32)
 }
 
-impl<'a> Slice<'a> {
+impl<'a> Design<'a> {
     pub fn bare(samples: impl IntoIterator<Item = Lane<'a>>) -> Self {
         Self { samples: samples.into_iter().map(Rows::from).collect(), ..Self::default() }
     }
