@@ -5,7 +5,7 @@ use super::layer::{Layer, Pool};
 use super::members::Sample;
 use crate::error::{Error, Result};
 use crate::inference::least_rank_sum;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::sum::{Deferred, MANY_RUNS, RankDraw, ScoreSum, Summary, Ties, rank_sum_tail};
 use crate::null::{Tail, Verdict};
 use crate::runtime::{Job, memory};
@@ -121,7 +121,7 @@ impl<'a> GroupTest<'a> {
         plan.decide(&Deferred::new(summary, quick, build), job)
     }
 
-    fn by_shapes(&self, deviation: f64, tail: Tail) -> Result<Option<Estimate>> {
+    fn by_shapes(&self, deviation: f64, tail: Tail) -> Result<Option<ApproximateTail>> {
         let (mut draws, parts) = (self.draws.take(), &self.parts[..self.varying]);
         draws.clear();
         for &Part { layer, sample, ties } in parts {

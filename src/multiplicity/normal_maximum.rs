@@ -6,7 +6,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::special::{Probability, normal_quantile, normal_upper_tail};
 
 /// Below this logarithm of a p-value, two pairs are hardly ever extreme together.
@@ -62,7 +62,7 @@ impl NormalMaximum {
 
     /// The chance that some pair has a p-value as small as this. The error is that of how often pairs are extreme together,
     /// where the smallest sample has in effect this `size`, and `ties` from 0 to 1 say how skewed the scores may be.
-    pub fn estimate(&self, own: Probability, size: f64, ties: f64) -> Estimate {
+    pub fn estimate(&self, own: Probability, size: f64, ties: f64) -> ApproximateTail {
         let probability = self.adjusted(own);
         let overlap = (own.ln + libm::log(self.pairs as f64)).min(0.0) - probability.ln;
         let (z, others) = ((-2.0 * own.ln - 4.0).max(0.0).sqrt(), (self.samples as f64 - 2.0).max(0.0));
@@ -74,7 +74,7 @@ impl NormalMaximum {
         let skew = ties * (z / size.sqrt()).min(1.0);
         let unequal = of_mean + skew.sqrt() * of_smallest;
         let error = overlap.abs() * (0.2 + 1.0 / size.sqrt()) + 0.5 * skew * libm::log1p(others) + unequal;
-        Estimate { probability, error: error * (1.0 - probability.value).max(0.1) }
+        ApproximateTail { probability, error: error * (1.0 - probability.value).max(0.1) }
     }
 
     fn adjusted(&self, own: Probability) -> Probability {

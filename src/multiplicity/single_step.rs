@@ -8,7 +8,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use super::least_equal;
 use crate::design::{Lister, Randomisation};
 use crate::error::Result;
-use crate::null::law::{Allowance, Approximation, Estimate};
+use crate::null::law::{Allowance, ApproximateTail, Approximation};
 use crate::null::resample::{Resampling, Sampler, Side, Statistic, Stepwise, Tally, Walk, Walker, simulate};
 use crate::null::{Method, NullLaw, Tail, TestPlan, Verdict};
 use crate::runtime::{Job, Seed, cost, memory};
@@ -38,17 +38,23 @@ pub trait Maximum {
     fn modes(&self, threshold: f64, member: usize) -> Vec<Self::Largest<'_>>;
 
     /// The limit law of the largest, at a member's own p-value.
-    fn limit(&self, unadjusted: Probability) -> Estimate;
+    fn limit(&self, unadjusted: Probability) -> ApproximateTail;
 
     /// The tail of the largest at ascending thresholds, from the members' own tails, where those are known.
-    fn far_tails(&self, thresholds: &[f64], plan: &TestPlan, seed: Seed, job: &Job) -> Result<Vec<Option<Estimate>>>;
+    fn far_tails(
+        &self,
+        thresholds: &[f64],
+        plan: &TestPlan,
+        seed: Seed,
+        job: &Job,
+    ) -> Result<Vec<Option<ApproximateTail>>>;
 }
 
 /// A member that was tested.
 struct Step {
     member: usize,
     threshold: f64,
-    limit: Estimate,
+    limit: ApproximateTail,
 }
 
 impl Step {
@@ -74,7 +80,7 @@ struct Shared<'a, M: Maximum> {
     draws: RefCell<Vec<f64>>,
     /// The first step that is far out, and the tails from there on.
     first_far: usize,
-    far_tails: OnceCell<Result<Vec<Option<Estimate>>>>,
+    far_tails: OnceCell<Result<Vec<Option<ApproximateTail>>>>,
 }
 
 /// Each member's adjusted p-value, given its evidence and the logarithm of its own p-value; `None` where that is NaN.
@@ -175,7 +181,7 @@ impl<M: Maximum> Shared<'_, M> {
         memory::collect(reaching[1..].iter().map(|tail| Probability::from_ln(tail.ln() - reaching[0].ln())))
     }
 
-    fn far_tail(&self, number: usize, job: &Job) -> Result<Option<Estimate>> {
+    fn far_tail(&self, number: usize, job: &Job) -> Result<Option<ApproximateTail>> {
         let first = self.first_far;
         if number < first {
             return Ok(None);
@@ -213,7 +219,7 @@ impl<M: Maximum> NullLaw for Threshold<'_, '_, M> {
         Ok(self.shared.steps[self.number].limit.probability)
     }
 
-    fn approximate(&self, kind: Approximation, _: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, _: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         let step = &self.shared.steps[self.number];
         match kind {
             _ if step.is_near(self.shared.cheap_draws) => Ok(None),

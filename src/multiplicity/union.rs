@@ -4,7 +4,7 @@
 //! statistics are seldom extreme together, so it comes close to the sum.
 
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::runtime::memory;
 use crate::special::{LogSum, Probability};
 
@@ -21,7 +21,7 @@ pub struct Bracket {
 }
 
 impl Bracket {
-    fn of(Estimate { probability, error }: Estimate) -> Self {
+    fn of(ApproximateTail { probability, error }: ApproximateTail) -> Self {
         Self { low: probability.ln - error, high: (probability.ln + error).min(0.0) }
     }
 
@@ -30,9 +30,9 @@ impl Bracket {
     }
 
     /// `None` where the probability may be zero.
-    pub fn estimate(self) -> Option<Estimate> {
+    pub fn estimate(self) -> Option<ApproximateTail> {
         let (probability, error) = (Probability::from_ln(self.middle()), 0.5 * (self.high - self.low).abs());
-        (self.low > f64::MIN).then_some(Estimate { probability, error })
+        (self.low > f64::MIN).then_some(ApproximateTail { probability, error })
     }
 }
 
@@ -72,7 +72,11 @@ impl Union {
 
 /// One statistic's `tail` at thresholds that are positive and ascend. Their range is halved, at most `depth` times, until
 /// the tail's logarithm is a line in the threshold's square, as the normal law's nearly is.
-pub fn tails_at(thresholds: &[f64], depth: u32, tail: impl FnMut(f64) -> Result<Estimate>) -> Result<Vec<Bracket>> {
+pub fn tails_at(
+    thresholds: &[f64],
+    depth: u32,
+    tail: impl FnMut(f64) -> Result<ApproximateTail>,
+) -> Result<Vec<Bracket>> {
     let mut curve = TailCurve { tail, found: memory::with_capacity(thresholds.len())? };
     if !curve.takes_each(thresholds, depth)? {
         let ends = [curve.knot(thresholds[0])?, curve.knot(thresholds[thresholds.len() - 1])?];
@@ -100,7 +104,7 @@ fn between([(start, first), (end, last)]: [Knot; 2], threshold: f64, miss: f64) 
     }
 }
 
-impl<F: FnMut(f64) -> Result<Estimate>> TailCurve<F> {
+impl<F: FnMut(f64) -> Result<ApproximateTail>> TailCurve<F> {
     fn knot(&mut self, threshold: f64) -> Result<Knot> {
         Ok((threshold, Bracket::of((self.tail)(threshold)?)))
     }

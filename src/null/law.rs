@@ -63,13 +63,13 @@ impl Approximation {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Estimate {
+pub struct ApproximateTail {
     pub probability: Probability,
     /// The worst error to expect of its logarithm.
     pub error: f64,
 }
 
-impl Estimate {
+impl ApproximateTail {
     pub fn exact(probability: Probability) -> Self {
         Self { probability, error: 0.0 }
     }
@@ -130,7 +130,7 @@ pub trait NullLaw {
     fn asymptotic(&self, tail: Tail, job: &Job) -> Result<Probability>;
 
     /// `None` where the law has no approximation of this kind, or it does not apply.
-    fn approximate(&self, _kind: Approximation, _tail: Tail, _job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, _kind: Approximation, _tail: Tail, _job: &Job) -> Result<Option<ApproximateTail>> {
         Ok(None)
     }
 

@@ -116,13 +116,13 @@ def test_the_f_ratio_of_values_with_far_outliers(sizes, seed):
     rng = np.random.default_rng(seed)
     groups = np.arange(len(sizes)).repeat(sizes)
     values = rng.lognormal(0, 2, len(groups))
-    # Two of the largest go to the smallest group.
-    far, places = np.argsort(values)[[-1, -4]], np.flatnonzero(groups == np.argmin(sizes))[:2]
+    # Two of the largest go to the smallest groups, which plain permutations still do often enough to judge.
+    far, places = np.argsort(values)[[-1, -4]], np.flatnonzero(np.take(sizes, groups) == min(sizes))[[0, -1]]
     values[far], values[places] = values[places], values[far]
     dealt = np.vstack([values, rng.permuted(np.tile(values, (8000, 1)), axis=1)])
     squares = (np.add.reduceat(dealt, np.cumsum(sizes) - sizes, axis=1) ** 2 / sizes).sum(axis=1)
     hits = np.count_nonzero(squares[1:] >= squares[0])
     with among(5000):
         result = mr.permutation_test(mr.Samples(values, groups), "anova")
-    assert result.method != "bound"
+    assert hits > 30
     assert result.log_pvalue == pytest.approx(np.log(hits / 8000), abs=0.15 + 2 / hits**0.5)

@@ -7,7 +7,7 @@ use crate::design::{Data, Dealer, Design};
 use crate::error::Result;
 use crate::inference::study::{Outcome, Study};
 use crate::multiplicity::{Bracket, Maximum, NormalMaximum, Union, signs, single_step, tails_at};
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::linear::ProductSum;
 use crate::null::resample::Scored;
 use crate::null::sum::{Memo, ScoreSum, Urn};
@@ -123,7 +123,7 @@ impl<'a> PairFamily<'a> {
     }
 
     /// The tail of the largest, where the pairs have this tail on average.
-    fn of_mean_tail(&self, mean: Probability) -> Estimate {
+    fn of_mean_tail(&self, mean: Probability) -> ApproximateTail {
         self.normal.estimate(mean, self.roughness.size, self.roughness.ties)
     }
 
@@ -190,7 +190,7 @@ impl<'a> PairFamily<'a> {
 }
 
 /// The mean of some rounds' estimates of one probability, with an error that allows for their spread.
-fn mean_of_rounds(rounds: &[Bracket]) -> Option<Estimate> {
+fn mean_of_rounds(rounds: &[Bracket]) -> Option<ApproximateTail> {
     let count = rounds.len() as f64;
     let total = rounds.iter().fold(Union::EMPTY, |total, &round| total.plus(Union::of(round, count.recip())));
     let mean = total.sum().estimate()?;
@@ -198,7 +198,7 @@ fn mean_of_rounds(rounds: &[Bracket]) -> Option<Estimate> {
     let variance = ratios.map(|ratio| (ratio - 1.0).powi(2)).sum::<f64>() / (count - 1.0).max(1.0);
     // Rounds that differ much have a long upper tail, of which so few miss a part.
     let error = 2.0 * (variance / count).sqrt() + 0.25 * variance * variance.min(1.0);
-    Some(Estimate { error: libm::hypot(mean.error, error), ..mean })
+    Some(ApproximateTail { error: libm::hypot(mean.error, error), ..mean })
 }
 
 impl Maximum for PairFamily<'_> {
@@ -218,13 +218,22 @@ impl Maximum for PairFamily<'_> {
         (0..modes.len()).map(|mode| Largest::new(&self.all, modes[mode], modes[..mode].to_vec(), threshold)).collect()
     }
 
-    fn limit(&self, unadjusted: Probability) -> Estimate {
-        let Estimate { probability, error } = self.of_mean_tail(unadjusted);
+    fn limit(&self, unadjusted: Probability) -> ApproximateTail {
+        let ApproximateTail { probability, error } = self.of_mean_tail(unadjusted);
         // An error in the pairs' tails matters less as the chance of the largest nears 1.
-        Estimate { probability, error: error + self.roughness.error(unadjusted) * (1.0 - probability.value).max(0.1) }
+        ApproximateTail {
+            probability,
+            error: error + self.roughness.error(unadjusted) * (1.0 - probability.value).max(0.1),
+        }
     }
 
-    fn far_tails(&self, thresholds: &[f64], plan: &TestPlan, seed: Seed, job: &Job) -> Result<Vec<Option<Estimate>>> {
+    fn far_tails(
+        &self,
+        thresholds: &[f64],
+        plan: &TestPlan,
+        seed: Seed,
+        job: &Job,
+    ) -> Result<Vec<Option<ApproximateTail>>> {
         let table = &self.all.table;
         if table.test == PairTest::BrunnerMunzel {
             return Ok(Vec::new());
@@ -251,7 +260,7 @@ impl Maximum for PairFamily<'_> {
             let mean = |Bracket { low, high }| Bracket { low: low - ln_chosen, high: high - ln_chosen };
             let mean = mean_of_rounds(&sums.iter().map(|sums| mean(sums[number].sum())).collect::<Vec<_>>())?;
             let largest = self.of_mean_tail(mean.probability);
-            Some(Estimate { error: libm::hypot(largest.error, mean.error), ..largest })
+            Some(ApproximateTail { error: libm::hypot(largest.error, mean.error), ..largest })
         }))
     }
 }

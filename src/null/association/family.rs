@@ -12,7 +12,7 @@ use super::approximate::{Profile, limit_law_of, saddlepoint, spread_of};
 use crate::bivariate::Measure;
 use crate::design::Margin;
 use crate::error::Result;
-use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Resampling, Sampler};
 use crate::null::{Tail, TestPlan, Verdict};
 use crate::runtime::{Cache, Job, Seed, cost, memory};
@@ -84,7 +84,7 @@ pub struct Family {
     /// By the number of pairs, the kinds of ties, and the total.
     verdicts: Cache<(usize, [usize; 2], I256), Verdict>,
     /// By the number of pairs and the knot's: its coefficient, and the upper tail there.
-    knots: Cache<(usize, u32), Option<(f64, Estimate)>>,
+    knots: Cache<(usize, u32), Option<(f64, ApproximateTail)>>,
 }
 
 impl Family {
@@ -112,7 +112,7 @@ impl Family {
         Ok(self.verdicts.keep(key, plan.decide(&law, job)?, 0))
     }
 
-    fn knot(&self, measure: Measure, n: usize, knot: u32, job: &Job) -> Result<Option<(f64, Estimate)>> {
+    fn knot(&self, measure: Measure, n: usize, knot: u32, job: &Job) -> Result<Option<(f64, ApproximateTail)>> {
         if let Some(known) = self.knots.get(&(n, knot)) {
             return Ok(known);
         }
@@ -157,7 +157,7 @@ impl<'a> Member<'a> {
 
     /// The tail of the untied law at the same z. Ties change ln p by at most about their share of the ranks'
     /// variance times (r / (1 - r))^2, which the tests hold against each pair's own p-value.
-    fn off_the_curve(&self, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn off_the_curve(&self, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         let (measure, n) = (self.measure, self.ties[0].margin.count());
         let along = match tail {
             Tail::Upper => self.z(),
@@ -179,7 +179,10 @@ impl<'a> Member<'a> {
             let probability = Probability::from_ln(low.probability.ln + slope * (coefficient - start));
             let of_steps = between.min(1.0 - between) * 0.5 * untied.step as f64 / untied.greatest as f64 * slope.abs();
             let error = low.error.max(high.error) - (BETWEEN_KNOTS + ignored) * probability.ln + of_steps;
-            Estimate { probability: if tail.is_two_sided() { probability.doubled() } else { probability }, error }
+            ApproximateTail {
+                probability: if tail.is_two_sided() { probability.doubled() } else { probability },
+                error,
+            }
         }))
     }
 
@@ -218,7 +221,7 @@ impl NullLaw for Member<'_> {
         }
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         let is_shared = self.measure != Measure::Hoeffding && self.ties[0].margin.count() > 8;
         let shared = match kind {
             Approximation::QuickLimitLaw | Approximation::QuickSaddlepoint => return Ok(None),

@@ -9,7 +9,7 @@ use crate::bivariate::Measure;
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Linear, Resampling, Sampler, Scored};
 use crate::null::tables::network;
 use crate::runtime::{Job, Seed};
@@ -66,7 +66,7 @@ impl NullLaw for AssociationLaw<'_> {
         Ok(asymptotic(self.measure, self.margins, self.observed, tail))
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         match kind {
             // So few pairs are exact at once, and have too few moments.
             _ if self.margins[0].count() <= 8 => Ok(None),
@@ -77,7 +77,7 @@ impl NullLaw for AssociationLaw<'_> {
                     return Ok(first);
                 }
                 // The way for strata also sums over lumps.
-                Ok(Estimate::better(
+                Ok(ApproximateTail::better(
                     first,
                     saddlepoint_of_sum(self.measure, &[self.margins], self.observed.as_i128(), tail, job)?,
                 ))

@@ -10,7 +10,7 @@ use crate::bivariate::Measure;
 use crate::design::{Cell, Margin, Move, Randomisation, RandomisationBuilder};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Cutoffs, Resampling, Sampler, Statistic};
 use crate::null::tables::convolution;
 use crate::runtime::{Job, Seed, memory};
@@ -49,7 +49,7 @@ impl NullLaw for StratifiedAssociation<'_> {
         Ok(tail.of_normal(self.z(), 0.0))
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         match kind {
             Approximation::LimitLaw => {
                 Ok(Some(limit_law_of_sum(self.measure, &self.strata, self.spread, self.z(), tail)))

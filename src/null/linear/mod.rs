@@ -7,7 +7,7 @@ mod exact;
 use ethnum::I256;
 
 use super::Tail;
-use super::law::{Allowance, Approximation, Estimate, NullLaw};
+use super::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use super::resample::{Cutoffs, Linear, Resampling, Sampler, Scored};
 use super::sum::whole_numbers;
 use super::tables::shape::{Cumulants, ScoreShape};
@@ -109,8 +109,8 @@ impl ProductSum {
     }
 
     /// The chance that the sum lies `z` standard deviations or more from its mean. It moves the observed sum.
-    pub fn tail_beyond(&mut self, z: f64, tail: Tail, job: &Job) -> Result<Estimate> {
-        let (mut total, reach) = (Estimate::exact(Probability::ZERO), z * self.cumulants.variance.sqrt());
+    pub fn tail_beyond(&mut self, z: f64, tail: Tail, job: &Job) -> Result<ApproximateTail> {
+        let (mut total, reach) = (ApproximateTail::exact(Probability::ZERO), z * self.cumulants.variance.sqrt());
         for (side, sign) in [(Tail::Lower, -1), (Tail::Upper, 1)].into_iter().filter(|side| side.0 != tail.mirrored()) {
             let mean = 0.5 * (self.twice_mean.0 as f64 + self.twice_mean.1);
             self.observed = sign * (sign as f64 * mean + reach).ceil() as i128;
@@ -121,9 +121,9 @@ impl ProductSum {
             }
             let mut found = self.saddlepoint(side, job)?;
             if !found.is_some_and(|found| found.is_close_enough()) {
-                found = exact::tail(self, side, 50.0 * cost::OWN_TAIL, job)?.map(Estimate::exact).or(found);
+                found = exact::tail(self, side, 50.0 * cost::OWN_TAIL, job)?.map(ApproximateTail::exact).or(found);
             }
-            let normal = || Estimate {
+            let normal = || ApproximateTail {
                 probability: Tail::Upper.of_normal(z, 0.0),
                 error: self.cumulants.normal_error(self.z(), side),
             };
@@ -173,7 +173,7 @@ impl ProductSum {
         0.5 * ((2 * sum - self.twice_mean.0) as f64 - self.twice_mean.1)
     }
 
-    fn saddlepoint(&self, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn saddlepoint(&self, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         let (kinds, mut lattice) = (self.strata.len(), 0);
         let mut all = memory::with_capacity(kinds)?;
         for stratum in &self.strata {
@@ -214,9 +214,9 @@ impl NullLaw for ProductSum {
         Ok(if self.strata.is_empty() { Probability::ONE } else { tail.of_normal(self.z(), 0.0) })
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         match (kind, &self.strata[..]) {
-            (Approximation::LimitLaw, [_, ..]) => Ok(Some(Estimate {
+            (Approximation::LimitLaw, [_, ..]) => Ok(Some(ApproximateTail {
                 probability: self.asymptotic(tail, job)?,
                 error: self.cumulants.normal_error(self.z(), tail),
             })),

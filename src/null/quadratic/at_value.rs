@@ -5,7 +5,7 @@ use super::{QuadraticForm, UntiedTails};
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::{Approximation, Estimate, NullLaw};
+use crate::null::law::{ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::Scored;
 use crate::null::tables::{products, strata};
 use crate::runtime::{Job, memory};
@@ -17,7 +17,7 @@ pub fn approximate_tail(
     groups: &Margin,
     statistic: f64,
     job: &Job,
-) -> Result<Option<Estimate>> {
+) -> Result<Option<ApproximateTail>> {
     let total = runs.count();
     let scale = libm::scalbn(1.0, 60 - total.ilog2() as i32);
     let ties =

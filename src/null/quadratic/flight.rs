@@ -6,7 +6,7 @@
 
 use super::limit::Edgeworth;
 use super::margins::Margins;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::sum::condensed;
 use crate::special::chi_square_upper_tail;
 
@@ -30,7 +30,7 @@ fn of_step(dimensions: f64, x: f64) -> [f64; 3] {
     [ln, mean, 1.0 - mean * mean - (dimensions - 1.0) * mean / x]
 }
 
-pub(super) fn estimate(blocks: &[Margins], statistic: f64, series: Edgeworth) -> Option<Estimate> {
+pub(super) fn estimate(blocks: &[Margins], statistic: f64, series: Edgeworth) -> Option<ApproximateTail> {
     let dimensions = blocks[0].total as f64 - 1.0;
     let squared_length = |block: &Margins| block.power_sum(2);
     let unit =
@@ -67,5 +67,5 @@ pub(super) fn estimate(blocks: &[Margins], statistic: f64, series: Edgeworth) ->
     let fewness = total(4) / (total(2) * total(2));
     let of_corners = -probability.ln * concordance * concordance * if dimensions == 2.0 { 0.02 } else { 0.17 };
     let error = series.without_kurtosis(fineness).error(statistic) + fewness * (0.3 + 0.015 * dimensions) + of_corners;
-    (probability.ln.is_finite() && error.is_finite()).then_some(Estimate { probability, error })
+    (probability.ln.is_finite() && error.is_finite()).then_some(ApproximateTail { probability, error })
 }

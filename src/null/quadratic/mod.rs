@@ -27,7 +27,7 @@ mod three_groups;
 mod variance;
 
 use super::Tail;
-use super::law::{Allowance, Approximation, Estimate, NullLaw};
+use super::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use super::resample::{Resampling, Sampler, Scored};
 use super::tables::mostly_tied::{Lump, MostlyTied};
 use crate::design::TieTable;
@@ -50,8 +50,8 @@ const MANY_GROUPS: usize = 10;
 
 /// The best of the approximations, or the first that is close enough. `step` is a typical one of the smallest group's
 /// sum, in its standard deviations.
-fn beyond_the_limit(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<Estimate>> {
-    let mut ways: [&dyn Fn() -> Result<Option<Estimate>>; 3] = [
+fn beyond_the_limit(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<ApproximateTail>> {
+    let mut ways: [&dyn Fn() -> Result<Option<ApproximateTail>>; 3] = [
         &|| saddlepoint::estimate(margins, statistic, step, job),
         &|| many_groups::estimate(margins, statistic, step, job),
         &|| outliers::estimate(margins, statistic, job),
@@ -59,9 +59,9 @@ fn beyond_the_limit(margins: &Margins, statistic: f64, step: f64, job: &Job) -> 
     if margins.sizes.len() >= MANY_GROUPS {
         ways.swap(0, 1);
     }
-    ways.iter().try_fold(None, |best: Option<Estimate>, way| match best {
+    ways.iter().try_fold(None, |best: Option<ApproximateTail>, way| match best {
         Some(found) if found.is_close_enough() => Ok(best),
-        _ => Ok(Estimate::better(best, way()?)),
+        _ => Ok(ApproximateTail::better(best, way()?)),
     })
 }
 
@@ -119,7 +119,7 @@ impl<'a> QuadraticForm<'a> {
     }
 
     /// The root of the sum of squares is what is all but linear.
-    fn by_lumps(&self, smooth: Option<Estimate>, ln_guess: f64) -> Option<Estimate> {
+    fn by_lumps(&self, smooth: Option<ApproximateTail>, ln_guess: f64) -> Option<ApproximateTail> {
         let (Margins { ties, sizes, .. }, bound) = (&self.margins, self.threshold.sqrt() * (1.0 - 1e-10));
         let Some(lumps) = MostlyTied::of(ties, sizes.iter().copied()) else { return smooth };
         let reciprocals: Vec<f64> = sizes.iter().map(|&size| f64::from(size).recip()).collect();
@@ -165,12 +165,13 @@ impl NullLaw for QuadraticForm<'_> {
         Ok(chi_square_upper_tail((self.sums.len() - 1) as f64, self.statistic))
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         let series = || limit::Edgeworth::of(&self.margins, job);
         match kind {
-            Approximation::LimitLaw => {
-                Ok(Some(Estimate { probability: self.asymptotic(tail, job)?, error: series()?.error(self.statistic) }))
-            }
+            Approximation::LimitLaw => Ok(Some(ApproximateTail {
+                probability: self.asymptotic(tail, job)?,
+                error: series()?.error(self.statistic),
+            })),
             Approximation::Saddlepoint => {
                 let smooth = beyond_the_limit(&self.margins, self.statistic, series()?.step, job)?;
                 Ok(self.by_lumps(smooth, self.asymptotic(tail, job)?.ln))

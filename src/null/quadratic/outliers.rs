@@ -10,7 +10,7 @@
 
 use super::margins::Margins;
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::resample::Scored;
 use crate::runtime::{Job, Seed, Stream, memory};
 use crate::special::{LogSum, Probability, normal_upper_tail};
@@ -325,7 +325,7 @@ fn select(hands: &mut Vec<Hand>, stream: &mut Stream) {
     *hands = chosen;
 }
 
-pub fn estimate(margins: &Margins, statistic: f64, job: &Job) -> Result<Option<Estimate>> {
+pub fn estimate(margins: &Margins, statistic: f64, job: &Job) -> Result<Option<ApproximateTail>> {
     let Some(dealing) = Dealing::new(margins, statistic, job)? else { return Ok(None) };
     let (mut runs, mut stream) = (Vec::new(), Seed(0).stream());
     loop {
@@ -346,7 +346,8 @@ pub fn estimate(margins: &Margins, statistic: f64, job: &Job) -> Result<Option<E
         } else {
             of_fourth + 0.5 * (halfway - ln).abs() + UNCORRECTED * (as_normal - ln).abs()
         };
-        let found = Estimate { probability: Probability::from_ln(ln), error: libm::hypot(of_sampling, of_others) };
+        let found =
+            ApproximateTail { probability: Probability::from_ln(ln), error: libm::hypot(of_sampling, of_others) };
         let is_hopeless = !ln.is_finite() || of_sampling > 0.5 - 0.03 * ln;
         if runs.len() >= RUNS[1]
             || (runs.len() >= RUNS[0] && (is_hopeless || found.is_close_enough() || of_sampling < 0.5 * of_others))

@@ -11,7 +11,7 @@ use super::margins::Margins;
 use super::rate::{Atom, Tilted};
 use super::stages::{Stages, has_lumps};
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::sum::condensed;
 use crate::runtime::Job;
 use crate::special::{Count, Probability};
@@ -99,7 +99,7 @@ fn repeats(points: &[Atom], shape: impl Fn(f64) -> f64, size: f64, total: f64, t
 }
 
 /// `step` is a typical step of the smallest group's sum, in its standard deviations.
-pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<Estimate>> {
+pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<ApproximateTail>> {
     if margins.sizes.len() > MOST_GROUPS {
         return Ok(None);
     }
@@ -156,5 +156,5 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
         + of_skew
         + of_crowding
         + of_repeats * (1.0 + of_repeats);
-    Ok(Some(Estimate { probability: Probability::from_ln(ln), error }))
+    Ok(Some(ApproximateTail { probability: Probability::from_ln(ln), error }))
 }

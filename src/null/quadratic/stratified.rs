@@ -11,7 +11,7 @@ use super::{MANY_GROUPS, beyond_the_limit, blocks, flight, variance};
 use crate::design::{BlockTable, Stratum, TieTable};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Resampling, Sampler, Scored};
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{CompensatedSum, Count, LogSum, Probability, Rounded, chi_square_upper_tail};
@@ -143,7 +143,7 @@ impl<'a> StratifiedForm<'a> {
 
     /// The saddlepoint of the pooled strata, corrected for the difference that pooling makes to the cumulants: by
     /// Edgeworth's series for a few groups, and for many, where the difference in variance adds up, by rescaling.
-    fn pooled_saddlepoint(&self, own: &Cumulants, job: &Job) -> Result<Option<Estimate>> {
+    fn pooled_saddlepoint(&self, own: &Cumulants, job: &Job) -> Result<Option<ApproximateTail>> {
         let mut pooled = self.pooled()?;
         let of_pooled = Cumulants::of(std::slice::from_ref(&pooled), job)?;
         pooled.sizes.retain(|&size| size > 0);
@@ -177,19 +177,19 @@ impl<'a> StratifiedForm<'a> {
         let damping =
             (distance / claimed).clamp(1.0 / (1.0 + 0.2 * claimed), 1.0) / (1.0 + 0.1 * gross / (1.0 + claimed));
         let change = damping * series.change(self.statistic, added, own.skewness_over(&of_pooled));
-        // Pooling smears a small group's lumps, and lets the statistic pass the end of its range.
-        let of_lumps = if groups < MANY_GROUPS {
-            0.3 * own.step().powi(2).min(own.step()) * (statistic.sqrt() / 4.0).max(1.0)
-        } else {
-            0.0
-        };
+        // Pooling smears a small group's lumps and the lattice of blocks, and lets the statistic pass the end of its range.
+        let coarseness = if self.has_complete_blocks() { 0.6 } else { 0.3 * own.step().min(1.0) };
+        let of_lumps =
+            if groups < MANY_GROUPS { coarseness * own.step() * (statistic.sqrt() / 4.0).max(1.0) } else { 0.0 };
         let freedom = (pooled.total - self.strata.iter().map(|one| one.copies).sum::<usize>()) as f64;
         let of_range = -0.3 * ln * ((self.statistic - degrees).max(0.0) / (freedom - degrees).max(1.0)).powi(3);
         let of_series =
             damping * gross * (UNCORRECTED + 0.05 * damping * gross + 0.6 * (1.0 - damping).powi(2)).min(1.0);
         let of_pooling = of_shape + of_range + libm::hypot(of_lumps, of_series);
-        let corrected =
-            Estimate { probability: Probability::from_ln(ln + change), error: libm::hypot(found.error, of_pooling) };
+        let corrected = ApproximateTail {
+            probability: Probability::from_ln(ln + change),
+            error: libm::hypot(found.error, of_pooling),
+        };
         Ok(Some(corrected).filter(|_| change.is_finite() && of_pooling < 1.0 - 0.2 * ln))
     }
 }
@@ -235,25 +235,25 @@ impl NullLaw for StratifiedForm<'_> {
         })
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         if self.threshold == 0.0 || matches!(kind, Approximation::QuickLimitLaw | Approximation::QuickSaddlepoint) {
             return Ok(None);
         }
         let (own, is_limit) = (Cumulants::of(&self.strata, job)?, kind == Approximation::LimitLaw);
         let (series, probability) = (Edgeworth::of_cumulants(&own, self.degrees()), self.asymptotic(tail, job)?);
         if !self.has_complete_blocks() || self.statistic < 0.1 {
-            let limit = Estimate { probability, error: series.error(self.statistic) };
+            let limit = ApproximateTail { probability, error: series.error(self.statistic) };
             return if is_limit { Ok(Some(limit)) } else { self.pooled_saddlepoint(&own, job) };
         }
         let flown = flight::estimate(&self.strata, self.statistic, series);
         if is_limit {
-            let off = |flown: Estimate| flown.error + (probability.ln - flown.probability.ln).abs();
-            return Ok(flown.map(|flown| Estimate { probability, error: off(flown) }));
+            let off = |flown: ApproximateTail| flown.error + (probability.ln - flown.probability.ln).abs();
+            return Ok(flown.map(|flown| ApproximateTail { probability, error: off(flown) }));
         }
         // A flight has no skewness, as blocks that are mostly one value have, and is rough in many dimensions.
         let may_pool = self.sums.len() >= MANY_GROUPS || flown.is_some();
         let is_pooled = may_pool && !flown.is_some_and(|flown| flown.is_close_enough());
-        Ok(Estimate::better(flown, if is_pooled { self.pooled_saddlepoint(&own, job)? } else { None }))
+        Ok(ApproximateTail::better(flown, if is_pooled { self.pooled_saddlepoint(&own, job)? } else { None }))
     }
 
     fn sampler(&self, _: Tail, _: &Resampling, _: &Job) -> Result<Box<dyn Sampler + '_>> {

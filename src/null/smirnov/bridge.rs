@@ -11,7 +11,7 @@ use super::limit::OVERSHOOT;
 use super::paths::Paths;
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::runtime::{Job, vectorized};
 use crate::special::{Hypergeometric, Probability, normal_quantile, normal_upper_tail};
 
@@ -46,7 +46,7 @@ pub struct Bridge<'a> {
 impl Bridge<'_> {
     pub const NANOSECONDS: f64 = 1e6;
 
-    pub fn estimate(&self, job: &Job) -> Result<Option<Estimate>> {
+    pub fn estimate(&self, job: &Job) -> Result<Option<ApproximateTail>> {
         let (ends, total) = (self.paths.ends, self.paths.total());
         let middle = ends.partition_point(|&end| 2 * u64::from(end) < total);
         let central = self.time(ends[middle]).abs().min(self.time(ends[middle.saturating_sub(1)]).abs());
@@ -66,7 +66,7 @@ impl Bridge<'_> {
         };
         // The slope of ln p in the score turns parts of a cell and of one count into errors.
         let error = SAFETY * (of_blocks + (least.max(0.0) + 1.0) * (0.1 * SPACING + 0.2 / deviation));
-        Ok(Some(Estimate { probability, error }))
+        Ok(Some(ApproximateTail { probability, error }))
     }
 
     fn time(&self, seen: u32) -> f64 {

@@ -15,7 +15,7 @@ mod table;
 
 use std::sync::OnceLock;
 
-use super::law::{Allowance, Approximation, Estimate, NullLaw};
+use super::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use super::resample::{Resampling, Sampler, simulate};
 use super::{Distribution, Tail, WholeLaw};
 use crate::design::TieTable;
@@ -85,11 +85,11 @@ impl NullLaw for SmirnovLaw<'_> {
         Ok(self.limit(tail).probability(tail))
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         let limit = self.limit(tail);
         match kind {
             Approximation::QuickLimitLaw => {
-                Ok(Some(Estimate { probability: limit.probability(tail), error: limit.error().0 }))
+                Ok(Some(ApproximateTail { probability: limit.probability(tail), error: limit.error().0 }))
             }
             Approximation::LimitLaw if self.least_exact_cost() > Bridge::NANOSECONDS => {
                 Bridge { paths: self.paths, lead: self.observed.of(tail), tail }.estimate(job)

@@ -6,7 +6,7 @@ use super::approximate::normal;
 use super::{ScoreSum, exact};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Resampling, Sampler};
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
@@ -34,7 +34,7 @@ pub struct Deferred<'a, Quick, Build> {
 
 impl<'a, Quick, Build> Deferred<'a, Quick, Build>
 where
-    Quick: Fn(Tail) -> Result<Option<Estimate>>,
+    Quick: Fn(Tail) -> Result<Option<ApproximateTail>>,
     Build: Fn() -> Result<ScoreSum<'a>>,
 {
     #[inline]
@@ -49,7 +49,7 @@ where
 
 impl<'a, Quick, Build> NullLaw for Deferred<'a, Quick, Build>
 where
-    Quick: Fn(Tail) -> Result<Option<Estimate>>,
+    Quick: Fn(Tail) -> Result<Option<ApproximateTail>>,
     Build: Fn() -> Result<ScoreSum<'a>>,
 {
     fn has_uniform_error(&self) -> bool {
@@ -73,7 +73,7 @@ where
         Ok(self.summary.z.map_or(Probability::ONE, |z| tail.of_normal(z, self.summary.correction)))
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         let Summary { size, drawn, tie_term, .. } = self.summary;
         match kind {
             Approximation::QuickLimitLaw => Ok(tie_term

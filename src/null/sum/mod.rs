@@ -19,7 +19,7 @@ mod whole;
 use std::cell::OnceCell;
 
 use super::Tail;
-use super::law::{Allowance, Approximation, Estimate, NullLaw};
+use super::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use super::resample::{Resampling, Sampler};
 use crate::error::Result;
 use crate::runtime::{Job, Seed, cost};
@@ -96,21 +96,21 @@ impl<'a> ScoreSum<'a> {
         self.step.get_or_init(|| normal::step(&self.urns, &self.moments, job)).clone()
     }
 
-    fn saddlepoint(&self, tail: Tail, job: &Job) -> Result<Estimate> {
+    fn saddlepoint(&self, tail: Tail, job: &Job) -> Result<ApproximateTail> {
         let lattice = self.lattice(job)?;
         let of = |tail| saddlepoint::probability(&lattice.model, lattice.region(tail), job);
         let mut estimate = of(tail)?;
         if tail == Tail::Double {
             let smaller = if estimate.probability.value > 0.5 { of(lattice.far_side())? } else { estimate };
-            estimate = Estimate { probability: smaller.probability.doubled(), ..smaller };
+            estimate = ApproximateTail { probability: smaller.probability.doubled(), ..smaller };
         }
-        Ok(Estimate { error: WORST_OVER_TYPICAL * estimate.error, ..estimate })
+        Ok(ApproximateTail { error: WORST_OVER_TYPICAL * estimate.error, ..estimate })
     }
 
     /// The chance that the sum lies `z` standard deviations or more from its mean, whatever was observed. `z` is positive.
-    pub fn tail_beyond(&self, z: f64, tail: Tail, job: &Job) -> Result<Estimate> {
+    pub fn tail_beyond(&self, z: f64, tail: Tail, job: &Job) -> Result<ApproximateTail> {
         if self.moments.variance == 0.0 {
-            return Ok(Estimate::exact(Probability::ZERO));
+            return Ok(ApproximateTail::exact(Probability::ZERO));
         }
         let model = &self.lattice(job)?.model;
         let ((twice_mean, fraction), (least, most)) = (model.twice_mean(), model.range());
@@ -123,14 +123,14 @@ impl<'a> ScoreSum<'a> {
         if exact::plan::is_commonplace(model)
             && let Some(found) = exact(cost::OWN_TAIL)?
         {
-            return Ok(Estimate::exact(found));
+            return Ok(ApproximateTail::exact(found));
         }
         let estimate = saddlepoint::probability(model, region, job)?;
-        let estimate = Estimate { error: WORST_OVER_TYPICAL * estimate.error, ..estimate };
+        let estimate = ApproximateTail { error: WORST_OVER_TYPICAL * estimate.error, ..estimate };
         Ok(if estimate.is_close_enough() {
             estimate
         } else {
-            exact(20.0 * cost::OWN_TAIL)?.map_or(estimate, Estimate::exact)
+            exact(20.0 * cost::OWN_TAIL)?.map_or(estimate, ApproximateTail::exact)
         })
     }
 }
@@ -176,7 +176,7 @@ impl NullLaw for ScoreSum<'_> {
         Ok(tail.of_normal(self.z(), self.half_step * self.moments.scale / self.moments.variance.sqrt()))
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         Ok(match kind {
             Approximation::LimitLaw => Some(normal::estimate(&self.moments, tail, self.step(job)?)),
             Approximation::Saddlepoint => Some(self.saddlepoint(tail, job)?),

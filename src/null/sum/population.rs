@@ -10,7 +10,7 @@ use super::deferred::Summary;
 use super::urn::{Draw, ScoreGroup, Urn};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::order::Runs;
 use crate::runtime::{Job, memory};
 use crate::special::relative_error;
@@ -106,7 +106,7 @@ impl Population {
     }
 
     /// That sample's tail, where the scores suit a quick approximation.
-    pub fn quick_saddlepoint(&self, drawn: u32, sum: f64, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    pub fn quick_saddlepoint(&self, drawn: u32, sum: f64, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         if self.scores.len() < MANY_RUNS {
             return Ok(None);
         }

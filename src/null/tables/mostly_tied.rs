@@ -5,7 +5,7 @@
 //! taken as normal. The error is Edgeworth's terms and half a step, lump by lump, and all that is left out.
 
 use super::shape::hazard;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::resample::Scored;
 use crate::null::sum::Powers;
 use crate::special::{Hypergeometric, Probability, normal_upper_tail};
@@ -74,7 +74,12 @@ impl MostlyTied {
     }
 
     /// The better of `rival` and this approximation. `ln_guess` says how deep to look where there is no rival.
-    pub fn improve(&self, rival: Option<Estimate>, ln_guess: f64, excess: &impl Excess) -> Option<Estimate> {
+    pub fn improve(
+        &self,
+        rival: Option<ApproximateTail>,
+        ln_guess: f64,
+        excess: &impl Excess,
+    ) -> Option<ApproximateTail> {
         if rival.is_some_and(|rival| rival.is_close_enough()) {
             return rival;
         }
@@ -86,7 +91,7 @@ impl MostlyTied {
         found.filter(|found| rival.is_none_or(|rival| found.error < rival.error)).or(rival)
     }
 
-    fn tail(&self, ln_guess: f64, excess: &impl Excess) -> Option<Estimate> {
+    fn tail(&self, ln_guess: f64, excess: &impl Excess) -> Option<ApproximateTail> {
         let (total, others, depth) = (self.sizes.iter().sum::<u64>() as f64, self.others as f64, 7.0 - ln_guess);
         let (mut lumps, mut ln_floor) = (1.0, -depth);
         for &size in &self.sizes[..self.sizes.len() - 1] {
@@ -103,7 +108,7 @@ impl MostlyTied {
         // What the function's curvature adds.
         let blur = self.variance / (self.mean - self.common).powi(2);
         let error = 0.01 + totals.error / totals.tail + 0.5 * blur * (self.sizes.len() - 1) as f64;
-        (totals.tail > 0.0).then(|| Estimate { probability: Probability::new(totals.tail.min(1.0)), error })
+        (totals.tail > 0.0).then(|| ApproximateTail { probability: Probability::new(totals.tail.min(1.0)), error })
     }
 
     /// Goes through one group's counts from the likeliest outwards, down to the chance `floor`.

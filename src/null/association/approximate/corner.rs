@@ -5,7 +5,7 @@
 //! two samples without replacement, whose cumulants give a tail by Cornish and Fisher (1937).
 
 use super::table::ClassTable;
-use super::{Estimate, MarginPair};
+use super::{ApproximateTail, MarginPair};
 use crate::null::tables::classes::{Classes, outer};
 use crate::null::tables::shape::ripple;
 use crate::null::tables::tilt::Smooth;
@@ -127,7 +127,7 @@ impl<'a> Corner<'a> {
     }
 
     /// The chance that `sign` times the statistic's distance above its mean is at least `reach`.
-    pub fn tail(&self, sign: f64, reach: f64, noise: Option<Noise>) -> Option<Estimate> {
+    pub fn tail(&self, sign: f64, reach: f64, noise: Option<Noise>) -> Option<ApproximateTail> {
         let (n, [rows, columns], expected) = (self.table.n, self.others, self.expected());
         let deviation = (expected * (n - rows) * (n - columns) / (n * (n - 1.0))).sqrt();
         // The statistic is all but quadratic in k, so two points give its mean.
@@ -146,7 +146,7 @@ impl<'a> Corner<'a> {
             let Some((k, ln)) = next[side].filter(|&(_, ln)| ln > sums[1].ln() - 9.0) else {
                 let [low, ln, high] = sums.map(LogSum::ln);
                 let error = 0.01 + (high - ln).max(ln - low);
-                return error.is_finite().then(|| Estimate { probability: Probability::from_ln(ln), error });
+                return error.is_finite().then(|| ApproximateTail { probability: Probability::from_ln(ln), error });
             };
             next[side] = if side == 0 { down.next() } else { up.next() }.map(|k| (k, ln_chance(k)));
             let (mut lump, fullness) = (self.lump(k as f64), k as f64 / expected);

@@ -27,7 +27,7 @@ use crate::bivariate::Measure;
 use crate::design::{Margin, Run};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::tables::directions::{either, of_sides};
 use crate::runtime::Job;
 use crate::special::{Probability, normal_quantile};
@@ -49,7 +49,7 @@ pub(super) fn asymptotic(measure: Measure, margins: [&Margin; 2], observed: I256
 }
 
 /// [`asymptotic`] with its error, for at least five pairs.
-pub(super) fn limit_law(measure: Measure, margins: [&Margin; 2], observed: I256, tail: Tail) -> Estimate {
+pub(super) fn limit_law(measure: Measure, margins: [&Margin; 2], observed: I256, tail: Tail) -> ApproximateTail {
     limit_law_of(measure, margins, margins.map(Profile::of), observed, tail)
 }
 
@@ -60,7 +60,7 @@ pub(super) fn limit_law_of(
     profiles: [Profile; 2],
     observed: I256,
     tail: Tail,
-) -> Estimate {
+) -> ApproximateTail {
     let shape = Shape::of_profiles(measure, margins, profiles);
     let z = || observed.as_f64() / Profile::spread(measure, margins[0].count(), profiles);
     let probability = if measure == Measure::Hoeffding {
@@ -79,18 +79,24 @@ pub(super) fn limit_law_of(
         (_, Tail::Lower) => shape.normal_error(-z(), false),
         _ => shape.normal_error(z().abs(), tail == Tail::Distance),
     };
-    Estimate { probability, error: SAFETY_OF_LIMIT * error }
+    ApproximateTail { probability, error: SAFETY_OF_LIMIT * error }
 }
 
 /// The normal tail beyond `z` of a sum over strata, whose standard deviation is `unit`.
-pub(super) fn limit_law_of_sum(measure: Measure, strata: &[[&Margin; 2]], unit: f64, z: f64, tail: Tail) -> Estimate {
+pub(super) fn limit_law_of_sum(
+    measure: Measure,
+    strata: &[[&Margin; 2]],
+    unit: f64,
+    z: f64,
+    tail: Tail,
+) -> ApproximateTail {
     let along = match tail {
         Tail::Upper => z,
         Tail::Lower => -z,
         _ => z.abs(),
     };
     let error = Shape::of_sum(measure, strata, unit).normal_error(along, tail == Tail::Distance);
-    Estimate { probability: tail.of_normal(z, 0.0), error: SAFETY_OF_LIMIT * error }
+    ApproximateTail { probability: tail.of_normal(z, 0.0), error: SAFETY_OF_LIMIT * error }
 }
 
 /// The tail by the tilt, or by the sum over the corner where the law is lumpy. For Hoeffding's
@@ -101,9 +107,9 @@ pub(super) fn saddlepoint(
     observed: I256,
     tail: Tail,
     job: &Job,
-) -> Result<Option<Estimate>> {
+) -> Result<Option<ApproximateTail>> {
     let found = MarginPair::new(measure, margins).tail(observed, tail, job)?;
-    Ok(found.map(|found| Estimate { error: SAFETY_OF_SADDLEPOINT * found.error, ..found }))
+    Ok(found.map(|found| ApproximateTail { error: SAFETY_OF_SADDLEPOINT * found.error, ..found }))
 }
 
 /// What every tail of one pair of margins shares.
@@ -121,7 +127,7 @@ impl<'a> MarginPair<'a> {
         Self { margins, modes, shape, coarse }
     }
 
-    fn tail(&self, observed: I256, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn tail(&self, observed: I256, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         let (measure, margins) = (self.coarse.measure, self.margins);
         if measure == Measure::Hoeffding {
             return self.hoeffding(observed, job);
@@ -135,7 +141,7 @@ impl<'a> MarginPair<'a> {
             self.better(|| Ok(by_corner()), || direction.tail(threshold, job))
         };
         match tail {
-            Tail::Distance if observed == 0 => Ok(Some(Estimate::exact(Probability::ONE))),
+            Tail::Distance if observed == 0 => Ok(Some(ApproximateTail::exact(Probability::ONE))),
             Tail::Distance => of_sides(tail, || beyond(-1, observed.abs()), || beyond(1, observed.abs())),
             _ => of_sides(tail, || beyond(-1, -observed), || beyond(1, observed)),
         }
@@ -148,9 +154,9 @@ impl<'a> MarginPair<'a> {
     /// Tries first the method that suits the margins, and the other only if that is unsure.
     fn better(
         &self,
-        by_corner: impl Fn() -> Result<Option<Estimate>>,
-        by_tilt: impl Fn() -> Result<Option<Estimate>>,
-    ) -> Result<Option<Estimate>> {
+        by_corner: impl Fn() -> Result<Option<ApproximateTail>>,
+        by_tilt: impl Fn() -> Result<Option<ApproximateTail>>,
+    ) -> Result<Option<ApproximateTail>> {
         let [x, y] = self.mode_shares();
         if x.min(y) < 0.3 {
             return by_tilt();
@@ -167,7 +173,7 @@ impl<'a> MarginPair<'a> {
         Ok(first.into_iter().chain(second).min_by(|a, b| a.error.total_cmp(&b.error)))
     }
 
-    fn hoeffding(&self, observed: I256, job: &Job) -> Result<Option<Estimate>> {
+    fn hoeffding(&self, observed: I256, job: &Job) -> Result<Option<ApproximateTail>> {
         let (margins, limit) = (self.margins, HoeffdingLimit::new(self.margins));
         let by_tilt = || {
             let toward = |sign| {

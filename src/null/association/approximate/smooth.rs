@@ -6,7 +6,7 @@ use super::extreme::{fallen, perfect};
 use super::hoeffding_limit::HoeffdingLimit;
 use super::shape::Shape;
 use super::table::ClassTable;
-use super::{COARSE, Estimate, MarginPair};
+use super::{ApproximateTail, COARSE, MarginPair};
 use crate::bivariate::Measure;
 use crate::error::Result;
 use crate::null::tables::classes::lump_levels;
@@ -32,17 +32,17 @@ impl Direction<'_> {
     }
 
     /// The chance that the total, turned to rise in this direction, is at least `threshold`.
-    pub fn tail(&self, threshold: I256, job: &Job) -> Result<Option<Estimate>> {
+    pub fn tail(&self, threshold: I256, job: &Job) -> Result<Option<ApproximateTail>> {
         let MarginPair { margins, shape, coarse, .. } = self.margin_pair;
         let origin = self.limit.map_or(0.5 * shape.lattice, |limit| limit.mean - self.unit);
         let reach = threshold.as_f64() - origin;
         if reach < -CENTRE * self.unit && self.limit.is_none() {
             let opposite = Direction { sign: -self.sign, ..*self };
             let rest = opposite.tail(shape.lattice as i128 - threshold, job)?;
-            return Ok(rest.map(|Estimate { probability, error }| {
+            return Ok(rest.map(|ApproximateTail { probability, error }| {
                 // Cantelli's inequality bounds what lies this far from the mean.
                 let probability = Probability::new(probability.value.min(1.0 / (1.0 + CENTRE * CENTRE))).complement();
-                Estimate { probability, error: error * (1.0 / probability.value - 1.0) }
+                ApproximateTail { probability, error: error * (1.0 / probability.value - 1.0) }
             }));
         }
         // Past this share of its greatest value the coarse table no longer resolves the tilt.
@@ -60,12 +60,12 @@ impl Direction<'_> {
         let (total, ln_end) = perfect(coarse.measure, *margins, self.sign, job)?;
         let total = if self.orientation() > 0.0 { total } else { -total };
         if threshold > total {
-            return Ok(Some(Estimate::exact(Probability::ZERO)));
+            return Ok(Some(ApproximateTail::exact(Probability::ZERO)));
         }
         // Other tables may match the greatest value of Hoeffding's statistic: 8 do without ties.
         let end_error = if self.limit.is_some() { 2.5 } else { 0.0 };
         if threshold == total {
-            return Ok(Some(Estimate { probability: Probability::from_ln(ln_end), error: end_error }));
+            return Ok(Some(ApproximateTail { probability: Probability::from_ln(ln_end), error: end_error }));
         }
         let mut starts = [1.0, 0.8, 0.5].into_iter().map(|share| share * edge.min(reach)).filter(|&start| start > 0.0);
         let Some((start, (first, slope))) = starts.find_map(|start| Some((start, self.within(start, edge)?))) else {
@@ -74,11 +74,11 @@ impl Direction<'_> {
         let (way, fall) = (total.as_f64() - origin - start, (first.probability.ln - ln_end).max(1e-9));
         let share = fallen(((total - threshold).as_f64() / way).min(1.0), slope * way / fall);
         let error = first.error.max(end_error) + 0.3 * fall * share + share.sqrt();
-        Ok(Some(Estimate { probability: Probability::from_ln(ln_end + (1.0 - share) * fall), error }))
+        Ok(Some(ApproximateTail { probability: Probability::from_ln(ln_end + (1.0 - share) * fall), error }))
     }
 
     /// The tail where the statistic is `reach` past its origin, and the slope of -ln p there.
-    fn within(&self, reach: f64, edge: f64) -> Option<(Estimate, f64)> {
+    fn within(&self, reach: f64, edge: f64) -> Option<(ApproximateTail, f64)> {
         let MarginPair { shape, coarse, .. } = self.margin_pair;
         let nearest = if self.limit.is_some() { self.unit } else { CENTRE * self.unit };
         let (mut found, mut error) = self.extrapolated(reach.max(nearest)).filter(|_| nearest <= edge)?;
@@ -106,7 +106,7 @@ impl Direction<'_> {
                 Probability::from_ln(ln - std::f64::consts::LN_2)
             }
         };
-        Some((Estimate { probability, error }, found.slope.abs()))
+        Some((ApproximateTail { probability, error }, found.slope.abs()))
     }
 
     /// Tilts a coarse and a fine table, and extrapolates r* to where merging takes nothing from the

@@ -2,7 +2,7 @@
 
 use super::shape::{Shape, spread};
 use super::table::ClassTable;
-use super::{COARSE, Estimate};
+use super::{ApproximateTail, COARSE};
 use crate::bivariate::Measure;
 use crate::design::Margin;
 use crate::error::Result;
@@ -22,7 +22,7 @@ pub fn saddlepoint_of_sum(
     observed: i128,
     tail: Tail,
     job: &Job,
-) -> Result<Option<Estimate>> {
+) -> Result<Option<ApproximateTail>> {
     let kinds = all.chunk_by(|a, b| a == b).count();
     let (mut strata, mut lattice) = (memory::with_capacity(kinds)?, 0);
     for alike in all.chunk_by(|a, b| a == b) {

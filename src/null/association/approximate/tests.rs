@@ -2,7 +2,7 @@
 
 use ethnum::I256;
 
-use super::{Estimate, limit_law, saddlepoint};
+use super::{ApproximateTail, limit_law, saddlepoint};
 use crate::bivariate::tests::{MEASURES, pairs_of};
 use crate::bivariate::{Measure, SortedPairs, Tau};
 use crate::design::Margin;
@@ -26,12 +26,12 @@ fn pulled(sizes: [&[usize]; 2], pull: f64) -> SortedPairs {
     pairs_of(&keyed.into_iter().map(|(_, x)| x).collect::<Vec<_>>(), &y)
 }
 
-fn is_trusted(found: Estimate) -> bool {
+fn is_trusted(found: ApproximateTail) -> bool {
     found.error <= 0.1 * (-found.probability.ln / 10.0).max(1.0)
 }
 
 /// The exact ln p, the limit law and the saddlepoint.
-fn three_ways(measure: Measure, pairs: &SortedPairs, tail: Tail) -> (f64, [Estimate; 2]) {
+fn three_ways(measure: Measure, pairs: &SortedPairs, tail: Tail) -> (f64, [ApproximateTail; 2]) {
     let (job, margins) = (Job::with_threads(1), [&pairs.x, &pairs.y]);
     let total = pairs.total(measure, &job).unwrap();
     let exact =

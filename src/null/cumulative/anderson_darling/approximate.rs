@@ -12,7 +12,7 @@ use super::{AndersonDarlingLaw, tiny_groups, two_groups};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::cumulative::Margins;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::quadratic::approximate_tail;
 use crate::null::tables::shape::hazard;
 use crate::null::tables::spectrum::{Spectrum, Weighting};
@@ -57,14 +57,14 @@ pub fn limit_law(law: &AndersonDarlingLaw) -> Probability {
     centred_mixture_tail(&Limit::of(law).0, law.statistic() * limiting_spread(law.degrees()))
 }
 
-pub fn limit_estimate(law: &AndersonDarlingLaw) -> Estimate {
+pub fn limit_estimate(law: &AndersonDarlingLaw) -> ApproximateTail {
     let (probability, cumulants) = (limit_law(law), law.margins.leading_cumulants());
     let z = (-2.0 * probability.ln).sqrt();
     // Extreme values weigh most, so a small group beside large ones has a long tail.
     let imbalance = 1.0 - law.sizes[0] * law.sizes.len() as f64 / law.margins.runs.count() as f64;
     let error = cumulants.normal_error(z, Tail::Distance)
         + law.margins.scarcity(&cumulants) * (1.0 + (0.01 + 0.02 * imbalance) * z.powi(4));
-    Estimate { probability, error }
+    ApproximateTail { probability, error }
 }
 
 /// The normal deviate with this upper tail.
@@ -133,7 +133,7 @@ impl<'a> Series<'a> {
 
     /// The terms change the normal deviate. They are summed as if they came from a change of variance, which makes the
     /// second and third cumulants right for many groups of any one size.
-    fn summed(&self) -> Estimate {
+    fn summed(&self) -> ApproximateTail {
         let (z, inflation) = (deviate(self.limit), self.moments[1] - 1.0);
         let [taken_back, doubt] = self.later_terms(self.sizes, [self.terms, self.leading], inflation);
         let shift = (taken_back - self.terms.of_kurtosis - self.terms.of_skewness) / hazard(z.max(-2.0));
@@ -144,7 +144,7 @@ impl<'a> Series<'a> {
         let [first, second] = reciprocal_sums(self.sizes);
         let of_imbalance = (second / first - first / self.sizes.len() as f64) * (-self.limit.ln / 3.0).min(1.0);
         let error = 0.02 + doubt / root.min(1.0).powi(4) + of_imbalance + self.of_steps(slope);
-        Estimate { probability, error: SAFETY_OF_SERIES * error }
+        ApproximateTail { probability, error: SAFETY_OF_SERIES * error }
     }
 
     /// How much the largest component is inflated where the limit law's mean is the statistic; that law's slope there;
@@ -165,7 +165,7 @@ impl<'a> Series<'a> {
     }
 
     /// The saddlepoint of the small groups, and the series for the large ones.
-    fn by_small_groups(&self, job: &Job) -> Result<Option<Estimate>> {
+    fn by_small_groups(&self, job: &Job) -> Result<Option<ApproximateTail>> {
         let (law, kernel) = (self.law, self.kernel);
         let largest = largest_small(kernel);
         let (small, large) = law.sizes.split_at(law.sizes.partition_point(|&size| size <= largest));
@@ -196,11 +196,14 @@ impl<'a> Series<'a> {
                 error + 1.5 * doubt + terms[1].of_skewness.abs(),
             );
         }
-        Ok(Some(Estimate { probability: Probability::from_ln(ln.min(0.0)), error: SAFETY_OF_SMALL_GROUPS * error }))
+        Ok(Some(ApproximateTail {
+            probability: Probability::from_ln(ln.min(0.0)),
+            error: SAFETY_OF_SMALL_GROUPS * error,
+        }))
     }
 
     /// The laws of the tiny groups, and the series for the others.
-    fn by_tiny_groups(&self, job: &Job) -> Result<Option<Estimate>> {
+    fn by_tiny_groups(&self, job: &Job) -> Result<Option<ApproximateTail>> {
         let (tiny, large) = self.sizes.split_at(tiny_groups::count(self.sizes, self.kernel.n));
         // With nothing to blur the few values of a tied term, the observed one's own chance would be missed.
         let is_bare = large.len() == 1 && self.kernel.is_whole(&self.law.margins.runs);
@@ -209,11 +212,11 @@ impl<'a> Series<'a> {
         }
         let of_large = |value: f64| Series::new(self.law, self.kernel, large, value).summed();
         let found = tiny_groups::tail(self.kernel, tiny, self.law.observed, large.len() as f64 - 1.0, of_large, job)?;
-        Ok(found.map(|found| Estimate { error: SAFETY_OF_TINY_GROUPS * found.error, ..found }))
+        Ok(found.map(|found| ApproximateTail { error: SAFETY_OF_TINY_GROUPS * found.error, ..found }))
     }
 
     /// The tail of the largest component's form, where the limit law expects it given the statistic.
-    fn by_leading(&self, job: &Job) -> Result<Option<Estimate>> {
+    fn by_leading(&self, job: &Job) -> Result<Option<ApproximateTail>> {
         let (Margins { runs, groups }, degrees) = (&self.law.margins, self.law.degrees());
         let (factor, slope, variances) = self.tilted_limit();
         let (scores, value) = (leading_scores(runs, job)?, factor * degrees);
@@ -230,7 +233,7 @@ impl<'a> Series<'a> {
             + of_slope
             + (of_kurtosis + of_skewness) * (1.0 - (1.0 - ratio).clamp(0.0, 0.3) / 0.3 * nearness);
         let doubt = (0.1 + nearness) * (of_kurtosis.abs() + of_skewness.abs()) + 0.5 * of_slope;
-        Ok(Some(Estimate {
+        Ok(Some(ApproximateTail {
             probability: Probability::from_ln(ln.min(0.0)),
             error: own.error + SAFETY_OF_LEADING * doubt,
         }))
@@ -238,25 +241,25 @@ impl<'a> Series<'a> {
 }
 
 /// The first way that is close enough, or else the best.
-pub fn corrected(law: &AndersonDarlingLaw, job: &Job) -> Result<Option<Estimate>> {
+pub fn corrected(law: &AndersonDarlingLaw, job: &Job) -> Result<Option<ApproximateTail>> {
     let kernel = Kernel::of(law, job)?;
     let series = Series::new(law, &kernel, &law.sizes, law.observed);
     let of_two = || {
         two_groups::tail(law, &Limit::of(law).0)
-            .map(|found| Estimate { error: SAFETY_OF_TWO_GROUPS * found.error, ..found })
+            .map(|found| ApproximateTail { error: SAFETY_OF_TWO_GROUPS * found.error, ..found })
     };
-    let ways: [&dyn Fn() -> Result<Option<Estimate>>; 5] = [
+    let ways: [&dyn Fn() -> Result<Option<ApproximateTail>>; 5] = [
         &|| Ok(Some(series.summed())),
         &|| Ok(of_two()),
         &|| series.by_tiny_groups(job),
         &|| series.by_small_groups(job),
         &|| series.by_leading(job),
     ];
-    let mut best: Option<Estimate> = None;
+    let mut best: Option<ApproximateTail> = None;
     for way in ways {
         // An error that is large beside the logarithm, or beside the limit law's, is itself in doubt.
         let found = way()?.filter(|found| found.error < 1.0 - 0.1 * found.probability.ln.max(series.limit.ln));
-        best = Estimate::better(best, found);
+        best = ApproximateTail::better(best, found);
         if best.is_some_and(|best| best.is_close_enough()) {
             break;
         }

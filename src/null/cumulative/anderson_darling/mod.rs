@@ -16,7 +16,7 @@ use crate::bivariate::{SweptCell, Width};
 use crate::design::TieTable;
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Cutoffs, Resampling, Sampler};
 use crate::null::tables::layers::Terms;
 use crate::null::tables::network;
@@ -182,7 +182,7 @@ impl NullLaw for AndersonDarlingLaw {
         Ok(if self.threshold() <= 0.0 { Probability::ONE } else { approximate::limit_law(self) })
     }
 
-    fn approximate(&self, kind: Approximation, _: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, _: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         Ok(match kind {
             _ if self.threshold() <= 0.0 => None,
             Approximation::LimitLaw => Some(approximate::limit_estimate(self)),

@@ -8,7 +8,7 @@
 use super::group::{Group, Outcome};
 use super::kernel::{EIGENFUNCTIONS, Kernel};
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::tables::classes::{dot, outer};
 use crate::runtime::Job;
 use crate::special::{Probability, normal_upper_tail};
@@ -50,7 +50,7 @@ struct Totals {
 
 /// The tail, and the slope of its logarithm.
 pub struct Found {
-    pub estimate: Estimate,
+    pub estimate: ApproximateTail,
     pub slope: f64,
 }
 
@@ -246,6 +246,6 @@ impl<'a> SmallGroups<'a> {
         let crowding =
             self.small.iter().map(|&(size, count)| count * (size as f64 / self.kernel.n).powi(2)).sum::<f64>();
         let error = next + self.doubt + crowding * (0.2 - 0.03 * tail.ln) - 0.004 * tail.ln;
-        error.is_finite().then_some(Found { estimate: Estimate { probability, error }, slope })
+        error.is_finite().then_some(Found { estimate: ApproximateTail { probability, error }, slope })
     }
 }

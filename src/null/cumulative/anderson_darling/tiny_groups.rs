@@ -4,7 +4,7 @@
 
 use super::kernel::Kernel;
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::tables::bins::{Bins, Component, sums};
 use crate::runtime::Job;
 use crate::special::{Probability, ln_choose, normal_upper_tail};
@@ -68,9 +68,9 @@ pub fn tail(
     sizes: &[f64],
     observed: f64,
     degrees: f64,
-    of_large: impl Fn(f64) -> Estimate,
+    of_large: impl Fn(f64) -> ApproximateTail,
     job: &Job,
-) -> Result<Option<Estimate>> {
+) -> Result<Option<ApproximateTail>> {
     let (mut bins, mut all) = (Bins::default(), vec![[1.0, 0.0, 0.0]]);
     for alike in sizes.chunk_by(|a, b| a == b) {
         let own = law(kernel, alike[0] as usize, &mut bins, job)?;
@@ -80,7 +80,7 @@ pub fn tail(
     let lowest = (degrees - 3.0 * degrees.sqrt()).min(0.9 * observed).max(0.0).sqrt();
     let width = (observed.sqrt() - lowest) / INTERVALS as f64;
     let node = |number: usize| {
-        let Estimate { probability, error } = of_large((lowest + number as f64 * width).powi(2).max(1e-9));
+        let ApproximateTail { probability, error } = of_large((lowest + number as f64 * width).powi(2).max(1e-9));
         [(-probability.ln).max(0.0).sqrt(), error]
     };
     let nodes: Vec<_> = (0..=INTERVALS).filter(|_| degrees > 0.0).map(node).collect();
@@ -112,5 +112,5 @@ pub fn tail(
     // Near the end of the range, few draws make up the tail.
     let grain = if degrees == 0.0 { libm::exp(-0.5 * (ln + ln_draws)) } else { 0.0 };
     let error = 0.03 - 0.004 * ln + error / tail + dependence + grain;
-    Ok((tail > 1e-290).then(|| Estimate { probability: Probability::new(tail.min(1.0)), error }))
+    Ok((tail > 1e-290).then(|| ApproximateTail { probability: Probability::new(tail.min(1.0)), error }))
 }

@@ -4,7 +4,7 @@
 //! is truly as rare.
 
 use super::AndersonDarlingLaw;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::tables::classes::{Classes, outer};
 use crate::null::tables::directions::either;
 use crate::null::tables::spectrum::{Spectrum, Weighting};
@@ -52,7 +52,7 @@ impl Smooth for DistanceTable<'_> {
 }
 
 /// `terms` are those of the limit law.
-pub fn tail(law: &AndersonDarlingLaw, terms: &[ChiSquareTerm]) -> Option<Estimate> {
+pub fn tail(law: &AndersonDarlingLaw, terms: &[ChiSquareTerm]) -> Option<ApproximateTail> {
     // The leading component's chi-square, were the others at their mean.
     let leading = 1.0 + (law.observed - 1.0) / terms[0].weight;
     if leading < 2.0 || law.sizes.len() > 2 {
@@ -68,17 +68,17 @@ pub fn tail(law: &AndersonDarlingLaw, terms: &[ChiSquareTerm]) -> Option<Estimat
         });
         let (found, doubt) = Tilt::extrapolated(&tilts.collect::<Option<Vec<_>>>()?, &classes);
         let both = centred_mixture_tail(terms, terms[0].weight * (found.deviate.powi(2) - 1.0));
-        Some(Estimate {
+        Some(ApproximateTail {
             probability: Probability::from_ln(both.ln - std::f64::consts::LN_2),
             error: found.error(4.0 * doubt),
         })
     };
     // A direction that has no tilt is as a rule out of reach.
     let found = match [1.0, -1.0].map(toward) {
-        [Some(one), None] | [None, Some(one)] => Estimate { error: one.error + 0.3, ..one },
+        [Some(one), None] | [None, Some(one)] => ApproximateTail { error: one.error + 0.3, ..one },
         [rising, falling] => either(rising, falling)?,
     };
     let cumulants = law.margins.leading_cumulants();
     let of_size = law.margins.scarcity(&cumulants) * (0.7 + 0.15 * leading) + 0.1 * cumulants.step() * leading.sqrt();
-    Some(Estimate { error: found.error + of_size, ..found })
+    Some(ApproximateTail { error: found.error + of_size, ..found })
 }

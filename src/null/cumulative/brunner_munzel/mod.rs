@@ -12,7 +12,7 @@ use super::pair_sums::{OfPairs, PairSums, Sums};
 use crate::design::TieTable;
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Cutoffs, Resampling, Sampler};
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
@@ -205,7 +205,7 @@ impl NullLaw for BrunnerMunzelLaw {
         Ok(self.closed_form(tail).unwrap_or_else(|| tail.of_student(t, degrees)))
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         match kind {
             _ if self.closed_form(tail).is_some() => Ok(None),
             Approximation::LimitLaw => {
@@ -214,7 +214,10 @@ impl NullLaw for BrunnerMunzelLaw {
                 let square = cumulants.variance * cumulants.variance;
                 cumulants.fourth = 2.0 * cumulants.fourth.abs() + 3.0 * square / self.sizes[0];
                 cumulants.third *= 2.5;
-                Ok(Some(Estimate { probability: self.asymptotic(tail, job)?, error: cumulants.normal_error(t, tail) }))
+                Ok(Some(ApproximateTail {
+                    probability: self.asymptotic(tail, job)?,
+                    error: cumulants.normal_error(t, tail),
+                }))
             }
             Approximation::Saddlepoint => saddlepoint::tail(self, self.own_tail(tail)),
             _ => Ok(None),

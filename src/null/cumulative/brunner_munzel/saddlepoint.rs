@@ -6,7 +6,7 @@ use super::{BrunnerMunzelLaw, cutoffs};
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::resample::Scored;
 use crate::null::tables::classes::{Classes, dot, outer};
 use crate::null::tables::directions::{beyond, of_sides};
@@ -77,7 +77,7 @@ impl Smooth for StudentisedTable<'_> {
     }
 }
 
-pub(super) fn tail(law: &BrunnerMunzelLaw, tail: Tail) -> Result<Option<Estimate>> {
+pub(super) fn tail(law: &BrunnerMunzelLaw, tail: Tail) -> Result<Option<ApproximateTail>> {
     let (margins, total, t) = (&law.margins, law.sizes[0] + law.sizes[1], law.sign * law.statistic());
     let (classes, widest_gap, cumulants) =
         (margins.classes(), margins.rank_powers().widest_gap, margins.leading_cumulants());
@@ -95,7 +95,7 @@ pub(super) fn tail(law: &BrunnerMunzelLaw, tail: Tail) -> Result<Option<Estimate
         let (square, step) = (found.deviate * found.deviate, cumulants.step().min(1.0 / cumulants.variance.sqrt()));
         let curvature = 0.6 * square / total;
         let error = found.error(doubt + 0.5 * step) + 0.7 * curvature + 0.25 * scarcity * libm::pow(1.0 + square, 0.75);
-        Some(Estimate {
+        Some(ApproximateTail {
             probability: Probability::from_ln(normal_upper_tail(found.deviate).ln - curvature),
             error: SAFETY * error,
         })
@@ -143,7 +143,7 @@ impl<'a> Lumps<'a> {
         self.direction * deviation / self.law.whole_variance(spreads).sqrt()
     }
 
-    fn improve(&self, smooth: Option<Estimate>, sign: f64, reach: f64, bound: f64) -> Option<Estimate> {
+    fn improve(&self, smooth: Option<ApproximateTail>, sign: f64, reach: f64, bound: f64) -> Option<ApproximateTail> {
         self.tied.improve(smooth, normal_upper_tail(reach).ln, &|lump: Lump, gradient: &mut [f64]| {
             let [middle, next] = [0.0, 1.0].map(|step| sign * self.ratio(lump.counts, lump.sums[0] + step));
             gradient.copy_from_slice(&[next - middle, 0.0]);

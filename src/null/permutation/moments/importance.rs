@@ -11,7 +11,7 @@ use super::condensed::{Atom, Condensed, Part};
 use super::formula::{Point, dot};
 use super::tilt::{Boundary, Tilt, Tilted, chances};
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::runtime::{Job, Seed, Stream, memory};
 use crate::special::{Probability, ln_choose};
 
@@ -295,7 +295,7 @@ impl<'a> Mixture<'a> {
         rest: Probability,
         nanoseconds: f64,
         job: &Job,
-    ) -> Result<Option<Estimate>> {
+    ) -> Result<Option<ApproximateTail>> {
         let (most, mut draws) = (self.draws_in(nanoseconds), 0);
         let (mut sum, mut squares, mut in_doubt) = (0.0, 0.0, 0.0);
         let is_binned = self.of.parts.iter().flat_map(|part| &part.atoms).any(|atom| atom.width > 0.0);
@@ -319,7 +319,7 @@ impl<'a> Mixture<'a> {
             // Inside the tail a weight is seldom over 1, so a few more of those bound what has been missed.
             let highest = mean(sum + in_doubt + 3.0 * squares.sqrt() + 3.0);
             if highest.ln < rest.ln + libm::log(STANDARD_ERROR) {
-                return Ok(Some(Estimate { probability: Probability::from_ln(highest.ln - 2.0), error: 2.0 }));
+                return Ok(Some(ApproximateTail { probability: Probability::from_ln(highest.ln - 2.0), error: 2.0 }));
             }
             let (effective, probability) = (sum * sum / squares, mean(sum));
             let (standard_error, ln) =
@@ -329,7 +329,7 @@ impl<'a> Mixture<'a> {
             if effective >= 20.0 && is_enough || effective >= 5.0 && draws + BATCH > most {
                 let of_bins = if is_binned { BINNING_ERROR } else { 0.0 };
                 let error = SAFETY * standard_error + 0.5 * in_doubt / sum + of_bins + 2.0 / draws as f64;
-                return Ok(Some(Estimate { probability, error }));
+                return Ok(Some(ApproximateTail { probability, error }));
             }
         }
         Ok(None)

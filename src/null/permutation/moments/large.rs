@@ -7,7 +7,7 @@ use super::saddlepoint::Search;
 use super::tilt::{Boundary, Tilt};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::tables::directions::either;
 use crate::runtime::Job;
 use crate::special::Probability;
@@ -49,7 +49,7 @@ fn good_enough(ln: f64) -> f64 {
 
 impl LargeSample<'_> {
     /// `centre` is the statistic's mean and what that may be off by, for [`Tail::Distance`].
-    pub fn estimate(&self, tail: Tail, centre: impl FnOnce() -> Result<[f64; 2]>) -> Result<Option<Estimate>> {
+    pub fn estimate(&self, tail: Tail, centre: impl FnOnce() -> Result<[f64; 2]>) -> Result<Option<ApproximateTail>> {
         let observed = self.layers.observed.value;
         let towards = |sign: f64| self.side(Boundary { sign, threshold: observed }, 0.0);
         match tail {
@@ -64,12 +64,12 @@ impl LargeSample<'_> {
                     let Some(other) = self.finish(&towards(-sign)?, Probability::ZERO)? else { return Ok(None) };
                     smaller = if other.probability.ln < smaller.probability.ln { other } else { smaller };
                 }
-                Ok(Some(Estimate { probability: smaller.probability.doubled(), ..smaller }))
+                Ok(Some(ApproximateTail { probability: smaller.probability.doubled(), ..smaller }))
             }
             Tail::Distance => {
                 let [mean, error] = centre()?;
                 if observed == mean {
-                    return Ok(Some(Estimate::exact(Probability::ONE)));
+                    return Ok(Some(ApproximateTail::exact(Probability::ONE)));
                 }
                 let sign = (observed - mean).signum();
                 let mut sides = [
@@ -101,10 +101,10 @@ impl LargeSample<'_> {
     }
 
     /// The side's chance, which is to be added to `rest`.
-    fn finish(&self, side: &Side, rest: Probability) -> Result<Option<Estimate>> {
+    fn finish(&self, side: &Side, rest: Probability) -> Result<Option<ApproximateTail>> {
         let Search { tilts, estimate, coarseness } = &side.search;
         let whole = |ln: f64| rest.plus(Probability { value: libm::exp(ln), ln }).ln;
-        if let Some(Estimate { probability, error }) = *estimate {
+        if let Some(ApproximateTail { probability, error }) = *estimate {
             // Each side may use about its own share of the allowed error.
             let ln = whole(probability.ln);
             let share = libm::exp(probability.ln - ln);
@@ -114,7 +114,7 @@ impl LargeSample<'_> {
         }
         // Chernoff's bound holds for each tangent, and together they cover the tail.
         if let Some(best) = tilts.first().filter(|best| -best.rate < rest.ln - 5.0) {
-            return Ok(Some(Estimate { probability: Probability::from_ln(-best.rate - 2.0), error: 2.0 }));
+            return Ok(Some(ApproximateTail { probability: Probability::from_ln(-best.rate - 2.0), error: 2.0 }));
         }
         let ln = whole(side.ln());
         let plain = self.plain_nanoseconds * PLAIN_HITS * libm::exp(-ln);
@@ -128,7 +128,7 @@ impl LargeSample<'_> {
         let tie = 2.0 * self.layers.observed.error + 1e-13 * side.boundary.threshold.abs();
         let mut mixture = Mixture::new(&side.condensed, &all, self.job)?;
         let sampled = mixture.tail(side.boundary, [tie, side.slack], rest, self.nanoseconds, self.job)?;
-        let sampled = sampled.map(|sampled| Estimate { error: sampled.error + coarseness, ..sampled });
-        Ok(Estimate::better(sampled, *estimate))
+        let sampled = sampled.map(|sampled| ApproximateTail { error: sampled.error + coarseness, ..sampled });
+        Ok(ApproximateTail::better(sampled, *estimate))
     }
 }

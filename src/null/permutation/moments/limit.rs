@@ -5,7 +5,7 @@ use super::formula::{Formula, MomentKind, Point, Symmetric, determinant, dot, ti
 use super::runs::{Layer, Layers};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::runtime::{Job, vectorized};
 use crate::special::Probability;
 
@@ -204,7 +204,7 @@ impl MomentLimit {
     /// The error is the first two terms of Edgeworth's series for a smooth function of sums (Hall 1992, chapter 2),
     /// the second taken so that its parts cannot cancel, and half the largest step that a lattice could have.
     /// It has been checked up to an error of 0.3 and a tenth of ln p, and gives `None` beyond.
-    pub fn estimate(&self, tail: Tail) -> Option<Estimate> {
+    pub fn estimate(&self, tail: Tail) -> Option<ApproximateTail> {
         let (own, sd, signed) = (&self.expansion, self.standard_deviation(), self.deviate());
         let (z, skew, kurtosis) = (signed.abs(), own.cumulants[1] / sd.powi(3), own.cumulants[2] / sd.powi(4));
         // The standardised statistic is about Z + shift + along (Z^2 - 1), and noise with the variance `residual`.
@@ -229,9 +229,9 @@ impl MomentLimit {
         if is_large_side {
             let rest = self.probability(tail.mirrored());
             let error = libm::expm1(libm::exp(rest.ln + error).min(1.0) - rest.value) / probability.value;
-            return (smooth < 0.3 + 0.05 * z * z).then_some(Estimate { probability, error });
+            return (smooth < 0.3 + 0.05 * z * z).then_some(ApproximateTail { probability, error });
         }
-        (error < 0.3 - 0.1 * probability.ln).then_some(Estimate { probability, error })
+        (error < 0.3 - 0.1 * probability.ln).then_some(ApproximateTail { probability, error })
     }
 }
 

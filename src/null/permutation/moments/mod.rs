@@ -21,7 +21,7 @@ use std::cell::OnceCell;
 use super::judge::{Judge, Mean};
 use crate::error::{Error, Result};
 use crate::null::Tail;
-use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Resampling, Sampler, Tally, Walk};
 use crate::null::sum::Urn;
 use crate::runtime::{Job, Seed};
@@ -171,7 +171,7 @@ impl NullLaw for MomentLaw<'_> {
         Ok(self.limit.probability(tail))
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         if kind != Approximation::Saddlepoint {
             return Ok(self.limit.estimate(tail).filter(|_| kind == Approximation::LimitLaw));
         }
@@ -187,7 +187,7 @@ impl NullLaw for MomentLaw<'_> {
         }
         match estimate {
             None if is_named => match self.exact(tail, Allowance { own: nanoseconds, ..Allowance::FULL }, job)? {
-                Some(exact) => Ok(Some(Estimate::exact(exact))),
+                Some(exact) => Ok(Some(ApproximateTail::exact(exact))),
                 None => Err(Error::invalid("method='saddlepoint' does not hold on these data; use method='auto'")),
             },
             estimate => Ok(estimate),

@@ -9,7 +9,7 @@ use super::condensed::{Atom, Condensed, Part};
 use super::formula::{MomentKind, Symmetric, determinant, dot, times, trace_of_product};
 use super::tilt::{Boundary, Tilt, Tilted, chances, variance_along};
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::sum::{WeightedScores, lumps};
 use crate::runtime::{Job, memory};
 use crate::special::{Probability, normal_upper_tail};
@@ -24,7 +24,7 @@ const FURTHER: f64 = 6.0;
 pub(super) struct Search {
     /// Those that reach a tangent of the boundary, the likeliest first. Empty if the tail holds the mean.
     pub tilts: Vec<Tilt>,
-    pub estimate: Option<Estimate>,
+    pub estimate: Option<ApproximateTail>,
     /// The part of the error that finer bins would remove.
     pub coarseness: f64,
 }
@@ -61,15 +61,16 @@ impl Condensed {
         }
         tilts.sort_by(|a, b| a.rate.total_cmp(&b.rate));
         let coarseness = tilts.first().map_or(0.0, |tilt| self.coarseness(tilt));
-        let estimate = self.sum_over_points(null, outer, &tilts, slack)?.map(|Estimate { probability, error }| {
-            let error = SAFETY * error + coarseness + moved;
-            if is_rare {
-                return Estimate { probability, error };
-            }
-            let rest = Probability::new(probability.value.min(0.9)).complement();
-            let margin = libm::exp(probability.ln + error) - probability.value.min(0.9);
-            Estimate { probability: rest, error: margin / rest.value }
-        });
+        let estimate =
+            self.sum_over_points(null, outer, &tilts, slack)?.map(|ApproximateTail { probability, error }| {
+                let error = SAFETY * error + coarseness + moved;
+                if is_rare {
+                    return ApproximateTail { probability, error };
+                }
+                let rest = Probability::new(probability.value.min(0.9)).complement();
+                let margin = libm::exp(probability.ln + error) - probability.value.min(0.9);
+                ApproximateTail { probability: rest, error: margin / rest.value }
+            });
         tilts.retain(|_| is_rare && moved == 0.0);
         Ok(Search { tilts, estimate, coarseness: if is_rare { coarseness } else { 0.0 } })
     }
@@ -88,8 +89,14 @@ impl Condensed {
         bend * (2.0 * rate + 16.0) > 0.1
     }
 
-    fn sum_over_points(&self, null: &Tilt, boundary: Boundary, tilts: &[Tilt], slack: f64) -> Result<Option<Estimate>> {
-        let (mut total, Some(best)) = (None::<Estimate>, tilts.first()) else { return Ok(None) };
+    fn sum_over_points(
+        &self,
+        null: &Tilt,
+        boundary: Boundary,
+        tilts: &[Tilt],
+        slack: f64,
+    ) -> Result<Option<ApproximateTail>> {
+        let (mut total, Some(best)) = (None::<ApproximateTail>, tilts.first()) else { return Ok(None) };
         let points = || tilts.iter().filter(|tilt| tilt.has_arrived && tilt.rate < best.rate + FURTHER);
         if points().next().is_none_or(|first| first.distance(best) > 0.3) {
             return Ok(None);
@@ -104,7 +111,7 @@ impl Condensed {
                     let added =
                         own.map_or(best.rate - tilt.rate, |own| own.probability.ln + own.error - total.probability.ln);
                     let probability = own.map_or(total.probability, |own| total.probability.plus(own.probability));
-                    Some(Estimate { probability, error: total.error + libm::log1p(libm::exp(added.min(50.0))) })
+                    Some(ApproximateTail { probability, error: total.error + libm::log1p(libm::exp(added.min(50.0))) })
                 }
             };
         }
@@ -112,7 +119,7 @@ impl Condensed {
     }
 
     /// `None` where the point is no local maximum of the density along the boundary.
-    fn at_point(&self, null: &Tilt, boundary: Boundary, tilt: &Tilt, slack: f64) -> Result<Option<Estimate>> {
+    fn at_point(&self, null: &Tilt, boundary: Boundary, tilt: &Tilt, slack: f64) -> Result<Option<ApproximateTail>> {
         let (terms, strength) = (self.terms(tilt), tilt.strength);
         let (weights, curvature) = boundary.derivatives(self.kind, terms[1]);
         // The standard deviation of the sum of the log odds, which is also how far out in a normal tail they lead.
@@ -170,7 +177,7 @@ impl Condensed {
             fourth / sd.powi(4) / 4.0 + hazard / sd * doubt + of_counts + (moved * moved + shift * shift) / 4.0;
         let scale = if self.kind == MomentKind::Welch { terms[1].sqrt() } else { 1.0 };
         let blur = hazard * (0.5 * self.step(tilt, sd, fourth, hazard)? + slack * scale * strength) / sd;
-        let estimate = Estimate { probability: Probability::from_ln(ln), error: smooth + blur };
+        let estimate = ApproximateTail { probability: Probability::from_ln(ln), error: smooth + blur };
         Ok((ln.is_finite() && estimate.error.is_finite()).then_some(estimate))
     }
 

@@ -18,7 +18,7 @@ use super::splits::Splits;
 use super::statistic::SplitStatistic;
 use crate::design::Pooled;
 use crate::error::{Error, Result};
-use crate::null::law::{Allowance, Approximation, Estimate, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Resampling, Sampler};
 use crate::null::{Tail, TestPlan};
 use crate::runtime::{Job, Seed, cost};
@@ -75,8 +75,8 @@ impl<'a> QuantileData<'a> {
 
     /// It has been checked from 2 to 10^6 values a sample and from 1 to 5,000 strata, with ties, gaps and heavy tails.
     /// Its error is its own standard error, so it holds to no range.
-    fn estimate(&self, tail: Tail, aim: Aim, job: &Job) -> Result<Option<Estimate>> {
-        let whole = Some(Estimate::exact(Probability::ONE));
+    fn estimate(&self, tail: Tail, aim: Aim, job: &Job) -> Result<Option<ApproximateTail>> {
+        let whole = Some(ApproximateTail::exact(Probability::ONE));
         let active: Vec<_> = self.strata.iter().filter(|stratum| !stratum.is_idle()).collect();
         if active.is_empty() {
             return Ok(whole);
@@ -92,7 +92,9 @@ impl<'a> QuantileData<'a> {
             Ok::<_, Error>(found.filter(|found| found.probability.ln.is_finite()))
         };
         let doubled = |sign: f64| {
-            Ok::<_, Error>(observed(sign)?.map(|side| Estimate { probability: side.probability.doubled(), ..side }))
+            Ok::<_, Error>(
+                observed(sign)?.map(|side| ApproximateTail { probability: side.probability.doubled(), ..side }),
+            )
         };
         match tail {
             Tail::Upper => observed(1.0),
@@ -198,7 +200,7 @@ impl NullLaw for QuantileLaw<'_, '_> {
         })
     }
 
-    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
         if kind != Approximation::LimitLaw || self.is_quicker_dealt(tail, job)? {
             return Ok(None);
         }

@@ -14,7 +14,7 @@ use super::control::{Correction, Drawn};
 use super::proposal::{Draw, Proposal};
 use super::stratum::QuantileStratum;
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::runtime::{Job, Seed, cost, memory};
 use crate::special::{Probability, Rounded, ln_choose};
 
@@ -106,9 +106,9 @@ impl<'a> Search<'a> {
 
     /// The tail is taken for zero if it is not found down to a depth of about `deepest`. `None` where the statistic's
     /// values cannot be compared or added.
-    pub fn run(mut self, aim: Aim, deepest: f64) -> Result<Option<Estimate>> {
+    pub fn run(mut self, aim: Aim, deepest: f64) -> Result<Option<ApproximateTail>> {
         let Some(mut spread) = self.find(deepest)? else {
-            return Ok(self.is_usable.then_some(Estimate::exact(Probability::ZERO)));
+            return Ok(self.is_usable.then_some(ApproximateTail::exact(Probability::ZERO)));
         };
         while spread > 1.0 && self.is_usable {
             spread = if spread < 1.5 { 1.0 } else { spread / SQRT_2 };
@@ -164,7 +164,7 @@ impl<'a> Search<'a> {
     }
 
     /// Takes more and more draws under the null law itself, until they are enough.
-    fn measure(&mut self, aim: Aim) -> Result<Option<Estimate>> {
+    fn measure(&mut self, aim: Aim) -> Result<Option<ApproximateTail>> {
         for round in 1..=MOST_FINAL_ROUNDS {
             if !self.is_usable {
                 break;
@@ -191,7 +191,7 @@ impl<'a> Search<'a> {
             if variance <= wanted || is_at_limit || round == MOST_FINAL_ROUNDS {
                 // An estimate that rests on a few draws can be far too small, whatever their spread.
                 let error = SAFETY * variance.sqrt() + if variance > 0.1 { -0.02 * ln_tail.min(0.0) } else { 0.0 };
-                return Ok(Some(Estimate { probability: Probability::from_ln(ln_tail), error }));
+                return Ok(Some(ApproximateTail { probability: Probability::from_ln(ln_tail), error }));
             }
             // Where each stratum need only lean a little, a fit to its few draws would add more noise than it saves.
             if -ln_tail > LEANING * self.strata.len() as f64 || self.draws >= 4 * FEWEST_DRAWS {

@@ -16,7 +16,7 @@ use super::margins::Margins;
 use super::saddlepoint::population;
 use super::variance;
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::runtime::Job;
 use crate::special::{Probability, chi_square_upper_tail};
 use tilt::{Class, Node, Tilted};
@@ -142,7 +142,7 @@ impl Problem {
 }
 
 /// `step` is a typical one of the smallest group's sum, in its standard deviations.
-pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<Estimate>> {
+pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<ApproximateTail>> {
     let (groups, observations) = (margins.sizes.len() as f64, margins.total as f64);
     let (others, variance) = (margins.total - margins.largest_tie() as usize, variance::of_one_stratum(margins));
     if margins.sizes.len() < FEWEST_GROUPS || others < FEWEST_OTHERS || variance.is_nan() || variance < 1e-6 {
@@ -163,7 +163,7 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     };
     // By Cantelli's inequality, so little lies below.
     if threshold < groups - 1.0 - 12.0 * sd {
-        return Ok(Some(Estimate { probability: Probability::ONE, error: 0.007 }));
+        return Ok(Some(ApproximateTail { probability: Probability::ONE, error: 0.007 }));
     }
     let Some(Saddle { base, ln_base, classes, at, unsettled }) = problem.saddle(job)? else { return Ok(None) };
     let tilted: Vec<_> = classes.iter().map(|class| (class.count, class.tilted(at.tilt))).collect();
@@ -188,8 +188,10 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     let of_range = 0.1 * ln.abs() * nearness.powi(3) * (kurtosis - 1.8).clamp(0.15, 1.0);
     let of_later = 0.3 * of_later.fold(0.0, f64::max);
     let parts = [inverse.of_shapes, inverse.of_rest, unsettled, tilted.iter().map(of_bins).sum(), of_later, of_range];
-    let smooth =
-        Estimate { probability: Probability::from_ln(ln), error: SAFETY * parts.into_iter().fold(0.0, libm::hypot) };
+    let smooth = ApproximateTail {
+        probability: Probability::from_ln(ln),
+        error: SAFETY * parts.into_iter().fold(0.0, libm::hypot),
+    };
     if !(ln.is_finite() && smooth.error.is_finite() && inverse.hazard > 0.0) {
         return Ok(None);
     }
@@ -198,7 +200,7 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
         Some(_) => {
             let (probability, below) = (smooth.probability.complement(), smooth.probability.value);
             let odds = below / probability.value;
-            (Estimate { probability, error: smooth.error * odds }, inverse.hazard * odds)
+            (ApproximateTail { probability, error: smooth.error * odds }, inverse.hazard * odds)
         }
     };
     let allowed = (-upper.probability.ln / 10.0).max(1.0);
@@ -215,5 +217,5 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     let error = 0.01 * allowed + upper.error + 0.4 * hazard * lattice.ripple + 0.05 * fall * (1.0 + fall);
     Ok(error
         .is_finite()
-        .then(|| Estimate { probability: Probability::from_ln(upper.probability.ln + ln_whole_step), error }))
+        .then(|| ApproximateTail { probability: Probability::from_ln(upper.probability.ln + ln_whole_step), error }))
 }

@@ -12,7 +12,7 @@ use rustfft::num_complex::Complex64;
 
 use super::lumps::{Lumps, WeightedScores, lumps};
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::sum::exact::tilt::{self, Factor, Tilt};
 use crate::null::sum::model::Model;
 use crate::runtime::{Job, memory};
@@ -122,7 +122,7 @@ impl Expansion {
         self.tilt.beyond_base(self.threshold) as f64 - 0.5 * self.unit
     }
 
-    pub fn estimate(&self) -> Result<Estimate> {
+    pub fn estimate(&self) -> Result<ApproximateTail> {
         let Self { tilt, threshold, unit } = self;
         let (variance, sd) = (tilt.variance(), tilt.variance().sqrt());
         let (mut drift, mut skew, mut kurtosis) = ((tilt.total(|factor| factor.excess) - self.edge()) / sd, 0.0, 0.0);
@@ -145,7 +145,7 @@ impl Expansion {
         let (ripple, step_error) = self.ripple(lumps(&strata, sd), discount, mills, kurtosis);
         let correction = (1.0 + (drift * first + skew / 6.0 * third) / mills + ripple).max(LEAST_CORRECTION);
         let ln_ratio = tilt.ln_ratio(*threshold) + 0.5 * tilt.slope * unit;
-        Ok(Estimate {
+        Ok(ApproximateTail {
             probability: Probability::from_ln(ln_ratio - 0.5 * ln_spreads + libm::log(mills * correction / TAU.sqrt())),
             error: (step_error + (kurtosis + skew * skew) / 8.0 + count_error) / correction.min(1.0),
         })

@@ -9,7 +9,7 @@ use super::WORST_OVER_TYPICAL;
 use super::spread::{Effort, Event, Spread, plain_tail};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::runtime::Job;
 use crate::special::normal_upper_tail;
 use crate::special::{Chance, Hypergeometric};
@@ -48,12 +48,12 @@ impl PartialTail {
         Self { value, error: value.scaled(error) }
     }
 
-    pub fn estimate(self) -> Option<Estimate> {
+    pub fn estimate(self) -> Option<ApproximateTail> {
         let probability = self.value.probability();
         probability
             .ln
             .is_finite()
-            .then(|| Estimate { probability, error: WORST_OVER_TYPICAL * self.error.over(self.value) })
+            .then(|| ApproximateTail { probability, error: WORST_OVER_TYPICAL * self.error.over(self.value) })
     }
 
     #[must_use]
@@ -92,7 +92,7 @@ impl Mixture {
     }
 
     /// The p-value of `drawn` items whose sum is `deviation` above its mean, if any way is good enough.
-    pub fn pvalue(&self, drawn: u32, deviation: f64, tail: Tail) -> Option<Estimate> {
+    pub fn pvalue(&self, drawn: u32, deviation: f64, tail: Tail) -> Option<ApproximateTail> {
         let drawn = f64::from(drawn);
         let add = |total, sign, excess| self.add_tail(total, Event { drawn, sign, excess });
         let total = match tail {

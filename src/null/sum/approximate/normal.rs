@@ -5,7 +5,7 @@ use super::lumps::{WeightedScores, lumps};
 use super::sketch::{FEW_GROUPS, condensed};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::sum::moments::{Moments, Powers, anchor, filled, varies};
 use crate::null::sum::urn::{Draw, Urn};
 use crate::runtime::{Job, memory};
@@ -29,7 +29,7 @@ fn points(scores: impl Iterator<Item = (f64, u64)> + Clone, count: usize) -> Vec
 }
 
 /// The normal tail. Its error is Edgeworth's terms, taken so that they cannot cancel, and half a `step`.
-pub fn estimate(moments: &Moments, tail: Tail, step: f64) -> Estimate {
+pub fn estimate(moments: &Moments, tail: Tail, step: f64) -> ApproximateTail {
     let (sd, z) = (moments.variance.sqrt(), moments.z().abs());
     let (skew, kurtosis) = ((moments.third / sd.powi(3)).abs(), (moments.fourth / sd.powi(4)).abs());
     // Within 10% of the normal density over its tail.
@@ -41,7 +41,7 @@ pub fn estimate(moments: &Moments, tail: Tail, step: f64) -> Estimate {
     let is_large_side = (tail == Tail::Upper && moments.z() < 0.0) || (tail == Tail::Lower && moments.z() > 0.0);
     let share = if is_large_side { 1.0 / (1.0 + z * z * (1.0 + z * z)) } else { 1.0 };
     let error = WORST_OVER_TYPICAL * share * (smooth + 0.5 * hazard * step);
-    Estimate { probability: tail.of_normal(moments.z(), 0.0), error }
+    ApproximateTail { probability: tail.of_normal(moments.z(), 0.0), error }
 }
 
 /// The size of the distribution function's steps, in standard deviations.
@@ -63,7 +63,7 @@ pub fn step(urns: &[Urn], moments: &Moments, job: &Job) -> Result<f64> {
 
 /// [`estimate`] for `drawn` of `size` mid-ranks, if their ties are light. `tie_term`, the sum of
 /// t^3 - t over the ties, bounds the skewness and the largest tie, so this needs no pass over them.
-pub fn estimate_for_midranks(size: f64, drawn: f64, tie_term: f64, z: f64, tail: Tail) -> Option<Estimate> {
+pub fn estimate_for_midranks(size: f64, drawn: f64, tie_term: f64, z: f64, tail: Tail) -> Option<ApproximateTail> {
     // Up to here, ties change the kurtosis of the untied ranks by a few percent.
     if tie_term > 0.01 * size * size * size {
         return None;
@@ -74,5 +74,5 @@ pub fn estimate_for_midranks(size: f64, drawn: f64, tie_term: f64, z: f64, tail:
     moments.include_subset(powers, size, drawn);
     let sd = moments.variance.sqrt();
     let error = estimate(&Moments { deviation: z * sd, ..moments }, tail, (1.0 + libm::cbrt(tie_term)) / sd).error;
-    Some(Estimate { probability: tail.of_normal(z, 0.0), error })
+    Some(ApproximateTail { probability: tail.of_normal(z, 0.0), error })
 }

@@ -16,7 +16,7 @@ use super::root::{Cumulants, Draws, Root, Saddle};
 use super::spread::{Effort, Share, Sign};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::sum::moments::Moments;
 use crate::runtime::memory;
 use crate::special::Chance;
@@ -42,7 +42,7 @@ pub fn rank_sum_tail<E: AsRef<[u32]>>(
     mut deviation: f64,
     mut tail: Tail,
     ends: impl Fn(usize) -> Result<E>,
-) -> Option<Estimate> {
+) -> Option<ApproximateTail> {
     // Those left out sum to the opposite, and fewer are easier.
     if draws.iter().map(|draw| 2.0 * draw.drawn - draw.shape.size).sum::<f64>() > 0.0 {
         draws.iter_mut().for_each(|draw| draw.drawn = draw.shape.size - draw.drawn);
@@ -80,7 +80,7 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
     }
 
     /// Each tail takes the series first. While the total is not good enough, the worse one is solved for.
-    fn pvalue(&self, deviation: f64, tail: Tail) -> Option<Estimate> {
+    fn pvalue(&self, deviation: f64, tail: Tail) -> Option<ApproximateTail> {
         let events = match tail {
             Tail::Upper => [Some((1.0, deviation)), None],
             Tail::Lower => [Some((-1.0, -deviation)), None],

@@ -6,7 +6,7 @@
 use super::expansion::Expansion;
 use super::sketch::{BINS, FEW_GROUPS, Sketch};
 use crate::error::Result;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::sum::exact::counting::{self, CLOSED_DRAWS, Question};
 use crate::null::sum::lattice::Region;
 use crate::null::sum::model::{Model, PrefixSums};
@@ -23,12 +23,12 @@ const NEGLIGIBLE: f64 = 7.0;
 /// The error where there is no saddlepoint, and the normal tail stands in.
 const WORTHLESS: f64 = 1e3;
 
-pub fn probability(model: &Model, region: Region, job: &Job) -> Result<Estimate> {
+pub fn probability(model: &Model, region: Region, job: &Job) -> Result<ApproximateTail> {
     if region.is_everything() || model.strata.is_empty() {
-        return Ok(Estimate::exact(Probability::ONE));
+        return Ok(ApproximateTail::exact(Probability::ONE));
     }
     let (tails, is_doubled) = region.upper_tails(model, job)?;
-    let mut total = Estimate::exact(Probability::ZERO);
+    let mut total = ApproximateTail::exact(Probability::ZERO);
     for (model, threshold) in &tails {
         total = total.plus(upper_tail(model, *threshold, total.probability.ln, MOST_SPLITS, job)?);
     }
@@ -37,15 +37,15 @@ pub fn probability(model: &Model, region: Region, job: &Job) -> Result<Estimate>
 
 /// P(S >= threshold), which is to be added to a probability with the logarithm `ln_rest`. Up to
 /// `splits` end groups are summed over exactly if the sum is lumpy.
-fn upper_tail(model: &Model, threshold: i64, ln_rest: f64, splits: u32, job: &Job) -> Result<Estimate> {
+fn upper_tail(model: &Model, threshold: i64, ln_rest: f64, splits: u32, job: &Job) -> Result<ApproximateTail> {
     job.check_if_long(model.group_count())?;
     if let Some(known) = model.tail_at_end(threshold) {
-        return Ok(Estimate::exact(known));
+        return Ok(ApproximateTail::exact(known));
     }
     if let Some((groups, drawn @ ..=CLOSED_DRAWS)) = model.lone_subset()
         && let Some(counted) = counting::upper_tail(groups, drawn, threshold, f64::INFINITY, job)?
     {
-        return Ok(Estimate::exact(counted));
+        return Ok(ApproximateTail::exact(counted));
     }
     let smooth = smooth_tail(model, threshold, job)?;
     let share = libm::exp(smooth.probability.ln - ln_rest).min(1.0);
@@ -60,14 +60,14 @@ fn upper_tail(model: &Model, threshold: i64, ln_rest: f64, splits: u32, job: &Jo
 }
 
 /// Sums over the count of the end group that stands further apart.
-fn split_tail(model: &Model, threshold: i64, splits: u32, job: &Job) -> Result<Option<Estimate>> {
+fn split_tail(model: &Model, threshold: i64, splits: u32, job: &Job) -> Result<Option<ApproximateTail>> {
     let Some((groups, drawn)) = model.lone_subset().filter(|(groups, _)| groups.len() > 2) else { return Ok(None) };
     // Taking one of many groups away changes nothing, unless it stands apart.
     if groups.len() > FEW_GROUPS && counting::end_gap(groups) * (BINS as f64) < 1.0 {
         return Ok(None);
     }
     let fork = Question::new(groups, drawn, threshold).fork(&PrefixSums::new(groups)?);
-    let mut total = Estimate::exact(fork.law.at_least(fork.open.end).0.probability());
+    let mut total = ApproximateTail::exact(fork.law.at_least(fork.open.end).0.probability());
     if fork.open.is_empty() {
         return Ok(Some(total));
     }
@@ -83,25 +83,25 @@ fn split_tail(model: &Model, threshold: i64, splits: u32, job: &Job) -> Result<O
             let (model, threshold) = fork.branch(above, groups).as_model(groups)?;
             let tail = upper_tail(&model, threshold, total.probability.ln - chance.ln, splits, job)?;
             ln_last = tail.probability.ln + libm::log1p(tail.error);
-            total = total.plus(Estimate { probability: chance.times(tail.probability), error: tail.error });
+            total = total.plus(ApproximateTail { probability: chance.times(tail.probability), error: tail.error });
         }
     }
     Ok(Some(total))
 }
 
-fn smooth_tail(model: &Model, threshold: i64, job: &Job) -> Result<Estimate> {
+fn smooth_tail(model: &Model, threshold: i64, job: &Job) -> Result<ApproximateTail> {
     if model.deviation(threshold) < 0.5 {
         let (mirrored, pivot) = model.mirrored(job)?;
         let threshold = pivot - threshold + 1;
         let rest = match mirrored.tail_at_end(threshold) {
-            Some(known) => Estimate::exact(known),
+            Some(known) => ApproximateTail::exact(known),
             None => smooth_tail(&mirrored, threshold, job)?,
         };
         // A difference that is lost in its own error says only that the tail is about that small.
         let (difference, margin) = (rest.probability.complement(), rest.error * rest.probability.value);
         let probability =
             if difference.value > margin.min(0.5) { difference } else { Probability::new(margin.min(0.5)) };
-        return Ok(Estimate { probability, error: margin / probability.value });
+        return Ok(ApproximateTail { probability, error: margin / probability.value });
     }
     job.check_if_long(model.group_count())?;
     if let Some(sketch) = Sketch::new(model, threshold)?
@@ -115,5 +115,5 @@ fn smooth_tail(model: &Model, threshold: i64, job: &Job) -> Result<Estimate> {
         return expansion.estimate();
     }
     let z = (model.deviation(threshold) - 0.5) / model.standard_deviation();
-    Ok(Estimate { probability: normal_upper_tail(z), error: WORTHLESS })
+    Ok(ApproximateTail { probability: normal_upper_tail(z), error: WORTHLESS })
 }

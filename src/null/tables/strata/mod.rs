@@ -17,7 +17,7 @@ use self::stratum::{TiltSummary, TiltedStratum};
 use super::directions::{either, of_sides};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::Estimate;
+use crate::null::law::ApproximateTail;
 use crate::null::sum::{Lumps, lumps};
 use crate::runtime::{Job, memory};
 use crate::special::Probability;
@@ -41,7 +41,13 @@ pub fn listing_allowance(kinds: usize) -> f64 {
 
 /// `bounds` are the greatest total in the lower side of the tail and the least in the upper, less the mean. Any two
 /// totals differ by a multiple of `lattice`.
-pub fn tail(strata: &[StratumLaw], bounds: [f64; 2], lattice: f64, tail: Tail, job: &Job) -> Result<Option<Estimate>> {
+pub fn tail(
+    strata: &[StratumLaw],
+    bounds: [f64; 2],
+    lattice: f64,
+    tail: Tail,
+    job: &Job,
+) -> Result<Option<ApproximateTail>> {
     let side = |sign: f64, ln_floor: f64| {
         let reach = sign * bounds[usize::from(sign > 0.0)] - 0.5 * lattice;
         TailEvent { strata, sign, reach, lattice, job }.tail(ln_floor)
@@ -91,7 +97,7 @@ impl<'a> TailEvent<'a> {
     }
 
     /// Newton's method within a bracket. Below the mean there is no tilt.
-    fn tail(&self, ln_floor: f64) -> Result<Option<Estimate>> {
+    fn tail(&self, ln_floor: f64) -> Result<Option<ApproximateTail>> {
         let variance: f64 = self.strata.iter().map(|one| one.variance * one.copies).sum();
         let third: f64 = self.strata.iter().map(StratumLaw::third_cumulant).sum();
         // The first guess is right for a normal sum and for a Poisson count.
@@ -130,24 +136,24 @@ impl<'a> TailEvent<'a> {
         }
         // The threshold is at the end of the range or past it, and only the bound is known.
         let error = NEGLIGIBLE - 0.5 * ln_bound;
-        Ok(Some(Estimate { probability: Probability::from_ln(ln_bound - error), error }))
+        Ok(Some(ApproximateTail { probability: Probability::from_ln(ln_bound - error), error }))
     }
 
     /// Takes the tilted law as smooth, then sets the outliers apart, then all that varies, until one is close enough.
-    fn integrate(&self, tilt: &SharedTilt) -> Result<Option<Estimate>> {
+    fn integrate(&self, tilt: &SharedTilt) -> Result<Option<ApproximateTail>> {
         let mut items = Vec::new();
         for stratum in &tilt.strata {
             self.job.check()?;
             stratum.list_items(&mut items)?;
         }
         let all = lumps_of(items.iter(), tilt.sum.variance)?;
-        let (none, mut best) = (memory::filled(items.len(), false)?, None::<Estimate>);
+        let (none, mut best) = (memory::filled(items.len(), false)?, None::<ApproximateTail>);
         let varied = memory::collect(items.iter().map(|item| item.variance > 0.0))?;
         let is_affordable = items.iter().filter(|item| item.variance > 0.0).map(Item::work).sum::<f64>() <= MOST_POINTS;
         for is_apart in [Some(none), outliers(&items)?, is_affordable.then_some(varied)].into_iter().flatten() {
             let found = self.with_apart(tilt, &items, &is_apart, all)?;
             if found.error.is_finite() && found.probability.ln.is_finite() {
-                best = Estimate::better(best, Some(found));
+                best = ApproximateTail::better(best, Some(found));
             }
             if best.is_some_and(|best| best.is_close_enough()) {
                 break;
@@ -156,7 +162,13 @@ impl<'a> TailEvent<'a> {
         Ok(best)
     }
 
-    fn with_apart(&self, tilt: &SharedTilt, items: &[Item], mut is_apart: &[bool], all: Lumps) -> Result<Estimate> {
+    fn with_apart(
+        &self,
+        tilt: &SharedTilt,
+        items: &[Item],
+        mut is_apart: &[bool],
+        all: Lumps,
+    ) -> Result<ApproximateTail> {
         let (mut mixture, SharedTilt { slope, sum, .. }) = (Mixture::at(-self.reach), tilt);
         let smooth = items.iter().zip(is_apart).filter(|(_, is_apart)| !**is_apart).map(|(item, _)| item);
         for stratum in &tilt.strata {
@@ -174,7 +186,7 @@ impl<'a> TailEvent<'a> {
         let repair = normal(sum.mean + sum.drift - self.reach, sum.variance) - as_normal;
         let dependence = libm::log(variance / sum.variance).abs() * (0.1 + (integral.ln - as_normal).abs());
         let of_steps = if step > 1.1 * self.lattice { libm::expm1(0.5 * step * integral.hazard) } else { 0.0 };
-        Ok(Estimate {
+        Ok(ApproximateTail {
             probability: Probability::from_ln((self.ln_bound(tilt) + integral.ln + repair).min(0.0)),
             error: SAFETY * (sum.error + integral.error + dependence + of_steps),
         })
