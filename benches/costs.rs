@@ -3,13 +3,13 @@
 
 use std::time::Instant;
 
-use midrank::bivariate::{Crossed, Measure, Tau};
-use midrank::design::{Adjustment, Pooled, Slice};
+use midrank::bivariate::{CrossTable, Measure, Tau};
+use midrank::design::{Adjustment, Design, Pooled};
 use midrank::error::Result;
 use midrank::null::association::AssociationLaw;
 use midrank::null::law::Allowance;
 use midrank::null::permutation::{
-    MomentKind, MomentStatistic, QuantileGap, QuantileKind, QuantileStratum, SplitLaw, Splits,
+    Effort, MomentKind, MomentLaw, QuantileGap, QuantileKind, QuantileStratum, SplitLaw, Splits,
 };
 use midrank::null::quadratic::{QuadraticForm, UntiedTails};
 use midrank::null::resample::Resampling;
@@ -67,10 +67,9 @@ fn with_law<T>(&(_, _, law, sizes, levels): &Work, job: &Job, work: impl Fn(&dyn
     let samples: Vec<Vec<f64>> =
         sizes.iter().map(|&size| (0..size).map(|_| stream.below(levels) as f64).collect()).collect();
     let lanes: Vec<Lane> = samples.iter().map(|sample| Lane::from(&sample[..])).collect();
-    let pooled = Pooled::adjusted(&Slice::bare(lanes.iter().copied()), Adjustment::default(), false, true, job)?;
-    let (table, whole, two) = (&pooled.table, pooled.table.whole(), [sizes[0], sizes[1]]);
+    let pooled = Pooled::adjusted(&Design::bare(lanes.iter().copied()), Adjustment::default(), false, true, job)?;
+    let (table, whole) = (&pooled.table, pooled.table.whole());
     let scores = |kind| Scoring::of_kind(kind).for_runs(whole.runs(), job);
-    let (splits, sorted) = (Splits::of(table, job)?, whole.repeated(&pooled.values_of(whole, job)?, job)?);
     match law {
         Law::Sum(kind) => {
             work(&ScoreSum::new(vec![Urn::of(whole, &scores(kind)?, Draw::Subset, job)?], &Memo::default(), job)?)
@@ -78,16 +77,20 @@ fn with_law<T>(&(_, _, law, sizes, levels): &Work, job: &Job, work: impl Fn(&dyn
         Law::Quadratic => work(&QuadraticForm::new(table, &scores(ScoreKind::Rank)?, &UntiedTails::default(), job)?),
         Law::Smirnov => work(&SmirnovLaw::new(table, Tail::Upper, job)?),
         Law::Association(measure) => {
-            let pairs = Crossed::of(&Slice::bare(lanes.iter().copied()), job)?;
+            let pairs = CrossTable::of(&Design::bare(lanes.iter().copied()), job)?;
             work(&AssociationLaw::new(measure, pairs.margins()[0], pairs.margins()[1], pairs.total(measure, job)?))
         }
         Law::Median => {
             let strata = QuantileStratum::all_of(QuantileKind::Median, &pooled, job)?;
-            work(&SplitLaw::new(&splits, &QuantileGap::new(&strata, job)?, Tail::Upper)?)
+            work(&SplitLaw::new(&Splits::by_stratum(table, job)?, &QuantileGap::new(&strata, job)?, Tail::Upper)?)
         }
         Law::Deviation => {
-            let statistic = MomentStatistic::new(MomentKind::StandardDeviation, &sorted, two, job)?;
-            work(&SplitLaw::new(&splits, &statistic, Tail::Upper)?)
+            let urns = vec![Urn::of(whole, &pooled.values_of(whole, job)?, Draw::Subset, job)?];
+            let effort = Effort { nanoseconds: Allowance::LIMIT, is_named: false };
+            work(
+                &MomentLaw::new(MomentKind::StandardDeviation, urns, effort, job)?
+                    .expect("both samples have a variance"),
+            )
         }
     }
 }
