@@ -134,6 +134,11 @@ pub trait NullLaw {
         Ok(None)
     }
 
+    /// An approximation that gains from time, given so many nanoseconds. `None` where it would gain nothing.
+    fn approximate_at_length(&self, _nanoseconds: f64, _job: &Job) -> Result<Option<ApproximateTail>> {
+        Ok(None)
+    }
+
     /// `pilot` is for whatever must be estimated before a resample can be judged.
     fn sampler(&self, tail: Tail, pilot: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>>;
 

@@ -39,6 +39,11 @@ impl Verdict {
         (self.pvalue.ln - other.pvalue.ln).abs() > 4.0 * libm::hypot(self.error, other.error)
     }
 
+    /// Whether it is smaller than the other by more than their errors make likely.
+    pub fn falls_short_of(&self, other: &Self) -> bool {
+        other.pvalue.ln - self.pvalue.ln > 2.5 * libm::hypot(self.error, other.error)
+    }
+
     /// One for each of [`Self::COLUMNS`]. Where there was nothing to test, the method is -1.
     pub fn numbers(verdict: Option<Self>) -> [f64; 9] {
         let mut numbers = [f64::NAN, f64::NAN, f64::NAN, f64::NAN, -1.0, 0.0, f64::NAN, f64::NAN, f64::NAN];

@@ -58,8 +58,8 @@ def test_no_p_value_is_far_too_small_however_short_the_time():
 
 
 def test_a_tolerance_is_the_way_out():
-    values = np.r_[np.geomspace(1, 100, 7)[::-1], np.zeros(60)]
-    study = mr.Samples(values, np.repeat(np.arange(4), [5, 12, 20, 30]))
+    values = np.r_[np.geomspace(1, 100, 8)[::-1], np.zeros(199)]
+    study = mr.Samples(values, np.repeat(np.arange(4), [5, 12, 70, 120]))
     truth = mr.permutation_test(study, "anova", method="exact").log_pvalue
     with among(10**9):
         with pytest.warns(mr.BoundWarning):

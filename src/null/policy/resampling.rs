@@ -15,6 +15,8 @@ const STANDARD_ERRORS: f64 = 2.2;
 const STILL_AN_ESTIMATE: f64 = 2.0;
 /// An approximation that is rougher than that does not know its error well, so its bound adds this many standard errors.
 const DOUBTFUL_ERRORS: f64 = 4.0;
+/// The share of the budget that an approximation may take, where it gains from more time.
+const REFINING_SHARE: f64 = 0.4;
 /// The few draws that a spent budget leaves cannot improve on a bound below this.
 const BEYOND_DRAWS: f64 = 0.005;
 
@@ -51,6 +53,11 @@ impl TestPlan {
         if let Some(verdict) = exact.instead_of(expected_time, self, law, job)? {
             return Ok(verdict);
         }
+        // Where resampling cannot finish, a share of its time is better spent on the approximation.
+        let rival = match is_auto && !is_polishing && expected_time > budget {
+            true => refined(rival, law, REFINING_SHARE * budget, job)?,
+            false => rival,
+        };
         // The error of resampling falls with the root of its time.
         let reachable_error = standard_error(goal.ln_expected) * (expected_time / budget).sqrt();
         if rival.is_some_and(|rival| rival.error < reachable_error && self.needs_no_draws(&rival)) {
@@ -70,7 +77,16 @@ impl TestPlan {
     /// The better estimate if it may stand, and otherwise the lower of the two upper bounds.
     pub fn conclude(&self, rival: Option<Verdict>, finding: Option<Finding>, z: f64) -> Result<Verdict> {
         let resampled = finding.map(|finding| Verdict::of_finding(finding, z));
-        // Resampling has no bias, so it is believed where the two disagree.
+        // Plain draws have no bias, so they are believed where the two disagree. So is splitting, unless it gives the
+        // smaller p-value: that is how it fails, when it misses a rare way into the tail.
+        let is_suspect = |resampled: &Verdict| {
+            resampled.tally.is_none() && rival.is_some_and(|rival| resampled.falls_short_of(&rival))
+        };
+        let (resampled, finding) = if resampled.as_ref().is_some_and(is_suspect) && self.tolerance.is_none() {
+            (None, None)
+        } else {
+            (resampled, finding)
+        };
         let rival = rival.filter(|rival| !resampled.is_some_and(|resampled| resampled.contradicts(rival)));
         let best = resampled.into_iter().chain(rival).min_by(|a, b| a.error.total_cmp(&b.error));
         match (best, self.tolerance) {
@@ -96,6 +112,14 @@ impl TestPlan {
     fn needs_no_draws(&self, approximation: &Verdict) -> bool {
         self.may_stand(approximation) || doubtful_ceiling(approximation).value < BEYOND_DRAWS
     }
+}
+
+/// The rival, or what the law can do in this time if that is better.
+fn refined(rival: Option<Verdict>, law: &(impl NullLaw + ?Sized), time: f64, job: &Job) -> Result<Option<Verdict>> {
+    let found = law.approximate_at_length(time, job)?;
+    let found =
+        found.map(|found| Verdict::computed(Method::Saddlepoint, found.probability, 0.5 * found.error, law.z()));
+    Ok(rival.into_iter().chain(found).min_by(|a, b| a.error.total_cmp(&b.error)))
 }
 
 fn doubtful_ceiling(approximation: &Verdict) -> Probability {

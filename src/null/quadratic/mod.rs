@@ -54,7 +54,7 @@ fn beyond_the_limit(margins: &Margins, statistic: f64, step: f64, job: &Job) -> 
     let mut ways: [&dyn Fn() -> Result<Option<ApproximateTail>>; 3] = [
         &|| saddlepoint::estimate(margins, statistic, step, job),
         &|| many_groups::estimate(margins, statistic, step, job),
-        &|| outliers::estimate(margins, statistic, job),
+        &|| outliers::estimate(margins, statistic, outliers::BRIEF, job),
     ];
     if margins.sizes.len() >= MANY_GROUPS {
         ways.swap(0, 1);
@@ -178,6 +178,11 @@ impl NullLaw for QuadraticForm<'_> {
             }
             _ => Ok(None),
         }
+    }
+
+    fn approximate_at_length(&self, nanoseconds: f64, job: &Job) -> Result<Option<ApproximateTail>> {
+        let is_longer = nanoseconds > 2.0 * outliers::BRIEF && self.threshold > 0.0;
+        if is_longer { outliers::estimate(&self.margins, self.statistic, nanoseconds, job) } else { Ok(None) }
     }
 
     fn sampler(&self, _: Tail, _: &Resampling, _: &Job) -> Result<Box<dyn Sampler + '_>> {

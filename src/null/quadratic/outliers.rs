@@ -6,7 +6,7 @@
 //! what the second half of the far scores changed, plus a share of what the others' skewness and kurtosis did,
 //! and of the logarithm for their later cumulants.
 //!
-//! The audit checks it from 3 to 5,000 groups.
+//! The audit checks it from 3 to 5,000 groups, down to `LN_DEEPEST`.
 
 use super::margins::Margins;
 use crate::error::Result;
@@ -15,14 +15,19 @@ use crate::null::resample::Scored;
 use crate::runtime::{Job, Seed, Stream, memory};
 use crate::special::{LogSum, Probability, normal_upper_tail};
 
-/// So many scores are dealt; or all beside the commonest, if those are no more than that.
+/// So many scores are dealt, or the second number where there is time or no more lie beside the commonest.
 const DEALT: usize = 32;
 const MOST_DEALT: usize = 64;
 /// Unless they hold this share of the sum of fourth powers, they are not far.
 const LEAST_SHARE: f64 = 0.3;
-/// Independent runs of so many hands go on until the error is small, for some 20 ms at most.
+/// Independent runs of so many hands go on until the error is small or the time is up, but there are at least so many.
 const HANDS: usize = 96;
-const RUNS: [usize; 2] = [8, 20];
+const FEWEST_RUNS: usize = 8;
+/// The nanoseconds that it takes at first, and those for dealing one score to one hand.
+pub const BRIEF: f64 = 2e7;
+const DEALT_SCORE: f64 = 330.0;
+/// Further out, the hands miss ways into the tail without showing it.
+const LN_DEEPEST: f64 = -22.0;
 /// The guide is a tail to this power, which is flatter and so forgives its errors.
 const CAUTION: f64 = 0.85;
 /// The share of the effect of the others' shape that may be wrong. The audit sets it.
@@ -162,11 +167,11 @@ impl Sizes {
 }
 
 impl<'a> Dealing<'a> {
-    fn new(margins: &'a Margins, statistic: f64, job: &Job) -> Result<Option<Self>> {
+    fn new(margins: &'a Margins, statistic: f64, dealt: usize, job: &Job) -> Result<Option<Self>> {
         let (total, common) =
             (margins.total as f64, margins.ties.iter().max_by_key(|tie| tie.size).unwrap_or(&margins.ties[0]));
         let (unit, beside) = ((margins.power_sum(2) / total).sqrt(), margins.total - common.size as usize);
-        let (count, origin) = if beside <= MOST_DEALT { (beside, common.score) } else { (DEALT, 0) };
+        let (count, origin) = if beside <= MOST_DEALT { (beside, common.score) } else { (dealt, 0) };
         let mut ties = job.collect(margins.ties.iter().copied())?;
         let (farthest, by_distance) =
             (count.min(ties.len() - 1), |tie: &Scored| std::cmp::Reverse((tie.score - origin).abs()));
@@ -325,8 +330,11 @@ fn select(hands: &mut Vec<Hand>, stream: &mut Stream) {
     *hands = chosen;
 }
 
-pub fn estimate(margins: &Margins, statistic: f64, job: &Job) -> Result<Option<ApproximateTail>> {
-    let Some(dealing) = Dealing::new(margins, statistic, job)? else { return Ok(None) };
+pub fn estimate(margins: &Margins, statistic: f64, nanoseconds: f64, job: &Job) -> Result<Option<ApproximateTail>> {
+    let is_brief = nanoseconds <= BRIEF;
+    let dealt = if is_brief { DEALT } else { MOST_DEALT };
+    let Some(dealing) = Dealing::new(margins, statistic, dealt, job)? else { return Ok(None) };
+    let most_runs = nanoseconds / (DEALT_SCORE * (HANDS * dealing.far.len()) as f64);
     let (mut runs, mut stream) = (Vec::new(), Seed(0).stream());
     loop {
         job.check()?;
@@ -348,11 +356,10 @@ pub fn estimate(margins: &Margins, statistic: f64, job: &Job) -> Result<Option<A
         };
         let found =
             ApproximateTail { probability: Probability::from_ln(ln), error: libm::hypot(of_sampling, of_others) };
-        let is_hopeless = !ln.is_finite() || of_sampling > 0.5 - 0.03 * ln;
-        if runs.len() >= RUNS[1]
-            || (runs.len() >= RUNS[0] && (is_hopeless || found.is_close_enough() || of_sampling < 0.5 * of_others))
-        {
-            return Ok(Some(found).filter(|found| ln.is_finite() && found.error.is_finite()));
+        let is_hopeless = ln.is_nan() || ln < LN_DEEPEST || (is_brief && of_sampling > 0.5 - 0.03 * ln);
+        let is_settled = found.is_close_enough() || of_sampling < 0.5 * of_others;
+        if runs.len() >= FEWEST_RUNS && (is_hopeless || is_settled || count >= most_runs) {
+            return Ok(Some(found).filter(|found| ln >= LN_DEEPEST && found.error.is_finite()));
         }
     }
 }

@@ -74,13 +74,21 @@ impl Runs {
         (ln + ln_success, inflation * variance + ln_success * ln_success)
     }
 
-    /// The event is rarer than the last level of an unfinished run. A run that stalled had lost the way up well before
-    /// it stopped, so only half of its depth is believed. A short run may take its error for too small.
-    fn ln_ceiling(&self) -> f64 {
+    /// The event is rarer than the last level of an unfinished run. A run that stalled, or that went below the least
+    /// chance that there is, had lost the way up well before it stopped, so only half of its depth is believed.
+    fn ln_ceiling(&self, ln_least: f64) -> f64 {
         let Climb { ending, ln, variance, population, .. } = self.latest();
-        let error = variance.max(usual_variance(ln) / population as f64).sqrt();
-        (if ending == Ending::Stalled { 0.5 * ln } else { ln }) + ONE_SIDED * error
+        let is_lost = ending == Ending::Stalled || ln < ln_least;
+        let variance = variance.max(usual_variance(ln) / population as f64);
+        ln_ceiling(if is_lost { 0.5 * ln.max(ln_least) } else { ln }, variance)
     }
+}
+
+/// A short run that misses a way up comes out too deep without knowing it, so a bound gives back this share of its depth.
+const DOUBTFUL_DEPTH: f64 = 0.08;
+
+fn ln_ceiling(ln: f64, variance: f64) -> f64 {
+    (1.0 - DOUBTFUL_DEPTH) * ln + ONE_SIDED * variance.sqrt()
 }
 
 pub struct Replicates<'a> {
@@ -140,9 +148,14 @@ impl Replicates<'_> {
             if runs.is_reached() {
                 reached.add(ln_side);
             }
-            ceiling.add(if runs.is_reached() { ln_side + ONE_SIDED * variance.sqrt() } else { runs.ln_ceiling() });
+            ceiling.add(if runs.is_reached() {
+                ln_ceiling(ln_side.max(self.goal.ln_least), variance)
+            } else {
+                runs.ln_ceiling(self.goal.ln_least)
+            });
         }
-        let variance = if reached.ln() > ln - 0.4 { variance } else { f64::INFINITY };
+        let is_possible = ln + 4.0 * variance.sqrt() + 1.0 > self.goal.ln_least;
+        let variance = if reached.ln() > ln - 0.4 && is_possible { variance } else { f64::INFINITY };
         RareEstimate { ln, variance, ln_ceiling: ceiling.ln(), visited }
     }
 

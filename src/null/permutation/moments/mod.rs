@@ -38,7 +38,7 @@ use runs::Layers;
 
 /// The saddlepoint has been checked from the first number of items to deal. Below the second, the tail can fall into
 /// many distant pieces, so it holds only while -ln p is at most the third number times the items.
-const CHECKED_ITEMS: [f64; 3] = [10.0, 40.0, 1.5];
+const CHECKED_ITEMS: [f64; 3] = [10.0, 40.0, 0.9];
 /// With this much time, resampling so few items reaches any depth, and is left to do so.
 const AMPLE_NANOSECONDS: f64 = 3e8;
 /// The time to sort an observation and gather the runs.
