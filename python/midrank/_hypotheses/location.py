@@ -81,7 +81,8 @@ def rank_sum_test(
         "exact" is the permutation distribution given the ties; past its limit it raises
         `TooLargeError`. "adaptive" resamples until it is within `tolerance`, however small the
         p-value. "auto" is exact where that is cheap, else an approximation expected to be within
-        `tolerance`, else "adaptive", for about 2 s at most.
+        `tolerance`, else "adaptive", for about 2 s at most. Where that is not enough, the p-value
+        is an upper bound, the result's method is "bound", and a `BoundWarning` says so.
     two_sided : {"distance", "double"}
         ``P(|T - E T| >= |t - E T|)``, as in SAS and R's coin, or twice the smaller tail, as in SciPy.
     tolerance : float, optional
