@@ -11,7 +11,7 @@ import midrank as mr
 import numpy as np
 import pytest
 
-from benches.accuracy.designs import TESTS, VALUES, name_of
+from benches.accuracy.designs import TESTS, VALUES, draw, name_of
 from benches.accuracy.report import TARGETS, Finding, among, audit, shortfalls, text
 from benches.accuracy.tails import allowed
 from benches.accuracy.truth import Truth, cases
@@ -34,6 +34,21 @@ def test_the_stored_truths_are_those_of_the_designs(known):
 def test_default_pvalues_meet_the_targets(known, tests):
     findings = audit(known, [tests])
     assert not shortfalls(findings), "\n".join(text(findings))
+
+
+# The truths are from the audit's reference runs.
+@pytest.mark.parametrize(
+    ("seed", "tests", "ln", "error"),
+    [
+        pytest.param(10168, 1, -15.698, 0.071, id="a spread that a few rare counts decide"),
+        pytest.param(10381, 5000, -12.884, 0.056, id="a small sample's spread near the end of its range"),
+        pytest.param(11031, 5000, -44.862, 0.76, id="a far tail of mostly zeros in many groups"),
+        pytest.param(10940, 5000, -90.0, 3.4, id="two tiny groups that hold the outliers"),
+    ],
+)
+def test_hard_designs_are_not_far_too_small(seed, tests, ln, error):
+    (found,) = audit([(draw(seed), Truth(ln, error, "tempering"))], [tests])
+    assert found.log_pvalue > ln - 3 * math.hypot(allowed(ln), error), found
 
 
 def test_the_audit_draws_every_test():

@@ -77,16 +77,14 @@ impl TestPlan {
     /// The better estimate if it may stand, and otherwise the lower of the two upper bounds.
     pub fn conclude(&self, rival: Option<Verdict>, finding: Option<Finding>, z: f64) -> Result<Verdict> {
         let resampled = finding.map(|finding| Verdict::of_finding(finding, z));
-        // Plain draws have no bias, so they are believed where the two disagree. So is splitting, unless it gives the
-        // smaller p-value: that is how it fails, when it misses a rare way into the tail.
+        // Resampling has no bias, so it is believed where the two disagree. The exception is splitting that was cut
+        // short and gives the smaller p-value: that is how it fails, when it misses a rare way into the tail.
         let is_suspect = |resampled: &Verdict| {
-            resampled.tally.is_none() && rival.is_some_and(|rival| resampled.falls_short_of(&rival))
+            let is_short_split = resampled.tally.is_none() && !self.is_within(1.0, resampled);
+            is_short_split && rival.is_some_and(|rival| resampled.falls_short_of(&rival))
         };
-        let (resampled, finding) = if resampled.as_ref().is_some_and(is_suspect) && self.tolerance.is_none() {
-            (None, None)
-        } else {
-            (resampled, finding)
-        };
+        let (resampled, finding) =
+            if resampled.as_ref().is_some_and(is_suspect) { (None, None) } else { (resampled, finding) };
         let rival = rival.filter(|rival| !resampled.is_some_and(|resampled| resampled.contradicts(rival)));
         let best = resampled.into_iter().chain(rival).min_by(|a, b| a.error.total_cmp(&b.error));
         match (best, self.tolerance) {

@@ -18,7 +18,8 @@ use crate::special::{LogSum, Probability, normal_upper_tail};
 /// So many scores are dealt, or the second number where there is time or no more lie beside the commonest.
 const DEALT: usize = 32;
 const MOST_DEALT: usize = 64;
-/// Unless they hold this share of the sum of fourth powers, they are not far.
+/// Unless the scores have this kurtosis, and those dealt hold this share of it, they are not far.
+const LEAST_KURTOSIS: f64 = 4.5;
 const LEAST_SHARE: f64 = 0.3;
 /// Independent runs of so many hands go on until the error is small or the time is up, but there are at least so many.
 const HANDS: usize = 96;
@@ -190,7 +191,10 @@ impl<'a> Dealing<'a> {
             add(&mut powers, (tie.score - origin) as f64 / unit, f64::from(tie.size) - dealt as f64);
         }
         let fourths = margins.power_sum(4) / unit.powi(4);
-        if 2 * count > margins.total || far.iter().map(|score| score.powi(4)).sum::<f64>() < LEAST_SHARE * fourths {
+        if fourths < LEAST_KURTOSIS * total
+            || 2 * count > margins.total
+            || far.iter().map(|score| score.powi(4)).sum::<f64>() < LEAST_SHARE * fourths
+        {
             return Ok(None);
         }
         // From the last stage back, so that no sum is a difference of large ones.
@@ -348,7 +352,7 @@ pub fn estimate(margins: &Margins, statistic: f64, nanoseconds: f64, job: &Job) 
         // Runs that differ much have a long tail, which their variance does not show.
         let of_sampling = 2.2 * variance.sqrt() * (1.0 + count * variance);
         let share_left = dealing.others[dealing.far.len()].variance;
-        let of_fourth = share_left * (0.01 - 0.015 * ln);
+        let of_fourth = share_left * (0.01 - 0.015 * ln + 0.02 * share_left * ln * ln / f64::from(margins.sizes[0]));
         let of_others = if share_left < 1e-12 {
             0.0
         } else {

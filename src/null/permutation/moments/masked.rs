@@ -83,7 +83,7 @@ impl<'a> Masked<'a> {
     fn rough_value(&self, split: &[u64]) -> Rounded {
         let chosen = self.masked_sums(split);
         let others = [self.totals[0] - chosen[0], self.totals[1] - chosen[1]];
-        self.layer.formula.kind.value(self.layer.rough_terms([chosen, others], self.errors))
+        self.layer.formula.kind.value(self.layer.rough_terms([chosen, others], [self.errors; 2]))
     }
 
     #[cold]

@@ -64,8 +64,8 @@ pub(super) struct Layer {
 pub(super) struct Addends {
     pub of_run: Vec<Sums>,
     total: Sums,
-    /// What the grids leave out of a sum, and of a sum of squares about a mean.
-    errors: [f64; 2],
+    /// What the grids leave out of a sum, and of a sum of squares about a mean: for the smaller sample, and the other.
+    errors: [[f64; 2]; 2],
 }
 
 impl Layer {
@@ -117,11 +117,13 @@ impl Layer {
         })
     }
 
-    /// Given the sums of the smaller sample and of the other, and what [`Addends::errors`] holds.
+    /// Given the sums of the smaller sample and of the other, and what each one's sum and sum of squares may be off by.
     #[inline(always)]
-    pub fn rough_terms(&self, sums: [[f64; 2]; 2], errors: [f64; 2]) -> Terms {
+    pub fn rough_terms(&self, sums: [[f64; 2]; 2], errors: [[f64; 2]; 2]) -> Terms {
         let of_datum = self.data_error * (self.centre.abs() + self.reach) + 16.0 * f64::EPSILON * self.reach;
-        let summary = |[sum, squares]: [f64; 2], size: f64| {
+        let summary = |side: usize| {
+            let (place, size) = (usize::from(side != self.smaller), self.formula.sizes[side]);
+            let ([sum, squares], errors) = (sums[place], errors[place]);
             let (mean, error) = (sum / size, errors[1] + 8.0 * f64::EPSILON * squares.abs());
             let root = (squares - sum * mean).max(0.0).sqrt();
             // Near zero a root is off by up to the root of the error, and this is at least as much.
@@ -131,8 +133,7 @@ impl Layer {
                 root: Rounded { value: root, error: of_root + of_datum * size.sqrt() },
             }
         };
-        let ([x, y], sizes) = (if self.smaller == 0 { sums } else { [sums[1], sums[0]] }, self.formula.sizes);
-        self.formula.terms(summary(x, sizes[0]), summary(y, sizes[1]))
+        self.formula.terms(summary(0), summary(1))
     }
 
     #[inline(always)]
@@ -157,9 +158,14 @@ impl Layer {
         }))?;
         let add = |total: Sums, (run, &sums): (&ScoreGroup, &Sums)| total.plus(run.size.into(), sums);
         let total = self.runs.iter().zip(&of_run).fold(Sums::default(), add);
-        let [of_sum, of_squares] = grids.map(|[_, fine]| size * fine.step);
-        // A sum's error enters the sum of squares times twice the sample's mean.
-        Ok(Addends { of_run, total, errors: [of_sum, of_squares + 2.0 * of_sum * self.reach] })
+        // Sums on the grids are exact, so a sample is off only by its own members' rounding. Were a small one given the
+        // error of all, a walk near the threshold would take a pass over every run at most of its steps.
+        let errors = [f64::from(self.fewer()), size - f64::from(self.fewer())].map(|members| {
+            let [of_sum, of_squares] = grids.map(|[_, fine]| members * fine.step);
+            // A sum's error enters the sum of squares times twice the sample's mean.
+            [of_sum, of_squares + 2.0 * of_sum * self.reach]
+        });
+        Ok(Addends { of_run, total, errors })
     }
 }
 
