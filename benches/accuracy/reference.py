@@ -35,11 +35,13 @@ def reference(design: Design, way: str | None = None, seed: int = 0) -> tuple[Ta
         is_large = stirring > 600 and len(table.rows) < 40 * stirring
         way = "dealing" if is_two_sample and is_large and not design.strata.any() else "tempering"
     walker = Walker(model, table, rng) if way == "tempering" else None
+    is_tied = model.row_sizes.max() > max(1, 0.5 * len(table.rows) / math.sqrt(model.column_sizes.min()))
+    has_leaps = model.statistic in (kernels.MEDIAN, kernels.IQR) and (is_tied or design.strata.any())
 
     def tail(sign: int, is_mirrored: bool, ln_other: float) -> Tail:
         target = abs(observed) if is_mirrored else sign * observed
         if walker is None:
-            return dealt(model, table, sign, target, ln_other, rng)
+            return dealt(model, table, sign, target, ln_other, rng, is_tilted=not has_leaps)
         return walker.tail(sign, target, ln_other, max(ln_other - 8, DEEPEST - 10))
 
     rule = design.options.get("two_sided", "distance")
@@ -50,9 +52,7 @@ def reference(design: Design, way: str | None = None, seed: int = 0) -> tuple[Ta
         and design.options.get("alternative") == "two-sided"
     ):
         found = Tail(0.0, 0.0)
-    has_leaps = model.row_sizes.max() > max(1, 0.5 * len(table.rows) / math.sqrt(model.column_sizes.min()))
-    has_leaps |= design.strata.any()
-    if model.statistic in (kernels.MEDIAN, kernels.IQR) and has_leaps and found.log_pvalue < PLAIN_DEPTH:
+    if has_leaps and found.log_pvalue < PLAIN_DEPTH:
         found = Tail(found.log_pvalue, math.inf)
     return found, way
 

@@ -98,7 +98,9 @@ def _tilted_odds(model: Model, sign: int, aim: float) -> Any:
     return np.clip(offset + tilt * scores, -25, 25)
 
 
-def dealt(model: Model, table: Table, sign: int, target: float, ln_other: float, rng: Any) -> Tail:
+def dealt(
+    model: Model, table: Table, sign: int, target: float, ln_other: float, rng: Any, is_tilted: bool
+) -> Tail:
     """The chance that ``sign`` times a statistic of two samples reaches ``target``."""
     rows, ones = table.rows, np.ones_like(table.rows)
     aim = target
@@ -106,7 +108,7 @@ def dealt(model: Model, table: Table, sign: int, target: float, ln_other: float,
         observed = sign * kernels.statistic(model, rows, table.columns, ones)
         aim = sign * kernels.guide(model, kernels.sums_of(model, rows, table.columns, ones))
         aim = aim if observed >= target - model.slack else -aim
-    ln_odds = _tilted_odds(model, sign, aim)[rows]
+    ln_odds = _tilted_odds(model, sign, aim)[rows] if is_tilted else np.zeros(len(rows))
     # The most tilted go first, so that those which make up the sample's size at the end matter least.
     order = np.argsort(-np.abs(ln_odds - np.median(ln_odds)), kind="stable")
     later = (np.cumsum(expit(ln_odds[order])[::-1]) / np.arange(1, len(rows) + 1))[::-1]
