@@ -19,7 +19,8 @@ from .designs import DEEPEST, Design
 from .tails import allowed
 from .truth import Truth, cases
 
-SEEDS = range(2000)
+# No method was tuned on these designs.
+SEEDS = range(20000, 22000)
 # For each number of tests in a call: the least share within the allowed error, and the most of bounds.
 TARGETS = {1: (0.99, 0.0), 5000: (0.97, 0.01)}
 SLOWEST = 10
