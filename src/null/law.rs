@@ -134,8 +134,9 @@ pub trait NullLaw {
         Ok(None)
     }
 
-    /// An approximation that gains from time, given so many nanoseconds. `None` where it would gain nothing.
-    fn approximate_at_length(&self, _nanoseconds: f64, _job: &Job) -> Result<Option<ApproximateTail>> {
+    /// An approximation for where resampling falls short, given so many nanoseconds. `None` where there is none that
+    /// `approximate` has not given.
+    fn approximate_at_length(&self, _tail: Tail, _nanoseconds: f64, _job: &Job) -> Result<Option<ApproximateTail>> {
         Ok(None)
     }
 

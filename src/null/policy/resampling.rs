@@ -15,6 +15,9 @@ const STANDARD_ERRORS: f64 = 2.2;
 const STILL_AN_ESTIMATE: f64 = 2.0;
 /// An approximation that is rougher than that does not know its error well, so its bound adds this many standard errors.
 const DOUBTFUL_ERRORS: f64 = 4.0;
+/// Beyond this ln p, rough work can miss whole ways into the tail. So a bound claims only this share of the further depth.
+const LN_FAR: f64 = -20.0;
+const FAR_SHARE: f64 = 0.75;
 /// The share of the budget that an approximation may take, where it gains from more time.
 const REFINING_SHARE: f64 = 0.4;
 /// The few draws that a spent budget leaves cannot improve on a bound below this.
@@ -54,10 +57,9 @@ impl TestPlan {
             return Ok(verdict);
         }
         // Where resampling cannot finish, a share of its time is better spent on the approximation.
-        let rival = match is_auto && !is_polishing && expected_time > budget {
-            true => refined(rival, law, REFINING_SHARE * budget, job)?,
-            false => rival,
-        };
+        let refine = |rival| self.refined(rival, law, REFINING_SHARE * budget, job);
+        let (may_refine, is_too_slow) = (is_auto && !is_polishing, expected_time > budget);
+        let rival = if may_refine && is_too_slow { refine(rival)? } else { rival };
         // The error of resampling falls with the root of its time.
         let reachable_error = standard_error(goal.ln_expected) * (expected_time / budget).sqrt();
         if rival.is_some_and(|rival| rival.error < reachable_error && self.needs_no_draws(&rival)) {
@@ -71,7 +73,23 @@ impl TestPlan {
                 None => adaptive.split()?,
             },
         };
+        let has_fallen_short = !is_too_slow && !self.is_within(1.0, &Verdict::of_finding(finding, law.z()));
+        let rival = if may_refine && has_fallen_short { refine(rival)? } else { rival };
         self.conclude(rival, Some(finding), law.z())
+    }
+
+    /// The rival, or what the law can do in this time if that is better.
+    fn refined(
+        &self,
+        rival: Option<Verdict>,
+        law: &(impl NullLaw + ?Sized),
+        time: f64,
+        job: &Job,
+    ) -> Result<Option<Verdict>> {
+        let found = law.approximate_at_length(self.tail, time, job)?;
+        let found =
+            found.map(|found| Verdict::computed(Method::Saddlepoint, found.probability, 0.5 * found.error, law.z()));
+        Ok(rival.into_iter().chain(found).min_by(|a, b| a.error.total_cmp(&b.error)))
     }
 
     /// The better estimate if it may stand, and otherwise the lower of the two upper bounds.
@@ -95,8 +113,9 @@ impl TestPlan {
             (Some(best), None) if self.may_stand(&best) => Ok(best),
             _ => {
                 let ceilings = rival.iter().map(doubtful_ceiling).chain(finding.map(|finding| finding.ceiling()));
-                let bound =
-                    Verdict::computed(Method::Bound, ceilings.fold(Probability::ONE, Probability::min), f64::NAN, z);
+                let ln = ceilings.fold(Probability::ONE, Probability::min).ln;
+                let ceiling = Probability::from_ln(ln.max(LN_FAR + FAR_SHARE * (ln - LN_FAR)));
+                let bound = Verdict::computed(Method::Bound, ceiling, f64::NAN, z);
                 Ok(Verdict { resamples: resampled.map_or(0, |resampled| resampled.resamples), ..bound })
             }
         }
@@ -110,14 +129,6 @@ impl TestPlan {
     fn needs_no_draws(&self, approximation: &Verdict) -> bool {
         self.may_stand(approximation) || doubtful_ceiling(approximation).value < BEYOND_DRAWS
     }
-}
-
-/// The rival, or what the law can do in this time if that is better.
-fn refined(rival: Option<Verdict>, law: &(impl NullLaw + ?Sized), time: f64, job: &Job) -> Result<Option<Verdict>> {
-    let found = law.approximate_at_length(time, job)?;
-    let found =
-        found.map(|found| Verdict::computed(Method::Saddlepoint, found.probability, 0.5 * found.error, law.z()));
-    Ok(rival.into_iter().chain(found).min_by(|a, b| a.error.total_cmp(&b.error)))
 }
 
 fn doubtful_ceiling(approximation: &Verdict) -> Probability {

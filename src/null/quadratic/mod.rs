@@ -180,7 +180,7 @@ impl NullLaw for QuadraticForm<'_> {
         }
     }
 
-    fn approximate_at_length(&self, nanoseconds: f64, job: &Job) -> Result<Option<ApproximateTail>> {
+    fn approximate_at_length(&self, _: Tail, nanoseconds: f64, job: &Job) -> Result<Option<ApproximateTail>> {
         let is_longer = nanoseconds > 2.0 * outliers::BRIEF && self.threshold > 0.0;
         if is_longer { outliers::estimate(&self.margins, self.statistic, nanoseconds, job) } else { Ok(None) }
     }

@@ -39,7 +39,7 @@ use runs::Layers;
 /// The saddlepoint has been checked from the first number of items to deal. Below the second, the tail can fall into
 /// many distant pieces, so it holds only while -ln p is at most the third number times the items.
 const CHECKED_ITEMS: [f64; 3] = [10.0, 40.0, 0.9];
-/// With this much time, resampling so few items reaches any depth, and is left to do so.
+/// With this much time, resampling so few items mostly reaches any depth, and goes first.
 const AMPLE_NANOSECONDS: f64 = 3e8;
 /// The time to sort an observation and gather the runs.
 const SORTING_NANOSECONDS: f64 = 20.0;
@@ -151,6 +151,24 @@ impl<'a> MomentLaw<'a> {
         };
         Ok(Judge::about(layers.observed, centre))
     }
+
+    fn prefers_resampling(&self, job: &Job) -> Result<bool> {
+        let Effort { nanoseconds, is_named } = self.effort;
+        Ok(!is_named && nanoseconds >= AMPLE_NANOSECONDS && self.layers(job)?.items() < CHECKED_ITEMS[1])
+    }
+
+    /// `None` outside of where it has been checked.
+    fn saddlepoint(&self, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
+        let (layers, Effort { nanoseconds, is_named }) = (self.layers(job)?, self.effort);
+        let ([fewest, enough, depth], items) = (CHECKED_ITEMS, layers.items());
+        if !layers.observed.value.is_finite() || items < fewest {
+            return Ok(None);
+        }
+        let plain_nanoseconds = if is_named { f64::INFINITY } else { layers.resample_nanoseconds() };
+        let large = LargeSample { layers, nanoseconds: 0.4 * nanoseconds, plain_nanoseconds, job };
+        let found = large.estimate(tail, || self.centre(job))?;
+        Ok(found.filter(|found| items >= enough || -found.probability.ln <= depth * items))
+    }
 }
 
 impl NullLaw for MomentLaw<'_> {
@@ -175,16 +193,8 @@ impl NullLaw for MomentLaw<'_> {
         if kind != Approximation::Saddlepoint {
             return Ok(self.limit.estimate(tail).filter(|_| kind == Approximation::LimitLaw));
         }
-        let (layers, Effort { nanoseconds, is_named }) = (self.layers(job)?, self.effort);
-        let mut estimate = None;
-        let ([fewest, enough, depth], items) = (CHECKED_ITEMS, layers.items());
-        let is_checked = items >= if nanoseconds < AMPLE_NANOSECONDS || is_named { fewest } else { enough };
-        if layers.observed.value.is_finite() && is_checked {
-            let plain_nanoseconds = if is_named { f64::INFINITY } else { layers.resample_nanoseconds() };
-            let large = LargeSample { layers, nanoseconds: 0.4 * nanoseconds, plain_nanoseconds, job };
-            let found = large.estimate(tail, || self.centre(job))?;
-            estimate = found.filter(|found| items >= enough || -found.probability.ln <= depth * items);
-        }
+        let Effort { nanoseconds, is_named } = self.effort;
+        let estimate = if self.prefers_resampling(job)? { None } else { self.saddlepoint(tail, job)? };
         match estimate {
             None if is_named => match self.exact(tail, Allowance { own: nanoseconds, ..Allowance::FULL }, job)? {
                 Some(exact) => Ok(Some(ApproximateTail::exact(exact))),
@@ -192,6 +202,10 @@ impl NullLaw for MomentLaw<'_> {
             },
             estimate => Ok(estimate),
         }
+    }
+
+    fn approximate_at_length(&self, tail: Tail, _: f64, job: &Job) -> Result<Option<ApproximateTail>> {
+        if self.prefers_resampling(job)? { self.saddlepoint(tail, job) } else { Ok(None) }
     }
 
     fn sampler(&self, tail: Tail, _: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
