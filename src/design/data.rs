@@ -3,6 +3,7 @@
 //! Long data are only indexed here. Each group's rows are then read as a bare sample is.
 
 use super::roles::Design;
+use super::sampling::{Sampling, SamplingLanes};
 use super::strata::Strata;
 use super::subset::Subset;
 use crate::error::{Error, Result};
@@ -31,7 +32,7 @@ impl RowLayout {
 /// the last is not part of the data.
 pub type Codes<'a> = (Lane<'a>, usize);
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Labels<'a> {
     pub layout: RowLayout,
     pub groups: Option<Codes<'a>>,
@@ -43,6 +44,8 @@ pub struct Labels<'a> {
     pub counts: Option<Lane<'a>>,
     /// Whether the arrays of values are followed by as many of events.
     pub has_events: bool,
+    /// [`RowLayout::Samples`] takes none.
+    pub sampling: SamplingLanes<'a>,
 }
 
 /// What the slices of one label of `by` share; see [`Design`].
@@ -64,6 +67,7 @@ pub struct Data<'a> {
     samples: usize,
     /// `None` for samples without any labels.
     analyses: Option<Vec<Analysis>>,
+    sampling: Option<Sampling>,
     /// The pairs of samples that each make a slice of their own, and whether they are matched.
     pairs: Option<(Vec<[usize; 2]>, bool)>,
 }
@@ -71,25 +75,33 @@ pub struct Data<'a> {
 impl<'a> Data<'a> {
     /// The arrays have as many lanes each.
     pub fn new(mut values: Vec<Array<'a>>, labels: Option<Labels>, job: &Job) -> Result<Self> {
-        let has_events = labels.is_some_and(|labels| labels.has_events);
+        let has_events = labels.as_ref().is_some_and(|labels| labels.has_events);
         let (events, shape) =
             (values.split_off(values.len() >> u8::from(has_events)), |one: &Array| (one.lanes(), one.lane_len()));
         if has_events && !events.iter().map(shape).eq(values.iter().map(shape)) {
             return Err(Error::invalid("events must have one for each value"));
         }
-        let bare =
-            Self { layout: RowLayout::Samples, samples: values.len(), analyses: None, values, events, pairs: None };
+        let bare = Self {
+            layout: RowLayout::Samples,
+            samples: values.len(),
+            analyses: None,
+            values,
+            events,
+            sampling: None,
+            pairs: None,
+        };
         let Some(labels) = labels else { return Ok(bare) };
         let length = labels.length(&bare.values)?;
+        let sampling = labels.sampling.read(job)?;
         let analyses = match labels.layout {
             RowLayout::Samples => {
                 let strata = labels.strata.map(|strata| Strata::new(&Sorted::of(&strata, job)?, job)).transpose()?;
                 vec![Analysis { strata, ..Analysis::default() }]
             }
-            _ => labels.divide(length, job)?,
+            _ => labels.divide(length, sampling.as_ref(), job)?,
         };
         let samples = labels.groups.map_or(bare.samples, |(_, count)| count);
-        Ok(Self { layout: labels.layout, samples, analyses: Some(analyses), ..bare })
+        Ok(Self { layout: labels.layout, samples, analyses: Some(analyses), sampling, ..bare })
     }
 
     /// Makes a slice of each of these pairs of samples, in each slice so far; see [`Subset::pair`].
@@ -148,6 +160,8 @@ impl<'a> Data<'a> {
             events: rows_of(&self.events),
             counts: analysis.counts.as_deref(),
             strata: analysis.strata.as_ref(),
+            sampling: self.sampling.as_ref(),
+            is_paired: matches!(self.layout, RowLayout::Blocks | RowLayout::Variables),
             unlabelled: analysis.unlabelled,
             incomplete_blocks: analysis.incomplete_blocks,
             is_long: matches!(self.layout, RowLayout::Long | RowLayout::Blocks),
@@ -194,19 +208,25 @@ impl Labels<'_> {
             if self.layout == RowLayout::Samples { lengths.by_ref().sum() } else { lengths.next().unwrap_or(0) };
         let columns = [self.groups.map(|codes| codes.0), self.by.map(|codes| codes.0), self.strata, self.counts];
         let is_complete = match self.layout {
-            RowLayout::Samples => self.groups.is_none() && self.by.is_none() && self.counts.is_none(),
+            RowLayout::Samples => {
+                self.groups.is_none()
+                    && self.by.is_none()
+                    && self.counts.is_none()
+                    && self.sampling.all().next().is_none()
+            }
             RowLayout::Variables => self.groups.is_none(),
             RowLayout::Long => self.groups.is_some(),
             RowLayout::Blocks => self.groups.is_some() && self.strata.is_some(),
         };
-        if !is_complete || lengths.chain(columns.iter().flatten().map(Lane::count)).any(|other| other != length) {
+        let columns = columns.into_iter().flatten().chain(self.sampling.all());
+        if !is_complete || lengths.chain(columns.map(|column| column.count())).any(|other| other != length) {
             return Err(Error::invalid("the labels must fit the layout, with one for each row of values"));
         }
         check_length(length).map(|()| length)
     }
 
     /// Sorts the rows by label and group, by counting.
-    fn divide(&self, length: usize, job: &Job) -> Result<Vec<Analysis>> {
+    fn divide(&self, length: usize, sampling: Option<&Sampling>, job: &Job) -> Result<Vec<Analysis>> {
         const BLOCK: usize = 1 << 10;
         const LEFT_OUT: u32 = u32::MAX;
         let [labels, groups] = [self.by, self.groups].map(|codes| codes.map_or(1, |(_, count)| count));
@@ -229,8 +249,10 @@ impl Labels<'_> {
             for offset in 0..size {
                 let [label, group, stratum, count] = block.each_ref().map(|column| column[offset]);
                 let is_data = (0.0..labels as f64).contains(&label) && (group < groups as f64 || group.is_nan());
+                let is_data = is_data && sampling.is_none_or(|sampling| !sampling.has_no_weight(start + offset));
+                let is_complete = sampling.is_none_or(|sampling| sampling.is_complete(start + offset));
                 let mut cell = LEFT_OUT;
-                if is_data && group >= 0.0 && stratum >= 0.0 && count >= 1.0 {
+                if is_data && group >= 0.0 && stratum >= 0.0 && count >= 1.0 && is_complete {
                     cell = label as u32 * groups as u32 + group as u32;
                     ends[cell as usize] += 1;
                 } else if is_data && count != 0.0 {

@@ -11,6 +11,7 @@ mod paper_ties;
 mod pooled;
 mod randomisation;
 mod roles;
+mod sampling;
 mod strata;
 mod subset;
 mod table;
@@ -28,6 +29,7 @@ pub use randomisation::{
     Cell, Dealer, Lister, Move, Proposal, Randomisation, RandomisationBuilder, Stepper, count_choices,
 };
 pub use roles::{Design, Naming};
+pub use sampling::{Covariate, Partition, SamplingLanes};
 pub use strata::Strata;
 pub use subset::Subset;
 pub use table::{Groups, Stratum, TieTable};

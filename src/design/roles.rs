@@ -1,6 +1,7 @@
 //! The data of one analysis, however they came.
 
 use super::decimals::{Precision, restore_computed_decimals, restore_decimals};
+use super::sampling::Sampling;
 use super::strata::Strata;
 use crate::error::{Error, Result};
 use crate::order::{Dtype, Keys, Lane, Rows};
@@ -28,12 +29,16 @@ pub struct Design<'a> {
     pub counts: Option<&'a [u32]>,
     /// The rows of paired variables come stratum by stratum.
     pub strata: Option<&'a Strata>,
+    /// Any clusters, covariates, weights and sampling strata, which the methods of those names read.
+    pub sampling: Option<&'a Sampling>,
     /// How many rows were left out because a label or a count is missing.
     pub unlabelled: usize,
     /// How many blocks were left out because they lack a sample.
     pub incomplete_blocks: usize,
     /// Whether the samples are rows of one column.
     pub is_long: bool,
+    /// Whether labels match the samples' rows, as blocks or as variables.
+    pub is_paired: bool,
     pub naming: Naming,
     /// Whether the samples are float64 copies of values that were stored as float32.
     pub was_float32: bool,

@@ -94,6 +94,7 @@ impl<'a> Subset<'a> {
         if !is_matched {
             return pair.labelled(whole, x.chain(y));
         }
+        pair.plain.is_paired = true;
         if let Some(strata) = whole.strata {
             let mut members = memory::filled(strata.count(), [None; 2])?;
             for (side, rows) in [x, y].into_iter().enumerate() {

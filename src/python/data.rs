@@ -5,7 +5,7 @@ use pyo3::types::PyList;
 
 use super::arrays::Input;
 use super::options::by_name;
-use crate::design::{Data, Labels, RowLayout};
+use crate::design::{Data, Labels, RowLayout, SamplingLanes};
 use crate::error::Result;
 use crate::order::Lane;
 use crate::runtime::Job;
@@ -22,6 +22,10 @@ struct LabelInputs<'py> {
     counts: Option<Input<'py>>,
     has_events: bool,
     pairs: Option<(Input<'py>, bool)>,
+    clusters: Option<Input<'py>>,
+    sampling_strata: Option<Input<'py>>,
+    weights: Option<Input<'py>>,
+    covariates: Vec<(Input<'py>, usize)>,
 }
 
 pub struct DataInput<'py> {
@@ -51,6 +55,12 @@ impl DataInput<'_> {
             strata: labels.strata.as_ref().map(Input::lane),
             counts: labels.counts.as_ref().map(Input::lane),
             has_events: labels.has_events,
+            sampling: SamplingLanes {
+                clusters: labels.clusters.as_ref().map(Input::lane),
+                sampling_strata: labels.sampling_strata.as_ref().map(Input::lane),
+                weights: labels.weights.as_ref().map(Input::lane),
+                covariates: labels.covariates.iter().map(|(values, categories)| (values.lane(), *categories)).collect(),
+            },
         });
         let pairs = self.labels.as_ref().and_then(|labels| labels.pairs.as_ref());
         let pairs = pairs.map(|(pairs, are_matched)| (pairs.lane(), *are_matched));

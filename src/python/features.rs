@@ -69,6 +69,7 @@ fn run(
         strata: groups.strata.as_ref().map(|(codes, _)| codes.lane()),
         counts: None,
         has_events: false,
+        sampling: Default::default(),
     };
     // The matrix is read a panel at a time, so the codes stand in for the design's values.
     let (column, reference) = (groups.codes.view(), groups.reference);

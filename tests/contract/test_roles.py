@@ -19,6 +19,12 @@ VALUES, OTHER_VALUES = np.random.default_rng(1).permutation(40).reshape(2, 20) *
 GROUPS, SUBJECTS = ROW % 2, ROW // 2
 # Each of these should change any result. All suit paired samples too, but for the strata.
 EXAMPLES = {"strata": ROW // 10, "counts": ROW > 3, "events": ROW % 3 > 0, "by": ROW // 10}
+EXAMPLES |= {
+    "clusters": ROW // 4,
+    "covariates": OTHER_VALUES[::-1],
+    "weights": 1 + ROW % 3,
+    "sampling_strata": ROW // 10,
+}
 OTHER_SUBJECTS = np.where(ROW < 4, ROW + 10, SUBJECTS)
 
 
@@ -86,18 +92,10 @@ def test_a_role_changes_the_result_or_is_refused_by_name(case, role):
     needed, example = {}, EXAMPLES[role]
     if "blocks" in case.roles:
         needed, example = {"strata": SUBJECTS}, OTHER_SUBJECTS if role == "strata" else example
+    if role == "sampling_strata" and "weights" in case.roles:
+        needed |= {"weights": EXAMPLES["weights"]}
     if role in case.roles or role in needed:
         assert differ(case.call(**needed | {role: example}), case.call(**needed))
     else:
         with pytest.raises((TypeError, ValueError), match=f"^{role} |keyword argument '{role}'"):
             case.call(**needed | {role: example})
-
-
-def test_a_new_role_is_refused_until_it_is_declared(monkeypatch):
-    monkeypatch.setitem(ROLES, "clusters", ROLES["strata"]._replace(lacking="no form for them"))
-    columns = Rows.columns
-    monkeypatch.setattr(Rows, "columns", lambda rows: columns(rows) | {"clusters": SUBJECTS})
-    for case in cases():
-        if case.call.func is on_a_samples:
-            with pytest.raises(ValueError, match=r"^clusters cannot be used with .*, which has no form"):
-                case.call()

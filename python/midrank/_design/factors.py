@@ -1,4 +1,4 @@
-"""The readers of single roles: labels as factors, counts and events."""
+"""The readers of single roles: labels as factors, counts, weights and events."""
 
 from collections.abc import Mapping, Sequence, Set
 from functools import reduce
@@ -105,6 +105,7 @@ def read_counts(name: str, data: object, length: int) -> Floats:
     if (is_bad := (counts < 0) | (np.floor(counts) < counts) | np.isinf(counts)).any():
         raise ValueError(
             f"{name} must hold whole numbers that are not negative; got {counts[is_bad][0]:.17g}"
+            + (". Pass sampling weights as weights" if 0 < counts[is_bad][0] < np.inf else "")
         )
     with np.errstate(over="ignore"):
         total = np.nansum(counts)
@@ -113,6 +114,16 @@ def read_counts(name: str, data: object, length: int) -> Floats:
             f"{name} must sum to at most {_core.MAX_VALUES:,}; got {total:,.0f}; split the data"
         )
     return counts
+
+
+def read_weights(name: str, data: object, length: int) -> Floats:
+    """Finite numbers that are not negative, or NaN."""
+    weights = _numbers(name, data, length, "weighting")
+    if (is_bad := (weights < 0) | np.isinf(weights)).any():
+        raise ValueError(f"{name} must be finite and not negative; got {weights[is_bad][0]:g}")
+    if not (weights > 0).any():
+        raise ValueError(f"{name} must have a positive entry; all are zero or missing")
+    return weights
 
 
 def read_events(name: str, data: object, length: int) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from .._inputs.values.sample import Sample
 from .._inputs.values.times import dates_in
+from .covariates import Covariates
 from .factors import Factor
 from .roles import ROLES, Rows
 
@@ -36,7 +37,7 @@ def fields_of_factor(factor: Any) -> Fields | None:
 
 def fields_of_rows(rows: Rows) -> Fields:
     return {
-        role: fields_of_factor(each) if ROLES[role].are_labels else each
+        role: each._asdict() if isinstance(each, (Factor, Covariates)) else each
         for role, each in rows._asdict().items()
     }
 
@@ -44,7 +45,9 @@ def fields_of_rows(rows: Rows) -> Fields:
 def rows_from(fields: Fields) -> Rows:
     """A role that is newer than the pickle is None."""
     given: Fields = {role: fields.get(role) for role in ROLES}
-    given |= {role: Factor(**each) for role, each in given.items() if isinstance(each, dict)}
+    for role, each in given.items():
+        if isinstance(each, dict):
+            given[role] = Factor(**each) if ROLES[role].are_labels else Covariates(**each)
     return Rows(**given)
 
 

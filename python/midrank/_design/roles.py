@@ -4,19 +4,21 @@ A new role needs an entry in `ROLES`, and a field in `Rows` and in `RowLabels`. 
 until its `Declaration` lists it.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._inputs.containers.frames import Column
 from .._types import Array, Floats
-from .factors import Factor, read_counts, read_events, read_factor
+from .covariates import Covariates, read_covariates
+from .factors import Factor, read_counts, read_events, read_factor, read_weights
 
 
 class Role(NamedTuple):
     read: Callable[..., Any]
-    """Labels are read from (columns, length, counts), and numbers from (argument, data, length)."""
+    """Labels are read from (columns, length, counts), several columns of numbers from (columns, length), and
+    one from (argument, data, length)."""
     are_labels: bool = False
     takes_several: bool = False
     """Whether it may be a list of columns, or a frame."""
@@ -28,11 +30,21 @@ class Role(NamedTuple):
 ROLES = {
     "counts": Role(read_counts, lacking="no form for counts; repeat the rows"),
     "events": Role(read_events, lacking="no form for censored times; use the log-rank test"),
+    "weights": Role(read_weights, lacking="no form for sampling weights"),
+    "covariates": Role(read_covariates, takes_several=True, lacking="no form for covariates"),
     "groups": Role(read_factor, True),
+    "clusters": Role(read_factor, True, True, "no form for clusters; summarise each cluster by one row"),
+    "sampling_strata": Role(read_factor, True, True, "no form for sampling strata"),
     "strata": Role(read_factor, True, True, "no stratified form; leave out strata, or pass them as by"),
     "by": Role(read_factor, True, True, "no form for several analyses; call it once for each label"),
 }
 TAKE_SEVERAL = [name for name, role in ROLES.items() if role.takes_several]
+_REFUSED_BY_WEIGHTS = {
+    "strata": "; pass a survey's strata as sampling_strata",
+    "covariates": "",
+    "counts": "; repeat the rows",
+    "events": "",
+}
 
 
 class RowLabels(NamedTuple):
@@ -51,12 +63,18 @@ class RowLabels(NamedTuple):
     """Whether the arrays of values are followed by as many of events."""
     pairs: tuple[Array, bool] | None = None
     """The samples' numbers two by two, for a slice of each pair; and whether strata match their rows."""
+    clusters: Array | None = None
+    sampling_strata: Array | None = None
+    weights: Array | None = None
+    covariates: tuple[tuple[Array, int], ...] = ()
+    """Each with its number of categories, which is 0 for a measurement."""
 
     def of_labels(self, rows: Array, first: int, count: int) -> "RowLabels":
         """For the rows that have so many labels of ``by``, from the first on."""
         taken: dict[str, Any] = {
             name: each[rows] for name, each in self._asdict().items() if isinstance(each, np.ndarray)
         }
+        taken["covariates"] = tuple((values[rows], categories) for values, categories in self.covariates)
         groups = self.groups and (self.groups[0][rows], self.groups[1])
         return self._replace(**taken, groups=groups, by=self.by and (self.by[0][rows] - first, count))
 
@@ -69,28 +87,34 @@ class Rows(NamedTuple):
     strata: Factor | None = None
     counts: Floats | None = None
     events: Floats | None = None
+    clusters: Factor | None = None
+    sampling_strata: Factor | None = None
+    weights: Floats | None = None
+    covariates: Covariates | None = None
 
     def columns(self) -> dict[str, Array]:
         """The codes or numbers of each role that is given, with NaN for missing."""
         given = zip(self._fields, self, strict=True)
-        return {
-            role: each.codes if isinstance(each, Factor) else each for role, each in given if each is not None
-        }
+        return {role: _as_column(each) for role, each in given if each is not None}
 
     def in_use(self) -> Array:
-        """Whether each row has all its labels, a chosen group and a count."""
+        """Whether each row has all its labels and covariates, a chosen group, a count and a weight."""
         assert self.groups
         in_use = self.groups.codes < len(self.groups.labels)
-        for role, codes in self.columns().items():
-            if role != "groups" and ROLES[role].are_labels:
-                in_use &= ~np.isnan(codes)
-        return in_use if self.counts is None else in_use & (self.counts > 0)
+        for role, column in self.columns().items():
+            if role in ("counts", "weights"):
+                in_use &= column > 0
+            elif role not in ("groups", "events"):
+                in_use &= ~np.isnan(column)
+        return in_use
 
     def check_missing(self, nan_policy: object, groups_argument: str = "groups") -> None:
         """Rows that are left out, or that occur no times, do not matter."""
         if nan_policy != "raise":
             return
         matters = np.True_ if self.counts is None else self.counts != 0
+        if self.weights is not None:
+            matters = matters & (self.weights != 0)
         if self.groups:
             matters = matters & (self.groups.codes != len(self.groups.labels))
         for role, column in self.columns().items():
@@ -109,7 +133,25 @@ class Rows(NamedTuple):
             self.strata.codes if self.strata else None,
             self.counts,
             self.events is not None,
+            clusters=self.clusters.codes if self.clusters else None,
+            sampling_strata=self.sampling_strata.codes if self.sampling_strata else None,
+            weights=self.weights,
+            covariates=tuple(zip(*self.covariates[:2], strict=True)) if self.covariates else (),
         )
+
+
+def _as_column(role: Factor | Covariates | Floats) -> Array:
+    if isinstance(role, Covariates):
+        return role.presence()
+    return role.codes if isinstance(role, Factor) else role
+
+
+def check_combination(given: Collection[str]) -> None:
+    """For the roles that the caller named. A lazy frame's counts come later, and suit all."""
+    if "weights" in given and (others := [role for role in _REFUSED_BY_WEIGHTS if role in given]):
+        raise ValueError(f"weights cannot be used with {others[0]}{_REFUSED_BY_WEIGHTS[others[0]]}")
+    if "sampling_strata" in given and "weights" not in given:
+        raise ValueError("sampling_strata needs weights; for sites or blocks of an experiment, use strata")
 
 
 def read_rows(columns: Mapping[str, Sequence[Column]], length: int) -> Rows:
@@ -119,6 +161,8 @@ def read_rows(columns: Mapping[str, Sequence[Column]], length: int) -> Rows:
         role, given = ROLES[name], columns[name]
         if role.are_labels:
             found[name] = role.read(given, length, found.get("counts"))
+        elif role.takes_several:
+            found[name] = role.read(given, length)
         else:
             found[name] = role.read(given[0].argument, given[0].data, length)
     return Rows(**found)

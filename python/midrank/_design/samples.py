@@ -25,7 +25,7 @@ from .lined_up import LinedUp
 from .lookup import element
 from .naming import Names
 from .pickling import Fields, fields_of_rows, fields_of_values, migrated, rows_from, values_from
-from .roles import TAKE_SEVERAL, along_rows, read_rows
+from .roles import TAKE_SEVERAL, Rows, along_rows, check_combination, read_rows
 
 ColumnOrData: TypeAlias = Data | Hashable
 
@@ -54,6 +54,16 @@ class Samples:
     events : array_like or column name, optional
         For `logrank_test` and `pairwise`: true where an event was seen, and false where the time is
         censored. Other functions refuse it.
+    clusters : array_like, or one or several column names, optional
+        The independent units, where each has several rows: users, patients, litters or donors. They
+        change the uncertainty, and not the estimate.
+    covariates : array_like, or one or several column names, optional
+        Baseline measurements or categories. The scores are regressed on them, and the residuals
+        are permuted. That is exact in a randomised study, and no cure for confounding in others.
+    weights : array_like or column name, optional
+        Sampling weights, whose scale does not matter. A row of weight zero is left out.
+    sampling_strata : array_like, or one or several column names, optional
+        The strata of a survey. They enter only the variance.
     by : array_like, or one or several column names, optional
         One analysis for each label, in one parallel call. Results get a first axis, with an entry
         for each label in sorted or category order. It is NaN where a sample is empty.
@@ -92,6 +102,10 @@ class Samples:
         strata: ColumnOrData | None = None,
         counts: ColumnOrData | None = None,
         events: ColumnOrData | None = None,
+        clusters: ColumnOrData | None = None,
+        covariates: ColumnOrData | None = None,
+        weights: ColumnOrData | None = None,
+        sampling_strata: ColumnOrData | None = None,
         by: ColumnOrData | None = None,
         order: Labels | None = None,
         data: Any = None,
@@ -100,7 +114,9 @@ class Samples:
             raise TypeError(
                 f"{'values' if values is None else 'groups'} must be an array or a column name; got None"
             )
-        labels = {"groups": groups, "strata": strata, "counts": counts, "events": events, "by": by}
+        given = locals()
+        labels = {role: given[role] for role in Rows._fields}
+        check_combination([role for role, each in labels.items() if each is not None])
         columns = resolve(
             {"values": _xarray.rows_first(values, groups), **labels}, data, several=TAKE_SEVERAL
         )

@@ -1,0 +1,70 @@
+"""The reader of covariates: baseline measurements and categories."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._inputs.containers.frames import Column
+from .._inputs.containers.reading import in_known_container, library_of, read, read_unless_text
+from .._inputs.labels.codes import check_length, read_labels
+from .._inputs.values.sample import NUMBER, Sample, dense_codes
+from .._inputs.values.text import TextFound, spells_a_number
+from .._types import Floats
+
+
+class Covariates(NamedTuple):
+    values: Floats
+    """A row for each covariate: numbers, or codes from 0 for categories. NaN is missing."""
+    categories: tuple[int, ...]
+    """How many each covariate has; 0 for a measurement."""
+    names: tuple[Any, ...]
+    """Those of their columns; None for one that has none."""
+
+    def presence(self) -> Floats:
+        """0 for a row that has every covariate, else NaN."""
+        return np.where(np.isnan(self.values).any(0), np.nan, 0.0)
+
+
+def read_covariates(columns: Sequence[Column], length: int) -> Covariates:
+    """A matrix has a column for each covariate."""
+    found = [(*each, column.name) for column in columns for each in _read_column(column, length)]
+    if not found:
+        raise ValueError("covariates must have at least one column; it has none")
+    values, categories, names = zip(*found, strict=True)
+    return Covariates(np.array(values, np.float64), categories, names)
+
+
+def _read_column(column: Column, length: int) -> Iterator[tuple[Floats, int]]:
+    name, data = column.argument, in_known_container(column.data)
+    library = library_of(data)
+    is_categorical = bool(library and library.is_categorical(data))
+    sample = None if is_categorical else _unless_text(name, data)
+    if sample is None:
+        codes, labels = read_labels(name, data)
+        check_length(name, codes.shape, length)
+        spelt = sum(spells_a_number(label) for label in labels if isinstance(label, (str, bytes)))
+        if not is_categorical and 2 * spelt > len(labels):
+            # Numbers that were read as text would each become a category. This raises, and names the cell.
+            read(name, data)
+        yield codes, len(labels)
+        return
+    shape = sample.values.shape
+    check_length(name, shape[:1] if len(shape) == 2 else shape, length)
+    for values in _as_numbers(sample).reshape(length, -1).T:
+        yield values, 0
+
+
+def _unless_text(name: str, data: object) -> Sample | None:
+    try:
+        return read_unless_text(name, data)
+    except TextFound:
+        return None
+
+
+def _as_numbers(sample: Sample) -> Floats:
+    """Dates and durations count in their own unit, which no regression depends on."""
+    values = sample.values
+    if values.dtype.kind in "mM":
+        return np.where(np.isnat(values), np.nan, values.view(np.int64).astype(np.float64))
+    return sample.as_numbers("a covariate") if sample.kind == NUMBER else dense_codes(values)
