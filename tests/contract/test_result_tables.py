@@ -27,7 +27,7 @@ def cells(result):
 
 def test_reports_name_groups_and_columns():
     study = mr.Samples("height", "arm", strata="dose", order=["new", "<old>"], data=DATA)
-    assert str(mr.rank_sum_test(study, alternative="less")).splitlines()[1:4] == [
+    assert str(mr.rank_sum_test(study, alternative="less")).splitlines()[2:5] == [
         "  alternative  new tends to be smaller than '<old>', within strata",
         "  data         height by arm, within dose",
         "  groups       new, '<old>'",

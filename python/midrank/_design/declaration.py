@@ -52,6 +52,9 @@ class Declaration:
     """False for a statistic that falls as the effect grows."""
     pairwise_title: str = ""
     """What the report of `pairwise` calls it."""
+    claim: str = ""
+    """What its null says of the independent units, if not that the randomisation leaves their law alone.
+    For differences within pairs, ``{}`` stands for their centre."""
     options: Given = field(default_factory=dict)
     """Their defaults. The decorator adds those of the keyword arguments, so that they are written once."""
     methods: Any = Method
@@ -64,6 +67,10 @@ class Declaration:
         self.options = {**self.options, **(function.__kwdefaults__ or {})}
         vars(function)["_declaration"] = self
         return function
+
+    def is_paired(self, given: Given) -> bool:
+        """Whether the samples' rows are matched in this call."""
+        return bool(given.get("paired", "blocks" in self.roles))
 
     def admit(self, roles: Iterable[str], in_blocks: bool = False) -> None:
         """Refuse any role that is not declared."""

@@ -14,7 +14,7 @@ from .strata import joined_strata
 
 def line_up(declaration: Declaration, given: Given, setup: Setup) -> LinedUp:
     """The data of a call, with their roles. Any role that is not declared is refused."""
-    is_paired = given.get("paired", "blocks" in declaration.roles)
+    is_paired = declaration.is_paired(given)
     beside = {role: given[role] for role in ROLES if role in given and given[role] is not None}
     if beside:
         declaration.admit(beside, is_paired)

@@ -12,6 +12,7 @@ from .._types import Axis, Data, Executor, Method, NanPolicy, Progress, Rng
     kernel="fligner_killeen_test",
     layout="several",
     roles=("counts", "by"),
+    claim="alike in all groups but for their medians",
     setup=lambda given: adjusting(given, "a distance from the median"),
 )
 def fligner_killeen_test(

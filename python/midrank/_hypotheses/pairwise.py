@@ -11,6 +11,7 @@ from .. import _core
 from .._design import Declaration, LinedUp, RowLabels, Samples, line_up
 from .._design.declaration import declaration_of_test
 from .._design.factors import objects
+from .._design.null import null_of
 from .._errors import TooLargeError
 from .._inputs import find_label, options
 from .._multiplicity import Correction, adjust_pvalues
@@ -303,6 +304,7 @@ def pairwise(
             for own_pair, own_side in zip(pair, side, strict=True)
         ),
         test=declaration.pairwise_title,
+        null=null_of(declaration, given, lined_up),
         alternative=alternative,
         adjust=adjust,
     )

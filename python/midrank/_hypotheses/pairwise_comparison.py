@@ -58,7 +58,7 @@ class PairwiseComparison(Sliced):
         blocks. Censored times rank by Gehan's scores.
     test, alternative, adjust : str
         What was asked for.
-    by, by_names, columns, data
+    by, by_names, columns, data, null
         As in `TestResult`.
 
     Examples
@@ -67,6 +67,7 @@ class PairwiseComparison(Sliced):
     >>> print(mr.pairwise(yields))
     Pairwise comparisons by rank-sum tests
       groups       A, B, C
+      null         independent rows, alike in both groups
       alternative  two-sided
       adjusted     holm
       method       exact
@@ -105,6 +106,7 @@ class PairwiseComparison(Sliced):
     by_names: tuple[Any, ...] = ()
     columns: tuple[Any, ...] | None = field(default=None, compare=False)
     data: str = ""
+    null: str = field(default="", compare=False)
 
     def letters(self, alpha: float = 0.05) -> dict[Any, str]:
         """Compact letters: two groups share one unless their adjusted p-value is at most `alpha`.
@@ -177,14 +179,12 @@ class PairwiseComparison(Sliced):
         }
 
     def _notes(self) -> list[str]:
-        return [
-            note
-            for note in (self.data, f"Alternative: {self.alternative}. Adjusted: {self.adjust or 'not'}")
-            if note
-        ]
+        options = f"Alternative: {self.alternative}. Adjusted: {self.adjust or 'not'}"
+        return [note for note in (self.data, self.null and f"Null: {self.null}", options) if note]
 
     def __str__(self) -> str:
-        lines = self._label_lines() | {"alternative": self.alternative, "adjusted": self.adjust or "not"}
+        lines = self._label_lines() | {"null": self.null or None}
+        lines |= {"alternative": self.alternative, "adjusted": self.adjust or "not"}
         head = report(
             f"Pairwise comparisons by {self.test}", lines | {"method": " and ".join(np.unique(self.method))}
         )

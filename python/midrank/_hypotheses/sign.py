@@ -16,6 +16,7 @@ from .signed_rank import differences
     layout="one or two",
     roles=("blocks", "counts", "by"),
     setup=adjusting,
+    claim="as often above {} as below",
     pairwise_title="sign tests",
 )
 def sign_test(

@@ -37,6 +37,7 @@ def differences(outcomes: Outcomes) -> str:
     layout="one or two",
     roles=("blocks", "counts", "by"),
     setup=_setup,
+    claim="symmetric about {}",
     pairwise_title="signed-rank tests",
 )
 def signed_rank_test(

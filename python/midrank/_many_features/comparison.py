@@ -1,6 +1,6 @@
 """The result of comparing groups in many features."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,8 @@ class GroupComparison(Tabular):
         As they were given.
     n_resamples : int or None
         B, for "monte_carlo"; for "max_t", how many were drawn.
+    null : str
+        As in `TestResult`.
 
     Examples
     --------
@@ -74,6 +76,7 @@ class GroupComparison(Tabular):
     Each group against the rest
       groups       [a b]
       features     2
+      null         independent rows, alike in both groups
       alternative  two-sided
       method       exact
       adjust       bh
@@ -101,6 +104,7 @@ class GroupComparison(Tabular):
     family: str = "group"
     n_strata: int | None = None
     log_adjusted_pvalue_error: Floats | None = None
+    null: str = field(default="", compare=False)
 
     def to_frame(self) -> Any:
         """A pandas frame with one row for each group and feature, group by group.
@@ -136,6 +140,7 @@ class GroupComparison(Tabular):
                 "groups": shown_label(self.groups),
                 "features": f"{len(self.features):,}",
                 "strata": f"{self.n_strata:,}" if self.n_strata else None,
+                "null": self.null or None,
                 "alternative": self.alternative,
                 "method": methods or None,
                 "adjust": self.adjust,

@@ -9,6 +9,7 @@ from .. import _core
 from .._design import Declaration
 from .._design.declaration import declaration_of
 from .._design.grouping import Grouping, read_grouping
+from .._design.null import alike, null_in_words
 from .._design.roles import along_rows
 from .._errors import TooLargeError, warn
 from .._hypotheses.score_design import ScoreDesign, score_setup
@@ -207,6 +208,10 @@ def compare(
         adjust=adjust,
         family=family,
         reference=reference,
+        null=null_in_words(
+            alike(len(groups) if reference is None else 2),
+            [role for role in labels if labels[role] is not None],
+        ),
         n_strata=grouping.strata and grouping.strata[1],
         n_resamples=drawn if adjust == "max_t" or resampled.any() else None,
     )

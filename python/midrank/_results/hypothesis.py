@@ -86,12 +86,15 @@ class TestResult(Sliced):
         Which columns were analysed, in words.
     test, hypothesis : str
         The test's name and its alternative, in words.
+    null : str
+        What the p-value assumes, in words. A small one says that some part of this is false.
 
     Examples
     --------
     >>> result = mr.rank_sum_test([1, 2, 2, 2, 3], [2, 3, 3, 4, 4, 4, 5], method="asymptotic")
     >>> print(result)
     Wilcoxon-Mann-Whitney rank-sum test
+      null         independent rows, alike in both groups
       alternative  x tends to be larger or smaller than y
       n            5, 7
       statistic    18.5
@@ -128,6 +131,7 @@ class TestResult(Sliced):
     columns: tuple[Any, ...] | None = field(default=None, compare=False)
     data: str = ""
     concordance: Number | None = None
+    null: str = field(default="", compare=False)
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.statistic, self.pvalue))
@@ -185,6 +189,7 @@ class TestResult(Sliced):
         return report(
             self.test,
             {
+                "null": self.null or None,
                 "alternative": self.hypothesis,
                 **self._label_lines(),
                 "n": ", ".join(map(shown, self.n)),
@@ -218,7 +223,8 @@ class TestResult(Sliced):
         return table | {"log_pvalue": logs} if (logs < -700).any() else table
 
     def _notes(self) -> list[str]:
-        return [note for note in (self.data, f"Alternative: {self.hypothesis}") if note]
+        notes = self.data, self.null and f"Null: {self.null}", f"Alternative: {self.hypothesis}"
+        return [note for note in notes if note]
 
     def _strata_text(self) -> str | None:
         count = self.n_incomplete_strata

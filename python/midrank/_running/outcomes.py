@@ -61,11 +61,12 @@ def sizes_in(columns: Columns) -> tuple[Any, ...]:
 class Outcomes:
     """A test's columns, in the result's shape."""
 
-    __slots__ = ("columns", "is_scalar", "plan", "samples")
+    __slots__ = ("columns", "is_scalar", "null", "plan", "samples")
 
     def __init__(self, columns: Columns, shape: tuple[int, ...], plan: Plan, samples: LinedUp) -> None:
         self.columns = shaped(columns, shape) if shape else columns
         self.is_scalar, self.plan, self.samples = not shape, plan, samples
+        self.null = ""
 
     @property
     def x(self) -> str:
@@ -95,7 +96,10 @@ class Outcomes:
         return np.nan_to_num(counts).astype(np.int64) if np.any(counts > 0) else None
 
     def result(self, test: str, hypothesis: str, *, has_z: bool = True, **fields: Any) -> TestResult:
-        """Issue any warning and build the result. ``hypothesis`` is the alternative in words."""
+        """Issue any warning and build the result. ``hypothesis`` is the alternative in words.
+
+        The null follows from the declaration and the design, unless ``null`` is among the fields.
+        """
         columns, plan = self.columns, self.plan
         codes, (first, second) = columns["method"], _TALLIES[plan.tail]
         extreme: Any
@@ -127,6 +131,7 @@ class Outcomes:
             n_extreme=extreme,
             n_incomplete_strata=self._incomplete_strata(),
             test=test,
+            null=fields.pop("null", self.null),
             hypothesis=f"{hypothesis}, within strata" if self.samples.is_stratified else hypothesis,
             **fields,
         )

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _core
 from .._design import Given, LinedUp, RowLabels, line_up
 from .._design.declaration import declaration_of
+from .._design.null import null_of
 from .._errors import TooLargeError
 from .._types import Array
 from .chunks import in_whole_call
@@ -30,18 +31,21 @@ _MAX_SLICES = 2**32
 class PreparedTest:
     """A call of a test, checked and read as the test declares. ``changes`` alter that declaration."""
 
-    __slots__ = ("executor", "kernel", "plan", "progress", "samples", "setup")
+    __slots__ = ("executor", "kernel", "null", "plan", "progress", "samples", "setup")
 
     def __init__(self, function: object, given: Given, **changes: Any) -> None:
         declaration = replace(declaration_of(function), **changes) if changes else declaration_of(function)
         self.kernel, self.progress, self.executor = declaration.kernel, given["progress"], given["executor"]
         self.plan, self.setup = make_plan(declaration, given), declaration.setup(given)
         self.samples = line_up(declaration, given, self.setup)
+        self.null = null_of(declaration, given, self.samples)
 
     def run(self, *more: object) -> Outcomes:
         """``more`` are arguments of the kernel that depend on the samples."""
         arguments = self.setup.arguments + more
-        return run_test(self.kernel, self.samples, self.plan, arguments, self.progress, self.executor)
+        outcomes = run_test(self.kernel, self.samples, self.plan, arguments, self.progress, self.executor)
+        outcomes.null = self.null
+        return outcomes
 
 
 def run_test(

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _core
 from .._design import Declaration
 from .._design.declaration import declaration_of
+from .._design.null import UNRELATED, null_in_words
 from .._design.variables import Variables, read_variables
 from .._errors import CONSTANT_VARIABLE, TooLargeError, warn
 from .._inputs import check_aligned, options
@@ -52,12 +53,15 @@ class AssociationTable(Tabular):
         Whether x's variables were paired with each other.
     measure, confidence, alternative, adjust
         As they were given.
+    null : str
+        As in `TestResult`, for each pair.
 
     Examples
     --------
     >>> print(mr.association_table([[1, 2, 9], [2, 3, 1], [3, 5, 4], [4, 7, 4], [5, 8, 2], [6, 9, 7]]))
     Spearman's rho of 3 pairs of variables
       n             6
+      null          independent rows, in which the variables are unrelated
       alternative   two-sided
       method        exact
       confidence    0.95
@@ -81,6 +85,7 @@ class AssociationTable(Tabular):
     confidence: float | None
     alternative: str | None
     adjust: str | None
+    null: str = null_in_words(UNRELATED)
 
     def _table(self) -> Table:
         rows, columns = np.nonzero(_each_pair_once(self.n.shape, self.is_symmetric))
@@ -98,6 +103,7 @@ class AssociationTable(Tabular):
             f"{_TITLES[self.measure]} of {sizes.size:,} pair{'s' * (sizes.size != 1)} of variables",
             {
                 "n": " to ".join(map(str, sorted({sizes.min(), sizes.max()}))) if sizes.size else None,
+                "null": self.null,
                 "alternative": self.alternative,
                 "method": " and ".join(sorted(set(methods.tolist()))) or None,
                 "confidence": shown(self.confidence) if self.confidence else None,
