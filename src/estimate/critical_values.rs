@@ -9,10 +9,11 @@
 use std::f64::consts::{LN_2, PI};
 
 use super::Effect;
+use super::interval::{Confidence, EVERYTHING};
 use crate::design::Margin;
 use crate::error::Result;
 use crate::runtime::{Cache, Job, memory};
-use crate::special::{CompensatedSum, ln_choose, multiply_by_quotients};
+use crate::special::{CompensatedSum, ln_choose, multiply_by_quotients, normal_quantile};
 
 /// From 2^100 arrangements on, the characteristic function's other peaks add less than 1e-16.
 const LN_MOST_COUNTED: f64 = 100.0 * LN_2;
@@ -28,6 +29,8 @@ const LONGEST_COUNTED: u64 = 1 << 22;
 const LN_SINC: [f64; 6] = [1.0 / 6.0, 1.0 / 180.0, 1.0 / 2835.0, 1.0 / 37800.0, 1.0 / 467775.0, 691.0 / 3831077250.0];
 /// A risk this close to the one allowed, relatively, counts as equal to it.
 const SAME_RISK: f64 = 1e-10;
+/// The risk of the interval whose width gives a standard error, as McKean and Schrader (1984) advise.
+const RISK_OF_ERROR: f64 = 0.05;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum UntiedCount {
@@ -47,38 +50,68 @@ struct Cut {
     risk: f64,
 }
 
-/// Slices of one size share their critical value.
+/// The cut of an interval, and that of the standard error.
+#[derive(Clone, Copy)]
+struct Depths {
+    interval: Cut,
+    error: Cut,
+}
+
+/// Slices of one size share their critical values.
 pub struct Cuts {
-    confidence: f64,
-    known: Cache<UntiedCount, Cut>,
+    confidence: Confidence,
+    known: Cache<UntiedCount, Depths>,
 }
 
 impl Cuts {
-    pub fn new(confidence: f64) -> Self {
+    pub fn new(confidence: Confidence) -> Self {
         Self { confidence, known: Cache::default() }
     }
 
     /// The median of the numbers that `count` ranges over, such as the differences between two samples, with the
     /// interval that inverts the count's test. Its limits are infinite where no order statistics reach the level.
     ///
-    /// `select` finds the numbers at the ranks, from 0, of the lower limit, the two middles and the upper limit.
+    /// The standard error is the width of the 95% interval over that of a normal one of the same attained level (Lehmann
+    /// 1963), whatever level was asked for. There is no p-value.
+    ///
+    /// `select` finds the numbers at some rising ranks, from 0.
     pub fn median(
         &self,
         count: UntiedCount,
         sizes: [usize; 2],
         job: &Job,
-        select: impl FnOnce([u64; 4]) -> Result<[f64; 4]>,
+        select: impl FnOnce(&[u64]) -> Result<Vec<f64>>,
     ) -> Result<Effect> {
-        let Cut { depth, risk } = match self.known.get(&count) {
-            Some(cut) => cut,
-            None => self.known.keep(count.clone(), count.cut(1.0 - self.confidence, job)?, 0),
+        let Depths { interval, error } = match self.known.get(&count) {
+            Some(depths) => depths,
+            None => self.known.keep(count.clone(), self.depths(&count, job)?, 0),
         };
-        let (total, outside) = (count.largest(), depth.saturating_sub(1));
-        let [low, lower_middle, upper_middle, high] =
-            select([outside, (total - 1) / 2, total / 2, total - 1 - outside])?;
-        let (low, high) = if depth == 0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (low, high) };
-        let (estimate, confidence) = (lower_middle.midpoint(upper_middle), (1.0 - risk).max(self.confidence));
-        Ok(Effect { estimate, low, high, confidence, sizes })
+        let last = count.largest() - 1;
+        let middles = [last / 2, last.div_ceil(2)];
+        let ends = |cut: Cut| cut.depth.checked_sub(1).map(|outside| [outside, last - outside]);
+        let mut ranks: Vec<_> = [Some(middles), ends(interval), ends(error)].into_iter().flatten().flatten().collect();
+        ranks.sort_unstable();
+        ranks.dedup();
+        let found = select(&ranks)?;
+        let at = |wanted: [u64; 2]| wanted.map(|wanted| found[ranks.partition_point(|&rank| rank < wanted)]);
+        let ([lower_middle, upper_middle], [from, to]) = (at(middles), ends(error).map_or([f64::NAN; 2], at));
+        let [low, high] = self.confidence.opened(ends(interval).map_or(EVERYTHING, at), EVERYTHING);
+        let risk = if self.confidence.tail.is_two_sided() { interval.risk } else { 0.5 * interval.risk };
+        Ok(Effect {
+            estimate: lower_middle.midpoint(upper_middle),
+            low,
+            high,
+            confidence: (1.0 - risk).max(self.confidence.level),
+            standard_error: (to - from) / (-2.0 * normal_quantile(0.5 * error.risk)),
+            ..Effect::unknown(sizes)
+        })
+    }
+
+    fn depths(&self, count: &UntiedCount, job: &Job) -> Result<Depths> {
+        let allowed = 2.0 * self.confidence.risk_of_a_side();
+        let interval = count.cut(allowed, job)?;
+        let is_same = (allowed / RISK_OF_ERROR - 1.0).abs() < SAME_RISK;
+        Ok(Depths { interval, error: if is_same { interval } else { count.cut(RISK_OF_ERROR, job)? } })
     }
 }
 
@@ -89,7 +122,7 @@ impl UntiedCount {
         Ok(Self::Discordant(sizes.chunk_by(|a, b| a == b).map(|same| (same[0].into(), same.len() as u64)).collect()))
     }
 
-    /// The deepest cut whose risk is at most `allowed`, which is below 1.
+    /// The deepest cut whose risk is at most `allowed`, which is at most 1.
     fn cut(&self, allowed: f64, job: &Job) -> Result<Cut> {
         let ln_arrangements = match *self {
             Self::MannWhitney { smaller, larger } => ln_choose(smaller + larger, smaller),

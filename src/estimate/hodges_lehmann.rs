@@ -1,10 +1,10 @@
 //! The Hodges-Lehmann estimate of a shift or a centre, and the interval that goes with it.
 
-use super::Effect;
 use super::counted_sums::{CountedSums, CountedValues};
 use super::critical_values::{Cuts, UntiedCount};
 use super::decimal_steps::count_in_decimal_steps;
 use super::pair_sums::{OrderStatistics, PairSums};
+use super::{Confidence, Effect};
 use crate::design::{Design, Matched};
 use crate::error::{Error, Result};
 use crate::order::{Keys, Lane, NanPolicy, Rows, Sorted};
@@ -19,7 +19,7 @@ pub struct HodgesLehmann {
 }
 
 impl HodgesLehmann {
-    pub fn new(confidence: f64, nan_policy: NanPolicy) -> Self {
+    pub fn new(confidence: Confidence, nan_policy: NanPolicy) -> Self {
         Self { cuts: Cuts::new(confidence), nan_policy }
     }
 
@@ -71,23 +71,28 @@ impl HodgesLehmann {
         sizes: [usize; 2],
         job: &Job,
     ) -> Result<Effect> {
-        let effect = self.cuts.median(count, sizes, job, |[low, lower_middle, upper_middle, high]| {
-            let (ranks, select) = ([low, lower_middle, high], |&rank: &u64| sums.select(rank, job));
-            let found = if sizes[0] + sizes[1] < PARALLEL_FROM {
-                ranks.iter().map(select).collect::<Result<_>>()?
-            } else {
-                job.map(ranks.iter(), select)?
+        let effect = self.cuts.median(count, sizes, job, |ranks| {
+            let select = |neighbours: &&[u64]| {
+                let mut found = vec![sums.select(neighbours[0], job)?];
+                for (before, &rank) in neighbours[..neighbours.len() - 1].iter().enumerate() {
+                    found.push(sums.successor(found[before], rank, job)?);
+                }
+                Ok(found)
             };
-            let next =
-                if upper_middle > lower_middle { sums.successor(found[1], lower_middle, job)? } else { found[1] };
-            Ok([found[0], found[1], next, found[2]])
+            let stretches: Vec<_> = ranks.chunk_by(|rank, next| rank + 1 == *next).collect();
+            let found: Vec<_> = if sizes[0] + sizes[1] < PARALLEL_FROM {
+                stretches.iter().map(select).collect::<Result<_>>()?
+            } else {
+                job.map(stretches.iter(), select)?
+            };
+            Ok(found.concat())
         })?;
         if effect.estimate.is_nan() {
             return Err(Error::invalid(
                 "x and y have so many infinite values that the median lies between -inf and inf",
             ));
         }
-        Ok(Effect { estimate: effect.estimate / scale, low: effect.low / scale, high: effect.high / scale, ..effect })
+        Ok(effect.divided_by(scale))
     }
 }
 

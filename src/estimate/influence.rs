@@ -1,18 +1,30 @@
 //! An estimate's variance, from the influence of each unit on it: the infinitesimal jackknife.
 //!
-//! A unit's influence is the derivative of the estimate by that unit's weight. Estimators stream the influences cell
-//! by cell, so none is stored. Only this file knows what the independent units are: each observation is one.
+//! A row's influence is the derivative of the estimate by that row's mass. Only this file knows what the independent
+//! units are: [`Units::covariance`] allows for strata, counts, clusters, weights and sampling strata. Where each
+//! observation is a unit, an estimator may instead stream its influences to [`Estimate::add_stratum`], and store none.
 
+use crate::design::{Design, Partition, Strata};
 use crate::error::Result;
+use crate::order::Keys;
+use crate::runtime::{Job, memory};
 
 /// A value that is nearly normal in large samples.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy)]
 pub struct Estimate {
     pub value: f64,
     /// The variance that the influences show.
     pub variance: f64,
     /// What the lower limit and the upper limit each add to the variance, for spread that the data cannot show.
     pub guards: [f64; 2],
+    /// Of Student's law, by which the variance is uncertain. Infinity gives the normal law.
+    pub degrees: f64,
+}
+
+impl Default for Estimate {
+    fn default() -> Self {
+        Self { value: 0.0, variance: 0.0, guards: [0.0; 2], degrees: f64::INFINITY }
+    }
 }
 
 /// The influences in one stratum, whose samples were drawn independently and have fixed sizes.
@@ -67,6 +79,368 @@ impl Estimate {
     #[must_use]
     pub fn transformed(self, value: f64, slope: f64) -> Self {
         let scaled = |variance: f64| variance * slope * slope;
-        Self { value, variance: scaled(self.variance), guards: self.guards.map(scaled) }
+        Self { value, variance: scaled(self.variance), guards: self.guards.map(scaled), ..self }
     }
+}
+
+/// Of several estimates from the same rows.
+pub struct Covariance {
+    /// Row by row. It is NaN where the units are too few to show any variance.
+    pub matrix: Vec<f64>,
+    pub degrees: f64,
+    size: usize,
+}
+
+impl Covariance {
+    pub fn between(&self, first: usize, second: usize) -> f64 {
+        self.matrix[first * self.size + second]
+    }
+
+    /// The estimate with this number and value.
+    pub fn estimate(&self, number: usize, value: f64) -> Estimate {
+        Estimate { value, variance: self.between(number, number), degrees: self.degrees, ..Estimate::default() }
+    }
+
+    /// The delta method: a function of all the estimates, which has this `value` and `gradient` there.
+    pub fn of_function(&self, value: f64, gradient: &[f64]) -> Estimate {
+        let times_gradient = |row: &[f64]| row.iter().zip(gradient).map(|(entry, slope)| entry * slope).sum::<f64>();
+        let variance: f64 =
+            self.matrix.chunks(self.size).zip(gradient).map(|(row, slope)| slope * times_gradient(row)).sum();
+        Estimate { variance: if variance < 0.0 { 0.0 } else { variance }, ..self.estimate(0, value) }
+    }
+
+    /// Adds `factor` times the products of one unit's deviations.
+    #[inline]
+    fn add(&mut self, deviations: &[f64], factor: f64) {
+        for (row, first) in self.matrix.chunks_exact_mut(self.size).zip(deviations) {
+            row.iter_mut().zip(deviations).for_each(|(entry, second)| *entry += factor * (first * second));
+        }
+    }
+}
+
+/// Which totals of the rows a variance takes as fixed.
+#[derive(Clone, Copy)]
+pub enum Sizes<'a> {
+    /// Those of so many samples in each stratum, as in DeLong's variance. The function gives a row's sample.
+    Fixed(usize, &'a dyn Fn(usize) -> usize),
+    /// None. Plain rows then give the sum of their squared influences, with no factor for small samples.
+    Free,
+}
+
+/// The independent units of a design: its clusters, or else its observations.
+pub struct Units<'a> {
+    counts: Option<&'a [u32]>,
+    strata: Option<&'a Strata>,
+    /// Scaled so that the largest is 1.
+    weights: Option<Vec<f64>>,
+    sampling_strata: Option<Partition>,
+    /// The rows cluster by cluster, and where each cluster's end.
+    clusters: Option<(Vec<u32>, Vec<u32>)>,
+    rows: usize,
+}
+
+/// What one unit has in one cell: a sample within a stratum, or a sampling stratum.
+#[derive(Clone, Copy)]
+struct Part {
+    unit: usize,
+    cell: usize,
+    mass: f64,
+    /// A row with a count is so many equal units.
+    copies: f64,
+}
+
+/// Each cell's number of units, its mass, and its sums of influences.
+struct Cells {
+    units: Vec<f64>,
+    masses: Vec<f64>,
+    sums: Vec<f64>,
+}
+
+/// The rows' influences on some estimates, and the cell of each row.
+struct Rows<'a, F> {
+    influences: &'a [&'a [f64]],
+    cells: usize,
+    cell_of: F,
+}
+
+impl<'a> Units<'a> {
+    pub fn of(design: &Design<'a>, job: &Job) -> Result<Self> {
+        let samples = if design.is_paired { &design.samples[..1] } else { &design.samples[..] };
+        let (rows, mut weights) = (samples.iter().map(Keys::count).sum(), design.weights(job)?);
+        if let Some(weights) = &mut weights {
+            let largest = weights.iter().copied().fold(0.0, f64::max);
+            weights.iter_mut().for_each(|weight| *weight /= largest);
+        }
+        let has_repeats = || design.counts.is_some_and(|counts| counts.iter().any(|&count| count > 1));
+        let clusters = design.clusters(job)?.filter(|clusters| clusters.count < rows || has_repeats());
+        Ok(Self {
+            counts: design.counts,
+            strata: design.strata,
+            weights,
+            sampling_strata: design.sampling_strata(job)?,
+            clusters: clusters.map(|clusters| rows_by_label(&clusters)).transpose()?,
+            rows,
+        })
+    }
+
+    /// Whether each observation is a unit, and all weigh alike.
+    pub fn are_plain(&self) -> bool {
+        self.weights.is_none() && self.clusters.is_none()
+    }
+
+    /// What a row counts for in an estimate: its count times its weight.
+    #[inline]
+    pub fn mass(&self, row: usize) -> f64 {
+        self.count(row) * self.weight(row)
+    }
+
+    #[inline]
+    fn count(&self, row: usize) -> f64 {
+        self.counts.map_or(1.0, |counts| counts[row].into())
+    }
+
+    #[inline]
+    fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[row])
+    }
+
+    /// The covariance of one or more estimates, from each row's influence on each: the derivative by its [`Self::mass`].
+    ///
+    /// A row that has no say, such as a missing one or one in a stratum of a single sample, has NaN as its first influence.
+    /// The others times their masses sum to zero. With fixed `sizes`, their sum in a stratum must be what that stratum as a
+    /// whole adds to the estimate's error. Surveys have no fixed sizes but those of their sampling strata.
+    pub fn covariance(&self, influences: &[&[f64]], sizes: Sizes, job: &Job) -> Result<Covariance> {
+        let size = influences.len();
+        let mut found = Covariance { matrix: memory::zeroed(size * size)?, degrees: f64::INFINITY, size };
+        match sizes {
+            _ if self.weights.is_some() => {
+                let strata = self.sampling_strata.as_ref();
+                let cell_of = |row: usize| strata.map_or(0, |strata| strata.of_row[row] as usize);
+                let rows = Rows { influences, cells: strata.map_or(1, |strata| strata.count), cell_of };
+                self.add_survey(&rows, &mut found, job)?;
+            }
+            Sizes::Fixed(samples, sample_of) => {
+                let stratum_of = |row: usize| self.strata.and_then(|strata| strata.of(row as u32)).unwrap_or(0);
+                let cell_of = |row: usize| stratum_of(row) * samples + sample_of(row);
+                let rows = Rows { influences, cells: self.strata.map_or(1, Strata::count) * samples, cell_of };
+                self.add_jackknife(&rows, samples, &mut found, job)?;
+            }
+            Sizes::Free => {
+                let rows = Rows { influences, cells: 1, cell_of: |_| 0 };
+                match self.clusters {
+                    Some(_) => self.add_jackknife(&rows, 1, &mut found, job)?,
+                    None => self.for_each_part(&rows, job, |part, sums| found.add(sums, part.copies))?,
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    /// Calls `visit(part, its sums of influences)`, unit by unit.
+    #[inline]
+    fn for_each_part(
+        &self,
+        Rows { influences, cells, cell_of }: &Rows<impl Fn(usize) -> usize>,
+        job: &Job,
+        mut visit: impl FnMut(Part, &[f64]),
+    ) -> Result<()> {
+        let (size, has_say) = (influences.len(), |&row: &usize| !influences[0][row].is_nan());
+        let Some((rows, ends)) = &self.clusters else {
+            let mut sums = memory::zeroed(size)?;
+            for row in (0..self.rows).filter(has_say) {
+                job.check_every(row)?;
+                let mass = self.weight(row);
+                sums.iter_mut().zip(*influences).for_each(|(sum, column)| *sum = mass * column[row]);
+                visit(Part { unit: row, cell: cell_of(row), mass, copies: self.count(row) }, &sums);
+            }
+            return Ok(());
+        };
+        let (mut sums, mut masses) = (memory::zeroed::<f64>(cells * size)?, memory::filled(*cells, None)?);
+        let (mut met, mut start) = (memory::with_capacity(*cells)?, 0);
+        for (unit, &end) in ends.iter().enumerate() {
+            job.check_every(unit)?;
+            let members = &rows[std::mem::replace(&mut start, end as usize)..end as usize];
+            for row in members.iter().map(|&row| row as usize).filter(has_say) {
+                let (cell, mass) = (cell_of(row), self.mass(row));
+                *masses[cell].get_or_insert_with(|| {
+                    met.push(cell);
+                    0.0
+                }) += mass;
+                sums[cell * size..].iter_mut().zip(*influences).for_each(|(sum, column)| *sum += mass * column[row]);
+            }
+            for cell in met.drain(..) {
+                let sums = &mut sums[cell * size..][..size];
+                visit(Part { unit, cell, mass: masses[cell].take().unwrap_or(0.0), copies: 1.0 }, sums);
+                sums.fill(0.0);
+            }
+        }
+        Ok(())
+    }
+
+    fn tally(&self, rows: &Rows<impl Fn(usize) -> usize>, job: &Job) -> Result<Cells> {
+        let size = rows.influences.len();
+        let [units, masses, sums] = [1, 1, size].map(|each| memory::zeroed(rows.cells * each));
+        let mut cells = Cells { units: units?, masses: masses?, sums: sums? };
+        self.for_each_part(rows, job, |Part { cell, mass, copies, .. }, sums| {
+            cells.units[cell] += copies;
+            cells.masses[cell] += copies * mass;
+            cells.sums[cell * size..].iter_mut().zip(sums).for_each(|(total, sum)| *total += copies * sum);
+        })?;
+        Ok(cells)
+    }
+
+    /// The variance of a total from units drawn with replacement in each sampling stratum (Wolter 2007, chapter 2). A
+    /// cluster's label counts anew in each.
+    ///
+    /// Where these rows have just one of a stratum's units, the others' totals are zero, which leaves its own square.
+    fn add_survey(&self, rows: &Rows<impl Fn(usize) -> usize>, found: &mut Covariance, job: &Job) -> Result<()> {
+        let (cells, size) = (self.tally(rows, job)?, found.size);
+        let mut deviations = memory::zeroed(size)?;
+        self.for_each_part(rows, job, |Part { cell, copies, .. }, sums| match cells.units[cell] {
+            1.0 => found.add(sums, 1.0),
+            units => {
+                for ((deviation, sum), total) in deviations.iter_mut().zip(sums).zip(&cells.sums[cell * size..]) {
+                    *deviation = sum - total / units;
+                }
+                found.add(&deviations, copies * units / (units - 1.0));
+            }
+        })?;
+        found.degrees = cells.units.iter().map(|units| (units - 1.0).max(0.0)).sum();
+        if found.degrees == 0.0 {
+            found.matrix.fill(f64::NAN);
+        }
+        Ok(())
+    }
+
+    /// The jackknife that leaves out one unit at a time, to first order: a part with the share h of its cell's n units'
+    /// mass moves the estimate by its centred sum over 1 - h, and the squares count (n - 1)/n. For equal units that is the
+    /// usual n/(n - 1).
+    ///
+    /// A stratum in which one unit holds a whole sample shows no variance within. So it counts as a whole, for that unit,
+    /// against the other strata, with Bell and McCaffrey's (2002) factor for its share of all rows.
+    fn add_jackknife(
+        &self,
+        rows: &Rows<impl Fn(usize) -> usize>,
+        samples: usize,
+        found: &mut Covariance,
+        job: &Job,
+    ) -> Result<()> {
+        let (Cells { units, masses, sums: totals }, size) = (self.tally(rows, job)?, found.size);
+        let lone_cells = job.collect(units.chunks(samples).map(|stratum| stratum.iter().position(|&n| n == 1.0)))?;
+        let lone_cells =
+            job.collect((0..rows.cells).map(|cell| lone_cells[cell / samples].map(|lone| lone == cell % samples)))?;
+        let factors = job.collect(units.iter().map(|n| ((n - 1.0) / n).sqrt()))?;
+        let mut sum = UnitSum::new(size, rows.cells, self.clusters.as_ref().map(|_| self.rows))?;
+        let (all_mass, mut latest) = (masses.iter().sum::<f64>(), None::<Part>);
+        self.for_each_part(rows, job, |part @ Part { unit, cell, mass, .. }, sums| {
+            if let Some(before) = latest.replace(part).filter(|before| before.unit != unit) {
+                sum.close(before, all_mass, found);
+            }
+            match lone_cells[cell] {
+                None => {
+                    let share = mass / masses[cell];
+                    let scale = factors[cell] / (1.0 - share);
+                    let centred =
+                        sums.iter().zip(&totals[cell * size..]).map(|(sum, total)| scale * (sum - share * total));
+                    sum.add_part(unit, cell, share, centred);
+                }
+                Some(true) => {
+                    for member in (cell - cell % samples..).take(samples) {
+                        sum.add_whole(masses[member], &totals[member * size..]);
+                    }
+                }
+                Some(false) => {}
+            }
+        })?;
+        latest.inspect(|&last| sum.close(last, all_mass, found));
+        found.degrees = sum.degrees();
+        Ok(())
+    }
+}
+
+/// Sums the parts of one unit after another.
+struct UnitSum {
+    deviations: Vec<f64>,
+    /// The sums and the mass of the strata that count as a whole for this unit.
+    whole: Vec<f64>,
+    whole_mass: f64,
+    /// For clusters: each part's unit, cell and share of that cell. Whole strata make one more cell.
+    shares: Option<Vec<(u32, u32, f64)>>,
+    /// For clusters: each cell's sum of squared deviations.
+    squares: Vec<f64>,
+}
+
+impl UnitSum {
+    fn new(size: usize, cells: usize, most_parts: Option<usize>) -> Result<Self> {
+        Ok(Self {
+            deviations: memory::zeroed(size)?,
+            whole: memory::zeroed(size)?,
+            whole_mass: 0.0,
+            shares: most_parts.map(memory::with_capacity).transpose()?,
+            squares: memory::zeroed(cells + 1)?,
+        })
+    }
+
+    #[inline]
+    fn add_part(&mut self, unit: usize, cell: usize, share: f64, deviations: impl Iterator<Item = f64>) {
+        let mut squares = 0.0;
+        for (sum, deviation) in self.deviations.iter_mut().zip(deviations) {
+            *sum += deviation;
+            squares += deviation * deviation;
+        }
+        if let Some(shares) = &mut self.shares {
+            shares.push((unit as u32, cell as u32, share));
+            self.squares[cell] += squares;
+        }
+    }
+
+    fn add_whole(&mut self, mass: f64, sums: &[f64]) {
+        self.whole_mass += mass;
+        self.whole.iter_mut().zip(sums).for_each(|(whole, sum)| *whole += sum);
+    }
+
+    /// Ends the unit whose last part this is.
+    #[inline]
+    fn close(&mut self, last: Part, all_mass: f64, found: &mut Covariance) {
+        if self.whole_mass > 0.0 {
+            let (share, mut whole) = (std::mem::take(&mut self.whole_mass) / all_mass, std::mem::take(&mut self.whole));
+            let scale = if share < 1.0 { (1.0 - share).sqrt().recip() } else { f64::NAN };
+            let deviations = whole.iter_mut().map(|sum| scale * std::mem::take(sum));
+            self.add_part(last.unit, self.squares.len() - 1, share, deviations);
+            self.whole = whole;
+        }
+        found.add(&self.deviations, last.copies);
+        self.deviations.fill(0.0);
+    }
+
+    /// Satterthwaite's (1946) degrees of freedom for clusters, each of which is taken to bear its share of its cells'
+    /// variances. Equal clusters give Welch's degrees if each is in one sample, and their number less 1 if each is in all.
+    fn degrees(&self) -> f64 {
+        let Some(shares) = &self.shares else { return f64::INFINITY };
+        let all: f64 = self.squares.iter().sum();
+        let whole = self.squares.len() as u32 - 1;
+        let whole_share: f64 = shares.iter().filter(|part| part.1 == whole).map(|part| part.2).sum();
+        let spread = shares.chunk_by(|a, b| a.0 == b.0).map(|parts| {
+            let (mut borne, mut leverage) = (0.0, 0.0);
+            for &(_, cell, share) in parts {
+                let of_cell = if cell == whole { share / whole_share } else { share };
+                let part = of_cell * if all > 0.0 { self.squares[cell as usize] / all } else { 0.0 };
+                (borne, leverage) = (borne + part, leverage + part * share);
+            }
+            if borne > 0.0 { borne * borne / (1.0 - leverage / borne) } else { 0.0 }
+        });
+        spread.sum::<f64>().recip().max(1.0)
+    }
+}
+
+/// The rows in the order of their labels, and where each label's rows end.
+fn rows_by_label(labels: &Partition) -> Result<(Vec<u32>, Vec<u32>)> {
+    let (mut rows, mut ends) = (memory::zeroed::<u32>(labels.of_row.len())?, memory::zeroed::<u32>(labels.count)?);
+    labels.of_row.iter().for_each(|&label| ends[label as usize] += 1);
+    ends.iter_mut().fold(0, |before, size| before + std::mem::replace(size, before));
+    for (&label, row) in labels.of_row.iter().zip(0..) {
+        rows[ends[label as usize] as usize] = row;
+        ends[label as usize] += 1;
+    }
+    Ok((rows, ends))
 }

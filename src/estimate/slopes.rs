@@ -59,7 +59,7 @@ impl Slopes {
     }
 
     /// The slopes that have these numbers of others before them. The numbers must not fall.
-    pub fn select<const N: usize>(mut self, ranks: [u64; N], job: &Job) -> Result<[f64; N]> {
+    pub fn select(mut self, ranks: &[u64], job: &Job) -> Result<Vec<f64>> {
         let (exponent, least) = if self.can_list(self.count()) { (0, 0.0) } else { self.rescale(job)? };
         let mut falling = memory::with_capacity(self.x.len())?;
         (0..self.x_ties.distinct())
@@ -68,10 +68,10 @@ impl Slopes {
             .for_each(|run| falling.extend(run.start..run.end));
         let low = Level { slope: f64::NEG_INFINITY, order: job.collect(0..self.x.len() as u32)?, below: 0 };
         let high = Level { slope: f64::INFINITY, order: falling, below: self.count() };
-        let search = || self.search(&Bracket { low: &low, high: &high }, &ranks, least, job);
+        let search = || self.search(&Bracket { low: &low, high: &high }, ranks, least, job);
         let found = if self.x.len() < PARALLEL_FROM { search() } else { job.on_pool(search) }?;
         // Adding zero turns -0.0 into 0.0.
-        Ok(std::array::from_fn(|index| libm::scalbn(found[index], exponent) + 0.0))
+        Ok(found.into_iter().map(|slope| libm::scalbn(slope, exponent) + 0.0).collect())
     }
 
     fn can_list(&self, count: u64) -> bool {

@@ -95,7 +95,8 @@ pub fn superiority(design: &Design, confidence: Confidence, nan_policy: NanPolic
         }
     }
     let share = wins.value / (wins.value + losses);
-    let [low, high] = if wins.variance > 0.0 {
+    let standard_error = (wins.variance + borrowed * share * (1.0 - share)).sqrt() / (wins.value + losses);
+    let limits = if wins.variance > 0.0 {
         wins.guards = wins.guards.map(|guard| guard + borrowed * share * (1.0 - share));
         let log_odds = wins.transformed(libm::log(wins.value / losses), wins.value.recip() + losses.recip());
         confidence.limits(log_odds, 0.0).map(|limit| (1.0 + libm::exp(-limit)).recip())
@@ -103,5 +104,6 @@ pub fn superiority(design: &Design, confidence: Confidence, nan_policy: NanPolic
         let trials = (wins.value + losses).powi(2) / binomial;
         [confidence.least_share(share, trials), 1.0 - confidence.least_share(1.0 - share, trials)]
     };
-    Ok(Effect { estimate: share, low: low.min(share), high: high.max(share), confidence: confidence.level, sizes })
+    let [low, high] = confidence.opened([limits[0].min(share), limits[1].max(share)], [0.0, 1.0]);
+    Ok(Effect { estimate: share, low, high, confidence: confidence.level, standard_error, ..Effect::unknown(sizes) })
 }

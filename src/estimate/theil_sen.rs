@@ -1,10 +1,10 @@
 //! The median slope of Theil (1950), with the interval of Sen (1968).
 
-use super::Effect;
 use super::critical_values::{Cuts, UntiedCount};
 use super::decimal_steps::count_in_decimal_steps;
 use super::pair_sums::order_statistic;
 use super::slopes::Slopes;
+use super::{Confidence, Effect};
 use crate::design::{Data, Design, Matched};
 use crate::error::{Error, Result};
 use crate::order::NanPolicy;
@@ -18,7 +18,7 @@ pub struct TheilSen {
 }
 
 impl TheilSen {
-    pub fn new(confidence: f64, nan_policy: NanPolicy) -> Self {
+    pub fn new(confidence: Confidence, nan_policy: NanPolicy) -> Self {
         Self { cuts: Cuts::new(confidence), nan_policy }
     }
 

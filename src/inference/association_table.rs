@@ -34,7 +34,7 @@ impl<'a> AssociationTable<'a> {
         let table = Self {
             pairs,
             study,
-            confidence: confidence.map(Confidence::new),
+            confidence: confidence.map(Confidence::two_sided),
             ties: Ties::of_all(pairs.variables.iter().map(|variable| &variable.margin), study.job)?,
             family: Family::default(),
             met_constant: AtomicBool::new(false),

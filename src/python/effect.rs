@@ -14,7 +14,7 @@ fn hodges_lehmann<'py>(
     py: Python<'py>,
     samples: DataInput,
     paired: bool,
-    confidence: f64,
+    confidence: Confidence,
     nan_policy: NanPolicy,
     workers: Workers,
 ) -> PyResult<Named<'py>> {
@@ -33,11 +33,11 @@ fn hodges_lehmann<'py>(
 fn superiority<'py>(
     py: Python<'py>,
     samples: DataInput,
-    confidence: f64,
+    confidence: Confidence,
     nan_policy: NanPolicy,
     workers: Workers,
 ) -> PyResult<Named<'py>> {
-    let (read, confidence) = (samples.reader(), Confidence::new(confidence));
+    let read = samples.reader();
     let columns = compute(py, workers, |job| {
         Effect::of_slices(&read(job)?, job, |design| estimate::superiority(design, confidence, nan_policy, job))
     })?;
@@ -48,7 +48,7 @@ fn superiority<'py>(
 fn theil_sen<'py>(
     py: Python<'py>,
     samples: DataInput,
-    confidence: f64,
+    confidence: Confidence,
     nan_policy: NanPolicy,
     workers: Workers,
 ) -> PyResult<Named<'py>> {

@@ -4,6 +4,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::design::Adjustment;
+use crate::estimate::Confidence;
 use crate::null::{Method, Tail};
 use crate::order::NanPolicy;
 use crate::rank::{SharedRank, Ties};
@@ -101,5 +102,13 @@ impl<'py> FromPyObject<'_, 'py> for Adjustment {
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         object.extract().map(|(shift, decimals)| Self { shift, decimals })
+    }
+}
+
+impl<'py> FromPyObject<'_, 'py> for Confidence {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        object.extract().map(|(level, tail)| Self::new(level, tail))
     }
 }

@@ -1,6 +1,6 @@
 //! The upper tails of the t and F laws, by the incomplete beta function.
 
-use super::Probability;
+use super::{Probability, normal_quantile};
 
 /// I_x(a, b), given also 1 - x. Lentz's (1976) evaluation of Abramowitz and Stegun 26.5.8, to a relative 1e-11 with
 /// up to 10^5 degrees of freedom, and 1e-7 with 10^9.
@@ -48,6 +48,26 @@ pub fn fisher_upper_tail(degrees: [f64; 2], f: f64) -> Probability {
 pub fn student_upper_tail(degrees: f64, t: f64) -> Probability {
     let beyond = fisher_upper_tail([1.0, degrees], t * t).times(Probability::new(0.5));
     if t < 0.0 { beyond.complement() } else { beyond }
+}
+
+/// The t with P(T <= t) = p, as accurate as the tail. The tail's logarithm is concave in ln t, so Newton's steps there converge.
+pub fn student_quantile(degrees: f64, p: f64) -> f64 {
+    let (normal, ln_tail) = (normal_quantile(p), libm::log(p.min(1.0 - p)));
+    let mut t = normal.abs() * (1.0 + (normal * normal + 1.0) / (4.0 * degrees));
+    // With more degrees, this first term of Fisher's expansion is right to 1e-10.
+    if degrees < 1e6 && t.is_normal() {
+        let ln_height = -ln_beta(0.5 * degrees, 0.5) - 0.5 * libm::log(degrees);
+        for _ in 0..50 {
+            let ln_density = ln_height - 0.5 * (degrees + 1.0) * libm::log1p(t * t / degrees);
+            let beyond = student_upper_tail(degrees, t).ln;
+            let step = (beyond - ln_tail) * libm::exp(beyond - ln_density) / t;
+            t *= libm::exp(step);
+            if step.abs() < 1e-8 {
+                break;
+            }
+        }
+    }
+    t.copysign(normal)
 }
 
 #[cfg(test)]

@@ -15,9 +15,9 @@ from .._printing import report, shown
 from .._results.tables import Sliced, Table
 from .._running import Columns, per_slice, shaped, sizes_in
 from .._two_variables.bivariate import measuring
-from .._types import Array, Axis, Data, Labels, NanPolicy, Number
+from .._types import Alternative, Array, Axis, Data, Labels, NanPolicy, Number
 
-_NUMBERS = ("estimate", "low", "high", "confidence")
+_NUMBERS = ("estimate", "low", "high", "confidence", "standard_error", "pvalue", "intercept")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,6 +34,13 @@ class EffectSize(Sliced):
         The limits of the closed interval.
     confidence : float
         The interval's level.
+    standard_error : float or None
+        Of the estimate, for pooling studies. It does not depend on `confidence` or `alternative`.
+    alternative : str
+        "greater" means that `low` is a one-sided bound, and `high` the largest value possible. "less" is the
+        reverse.
+    pvalue : float or None
+        For the hypothesis of no effect, against `alternative`. None where there is no such hypothesis.
     n : tuple of int
         The sizes used: one for each sample, or the number of pairs.
     measure : str
@@ -66,17 +73,26 @@ class EffectSize(Sliced):
     columns: tuple[Any, ...] | None = field(default=None, compare=False)
     data: str = ""
     intercept: Number | None = None
+    standard_error: Number | None = None
+    alternative: str = "two-sided"
+    pvalue: Number | None = None
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.estimate, self.low, self.high, self.confidence))
 
     def _table(self) -> Table:
-        return self._with_labels({name: getattr(self, name) for name in (*_NUMBERS, "intercept")})
+        return self._with_labels({name: getattr(self, name) for name in _NUMBERS})
 
     def _notes(self) -> list[str]:
         return [self.data] if self.data else []
 
     def __str__(self) -> str:
+        sides = "" if self.alternative == "two-sided" else ", one-sided"
+        optional = {
+            "std. error": (self.standard_error, 4),
+            "p-value": (self.pvalue, 4),
+            "intercept": (self.intercept, 6),
+        }
         return report(
             self.measure,
             {
@@ -84,8 +100,8 @@ class EffectSize(Sliced):
                 "n": ", ".join(map(shown, self.n)),
                 "estimate": shown(self.estimate),
                 "interval": f"{shown(self.low)} to {shown(self.high)}",
-                "confidence": shown(self.confidence, 4),
-                "intercept": None if self.intercept is None else shown(self.intercept),
+                "confidence": shown(self.confidence, 4) + sides,
+                **{name: shown(*number) for name, number in optional.items() if number[0] is not None},
             },
         )
 
@@ -103,6 +119,7 @@ def hodges_lehmann(
     *,
     paired: bool = False,
     confidence: float = 0.95,
+    alternative: Alternative = "two-sided",
     axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     workers: int | None = None,
@@ -125,6 +142,8 @@ def hodges_lehmann(
     confidence : float
         The least level of the interval. Its limits are order statistics of the differences, placed
         by the exact distribution of the rank sum (or signed-rank sum) without ties.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" gives only a lower bound, as a plan for non-inferiority needs, and "less" an upper one.
     axis, nan_policy, workers
         As for `rank_sum_test`.
 
@@ -153,9 +172,13 @@ def hodges_lehmann(
     x_name, y_name = samples.names.sample(0), samples.names.sample(1)
     if paired or is_one_sample:
         return _effect(
-            columns, samples, 1, f"Hodges-Lehmann centre of {x_name}{f' - {y_name}' if paired else ''}"
+            columns,
+            samples,
+            1,
+            f"Hodges-Lehmann centre of {x_name}{f' - {y_name}' if paired else ''}",
+            alternative,
         )
-    return _effect(columns, samples, 2, f"Hodges-Lehmann shift of {x_name} from {y_name}")
+    return _effect(columns, samples, 2, f"Hodges-Lehmann shift of {x_name} from {y_name}", alternative)
 
 
 @per_slice
@@ -165,6 +188,7 @@ def superiority(
     y: "Data | None" = None,
     *,
     confidence: float = 0.95,
+    alternative: Alternative = "two-sided",
     axis: Axis = 0,
     nan_policy: NanPolicy = "omit",
     workers: int | None = None,
@@ -181,6 +205,8 @@ def superiority(
         The level of an approximate interval: normal on the logit scale, with Brunner and Munzel's
         variance, raised where heavy ties may hide rare values. Where that variance is zero, or a sample
         has one value, it is Wilson's interval on as many trials as the smaller sample has values.
+    alternative : {"two-sided", "greater", "less"}
+        "greater" gives only a lower bound, as a plan for non-inferiority needs, and "less" an upper one.
     axis, nan_policy, workers
         As for `rank_sum_test`.
 
@@ -202,7 +228,13 @@ def superiority(
     columns, samples = _estimate(superiority, locals())
     x_name, y_name = samples.names.sample(0), samples.names.sample(1)
     within = " within strata" if samples.is_stratified else ""
-    return _effect(columns, samples, 2, f"Probability that {x_name} exceeds {y_name}{within}, ties as halves")
+    return _effect(
+        columns,
+        samples,
+        2,
+        f"Probability that {x_name} exceeds {y_name}{within}, ties as halves",
+        alternative,
+    )
 
 
 @per_slice
@@ -267,7 +299,7 @@ def theil_sen(
 
 def _estimate(function: object, given: Given) -> tuple[Columns, LinedUp]:
     checked = (
-        options.fraction("confidence", given["confidence"]),
+        options.confidence(given["confidence"], given.get("alternative", "two-sided")),
         options.choice("nan_policy", given["nan_policy"], NanPolicy),
         options.workers(given["workers"]),
     )
@@ -277,9 +309,11 @@ def _estimate(function: object, given: Given) -> tuple[Columns, LinedUp]:
     return getattr(_core, declaration.kernel)(samples.for_core, *setup.arguments, *checked), samples
 
 
-def _effect(found: Columns, samples: LinedUp, sizes: int, measure: str) -> EffectSize:
+def _effect(
+    found: Columns, samples: LinedUp, sizes: int, measure: str, alternative: str = "two-sided"
+) -> EffectSize:
     columns = shaped(found, samples.shape)
-    fields = {name: columns[name] for name in (*_NUMBERS, "intercept") if name in columns}
+    fields = {name: columns[name] for name in _NUMBERS if name in columns}
     if samples.names is not UNNAMED:
         fields |= samples.names.fields()
-    return EffectSize._of(**fields, n=sizes_in(columns)[:sizes], measure=measure)
+    return EffectSize._of(**fields, n=sizes_in(columns)[:sizes], measure=measure, alternative=alternative)

@@ -127,7 +127,7 @@ class _Family(NamedTuple):
             return {}
         each, plan = self.each_pair(samples), self.plan
         found = _core.hodges_lehmann(
-            each.for_core, self.is_matched, confidence, plan.nan_policy, plan.workers
+            each.for_core, self.is_matched, (confidence, "double"), plan.nan_policy, plan.workers
         )
         return shaped({name: found[name] for name in ("estimate", "low", "high", "confidence")}, each.shape)
 

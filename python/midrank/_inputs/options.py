@@ -11,9 +11,10 @@ import numpy as np
 
 from .. import _core
 from .._errors import TooLargeError
-from .._types import Floats, Rng
+from .._types import Alternative, Floats, Rng
 
 MAX_RESAMPLES = 10**12
+_TAILS = {"two-sided": "double", "greater": "upper", "less": "lower"}
 
 
 def shown(value: object) -> str:
@@ -96,6 +97,15 @@ def fraction(name: str, value: object) -> float:
     if not 0 < number < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1; got {shown(value)}")
     return number
+
+
+def confidence(level: object, alternative: object) -> tuple[float, str]:
+    """An interval's level, and the tail of the test that it inverts, as the core takes them."""
+    tail = _TAILS[choice("alternative", alternative, Alternative)]
+    number = fraction("confidence", level)
+    if tail != "double" and number < 0.5:
+        raise ValueError(f"confidence must be at least 0.5 for a one-sided bound; got {shown(level)}")
+    return number, tail
 
 
 def workers(value: object) -> int | None:
