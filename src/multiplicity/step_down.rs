@@ -21,8 +21,6 @@ const RUNG_RATIO: f64 = 1.02;
 const HITS_FOR_OVERLAP: f64 = 500.0;
 /// The share that it gives is lowered by so many standard errors, to be a lower bound 19 times in 20.
 const ONE_SIDED: f64 = 1.645;
-/// So many standard errors are to fit in the allowed error, with some room for luck.
-const STANDARD_ERRORS: f64 = 2.3;
 /// Where plain draws cannot meet a tolerance, so many may yet measure the overlap well enough.
 const DRAWS_FOR_OVERLAP: f64 = 1e6;
 
@@ -127,7 +125,8 @@ impl Counts<'_> {
     fn wanted_draws(&self, rough: &[Verdict], plan: &TestPlan) -> f64 {
         let affordable = plan.shared_budget(rough.len()) / self.nanoseconds;
         let needed = rough.iter().map(|Verdict { pvalue, .. }| {
-            let needed = (STANDARD_ERRORS / plan.sought_errors(pvalue.ln)[0]).powi(2) * (1.0 / pvalue.value - 1.0);
+            let needed =
+                (TestPlan::STANDARD_ERRORS / plan.sought_errors(pvalue.ln)[0]).powi(2) * (1.0 / pvalue.value - 1.0);
             let needed = needed.max(2.0 * self.draws as f64);
             if needed > affordable && plan.tolerance.is_some() { DRAWS_FOR_OVERLAP * rigour(plan) } else { needed }
         });
@@ -150,9 +149,9 @@ impl Counts<'_> {
             let (brackets, mut rough) = (self.brackets((&evidence, &order), plan, unions)?, Vec::new());
             let mut refusal = None;
             for ((verdict, bracket), &member) in verdicts.iter_mut().zip(brackets).zip(&order) {
-                let rival = bracket.and_then(Bracket::estimate).map(|estimate| {
-                    Verdict::computed(Method::Saddlepoint, estimate.probability, 0.5 * estimate.error, f64::NAN)
-                });
+                let rival = bracket
+                    .and_then(Bracket::estimate)
+                    .map(|found| Verdict::approximated(Method::Saddlepoint, found, f64::NAN));
                 let finding = Finding::of_draws(self.tally(member), Tail::Upper, self.draws);
                 let concluded = plan.conclude(rival, Some(finding), f64::NAN);
                 if !concluded.as_ref().is_ok_and(|verdict| plan.is_within(1.0, verdict)) {

@@ -4,7 +4,7 @@
 //! statistics are seldom extreme together, so it comes close to the sum.
 
 use crate::error::Result;
-use crate::null::law::ApproximateTail;
+use crate::null::law::{ApproximateTail, error_growth};
 use crate::runtime::memory;
 use crate::special::{LogSum, Probability};
 
@@ -135,7 +135,7 @@ impl<F: FnMut(f64) -> Result<ApproximateTail>> TailCurve<F> {
         let miss = (between(ends, middle.0, 0.0).middle() - ln).abs().min(f64::INFINITY);
         let (below, above) = thresholds.split_at(thresholds.partition_point(|&threshold| threshold < middle.0));
         for (thresholds, ends) in [(below, [first, middle]), (above, [middle, last])] {
-            if depth == 1 || (miss.is_finite() && miss <= CLOSE_ENOUGH * (-ln / 10.0).max(1.0)) {
+            if depth == 1 || (miss.is_finite() && miss <= CLOSE_ENOUGH * error_growth(ln)) {
                 self.found.extend(thresholds.iter().map(|&threshold| between(ends, threshold, 0.5 * miss)));
             } else {
                 self.fill(thresholds, ends, depth - 1)?;

@@ -62,6 +62,12 @@ impl Approximation {
     }
 }
 
+/// What an error of ln p is multiplied by at this depth. Below ln p = -10, or 5e-5, only a p-value's order of magnitude
+/// is read, so the allowed error grows with ln p.
+pub fn error_growth(ln: f64) -> f64 {
+    (-ln / 10.0).max(1.0)
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct ApproximateTail {
     pub probability: Probability,
@@ -76,7 +82,7 @@ impl ApproximateTail {
 
     /// Whether the error is well within the default allowance, so that a dearer approximation is not worth its time.
     pub fn is_close_enough(&self) -> bool {
-        self.error < 0.08 * (-self.probability.ln / 10.0).max(1.0)
+        self.error < 0.08 * error_growth(self.probability.ln)
     }
 
     /// The one with the smaller error. Where they claim about the same error but lie further apart than both, either

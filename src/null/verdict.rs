@@ -1,6 +1,6 @@
 //! A p-value, and how it was found.
 
-use super::law::Method;
+use super::law::{ApproximateTail, Method};
 use super::resample::{Finding, Tally};
 use super::tail::Tail;
 use crate::special::Probability;
@@ -25,6 +25,11 @@ impl Verdict {
         Self { pvalue, error, method, z, resamples: 0, tally: None }
     }
 
+    /// The worst error to expect counts as two standard errors.
+    pub fn approximated(method: Method, tail: ApproximateTail, z: f64) -> Self {
+        Self::computed(method, tail.probability, 0.5 * tail.error, z)
+    }
+
     pub fn of_tally(tally: Tally, tail: Tail, resamples: u64, z: f64) -> Self {
         let (pvalue, error) = (tally.pvalue(tail, resamples), tally.standard_error(tail, resamples));
         Self { pvalue, error, method: Method::MonteCarlo, z, resamples, tally: Some(tally) }
@@ -32,6 +37,14 @@ impl Verdict {
 
     pub fn of_finding(Finding { pvalue, standard_error, resamples, tally, .. }: Finding, z: f64) -> Self {
         Self { pvalue, error: standard_error, method: Method::Adaptive, z, resamples, tally }
+    }
+
+    /// The mean of two independent estimates of ln p, each weighted by its precision. It keeps this one's method.
+    #[must_use]
+    pub fn pooled_with(self, other: &Self) -> Self {
+        let share = self.error.powi(2) / (self.error.powi(2) + other.error.powi(2));
+        let pvalue = Probability::from_ln(self.pvalue.ln + share * (other.pvalue.ln - self.pvalue.ln));
+        Self { pvalue, error: self.error * (1.0 - share).sqrt(), tally: None, ..self }
     }
 
     /// Whether the two lie further apart than their errors can explain.

@@ -3,13 +3,11 @@
 //! Errors are those of ln p, 19 times in 20. Times are predicted nanoseconds on one core.
 
 use super::TestPlan;
-use crate::null::law::Allowance;
+use crate::null::law::{Allowance, error_growth};
 use crate::null::verdict::Verdict;
 
 /// The default tolerance: 10% of p changes no conclusion.
 const TOLERANCE: f64 = 0.1;
-/// Below this ln p, or 5e-5, only a p-value's order of magnitude is read, so the allowed error grows with ln p.
-const LN_RELATIVE: f64 = -10.0;
 /// Below p = 1e-50 `auto` allows a larger error still: a further 15% of the part of ln p beyond that point.
 const LN_ROUGH: f64 = -115.13;
 const ROUGH_SHARE: f64 = 0.15;
@@ -28,8 +26,11 @@ const TABLE_SHARE: f64 = 0.05;
 pub(super) const LONGEST: f64 = 6e11;
 
 impl TestPlan {
+    /// Resampling aims to make the allowed error this many standard errors. 1.96 would do if those were known.
+    pub const STANDARD_ERRORS: f64 = 2.2;
+
     pub(super) fn allowed_error(&self, ln: f64) -> f64 {
-        self.tolerance.unwrap_or(TOLERANCE) * (ln / LN_RELATIVE).max(1.0)
+        self.tolerance.unwrap_or(TOLERANCE) * error_growth(ln)
     }
 
     /// The error that `auto` seeks. A law whose approximations keep their relative error at any depth is held to the

@@ -5,7 +5,7 @@
 //! 1. the exact law, if it is cheap;
 //! 2. an approximation whose stated error is within the allowed one;
 //! 3. the exact law after all, if it is quicker than `resampling`;
-//! 4. adaptive resampling, or the best approximation, whichever has the smaller error when the budget ends;
+//! 4. adaptive resampling; where the budget ends first, the better of that and the best approximation, or their mean;
 //! 5. an upper bound, if that error is still over twice the allowed one.
 //!
 //! It goes by the data and the number of tests in the call, never by a clock. `limits` has the errors and the times.
@@ -13,7 +13,7 @@
 mod limits;
 mod resampling;
 
-use super::law::{Allowance, ApproximateTail, Approximation, Method, NullLaw};
+use super::law::{Allowance, Approximation, Method, NullLaw};
 use super::resample::Resampling;
 use super::tail::Tail;
 use super::verdict::Verdict;
@@ -100,9 +100,9 @@ impl TestPlan {
                     None => continue,
                 }
             };
-            let Some(ApproximateTail { probability, error }) = law.approximate(kind, self.tail, job)? else { continue };
-            // The worst error to expect counts as two standard errors.
-            let (verdict, ln) = (Verdict::computed(kind.method(), probability, 0.5 * error, law.z()), probability.ln);
+            let Some(found) = law.approximate(kind, self.tail, job)? else { continue };
+            let (verdict, ln, error) =
+                (Verdict::approximated(kind.method(), found, law.z()), found.probability.ln, found.error);
             if error <= self.aim(law.has_uniform_error(), ln) / self.strictness(ln) {
                 return Ok(verdict);
             }

@@ -9,10 +9,10 @@ use crate::null::verdict::Verdict;
 use crate::runtime::Job;
 use crate::special::Probability;
 
-/// Resampling aims to make the allowed error this many standard errors. 1.96 would do if those were known.
-const STANDARD_ERRORS: f64 = 2.2;
 /// Where the budget ends, an estimate stands if its error is at most this many times the allowed one.
 const STILL_AN_ESTIMATE: f64 = 2.0;
+/// Two estimates that both fall short are pooled, unless one's error is so many times the other's and would add little.
+const WORTH_POOLING: f64 = 2.0;
 /// An approximation that is rougher than that does not know its error well, so its bound adds this many standard errors.
 const DOUBTFUL_ERRORS: f64 = 4.0;
 /// Beyond this ln p, rough work can miss whole ways into the tail. So a bound claims only this share of the further depth.
@@ -28,7 +28,7 @@ impl TestPlan {
     pub(super) fn resample(&self, law: &(impl NullLaw + ?Sized), rival: Option<Verdict>, job: &Job) -> Result<Verdict> {
         let (is_auto, is_uniform, cheap) = (self.method.is_none(), law.has_uniform_error(), self.cheap().own);
         let standard_error =
-            |ln: f64| if is_auto { self.aim(is_uniform, ln) } else { self.allowed_error(ln) } / STANDARD_ERRORS;
+            |ln: f64| if is_auto { self.aim(is_uniform, ln) } else { self.allowed_error(ln) } / Self::STANDARD_ERRORS;
         // A rival that is within the allowed error is here only because it lies near a significance level.
         let is_polishing = rival.is_some_and(|rival| 2.0 * rival.error <= self.aim(is_uniform, rival.pvalue.ln));
         let budget = match self.tolerance {
@@ -36,12 +36,13 @@ impl TestPlan {
             None if is_auto => self.budget().max(law.least_budget()),
             _ => LONGEST,
         };
+        let error_to_beat = |rival: Verdict| rival.error * if is_polishing { 1.0 } else { WORTH_POOLING };
         let resampling = self.seeded(law, job)?;
         let goal = Goal {
             standard_error: &standard_error,
             budget,
             spare: if is_auto && self.tests == 1 { cheap } else { 0.0 },
-            rival: rival.map_or(f64::INFINITY, |rival| rival.error),
+            rival: rival.map_or(f64::INFINITY, error_to_beat),
             is_binding: self.tolerance.is_some() && !rival.is_some_and(|rival| self.is_within(1.0, &rival)),
             ln_expected: rival.map_or(0.0, |rival| rival.pvalue.ln),
             ln_least: -law.arrangements(job)?.ln,
@@ -62,7 +63,7 @@ impl TestPlan {
         let rival = if may_refine && is_too_slow { refine(rival)? } else { rival };
         // The error of resampling falls with the root of its time.
         let reachable_error = standard_error(goal.ln_expected) * (expected_time / budget).sqrt();
-        if rival.is_some_and(|rival| rival.error < reachable_error && self.needs_no_draws(&rival)) {
+        if rival.is_some_and(|rival| self.needs_no_draws(&rival, reachable_error)) {
             return self.conclude(rival, None, law.z());
         }
         // Plain draws show how rare the event is, and so how long splitting would take.
@@ -87,8 +88,7 @@ impl TestPlan {
         job: &Job,
     ) -> Result<Option<Verdict>> {
         let found = law.approximate_at_length(self.tail, time, job)?;
-        let found =
-            found.map(|found| Verdict::computed(Method::Saddlepoint, found.probability, 0.5 * found.error, law.z()));
+        let found = found.map(|found| Verdict::approximated(Method::Saddlepoint, found, law.z()));
         Ok(rival.into_iter().chain(found).min_by(|a, b| a.error.total_cmp(&b.error)))
     }
 
@@ -105,6 +105,14 @@ impl TestPlan {
             if resampled.as_ref().is_some_and(is_suspect) { (None, None) } else { (resampled, finding) };
         let rival = rival.filter(|rival| !resampled.is_some_and(|resampled| resampled.contradicts(rival)));
         let best = resampled.into_iter().chain(rival).min_by(|a, b| a.error.total_cmp(&b.error));
+        let best = best.map(|best| match resampled.zip(rival) {
+            Some((resampled, rival))
+                if !self.is_within(1.0, &best) && resampled.error.max(rival.error) <= WORTH_POOLING * best.error =>
+            {
+                resampled.pooled_with(&rival)
+            }
+            _ => best,
+        });
         match (best, self.tolerance) {
             (Some(best), Some(_)) if self.is_within(1.0, &best) => Ok(best),
             (_, Some(tolerance)) => Err(Error::too_large(format!(
@@ -125,9 +133,13 @@ impl TestPlan {
         self.is_within(STILL_AN_ESTIMATE, verdict)
     }
 
-    /// Whether an approximation stands as an estimate, or gives a bound that a few draws could not lower.
-    fn needs_no_draws(&self, approximation: &Verdict) -> bool {
-        self.may_stand(approximation) || doubtful_ceiling(approximation).value < BEYOND_DRAWS
+    /// Whether draws that can reach this standard error would add nothing to an approximation, or to its bound.
+    fn needs_no_draws(&self, approximation: &Verdict, reachable_error: f64) -> bool {
+        if self.is_within(1.0, approximation) {
+            return approximation.error < reachable_error;
+        }
+        WORTH_POOLING * approximation.error < reachable_error
+            && (self.may_stand(approximation) || doubtful_ceiling(approximation).value < BEYOND_DRAWS)
     }
 }
 

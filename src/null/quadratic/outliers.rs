@@ -349,8 +349,9 @@ pub fn estimate(margins: &Margins, statistic: f64, nanoseconds: f64, job: &Job) 
             finite.fold(LogSum::ZERO, |total, ln| total.plus(LogSum::of(ln))).ln() - libm::log(count)
         });
         let variance = runs.iter().map(|run| libm::expm1(run[0] - ln).powi(2)).sum::<f64>() / (count * (count - 1.0));
-        // Runs that differ much have a long tail, which their variance does not show.
-        let of_sampling = 2.2 * variance.sqrt() * (1.0 + count * variance);
+        // Runs that differ much have a long tail, which their variance does not show. Few runs also know their variance
+        // only roughly, for which the last term stands in for Student's quantile.
+        let of_sampling = 2.2 * variance.sqrt() * (1.0 + count * variance + 1.5 / count);
         let share_left = dealing.others[dealing.far.len()].variance;
         let of_fourth = share_left * (0.01 - 0.015 * ln + 0.02 * share_left * ln * ln / f64::from(margins.sizes[0]));
         let of_others = if share_left < 1e-12 {

@@ -1,7 +1,7 @@
 //! Resampling until the p-value is known well enough, however small it is.
 //!
 //! Plain Monte Carlo runs in rounds, and stops when it has enough extreme resamples (Besag and Clifford
-//! 1991). Once splitting is predicted to be quicker, that takes over.
+//! 1991). Once splitting is predicted to be quicker, that takes over. Where it then mixes poorly, the draws go on.
 
 use std::f64::consts::LN_2;
 
@@ -68,13 +68,26 @@ pub struct Adaptive<'a> {
     walk: Option<Box<dyn Walk + 'a>>,
     tally: Tally,
     drawn: f64,
+    rounds: u64,
+    has_split: bool,
     meter: Meter<'a>,
 }
 
 impl<'a> Adaptive<'a> {
     pub fn new(sampler: &'a dyn Sampler, tail: Tail, goal: &'a Goal<'a>, job: &'a Job<'a>) -> Self {
         let meter = Meter::new(goal, job);
-        Self { sampler, tail, goal, job, walk: None, tally: Tally::default(), drawn: 0.0, meter }
+        Self {
+            sampler,
+            tail,
+            goal,
+            job,
+            walk: None,
+            tally: Tally::default(),
+            drawn: 0.0,
+            rounds: 0,
+            has_split: false,
+            meter,
+        }
     }
 
     /// `Double` is estimated as one tail, and doubled.
@@ -124,11 +137,12 @@ impl<'a> Adaptive<'a> {
     pub fn draw(&mut self, mut is_quicker: impl FnMut(f64) -> Result<bool>) -> Result<Option<Finding>> {
         let (Goal { budget, spare, resampling, .. }, each) = (self.goal, self.sampler.nanoseconds());
         let least = FIRST_ROUND.max(resampling.count as f64);
-        let mut wanted = least;
-        for round in 0.. {
+        let mut wanted = least.max(2.0 * self.drawn);
+        loop {
             let count = (wanted - self.drawn).min((ROUND / each).max(FIRST_ROUND).max(self.drawn / 16.0)).ceil();
-            self.tally += self.sampler.tally(&Resampling::new(count as u64, resampling.seed.child(round)), self.job)?;
-            self.drawn += count;
+            self.tally +=
+                self.sampler.tally(&Resampling::new(count as u64, resampling.seed.child(self.rounds)), self.job)?;
+            (self.drawn, self.rounds) = (self.drawn + count, self.rounds + 1);
             let (hits, found) = (self.tally.extreme(self.tail) as f64, self.plain_finding());
             let needed = self.draws_needed((hits + 1.0) / (self.drawn + 2.0));
             let enough = (spare / each).clamp(needed, POLISH * POLISH * needed);
@@ -142,15 +156,17 @@ impl<'a> Adaptive<'a> {
             }
             let [plain, splitting] = self.costs(self.ln_likely_at_most() - self.ln_factor())?;
             let rest = plain - self.drawn * each;
-            if rest > splitting || (self.drawn * each > 0.25 * budget && hits < 1.0) || is_quicker(rest)? {
+            let is_barren = self.drawn * each > 0.25 * budget && hits < 1.0;
+            if !self.has_split && (rest > splitting || is_barren || is_quicker(rest)?) {
                 return Ok(None);
             }
             // The variance falls in step with the time.
             let variance = self.wanted_variance(found.pvalue.ln - self.ln_factor());
-            if self.drawn * each >= *budget || self.goal.is_useless(variance * plain / budget, variance) {
+            let left = budget - self.meter.spent();
+            if left <= 0.0 || self.goal.is_useless(variance * plain / budget, variance) {
                 break;
             }
-            wanted = (1.05 * enough).min(4.0 * self.drawn).min(budget / each + 1.0).max(1.1 * self.drawn);
+            wanted = (1.05 * enough).min(4.0 * self.drawn).min(self.drawn + left / each + 1.0).max(1.1 * self.drawn);
         }
         Ok(Some(self.plain_finding()))
     }
@@ -185,8 +201,12 @@ impl<'a> Adaptive<'a> {
         });
         self.meter.expect(expected.min(self.goal.budget));
         let (goal, meter, job, tail, ln_factor) = (self.goal, &self.meter, self.job, self.tail, self.ln_factor());
-        let RareEstimate { ln, variance, ln_ceiling, visited } =
-            job.on_pool(|| Replicates { walk, goal, ln_factor, meter, job }.run(&sides))?;
+        let replicates = Replicates { walk, goal, ln_factor, draw_time: self.sampler.nanoseconds(), meter, job };
+        let RareEstimate { ln, variance, ln_ceiling, visited } = job.on_pool(|| replicates.run(&sides))?;
+        if variance > self.wanted_variance(ln) && replicates.variance_of_draws(ln) < variance.min(1.0 / FEW_HITS) {
+            self.has_split = true;
+            self.draw(|_| Ok(false))?;
+        }
         let plain = self.plain_finding();
         let found = Finding {
             pvalue: Probability::from_ln(ln.max(goal.ln_least) + ln_factor),

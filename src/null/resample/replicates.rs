@@ -16,6 +16,8 @@ const MOST_ITEMS: usize = 1 << 26;
 const NEGLIGIBLE: f64 = 6.0;
 /// Past this many times the usual variance, longer walks pay better than more of them.
 const POOR_MIXING: f64 = 2.5;
+/// A pilot knows its variance only roughly, so plain draws must promise so many times less.
+const CLEARLY_BETTER: f64 = 2.0;
 /// A pilot is small enough to afford a tail with this logarithm, unless a deeper one is expected.
 const LN_AFFORDED: f64 = -30.0;
 
@@ -96,6 +98,8 @@ pub struct Replicates<'a> {
     pub goal: &'a Goal<'a>,
     /// What turns the logarithm of the sides' total into that of the p-value.
     pub ln_factor: f64,
+    /// The nanoseconds of a plain draw, to which splitting gives way where it mixes poorly.
+    pub draw_time: f64,
     pub meter: &'a Meter<'a>,
     pub job: &'a Job<'a>,
 }
@@ -103,6 +107,11 @@ pub struct Replicates<'a> {
 impl Replicates<'_> {
     fn left(&self) -> f64 {
         self.goal.budget - self.meter.spent()
+    }
+
+    /// What plain draws would reach in the time that is left, on a tail with this logarithm.
+    pub fn variance_of_draws(&self, ln: f64) -> f64 {
+        self.draw_time * libm::exp(-ln) / self.left().max(0.0)
     }
 
     fn add_run(&self, runs: &mut Runs, population: usize, budget: f64, ln_floor: f64) -> Result<()> {
@@ -200,8 +209,10 @@ impl Replicates<'_> {
             let each = 1.1 * latest.cost / latest.population as f64;
             let affordable =
                 self.left() / each / if parts[worst] < 0.7 * variance && runs.climbs.len() == 1 { 2.0 } else { 1.0 };
+            let variance_at_the_end = variance * so_far / (so_far + self.left() / each);
             let is_futile = affordable < (SMALLEST_POPULATION as f64).max(0.1 * so_far)
-                || self.goal.is_useless(variance * so_far / (so_far + self.left() / each), wanted)
+                || self.goal.is_useless(variance_at_the_end, wanted)
+                || CLEARLY_BETTER * self.variance_of_draws(ln) < variance_at_the_end
                 || (!runs.is_reached() && (latest.ending == Ending::Unfinished || runs.climbs.len() > 2));
             if variance <= wanted || is_futile {
                 return Ok(self.summary(&all, ln, variance));

@@ -11,7 +11,7 @@ use super::condensed::{Atom, Condensed, Part};
 use super::formula::{Point, dot};
 use super::tilt::{Boundary, Tilt, Tilted, chances};
 use crate::error::Result;
-use crate::null::law::ApproximateTail;
+use crate::null::law::{ApproximateTail, error_growth};
 use crate::runtime::{Job, Seed, Stream, memory};
 use crate::special::{Probability, ln_choose};
 
@@ -325,7 +325,7 @@ impl<'a> Mixture<'a> {
             let (standard_error, ln) =
                 ((1.0 / effective - 1.0 / draws as f64).max(0.0).sqrt(), rest.plus(probability).ln);
             let is_enough =
-                libm::exp(0.25 * (probability.ln - ln)) * standard_error < STANDARD_ERROR * (-ln / 10.0).max(1.0);
+                libm::exp(0.25 * (probability.ln - ln)) * standard_error < STANDARD_ERROR * error_growth(ln);
             if effective >= 20.0 && is_enough || effective >= 5.0 && draws + BATCH > most {
                 let of_bins = if is_binned { BINNING_ERROR } else { 0.0 };
                 let error = SAFETY * standard_error + 0.5 * in_doubt / sum + of_bins + 2.0 / draws as f64;

@@ -7,7 +7,7 @@ use super::saddlepoint::Search;
 use super::tilt::{Boundary, Tilt};
 use crate::error::Result;
 use crate::null::Tail;
-use crate::null::law::ApproximateTail;
+use crate::null::law::{ApproximateTail, error_growth};
 use crate::null::tables::directions::either;
 use crate::runtime::Job;
 use crate::special::Probability;
@@ -44,7 +44,7 @@ impl Side {
 }
 
 fn good_enough(ln: f64) -> f64 {
-    SMOOTH_ENOUGH * (-ln / 10.0).max(1.0)
+    SMOOTH_ENOUGH * error_growth(ln)
 }
 
 impl LargeSample<'_> {

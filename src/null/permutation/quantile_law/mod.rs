@@ -18,7 +18,7 @@ use super::splits::Splits;
 use super::statistic::SplitStatistic;
 use crate::design::Pooled;
 use crate::error::{Error, Result};
-use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw, error_growth};
 use crate::null::resample::{Resampling, Sampler};
 use crate::null::{Tail, TestPlan};
 use crate::runtime::{Job, Seed, cost};
@@ -194,7 +194,7 @@ impl NullLaw for QuantileLaw<'_, '_> {
     }
 
     fn asymptotic(&self, tail: Tail, job: &Job) -> Result<Probability> {
-        let estimate = self.data.estimate(tail, &|ln| [NAMED_ERROR * (-ln / 10.0).max(1.0); 2], job)?;
+        let estimate = self.data.estimate(tail, &|ln| [NAMED_ERROR * error_growth(ln); 2], job)?;
         estimate.map(|estimate| estimate.probability).ok_or_else(|| {
             Error::invalid("method='asymptotic' cannot find this tail, as where values are infinite; use 'auto'")
         })

@@ -16,7 +16,7 @@ use super::margins::Margins;
 use super::saddlepoint::population;
 use super::variance;
 use crate::error::Result;
-use crate::null::law::ApproximateTail;
+use crate::null::law::{ApproximateTail, error_growth};
 use crate::runtime::Job;
 use crate::special::{Probability, chi_square_upper_tail};
 use tilt::{Class, Node, Tilted};
@@ -129,7 +129,7 @@ impl Problem {
             let of_second = skewness * step[1].abs() * (0.5 + self.total * step[1] * step[1] / 6.0);
             let unsettled = of_second + 0.25 * self.total * (step[2] * step[2] + step[3] * step[3]);
             found = Some(Saddle { base, ln_base, classes, at, unsettled });
-            if unsettled < 0.015 * (-(at.ln_bound + ln_base) / 10.0).max(1.0) {
+            if unsettled < 0.015 * error_growth(at.ln_bound + ln_base) {
                 break;
             }
             let rise = self.items.iter().map(|item| dot(&step, &item.shapes)).fold(1.5, f64::max);
@@ -203,7 +203,7 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
             (ApproximateTail { probability, error: smooth.error * odds }, inverse.hazard * odds)
         }
     };
-    let allowed = (-upper.probability.ln / 10.0).max(1.0);
+    let allowed = error_growth(upper.probability.ln);
     let lattice = if step > 0.1 {
         lattice::find(&tilted, 0.05 * allowed / hazard, inverse.resolution)
     } else {
