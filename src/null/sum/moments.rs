@@ -96,6 +96,8 @@ pub struct Moments {
     pub variance: f64,
     pub third: f64,
     pub fourth: f64,
+    /// What the drawn scores' fourth powers add to that. Unlike the cumulant, it cannot vanish by chance.
+    pub fourth_powers: f64,
 }
 
 impl Moments {
@@ -161,6 +163,7 @@ impl Moments {
         self.variance += variance;
         self.third += factor * cubes * (left - drawn) / (size - 2.0).max(1.0);
         self.fourth += fourth - 3.0 * variance * variance;
+        self.fourth_powers += factor * fourths;
     }
 
     pub fn z(&self) -> f64 {

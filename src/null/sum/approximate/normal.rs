@@ -36,8 +36,10 @@ pub fn estimate(moments: &Moments, tail: Tail, step: f64) -> ApproximateTail {
     let hazard = 0.5 * (z + (z * z + 2.6).sqrt());
     let first = hazard * skew * (z * z - 1.0).abs().max(0.5) / 6.0;
     let second = hazard * (z * z * z + 1.0) * (kurtosis / 24.0 + skew * skew / 8.0);
+    // Scores can have a normal skewness and kurtosis and yet not be normal. This is a usual size of the sixth cumulant's term.
+    let later = hazard * z.powi(5) * (moments.fourth_powers / sd.powi(4)).powi(2) / 500.0;
     // Skewness adds to one tail what it takes from the other.
-    let smooth = second + if tail == Tail::Distance { 0.5 * first * first } else { first };
+    let smooth = second + later + if tail == Tail::Distance { 0.5 * first * first } else { first };
     let is_large_side = (tail == Tail::Upper && moments.z() < 0.0) || (tail == Tail::Lower && moments.z() > 0.0);
     let share = if is_large_side { 1.0 / (1.0 + z * z * (1.0 + z * z)) } else { 1.0 };
     let error = WORST_OVER_TYPICAL * share * (smooth + 0.5 * hazard * step);
