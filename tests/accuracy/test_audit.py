@@ -44,11 +44,30 @@ def test_default_pvalues_meet_the_targets(known, tests):
         pytest.param(10381, 5000, -12.884, 0.056, id="a small sample's spread near the end of its range"),
         pytest.param(11031, 5000, -44.862, 0.76, id="a far tail of mostly zeros in many groups"),
         pytest.param(10940, 5000, -90.0, 3.4, id="two tiny groups that hold the outliers"),
+        pytest.param(21225, 5000, -9.333, 0.035, id="few runs of dealing the non-zeros to many groups"),
     ],
 )
 def test_hard_designs_are_not_far_too_small(seed, tests, ln, error):
     (found,) = audit([(draw(seed), Truth(ln, error, "tempering"))], [tests])
     assert found.log_pvalue > ln - 3 * math.hypot(allowed(ln), error), found
+
+
+@pytest.mark.parametrize(
+    ("seed", "tests", "ln", "error"),
+    [
+        pytest.param(11677, 1, -8.597, 0.024, id="nine scores whose skewness and kurtosis look normal"),
+        pytest.param(
+            21454, 1, -6.713, 0.04, id="heavy tails in many tiny groups, where splitting mixes poorly"
+        ),
+        pytest.param(
+            21048, 5000, -10.399, 0.034, id="an approximation and a short run, each too rough alone"
+        ),
+    ],
+)
+def test_hard_designs_get_an_estimate_that_fits_its_error(seed, tests, ln, error):
+    (found,) = audit([(draw(seed), Truth(ln, error, "tempering"))], [tests])
+    assert not found.is_bound, found
+    assert found.is_as_stated, found
 
 
 def test_the_audit_draws_every_test():
