@@ -371,3 +371,22 @@ def study(**options):
 def test_mistakes_are_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_each_column_of_values_may_have_its_own_events():
+    times = np.random.default_rng(1).integers(9, size=(12, 3))
+    seen, groups = np.c_[times[:, 1] > 2, np.ones(12), times[:, 0] > 3], np.arange(12) % 2
+    frame = pd.DataFrame(np.c_[times, seen, groups], columns=list("abcABCg"))
+    expected = [mr.logrank_test(mr.Samples(times[:, i], groups, events=seen[:, i])).z for i in range(3)]
+    for study in [
+        mr.Samples(list("abc"), "g", events=["A", None, "C"], data=frame),
+        mr.Samples(times, groups, events=(seen[:, 0], None, seen[:, 2])),
+        mr.Samples(times, groups, events=seen),
+        mr.Samples(times, groups, events=frame[list("ABC")]),
+    ]:
+        assert mr.logrank_test(study).z.tolist() == expected
+        assert "n = 6 | 6 | 6" in repr(study)
+    with pytest.raises(ValueError, match=r"^events must list .* each of the 3 columns of values; got 2"):
+        mr.Samples(list("abc"), "g", events=["A", None], data=frame)
+    with pytest.raises(ValueError, match=r"^events\[2\] must hold true or 1"):
+        mr.Samples(list("abc"), "g", events=["A", None, "c"], data=frame)

@@ -87,6 +87,7 @@ class Rows(NamedTuple):
     strata: Factor | None = None
     counts: Floats | None = None
     events: Floats | None = None
+    """One for each row, or for each row and column of the values."""
     clusters: Factor | None = None
     sampling_strata: Factor | None = None
     weights: Floats | None = None
@@ -143,7 +144,9 @@ class Rows(NamedTuple):
 def _as_column(role: Factor | Covariates | Floats) -> Array:
     if isinstance(role, Covariates):
         return role.presence()
-    return role.codes if isinstance(role, Factor) else role
+    if isinstance(role, Factor):
+        return role.codes
+    return role if role.ndim == 1 else role.min(1)
 
 
 def check_combination(given: Collection[str]) -> None:

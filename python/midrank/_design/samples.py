@@ -20,6 +20,7 @@ from .._types import Array, Data, Labels
 from .blocks import check_complete, shares_a_stratum
 from .count_tables.cells import cells
 from .declaration import Declaration
+from .endpoints import listed_events, read_listed_events
 from .factors import Factor, in_order
 from .lined_up import LinedUp
 from .lookup import element
@@ -51,8 +52,9 @@ class Samples:
     counts : array_like or column name, optional
         How many times each row occurs: whole numbers, at most 2^32 - 1 in all. The result is that
         of repeating the rows.
-    events : array_like or column name, optional
-        For `logrank_test` and `pairwise`: true where an event was seen, and false where the time is
+    events : array_like or column name, or a list of them, optional
+        For `logrank_test`, `pairwise` and `win_statistics`: true where an event was seen, and false where
+        the time is censored. A list has one for each column of `values`, or None for one that is never
         censored. Other functions refuse it.
     clusters : array_like, or one or several column names, optional
         The independent units, where each has several rows: users, patients, litters or donors. They
@@ -117,10 +119,12 @@ class Samples:
         given = locals()
         labels = {role: given[role] for role in Rows._fields}
         check_combination([role for role, each in labels.items() if each is not None])
+        if listed := listed_events(events, data is not None):
+            labels |= {"events": None, **listed}
         columns = resolve(
             {"values": _xarray.rows_first(values, groups), **labels}, data, several=TAKE_SEVERAL
         )
-        self._read(columns, order)
+        self._read(columns, order, list(listed))
 
     @classmethod
     def from_table(
@@ -160,10 +164,16 @@ class Samples:
         samples._is_ordered, samples._trend_order = is_ordered, trend_order
         return samples
 
-    def _read(self, columns: Mapping[str, list[Column]], order: object) -> None:
+    def _read(
+        self, columns: Mapping[str, list[Column]], order: object, events: list[str] | None = None
+    ) -> None:
         self._source, self._values, value_names = _read_values(columns["values"])
-        roles = {role: each for role, each in columns.items() if role != "values"}
+        roles = {role: each for role, each in columns.items() if role in Rows._fields}
         self._rows = read_rows(roles, len(self._values.values))
+        if events:
+            self._rows = self._rows._replace(
+                events=read_listed_events(events, columns, self._values.values.shape)
+            )
         check_aligned(along_rows(columns))
         groups = self._groups
         if not len(groups.labels):
@@ -246,7 +256,7 @@ class Samples:
         values = self._values.as_numbers(arithmetic) if arithmetic else self._values.values
         arrays = [along("values", values, 0)]
         if rows.events is not None:
-            arrays.append(np.broadcast_to(rows.events, arrays[0].shape))
+            arrays.append(np.broadcast_to(rows.events.T, arrays[0].shape))
         return LinedUp(arrays, [self._values], 0, labels, self._names)
 
     def _each_sample(self) -> Iterator[tuple[str, Array, Array | None]]:
