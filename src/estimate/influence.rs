@@ -109,6 +109,37 @@ impl Covariance {
         Estimate { variance: if variance < 0.0 { 0.0 } else { variance }, ..self.estimate(0, value) }
     }
 
+    /// Regresses the estimates on those from `first` on, whose true values are zero. The earlier ones are left with their
+    /// residual `values` and covariances. Returns Wald's chi-square of the later ones, and its degrees of freedom; `None` if
+    /// some combination of them is not zero, and yet has no variance. The values must be of a size near 1 at most.
+    pub fn regress_out(&mut self, values: &mut [f64], first: usize) -> Option<(f64, usize)> {
+        /// An estimate whose residual has less than this share of its variance is a combination of the others.
+        const COLLINEAR: f64 = 1e-10;
+        const ROUNDING: f64 = 1e-13;
+        let (size, mut chi_square, mut rank) = (self.size, 0.0, 0);
+        let least: Vec<_> = (0..size).map(|own| COLLINEAR * self.between(own, own) + ROUNDING * ROUNDING).collect();
+        for last in (first..size).rev() {
+            let (earlier, pivots) = self.matrix.split_at_mut(last * size);
+            let (pivot, value) = (pivots[last], values[last]);
+            if pivot <= least[last] {
+                if value * value > 100.0 * least[last] {
+                    return None;
+                }
+                continue;
+            }
+            for (row, own) in earlier.chunks_exact_mut(size).zip(&mut *values) {
+                let slope = row[last] / pivot;
+                *own -= slope * value;
+                row[..last].iter_mut().zip(&*pivots).for_each(|(entry, shared)| *entry -= slope * shared);
+            }
+            (chi_square, rank) = (chi_square + value * value / pivot, rank + usize::from(!pivot.is_nan()));
+        }
+        for (variance, least) in self.matrix.iter_mut().step_by(size + 1).zip(least).take(first) {
+            *variance = if *variance <= least { 0.0 } else { *variance };
+        }
+        Some((chi_square, rank))
+    }
+
     /// Adds `factor` times the products of one unit's deviations.
     #[inline]
     fn add(&mut self, deviations: &[f64], factor: f64) {
@@ -188,6 +219,10 @@ impl<'a> Units<'a> {
         self.weights.is_none() && self.clusters.is_none()
     }
 
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
     /// What a row counts for in an estimate: its count times its weight.
     #[inline]
     pub fn mass(&self, row: usize) -> f64 {
@@ -214,9 +249,11 @@ impl<'a> Units<'a> {
         let mut found = Covariance { matrix: memory::zeroed(size * size)?, degrees: f64::INFINITY, size };
         match sizes {
             _ if self.weights.is_some() => {
-                let strata = self.sampling_strata.as_ref();
-                let cell_of = |row: usize| strata.map_or(0, |strata| strata.of_row[row] as usize);
-                let rows = Rows { influences, cells: strata.map_or(1, |strata| strata.count), cell_of };
+                let rows = Rows {
+                    influences,
+                    cells: self.sampling_stratum_count(),
+                    cell_of: |row| self.sampling_stratum(row),
+                };
                 self.add_survey(&rows, &mut found, job)?;
             }
             Sizes::Fixed(samples, sample_of) => {
@@ -234,6 +271,33 @@ impl<'a> Units<'a> {
             }
         }
         Ok(found)
+    }
+
+    /// For each sample, how many equal units would give its mean as well as its own do (Kish 1965). Only the rows whose
+    /// `influences` are not NaN count.
+    pub fn effective_sizes(
+        &self,
+        influences: &[f64],
+        samples: usize,
+        sample_of: impl Fn(usize) -> usize,
+        job: &Job,
+    ) -> Result<Vec<f64>> {
+        let cell_of = |row: usize| self.sampling_stratum(row) * samples + sample_of(row);
+        let rows = Rows { influences: &[influences], cells: self.sampling_stratum_count() * samples, cell_of };
+        let mut sums = memory::zeroed::<[f64; 2]>(samples)?;
+        self.for_each_part(&rows, job, |Part { cell, mass, copies, .. }, _| {
+            let [sum, squares] = &mut sums[cell % samples];
+            (*sum, *squares) = (*sum + copies * mass, *squares + copies * mass * mass);
+        })?;
+        memory::collect(sums.into_iter().map(|[sum, squares]| sum * sum / squares))
+    }
+
+    fn sampling_stratum(&self, row: usize) -> usize {
+        self.sampling_strata.as_ref().map_or(0, |strata| strata.of_row[row] as usize)
+    }
+
+    fn sampling_stratum_count(&self) -> usize {
+        self.sampling_strata.as_ref().map_or(1, |strata| strata.count)
     }
 
     /// Calls `visit(part, its sums of influences)`, unit by unit.

@@ -11,6 +11,7 @@ mod hodges_lehmann;
 mod influence;
 mod interval;
 mod pair_sums;
+mod share;
 mod slopes;
 mod superiority;
 mod theil_sen;

@@ -182,7 +182,10 @@ def hodges_lehmann(
 
 
 @per_slice
-@Declaration(kernel="superiority", roles=("strata", "counts", "by"))
+@Declaration(
+    kernel="superiority",
+    roles=("strata", "counts", "by", "clusters", "covariates", "weights", "sampling_strata"),
+)
 def superiority(
     x: "Data | Samples",
     y: "Data | None" = None,
