@@ -13,7 +13,7 @@ from scipy import stats
 from .data import mostly_zeros, single_cells
 from .harness import Line, Peer, normal, race, row, seconds_text
 
-REPEATS = 60
+REPEATS, SEEDS = 60, 8
 
 
 def checked(test: "partial[Any]") -> Callable[..., Any]:
@@ -68,18 +68,28 @@ def kruskal_wallis(work: str, samples: list[Any], target: float, check: Any = ch
 
 @row("22")
 def strong_effect() -> list[Line]:
-    samples = list(normal(3, 50) + np.array([[0], [0.85], [1.7]]))
-    ours = checked(partial(mr.kruskal_wallis_test, *samples))
+    """The route that `auto` takes depends on the data, so the time is the total over several seeds."""
+    studies = [normal(3, 50, seed=seed) + np.array([[0], [0.85], [1.7]]) for seed in range(SEEDS)]
+    tests = [checked(partial(mr.kruskal_wallis_test, *samples)) for samples in studies]
 
-    def statistic(*samples: Any, axis: int) -> Any:
-        return stats.kruskal(*samples, axis=axis).statistic
+    def with_numpy(samples: Any) -> float:
+        ranks = np.tile(stats.rankdata(samples, axis=None), (10_000, 1))
+        ranks[1:] = np.random.default_rng(0).permuted(ranks[1:], axis=1)
+        squares = np.square(ranks.reshape(-1, 3, 50).sum(2)).sum(1)
+        return float(np.mean(squares >= squares[0]))
 
-    peer = Peer(
-        "SciPy, 9,999 permutations",
-        lambda: stats.permutation_test(samples, statistic, alternative="greater", rng=0).statistic,
-    )
-    work = f"Kruskal-Wallis, three of 50, p = {ours().pvalue:.0e}"
-    return race(work, lambda: ours().statistic, peer, target=1)
+    peer = Peer("NumPy, 9,999 permutations", lambda: [with_numpy(samples) for samples in studies], None)
+    work = f"Kruskal-Wallis, three of 50, p near 1e-12, {SEEDS} studies"
+    return race(work, lambda: [test() for test in tests], peer, target=5)
+
+
+@row("42")
+def unequal_spreads() -> list[Line]:
+    x, y = normal(2, 30, 500)
+    ours = checked(partial(mr.brunner_munzel_test, x, y))
+    peer = Peer("SciPy's approximation", lambda: np.abs(stats.brunnermunzel(x, y).statistic))
+    work = "Brunner-Munzel, 500 columns of 30 + 30"
+    return race(work, lambda: np.abs(ours().statistic), peer, target=0.25)
 
 
 @row("23")

@@ -62,13 +62,11 @@ def small_calls() -> Iterator[Line]:
     from scipy import stats
 
     x, y = normal(2, 20)
-    peer = Peer("SciPy", lambda: stats.rankdata(x))
-    yield from race("`rank`, 20 values", lambda: mr.rank(x), peer, target=8, calls=1000)
     yield from race(
         "`rank_sum_test`, asymptotic, 20 + 20",
         lambda: mr.rank_sum_test(x, y, method="asymptotic").pvalue,
         Peer("SciPy", lambda: stats.mannwhitneyu(x, y, False, method="asymptotic").pvalue),
-        target=8,
+        target=18,
         calls=300,
     )
 

@@ -328,10 +328,12 @@ impl<'a> Array<'a> {
     pub fn lane(&self, mut index: usize) -> Lane<'a> {
         assert!(index < self.lanes());
         let mut offset = 0;
-        for &(len, stride) in self.outer.iter().rev() {
+        for &(len, stride) in self.outer.iter().skip(1).rev() {
             offset += (index % len) as isize * stride;
             index /= len;
         }
+        // What is left is within the first axis, so the rows of a matrix need no division.
+        offset += self.outer.first().map_or(0, |&(_, stride)| index as isize * stride);
         Lane { data: self.first.data.wrapping_offset(offset), ..self.first }
     }
 }

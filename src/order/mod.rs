@@ -18,6 +18,7 @@ mod permute;
 mod prefix;
 mod runs;
 mod search;
+mod short;
 mod sorted;
 mod stored;
 #[cfg(test)]
@@ -32,4 +33,5 @@ pub use missing::NanPolicy;
 pub use permute::{fill_missing, gather, scatter, touch_pages, update};
 pub use runs::Runs;
 pub use search::SearchTable;
+pub use short::{SHORT, assign_short};
 pub use sorted::{Sorted, sort_keys};

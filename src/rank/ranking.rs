@@ -3,7 +3,7 @@
 use super::slices::Part;
 use super::weighted::{Weights, weighted_ranks};
 use crate::error::Result;
-use crate::order::{NanPolicy, Rule, Runs, assign, fill_missing, update};
+use crate::order::{Keys, MISSING, NanPolicy, Rule, Runs, SHORT, assign, assign_short, fill_missing, update};
 use crate::runtime::{Job, Seed};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -55,6 +55,15 @@ impl Ranking<'_> {
         if self.weights.is_some() || looks_back {
             return weighted_ranks(self, part, out, job);
         }
+        let shared = match self.ties {
+            Ties::Average => Some(SharedRank::Average),
+            Ties::Min => Some(SharedRank::Min),
+            Ties::Max if !self.mid => Some(SharedRank::Max),
+            _ => None,
+        };
+        if let Some(shared) = shared.filter(|_| out.len() <= SHORT) {
+            return self.rank_short(part, shared, out);
+        }
         let half_step = if self.mid { 0.5 } else { 0.0 };
         let normalized = |ranks: &mut [f64], total: usize| {
             if self.normalize {
@@ -89,6 +98,23 @@ impl Ranking<'_> {
         } else if self.ties == Ties::Dense && (self.mid || self.normalize) {
             let divisor = if self.normalize { census.distinct as f64 } else { 1.0 };
             update(out, |rank| (rank - half_step) / divisor, job)?;
+        }
+        Ok(())
+    }
+
+    fn rank_short(&self, part: Part, ties: SharedRank, out: &mut [f64]) -> Result<()> {
+        let keys = self.nan_policy.orient(&part.rows, self.descending);
+        let (is_nullable, mut missing) = (keys.nullable(), 0);
+        assign_short(&keys, out, |key, below, reached| {
+            let is_missing = is_nullable && key == MISSING;
+            missing += usize::from(is_missing);
+            if is_missing { f64::NAN } else { ties.of(below, reached) }
+        });
+        if self.nan_policy.spoils(missing, "x")? {
+            out.fill(f64::NAN);
+        } else if self.normalize {
+            let present = (out.len() - missing) as f64;
+            out.iter_mut().for_each(|rank| *rank /= present);
         }
         Ok(())
     }

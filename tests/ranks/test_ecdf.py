@@ -58,6 +58,19 @@ def test_missing_values_and_points():
     assert np.isnan(mr.ecdf(x, at, nan_policy="propagate")).all()
 
 
+@pytest.mark.parametrize("policy", ["omit", "propagate", "largest", "smallest"])
+def test_a_long_sample_at_few_points_is_as_its_distinct_values_with_their_weights(policy):
+    values, counts = np.array([-inf, 1, 2, nan, 4, inf]), [100, 9000, 30_000, 500, 2, 40_000]
+    x, at = np.random.default_rng(0).permutation(np.repeat(values, counts)), [4, nan, 2, -inf, 2, 3, inf, 0]
+    for function, options in [(mr.ecdf, {}), (mr.ecdf, {"mid": True}), (mr.empirical_pvalue, {})]:
+        expected = function(values, at, weights=counts, nan_policy=policy, **options)
+        assert_array_equal(function(x, at, nan_policy=policy, **options), expected)
+    assert np.isnan(mr.ecdf(x, [nan])).all()
+    assert np.isnan(mr.ecdf(np.full(5000, nan), [1])).all()
+    largest = np.repeat(np.array([0, 2**64 - 1], np.uint64), [3000, 9000])
+    assert mr.ecdf(largest, largest[[0, -1]], mid=True).tolist() == [0.125, 0.625]
+
+
 def test_points_are_compared_in_their_own_type():
     assert mr.ecdf(np.array([2**53, 2**53 + 1]), 2.0**53) == 0.5
     grades = pd.Series(pd.Categorical(["mid", "low", "high", "low"], ["low", "mid", "high"], ordered=True))
