@@ -124,6 +124,10 @@ impl<'a> Data<'a> {
         if self.pairs.is_some() { 2 } else { self.samples }
     }
 
+    pub fn has_clusters(&self) -> bool {
+        self.sampling.as_ref().is_some_and(Sampling::has_clusters)
+    }
+
     fn lanes(&self) -> usize {
         self.values.iter().map(Array::lanes).min().unwrap_or(0)
     }

@@ -3,6 +3,7 @@
 mod adjustment;
 mod blocks;
 mod broken_ties;
+mod clusters;
 mod data;
 mod decimals;
 mod margin;
@@ -10,6 +11,7 @@ mod matched;
 mod paper_ties;
 mod pooled;
 mod randomisation;
+mod residuals;
 mod roles;
 mod sampling;
 mod strata;
@@ -19,6 +21,7 @@ mod view;
 
 pub use adjustment::Adjustment;
 pub use blocks::{BlockKind, BlockTable};
+pub use clusters::{Cluster, Clusters, tied_within};
 pub use data::{Data, Labels, RowLayout};
 pub use decimals::{Precision, restore_decimals};
 pub use margin::{Margin, Run, RunFinder};
@@ -28,6 +31,7 @@ pub use pooled::Pooled;
 pub use randomisation::{
     Cell, Dealer, Lister, Move, Proposal, Randomisation, RandomisationBuilder, Stepper, count_choices,
 };
+pub use residuals::{Regression, Regressor, StratifiedRows, largest_size};
 pub use roles::{Design, Naming};
 pub use sampling::{Covariate, Partition, SamplingLanes};
 pub use strata::Strata;

@@ -55,6 +55,11 @@ impl<'a> Design<'a> {
         Self { samples: samples.into_iter().map(Rows::from).collect(), ..Self::default() }
     }
 
+    /// How many rows independent samples have in all.
+    pub fn row_count(&self) -> usize {
+        self.samples.iter().map(Keys::count).sum()
+    }
+
     pub fn has_float32(&self) -> bool {
         self.was_float32 || self.samples.iter().any(|sample| sample.lane.dtype() == Dtype::F32)
     }

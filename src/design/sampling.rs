@@ -70,6 +70,10 @@ impl Sampling {
             && self.covariates.iter().all(|covariate| !covariate.values[row].is_nan())
     }
 
+    pub(super) fn has_clusters(&self) -> bool {
+        self.clusters.is_some()
+    }
+
     pub(super) fn has_no_weight(&self, row: usize) -> bool {
         self.weights.as_ref().is_some_and(|weights| weights[row] == 0.0)
     }
@@ -78,7 +82,7 @@ impl Sampling {
 /// These give an entry for each of the design's rows: through the samples end to end, or once for paired ones.
 impl Design<'_> {
     pub fn has_clusters(&self) -> bool {
-        self.sampling.is_some_and(|sampling| sampling.clusters.is_some())
+        self.sampling.is_some_and(Sampling::has_clusters)
     }
 
     pub fn has_weights(&self) -> bool {

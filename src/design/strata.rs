@@ -25,6 +25,11 @@ impl Strata {
         Self::placed(labels, |position| position, job)
     }
 
+    /// From each row's stratum, of so many.
+    pub fn of_codes(of_row: Vec<u32>, count: usize) -> Self {
+        Self { of_row, count }
+    }
+
     fn placed(labels: &Sorted, row_at: impl Fn(usize) -> usize, job: &Job) -> Result<Self> {
         let mut of_row = memory::filled(labels.order.len() + labels.missing, NO_STRATUM)?;
         for (positions, stratum) in labels.runs().iter().zip(0..) {

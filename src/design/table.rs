@@ -162,6 +162,11 @@ impl TieTable {
         self.starts.windows(2).map(|pair| self.between(pair[0], pair[1]))
     }
 
+    /// Where each stratum lies in [`Self::rows`].
+    pub fn stretches(&self) -> impl ExactSizeIterator<Item = Range<usize>> {
+        self.starts.windows(2).map(|pair| pair[0][0] as usize..pair[1][0] as usize)
+    }
+
     fn between(&self, start: [u32; 2], end: [u32; 2]) -> Stratum<'_> {
         let [rows, runs] = [0, 1].map(|part| start[part] as usize..end[part] as usize);
         Stratum {

@@ -3,6 +3,7 @@
 use super::linear::LinearStatistic;
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
+use super::units::Reduction;
 use crate::design::{Design, Stratum};
 use crate::error::Result;
 use crate::null::quadratic::UntiedTails;
@@ -26,7 +27,13 @@ impl Test for KSampleTest {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let scores_of = |stratum: Stratum| self.scores.scores(&pooled, stratum, study.job);
-        let form = LinearStatistic::new(&pooled, scores_of, study).chi_square_form(&self.untied_tails)?;
-        Ok(Outcome { mean_ranks: pooled.table.mean_ranks(study.job)?, ..Outcome::of_form(&pooled, form) })
+        let outcome = match self.scores.in_units(design, &pooled, Reduction::Form, study)? {
+            Some(outcome) => outcome,
+            None => Outcome::of_form(
+                &pooled,
+                LinearStatistic::new(&pooled, scores_of, study).chi_square_form(&self.untied_tails)?,
+            ),
+        };
+        Ok(Outcome { mean_ranks: pooled.table.mean_ranks(study.job)?, ..outcome })
     }
 }

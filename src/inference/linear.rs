@@ -2,6 +2,7 @@
 //!
 //! Most tests are this statistic, reduced to one sum, to a trend over doses, or to a chi-square form (as in Strasser and
 //! Weber 1999). A test chooses the scores and the reduction. Which null law serves it is decided here alone.
+//! Covariates and clusters change the scores and the units first: see `units`.
 
 use super::study::Study;
 use crate::design::{BlockTable, Pooled, Stratum, TieTable};
@@ -15,10 +16,14 @@ use crate::runtime::{Job, memory};
 use crate::special::CompensatedSum;
 
 pub struct LinearStatistic<'a, 'b, Scores> {
-    pooled: &'b Pooled,
+    pub(super) pooled: &'b Pooled,
     /// Gives one score for each tie run of a stratum.
-    scores_of: Scores,
-    study: &'a Study<'a>,
+    pub(super) scores_of: Scores,
+    pub(super) study: &'a Study<'a>,
+    /// The second law of clustered data.
+    pub(super) flips: Option<&'b dyn NullLaw>,
+    /// What a score that was computed from others may be off by.
+    pub(super) score_error: f64,
 }
 
 pub struct ChiSquareForm {
@@ -29,7 +34,7 @@ pub struct ChiSquareForm {
 
 impl<'a, 'b, Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'a, 'b, Scores> {
     pub fn new(pooled: &'b Pooled, scores_of: Scores, study: &'a Study<'a>) -> Self {
-        Self { pooled, scores_of, study }
+        Self { pooled, scores_of, study, flips: None, score_error: 0.0 }
     }
 
     /// The law of the first group's sum.
@@ -40,7 +45,7 @@ impl<'a, 'b, Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'a, 'b, Sc
             job.check()?;
             urns.push(Urn::of(stratum, &(self.scores_of)(stratum)?, Draw::Subset, job)?);
         }
-        sum_of_draws(urns, self.study)
+        Ok(sum_of_draws(urns, self.study)?.with_score_error(self.score_error))
     }
 
     /// The sum of each group's dose times its sum, and the verdict on that.
@@ -56,8 +61,10 @@ impl<'a, 'b, Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'a, 'b, Sc
             return Err(Error::invalid("the sum of doses times scores is past the range of float64; scale them down"));
         }
         let verdict = match as_two_samples(table, &scores, doses, job)? {
-            Some(urns) => study.decide(&sum_of_draws(urns, study)?)?,
-            None => study.decide(&ProductSum::of_groups(table, &scores, doses, job)?)?,
+            Some(urns) => {
+                study.decide_beside(&sum_of_draws(urns, study)?.with_score_error(self.score_error), self.flips)?
+            }
+            None => study.decide_beside(&ProductSum::of_groups(table, &scores, doses, job)?, self.flips)?,
         };
         Ok((sum.value(), verdict))
     }
@@ -68,17 +75,25 @@ impl<'a, 'b, Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'a, 'b, Sc
         let has_two_groups = table.sizes.len() == 2;
         if !self.pooled.is_stratified {
             let law = QuadraticForm::new(table, &(self.scores_of)(table.whole())?, untied_tails, job)?;
-            let is_a_sum = has_two_groups && !study.is_asymptotic();
-            let verdict = if is_a_sum { square_of(&self.sum()?, study)? } else { study.decide(&law)? };
+            let is_a_sum = has_two_groups && (!study.is_asymptotic() || self.flips.is_some());
+            let verdict = if is_a_sum {
+                square_of(&self.sum()?, self.flips, study)?
+            } else {
+                study.decide_beside(&law, self.flips)?
+            };
             return Ok(ChiSquareForm { statistic: law.statistic, degrees: table.sizes.len() - 1, verdict });
         }
         if has_two_groups {
             let law = self.sum()?;
             let statistic = if law.z().is_nan() { 0.0 } else { law.z() * law.z() };
-            return Ok(ChiSquareForm { statistic, degrees: 1, verdict: square_of(&law, study)? });
+            return Ok(ChiSquareForm { statistic, degrees: 1, verdict: square_of(&law, self.flips, study)? });
         }
         let law = StratifiedForm::new(table, &self.scores_of, job)?;
-        Ok(ChiSquareForm { statistic: law.statistic, degrees: law.degrees(), verdict: study.decide(&law)? })
+        Ok(ChiSquareForm {
+            statistic: law.statistic,
+            degrees: law.degrees(),
+            verdict: study.decide_beside(&law, self.flips)?,
+        })
     }
 }
 
@@ -104,7 +119,8 @@ impl BlockStatistic<'_, '_> {
         as_sum: impl FnOnce() -> Result<ScoreSum<'c>>,
     ) -> Result<ChiSquareForm> {
         let (law, study) = (StratifiedForm::of_blocks(self.table, untied_tails, self.study.job)?, self.study);
-        let verdict = if self.table.sums.len() == 2 { square_of(&as_sum()?, study)? } else { study.decide(&law)? };
+        let verdict =
+            if self.table.sums.len() == 2 { square_of(&as_sum()?, None, study)? } else { study.decide(&law)? };
         Ok(ChiSquareForm { statistic: law.statistic, degrees: law.degrees(), verdict })
     }
 }
@@ -125,8 +141,8 @@ pub fn sum_of_signs<'a>([positive, negative]: [u32; 2], study: &'a Study) -> Res
 }
 
 /// The upper tail of a standardised sum's square is both of the sum's, whose law reaches further than a form's.
-fn square_of(sum: &ScoreSum, study: &Study) -> Result<Verdict> {
-    let verdict = TestPlan { tail: Tail::Distance, ..study.plan.clone() }.decide(sum, study.job)?;
+fn square_of(sum: &ScoreSum, flips: Option<&dyn NullLaw>, study: &Study) -> Result<Verdict> {
+    let verdict = TestPlan { tail: Tail::Distance, ..study.plan.clone() }.decide_beside(sum, flips, study.job)?;
     Ok(Verdict { tally: verdict.tally.map(|tally| Tally { upper: tally.distant, ..tally }), ..verdict })
 }
 

@@ -2,7 +2,8 @@
 
 use super::linear::LinearStatistic;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Design, Pooled, Stratum, TieTable};
+use super::units::Reduction;
+use crate::design::{Adjustment, Design, Pooled, Regressor, Stratum, TieTable};
 use crate::error::{Error, Result};
 use crate::null::sum::{Deferred, ScoreSum, Summary};
 use crate::runtime::Job;
@@ -33,7 +34,12 @@ impl Test for ScoreTest {
         if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
-        let outcome = if pooled.is_stratified || !self.scoring.as_ref().is_some_and(Scoring::is_midranks) {
+        let has_count = !pooled.is_stratified && self.scoring.as_ref().is_some_and(Scoring::is_midranks);
+        let outcome = if let Some(outcome) = self.in_units(design, &pooled, Reduction::Sum, study)? {
+            let rank_sum = has_count.then(|| self.rank_sum(&pooled.table, study.job)).transpose()?;
+            let u = rank_sum.map(|(sum, summary)| sum - least_rank_sum(summary.drawn as u32));
+            Outcome { own: Vec::from_iter(outcome.verdict.and(u)), ..outcome }
+        } else if !has_count {
             let law = self.law(&pooled, study)?;
             Outcome::of(&pooled, law.observed(), study.decide(&law)?)
         } else {
@@ -53,6 +59,24 @@ impl Test for ScoreTest {
 impl ScoreTest {
     pub fn pool(&self, design: &Design, job: &Job) -> Result<Pooled> {
         Pooled::adjusted(design, self.adjustment, self.descending, self.scoring.is_none(), job)
+    }
+
+    /// See [`LinearStatistic::in_units`].
+    pub(super) fn in_units(
+        &self,
+        design: &Design,
+        pooled: &Pooled,
+        reduction: Reduction,
+        study: &Study,
+    ) -> Result<Option<Outcome>> {
+        let regressor = if self.scoring.is_some() { Regressor::RelativeRank } else { Regressor::Value };
+        let linear = LinearStatistic::new(pooled, |stratum: Stratum| self.scores(pooled, stratum, study.job), study);
+        match linear.in_units(design, reduction, regressor)? {
+            Some(_) if self.continuity => Err(Error::invalid(
+                "continuity=True has no meaning with clusters or covariates, whose scores move in unequal steps",
+            )),
+            outcome => Ok(outcome),
+        }
     }
 
     pub fn law<'a>(&self, pooled: &Pooled, study: &'a Study) -> Result<ScoreSum<'a>> {

@@ -14,6 +14,9 @@ pub enum Warning {
     NearTies = 1,
     ConstantVariable = 2,
     BrokenTies = 3,
+    /// These two leave nothing to test. They are errors where no slice of the call has anything.
+    TooFewClusters = 20,
+    Confounded = 21,
 }
 
 impl Warning {
@@ -32,6 +35,14 @@ impl Warning {
     }
 }
 
+/// What a report says of the clusters.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct ClusterCount {
+    pub count: usize,
+    /// No data of this design give a smaller p-value.
+    pub least_pvalue: f64,
+}
+
 /// One slice's result.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Outcome {
@@ -47,6 +58,8 @@ pub struct Outcome {
     pub mean_ranks: Vec<f64>,
     /// How many strata hold only one sample.
     pub idle_strata: usize,
+    /// `None` without clusters, or where each is one row.
+    pub clusters: Option<ClusterCount>,
 }
 
 impl Outcome {
@@ -64,10 +77,8 @@ impl Outcome {
 
     /// For a rank test of two samples, after `shift` was taken off the first.
     pub fn after_shift(self, pooled: &Pooled, shift: f64, job: &Job) -> Result<Self> {
-        Ok(Self {
-            warning: Warning::of_shift(pooled.shift_only_breaks_ties(shift, job)?, pooled.has_near_ties),
-            ..self
-        })
+        let warning = Warning::of_shift(pooled.shift_only_breaks_ties(shift, job)?, pooled.has_near_ties);
+        Ok(if self.verdict.is_some() { Self { warning, ..self } } else { self })
     }
 
     /// Its degrees of freedom are the test's own column.
@@ -84,6 +95,7 @@ impl Outcome {
             sizes,
             mean_ranks: Vec::new(),
             idle_strata: 0,
+            clusters: None,
         }
     }
 }
@@ -133,6 +145,11 @@ impl<'a> Study<'a> {
         self.plan.decide(law, self.job)
     }
 
+    /// With the flips of any clusters' contributions, the p-value is the larger of the two laws'.
+    pub fn decide_beside(&self, law: &impl NullLaw, flips: Option<&dyn NullLaw>) -> Result<Verdict> {
+        self.plan.decide_beside(law, flips, self.job)
+    }
+
     /// Whether the caller asked for the limit law by name.
     pub fn is_asymptotic(&self) -> bool {
         self.plan.method == Some(Method::Asymptotic)
@@ -172,15 +189,18 @@ impl<'a> Study<'a> {
         count: usize,
         outcomes: impl Fn(Design) -> Result<Outcomes> + Sync,
     ) -> Result<Columns> {
-        let names = [&["statistic", "warning", "incomplete_strata"], &Verdict::COLUMNS[..], own].concat();
+        let of_clusters: &[_] = if data.has_clusters() { &["clusters", "least_pvalue"] } else { &[] };
+        let names = [&["statistic", "warning", "incomplete_strata"], &Verdict::COLUMNS[..], own, of_clusters].concat();
         let mut columns = Columns::new(names, sizes, mean_ranks, data.slices().saturating_mul(count))?;
         let (width, own_width) = (columns.width, own.len());
         data.fill(&mut columns.rows, !self.is_asymptotic(), self.job, |design, rows| {
             let incomplete_blocks = design.incomplete_blocks;
             for (row, outcome) in rows.chunks_exact_mut(width).zip(outcomes(design)?) {
-                let Outcome { statistic, verdict, own, warning, sizes, mean_ranks, idle_strata } = outcome;
+                let Outcome { statistic, verdict, own, warning, sizes, mean_ranks, idle_strata, clusters } = outcome;
                 let shared = [statistic, Warning::code(warning).into(), (idle_strata + incomplete_blocks) as f64];
                 let own = own.into_iter().chain(std::iter::repeat(f64::NAN)).take(own_width);
+                let clusters = clusters.map_or([f64::NAN; 2], |found| [found.count as f64, found.least_pvalue]);
+                let own = own.chain(clusters.into_iter().take(of_clusters.len()));
                 Columns::write(
                     row,
                     shared.into_iter().chain(Verdict::numbers(verdict)).chain(own),

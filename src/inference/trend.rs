@@ -3,6 +3,7 @@
 use super::linear::LinearStatistic;
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
+use super::units::Reduction;
 use crate::design::{Design, Stratum};
 use crate::error::{Error, Result};
 
@@ -35,8 +36,12 @@ impl Test for TrendTest {
         if !design.is_testable(&pooled, study.nan_policy)? || doses.iter().all(|&dose| dose == doses[0]) {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
+        let mean_ranks = pooled.table.mean_ranks(job)?;
+        if let Some(outcome) = self.scores.in_units(design, &pooled, Reduction::Trend(&doses), study)? {
+            return Ok(Outcome { mean_ranks, ..outcome });
+        }
         let scores_of = |stratum: Stratum| self.scores.scores(&pooled, stratum, job);
         let (statistic, verdict) = LinearStatistic::new(&pooled, scores_of, study).trend(&doses)?;
-        Ok(Outcome { mean_ranks: pooled.table.mean_ranks(job)?, ..Outcome::of(&pooled, statistic, verdict) })
+        Ok(Outcome { mean_ranks, ..Outcome::of(&pooled, statistic, verdict) })
     }
 }

@@ -59,6 +59,8 @@ pub const BLOCK_MERGE: f64 = 9.0;
 /// A cell of the dense tables of three groups, and starting on a row of them.
 pub const DENSE_CELL: f64 = 2.0;
 pub const DENSE_ROW: f64 = 60.0;
+/// One coordinate of a sum of vectors, under one pattern of their signs.
+pub const FLIPPED_COORDINATE: f64 = 0.2;
 
 // Resampling.
 

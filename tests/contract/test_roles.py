@@ -17,15 +17,15 @@ from midrank._planning.null_distribution import declaration_in_one_slice
 ROW = np.arange(20)
 VALUES, OTHER_VALUES = np.random.default_rng(1).permutation(40).reshape(2, 20) ** 1.5
 GROUPS, SUBJECTS = ROW % 2, ROW // 2
-# Each of these should change any result. All suit paired samples too, but for the strata.
+# Each of these should change any result. All suit paired samples too, but for the strata and the clusters.
 EXAMPLES = {"strata": ROW // 10, "counts": ROW > 3, "events": ROW % 3 > 0, "by": ROW // 10}
 EXAMPLES |= {
-    "clusters": ROW // 4,
+    "clusters": 2 * (ROW // 6) + GROUPS,
     "covariates": OTHER_VALUES[::-1],
     "weights": 1 + ROW % 3,
     "sampling_strata": ROW // 10,
 }
-OTHER_SUBJECTS = np.where(ROW < 4, ROW + 10, SUBJECTS)
+OF_PAIRS = {"strata": np.where(ROW < 4, ROW + 10, SUBJECTS), "clusters": ROW // 14}
 
 
 class Case(NamedTuple):
@@ -91,7 +91,7 @@ def test_every_test_is_declared(function):
 def test_a_role_changes_the_result_or_is_refused_by_name(case, role):
     needed, example = {}, EXAMPLES[role]
     if "blocks" in case.roles:
-        needed, example = {"strata": SUBJECTS}, OTHER_SUBJECTS if role == "strata" else example
+        needed, example = {"strata": SUBJECTS}, OF_PAIRS.get(role, example)
     if role == "sampling_strata" and "weights" in case.roles:
         needed |= {"weights": EXAMPLES["weights"]}
     if role in case.roles or role in needed:

@@ -21,6 +21,12 @@ class Covariates(NamedTuple):
     names: tuple[Any, ...]
     """Those of their columns; None for one that has none."""
 
+    def varying(self) -> tuple[tuple[Floats, int], ...]:
+        """Each one's values and number of categories, unless it is the same in every row."""
+        return tuple(
+            each for each in zip(self.values, self.categories, strict=True) if (each[0] != each[0][:1]).any()
+        )
+
     def presence(self) -> Floats:
         """0 for a row that has every covariate, else NaN."""
         return np.where(np.isnan(self.values).any(0), np.nan, 0.0)

@@ -33,6 +33,11 @@ class LinedUp(NamedTuple):
         return self.labels is not None and self.labels.strata is not None and self.labels.layout != "blocks"
 
     @property
+    def has_other_units(self) -> bool:
+        """Whether clusters or residuals are permuted, and not the rows' own scores."""
+        return self.labels is not None and (self.labels.clusters is not None or bool(self.labels.covariates))
+
+    @property
     def for_core(self) -> CoreData:
         return self.arrays if self.labels is None else (self.arrays, self.labels)
 

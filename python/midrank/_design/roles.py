@@ -127,6 +127,11 @@ class Rows(NamedTuple):
 
     def for_core(self, layout: str, nan_policy: object) -> RowLabels:
         self.check_missing(nan_policy)
+        # Clusters of one row and constant covariates say nothing. The core finds those of single slices.
+        clusters, covariates = self.clusters, self.covariates
+        is_single = clusters and len(clusters.labels) == len(clusters.codes)
+        if is_single and (self.counts is None or (self.counts == 1).all()):
+            clusters = None
         return RowLabels(
             layout,
             self.groups.for_core if self.groups else None,
@@ -134,10 +139,10 @@ class Rows(NamedTuple):
             self.strata.codes if self.strata else None,
             self.counts,
             self.events is not None,
-            clusters=self.clusters.codes if self.clusters else None,
+            clusters=clusters.codes if clusters else None,
             sampling_strata=self.sampling_strata.codes if self.sampling_strata else None,
             weights=self.weights,
-            covariates=tuple(zip(*self.covariates[:2], strict=True)) if self.covariates else (),
+            covariates=covariates.varying() if covariates else (),
         )
 
 

@@ -19,7 +19,7 @@ from .._types import (
     TwoSided,
 )
 from .location import shifted
-from .score_design import score_setup
+from .score_design import SCORE_ROLES, score_setup
 
 Labeling: TypeAlias = Literal["classical", "alternating", "symmetric"]
 End: TypeAlias = Literal["low", "high"]
@@ -38,9 +38,7 @@ def _hypothesis(outcomes: Outcomes, shift: float, alternative: str) -> str:
 
 
 @per_slice
-@Declaration(
-    kernel="score_test", roles=("strata", "counts", "by"), setup=_siegel_tukey_setup, greater_is_upper=False
-)
+@Declaration(kernel="score_test", roles=SCORE_ROLES, setup=_siegel_tukey_setup, greater_is_upper=False)
 def siegel_tukey_test(
     x: "Data | Samples",
     y: "Data | None" = None,
@@ -105,7 +103,7 @@ def siegel_tukey_test(
 @per_slice
 @Declaration(
     kernel="score_test",
-    roles=("strata", "counts", "by"),
+    roles=SCORE_ROLES,
     setup=lambda given: score_setup("ansari_bradley", given),
     greater_is_upper=False,
 )

@@ -5,14 +5,14 @@ from .._inputs import options
 from .._results.hypothesis import TestResult
 from .._running import PreparedTest, per_slice
 from .._types import Axis, Data, Executor, Method, NanPolicy, Progress, Rng
-from .score_design import score_setup
+from .score_design import SCORE_ROLES, score_setup
 
 
 @per_slice
 @Declaration(
     kernel="k_sample_test",
     layout="several",
-    roles=("strata", "counts", "by"),
+    roles=SCORE_ROLES,
     setup=lambda given: score_setup("rank", given, weighs_strata=True),
 )
 def kruskal_wallis_test(
@@ -70,7 +70,7 @@ def kruskal_wallis_test(
 @Declaration(
     kernel="k_sample_test",
     layout="several",
-    roles=("strata", "counts", "by"),
+    roles=SCORE_ROLES,
     setup=lambda given: score_setup("van_der_waerden", given),
 )
 def van_der_waerden_test(

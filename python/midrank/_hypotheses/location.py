@@ -19,7 +19,7 @@ from .._types import (
     TwoSided,
 )
 from .k_sample import run_on_several
-from .score_design import score_setup
+from .score_design import SCORE_ROLES, score_setup
 
 COMPARISONS = {"two-sided": "larger or smaller", "greater": "larger", "less": "smaller"}
 
@@ -32,7 +32,7 @@ def shifted(name: str, shift: float) -> str:
 @per_slice
 @Declaration(
     kernel="score_test",
-    roles=("strata", "counts", "by"),
+    roles=SCORE_ROLES,
     setup=lambda given: score_setup("rank", given, weighs_strata=True),
     pairwise_title="rank-sum tests",
 )
@@ -130,7 +130,7 @@ def rank_sum_test(
 @per_slice
 @Declaration(
     kernel="score_test",
-    roles=("strata", "counts", "by"),
+    roles=SCORE_ROLES,
     setup=lambda given: score_setup(given["scores"], given),
     options={"scores": "van_der_waerden"},
 )

@@ -6,13 +6,11 @@ from .._running import PreparedTest, per_slice
 from .._types import Alternative, Axis, Data, Executor, NanPolicy, Progress, Rng, SumMethod, TwoSided
 from .k_sample import run_on_several
 from .location import COMPARISONS, shifted
-from .score_design import score_setup
+from .score_design import SCORE_ROLES, score_setup
 
 
 @per_slice
-@Declaration(
-    kernel="score_test", roles=("strata", "counts", "by"), setup=lambda given: score_setup("median", given)
-)
+@Declaration(kernel="score_test", roles=SCORE_ROLES, setup=lambda given: score_setup("median", given))
 def median_test(
     x: "Data | Samples",
     y: "Data | None" = None,

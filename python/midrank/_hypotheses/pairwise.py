@@ -22,7 +22,7 @@ from .._running import (
     Plan,
     check_executor,
     check_progress,
-    issue_warning,
+    issue_warnings,
     make_plan,
     method_names,
     per_slice,
@@ -117,7 +117,7 @@ class _Family(NamedTuple):
     def shifts(self, confidence: float) -> Columns:
         """Nothing where the values are not all finite numbers, are censored, or lie in strata."""
         samples = self.samples
-        if self.is_censored or samples.is_stratified:
+        if self.is_censored or samples.is_stratified or samples.has_other_units:
             return {}
         try:
             for sample in samples.samples:
@@ -215,7 +215,9 @@ def pairwise(
         A method of `adjust_pvalues`, over the pairs of each slice. "max_t" is the single-step permutation
         law of the largest standardised statistic, which gives Steel's, Steel and Dwass's, and Nemenyi's
         procedures. It permutes within any strata. `method`, `tolerance` and `n_resamples` apply to it as
-        to any p-value, and "asymptotic" is the law of Tukey or Dunnett at each pair's own p-value.
+        to any p-value, and "asymptotic" is the law of Tukey or Dunnett at each pair's own p-value. With
+        clusters or covariates the pairs have no one joint law, so Holm's method stands in, as the
+        result says.
     confidence : float or None
         The least level of each `hodges_lehmann` interval, which is not adjusted. None skips them.
     events : sequence of array_like, optional
@@ -257,13 +259,14 @@ def pairwise(
     lined_up = line_up(declaration, given, setup)
     groups = lined_up.names.groups or tuple(range(len(samples)))
     pairs = _pairs(groups, reference, lined_up.names.groups is not None)
+    if adjust == "max_t" and lined_up.has_other_units:
+        adjust = "holm"
     family = _Family(test, declaration, lined_up, pairs, plan)
     if test in _OF_MEAN_RANKS:
         own = ranked = family.mean_ranks(progress)
     else:
         own, ranked = family.tested(setup.arguments, progress, executor), family.mean_ranks(False)
-    for code in np.unique(own["warning"]).tolist():
-        issue_warning(code)
+    issue_warnings(own)
     # A missing value spoils its whole slice, and not only its group's pairs.
     is_spoilt = np.isnan(ranked["statistic"]) & (nan_policy == "propagate")
     own = _without(own, is_spoilt, _OF_A_TEST)

@@ -19,7 +19,7 @@ from .._types import (
     TestTies,
     TwoSided,
 )
-from .score_design import score_setup
+from .score_design import SCORE_ROLES, score_setup
 
 _COURSES = {"two-sided": "rise or fall", "greater": "rise", "less": "fall"}
 
@@ -89,7 +89,7 @@ def _trend_setup(given: Given) -> Setup:
 
 
 @per_slice
-@Declaration(kernel="trend_test", layout="ordered", roles=("strata", "counts", "by"), setup=_trend_setup)
+@Declaration(kernel="trend_test", layout="ordered", roles=SCORE_ROLES, setup=_trend_setup)
 def trend_test(
     *samples: "Data | Samples",
     doses: "Data | Mapping[Any, float] | None" = None,

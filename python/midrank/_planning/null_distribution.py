@@ -240,9 +240,9 @@ def null_distribution(
 
 
 def declaration_in_one_slice(test: str) -> Declaration:
-    """A null distribution is that of one analysis, so it takes the roles of its test but ``by``."""
+    """A null distribution is that of one table of ties, so it takes only the roles that fill one."""
     declaration = declaration_of_test(test)
-    roles = tuple(role for role in declaration.roles if role != "by")
+    roles = tuple(role for role in declaration.roles if role in ("strata", "blocks", "counts"))
     return replace(declaration, name=f"null_distribution({test!r})", roles=roles)
 
 

@@ -15,6 +15,7 @@ from .record import as_number
 from .tables import Sliced, Table
 
 _COLUMNS = (
+    "n_clusters",
     "n_incomplete_strata",
     "statistic",
     "u",
@@ -74,6 +75,10 @@ class TestResult(Sliced):
         For `smirnov_test`, the smallest point where the statistic is reached, in the data's type.
     n_incomplete_strata : int or None
         How many strata lack the samples to compare, and so add nothing; None if there are none.
+    n_clusters : int or None
+        How many clusters have values; None without clusters, or where each is one row.
+    least_pvalue : float or None
+        With clusters, the least p-value that any data of this design could give.
     groups : tuple or None
         The samples' labels, from a `Samples`. A test of several bare samples numbers them from 0.
     mean_ranks : tuple of float, or None
@@ -132,6 +137,8 @@ class TestResult(Sliced):
     data: str = ""
     concordance: Number | None = None
     null: str = field(default="", compare=False)
+    n_clusters: int | Array | None = None
+    least_pvalue: Number | None = None
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.statistic, self.pvalue))
@@ -193,6 +200,7 @@ class TestResult(Sliced):
                 "alternative": self.hypothesis,
                 **self._label_lines(),
                 "n": ", ".join(map(shown, self.n)),
+                "clusters": clusters_text(self.n_clusters, self.least_pvalue),
                 "mean ranks": ", ".join(shown(each, 4) for each in self.mean_ranks or ()) or None,
                 "strata": self._strata_text(),
                 "statistic": shown(self.statistic),
@@ -258,6 +266,16 @@ class TestResult(Sliced):
         else:
             return text
         return f"{text} (95% interval {low} to {high})"
+
+
+def clusters_text(counts: Any, least_pvalues: Any) -> str | None:
+    """Their number in a report, and the least p-value that they can give, where that matters."""
+    if counts is None:
+        return None
+    fewest, most = np.min(counts), np.max(counts)
+    text = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    least = np.fmin.reduce(np.ravel(least_pvalues))
+    return f"{text}, which can give no p-value below {shown(least, 3)}" if least > 0.001 else text
 
 
 def _from_log(ln: float, digits: int) -> str:

@@ -29,6 +29,12 @@ _WARNINGS: dict[float, tuple[str, type[Warning]]] = {
         UserWarning,
     ),
 }
+# Designs that leave nothing to test.
+_REFUSALS: dict[float, str] = {
+    20: "clusters are too few to compare: it takes at least two, and more than one for each group where each "
+    "cluster has one group",
+    21: "covariates determine the groups, or a variable, so nothing is left to compare; leave those out",
+}
 # The counts of resamples, of which the smaller is behind each tail's p-value.
 _TALLIES = {
     "upper": ("upper",) * 2,
@@ -42,6 +48,26 @@ def issue_warning(code: float) -> None:
     """Warn of what the core noticed; 0 is nothing."""
     if code:
         warn(*_WARNINGS[code])
+
+
+def issue_warnings(columns: Columns) -> None:
+    """Those of all slices. A design that was refused is an error, unless other slices have a result."""
+    codes = columns["warning"]
+    for code in filter(None, (codes,) if type(codes) is float else np.unique(codes).tolist()):
+        if code not in _REFUSALS:
+            issue_warning(code)
+        elif np.isnan(columns["pvalue"]).all():
+            raise ValueError(_REFUSALS[code])
+        else:
+            warn(f"some results are NaN, because their {_REFUSALS[code]}", UserWarning)
+
+
+def cluster_fields(columns: Columns) -> dict[str, Any]:
+    """Those of a result. There are none without clusters, or where each is one row."""
+    if "clusters" not in columns or np.isnan(counts := columns["clusters"]).all():
+        return {}
+    counts = int(counts) if type(counts) is float else np.nan_to_num(counts).astype(np.int64)
+    return {"n_clusters": counts, "least_pvalue": columns["least_pvalue"]}
 
 
 def shaped(columns: Columns, shape: tuple[int, ...]) -> Columns:
@@ -104,13 +130,15 @@ class Outcomes:
         codes, (first, second) = columns["method"], _TALLIES[plan.tail]
         extreme: Any
         if self.is_scalar:
-            warned, resamples = (columns["warning"],), columns["resamples"]
+            is_warned, resamples = columns["warning"], columns["resamples"]
             extreme = None if math.isnan(columns[first]) else int(min(columns[first], columns[second]))
         else:
-            warned, resamples = np.unique(columns["warning"]).tolist(), columns["resamples"].max(initial=0)
+            is_warned, resamples = True, columns["resamples"].max(initial=0)
             extreme = np.minimum(columns[first], columns[second]) if (codes == MONTE_CARLO).any() else None
-        for code in filter(None, warned):
-            issue_warning(code)
+        if is_warned:
+            issue_warnings(columns)
+        if "clusters" in columns:
+            fields |= cluster_fields(columns)
         sizes = sizes_in(columns)
         if self.samples.names is not UNNAMED:
             fields |= self.samples.names.fields()

@@ -106,7 +106,9 @@ def _distribute(
     block, shares = max(1, min(slices // TASKS, MAX_VALUES_A_TASK // values)), 1
     if plan.method == "monte_carlo":
         block = max(1, min(block, MAX_DRAWS_A_TASK // (values * plan.n_resamples)))
-        shares = resample_shares(plan.n_resamples, values, TASKS // slices) if block == 1 else 1
+        # With clusters the verdict is the larger of two tallies', which shares cannot be added up to.
+        if block == 1 and (labels is None or labels.clusters is None):
+            shares = resample_shares(plan.n_resamples, values, TASKS // slices)
 
     def pieces() -> Iterator[Piece]:
         for start, end, own, own_labels in _blocks(arrays, labels, block):

@@ -10,6 +10,7 @@
 //!
 //! It goes by the data and the number of tests in the call, never by a clock. `limits` has the errors and the times.
 
+mod larger;
 mod limits;
 mod resampling;
 

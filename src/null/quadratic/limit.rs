@@ -91,6 +91,11 @@ impl Edgeworth {
         }
     }
 
+    /// For a sum without skewness.
+    pub fn symmetric(degrees: usize, kurtosis_weight: f64, step: f64) -> Self {
+        Self { kurtosis_weight, step, ..Self::of_cumulants(&Cumulants(Vec::new()), degrees) }
+    }
+
     /// For an approximation that has allowed for the kurtosis, where the steps are so many times finer than they seem.
     #[must_use]
     pub fn without_kurtosis(self, fineness: f64) -> Self {

@@ -5,10 +5,12 @@
 //! chi-square law is. Two approximations do better: `saddlepoint` takes a few groups in `stages` on a `rate` function,
 //! and `many_groups` takes them all at once; both build on a `group_law`. A third deals the `outliers` one by one. `statistic` is for resampling. `stratified` is the law within strata,
 //! under a `metric`. Complete `blocks` have an exact law of their own, and the saddlepoint of a random `flight`.
+//! `flips` is the form's law where clusters' signs are flipped.
 
 mod at_value;
 mod blocks;
 mod flight;
+mod flips;
 mod group_law;
 mod limit;
 mod many_groups;
@@ -35,6 +37,7 @@ use crate::error::Result;
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{CompensatedSum, Count, LogSum, Probability, Rounded, chi_square_upper_tail, gcd};
 pub(super) use at_value::approximate_tail;
+pub use flips::FlippedForm;
 use margins::Margins;
 pub use memo::UntiedTails;
 pub use metric::chi_square_form;
