@@ -45,7 +45,7 @@ def many_large_columns() -> list[Line]:
         return np.log(load("scipy.stats").ttest_ind(x, y, equal_var=False).pvalue)
 
     def ours() -> Any:
-        result = mr.permutation_test(x, y, "welch")
+        result = mr.permutation_test(x, y)
         if set(result.method) - {"asymptotic", "saddlepoint"}:
             raise AssertionError(f"some p-values are not from large-sample laws: {set(result.method)}")
         return result.log_pvalue

@@ -40,9 +40,16 @@ impl PermutedStatistic<'_> {
 pub struct PermutationTest<'a> {
     pub statistic: PermutedStatistic<'a>,
     pub paired: bool,
+    /// Whether Welch's ratio is two-sided by twice the smaller tail in the slices where its law is skewed.
+    pub minds_skew: bool,
+    /// Whether a slice with too few values for a variance gets the test of the mean.
+    pub may_take_mean: bool,
 }
 
 impl Test for PermutationTest<'_> {
+    /// Each is 1 where the slice did so.
+    const COLUMNS: &'static [&'static str] = &["doubled", "took_mean"];
+
     fn is_paired(&self) -> bool {
         self.paired
     }
@@ -64,31 +71,33 @@ impl Test for PermutationTest<'_> {
             return paired(self.statistic, design, study);
         }
         if let PermutedStatistic::Moments(kind) = self.statistic
-            && let Some(outcome) = moments::of_unsorted(kind, design, study)?
+            && let Some(outcome) = moments::of_unsorted(kind, self.minds_skew, design, study)?
         {
             return Ok(outcome);
         }
         let mut pooled = Pooled::adjusted(design, Adjustment::default(), false, true, study.job)?;
         let lacks_variance = matches!(self.statistic, PermutedStatistic::Moments(_)) && pooled.table.sizes.contains(&1);
-        if !design.is_testable(&pooled, study.nan_policy)? || lacks_variance {
+        if !design.is_testable(&pooled, study.nan_policy)? || (lacks_variance && !self.may_take_mean) {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
+        let test = Self { statistic: if lacks_variance { PermutedStatistic::Mean } else { self.statistic }, ..*self };
         let nearer = match self.statistic {
             PermutedStatistic::Function(_) => None,
             _ => to_temper(&pooled.values, pooled.table.sizes.iter().sum(), study)?,
         };
-        let (statistic, mut verdict) = independent(self.statistic, &pooled, nearer.is_none(), study)?;
+        let mut found = test.independent(&pooled, nearer.is_none(), study)?;
         if let Some(nearer) = nearer {
             pooled.values = nearer;
-            verdict = independent(self.statistic, &pooled, true, study)?.1;
+            found = Outcome { statistic: found.statistic, ..test.independent(&pooled, true, study)? };
         }
-        let Some(verdict) = verdict else { return Ok(Outcome::untestable(pooled.table.sizes)) };
+        let Some(verdict) = found.verdict else { return Ok(Outcome::untestable(pooled.table.sizes)) };
         let mean_ranks = if design.is_of_several() || self.has_mean_ranks(2) {
             pooled.table.mean_ranks(study.job)?
         } else {
             Vec::new()
         };
-        Ok(Outcome { mean_ranks, ..Outcome::of(&pooled, statistic, verdict) })
+        let own = if lacks_variance { vec![0.0, 1.0] } else { found.own };
+        Ok(Outcome { mean_ranks, own, ..Outcome::of(&pooled, found.statistic, verdict) })
     }
 }
 
@@ -97,38 +106,38 @@ fn to_temper(values: &[f64], observations: usize, study: &Study) -> Result<Optio
     if study.plan.method == Some(Method::Asymptotic) { Ok(None) } else { tempered(values, observations, study.job) }
 }
 
-/// The statistic, and the verdict if it `decides`.
-fn independent(
-    statistic: PermutedStatistic,
-    pooled: &Pooled,
-    decides: bool,
-    study: &Study,
-) -> Result<(f64, Option<Verdict>)> {
-    let (job, table) = (study.job, &pooled.table);
-    match (statistic, &table.sizes[..]) {
-        (PermutedStatistic::Function(function), sizes) => {
-            let ((splits, sorted), samples) =
-                (Splits::by_value(table, &pooled.values, job)?, pooled.samples_as_given(job)?);
-            let callback = Callback::pooled(function, sorted, sizes.to_vec());
-            call_back(&splits, callback, function, samples, study).map(|(value, verdict)| (value, Some(verdict)))
-        }
-        (PermutedStatistic::Anova, _) => {
-            Ok((f_ratio(pooled, job)?, decides.then(|| of_squares(pooled, study)).transpose()?))
-        }
-        (PermutedStatistic::Mean, &[_, _]) => {
-            let urns = urns(pooled, job)?;
-            Ok((
-                difference_of_means(&urns, job)?,
-                decides.then(|| study.decide(&sum_of_draws(urns, study)?)).transpose()?,
-            ))
-        }
-        (PermutedStatistic::Quantiles(kind), &[_, _]) => {
-            let data = QuantileData::new(kind, pooled, job)?;
-            let decide = || data.with_law(&study.plan, |law| study.plan.decide(law, job));
-            Ok((data.observed(), decides.then(decide).transpose()?))
-        }
-        (PermutedStatistic::Moments(kind), &[_, _]) => moments::of_pooled(kind, pooled, decides, study),
-        _ => Err(Error::invalid("this statistic compares two groups; for more, use 'anova' or a function")),
+impl PermutationTest<'_> {
+    /// It has a verdict only if it `decides`.
+    fn independent(&self, pooled: &Pooled, decides: bool, study: &Study) -> Result<Outcome> {
+        let (job, table) = (study.job, &pooled.table);
+        let (statistic, verdict) = match (self.statistic, &table.sizes[..]) {
+            (PermutedStatistic::Function(function), sizes) => {
+                let ((splits, sorted), samples) =
+                    (Splits::by_value(table, &pooled.values, job)?, pooled.samples_as_given(job)?);
+                let callback = Callback::pooled(function, sorted, sizes.to_vec());
+                call_back(&splits, callback, function, samples, study).map(|(value, verdict)| (value, Some(verdict)))?
+            }
+            (PermutedStatistic::Anova, _) => {
+                (f_ratio(pooled, job)?, decides.then(|| of_squares(pooled, study)).transpose()?)
+            }
+            (PermutedStatistic::Mean, &[_, _]) => {
+                let urns = urns(pooled, job)?;
+                (
+                    difference_of_means(&urns, job)?,
+                    decides.then(|| study.decide(&sum_of_draws(urns, study)?)).transpose()?,
+                )
+            }
+            (PermutedStatistic::Quantiles(kind), &[_, _]) => {
+                let data = QuantileData::new(kind, pooled, job)?;
+                let decide = || data.with_law(&study.plan, |law| study.plan.decide(law, job));
+                (data.observed(), decides.then(decide).transpose()?)
+            }
+            (PermutedStatistic::Moments(kind), &[_, _]) => {
+                return moments::of_pooled(kind, self.minds_skew, pooled, decides, study);
+            }
+            _ => return Err(Error::invalid("this statistic compares two groups; for more, use 'anova' or a function")),
+        };
+        Ok(Outcome { statistic, verdict, ..Outcome::untestable(Vec::new()) })
     }
 }
 

@@ -96,6 +96,8 @@ fn permutation_test<'py>(
     plan: Plan,
     statistic: Py<PyAny>,
     paired: bool,
+    minds_skew: bool,
+    may_take_mean: bool,
 ) -> PyResult<Named<'py>> {
     let named = statistic.extract::<&str>(py).ok().map(|name| look_up(name, &PermutedStatistic::NAMED)).transpose()?;
     plan.run_with(py, &samples, |samples, study, callbacks| {
@@ -110,10 +112,8 @@ fn permutation_test<'py>(
                 Ok(values.to_vec()?)
             })
         };
-        study.run(
-            &PermutationTest { statistic: named.unwrap_or(PermutedStatistic::Function(&function)), paired },
-            samples,
-        )
+        let statistic = named.unwrap_or(PermutedStatistic::Function(&function));
+        study.run(&PermutationTest { statistic, paired, minds_skew, may_take_mean }, samples)
     })
 }
 

@@ -342,7 +342,7 @@ def study(**options):
         (lambda: mr.hodges_lehmann(study(strata="s")), ValueError, "no stratified form"),
         (lambda: mr.null_distribution("smirnov", study(strata="s")), ValueError, "no stratified form"),
         (lambda: mr.null_distribution("rank_sum", study(by="s")), ValueError, "^by cannot be used"),
-        (lambda: mr.permutation_test(mr.Samples([1, 2, 3], list("abc"))), ValueError, "use 'anova'"),
+        (lambda: mr.permutation_test(mr.Samples([1, 2, 3], list("abc")), "mean"), ValueError, "use 'anova'"),
         (lambda: mr.signed_rank_test(study()), ValueError, "strata must say which rows are a pair"),
         (lambda: mr.signed_rank_test(study(strata="s")), ValueError, "the stratum 1 has 4 of 'a'"),
         (

@@ -24,9 +24,14 @@ def null_in_words(claim: str, roles: Collection[str] = (), units: str = "rows") 
     return f"independent {f'clusters of {units}' if 'clusters' in roles else units}, {claim}{conditions}"
 
 
-def null_of(declaration: Declaration, given: Given, samples: LinedUp) -> str:
-    """For a call of a test. Where its claim depends on an option, pass a declaration with that claim."""
-    labels, is_paired, claim, roles = samples.labels, declaration.is_paired(given), declaration.claim, []
+def null_of(declaration: Declaration, given: Given, samples: LinedUp, claim: str = "") -> str:
+    """For a call of a test. One whose ``claim`` depends on an option gives it here."""
+    labels, is_paired, claim, roles = (
+        samples.labels,
+        declaration.is_paired(given),
+        claim or declaration.claim,
+        [],
+    )
     if labels is not None:
         has = {
             "strata": samples.is_stratified and not is_paired,

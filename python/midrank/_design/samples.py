@@ -368,11 +368,11 @@ def has_several_groups(x: object) -> bool:
     return isinstance(x, Samples) and len(x.groups) > 2
 
 
-def third_argument(x: object, y: Any, name: str, given: Any, default: str) -> tuple[Any, Any]:
+def third_argument(x: object, y: Any, name: str, given: Any, default: str | None) -> tuple[Any, Any]:
     """y and the argument after it, which moves up one place beside a `Samples`."""
     if y is None or not isinstance(x, Samples):
         return y, given
-    if not (isinstance(given, str) and given == default):
+    if not (isinstance(given, str | None) and given == default):
         raise TypeError(
             f"a Samples holds all the samples, so only {name} may follow it; got {options.shown(y)} too"
         )

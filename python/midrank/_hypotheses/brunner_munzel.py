@@ -8,7 +8,12 @@ from .location import COMPARISONS
 
 
 @per_slice
-@Declaration(kernel="brunner_munzel_test", roles=("counts", "by"), pairwise_title="Brunner-Munzel tests")
+@Declaration(
+    claim="alike in both groups or, if many, with a superiority of 1/2",
+    kernel="brunner_munzel_test",
+    roles=("counts", "by"),
+    pairwise_title="Brunner-Munzel tests",
+)
 def brunner_munzel_test(
     x: "Data | Samples",
     y: "Data | None" = None,

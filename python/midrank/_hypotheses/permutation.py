@@ -7,6 +7,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .._design import Declaration, Samples, Setup, has_several_groups, third_argument
+from .._design.declaration import declaration_of
+from .._design.null import null_of
 from .._inputs import options
 from .._inputs.values.arrays import is_masked
 from .._results.hypothesis import TestResult
@@ -25,6 +27,7 @@ _MEASURES = {
     "welch": "mean",
     "anova": "mean",
 }
+_OF_WELCH = "alike in both groups or, if many, equal in mean"
 _SIGNS = {"two-sided": "positive or negative", "greater": "positive", "less": "negative"}
 
 
@@ -37,7 +40,7 @@ _SIGNS = {"two-sided": "positive or negative", "greater": "positive", "less": "n
 def permutation_test(
     x: "Data | Samples",
     y: "Data | StatisticFunction | None" = None,
-    statistic: NamedStatistic | StatisticFunction = "mean",
+    statistic: NamedStatistic | StatisticFunction | None = None,
     *,
     paired: bool = False,
     alternative: Alternative | None = None,
@@ -55,7 +58,8 @@ def permutation_test(
     """Test samples by any statistic, against its values when the observations are exchanged.
 
     Under the null hypothesis x and y come from one distribution or, if `paired`, the two members of
-    each pair are exchangeable. Values of the statistic that are equal on paper count as equal.
+    each pair are exchangeable. Only "welch" also keeps near its level where the means are equal and the
+    spreads are not. Values of the statistic that are equal on paper count as equal.
 
     Parameters
     ----------
@@ -63,10 +67,11 @@ def permutation_test(
         Numbers. They broadcast over the axes other than `axis`.
         Or one `Samples` in place of them, which `statistic` may follow at once. Values are
         permuted within its strata; with `paired`, these say which rows are a pair.
-    statistic : {"mean", "median", "std", "iqr", "welch", "anova"} or callable
+    statistic : {"mean", "median", "std", "iqr", "welch", "anova"} or callable, optional
         x's mean, median, standard deviation (``ddof=1``) or interquartile range (NumPy's linear
         quantiles) less y's, or Welch's t ratio. With `paired`, the mean or the median of ``x - y``.
-        "anova" is the F ratio of two or more groups, of which large values reject.
+        "anova" is the F ratio of two or more groups, of which large values reject. The default is
+        "welch"; for pairs, or where a sample has one value, "mean"; and for three or more groups "anova".
 
         Within strata, "mean", "median", "iqr" and "std" average the strata's differences with the
         weights ``n m / (n + m)``, and "welch" is that difference of means over its standard error. Where
@@ -89,7 +94,9 @@ def permutation_test(
         Past its limit "exact" raises `TooLargeError`.
     two_sided : {"distance", "double"}, optional
         ``P(|T - E T| >= |t - E T|)``, the default for "mean", or twice the smaller tail, the default
-        otherwise. For "welch", "distance" is ``P(|T| >= |t|)``. Where E T is not known, it is estimated.
+        for most. Where E T is not known, it is estimated. For "welch", "distance" is ``P(|T| >= |t|)``.
+        That is its default, unless the pooled skewness times ``(n - m) / sqrt(n m (n + m))`` is over 0.3 in
+        size: there it has little power, and the smaller tail is doubled.
     tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`. To go to other processes, a function must pickle.
 
@@ -115,8 +122,11 @@ def permutation_test(
     0.0631
     """
     paired = options.flag("paired", paired)
-    y, statistic = third_argument(x, y, "statistic", statistic, "mean")
-    name, is_several = _check_statistic(statistic, paired), has_several_groups(x) and not paired
+    y, statistic = third_argument(x, y, "statistic", statistic, None)
+    is_several, is_default = has_several_groups(x) and not paired, statistic is None
+    if statistic is None:
+        statistic = "mean" if paired else "anova" if is_several else "welch"
+    name = _check_statistic(statistic, paired)
     if is_several and name not in (None, "anova"):
         raise ValueError(
             f"statistic={name!r} compares two groups; for more, use 'anova' or a function of "
@@ -128,8 +138,9 @@ def permutation_test(
         if alternative not in ("two-sided", "greater") or two_sided is not None:
             raise ValueError("alternative and two_sided do not apply to statistic='anova': a large F rejects")
         alternative = "greater"
+    minds_skew = name == "welch" and two_sided is None and alternative == "two-sided"
     if two_sided is None:
-        two_sided = "distance" if name == "mean" else "double"
+        two_sided = "distance" if name in ("mean", "welch") else "double"
     if name in (None, "anova") and method in ("asymptotic", "saddlepoint"):
         raise ValueError(
             f"method={method!r} is not for {'a function' if name is None else 'the F ratio'}; "
@@ -143,13 +154,13 @@ def permutation_test(
         test = PreparedTest(permutation_test, locals())
     samples = test.samples
     for sample, values in zip("xy", samples.arrays, strict=True) if samples.labels is None else ():
-        if name in ("std", "welch") and values.shape[-1] < 2:
+        if name in ("std", "welch") and values.shape[-1] < 2 and not is_default:
             raise ValueError(f"{sample} must have at least 2 values for statistic={name!r}; it has 1")
     design: object = name
     if callable(statistic):
         names_axis = _names_axis(statistic, len(samples.names.groups or "xy"))
         design, test.plan = _CheckedFunction(statistic, names_axis), test.plan._replace(workers=1)
-    outcomes = test.run(design, paired)
+    outcomes = test.run(design, paired, minds_skew, is_default)
     title = f"{'Paired permutation' if paired else 'Permutation'} test"
     if name is None:
         return outcomes.result(
@@ -158,13 +169,18 @@ def permutation_test(
     if name == "anova":
         hypothesis = "some samples have larger means than others"
         return outcomes.result(f"{title} of the F ratio", hypothesis, has_z=False, alternative=None)
-    measure = _MEASURES[name]
+    took_mean = np.asarray(outcomes["took_mean"]) == 1
+    name = "mean" if took_mean.size and took_mean.all() else name
+    measure, fields = _MEASURES[name], {"two_sided": outcomes.rule_of_each_slice()} if minds_skew else {}
     if paired:
         hypothesis = f"the {measure} of {outcomes.x} - {outcomes.y} is {_SIGNS[alternative]}"
     else:
         hypothesis = f"{outcomes.x} has a {COMPARISONS[alternative]} {measure} than {outcomes.y}"
-    subject = "Welch's t" if name == "welch" else f"the {measure}"
-    return outcomes.result(f"{title} of {subject}", hypothesis, has_z=name == "mean")
+    subject = f"the {measure}"
+    if name == "welch":
+        subject = "Welch's t" + ", or of the mean where a sample has one value" * bool(took_mean.any())
+        fields["null"] = null_of(declaration_of(permutation_test), {}, samples, _OF_WELCH)
+    return outcomes.result(f"{title} of {subject}", hypothesis, has_z=name == "mean", **fields)
 
 
 def _check_statistic(statistic: object, paired: bool) -> str | None:

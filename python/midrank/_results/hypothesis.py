@@ -60,7 +60,8 @@ class TestResult(Sliced):
     z : float or None
         (T - E T)/sd under the null hypothesis, where the test has one; 0 where sd is 0.
     two_sided : str or None
-        The rule behind a two-sided p-value: "distance" or "double".
+        The rule behind a two-sided p-value: "distance" or "double". Where the data choose it, as for
+        Welch's t, each slice has its own.
     n_resamples, n_extreme : int or None
         For Monte Carlo: B, and the number b of resamples that were at least as extreme. For
         "adaptive", `n_resamples` is the most arrangements that any slice looked at, and `n_extreme` is
@@ -118,7 +119,7 @@ class TestResult(Sliced):
     alternative: str | None
     n: tuple[Any, ...]
     z: Number | None = None
-    two_sided: str | None = None
+    two_sided: str | Array | None = None
     n_resamples: int | None = None
     n_extreme: int | Number | None = None
     u: Number | None = None
@@ -181,9 +182,8 @@ class TestResult(Sliced):
             return self._like_pvalue(low), self._like_pvalue(high)
         hits = np.full(np.shape(self.pvalue), np.nan if self.n_extreme is None else self.n_extreme, float)
         limits = _core.binomial_intervals(hits.ravel(), self.n_resamples, confidence)
-        if self.two_sided == "double":
-            limits = np.minimum(2 * limits, 1)
-        lows, highs = limits.reshape(2, *hits.shape)
+        factor = np.where(np.asarray(self.two_sided) == "double", 2, 1)
+        lows, highs = np.minimum(factor * limits.reshape(2, *hits.shape), 1)
         return self._like_pvalue(lows), self._like_pvalue(highs)
 
     def _like_pvalue(self, values: Any) -> Number:

@@ -110,6 +110,14 @@ class Outcomes:
         """`result`, for a test that has only one alternative."""
         return self.result(test, hypothesis, has_z=False, alternative=None, two_sided=None, **fields)
 
+    def rule_of_each_slice(self) -> Any:
+        """`two_sided`, for a test that goes by distance except in the slices that it has "doubled"."""
+        columns, is_doubled = self.columns, self.columns["doubled"] == 1
+        counts = np.where(is_doubled, np.minimum(columns["upper"], columns["lower"]), columns["distant"])
+        # `result` takes its counts of extreme resamples from here.
+        columns["distant"], rules = counts, np.where(is_doubled, "double", "distance")
+        return str(rules) if self.is_scalar else rules
+
     def degrees(self) -> Any:
         """Those of a chi-square form of the samples, also where there was nothing to test."""
         df, most = self.columns.get("df", self.columns["statistic"] * math.nan), self.samples.n_groups - 1

@@ -120,7 +120,8 @@ def _distribute(
     columns = gather(executor, pieces(), (slices,), report, _TALLIES, block * values)
     for each in np.flatnonzero(columns["method"] == MONTE_CARLO) if shares > 1 else ():
         tally = [int(columns[name][each]) for name in _TALLIES]
-        for name, number in _core.monte_carlo_verdict(tally, plan.tail, plan.n_resamples).items():
+        tail = "double" if "doubled" in columns and columns["doubled"][each] == 1 else plan.tail
+        for name, number in _core.monte_carlo_verdict(tally, tail, plan.n_resamples).items():
             columns[name][each] = number
     return {name: column.item() for name, column in columns.items()} if slices == 1 else columns
 

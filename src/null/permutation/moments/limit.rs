@@ -57,6 +57,8 @@ fn sums<const COUNT: usize>(values: &[f64], job: &Job, terms: impl Fn(f64) -> [f
 struct Expansion {
     /// Of the gap's linear part. The fourth cumulant is a bound on its size.
     cumulants: [f64; 3],
+    /// Its second and third cumulants if the values were drawn with replacement.
+    plain_cumulants: [f64; 2],
     /// No lattice of that part has a step over the first of these divided by the second.
     lattice: [f64; 2],
     /// The mean and the variance of the gap's quadratic part, and its curvature along the linear part.
@@ -94,6 +96,8 @@ impl Expansion {
         self.cumulants[1] +=
             spread * (1.0 - 2.0 * share) * third * size * size / ((size - 1.0) * (size - 2.0).max(1.0));
         self.cumulants[2] += spread * (fourth + 3.0 * second * second / size);
+        self.plain_cumulants[0] += spread * second;
+        self.plain_cumulants[1] += spread * (1.0 - 2.0 * share) * third;
         self.lattice[0] += 2.0 * spread * second;
         // Without the sum of the sizes, Hoelder's inequality bounds it from below.
         self.lattice[1] +=
@@ -179,6 +183,12 @@ impl MomentLimit {
     /// That of the gap.
     pub fn standard_deviation(&self) -> f64 {
         (self.expansion.cumulants[0] + self.expansion.residual).sqrt()
+    }
+
+    /// That of the gap. For Welch's ratio of one stratum, it is the pooled skewness times (m - n) / sqrt(nm (n + m)).
+    pub fn skewness(&self) -> f64 {
+        let [second, third] = self.expansion.plain_cumulants;
+        third / (second * second.sqrt())
     }
 
     /// The gap's mean, and what that may be off by.

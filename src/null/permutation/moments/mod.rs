@@ -102,6 +102,11 @@ impl<'a> MomentLaw<'a> {
         self.observed + 0.0
     }
 
+    /// That of the difference of means, or of standard deviations. No split changes it. NaN if nothing varies.
+    pub fn skewness(&self) -> f64 {
+        self.limit.skewness()
+    }
+
     fn layers(&self, job: &Job) -> Result<&Layers> {
         let sorted = || {
             let urns = self.sort.map_or(Ok(Vec::new()), |sort| sort())?;
