@@ -19,6 +19,8 @@ pub struct Grouping {
     pub(super) total: u32,
     /// `None` compares each group with all the others together.
     pub(super) reference: Option<usize>,
+    /// The group that has no row in the results: the reference, or one that only holds the rest.
+    untested: Option<usize>,
     /// Each row's [`CellAddress`]. Both are empty without strata.
     stratum_of_row: Vec<u32>,
     place_of_row: Vec<u32>,
@@ -37,7 +39,7 @@ pub(super) struct CellAddress {
 
 impl Grouping {
     /// The design's samples are the groups, as rows of one column that is as long as the matrix.
-    pub fn new(design: &Design, reference: Option<usize>, job: &Job) -> Result<Self> {
+    pub fn new(design: &Design, reference: Option<usize>, ends_in_rest: bool, job: &Job) -> Result<Self> {
         let groups = &design.samples[..];
         if groups.len() < 2 || reference.is_some_and(|reference| reference >= groups.len()) {
             return Err(Error::invalid("groups must hold two labels or more, and reference must be one of them"));
@@ -48,6 +50,7 @@ impl Grouping {
             (0..rows.count()).for_each(|index| of_row[rows.row(index)] = group);
         }
         let mut grouping = Self::of_rows(of_row, groups.iter().map(|rows| rows.count() as u32), reference)?;
+        grouping.untested = reference.or(ends_in_rest.then_some(groups.len() - 1));
         if let Some(strata) = design.strata {
             grouping.stratify(groups, strata, job)?;
         }
@@ -60,6 +63,7 @@ impl Grouping {
             of_row,
             total: sizes.iter().sum(),
             reference,
+            untested: None,
             stratum_of_row: Vec::new(),
             place_of_row: Vec::new(),
             cell_sizes: vec![memory::collect(sizes.iter().copied())?],
@@ -98,12 +102,12 @@ impl Grouping {
 
     /// The number of groups that have a row in the results.
     pub fn comparisons(&self) -> usize {
-        self.sizes.len() - usize::from(self.reference.is_some())
+        self.sizes.len() - usize::from(self.untested.is_some())
     }
 
     /// The groups that have a row in the results, in order.
     pub(super) fn tested(&self) -> impl Iterator<Item = usize> {
-        (0..self.sizes.len()).filter(|&group| Some(group) != self.reference)
+        (0..self.sizes.len()).filter(|&group| Some(group) != self.untested)
     }
 
     pub(super) fn is_stratified(&self) -> bool {

@@ -37,6 +37,7 @@ struct Groups<'py> {
     n_groups: usize,
     reference: Option<usize>,
     strata: Option<(Input<'py>, usize)>,
+    ends_in_rest: bool,
 }
 
 impl FeatureMatrix<'_> {
@@ -72,13 +73,14 @@ fn run(
         sampling: Default::default(),
     };
     // The matrix is read a panel at a time, so the codes stand in for the design's values.
-    let (column, reference) = (groups.codes.view(), groups.reference);
+    let (column, reference, ends_in_rest) = (groups.codes.view(), groups.reference, groups.ends_in_rest);
     compute_reporting(py, plan.workers, plan.progress.as_ref(), |job, _| {
         let matrix = match layout {
             Some(layout) => Matrix::sparse(Sparse::new(values.lane(0), layout, shape)?, job)?,
             None => Matrix::dense(values),
         };
-        let grouping = Grouping::new(&Data::new(vec![column], Some(labels), job)?.only_design()?, reference, job)?;
+        let data = Data::new(vec![column], Some(labels), job)?;
+        let grouping = Grouping::new(&data.only_design()?, reference, ends_in_rest, job)?;
         let scorer = Scorer::new(build(job)?.scoring, &grouping, job)?;
         let (plan, nan_policy) = (plan.test_plan(), plan.nan_policy);
         work(&Comparison { grouping, scorer, plan, nan_policy, memo: Memo::default() }, &matrix, job)

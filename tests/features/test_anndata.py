@@ -103,7 +103,16 @@ def scanpy():
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:scanpy", "ignore::pandas.errors.PerformanceWarning")
-@pytest.mark.parametrize("options", [{}, {"reference": "CD19+ B"}, {"use_raw": False}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"reference": "CD19+ B"},
+        {"use_raw": False},
+        {"groups": ["Dendritic", "CD34+"], "corr_method": "bonferroni", "rankby_abs": True},
+        {"groups": ("Dendritic", "CD34+"), "reference": "CD19+ B", "mask_var": "highly_variable"},
+    ],
+)
 def test_the_table_is_scanpys(scanpy, options):
     pbmc = scanpy.datasets.pbmc68k_reduced()
     mr.rank_genes_groups(pbmc, "bulk_labels", pts=True, key_added="ours", **QUICK, **options)
@@ -145,6 +154,76 @@ def test_scanpy_draws_from_it_and_it_saves(scanpy, tmp_path):
     pd.testing.assert_frame_equal(table(anndata.read_h5ad(tmp_path / "pbmc.h5ad"), None), table(pbmc, None))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_scanpys_tutorial_with_only_the_function_swapped(scanpy, adata, monkeypatch):
+    sc, pyplot = scanpy, pytest.importorskip("matplotlib.pyplot")
+    adata.obs["leiden"] = np.resize(["10", "2", "0", "1"], 200)
+    adata.raw = adata
+    theirs = sc.tl.rank_genes_groups(adata, "leiden", method="wilcoxon", copy=True)
+    monkeypatch.setattr(sc.tl, "rank_genes_groups", mr.rank_genes_groups)
+
+    sc.tl.rank_genes_groups(adata, "leiden", method="wilcoxon")
+    pd.testing.assert_frame_equal(adata.obs, theirs.obs)
+    names = adata.uns["rank_genes_groups"]["names"]
+    assert names.dtype == theirs.uns["rank_genes_groups"]["names"].dtype
+    assert sc.get.rank_genes_groups_df(adata, group="0").names.tolist() == names["0"].tolist()
+    axes = sc.pl.rank_genes_groups(adata, n_genes=3, sharey=False, show=False)
+    assert [text.get_text() for text in axes[3].texts] == names["10"][:3].tolist()
+    for plot in "dotplot", "matrixplot", "heatmap", "tracksplot":
+        assert getattr(sc.pl, f"rank_genes_groups_{plot}")(adata, n_genes=1, dendrogram=False, show=False)
+    sc.tl.filter_rank_genes_groups(adata, min_fold_change=0.1)
+
+    sc.tl.rank_genes_groups(adata, "leiden", groups=["0"], reference="1", method="wilcoxon")
+    (axes,) = sc.pl.rank_genes_groups(adata, groups=["0"], n_genes=3, show=False)
+    assert axes.get_title() == "0 vs. 1"
+    assert sc.pl.rank_genes_groups_violin(adata, groups="0", n_genes=2, strip=False, show=False)
+    pyplot.close("all")
+
+
+def test_genes_go_by_their_signed_pvalues():
+    """A few counts in a small group make a large z, and yet prove less than a shift of all its cells."""
+    x, is_small = np.zeros((500, 4)), np.arange(500) < 10
+    x[0, 0], x[:, 1], x[:, 2], x[:, 3] = 1, np.arange(500) % 50, np.arange(500), np.nan
+    x[is_small, 1] += 36
+    cells = pd.DataFrame({"small": is_small}, np.arange(500).astype(str))
+    adata = anndata.AnnData(x, cells, pd.DataFrame(index=["rare", "higher", "lowest", "missing"]))
+
+    def listed(**options):
+        found = mr.rank_genes_groups(adata, "small", copy=True, **options).uns["rank_genes_groups"]
+        return found["names"]["True"].tolist(), found["scores"]["True"]
+
+    names, z = listed()
+    assert names == ["higher", "rare", "lowest", "missing"]
+    assert z[0] < z[1]
+    assert listed(rankby_abs=True)[0] == ["lowest", "higher", "rare", "missing"]
+    assert listed(alternative="less")[0] == ["lowest", "higher", "rare", "missing"]
+    assert not adata.uns
+
+
+@pytest.mark.parametrize("kind", ["sparse", "dense", "backed", "dask", "raw"])
+@pytest.mark.parametrize("options", [{}, {"strata": "site", "adjust": "max_t", "n_resamples": 99, "rng": 0}])
+def test_chosen_groups_and_genes(adata, kind, options, tmp_path):
+    adata.var["chosen"] = np.arange(30) % 3 == 1
+    expected = mr.compare_groups(adata[:, adata.var.chosen].copy(), "donor", **QUICK, **options)
+    if kind == "dense":
+        adata.X = adata.X.toarray()
+    elif kind == "backed":
+        adata.write_h5ad(tmp_path / "cells.h5ad")
+        adata = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+    elif kind == "dask":
+        blocks = pytest.importorskip("dask.array").from_array(adata.X.toarray(), (90, 8))
+        adata.X = blocks.map_blocks(sparse.csr_matrix)
+    elif kind == "raw":
+        adata.raw = adata
+        adata = adata[:, 1:29].copy()
+    mr.rank_genes_groups(adata, "donor", groups=["2", 0], mask_var="chosen", **QUICK, **options)
+    found = adata.uns["rank_genes_groups"]
+    assert found["names"].dtype.names == ("2", "0")
+    for group in 0, 2:
+        adjusted = pd.Series(found["pvals_adj"][str(group)], found["names"][str(group)])
+        np.testing.assert_array_equal(adjusted[expected.features], expected.adjusted_pvalue[group])
+
+
 def test_layers_raw_bases_and_numbered_groups(adata):
     def column(field, **options):
         mr.rank_genes_groups(adata, "donor", reference=1, **QUICK, **options)
@@ -176,6 +255,13 @@ def test_layers_raw_bases_and_numbered_groups(adata):
         ({"use_raw": True}, ValueError, "use_raw=True needs adata.raw"),
         ({"use_raw": True, "layer": "counts"}, ValueError, "use_raw=True needs layer=None"),
         ({"reference": "mast"}, ValueError, "reference must be one of the groups"),
+        ({"groups": ["T", "mast"]}, ValueError, "each of groups must be one of the groups .*'mast'"),
+        ({"groups": ["T"], "reference": "T"}, ValueError, "groups must hold a group to test"),
+        ({"mask_var": [True] * 29}, ValueError, "mask_var must have True or False for each of the 30 genes"),
+        ({"mask_var": np.arange(30)}, ValueError, "mask_var must have True or False"),
+        ({"mask_var": "variable"}, ValueError, "mask_var must name a column of var"),
+        ({"method": "t-test"}, ValueError, "method='t-test' is no rank test"),
+        ({"corr_method": "bonferroni", "adjust": "holm"}, ValueError, "corr_method=.* contradicts adjust"),
         ({"n_genes": 0}, ValueError, "n_genes must be"),
         ({"key_added": 3}, TypeError, "key_added must be a string"),
         ({"adata": np.eye(3)}, TypeError, "adata must be an AnnData"),
@@ -183,7 +269,7 @@ def test_layers_raw_bases_and_numbered_groups(adata):
     ],
 )
 def test_an_error_names_the_argument_and_changes_nothing(adata, arguments, error, message):
-    adata.uns["rank_genes_groups"] = {"earlier": 1}
+    adata.uns["rank_genes_groups"], adata.obs["text"] = {"earlier": 1}, "same"
     before = pickle.dumps(adata)
     with pytest.raises(error, match=message):
         mr.rank_genes_groups(**{"adata": adata, "groupby": "type"} | QUICK | arguments)

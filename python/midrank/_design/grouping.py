@@ -20,11 +20,13 @@ class Grouping(NamedTuple):
     reference: int | None
     strata: tuple[Array, int] | None = None
     """Such codes for the strata, and their number."""
+    ends_in_rest: bool = False
+    """Whether the last group only holds the rest of the rows, and is not tested."""
 
     @property
     def comparisons(self) -> int:
         """The number of groups that are tested."""
-        return self.n_groups - (self.reference is not None)
+        return self.n_groups - (self.reference is not None or self.ends_in_rest)
 
     def among(self, rows: Array, total: int) -> "Grouping":
         """For a matrix of ``total`` rows, of which these labels are those of ``rows``."""
@@ -47,22 +49,32 @@ def _narrow(codes: Floats) -> tuple[Array, int]:
 
 
 def read_grouping(
-    columns: Mapping[str, list[Column]], length: int, reference: object, nan_policy: str
+    columns: Mapping[str, list[Column]],
+    length: int,
+    reference: object,
+    chosen: list[Any] | None,
+    nan_policy: str,
 ) -> tuple[Grouping, list[Any]]:
-    """The grouping, and the labels of all its groups."""
+    """The grouping, and the labels of its groups: all, or those that are ``chosen``."""
     rows, argument = read_rows(columns, length), columns["groups"][0].argument
     rows.check_missing(nan_policy, argument)
     assert rows.groups
     labels = rows.groups.labels.tolist()
     if len(labels) < 2:
         raise ValueError(f"{argument} must hold at least two different labels; got {options.shown(labels)}")
+    codes, ends_in_rest = rows.groups.codes, False
+    if chosen is not None and len(chosen) < len(labels):
+        ends_in_rest = reference is None
+        places = np.full(len(labels) + 1, len(chosen) if ends_in_rest else np.nan, float)
+        places[[*(labels.index(label) for label in chosen), -1]] = [*range(len(chosen)), np.nan]
+        codes, labels = places[np.fmax(codes, -1).astype(np.intp)], chosen
     position = None if reference is None else find_label(labels, reference)
     if position is None and reference is not None:
         raise ValueError(
             f"reference must be one of the groups {options.shown(labels)}; got {options.shown(reference)}"
         )
     stratified = _narrow(rows.strata.codes) if rows.strata else None
-    grouping = Grouping(_narrow(rows.groups.codes)[0], len(labels), position, stratified)
+    grouping = Grouping(_narrow(codes)[0], len(labels) + ends_in_rest, position, stratified, ends_in_rest)
     if stratified:
         in_use = (grouping.codes >= 0) & (stratified[0] >= 0)
         sides = grouping.codes if position is None else grouping.codes == position

@@ -146,9 +146,7 @@ def compare_groups(
     if is_labelled := _xarray.owns(x):
         labels = {name: _xarray.labels_of(name, each, [x]) for name, each in labels.items()}
         matrix = _xarray.rows_first(x, labels["groups"])
-    result, *_ = compare(
-        matrix, labels, reference, family, features, scores, adjust, plan, progress, executor
-    )
+    result, _ = compare(matrix, labels, reference, family, features, scores, adjust, plan, progress, executor)
     if not is_labelled:
         return result
     group = own_name(labels["groups"]) or "group"
@@ -166,10 +164,12 @@ def compare(
     plan: Plan,
     progress: object,
     executor: "Executor | None",
-) -> tuple[GroupComparison, list[Any], bool]:
-    """The result, the labels of all groups, and whether all values are whole and not negative.
+    chosen: list[Any] | None = None,
+) -> tuple[GroupComparison, bool]:
+    """The result, and whether all values are whole and not negative.
 
-    ``labels`` holds the groups and then the other roles, by argument.
+    ``labels`` holds the groups and then the other roles, by argument. ``chosen`` has the labels of the only
+    groups to test, and of any reference.
     """
     x, *given = fetched(x, *labels.values())
     labels = dict(zip(labels, given, strict=True))
@@ -177,7 +177,7 @@ def compare(
     _check_options(design, adjust, family, labels["strata"] is not None)
     check_executor(executor)
     progress = check_progress(progress)
-    source, grouping, groups = _read(x, labels, reference, design, plan.nan_policy)
+    source, grouping, groups = _read(x, labels, reference, chosen, design, plan.nan_policy)
     own = (
         x.features
         if isinstance(x, Annotated)
@@ -185,7 +185,7 @@ def compare(
         if _xarray.owns(x)
         else column_names(x)
     )
-    names = _feature_names(features, own, source.features)
+    names = feature_names(features, own, source.features)
     shape = grouping.comparisons, source.features
     plan = plan._replace(tests=math.prod(shape))
     try:
@@ -215,7 +215,7 @@ def compare(
         n_strata=grouping.strata and grouping.strata[1],
         n_resamples=drawn if adjust == "max_t" or resampled.any() else None,
     )
-    return result, groups, are_counts
+    return result, are_counts
 
 
 def _check_options(design: ScoreDesign, adjust: object, family: object, is_stratified: bool) -> None:
@@ -230,7 +230,12 @@ def _check_options(design: ScoreDesign, adjust: object, family: object, is_strat
 
 
 def _read(
-    x: Any, labels: dict[str, Any], reference: object, design: ScoreDesign, nan_policy: str
+    x: Any,
+    labels: dict[str, Any],
+    reference: object,
+    chosen: list[Any] | None,
+    design: ScoreDesign,
+    nan_policy: str,
 ) -> tuple[Source, Grouping, list[Any]]:
     """The matrix, still unread if it lies elsewhere; its grouping; and the groups' labels."""
     (argument, groups), *others = labels.items()
@@ -247,19 +252,22 @@ def _read(
     columns_of = x.labels if isinstance(x, Annotated) else label_columns
     roles = {"groups": [of_groups]} | {role: columns_of(role, each) for role, each in given.items()}
     count = matrix.shape[0] if rows is None else len(rows)
-    (grouping, distinct), arrays = read_grouping(roles, count, reference, nan_policy), along_rows(roles)
+    (grouping, distinct), arrays = (
+        read_grouping(roles, count, reference, chosen, nan_policy),
+        along_rows(roles),
+    )
     if isinstance(x, Annotated):
         x.check_rows(arrays)
     else:
         check_aligned({"x": (x, 0)} | arrays)
     return (
-        Source(matrix, columns),
+        Source.of(matrix, columns),
         grouping if rows is None else grouping.among(rows, matrix.shape[0]),
         distinct,
     )
 
 
-def _feature_names(given: Any, own: Any, count: int) -> Array:
+def feature_names(given: Any, own: Any, count: int) -> Array:
     if given is None:
         return np.arange(count) if own is None else label_array(list(own))
     codes, distinct = factorize("features", given)

@@ -52,6 +52,15 @@ class Source(NamedTuple):
     columns: Array | None = None
     """For a stored matrix: the only columns to test, in the order of the results."""
 
+    @classmethod
+    def of(cls, x: FeatureMatrix | StoredMatrix | DaskMatrix, columns: Array | None) -> "Source":
+        """With only these columns, if any are given."""
+        if columns is None or isinstance(x, StoredMatrix):
+            return cls(x, columns)
+        if isinstance(x, DaskMatrix):
+            return cls(DaskMatrix(x.array[:, columns], (x.shape[0], len(columns))))
+        return cls(take_columns(x, columns))
+
     @property
     def features(self) -> int:
         return self.x.shape[1] if self.columns is None else len(self.columns)

@@ -24,7 +24,7 @@ class Annotated(NamedTuple):
     obs: Any
     features: Any
     rows: Array | None = None
-    """The positions of such a view's rows and columns in the matrix."""
+    """The positions in the matrix of such a view's rows, and of the only columns to test."""
     columns: Array | None = None
 
     def labels(self, argument: str, labels: object) -> list[Column]:
