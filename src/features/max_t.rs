@@ -15,9 +15,7 @@ use super::ranked::Ranked;
 use super::sparse_tile::SparseTile;
 use super::tile::{Resampled, ScoredPart, Tile};
 use crate::error::{Error, Result};
-use crate::multiplicity::{
-    Bracket, Counts, OwnTails, RUNGS, StepDown, Union, by_evidence, least_equal, rung_of, signs, tails_at,
-};
+use crate::multiplicity::{Counts, OwnLaw, OwnTails, RUNGS, StepDown, by_evidence, least_equal, rung_of, signs};
 use crate::null::sum::{Population, ScoreSum, Urn};
 use crate::order::{Array, Lane};
 use crate::runtime::{Job, Stream, SubsetSampler, cost, memory, vectorized};
@@ -31,10 +29,6 @@ const MOST_RESAMPLES_A_BLOCK: usize = 128;
 const MOST_ROWS_OF_A_WIDE_TILE: usize = 1 << 16;
 /// Up to these shares of stored values, skipping the zeros beats vectors of 16 bits, and of 64.
 const SPARSE_ENOUGH: [f64; 2] = [0.03, 0.25];
-/// The features' own tails are summed in so many runs, on as many threads.
-const RUNS_OF_FEATURES: usize = 8;
-/// The range of a feature's thresholds is halved at least and at most so many times.
-const DEPTHS: [u32; 2] = [3, 10];
 
 /// A family for each row of `z`, which holds the observed statistics.
 fn families<'a>(
@@ -97,10 +91,10 @@ pub fn step_down(
         // The time ignores the matrix's format, since that must change no result.
         let each = family.drawn as f64 * (cost::LISTED_ITEM + cost::TILED_SCORE * matrix.features.max(WIDE) as f64);
         let counts = Counts { hits, rungs, draws: plan.resampling.count, nanoseconds: each * z.lanes() as f64 };
-        // The features' own tails may take as long as the draws did, or what is cheap for each test.
-        let time = (each * counts.draws as f64 / matrix.features as f64).max(plan.cheap().own);
-        let depth = ((time / cost::OWN_TAIL) as u64).max(1).ilog2().clamp(DEPTHS[0], DEPTHS[1]);
-        let unions = |question: &OwnTails| family.sum_own_tails(question, depth, job);
+        // The features' own tails may take as long as the draws did, or what is cheap for their tests.
+        let time = (each * counts.draws as f64).max(plan.cheap().own * matrix.features as f64);
+        let law = |feature, reader: &mut Reader| family.own_law(feature, reader, job);
+        let unions = |question: &OwnTails| question.sum(law, time, plan, job);
         memory::push(&mut found, counts.step_down(z.lane(row), plan, unions, job)?)?;
     }
     Ok(found)
@@ -218,40 +212,12 @@ impl<'a> Family<'a> {
         Ok(urns)
     }
 
-    /// The features' own tails, summed at each threshold.
-    fn sum_own_tails(&self, question: &OwnTails, depth: u32, job: &Job) -> Result<Vec<Union>> {
-        let (OwnTails { members, thresholds, .. }, Comparison { plan, memo, .. }) = (question, self.comparison);
-        let length = members.len().div_ceil(RUNS_OF_FEATURES);
-        let runs = job.map_with(members.chunks(length).enumerate(), Reader::default, |reader, (run, features)| {
-            let mut sums = memory::filled(thresholds.len(), Union::EMPTY)?;
-            // Features without ties have one law. Its tails are kept, at the rung and at the last thresholds.
-            let (mut latest, mut tails) = (None, Vec::<Bracket>::new());
-            for (place, &feature) in (run * length..).zip(features) {
-                job.check()?;
-                let parts = self.read(feature, reader, job)?;
-                let (urns, reach) = (self.urns(&parts)?, question.reach(place));
-                if latest.as_ref() != Some(&urns) {
-                    let law = ScoreSum::new(urns.clone(), memo, job)?;
-                    let rounding = rounding(&parts, job)?;
-                    let tail = |z: f64| law.tail_beyond((z - rounding).max(0.5 * z), plan.tail, job);
-                    tails = tails_at(&thresholds[..1], 1, tail)?;
-                    // The first of a run may well stand for all of it.
-                    tails.extend(tails_at(
-                        &thresholds[reach.clone()],
-                        if latest.is_none() { DEPTHS[1] } else { depth },
-                        tail,
-                    )?);
-                    latest = Some(urns);
-                }
-                sums[0] = sums[0].plus(Union::of(tails[0], 1.0));
-                let last = sums[reach].iter_mut().rev().zip(tails.iter().rev());
-                last.for_each(|(sum, &tail)| *sum = sum.plus(Union::of(tail, 1.0)));
-            }
-            Ok(sums)
-        })?;
-        job.collect(
-            (0..thresholds.len()).map(|number| runs.iter().fold(Union::EMPTY, |all, run| all.plus(run[number]))),
-        )
+    fn own_law(&self, feature: u32, reader: &mut Reader, job: &Job) -> Result<OwnLaw<'a>> {
+        let parts = self.read(feature, reader, job)?;
+        Ok(OwnLaw {
+            sum: ScoreSum::new(self.urns(&parts)?, &self.comparison.memo, job)?,
+            rounding: rounding(&parts, job)?,
+        })
     }
 
     /// A tile holds the share `density` of its scores.

@@ -4,13 +4,17 @@
 //! in `step_down` for draws that a faster kernel has counted. Both reach far tails through `union`.
 
 mod normal_maximum;
+mod own_tails;
 mod single_step;
 mod step_down;
+mod survey;
 mod union;
 
 pub use normal_maximum::NormalMaximum;
+pub use own_tails::OwnTails;
 pub use single_step::{Maximum, single_step};
-pub use step_down::{Counts, OwnTails, RUNGS, StepDown, rung_of};
+pub use step_down::{Counts, RUNGS, StepDown, rung_of};
+pub use survey::OwnLaw;
 pub use union::{Bracket, Union, tails_at};
 
 use crate::error::Result;

@@ -3,8 +3,7 @@
 //! Each member is referred to the largest of itself and the weaker ones. Where few draws reach it, the members' own tails
 //! bracket that chance, and the one policy concludes from the two.
 
-use std::ops::Range;
-
+use super::own_tails::OwnTails;
 use super::union::{Bracket, Union};
 use super::{by_evidence, least_equal};
 use crate::error::Result;
@@ -45,21 +44,6 @@ pub struct StepDown {
     pub adjusted: Vec<Option<Verdict>>,
     /// If this is more than were drawn, so many are worth drawing, and the verdicts are not final.
     pub wanted_draws: u64,
-}
-
-/// The members from the weakest to the strongest, each with the ascending thresholds at which its tail counts.
-pub struct OwnTails<'a> {
-    pub members: &'a [u32],
-    /// All members count at the first, which is a rung. The others are those of the members at these places.
-    pub thresholds: Vec<f64>,
-    places: Vec<usize>,
-}
-
-impl OwnTails<'_> {
-    /// The thresholds at which the member at this place counts, besides the first.
-    pub fn reach(&self, place: usize) -> Range<usize> {
-        1 + self.places.partition_point(|&other| other < place)..self.thresholds.len()
-    }
 }
 
 /// The least share of the sum of `members`' tails that their union has, beyond the rung. It takes the share to rise with
@@ -121,16 +105,19 @@ impl Counts<'_> {
         Ok(brackets)
     }
 
-    /// How many draws in all would settle those of the `rough` verdicts that the budget allows.
-    fn wanted_draws(&self, rough: &[Verdict], plan: &TestPlan) -> f64 {
-        let affordable = plan.shared_budget(rough.len()) / self.nanoseconds;
-        let needed = rough.iter().map(|Verdict { pvalue, .. }| {
+    /// How many draws in all would settle those of the `rough` verdicts that the budget allows. One that is flagged has a
+    /// bracket that would stand as an estimate, and so spends only its own budget.
+    fn wanted_draws(&self, rough: &[(Verdict, bool)], plan: &TestPlan) -> f64 {
+        let needed = rough.iter().filter_map(|&(Verdict { pvalue, .. }, is_bracketed)| {
+            let affordable = plan.shared_budget(if is_bracketed { 1 } else { rough.len() }) / self.nanoseconds;
             let needed =
                 (TestPlan::STANDARD_ERRORS / plan.sought_errors(pvalue.ln)[0]).powi(2) * (1.0 / pvalue.value - 1.0);
             let needed = needed.max(2.0 * self.draws as f64);
-            if needed > affordable && plan.tolerance.is_some() { DRAWS_FOR_OVERLAP * rigour(plan) } else { needed }
+            let needed =
+                if needed > affordable && plan.tolerance.is_some() { DRAWS_FOR_OVERLAP * rigour(plan) } else { needed };
+            (needed <= affordable).then_some(needed)
         });
-        needed.filter(|&needed| needed <= affordable).fold(0.0, f64::max)
+        needed.fold(0.0, f64::max)
     }
 
     /// `z` has the members' statistics. `unions` sums their own tails at each threshold, and is called only where needed.
@@ -155,10 +142,8 @@ impl Counts<'_> {
                 let finding = Finding::of_draws(self.tally(member), Tail::Upper, self.draws);
                 let concluded = plan.conclude(rival, Some(finding), f64::NAN);
                 if !concluded.as_ref().is_ok_and(|verdict| plan.is_within(1.0, verdict)) {
-                    memory::push(
-                        &mut rough,
-                        rival.filter(|_| finding.standard_error.is_infinite()).unwrap_or(*verdict),
-                    )?;
+                    let best = rival.filter(|_| finding.standard_error.is_infinite()).unwrap_or(*verdict);
+                    memory::push(&mut rough, (best, rival.is_some_and(|rival| plan.is_within(2.0, &rival))))?;
                 }
                 match concluded {
                     Ok(concluded) => *verdict = concluded,

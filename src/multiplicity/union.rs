@@ -20,11 +20,13 @@ pub struct Bracket {
     pub high: f64,
 }
 
-impl Bracket {
-    fn of(ApproximateTail { probability, error }: ApproximateTail) -> Self {
+impl From<ApproximateTail> for Bracket {
+    fn from(ApproximateTail { probability, error }: ApproximateTail) -> Self {
         Self { low: probability.ln - error, high: (probability.ln + error).min(0.0) }
     }
+}
 
+impl Bracket {
     fn middle(self) -> f64 {
         0.5 * (self.low + self.high)
     }
@@ -72,11 +74,12 @@ impl Union {
 
 /// One statistic's `tail` at thresholds that are positive and ascend. Their range is halved, at most `depth` times, until
 /// the tail's logarithm is a line in the threshold's square, as the normal law's nearly is.
-pub fn tails_at(
+pub fn tails_at<T: Into<Bracket>>(
     thresholds: &[f64],
     depth: u32,
-    tail: impl FnMut(f64) -> Result<ApproximateTail>,
+    mut tail: impl FnMut(f64) -> Result<T>,
 ) -> Result<Vec<Bracket>> {
+    let tail = |threshold| tail(threshold).map(Into::into);
     let mut curve = TailCurve { tail, found: memory::with_capacity(thresholds.len())? };
     if !curve.takes_each(thresholds, depth)? {
         let ends = [curve.knot(thresholds[0])?, curve.knot(thresholds[thresholds.len() - 1])?];
@@ -104,9 +107,9 @@ fn between([(start, first), (end, last)]: [Knot; 2], threshold: f64, miss: f64) 
     }
 }
 
-impl<F: FnMut(f64) -> Result<ApproximateTail>> TailCurve<F> {
+impl<F: FnMut(f64) -> Result<Bracket>> TailCurve<F> {
     fn knot(&mut self, threshold: f64) -> Result<Knot> {
-        Ok((threshold, Bracket::of((self.tail)(threshold)?)))
+        Ok((threshold, (self.tail)(threshold)?))
     }
 
     /// Finds the tail at each threshold, if they are few.

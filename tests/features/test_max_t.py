@@ -183,3 +183,27 @@ def test_a_tolerance_draws_until_it_is_met():
     assert result.n_resamples > 10**6
     assert (1.96 * result.log_adjusted_pvalue_error <= 0.02).all()
     assert result.adjusted_pvalue[0] == pytest.approx(naive_max_t(x[:6], x[6:], "two-sided"), rel=0.03)
+
+
+def exact_tail(column, size, z):
+    """P(|Z| >= z) for the rank sum of `size` of these values, by counting subsets."""
+    doubled = (2 * stats.rankdata(column)).astype(int)
+    counts = np.zeros((size + 1, doubled.sum() + 1))
+    counts[0, 0] = 1
+    for score in doubled:
+        counts[1:, score:] += counts[:-1, :-score]
+    chances, distances = counts[size] / counts[size].sum(), np.arange(counts.shape[1]) - size * doubled.mean()
+    return (abs(distances) >= (z[:, None] - 1e-9) * np.sqrt(chances @ distances**2)) @ chances
+
+
+@pytest.mark.parametrize("step", [0.1, 0.7])
+def test_far_values_of_many_tied_features_are_the_sum_of_their_tails(step):
+    x, labels = np.random.default_rng(8).normal(size=(40, 150)), np.arange(40) // 20
+    x[:20, :4] += [1.8, 2.1, 2.4, 2.7]
+    x = np.round(x / step)
+    result = mr.compare_groups(x, labels, reference=1, adjust="max_t", rng=0)
+    z = abs(result.z[0])
+    expected = sum(exact_tail(column, 20, z[:4]) * (own <= z[:4]) for column, own in zip(x.T, z, strict=True))
+    misses = abs(np.log(result.adjusted_pvalue[0, :4] / expected))
+    assert (misses <= 0.1 * np.maximum(1, -np.log(expected) / 10)).all()
+    assert "bound" not in result.method

@@ -87,6 +87,23 @@ impl<'a> ScoreSum<'a> {
         self.moments.variance / self.moments.scale / self.moments.scale
     }
 
+    /// The skewness and the excess kurtosis; NaN where the sum cannot vary.
+    pub fn shape(&self) -> [f64; 2] {
+        let Moments { variance, third, fourth, .. } = self.moments;
+        [third / (variance * variance.sqrt()), fourth / (variance * variance)]
+    }
+
+    pub fn urns(&self) -> &[Urn] {
+        &self.urns
+    }
+
+    /// How many standard deviations below and above its mean the sum can lie. It must vary.
+    pub fn range_of_z(&self, job: &Job) -> Result<[f64; 2]> {
+        let model = &self.lattice(job)?.model;
+        let (least, most) = model.range();
+        Ok([least, most].map(|end| model.deviation(end) / model.standard_deviation()))
+    }
+
     fn lattice(&self, job: &Job) -> Result<&Lattice> {
         self.lattice.get_or_init(|| Lattice::new(&self.urns, self.score_error, job)).as_ref().map_err(Clone::clone)
     }
@@ -109,6 +126,17 @@ impl<'a> ScoreSum<'a> {
 
     /// The chance that the sum lies `z` standard deviations or more from its mean, whatever was observed. `z` is positive.
     pub fn tail_beyond(&self, z: f64, tail: Tail, job: &Job) -> Result<ApproximateTail> {
+        self.tail_within(z, tail, (ApproximateTail::is_close_enough, 20.0 * cost::OWN_TAIL), job)
+    }
+
+    /// The same. Where the saddlepoint does not suffice, the exact tail may take so many nanoseconds.
+    pub fn tail_within(
+        &self,
+        z: f64,
+        tail: Tail,
+        (suffices, nanoseconds): (impl Fn(&ApproximateTail) -> bool, f64),
+        job: &Job,
+    ) -> Result<ApproximateTail> {
         if self.moments.variance == 0.0 {
             return Ok(ApproximateTail::exact(Probability::ZERO));
         }
@@ -127,11 +155,7 @@ impl<'a> ScoreSum<'a> {
         }
         let estimate = saddlepoint::probability(model, region, job)?;
         let estimate = ApproximateTail { error: WORST_OVER_TYPICAL * estimate.error, ..estimate };
-        Ok(if estimate.is_close_enough() {
-            estimate
-        } else {
-            exact(20.0 * cost::OWN_TAIL)?.map_or(estimate, ApproximateTail::exact)
-        })
+        Ok(if suffices(&estimate) { estimate } else { exact(nanoseconds)?.map_or(estimate, ApproximateTail::exact) })
     }
 }
 
