@@ -50,6 +50,11 @@ impl Cholesky {
         self.kept.len()
     }
 
+    /// Of the products of the columns that are kept.
+    pub fn ln_determinant(&self) -> f64 {
+        self.rows.iter().enumerate().map(|(at, row)| 2.0 * libm::log(row[at])).sum()
+    }
+
     /// Gives a vector's coordinates, one for each rank, in a basis in which the products are those of the identity.
     pub fn whiten(&self, vector: &[f64], coordinates: &mut [f64]) {
         for (at, (&column, row)) in self.kept.iter().zip(&self.rows).enumerate() {

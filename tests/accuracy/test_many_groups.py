@@ -126,3 +126,15 @@ def test_the_f_ratio_of_values_with_far_outliers(sizes, seed):
         result = mr.permutation_test(mr.Samples(values, groups), "anova")
     assert hits > 30
     assert result.log_pvalue == pytest.approx(np.log(hits / 8000), abs=0.15 + 2 / hits**0.5)
+
+
+@pytest.mark.parametrize(("sizes", "step"), [((20, 20, 20), 1.3), ((12, 30, 19), 1.6), ((25, 25, 25), 1.0)])
+def test_a_strong_effect_in_three_groups_needs_no_resampling(sizes, step):
+    rng = np.random.default_rng(sum(sizes))
+    samples = [rng.normal(group * step, size=size) for group, size in enumerate(sizes)]
+    truth = mr.kruskal_wallis_test(*samples, method="exact").log_pvalue
+    with among(5000):
+        result = mr.kruskal_wallis_test(*samples)
+    assert truth < -12
+    assert result.method == "saddlepoint"
+    assert result.log_pvalue == pytest.approx(truth, abs=min(allowed(truth), 2 * result.log_pvalue_error))

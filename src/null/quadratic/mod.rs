@@ -2,8 +2,9 @@
 //! of the Kruskal-Wallis test and its relatives.
 //!
 //! `tables` is the exact law, and `three_groups` reaches further where it applies. `limit` says how good the
-//! chi-square law is. Two approximations do better: `saddlepoint` takes a few groups in `stages` on a `rate` function,
-//! and `many_groups` takes them all at once; both build on a `group_law`. A third deals the `outliers` one by one. `statistic` is for resampling. `stratified` is the law within strata,
+//! chi-square law is. Four approximations do better. `saddlepoint` takes a few groups in `stages` on a `rate` function, and
+//! `many_groups` takes them all at once; both build on a `group_law`. `rays` averages the saddlepoint of all sums over its
+//! directions, and the last deals the `outliers` one by one. `statistic` is for resampling. `stratified` is the law within strata,
 //! under a `metric`. Complete `blocks` have an exact law of their own, and the saddlepoint of a random `flight`.
 //! `flips` is the form's law where clusters' signs are flipped.
 
@@ -19,6 +20,7 @@ mod memo;
 mod metric;
 mod outliers;
 mod rate;
+mod rays;
 mod saddlepoint;
 mod stages;
 mod states;
@@ -54,13 +56,16 @@ const MANY_GROUPS: usize = 10;
 /// The best of the approximations, or the first that is close enough. `step` is a typical one of the smallest group's
 /// sum, in its standard deviations.
 fn beyond_the_limit(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<ApproximateTail>> {
-    let mut ways: [&dyn Fn() -> Result<Option<ApproximateTail>>; 3] = [
+    let mut ways: [&dyn Fn() -> Result<Option<ApproximateTail>>; 4] = [
         &|| saddlepoint::estimate(margins, statistic, step, job),
+        &|| rays::estimate(margins, statistic, step, job),
         &|| many_groups::estimate(margins, statistic, step, job),
         &|| outliers::estimate(margins, statistic, outliers::BRIEF, job),
     ];
-    if margins.sizes.len() >= MANY_GROUPS {
-        ways.swap(0, 1);
+    match margins.sizes.len() {
+        3 => ways.swap(0, 1),
+        MANY_GROUPS.. => ways.swap(0, 2),
+        _ => {}
     }
     ways.iter().try_fold(None, |best: Option<ApproximateTail>, way| match best {
         Some(found) if found.is_close_enough() => Ok(best),
