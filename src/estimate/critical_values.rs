@@ -7,6 +7,7 @@
 //! function to an absolute 1e-14.
 
 use std::f64::consts::{LN_2, PI};
+use std::hash::Hash;
 
 use super::Effect;
 use super::interval::{Confidence, EVERYTHING};
@@ -18,7 +19,7 @@ use crate::special::{CompensatedSum, ln_choose, multiply_by_quotients, normal_qu
 /// From 2^100 arrangements on, the characteristic function's other peaks add less than 1e-16.
 const LN_MOST_COUNTED: f64 = 100.0 * LN_2;
 /// The Fourier series' period, in standard deviations. What wraps round is below 1e-22.
-const PERIOD: f64 = 20.0;
+pub const PERIOD: f64 = 20.0;
 /// From this many factors on, their product comes from its first cumulants.
 const CUMULANTS_FROM: u64 = 1000;
 /// From this many on, the cumulants come from integrals, so that counts of any total cost the same.
@@ -30,7 +31,7 @@ const LN_SINC: [f64; 6] = [1.0 / 6.0, 1.0 / 180.0, 1.0 / 2835.0, 1.0 / 37800.0, 
 /// A risk this close to the one allowed, relatively, counts as equal to it.
 const SAME_RISK: f64 = 1e-10;
 /// The risk of the interval whose width gives a standard error, as McKean and Schrader (1984) advise.
-const RISK_OF_ERROR: f64 = 0.05;
+pub const RISK_OF_ERROR: f64 = 0.05;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub enum UntiedCount {
@@ -45,9 +46,39 @@ pub enum UntiedCount {
 
 /// The `depth` smallest values of a count and its `depth` largest have probability `risk`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-struct Cut {
+pub struct Cut {
     depth: u64,
     risk: f64,
+}
+
+/// A whole number from 0 on, whose null law is symmetric.
+pub trait Count: Clone + Eq + Hash {
+    fn largest(&self) -> u64;
+
+    /// The deepest cut whose risk is at most `allowed`, which is at most 1.
+    fn cut(&self, allowed: f64, job: &Job) -> Result<Cut>;
+
+    fn search(&self, allowed: f64, risk_at: impl Fn(u64) -> f64) -> Cut {
+        let (mut best, mut too_deep) = (Cut { depth: 0, risk: 0.0 }, self.largest() / 2 + 1);
+        while best.depth + 1 < too_deep {
+            let depth = best.depth.midpoint(too_deep);
+            match risk_at(depth) {
+                risk if risk <= allowed * (1.0 + SAME_RISK) => best = Cut { depth, risk },
+                _ => too_deep = depth,
+            }
+        }
+        best
+    }
+
+    /// From a Fourier series of this period: half of each frequency, and the centred characteristic function there.
+    fn search_by_spectrum(&self, allowed: f64, period: f64, spectrum: &[(f64, f64)]) -> Cut {
+        let largest = self.largest();
+        self.search(allowed, |depth| {
+            let width = (largest + 1 - 2 * depth) as f64;
+            let terms = spectrum.iter().map(|&(angle, height)| height * libm::sin(width * angle) / libm::sin(angle));
+            (1.0 - (width + 2.0 * CompensatedSum::of(terms)) / period).max(0.0) * f64::from(width < period)
+        })
+    }
 }
 
 /// The cut of an interval, and that of the standard error.
@@ -58,12 +89,12 @@ struct Depths {
 }
 
 /// Slices of one size share their critical values.
-pub struct Cuts {
+pub struct Cuts<C: Count = UntiedCount> {
     confidence: Confidence,
-    known: Cache<UntiedCount, Depths>,
+    known: Cache<C, Depths>,
 }
 
-impl Cuts {
+impl<C: Count> Cuts<C> {
     pub fn new(confidence: Confidence) -> Self {
         Self { confidence, known: Cache::default() }
     }
@@ -77,7 +108,7 @@ impl Cuts {
     /// `select` finds the numbers at some rising ranks, from 0.
     pub fn median(
         &self,
-        count: UntiedCount,
+        count: C,
         sizes: [usize; 2],
         job: &Job,
         select: impl FnOnce(&[u64]) -> Result<Vec<f64>>,
@@ -107,7 +138,7 @@ impl Cuts {
         })
     }
 
-    fn depths(&self, count: &UntiedCount, job: &Job) -> Result<Depths> {
+    fn depths(&self, count: &C, job: &Job) -> Result<Depths> {
         let allowed = 2.0 * self.confidence.risk_of_a_side();
         let interval = count.cut(allowed, job)?;
         let is_same = (allowed / RISK_OF_ERROR - 1.0).abs() < SAME_RISK;
@@ -115,14 +146,18 @@ impl Cuts {
     }
 }
 
-impl UntiedCount {
-    pub fn discordant(x: &Margin) -> Result<Self> {
-        let mut sizes = memory::collect(x.runs().map(|run| run.size()))?;
-        sizes.sort_unstable_by(|a, b| b.cmp(a));
-        Ok(Self::Discordant(sizes.chunk_by(|a, b| a == b).map(|same| (same[0].into(), same.len() as u64)).collect()))
+impl Count for UntiedCount {
+    fn largest(&self) -> u64 {
+        match self {
+            Self::MannWhitney { smaller, larger } => smaller * larger,
+            Self::SignedRank { size } => size * (size + 1) / 2,
+            Self::Discordant(ties) => {
+                let tied: u64 = ties.iter().map(|(size, runs)| size * size * runs).sum();
+                (self.top(self.factor_count()).pow(2) - tied) / 2
+            }
+        }
     }
 
-    /// The deepest cut whose risk is at most `allowed`, which is at most 1.
     fn cut(&self, allowed: f64, job: &Job) -> Result<Cut> {
         let ln_arrangements = match *self {
             Self::MannWhitney { smaller, larger } => ln_choose(smaller + larger, smaller),
@@ -141,24 +176,16 @@ impl UntiedCount {
             return Ok(self.search(allowed, |depth| 2.0 * below[depth as usize - 1] as f64 / total));
         }
         let period = (self.largest() as f64 + 1.0).min(PERIOD * self.standard_deviation());
-        let spectrum = self.spectrum(period, job)?;
-        Ok(self.search(allowed, |depth| {
-            let width = (self.largest() + 1 - 2 * depth) as f64;
-            let terms = spectrum.iter().map(|&(angle, height)| height * libm::sin(width * angle) / libm::sin(angle));
-            (1.0 - (width + 2.0 * CompensatedSum::of(terms)) / period).max(0.0) * f64::from(width < period)
-        }))
+        let angles = (1..=terms_needed(self.factor_count())).map(|j| PI * f64::from(j) / period);
+        Ok(self.search_by_spectrum(allowed, period, &self.spectrum(angles, job)?))
     }
+}
 
-    fn search(&self, allowed: f64, risk_at: impl Fn(u64) -> f64) -> Cut {
-        let (mut best, mut too_deep) = (Cut { depth: 0, risk: 0.0 }, self.largest() / 2 + 1);
-        while best.depth + 1 < too_deep {
-            let depth = best.depth.midpoint(too_deep);
-            match risk_at(depth) {
-                risk if risk <= allowed * (1.0 + SAME_RISK) => best = Cut { depth, risk },
-                _ => too_deep = depth,
-            }
-        }
-        best
+impl UntiedCount {
+    pub fn discordant(x: &Margin) -> Result<Self> {
+        let mut sizes = memory::collect(x.runs().map(|run| run.size()))?;
+        sizes.sort_unstable_by(|a, b| b.cmp(a));
+        Ok(Self::Discordant(sizes.chunk_by(|a, b| a == b).map(|same| (same[0].into(), same.len() as u64)).collect()))
     }
 
     fn factor_count(&self) -> u64 {
@@ -187,18 +214,7 @@ impl UntiedCount {
         (1..).map(|number| self.top(number)).zip(sizes.skip(cancelled).flat_map(|size| 1..=size))
     }
 
-    fn largest(&self) -> u64 {
-        match self {
-            Self::MannWhitney { smaller, larger } => smaller * larger,
-            Self::SignedRank { size } => size * (size + 1) / 2,
-            Self::Discordant(ties) => {
-                let tied: u64 = ties.iter().map(|(size, runs)| size * size * runs).sum();
-                (self.top(self.factor_count()).pow(2) - tied) / 2
-            }
-        }
-    }
-
-    fn standard_deviation(&self) -> f64 {
+    pub fn standard_deviation(&self) -> f64 {
         let span = match self {
             Self::MannWhitney { smaller, larger } => smaller + larger + 1,
             Self::SignedRank { size } => 2 * size + 1,
@@ -218,11 +234,8 @@ impl UntiedCount {
         Ok((counts, total as f64))
     }
 
-    /// Half of each frequency that matters, and the centred count's characteristic function there.
-    fn spectrum(&self, period: f64, job: &Job) -> Result<Vec<(f64, f64)>> {
-        // With n factors, term j is at most about (n / (pi j))^n, or the normal law's.
-        let decay = self.factor_count().min(30) as f64;
-        let angles = (1..=(decay / PI * libm::pow(1e17, 1.0 / decay)) as u32).map(|j| PI * f64::from(j) / period);
+    /// Each of these halves of a frequency, and the centred count's characteristic function there.
+    pub fn spectrum(&self, angles: impl Iterator<Item = f64>, job: &Job) -> Result<Vec<(f64, f64)>> {
         if self.factor_count() < CUMULANTS_FROM {
             let factors: Vec<_> = self.factors().map(|(top, i)| (top as f64, i as f64)).collect();
             let sinc = |x: f64| libm::sin(x) / x;
@@ -255,6 +268,12 @@ impl UntiedCount {
         }
         Ok(sums.map(|sum| sum.value()))
     }
+}
+
+/// How many frequencies matter. With n factors, term j is at most about (n / (pi j))^n, or the normal law's.
+pub fn terms_needed(factors: u64) -> u32 {
+    let decay = factors.min(30) as f64;
+    (decay / PI * libm::pow(1e17, 1.0 / decay)) as u32
 }
 
 /// A function of the number of all values, less its sum over the sizes of the tie runs.

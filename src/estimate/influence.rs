@@ -92,6 +92,10 @@ pub struct Covariance {
 }
 
 impl Covariance {
+    fn zero(size: usize) -> Result<Self> {
+        Ok(Self { matrix: memory::zeroed(size * size)?, degrees: f64::INFINITY, size })
+    }
+
     pub fn between(&self, first: usize, second: usize) -> f64 {
         self.matrix[first * self.size + second]
     }
@@ -107,6 +111,17 @@ impl Covariance {
         let variance: f64 =
             self.matrix.chunks(self.size).zip(gradient).map(|(row, slope)| slope * times_gradient(row)).sum();
         Estimate { variance: if variance < 0.0 { 0.0 } else { variance }, ..self.estimate(0, value) }
+    }
+
+    /// That of each estimate less the last, which is left out.
+    pub fn less_last(&self) -> Result<Self> {
+        let last = self.size - 1;
+        let of_differences = |first, second| {
+            self.between(first, second) - self.between(first, last) - self.between(last, second)
+                + self.between(last, last)
+        };
+        let matrix = memory::collect((0..last * last).map(|entry| of_differences(entry / last, entry % last)))?;
+        Ok(Self { matrix, size: last, ..*self })
     }
 
     /// Regresses the estimates on those from `first` on, whose true values are zero. The earlier ones are left with their
@@ -143,7 +158,8 @@ impl Covariance {
     /// Adds `factor` times the products of one unit's deviations.
     #[inline]
     fn add(&mut self, deviations: &[f64], factor: f64) {
-        for (row, first) in self.matrix.chunks_exact_mut(self.size).zip(deviations) {
+        for (row, first) in self.matrix.chunks_exact_mut(self.size).zip(deviations).filter(|(_, first)| **first != 0.0)
+        {
             row.iter_mut().zip(deviations).for_each(|(entry, second)| *entry += factor * (first * second));
         }
     }
@@ -190,8 +206,26 @@ struct Cells {
 /// The rows' influences on some estimates, and the cell of each row.
 struct Rows<'a, F> {
     influences: &'a [&'a [f64]],
+    /// For so many estimates of which a row bears on one, with the one column of influences: which that is.
+    estimate_of: Option<(usize, &'a dyn Fn(usize) -> usize)>,
     cells: usize,
     cell_of: F,
+}
+
+impl<'a, F> Rows<'a, F> {
+    fn new(influences: &'a [&'a [f64]], cells: usize, cell_of: F) -> Self {
+        Self { influences, estimate_of: None, cells, cell_of }
+    }
+
+    fn estimates(&self) -> usize {
+        self.estimate_of.map_or(self.influences.len(), |(count, _)| count)
+    }
+
+    #[inline]
+    fn add(&self, row: usize, mass: f64, sums: &mut [f64]) {
+        let first = self.estimate_of.map_or(0, |(_, estimate_of)| estimate_of(row));
+        sums[first..].iter_mut().zip(self.influences).for_each(|(sum, column)| *sum += mass * column[row]);
+    }
 }
 
 impl<'a> Units<'a> {
@@ -245,25 +279,17 @@ impl<'a> Units<'a> {
     /// The others times their masses sum to zero. With fixed `sizes`, their sum in a stratum must be what that stratum as a
     /// whole adds to the estimate's error. Surveys have no fixed sizes but those of their sampling strata.
     pub fn covariance(&self, influences: &[&[f64]], sizes: Sizes, job: &Job) -> Result<Covariance> {
-        let size = influences.len();
-        let mut found = Covariance { matrix: memory::zeroed(size * size)?, degrees: f64::INFINITY, size };
+        let mut found = Covariance::zero(influences.len())?;
         match sizes {
-            _ if self.weights.is_some() => {
-                let rows = Rows {
-                    influences,
-                    cells: self.sampling_stratum_count(),
-                    cell_of: |row| self.sampling_stratum(row),
-                };
-                self.add_survey(&rows, &mut found, job)?;
-            }
+            _ if self.weights.is_some() => return self.of_survey(influences, None, job),
             Sizes::Fixed(samples, sample_of) => {
                 let stratum_of = |row: usize| self.strata.and_then(|strata| strata.of(row as u32)).unwrap_or(0);
                 let cell_of = |row: usize| stratum_of(row) * samples + sample_of(row);
-                let rows = Rows { influences, cells: self.strata.map_or(1, Strata::count) * samples, cell_of };
+                let rows = Rows::new(influences, self.strata.map_or(1, Strata::count) * samples, cell_of);
                 self.add_jackknife(&rows, samples, &mut found, job)?;
             }
             Sizes::Free => {
-                let rows = Rows { influences, cells: 1, cell_of: |_| 0 };
+                let rows = Rows::new(influences, 1, |_| 0);
                 match self.clusters {
                     Some(_) => self.add_jackknife(&rows, 1, &mut found, job)?,
                     None => self.for_each_part(&rows, job, |part, sums| found.add(sums, part.copies))?,
@@ -271,6 +297,17 @@ impl<'a> Units<'a> {
             }
         }
         Ok(found)
+    }
+
+    /// [`Self::covariance`] in a survey, of one estimate for each of so many groups. A row bears only on its own group's.
+    pub fn covariance_of_groups(
+        &self,
+        influences: &[f64],
+        groups: usize,
+        group_of: &dyn Fn(usize) -> usize,
+        job: &Job,
+    ) -> Result<Covariance> {
+        self.of_survey(&[influences], Some((groups, group_of)), job)
     }
 
     /// For each sample, how many equal units would give its mean as well as its own do (Kish 1965). Only the rows whose
@@ -283,7 +320,8 @@ impl<'a> Units<'a> {
         job: &Job,
     ) -> Result<Vec<f64>> {
         let cell_of = |row: usize| self.sampling_stratum(row) * samples + sample_of(row);
-        let rows = Rows { influences: &[influences], cells: self.sampling_stratum_count() * samples, cell_of };
+        let columns = [influences];
+        let rows = Rows::new(&columns, self.sampling_stratum_count() * samples, cell_of);
         let mut sums = memory::zeroed::<[f64; 2]>(samples)?;
         self.for_each_part(&rows, job, |Part { cell, mass, copies, .. }, _| {
             let [sum, squares] = &mut sums[cell % samples];
@@ -304,17 +342,18 @@ impl<'a> Units<'a> {
     #[inline]
     fn for_each_part(
         &self,
-        Rows { influences, cells, cell_of }: &Rows<impl Fn(usize) -> usize>,
+        given @ Rows { influences, cells, cell_of, .. }: &Rows<impl Fn(usize) -> usize>,
         job: &Job,
         mut visit: impl FnMut(Part, &[f64]),
     ) -> Result<()> {
-        let (size, has_say) = (influences.len(), |&row: &usize| !influences[0][row].is_nan());
+        let (size, has_say) = (given.estimates(), |&row: &usize| !influences[0][row].is_nan());
         let Some((rows, ends)) = &self.clusters else {
             let mut sums = memory::zeroed(size)?;
             for row in (0..self.rows).filter(has_say) {
                 job.check_every(row)?;
                 let mass = self.weight(row);
-                sums.iter_mut().zip(*influences).for_each(|(sum, column)| *sum = mass * column[row]);
+                sums.fill(0.0);
+                given.add(row, mass, &mut sums);
                 visit(Part { unit: row, cell: cell_of(row), mass, copies: self.count(row) }, &sums);
             }
             return Ok(());
@@ -330,7 +369,7 @@ impl<'a> Units<'a> {
                     met.push(cell);
                     0.0
                 }) += mass;
-                sums[cell * size..].iter_mut().zip(*influences).for_each(|(sum, column)| *sum += mass * column[row]);
+                given.add(row, mass, &mut sums[cell * size..]);
             }
             for cell in met.drain(..) {
                 let sums = &mut sums[cell * size..][..size];
@@ -342,7 +381,7 @@ impl<'a> Units<'a> {
     }
 
     fn tally(&self, rows: &Rows<impl Fn(usize) -> usize>, job: &Job) -> Result<Cells> {
-        let size = rows.influences.len();
+        let size = rows.estimates();
         let [units, masses, sums] = [1, 1, size].map(|each| memory::zeroed(rows.cells * each));
         let mut cells = Cells { units: units?, masses: masses?, sums: sums? };
         self.for_each_part(rows, job, |Part { cell, mass, copies, .. }, sums| {
@@ -357,23 +396,33 @@ impl<'a> Units<'a> {
     /// cluster's label counts anew in each.
     ///
     /// Where these rows have just one of a stratum's units, the others' totals are zero, which leaves its own square.
-    fn add_survey(&self, rows: &Rows<impl Fn(usize) -> usize>, found: &mut Covariance, job: &Job) -> Result<()> {
-        let (cells, size) = (self.tally(rows, job)?, found.size);
-        let mut deviations = memory::zeroed(size)?;
-        self.for_each_part(rows, job, |Part { cell, copies, .. }, sums| match cells.units[cell] {
-            1.0 => found.add(sums, 1.0),
-            units => {
-                for ((deviation, sum), total) in deviations.iter_mut().zip(sums).zip(&cells.sums[cell * size..]) {
-                    *deviation = sum - total / units;
-                }
-                found.add(&deviations, copies * units / (units - 1.0));
-            }
+    fn of_survey(
+        &self,
+        influences: &[&[f64]],
+        estimate_of: Option<(usize, &dyn Fn(usize) -> usize)>,
+        job: &Job,
+    ) -> Result<Covariance> {
+        /// What is left of a sum of squares once the strata's means are taken off is rounding below this share.
+        const CANCELLED: f64 = 1e-12;
+        let cell_of = |row| self.sampling_stratum(row);
+        let rows = Rows { influences, estimate_of, cells: self.sampling_stratum_count(), cell_of };
+        let (cells, size, mut found) = (self.tally(&rows, job)?, rows.estimates(), Covariance::zero(rows.estimates())?);
+        // The means are taken off afterwards, so that a unit costs only by the estimates that it bears on.
+        self.for_each_part(&rows, job, |Part { cell, copies, .. }, sums| {
+            found.add(sums, copies * cells.units[cell] / (cells.units[cell] - 1.0).max(1.0));
         })?;
+        let spreads = memory::collect((0..size).map(|own| found.between(own, own).sqrt()))?;
+        for (totals, units) in cells.sums.chunks(size).zip(&cells.units).filter(|(_, units)| **units > 1.0) {
+            found.add(totals, -(units - 1.0).recip());
+        }
+        for (place, entry) in found.matrix.iter_mut().enumerate() {
+            *entry *= f64::from(entry.abs() > CANCELLED * spreads[place / size] * spreads[place % size]);
+        }
         found.degrees = cells.units.iter().map(|units| (units - 1.0).max(0.0)).sum();
         if found.degrees == 0.0 {
             found.matrix.fill(f64::NAN);
         }
-        Ok(())
+        Ok(found)
     }
 
     /// The jackknife that leaves out one unit at a time, to first order: a part with the share h of its cell's n units'

@@ -13,6 +13,7 @@ mod interval;
 mod pair_sums;
 mod share;
 mod slopes;
+mod stratified_count;
 mod superiority;
 mod theil_sen;
 

@@ -6,11 +6,14 @@
 
 use std::ops::Range;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::runtime::{Job, Seed, Stream, memory};
 
 /// How far the pivots lie from the wanted sum's place in the sample, in standard errors.
 const MARGIN: f64 = 2.5;
+
+/// What errors call the sums of x and -y.
+pub const DIFFERENCES: &str = "the differences between x and y";
 
 /// No sum may be NaN.
 pub struct PairSums<'a> {
@@ -167,4 +170,26 @@ pub fn pivots_around(sample: &mut [f64], [first, last]: [f64; 2]) -> [f64; 2] {
 /// The value at the sorted position nearest below `place`.
 pub fn order_statistic(values: &mut [f64], place: f64) -> f64 {
     *values.select_nth_unstable_by((place as usize).min(values.len() - 1), f64::total_cmp).1
+}
+
+/// Refuses ascending lists of which some sum is NaN, or overflows.
+pub fn check_sums(
+    rows: impl DoubleEndedIterator<Item = f64> + Clone,
+    columns: impl DoubleEndedIterator<Item = f64> + Clone,
+    what: &str,
+) -> Result<()> {
+    fn ends(values: impl DoubleEndedIterator<Item = f64> + Clone) -> impl Iterator<Item = f64> + Clone {
+        let mut finite = values.clone().filter(|value| value.is_finite());
+        [values.clone().next(), finite.next(), finite.next_back(), values.clone().next_back()].into_iter().flatten()
+    }
+    let columns = ends(columns);
+    for (a, b) in ends(rows).flat_map(|a| columns.clone().map(move |b| (a, b))) {
+        if (a + b).is_nan() {
+            return Err(Error::invalid(format!("{what} include inf - inf, which is NaN; pass finite values")));
+        }
+        if (a + b).is_infinite() && a.is_finite() && b.is_finite() {
+            return Err(Error::invalid(format!("{what} are past the range of float64; scale the values down")));
+        }
+    }
+    Ok(())
 }

@@ -8,12 +8,12 @@ import numpy as np
 
 from .. import _core
 from .._design import UNNAMED, Declaration, Given, LinedUp, Samples, Setup, line_up
-from .._design.declaration import declaration_of
+from .._design.declaration import declaration_of, declaration_of_test
 from .._errors import warn
 from .._inputs import options
 from .._printing import report, shown
 from .._results.tables import Sliced, Table
-from .._running import Columns, per_slice, shaped, sizes_in
+from .._running import Columns, make_plan, per_slice, run_test, shaped, sizes_in
 from .._two_variables.bivariate import measuring
 from .._types import Alternative, Array, Axis, Data, Labels, NanPolicy, Number
 
@@ -110,7 +110,7 @@ class EffectSize(Sliced):
 @Declaration(
     kernel="hodges_lehmann",
     layout="one or two",
-    roles=("blocks", "counts", "by"),
+    roles=("strata", "blocks", "counts", "by", "clusters", "weights", "sampling_strata"),
     setup=lambda given: Setup((given["paired"],), "hodges_lehmann"),
 )
 def hodges_lehmann(
@@ -135,13 +135,16 @@ def hodges_lehmann(
     ----------
     x, y : array_like
         Numbers. Without `y`, the estimate is of the centre of `x`.
-        Or one `Samples` in place of them. It may have strata only with `paired`, to say which
-        rows are a pair.
+        Or one `Samples` in place of them. Within strata, only values of one stratum are subtracted, and each
+        difference weighs 1/(n + m + 1), as in van Elteren's test. With `paired`, strata say which rows
+        are a pair. With sampling weights, a difference weighs the product of its rows' weights.
     paired : bool
         Whether x and y were observed together. A pair with a missing value is missing.
     confidence : float
         The least level of the interval. Its limits are order statistics of the differences, placed
-        by the exact distribution of the rank sum (or signed-rank sum) without ties.
+        by the exact distribution of the rank sum (or signed-rank sum, or van Elteren's statistic)
+        without ties. With clusters or weights they are placed by that statistic's standard error under
+        the design, and the level is approximate.
     alternative : {"two-sided", "greater", "less"}
         "greater" gives only a lower bound, as a plan for non-inferiority needs, and "less" an upper one.
     axis, nan_policy, workers
@@ -151,12 +154,14 @@ def hodges_lehmann(
     -------
     EffectSize
         Its `confidence` is the level attained; ties can only raise the coverage. Where the samples
-        are too small for any finite interval, the limits are infinite and the level is 1.
+        are too small for any finite interval, the limits are infinite and the level is 1. `pvalue` is that
+        of `rank_sum_test` or `signed_rank_test`. `standard_error` is the width of the 95% interval over
+        that of a normal one; it is NaN where that is infinite, and says little on few distinct values.
 
     References
     ----------
     Hodges and Lehmann (1963), Ann. Math. Statist. 34, 598-611. Bauer (1972), J. Amer. Statist. Assoc. 67,
-    687-690.
+    687-690. Lehmann (1963), Ann. Math. Statist. 34, 1507-1512, for the standard error.
 
     Examples
     --------
@@ -171,14 +176,14 @@ def hodges_lehmann(
     columns, samples = _estimate(hodges_lehmann, locals())
     x_name, y_name = samples.names.sample(0), samples.names.sample(1)
     if paired or is_one_sample:
-        return _effect(
-            columns,
-            samples,
-            1,
-            f"Hodges-Lehmann centre of {x_name}{f' - {y_name}' if paired else ''}",
-            alternative,
-        )
-    return _effect(columns, samples, 2, f"Hodges-Lehmann shift of {x_name} from {y_name}", alternative)
+        test, sizes, measure = "signed_rank", 1, f"centre of {x_name}{f' - {y_name}' if paired else ''}"
+    else:
+        within = " within strata" if samples.is_stratified else ""
+        test, sizes, measure = "rank_sum", 2, f"shift of {x_name} from {y_name}{within}"
+    columns["pvalue"] = _pvalue(
+        test, samples, alternative=alternative, nan_policy=nan_policy, workers=workers
+    )
+    return _effect(columns, samples, sizes, f"Hodges-Lehmann {measure}", alternative)
 
 
 @per_slice
@@ -203,11 +208,13 @@ def superiority(
     x, y : array_like
         Independent samples. Only the order of their values matters.
         Or one `Samples` in place of them. Its strata are averaged with the weights
-        nm/(n + m + 1), so only values of one stratum are compared.
+        nm/(n + m + 1), so only values of one stratum are compared. Clusters change only the variance. With
+        sampling weights, a pair weighs the product of its rows' weights. With covariates, the estimate is
+        adjusted for their chance imbalance in a randomised study, by their mid-ranks or categories.
     confidence : float
-        The level of an approximate interval: normal on the logit scale, with Brunner and Munzel's
-        variance, raised where heavy ties may hide rare values. Where that variance is zero, or a sample
-        has one value, it is Wilson's interval on as many trials as the smaller sample has values.
+        The level of an approximate interval: normal on the logit scale, with DeLong's variance, raised
+        where heavy ties or an estimate near 0 or 1 may hide rare values. Where that variance is zero, or
+        a sample has one value, it is Wilson's interval on as many trials as the smaller sample has values.
     alternative : {"two-sided", "greater", "less"}
         "greater" gives only a lower bound, as a plan for non-inferiority needs, and "less" an upper one.
     axis, nan_policy, workers
@@ -216,11 +223,13 @@ def superiority(
     Returns
     -------
     EffectSize
+        `standard_error` is DeLong's, or with clusters a jackknife's. `pvalue` is for a true value of 1/2,
+        and is small just where the interval leaves that out; `brunner_munzel_test` is more accurate.
 
     References
     ----------
-    Vargha and Delaney (2000), J. Educ. Behav. Statist. 25, 101-132. Brunner and Munzel (2000), Biom. J.
-    42, 17-25.
+    Vargha and Delaney (2000), J. Educ. Behav. Statist. 25, 101-132. DeLong, DeLong and Clarke-Pearson
+    (1988), Biometrics 44, 837-845. Koch, Tangen, Jung and Amara (1998), Statist. Med. 17, 1863-1892.
 
     Examples
     --------
@@ -310,6 +319,14 @@ def _estimate(function: object, given: Given) -> tuple[Columns, LinedUp]:
     setup = declaration.setup(given)
     samples = line_up(declaration, given, setup)
     return getattr(_core, declaration.kernel)(samples.for_core, *setup.arguments, *checked), samples
+
+
+def _pvalue(test: str, samples: LinedUp, **chosen: object) -> Any:
+    """Of the test that goes with an estimate, with its defaults for the other options."""
+    declaration = declaration_of_test(test)
+    given = {**declaration.options, **chosen}
+    plan, arguments = make_plan(declaration, given), declaration.setup(given).arguments
+    return run_test(declaration.kernel, samples, plan, arguments, False, None)["pvalue"]
 
 
 def _effect(

@@ -115,9 +115,9 @@ class _Family(NamedTuple):
         )
 
     def shifts(self, confidence: float) -> Columns:
-        """Nothing where the values are not all finite numbers, are censored, or lie in strata."""
+        """Nothing where the values are not all finite numbers, or are censored."""
         samples = self.samples
-        if self.is_censored or samples.is_stratified or samples.has_other_units:
+        if self.is_censored:
             return {}
         try:
             for sample in samples.samples:
