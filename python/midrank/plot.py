@@ -50,7 +50,8 @@ def ecdf(*samples: "Data | Samples", labels: Sequence[str] | None = None, ax: "A
     ----------
     *samples : array_like
         Values of one kind. Each column of a 2-D sample gets a curve. Missing values are left out.
-        Or one `Samples` without strata: each group gets a curve, for each label of its ``by``.
+        Or one `Samples` without strata: each group gets a curve, for each label of its ``by``. Rows count
+        by any sampling weights.
     labels : sequence of str, optional
         A name for each curve; by default those of the series or columns.
     ax : matplotlib.axes.Axes, optional
@@ -98,7 +99,10 @@ def _curves_of_samples(samples: Sequence[object]) -> _Curves:
     return curves, names, scale, "value" if len(curves) > 1 else _name(samples[0], "value")
 
 
-_ECDF = Declaration(name="plot.ecdf", layout="several", roles=("counts", "by"))
+# Clusters and sampling strata bear only on the uncertainty, which is not drawn.
+_ECDF = Declaration(
+    name="plot.ecdf", layout="several", roles=("counts", "by", "weights", "clusters", "sampling_strata")
+)
 
 
 def _curves_of_groups(study: Samples) -> _Curves:
@@ -109,8 +113,8 @@ def _curves_of_groups(study: Samples) -> _Curves:
     columns = scale.values.reshape(len(scale.values), -1).T
     headings = known.columns or [f"column {index}" for index in range(len(columns))]
     curves, names = [], []
-    for name, rows, counts in study._each_sample():
-        curves += [steps(column[rows], counts) for column in columns]
+    for name, rows, masses in study._each_sample():
+        curves += [steps(column[rows], masses) for column in columns]
         names += [f"{heading}, {name}" for heading in headings] if len(columns) > 1 else [name]
     return curves, names, scale, "value" if known.values_name is None else str(known.values_name)
 

@@ -8,6 +8,10 @@ use crate::design::{Design, Partition, Strata};
 use crate::error::Result;
 use crate::order::Keys;
 use crate::runtime::{Job, memory};
+use crate::special::{Cholesky, dot};
+
+/// What a subtraction leaves of a sum of squares is rounding below this share of it.
+const CANCELLED: f64 = 1e-12;
 
 /// A value that is nearly normal in large samples.
 #[derive(Debug, Clone, Copy)]
@@ -88,12 +92,14 @@ pub struct Covariance {
     /// Row by row. It is NaN where the units are too few to show any variance.
     pub matrix: Vec<f64>,
     pub degrees: f64,
+    /// In a survey with clusters: how many have a say.
+    pub clusters: Option<usize>,
     size: usize,
 }
 
 impl Covariance {
     fn zero(size: usize) -> Result<Self> {
-        Ok(Self { matrix: memory::zeroed(size * size)?, degrees: f64::INFINITY, size })
+        Ok(Self { matrix: memory::zeroed(size * size)?, degrees: f64::INFINITY, clusters: None, size })
     }
 
     pub fn between(&self, first: usize, second: usize) -> f64 {
@@ -107,9 +113,8 @@ impl Covariance {
 
     /// The delta method: a function of all the estimates, which has this `value` and `gradient` there.
     pub fn of_function(&self, value: f64, gradient: &[f64]) -> Estimate {
-        let times_gradient = |row: &[f64]| row.iter().zip(gradient).map(|(entry, slope)| entry * slope).sum::<f64>();
         let variance: f64 =
-            self.matrix.chunks(self.size).zip(gradient).map(|(row, slope)| slope * times_gradient(row)).sum();
+            self.matrix.chunks(self.size).zip(gradient).map(|(row, slope)| slope * dot(row, gradient)).sum();
         Estimate { variance: if variance < 0.0 { 0.0 } else { variance }, ..self.estimate(0, value) }
     }
 
@@ -127,32 +132,33 @@ impl Covariance {
     /// Regresses the estimates on those from `first` on, whose true values are zero. The earlier ones are left with their
     /// residual `values` and covariances. Returns Wald's chi-square of the later ones, and its degrees of freedom; `None` if
     /// some combination of them is not zero, and yet has no variance. The values must be of a size near 1 at most.
-    pub fn regress_out(&mut self, values: &mut [f64], first: usize) -> Option<(f64, usize)> {
-        /// An estimate whose residual has less than this share of its variance is a combination of the others.
-        const COLLINEAR: f64 = 1e-10;
-        const ROUNDING: f64 = 1e-13;
-        let (size, mut chi_square, mut rank) = (self.size, 0.0, 0);
-        let least: Vec<_> = (0..size).map(|own| COLLINEAR * self.between(own, own) + ROUNDING * ROUNDING).collect();
-        for last in (first..size).rev() {
-            let (earlier, pivots) = self.matrix.split_at_mut(last * size);
-            let (pivot, value) = (pivots[last], values[last]);
-            if pivot <= least[last] {
-                if value * value > 100.0 * least[last] {
-                    return None;
-                }
-                continue;
-            }
-            for (row, own) in earlier.chunks_exact_mut(size).zip(&mut *values) {
-                let slope = row[last] / pivot;
-                *own -= slope * value;
-                row[..last].iter_mut().zip(&*pivots).for_each(|(entry, shared)| *entry -= slope * shared);
-            }
-            (chi_square, rank) = (chi_square + value * value / pivot, rank + usize::from(!pivot.is_nan()));
+    pub fn regress_out(&mut self, values: &mut [f64], first: usize, job: &Job) -> Result<Option<(f64, usize)>> {
+        /// The variance of an estimate that does not vary but for rounding is far below this.
+        const FLOOR: f64 = 1e-16;
+        let ((earlier, later), size) = (values.split_at_mut(first), self.size);
+        let of_later = |row: usize| &self.matrix[row * size..][first..size];
+        let mut products = memory::with_capacity(later.len() * later.len())?;
+        (first..size).for_each(|row| products.extend(of_later(row)));
+        let squares = memory::collect((first..size).map(|own| self.between(own, own) + FLOOR))?;
+        let (factor, mut solution) = (Cholesky::of(&products, &squares, job)?, later.to_vec());
+        factor.solve(&mut solution);
+        // The factor drops an estimate once its residual is below 1e-5 of its standard error.
+        let is_left =
+            |own: usize| (later[own] - dot(of_later(first + own), &solution)).abs() > 1e-4 * squares[own].sqrt();
+        if (0..later.len()).any(is_left) {
+            return Ok(None);
         }
-        for (variance, least) in self.matrix.iter_mut().step_by(size + 1).zip(least).take(first) {
-            *variance = if *variance <= least { 0.0 } else { *variance };
+        let mut whitened = vec![vec![0.0; factor.rank()]; first];
+        for (own, value) in earlier.iter_mut().enumerate() {
+            *value -= dot(of_later(own), &solution);
+            factor.whiten(of_later(own), &mut whitened[own]);
         }
-        Some((chi_square, rank))
+        for (row, column) in (0..first).flat_map(|row| (0..first).map(move |column| (row, column))) {
+            let entry = &mut self.matrix[row * size + column];
+            let left = *entry - dot(&whitened[row], &whitened[column]);
+            *entry = left * f64::from(left.abs() > CANCELLED * entry.abs());
+        }
+        Ok(Some((dot(later, &solution), factor.rank())))
     }
 
     /// Adds `factor` times the products of one unit's deviations.
@@ -310,8 +316,8 @@ impl<'a> Units<'a> {
         self.of_survey(&[influences], Some((groups, group_of)), job)
     }
 
-    /// For each sample, how many equal units would give its mean as well as its own do (Kish 1965). Only the rows whose
-    /// `influences` are not NaN count.
+    /// For each sample, how many equal units would give its mean as well as its own do (Kish 1965). That is exactly 1 for
+    /// a single unit. Only the rows whose `influences` are not NaN count.
     pub fn effective_sizes(
         &self,
         influences: &[f64],
@@ -325,7 +331,7 @@ impl<'a> Units<'a> {
         let mut sums = memory::zeroed::<[f64; 2]>(samples)?;
         self.for_each_part(&rows, job, |Part { cell, mass, copies, .. }, _| {
             let [sum, squares] = &mut sums[cell % samples];
-            (*sum, *squares) = (*sum + copies * mass, *squares + copies * mass * mass);
+            (*sum, *squares) = (*sum + copies * mass, *squares + copies * (mass * mass));
         })?;
         memory::collect(sums.into_iter().map(|[sum, squares]| sum * sum / squares))
     }
@@ -402,8 +408,6 @@ impl<'a> Units<'a> {
         estimate_of: Option<(usize, &dyn Fn(usize) -> usize)>,
         job: &Job,
     ) -> Result<Covariance> {
-        /// What is left of a sum of squares once the strata's means are taken off is rounding below this share.
-        const CANCELLED: f64 = 1e-12;
         let cell_of = |row| self.sampling_stratum(row);
         let rows = Rows { influences, estimate_of, cells: self.sampling_stratum_count(), cell_of };
         let (cells, size, mut found) = (self.tally(&rows, job)?, rows.estimates(), Covariance::zero(rows.estimates())?);
@@ -419,6 +423,7 @@ impl<'a> Units<'a> {
             *entry *= f64::from(entry.abs() > CANCELLED * spreads[place / size] * spreads[place % size]);
         }
         found.degrees = cells.units.iter().map(|units| (units - 1.0).max(0.0)).sum();
+        found.clusters = self.clusters.as_ref().map(|_| cells.units.iter().sum::<f64>() as usize);
         if found.degrees == 0.0 {
             found.matrix.fill(f64::NAN);
         }

@@ -89,11 +89,13 @@ pub fn share_of_wins(table: &TieTable, units: &Units, job: &Job) -> Result<Share
     let ((value, influences), sample_of) = (row_influences(table, units, job)?, |row| table.groups.of(row as u32));
     let mut estimate = units.covariance(&[&influences], Sizes::Fixed(2, &sample_of), job)?.estimate(0, value);
     estimate.guards = plain.estimate.guards;
-    if estimate.variance < ROUNDING_VARIANCE {
+    let fewest = units.effective_sizes(&influences, 2, sample_of, job)?.into_iter().fold(f64::INFINITY, f64::min);
+    if fewest <= 1.0 {
+        estimate.variance = f64::NAN;
+    } else if estimate.variance < ROUNDING_VARIANCE {
         estimate.variance = 0.0;
     }
-    let sizes = units.effective_sizes(&influences, 2, sample_of, job)?;
-    Ok(Share::new(estimate, sizes.into_iter().fold(plain.trials, f64::min)))
+    Ok(Share::new(estimate, fewest.min(plain.trials)))
 }
 
 /// With the variance of DeLong and others (1988), which is also Brunner and Munzel's (2000).
@@ -186,7 +188,7 @@ fn adjusted(share: Share, table: &TieTable, design: &Design, units: &Units, job:
     }
     let columns: Vec<_> = [&of_outcome].into_iter().chain(&influences).map(Vec::as_slice).collect();
     let mut covariance = units.covariance(&columns, Sizes::Fixed(2, &|row| table.groups.of(row as u32)), job)?;
-    let Some((_, rank)) = covariance.regress_out(&mut values, 1) else {
+    let Some((_, rank)) = covariance.regress_out(&mut values, 1, job)? else {
         return Err(Error::invalid(
             "covariates must not determine the group; leave out any that separates the groups, or use fewer",
         ));

@@ -3,6 +3,7 @@
 use super::linear::LinearStatistic;
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
+use super::survey::WeightedScores;
 use super::units::Reduction;
 use crate::design::{Design, Stratum};
 use crate::error::Result;
@@ -25,6 +26,9 @@ impl Test for KSampleTest {
         let pooled = self.scores.pool(design, study.job)?;
         if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
+        }
+        if design.has_weights() {
+            return WeightedScores::of(&self.scores, &pooled, design, study)?.f_form();
         }
         let scores_of = |stratum: Stratum| self.scores.scores(&pooled, stratum, study.job);
         let outcome = match self.scores.in_units(design, &pooled, Reduction::Form, study)? {

@@ -23,6 +23,7 @@ mod sign;
 mod signed_rank;
 mod smirnov;
 mod study;
+mod survey;
 mod trend;
 mod units;
 

@@ -2,6 +2,7 @@
 
 use super::linear::LinearStatistic;
 use super::study::{Outcome, Study, Test};
+use super::survey::WeightedScores;
 use super::units::Reduction;
 use crate::design::{Adjustment, Design, Pooled, Regressor, Stratum, TieTable};
 use crate::error::{Error, Result};
@@ -26,8 +27,8 @@ pub struct ScoreTest {
 }
 
 impl Test for ScoreTest {
-    /// The Mann-Whitney count, where the scores are mid-ranks.
-    const COLUMNS: &[&str] = &["u"];
+    /// The Mann-Whitney count, where the scores are mid-ranks; and with weights, the degrees of freedom.
+    const COLUMNS: &[&str] = &["u", "df"];
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let pooled = self.pool(design, study.job)?;
@@ -35,7 +36,11 @@ impl Test for ScoreTest {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let has_count = !pooled.is_stratified && self.scoring.as_ref().is_some_and(Scoring::is_midranks);
-        let outcome = if let Some(outcome) = self.in_units(design, &pooled, Reduction::Sum, study)? {
+        let outcome = if design.has_weights() {
+            let mut outcome = WeightedScores::of(self, &pooled, design, study)?.slope(&[1.0, 0.0])?;
+            outcome.own.insert(0, f64::NAN);
+            outcome
+        } else if let Some(outcome) = self.in_units(design, &pooled, Reduction::Sum, study)? {
             let rank_sum = has_count.then(|| self.rank_sum(&pooled.table, study.job)).transpose()?;
             let u = rank_sum.map(|(sum, summary)| sum - least_rank_sum(summary.drawn as u32));
             Outcome { own: Vec::from_iter(outcome.verdict.and(u)), ..outcome }

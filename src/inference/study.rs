@@ -14,9 +14,10 @@ pub enum Warning {
     NearTies = 1,
     ConstantVariable = 2,
     BrokenTies = 3,
-    /// These two leave nothing to test. They are errors where no slice of the call has anything.
+    /// These leave nothing to test. They are errors where no slice of the call has anything.
     TooFewClusters = 20,
     Confounded = 21,
+    TooFewForWeights = 25,
 }
 
 impl Warning {

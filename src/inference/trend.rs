@@ -3,6 +3,7 @@
 use super::linear::LinearStatistic;
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
+use super::survey::WeightedScores;
 use super::units::Reduction;
 use crate::design::{Design, Stratum};
 use crate::error::{Error, Result};
@@ -26,6 +27,9 @@ impl TrendTest {
 }
 
 impl Test for TrendTest {
+    /// With weights.
+    const COLUMNS: &[&str] = &["df"];
+
     fn takes_several(&self) -> bool {
         true
     }
@@ -35,6 +39,9 @@ impl Test for TrendTest {
         let doses = self.doses_of(design)?;
         if !design.is_testable(&pooled, study.nan_policy)? || doses.iter().all(|&dose| dose == doses[0]) {
             return Ok(Outcome::untestable(pooled.table.sizes));
+        }
+        if design.has_weights() {
+            return WeightedScores::of(&self.scores, &pooled, design, study)?.slope(&doses);
         }
         let mean_ranks = pooled.table.mean_ranks(job)?;
         if let Some(outcome) = self.scores.in_units(design, &pooled, Reduction::Trend(&doses), study)? {

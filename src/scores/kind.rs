@@ -4,6 +4,7 @@ use super::plotting::{PlottingPosition, fill_with};
 use super::{normal_order, savage};
 use crate::error::{Error, Result};
 use crate::runtime::Job;
+use crate::special::normal_quantile;
 
 /// Positions of a table that one thread fills at a time.
 const BLOCK: usize = 1 << 15;
@@ -90,6 +91,22 @@ impl ScoreKind {
                 position.fill_lower(n, ansari_bradley(n, rank), &mut lower);
                 if start + end > n { -lower[0] } else { lower[0] }
             }),
+        }
+    }
+
+    /// What the scores tend to in large samples, at a place with these shares of all values `below` and `above` it. Those that
+    /// grow with the size are taken over it.
+    pub fn at_share(self, below: f64, above: f64) -> f64 {
+        let normal = || normal_quantile(below.min(above)).copysign(below - above);
+        match self {
+            Self::Rank => below,
+            Self::Normal | Self::Blom | Self::Tukey | Self::VanDerWaerden | Self::Rankit => normal(),
+            Self::Savage => -libm::log(above),
+            Self::Median => f64::from(below > above),
+            Self::AnsariBradley => below.min(above),
+            Self::Mood => 0.25 * (below - above).powi(2),
+            Self::Klotz => normal().powi(2),
+            Self::SiegelTukey | Self::SiegelTukeyAlternating | Self::SiegelTukeySymmetric => 2.0 * below.min(above),
         }
     }
 

@@ -85,6 +85,14 @@ impl Scoring {
         if nan_policy.spoils(out.len() - census.present, "x")? { fill_missing(out, job) } else { Ok(()) }
     }
 
+    /// For weighted values: the score at each pair of shares below and above.
+    pub fn at_shares(&self, shares: &[[f64; 2]], job: &Job) -> Result<Vec<f64>> {
+        let ScoreTable::Kind(kind) = self.table else {
+            return Err(Error::invalid("scores must be a name when weights are given: an array fits only whole ranks"));
+        };
+        job.collect(shares.iter().map(|&[below, above]| kind.at_share(below, above)))
+    }
+
     /// [`Self::of_runs`], in a list of their own.
     pub fn for_runs(&self, runs: Runs, job: &Job) -> Result<Vec<f64>> {
         let mut scores = memory::zeroed(runs.ends.len())?;

@@ -23,7 +23,7 @@ pub use beta::{fisher_upper_tail, student_quantile, student_upper_tail};
 pub use binomial_interval::clopper_pearson;
 pub use chi_square::{chi_square_upper_tail, ln_chi_square_density};
 pub use chi_square_mixture::{ChiSquareTerm, centred_mixture_tail};
-pub use cholesky::Cholesky;
+pub use cholesky::{Cholesky, dot};
 pub use counting::{
     Count, gcd, harmonic_numbers, ln_binomial, ln_choose, ln_hypergeometric, ln_poisson_weights, next_order,
 };

@@ -3,11 +3,14 @@
 import math
 import pickle
 from fractions import Fraction
+from functools import partial
 
 import midrank as mr
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from oracles import DATA, rank_sum_counts
 from scipy import special, stats
 
 DRAWS = {
@@ -20,17 +23,6 @@ DRAWS = {
 
 def walsh_averages(x):
     return (np.add.outer(x, x) / 2)[np.triu_indices(len(x))]
-
-
-def rank_sum_counts(n, m):
-    """The coefficients of the Gaussian binomial, in Python's integers."""
-    counts = np.zeros(n * m + 1, object)
-    counts[0] = 1
-    for i in range(1, min(n, m) + 1):
-        counts[max(n, m) + i :] -= counts[: -max(n, m) - i].copy()
-        for start in range(i):
-            counts[start::i] = np.cumsum(counts[start::i])
-    return counts
 
 
 def signed_rank_chances(n):
@@ -222,3 +214,60 @@ def test_bad_options():
         mr.hodges_lehmann([1, 2], paired=True)
     with pytest.raises(ValueError, match="confidence must lie strictly between 0 and 1"):
         mr.superiority([1], [2], confidence=95)
+
+
+def test_a_one_sided_bound_is_that_of_wilcox_test():
+    x, y = [7.3, 9.1, 4.4, 12.9, 8.25, 10.6, 6.7], [3.05, 5.9, 8.02, 1.2, 6.11, 4.93]
+    result = mr.hodges_lehmann(x, y, alternative="greater")
+    assert (result.low, result.high, result.alternative) == (0.8, np.inf, "greater")
+    assert_allclose(result.pvalue, stats.mannwhitneyu(x, y, alternative="greater").pvalue)
+    assert "one-sided" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("effect", "ends"),
+    [
+        (mr.hodges_lehmann, (-np.inf, np.inf)),
+        (partial(mr.hodges_lehmann, paired=True), (-np.inf, np.inf)),
+        (mr.superiority, (0, 1)),
+    ],
+)
+def test_a_bound_is_a_limit_at_twice_the_risk(effect, ends):
+    x, y = np.random.default_rng(4).normal([[1.5], [0]], size=(2, 25))
+    both = effect(x, y, confidence=0.8)
+    lower, upper = (effect(x, y, confidence=0.9, alternative=side) for side in ("greater", "less"))
+    assert_allclose([lower.low, upper.high, upper.low, lower.high], [both.low, both.high, *ends])
+    assert_allclose([lower.confidence, upper.confidence], (1 + both.confidence) / 2)
+    assert lower.standard_error == both.standard_error == effect(x, y).standard_error
+    assert_allclose(lower.pvalue, both.pvalue / 2)
+    assert upper.pvalue > 0.99
+    with pytest.raises(ValueError, match=r"^confidence must be at least 0\.5 for a one-sided"):
+        effect(x, y, confidence=0.05, alternative="less")
+
+
+def test_the_standard_error_of_a_shift_is_its_spread():
+    x, y = np.random.default_rng(5).logistic(size=(2, 40, 1000))
+    for result in (mr.hodges_lehmann(x, y), mr.hodges_lehmann(x)):
+        assert_allclose(result.standard_error.mean(), result.estimate.std(), rtol=0.07)
+
+
+def test_the_standard_error_of_superiority_is_that_of_proc():
+    study = mr.Samples("s100b", "poor", data=pd.read_csv(DATA / "haemorrhage.csv"))
+    assert mr.superiority(study).standard_error == pytest.approx(0.05165929206999, rel=1e-11)
+
+
+@pytest.mark.parametrize(("n", "m", "area"), [(10, 100, 0.9), (30, 300, 0.99), (5, 50, 0.2), (60, 60, 0.01)])
+def test_superiority_covers_near_the_ends_with_few_cases(n, m, area):
+    rng = np.random.default_rng(6)
+    result = mr.superiority(
+        rng.normal(stats.norm.ppf(area) * 10**0.5, 3, (n, 1500)), rng.normal(size=(m, 1500))
+    )
+    assert np.mean((result.low <= area) & (area <= result.high)) > 0.94
+
+
+@pytest.mark.parametrize("shift", [0.5, 1.5, -2.5, 9])
+@pytest.mark.parametrize("step", [1e-9, 2])
+def test_the_interval_of_superiority_ends_at_a_half_at_the_level_of_its_pvalue(shift, step):
+    x, y = (np.random.default_rng(7).normal([[shift], [0]], size=(2, 12)) / step).round()
+    result = mr.superiority(x, y, confidence=1 - mr.superiority(x, y).pvalue)
+    assert (result.low if result.estimate > 0.5 else result.high) == pytest.approx(0.5)

@@ -170,3 +170,14 @@ def assert_all_methods_agree(test, exact):
     assert np.isclose(test(method="exact").pvalue, exact, rtol=1e-9, atol=0)
     assert np.isclose(test().pvalue, exact, rtol=1e-9, atol=0)
     assert is_near_by_chance(test(method="monte_carlo", n_resamples=4000, rng=1), exact)
+
+
+def rank_sum_counts(n, m):
+    """The coefficients of the Gaussian binomial, in Python's integers."""
+    counts = np.zeros(n * m + 1, object)
+    counts[0] = 1
+    for i in range(1, min(n, m) + 1):
+        counts[max(n, m) + i :] -= counts[: -max(n, m) - i].copy()
+        for start in range(i):
+            counts[start::i] = np.cumsum(counts[start::i])
+    return counts

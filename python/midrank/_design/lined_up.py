@@ -33,6 +33,10 @@ class LinedUp(NamedTuple):
         return self.labels is not None and self.labels.strata is not None and self.labels.layout != "blocks"
 
     @property
+    def is_weighted(self) -> bool:
+        return self.labels is not None and self.labels.weights is not None
+
+    @property
     def has_other_units(self) -> bool:
         """Whether clusters or residuals are permuted, and not the rows' own scores."""
         return self.labels is not None and (self.labels.clusters is not None or bool(self.labels.covariates))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs.containers.frames import Column
+from .._printing import shown_label
 from .._types import Array, Floats
 from .covariates import Covariates, read_covariates
 from .factors import Factor, read_counts, read_events, read_factor, read_weights
@@ -125,8 +126,32 @@ class Rows(NamedTuple):
                     "nan_policy='raise' forbids; use nan_policy='omit' to leave their rows out"
                 )
 
+    def _check_sampling_strata(self, strata: Factor) -> None:
+        """Each needs two units in the whole survey. One analysis may then have only one of them."""
+        units = self.clusters.codes if self.clusters else np.arange(len(strata.codes))
+        counts = np.ones(len(units)) if self.counts is None else self.counts
+        rows = np.flatnonzero(~np.isnan(strata.codes + units + self.weights) & (counts > 0))
+        codes, some_unit = strata.codes[rows].astype(np.intp), np.zeros(len(strata.labels))
+        some_unit[codes] = units[rows]
+        is_another = (units[rows] != some_unit[codes]) | ((counts[rows] > 1) & (self.clusters is None))
+        if (is_alone := np.bincount(codes, is_another)[codes] == 0).any():
+            raise ValueError(
+                f"sampling_strata must each have at least two {'clusters' if self.clusters else 'rows'} to "
+                f"show a variance; {shown_label(strata.label_of(rows[is_alone.argmax()]), True)} has one: "
+                "merge it with a similar stratum"
+            )
+
+    def masses(self) -> Floats | None:
+        """Each row's count times its weight, with the largest weight as 1; None without either."""
+        if self.weights is None:
+            return self.counts
+        weights: Floats = self.weights / np.nanmax(self.weights)
+        return weights if self.counts is None else weights * self.counts
+
     def for_core(self, layout: str, nan_policy: object) -> RowLabels:
         self.check_missing(nan_policy)
+        if self.sampling_strata:
+            self._check_sampling_strata(self.sampling_strata)
         # Clusters of one row and constant covariates say nothing. The core finds those of single slices.
         clusters, covariates = self.clusters, self.covariates
         is_single = clusters and len(clusters.labels) == len(clusters.codes)

@@ -63,7 +63,8 @@ class Samples:
         Baseline measurements or categories. The scores are regressed on them, and the residuals
         are permuted. That is exact in a randomised study, and no cure for confounding in others.
     weights : array_like or column name, optional
-        Sampling weights, whose scale does not matter. A row of weight zero is left out.
+        Sampling weights, whose scale does not matter. A row of weight zero is left out. Tests of scores
+        are then Lumley and Scott's, which rest on Student's law and not on permutations.
     sampling_strata : array_like, or one or several column names, optional
         The strata of a survey. They enter only the variance.
     by : array_like, or one or several column names, optional
@@ -260,13 +261,13 @@ class Samples:
         return LinedUp(arrays, [self._values], 0, labels, self._names)
 
     def _each_sample(self) -> Iterator[tuple[str, Array, Array | None]]:
-        """For drawing: the name, the rows and the counts of each group under each label of ``by``."""
-        rows, by, counts = np.flatnonzero(self._rows.in_use()), self._rows.by, self._rows.counts
+        """For drawing: the name, the rows and the masses of each group under each label of ``by``."""
+        rows, by, masses = np.flatnonzero(self._rows.in_use()), self._rows.by, self._rows.masses()
         cell = self._groups.codes[rows] + (by.codes[rows] * len(self.groups) if by else 0)
         order = np.argsort(cell, kind="stable")
         for own in filter(len, np.split(rows[order], np.flatnonzero(np.diff(cell[order])) + 1)):
             name = ", ".join(str(factor.label_of(own[0])) for factor in (by, self._groups) if factor)
-            yield name, own, None if counts is None else counts[own]
+            yield name, own, None if masses is None else masses[own]
 
     def _check_strata(self, strata: Factor, is_paired: bool) -> None:
         rows, by, counts = np.flatnonzero(self._rows.in_use()), self._rows.by, self._rows.counts
@@ -313,8 +314,10 @@ class Samples:
         )
         rows = rows[np.lexsort((sample.values[rows], self._groups.codes[rows]))]
         counts = np.ones(len(rows)) if self._rows.counts is None else self._rows.counts[rows]
-        sizes = np.bincount(self._groups.codes[rows].astype(np.intp), counts, count)
-        halves = np.cumsum(sizes) - sizes / 2
+        masses = counts if (all_masses := self._rows.masses()) is None else all_masses[rows]
+        sizes, totals = (
+            np.bincount(self._groups.codes[rows].astype(np.intp), each, count) for each in (counts, masses)
+        )
 
         def median(size: float, lower: int, upper: int) -> Any:
             if not size:
@@ -324,7 +327,9 @@ class Samples:
                 return low
             return low + 0 if low == high else low / 2 + high / 2  # Adding zero turns -0.0 into 0.0.
 
-        middles = (np.cumsum(counts).searchsorted(halves, side) for side in ("left", "right"))
+        # As in `quantile`, a share within 1e-12 of a half is a half.
+        halves = (np.cumsum(totals) - totals * share for share in (0.5 + 1e-12, 0.5 - 1e-12))
+        middles = map(np.cumsum(masses).searchsorted, halves, ("left", "right"))
         return sizes, list(map(median, sizes, *middles))
 
     def __repr__(self) -> str:
@@ -335,11 +340,12 @@ class Samples:
         ]
         found = [self._sizes_and_medians(column) for column in columns[:_MEDIANS_SHOWN]]
         more = " ..." if len(matrix) > _MEDIANS_SHOWN else ""
+        middle = "median" if self._rows.weights is None else "weighted median"
         lines: list[tuple[str, str | None]] = []
         for number, label in enumerate(self.groups[:_GROUPS_SHOWN]):
             sizes = " | ".join(f"{sizes[number]:,.0f}" for sizes, _ in found)
             medians = " | ".join(shown(medians[number]) for _, medians in found)
-            lines.append((shown_label(label), f"n = {sizes}{more}, median {medians}{more}"))
+            lines.append((shown_label(label), f"n = {sizes}{more}, {middle} {medians}{more}"))
         if len(self.groups) > _GROUPS_SHOWN:
             lines.append(("...", f"{len(self.groups):,} groups in all"))
         for name, factor in {"(strata)": self._rows.strata, "(by)": self._rows.by}.items():

@@ -183,6 +183,7 @@ def hodges_lehmann(
     columns["pvalue"] = _pvalue(
         test, samples, alternative=alternative, nan_policy=nan_policy, workers=workers
     )
+    _check_clusters(columns, samples)
     return _effect(columns, samples, sizes, f"Hodges-Lehmann {measure}", alternative)
 
 
@@ -238,6 +239,7 @@ def superiority(
     (0.857, 0.528, 0.97)
     """
     columns, samples = _estimate(superiority, locals())
+    _check_clusters(columns, samples)
     x_name, y_name = samples.names.sample(0), samples.names.sample(1)
     within = " within strata" if samples.is_stratified else ""
     return _effect(
@@ -327,6 +329,14 @@ def _pvalue(test: str, samples: LinedUp, **chosen: object) -> Any:
     given = {**declaration.options, **chosen}
     plan, arguments = make_plan(declaration, given), declaration.setup(given).arguments
     return run_test(declaration.kernel, samples, plan, arguments, False, None)["pvalue"]
+
+
+def _check_clusters(columns: Columns, samples: LinedUp) -> None:
+    """A slice with too few has no p-value. That is an error only if no other slice has one."""
+    if samples.labels is None or samples.labels.clusters is None:
+        return
+    if np.isnan(columns["pvalue"]).all() and not np.isnan(columns["estimate"]).all():
+        raise ValueError("clusters are too few to compare: each group needs rows in at least two")
 
 
 def _effect(

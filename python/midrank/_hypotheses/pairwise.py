@@ -114,10 +114,19 @@ class _Family(NamedTuple):
             ]
         )
 
+    def weighted(self, ranked: Columns, arguments: tuple[Any, ...]) -> Columns:
+        """The mean ranks' columns, with those that sampling weights change."""
+        each, plan = self.each_pair(self.samples), self.plan
+        shares = _core.superiority(each.for_core, (0.95, "double"), plan.nan_policy, plan.workers)["estimate"]
+        omnibus = run_test("k_sample_test", self.samples, plan, arguments, False, None)
+        means = np.stack([omnibus["mean_rank", group] for group in range(self.samples.n_groups)], -1)
+        of_sides: Columns = {("mean_rank", side): means[..., self.pairs[:, side]] for side in (0, 1)}
+        return ranked | of_sides | {"superiority": np.reshape(shares, each.shape)}
+
     def shifts(self, confidence: float) -> Columns:
-        """Nothing where the values are not all finite numbers, or are censored."""
+        """Nothing where the values are not all finite numbers, are censored, or have covariates."""
         samples = self.samples
-        if self.is_censored:
+        if self.is_censored or (samples.labels and samples.labels.covariates):
             return {}
         try:
             for sample in samples.samples:
@@ -216,8 +225,8 @@ def pairwise(
         law of the largest standardised statistic, which gives Steel's, Steel and Dwass's, and Nemenyi's
         procedures. It permutes within any strata. `method`, `tolerance` and `n_resamples` apply to it as
         to any p-value, and "asymptotic" is the law of Tukey or Dunnett at each pair's own p-value. With
-        clusters or covariates the pairs have no one joint law, so Holm's method stands in, as the
-        result says.
+        clusters, covariates or weights the pairs have no one joint law, so Holm's method stands in, as
+        the result says.
     confidence : float or None
         The least level of each `hodges_lehmann` interval, which is not adjusted. None skips them.
     events : sequence of array_like, optional
@@ -259,7 +268,7 @@ def pairwise(
     lined_up = line_up(declaration, given, setup)
     groups = lined_up.names.groups or tuple(range(len(samples)))
     pairs = _pairs(groups, reference, lined_up.names.groups is not None)
-    if adjust == "max_t" and lined_up.has_other_units:
+    if adjust == "max_t" and (lined_up.has_other_units or lined_up.is_weighted):
         adjust = "holm"
     family = _Family(test, declaration, lined_up, pairs, plan)
     if test in _OF_MEAN_RANKS:
@@ -267,6 +276,8 @@ def pairwise(
     else:
         own, ranked = family.tested(setup.arguments, progress, executor), family.mean_ranks(False)
     issue_warnings(own)
+    if lined_up.is_weighted:
+        ranked = family.weighted(ranked, setup.arguments)
     # A missing value spoils its whole slice, and not only its group's pairs.
     is_spoilt = np.isnan(ranked["statistic"]) & (nan_policy == "propagate")
     own = _without(own, is_spoilt, _OF_A_TEST)

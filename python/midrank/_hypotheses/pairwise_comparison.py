@@ -49,7 +49,7 @@ class PairwiseComparison(Sliced):
         The chance that a value of the first exceeds one of the second, ties as halves; for matched
         groups, within a block. None for "logrank".
     estimate, low, high, confidence : ndarray or None
-        As from `hodges_lehmann`. None where they were skipped, for "logrank", and for
+        As from `hodges_lehmann`. None where they were skipped, for "logrank", with covariates, and for
         values that are not all finite numbers.
     n : tuple of ndarray
         The sizes of the first and of the second, or the number of blocks.

@@ -9,7 +9,7 @@ from .._inputs import options, read
 from .._types import Array, ScoreKind, TestTies
 
 NamedScores = Literal[ScoreKind, "identity"]
-SCORE_ROLES = ("strata", "counts", "by", "clusters", "covariates")
+SCORE_ROLES = ("strata", "counts", "by", "clusters", "covariates", "weights", "sampling_strata")
 
 
 class ScoreDesign(NamedTuple):

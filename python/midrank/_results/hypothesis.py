@@ -67,9 +67,10 @@ class TestResult(Sliced):
         "adaptive", `n_resamples` is the most arrangements that any slice looked at, and `n_extreme` is
         given only for a single slice that needed nothing but plain draws.
     u : float or None
-        The Mann-Whitney count, for `rank_sum_test` without strata.
+        The Mann-Whitney count, for `rank_sum_test` without strata or weights.
     df : int or None
-        The degrees of freedom, for tests of several samples.
+        The degrees of freedom, for tests of several samples. With sampling weights, they are those of the
+        variance: of Student's law for `z`, or the denominator's for an F ratio.
     concordance : float or None
         Kendall's W, from 0 to 1, for `friedman_test`.
     location : scalar or None

@@ -34,6 +34,8 @@ _REFUSALS: dict[float, str] = {
     20: "clusters are too few to compare: it takes at least two, and more than one for each group where each "
     "cluster has one group",
     21: "covariates determine the groups, or a variable, so nothing is left to compare; leave those out",
+    25: "clusters, or else rows, are too few for a variance under weights: each group needs two, and they "
+    "must outnumber the sampling strata by the number of groups",
 }
 # The counts of resamples, of which the smaller is behind each tail's p-value.
 _TALLIES = {
@@ -147,6 +149,10 @@ class Outcomes:
             issue_warnings(columns)
         if "clusters" in columns:
             fields |= cluster_fields(columns)
+        if self.samples.labels is not None and self.samples.is_weighted:
+            degrees = np.nan_to_num(columns["df"]).astype(np.int64)
+            fields |= {"df": int(degrees) if self.is_scalar else degrees, "u": None}
+            test = f"{test}, with sampling weights"
         sizes = sizes_in(columns)
         if self.samples.names is not UNNAMED:
             fields |= self.samples.names.fields()
