@@ -21,7 +21,7 @@ def survey(rng: np.random.Generator, groups: int, effect: float = 0) -> mr.Sampl
 @scenario("median_test", HIDDEN, LEVEL, "median_test", 2)
 @scenario("kruskal_wallis_test", f"{HIDDEN}, four groups", LEVEL, "kruskal_wallis_test", 4)
 @scenario("trend_test", f"{HIDDEN}, four groups", LEVEL, "trend_test", 4)
-def tested(rng: np.random.Generator, test: str, groups: int, effect: float = 0) -> float:
+def rejected(rng: np.random.Generator, test: str, groups: int, effect: float = 0) -> float:
     return rejects(getattr(mr, test)(survey(rng, groups, effect)).pvalue)
 
 

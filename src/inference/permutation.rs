@@ -3,7 +3,9 @@
 use super::linear::{sum_of_draws, sum_of_flips};
 use super::means::{check_finite, difference_of_means, f_ratio, of_squares, urns};
 use super::moments;
+use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
+use super::survey::WeightedScores;
 use crate::design::{Adjustment, Design, Matched, Naming, Pooled};
 use crate::error::{Error, Result};
 use crate::null::permutation::{
@@ -47,8 +49,8 @@ pub struct PermutationTest<'a> {
 }
 
 impl Test for PermutationTest<'_> {
-    /// Each is 1 where the slice did so.
-    const COLUMNS: &'static [&'static str] = &["doubled", "took_mean"];
+    /// The first two are 1 where the slice did so. The last is for weights.
+    const COLUMNS: &'static [&'static str] = &["doubled", "took_mean", "df"];
 
     fn is_paired(&self) -> bool {
         self.paired
@@ -69,6 +71,9 @@ impl Test for PermutationTest<'_> {
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         if self.paired {
             return paired(self.statistic, design, study);
+        }
+        if design.has_weights() {
+            return weighted(self.statistic, design, study);
         }
         if let PermutedStatistic::Moments(kind) = self.statistic
             && let Some(outcome) = moments::of_unsorted(kind, self.minds_skew, design, study)?
@@ -139,6 +144,30 @@ impl PermutationTest<'_> {
         };
         Ok(Outcome { statistic, verdict, ..Outcome::untestable(Vec::new()) })
     }
+}
+
+/// Weighted rows cannot be permuted, but their means can be compared as any scores' are.
+fn weighted(statistic: PermutedStatistic, design: &Design, study: &Study) -> Result<Outcome> {
+    let is_ratio = matches!(statistic, PermutedStatistic::Moments(MomentKind::Welch));
+    if !is_ratio && !matches!(statistic, PermutedStatistic::Mean | PermutedStatistic::Anova) {
+        return Err(Error::invalid("weights need statistic='mean', 'welch' or 'anova'; for medians, use median_test"));
+    }
+    let of_values = ScoreTest {
+        scoring: None,
+        descending: false,
+        adjustment: Adjustment::default(),
+        weighs_strata: false,
+        continuity: false,
+    };
+    let pooled = of_values.pool(design, study.job)?;
+    if !design.is_testable(&pooled, study.nan_policy)? {
+        return Ok(Outcome::untestable(pooled.table.sizes));
+    }
+    let scores = WeightedScores::of(&of_values, &pooled, design, study)?;
+    let found =
+        if matches!(statistic, PermutedStatistic::Anova) { scores.f_form()? } else { scores.slope(&[1.0, 0.0])? };
+    let statistic = found.verdict.filter(|_| is_ratio).map_or(found.statistic, |verdict| verdict.z);
+    Ok(Outcome { statistic, own: [&[0.0; 2], &found.own[..]].concat(), ..found })
 }
 
 fn paired(statistic: PermutedStatistic, design: &Design, study: &Study) -> Result<Outcome> {

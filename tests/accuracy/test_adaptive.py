@@ -35,7 +35,9 @@ TESTS = {
 
 @pytest.mark.parametrize("name", TESTS)
 def test_estimates_scatter_about_the_exact_value_by_their_stated_error(name):
-    same_law = partial(mr.permutation_test, X, Y, "mean", two_sided="double") if name == "function" else TESTS[name]
+    same_law = (
+        partial(mr.permutation_test, X, Y, "mean", two_sided="double") if name == "function" else TESTS[name]
+    )
     truth = same_law(method="exact").log_pvalue
     results = [TESTS[name](method="adaptive", rng=seed, tolerance=0.3) for seed in range(12)]
     misses = np.array([(result.log_pvalue - truth) / result.log_pvalue_error for result in results])

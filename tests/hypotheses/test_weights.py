@@ -115,6 +115,18 @@ def test_the_weights_scale_changes_nothing(test, scale):
     assert_allclose(tuple(scaled), tuple(given), rtol=1e-12)
 
 
+def test_permutation_test_compares_weighted_means():
+    study, of_three = survey(1).study(), survey(1, 3).study()
+    expected = mr.score_test(study, "identity")
+    assert tuple(mr.permutation_test(study, "mean")) == tuple(expected)
+    assert tuple(mr.permutation_test(study)) == (expected.z, expected.pvalue)
+    assert tuple(mr.permutation_test(of_three, method="asymptotic")) == tuple(
+        mr.score_test(of_three, "identity")
+    )
+    with pytest.raises(ValueError, match=r"^weights need statistic='mean'"):
+        mr.permutation_test(study, "median")
+
+
 def test_missing_values_and_weights_of_zero_leave_their_rows_out():
     data = survey(1, 3)
     values, weights = data.values.copy(), data.weights.copy()

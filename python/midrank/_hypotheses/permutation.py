@@ -12,7 +12,7 @@ from .._design.null import null_of
 from .._inputs import options
 from .._inputs.values.arrays import is_masked
 from .._results.hypothesis import TestResult
-from .._running import PreparedTest, per_slice
+from .._running import Outcomes, PreparedTest, per_slice
 from .._types import Alternative, Axis, Data, Executor, Floats, NanPolicy, Progress, Rng, SumMethod, TwoSided
 from .location import COMPARISONS
 
@@ -34,7 +34,7 @@ _SIGNS = {"two-sided": "positive or negative", "greater": "positive", "less": "n
 @per_slice
 @Declaration(
     kernel="permutation_test",
-    roles=("strata", "blocks", "counts", "by"),
+    roles=("strata", "blocks", "counts", "by", "weights", "sampling_strata"),
     setup=lambda given: Setup(arithmetic="permutation_test"),
 )
 def permutation_test(
@@ -66,7 +66,8 @@ def permutation_test(
     x, y : array_like
         Numbers. They broadcast over the axes other than `axis`.
         Or one `Samples` in place of them, which `statistic` may follow at once. Values are
-        permuted within its strata; with `paired`, these say which rows are a pair.
+        permuted within its strata; with `paired`, these say which rows are a pair. With sampling
+        weights nothing is permuted: "mean", "welch" and "anova" compare weighted means by Wald's test.
     statistic : {"mean", "median", "std", "iqr", "welch", "anova"} or callable, optional
         x's mean, median, standard deviation (``ddof=1``) or interquartile range (NumPy's linear
         quantiles) less y's, or Welch's t ratio. With `paired`, the mean or the median of ``x - y``.
@@ -141,7 +142,8 @@ def permutation_test(
     minds_skew = name == "welch" and two_sided is None and alternative == "two-sided"
     if two_sided is None:
         two_sided = "distance" if name in ("mean", "welch") else "double"
-    if name in (None, "anova") and method in ("asymptotic", "saddlepoint"):
+    is_weighted = isinstance(x, Samples) and "weights" in x._roles
+    if name in (None, "anova") and method in ("asymptotic", "saddlepoint") and not is_weighted:
         raise ValueError(
             f"method={method!r} is not for {'a function' if name is None else 'the F ratio'}; "
             "use 'auto', 'exact' or 'monte_carlo'"
@@ -162,6 +164,8 @@ def permutation_test(
         design, test.plan = _CheckedFunction(statistic, names_axis), test.plan._replace(workers=1)
     outcomes = test.run(design, paired, minds_skew, is_default)
     title = f"{'Paired permutation' if paired else 'Permutation'} test"
+    if is_weighted:
+        return _of_weighted_means(outcomes, name == "anova")
     if name is None:
         return outcomes.result(
             title, f"the statistic is {COMPARISONS[alternative]} than by chance", has_z=False
@@ -181,6 +185,20 @@ def permutation_test(
         subject = "Welch's t" + ", or of the mean where a sample has one value" * bool(took_mean.any())
         fields["null"] = null_of(declaration_of(permutation_test), {}, samples, _OF_WELCH)
     return outcomes.result(f"{title} of {subject}", hypothesis, has_z=name == "mean", **fields)
+
+
+def _of_weighted_means(outcomes: Outcomes, is_f_ratio: bool) -> TestResult:
+    title, null = (
+        "Wald's test of the means",
+        null_of(declaration_of(permutation_test), {}, outcomes.samples, "equal in mean"),
+    )
+    if is_f_ratio:
+        return outcomes.omnibus(title, "some samples have larger means than others", null=null)
+    return outcomes.result(
+        title,
+        f"{outcomes.x} has a {COMPARISONS[outcomes.plan.alternative]} mean than {outcomes.y}",
+        null=null,
+    )
 
 
 def _check_statistic(statistic: object, paired: bool) -> str | None:
