@@ -101,6 +101,13 @@ impl Pooled {
         Ok(self)
     }
 
+    /// See [`TieTable::regrouped`].
+    pub fn regrouped(&self, group_of: impl Fn(u32) -> u32, job: &Job) -> Result<Self> {
+        let (table, origins) = self.table.regrouped(group_of, job)?;
+        let kept = if self.values.is_empty() { &[] } else { &origins[..] };
+        Ok(Self { table, values: job.collect(kept.iter().map(|&row| self.values[row as usize]))?, ..*self })
+    }
+
     /// Each sample's observations in the caller's order, where the values were kept.
     pub fn samples_as_given(&self, job: &Job) -> Result<Vec<Vec<f64>>> {
         let mut is_present = memory::filled(self.values.len(), false)?;

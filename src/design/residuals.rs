@@ -3,6 +3,8 @@
 //! Indicators of categories are never stored, and the normal equations are solved twice, the second time for what
 //! rounding left. Rows that agree in everything get the same residual, to the bit.
 
+use std::ops::Range;
+
 use super::sampling::{Covariate, Partition};
 use crate::error::{Error, Result};
 use crate::order::{Lane, Runs, Sorted};
@@ -70,10 +72,15 @@ impl StratifiedRows {
         Ok(())
     }
 
-    /// Replaces values, of which none is missing, by what stands for them.
-    pub fn express(&self, values: &mut [f64], regressor: Regressor, job: &Job) -> Result<()> {
-        for rows in Runs::whole(&self.ends).iter().filter(|_| regressor != Regressor::Value) {
-            let (sorted, mut below) = (Sorted::of(&Lane::from(&values[rows.clone()]), job)?, 0.0);
+    /// Replaces values by their ranks. `sort(rows, their values)` orders one stratum, in which none is missing.
+    pub fn rank(
+        &self,
+        sort: impl Fn(Range<usize>, &[f64]) -> Result<Sorted>,
+        values: &mut [f64],
+        regressor: Regressor,
+    ) -> Result<()> {
+        for rows in Runs::whole(&self.ends).iter() {
+            let (sorted, mut below) = (sort(rows.clone(), &values[rows.clone()])?, 0.0);
             for tied in sorted.groups() {
                 let size: f64 = tied.iter().map(|&at| self.count(rows.start + at as usize)).sum();
                 tied.iter().for_each(|&at| values[rows.start + at as usize] = below + 0.5 * (size + 1.0));
@@ -116,7 +123,9 @@ impl<'a> Regression<'a> {
                 slopes += count;
                 continue;
             }
-            rows.express(&mut values, regressor, job)?;
+            if regressor != Regressor::Value {
+                rows.rank(|_, own| Sorted::of(&Lane::from(own), job), &mut values, regressor)?;
+            }
             let largest = largest_size(&values);
             if largest.is_infinite() {
                 return Err(Error::invalid("covariates must be finite where the values themselves are summed"));

@@ -105,6 +105,42 @@ impl TieTable {
         self.count_groups(job)
     }
 
+    /// The same observations in other groups, of which none is empty. Its rows are numbered afresh, sample by sample, and
+    /// it comes with their numbers here.
+    pub fn regrouped(&self, group_of: impl Fn(u32) -> u32, job: &Job) -> Result<(Self, Vec<u32>)> {
+        let (mut rows, mut ends) =
+            (job.collect(self.rows.iter().map(|&row| group_of(row)))?, vec![0; self.sizes.len()]);
+        rows.iter().for_each(|&group| ends[group as usize] += 1);
+        let sizes = ends.clone();
+        ends.iter_mut().fold(0, |before, size| before + std::mem::replace(size, before));
+        let mut origins = memory::zeroed::<u32>(rows.len())?;
+        for (row, &origin) in rows.iter_mut().zip(&self.rows) {
+            let end = &mut ends[*row as usize];
+            (*row, origins[*end]) = (*end as u32, origin);
+            *end += 1;
+        }
+        for (stratum, places) in self.strata().zip(self.stretches()).filter(|(one, _)| one.ends.len() < one.rows.len())
+        {
+            Runs::whole(stratum.row_ends).iter().for_each(|run| rows[places.start..][run].sort_unstable());
+        }
+        let counted = self.counted.as_ref().map(|CountedRuns { counts, ends }| {
+            let counts = job.collect(origins.iter().map(|&row| counts[row as usize]))?;
+            Ok(CountedRuns { counts, ends: job.collect(ends.iter().copied())? })
+        });
+        let mut table = Self {
+            rows,
+            ends: job.collect(self.ends.iter().copied())?,
+            starts: job.collect(self.starts.iter().copied())?,
+            counted: counted.transpose()?,
+            groups: Groups::Samples(ends),
+            sizes,
+        };
+        if table.counted.is_some() {
+            table.count_groups(job)?;
+        }
+        Ok((table, origins))
+    }
+
     /// The rows of the data that are in the table.
     pub fn rows(&self) -> &[u32] {
         &self.rows

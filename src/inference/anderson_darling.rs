@@ -1,6 +1,7 @@
 //! The k-sample Anderson-Darling test (Scholz and Stephens 1987).
 
 use super::study::{Outcome, Study, Test};
+use super::whole_clusters::{Extremes, WholeClusters};
 use crate::design::{Design, Pooled};
 use crate::error::Result;
 use crate::null::cumulative::AndersonDarlingLaw;
@@ -20,6 +21,9 @@ impl Test for AndersonDarlingTest {
         }
         let (law, mean_ranks) =
             (AndersonDarlingLaw::new(&pooled.table, study.job)?, pooled.table.mean_ranks(study.job)?);
-        Ok(Outcome { mean_ranks, ..Outcome::of(&pooled, law.statistic(), study.decide(&law)?) })
+        let statistic = |rows: &Pooled| Ok(AndersonDarlingLaw::new(&rows.table, study.job)?.statistic());
+        let outcome = WholeClusters::new(Extremes::Large, &statistic)
+            .or_rows(design, &pooled, study, || Ok(Outcome::of(&pooled, law.statistic(), study.decide(&law)?)))?;
+        Ok(Outcome { mean_ranks, ..outcome })
     }
 }

@@ -2,14 +2,16 @@
 
 use ethnum::I256;
 
+use super::flips::in_clusters;
 use super::linear::sum_of_draws;
+use super::partial::{CentredRanks, partial_correlation};
 use super::study::{Outcome, Study, Test, Warning};
 use crate::bivariate::{CrossTable, Measure, Unusable};
 use crate::design::{Design, Margin, View};
 use crate::error::{Error, Result};
-use crate::null::Method;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
 use crate::null::sum::{Draw, ScoreGroup, Urn};
+use crate::null::{Method, NullLaw};
 use crate::runtime::memory;
 use crate::special::CompensatedSum;
 
@@ -37,7 +39,7 @@ impl Test for AssociationTest {
             return if is_spoilt {
                 Ok(Outcome::untestable(vec![count]))
             } else {
-                stratified(measure, &strata, count, study)
+                under_roles(design, study, |flips| stratified(measure, &strata, count, flips, study))
             };
         }
         let table = CrossTable::of(design, job)?;
@@ -50,16 +52,38 @@ impl Test for AssociationTest {
             return Ok(Outcome { warning, ..Outcome::untestable(sizes) });
         }
         let total = table.total(measure, job)?;
-        let verdict = match as_two_samples(measure, [x, y], study, |side| table.above_least(side, job))? {
-            Some(urn) => study.decide(&sum_of_draws(vec![urn], study)?)?,
-            None => study.decide(&AssociationLaw::new(measure, x, y, total))?,
-        };
-        Ok(Outcome::new(measure.coefficient(total, x, y), verdict, sizes))
+        under_roles(design, study, |flips| {
+            let verdict = match as_two_samples(measure, [x, y], study, |side| table.above_least(side, job))? {
+                Some(urn) => study.decide_beside(&sum_of_draws(vec![urn], study)?, flips)?,
+                None => study.decide_beside(&AssociationLaw::new(measure, x, y, total), flips)?,
+            };
+            Ok(Outcome::new(measure.coefficient(total, x, y), verdict, sizes))
+        })
     }
 }
 
+/// Runs the `plain` test, unless there are covariates. Only Spearman's is given those, or clusters.
+fn under_roles(
+    design: &Design,
+    study: &Study,
+    plain: impl FnOnce(Option<&dyn NullLaw>) -> Result<Outcome>,
+) -> Result<Outcome> {
+    if design.has_covariates()
+        && let Some(outcome) = partial_correlation(design, study)?
+    {
+        return Ok(outcome);
+    }
+    in_clusters(design, study, || CentredRanks::of(design, study.job)?.terms(study.job), plain)
+}
+
 /// `strata` has the margins of x and y and the total, for each stratum with a complete pair; `count` pairs in all.
-fn stratified(measure: Measure, strata: &[([Margin; 2], I256)], count: usize, study: &Study) -> Result<Outcome> {
+fn stratified(
+    measure: Measure,
+    strata: &[([Margin; 2], I256)],
+    count: usize,
+    flips: Option<&dyn NullLaw>,
+    study: &Study,
+) -> Result<Outcome> {
     if measure == Measure::Hoeffding {
         return Err(Error::invalid("Hoeffding's test has no stratified form; leave out strata, or pass them as by"));
     }
@@ -72,8 +96,8 @@ fn stratified(measure: Measure, strata: &[([Margin; 2], I256)], count: usize, st
             let warning = (count > strata.len()).then_some(Warning::ConstantVariable);
             return Ok(Outcome { warning, ..Outcome::untestable(vec![count]) });
         }
-        [[x, y]] => study.decide(&AssociationLaw::new(measure, x, y, total))?,
-        _ => study.decide(&StratifiedAssociation::new(measure, varied, total))?,
+        [[x, y]] => study.decide_beside(&AssociationLaw::new(measure, x, y, total), flips)?,
+        _ => study.decide_beside(&StratifiedAssociation::new(measure, varied, total), flips)?,
     };
     Ok(Outcome::new((total.as_f64() / denominator).clamp(-1.0, 1.0), verdict, vec![count]))
 }

@@ -1,12 +1,13 @@
 //! Tests of treatments that are ranked within complete blocks: Friedman's (1937), Quade's (1979) and Page's (1963).
 
+use super::flips::{Terms, in_clusters};
 use super::linear::{BlockStatistic, ChiSquareForm, sum_of_flips, sum_of_signs};
 use super::study::{Outcome, Study, Test, Warning};
 use crate::design::{Adjustment, BlockTable, Design, Matched, Precision, Results, Subtractions};
 use crate::error::{Error, Result};
 use crate::null::quadratic::UntiedTails;
 use crate::null::sum::ScoreGroup;
-use crate::null::{Method, Verdict};
+use crate::null::{Method, Tail, Verdict};
 use crate::order::Lane;
 use crate::runtime::{Job, memory};
 use crate::special::{fisher_upper_tail, inexact_size};
@@ -42,10 +43,17 @@ impl Test for FriedmanTest {
         if !design.is_testable(&table, study.nan_policy)? {
             return Ok(Outcome::untestable(vec![table.count]));
         }
-        let ChiSquareForm { statistic, degrees, verdict } =
-            BlockStatistic { table: &table, study }.chi_square_form(&self.0, || sum_of_signs(table.signs(), study))?;
-        let concordance = (statistic / (table.count * degrees) as f64).min(1.0);
-        Ok(Outcome { own: vec![concordance, degrees as f64], ..outcome(table, statistic, verdict) })
+        in_clusters(
+            design,
+            study,
+            || Terms::of_blocks(design, None, None, study.job),
+            |flips| {
+                let ChiSquareForm { statistic, degrees, verdict } = BlockStatistic { table: &table, study, flips }
+                    .chi_square_form(&self.0, || sum_of_signs(table.signs(), study))?;
+                let concordance = (statistic / (table.count * degrees) as f64).min(1.0);
+                Ok(Outcome { own: vec![concordance, degrees as f64], ..outcome(table, statistic, verdict) })
+            },
+        )
     }
 }
 
@@ -108,14 +116,25 @@ impl Test for QuadeTest {
             };
             sum_of_flips(job.collect(pairs.map(signed))?, study)
         };
-        // The F law would make an infinite ratio impossible.
-        let verdict = if study.is_asymptotic() && statistic.is_finite() && blocks > 1.0 {
-            let pvalue = fisher_upper_tail([degrees, degrees * (blocks - 1.0)], statistic);
-            Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, f64::NAN)
-        } else {
-            BlockStatistic { table: &table, study }.chi_square_form(&self.untied_tails, signed_ranks)?.verdict
-        };
-        Ok(Outcome { warning: Warning::of_near_ties(has_near_ties), ..outcome(table, statistic, verdict) })
+        in_clusters(
+            design,
+            study,
+            || Terms::of_blocks(&complete, Some(&weights), None, job),
+            |flips| {
+                // The F law would make an infinite ratio impossible.
+                let verdict = if study.is_asymptotic() && statistic.is_finite() && blocks > 1.0 {
+                    let pvalue = fisher_upper_tail([degrees, degrees * (blocks - 1.0)], statistic);
+                    let of_flips = flips.map(|flips| flips.asymptotic(Tail::Distance, job)).transpose()?;
+                    let pvalue = of_flips.filter(|of_flips| of_flips.ln > pvalue.ln).unwrap_or(pvalue);
+                    Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, f64::NAN)
+                } else {
+                    BlockStatistic { table: &table, study, flips }
+                        .chi_square_form(&self.untied_tails, signed_ranks)?
+                        .verdict
+                };
+                Ok(Outcome { warning: Warning::of_near_ties(has_near_ties), ..outcome(table, statistic, verdict) })
+            },
+        )
     }
 }
 
@@ -135,7 +154,17 @@ impl Test for PageTest {
         }
         let middle = (table.count * (table.sums.len() + 1)) as i128;
         let doubled: i128 = table.sums.iter().zip(1..).map(|(&sum, place)| place * (i128::from(sum) + middle)).sum();
-        let verdict = BlockStatistic { table: &table, study }.trend()?;
-        Ok(outcome(table, 0.5 * doubled as f64, verdict))
+        let terms = || {
+            Terms::of_blocks(
+                design,
+                None,
+                Some(&Vec::from_iter((0..design.samples.len()).map(|dose| dose as f64))),
+                study.job,
+            )
+        };
+        in_clusters(design, study, terms, |flips| {
+            let verdict = BlockStatistic { table: &table, study, flips }.trend()?;
+            Ok(outcome(table, 0.5 * doubled as f64, verdict))
+        })
     }
 }

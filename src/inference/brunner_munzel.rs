@@ -1,6 +1,7 @@
 //! Brunner and Munzel's (2000) test of whether one sample's values tend to be the larger, whatever the spreads.
 
 use super::study::{Outcome, Study, Test};
+use super::whole_clusters::{Extremes, WholeClusters};
 use crate::design::{Design, Pooled};
 use crate::error::Result;
 use crate::null::Verdict;
@@ -16,7 +17,10 @@ impl Test for BrunnerMunzelTest {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let law = BrunnerMunzelLaw::new(&pooled.table, study.job)?;
-        // The statistic is standardised already.
-        Ok(Outcome::of(&pooled, law.statistic(), Verdict { z: law.statistic(), ..study.decide(&law)? }))
+        let statistic = |rows: &Pooled| Ok(BrunnerMunzelLaw::new(&rows.table, study.job)?.statistic());
+        WholeClusters::new(Extremes::AboutZero, &statistic).or_rows(design, &pooled, study, || {
+            // The statistic is standardised already, for independent rows.
+            Ok(Outcome::of(&pooled, law.statistic(), Verdict { z: law.statistic(), ..study.decide(&law)? }))
+        })
     }
 }

@@ -4,6 +4,7 @@ use ethnum::I256;
 
 use super::linear::{as_two_samples, sum_of_draws};
 use super::study::{Outcome, Study, Test};
+use super::whole_clusters::{Extremes, WholeClusters};
 use crate::bivariate::{Measure, Tau};
 use crate::design::{Design, Margin, Pooled, Stratum, TieTable};
 use crate::error::Result;
@@ -67,15 +68,27 @@ impl Test for JonckheereTest {
             }
         }
         let excess = I256::from(doubled) - I256::from(pairs);
-        let verdict = match (as_rank_sum(table, study)?, &strata[..]) {
-            (Some(verdict), _) => verdict,
-            (None, []) => study.decide(&sum_of_draws(Vec::new(), study)?)?,
-            (None, [[values, samples]]) => study.decide(&AssociationLaw::new(KENDALL, values, samples, excess))?,
-            (None, _) => {
-                let strata = memory::collect(strata.iter().map(<[Margin; 2]>::each_ref))?;
-                study.decide(&StratifiedAssociation::new(KENDALL, strata, excess))?
-            }
+        let of_rows = || {
+            let verdict = match (as_rank_sum(table, study)?, &strata[..]) {
+                (Some(verdict), _) => verdict,
+                (None, []) => study.decide(&sum_of_draws(Vec::new(), study)?)?,
+                (None, [[values, samples]]) => study.decide(&AssociationLaw::new(KENDALL, values, samples, excess))?,
+                (None, _) => {
+                    let strata = memory::collect(strata.iter().map(<[Margin; 2]>::each_ref))?;
+                    study.decide(&StratifiedAssociation::new(KENDALL, strata, excess))?
+                }
+            };
+            Ok(Outcome::of(&pooled, 0.0, verdict))
         };
-        Ok(Outcome { mean_ranks: table.mean_ranks(job)?, ..Outcome::of(&pooled, 0.5 * doubled as f64, verdict) })
+        // Whole clusters change the number of pairs, so the count's excess over half of them is permuted.
+        let excess_of = |rows: &Pooled| {
+            rows.table.strata().try_fold(0.0, |excess, stratum| {
+                let (doubled, samples) = doubled_count(stratum, table.sizes.len(), job)?;
+                Ok(excess + (doubled as i128 - i128::from(samples.unequal_pairs())) as f64)
+            })
+        };
+        let outcome = WholeClusters::new(Extremes::AboutZero, &excess_of).or_rows(design, &pooled, study, of_rows)?;
+        let statistic = outcome.verdict.map_or(f64::NAN, |_| 0.5 * doubled as f64);
+        Ok(Outcome { statistic, mean_ranks: table.mean_ranks(job)?, ..outcome })
     }
 }

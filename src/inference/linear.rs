@@ -101,14 +101,18 @@ impl<'a, 'b, Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'a, 'b, Sc
 pub struct BlockStatistic<'a, 'b> {
     pub table: &'b BlockTable,
     pub study: &'a Study<'a>,
+    /// The second law of clustered blocks.
+    pub flips: Option<&'b dyn NullLaw>,
 }
 
 impl BlockStatistic<'_, '_> {
     /// The doses are 1, 2, 3, ... The blocks weigh alike.
     pub fn trend(&self) -> Result<Verdict> {
         match (self.table.sums.len(), self.table.signs()) {
-            (2, [falling, rising]) => self.study.decide(&sum_of_signs([rising, falling], self.study)?),
-            _ => self.study.decide(&ProductSum::of_blocks(self.table, self.study.job)?),
+            (2, [falling, rising]) => {
+                self.study.decide_beside(&sum_of_signs([rising, falling], self.study)?, self.flips)
+            }
+            _ => self.study.decide_beside(&ProductSum::of_blocks(self.table, self.study.job)?, self.flips),
         }
     }
 
@@ -119,8 +123,11 @@ impl BlockStatistic<'_, '_> {
         as_sum: impl FnOnce() -> Result<ScoreSum<'c>>,
     ) -> Result<ChiSquareForm> {
         let (law, study) = (StratifiedForm::of_blocks(self.table, untied_tails, self.study.job)?, self.study);
-        let verdict =
-            if self.table.sums.len() == 2 { square_of(&as_sum()?, None, study)? } else { study.decide(&law)? };
+        let verdict = if self.table.sums.len() == 2 {
+            square_of(&as_sum()?, self.flips, study)?
+        } else {
+            study.decide_beside(&law, self.flips)?
+        };
         Ok(ChiSquareForm { statistic: law.statistic, degrees: law.degrees(), verdict })
     }
 }

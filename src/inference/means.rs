@@ -1,8 +1,9 @@
 //! The permutation tests of means, which have the laws of score sums.
 
 use super::linear::LinearStatistic;
-use super::study::Study;
-use crate::design::{Pooled, Stratum};
+use super::study::{Outcome, Study};
+use super::units::Reduction;
+use crate::design::{Design, Pooled, Regressor, Stratum};
 use crate::error::{Error, Result};
 use crate::null::Verdict;
 use crate::null::quadratic::{StratifiedForm, UntiedTails};
@@ -116,6 +117,22 @@ pub fn of_squares(pooled: &Pooled, study: &Study) -> Result<Verdict> {
     let sums = LinearStatistic::new(pooled, |stratum: Stratum| values_over(unit, pooled, stratum, study.job), study);
     // Tables of tails are shared only between slices that have the same scores.
     Ok(sums.chi_square_form(&UntiedTails::default())?.verdict)
+}
+
+/// The difference of means, or for a `Form` the F ratio, under clusters and covariates: see
+/// [`LinearStatistic::in_units`]. With covariates it is that of the residuals.
+pub fn in_units(design: &Design, pooled: &Pooled, reduction: Reduction, study: &Study) -> Result<Option<Outcome>> {
+    let job = study.job;
+    let sums = LinearStatistic::new(pooled, |stratum: Stratum| finite_values(pooled, stratum, job), study);
+    let outcome = sums.in_units(design, reduction, Regressor::Value)?;
+    let Some(outcome @ Outcome { verdict: Some(_), .. }) = outcome else { return Ok(outcome) };
+    let residuals = if design.has_covariates() { sums.residuals(design, Regressor::Value)? } else { None };
+    let rows = residuals.as_ref().unwrap_or(pooled);
+    let statistic = match reduction {
+        Reduction::Form => f_ratio(rows, job)?,
+        _ => difference_of_means(&urns(rows, job)?, job)?,
+    };
+    Ok(Some(Outcome { statistic, own: Vec::new(), ..outcome }))
 }
 
 pub fn check_finite(sorted: &[f64]) -> Result<()> {

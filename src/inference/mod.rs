@@ -15,6 +15,7 @@ mod logrank;
 mod means;
 mod moments;
 pub mod pairwise;
+mod partial;
 mod permutation;
 mod planning;
 mod power;
@@ -26,6 +27,7 @@ mod study;
 mod survey;
 mod trend;
 mod units;
+mod whole_clusters;
 
 pub use anderson_darling::AndersonDarlingTest;
 pub use association::AssociationTest;

@@ -1,21 +1,24 @@
 //! Permutation tests on the values themselves: of independent samples, or of pairs.
 
+use super::flips::{Terms, in_clusters};
 use super::linear::{sum_of_draws, sum_of_flips};
-use super::means::{check_finite, difference_of_means, f_ratio, of_squares, urns};
+use super::means::{self, check_finite, difference_of_means, f_ratio, of_squares, urns};
 use super::moments;
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
 use super::survey::WeightedScores;
-use crate::design::{Adjustment, Design, Matched, Naming, Pooled};
+use super::units::Reduction;
+use super::whole_clusters::{Extremes, WholeClusters};
+use crate::design::{Adjustment, Design, Matched, Naming, Pooled, largest_size};
 use crate::error::{Error, Result};
 use crate::null::permutation::{
     BatchFunction, Callback, MomentKind, QuantileData, QuantileKind, SignedMedian, SignedMedianLaw, SplitLaw,
     SplitStatistic, Splits,
 };
 use crate::null::sum::ScoreGroup;
-use crate::null::{Method, Verdict};
+use crate::null::{Method, NullLaw, Verdict};
 use crate::order::{Lane, Oriented, Sorted};
-use crate::runtime::{Job, memory};
+use crate::runtime::{Job, cost, memory};
 use crate::special::{CompensatedSum, Rounded, relative_error, tempered};
 
 #[derive(Clone, Copy)]
@@ -44,7 +47,7 @@ pub struct PermutationTest<'a> {
     pub paired: bool,
     /// Whether Welch's ratio is two-sided by twice the smaller tail in the slices where its law is skewed.
     pub minds_skew: bool,
-    /// Whether a slice with too few values for a variance gets the test of the mean.
+    /// Whether a slice with clusters, covariates or too few values for a variance gets the test of the mean.
     pub may_take_mean: bool,
 }
 
@@ -76,6 +79,7 @@ impl Test for PermutationTest<'_> {
             return weighted(self.statistic, design, study);
         }
         if let PermutedStatistic::Moments(kind) = self.statistic
+            && design.sampling.is_none()
             && let Some(outcome) = moments::of_unsorted(kind, self.minds_skew, design, study)?
         {
             return Ok(outcome);
@@ -84,6 +88,11 @@ impl Test for PermutationTest<'_> {
         let lacks_variance = matches!(self.statistic, PermutedStatistic::Moments(_)) && pooled.table.sizes.contains(&1);
         if !design.is_testable(&pooled, study.nan_policy)? || (lacks_variance && !self.may_take_mean) {
             return Ok(Outcome::untestable(pooled.table.sizes));
+        }
+        let has_mean_ranks = design.is_of_several() || self.has_mean_ranks(2);
+        let mean_ranks = if has_mean_ranks { pooled.table.mean_ranks(study.job)? } else { Vec::new() };
+        if let Some(outcome) = self.in_units(design, &pooled, study)? {
+            return Ok(Outcome { mean_ranks, ..outcome });
         }
         let test = Self { statistic: if lacks_variance { PermutedStatistic::Mean } else { self.statistic }, ..*self };
         let nearer = match self.statistic {
@@ -96,11 +105,6 @@ impl Test for PermutationTest<'_> {
             found = Outcome { statistic: found.statistic, ..test.independent(&pooled, true, study)? };
         }
         let Some(verdict) = found.verdict else { return Ok(Outcome::untestable(pooled.table.sizes)) };
-        let mean_ranks = if design.is_of_several() || self.has_mean_ranks(2) {
-            pooled.table.mean_ranks(study.job)?
-        } else {
-            Vec::new()
-        };
         let own = if lacks_variance { vec![0.0, 1.0] } else { found.own };
         Ok(Outcome { mean_ranks, own, ..Outcome::of(&pooled, found.statistic, verdict) })
     }
@@ -112,6 +116,35 @@ fn to_temper(values: &[f64], observations: usize, study: &Study) -> Result<Optio
 }
 
 impl PermutationTest<'_> {
+    /// The test under any clusters and covariates that matter. Only means take covariates.
+    fn in_units(&self, design: &Design, pooled: &Pooled, study: &Study) -> Result<Option<Outcome>> {
+        match self.statistic {
+            PermutedStatistic::Anova => means::in_units(design, pooled, Reduction::Form, study),
+            PermutedStatistic::Mean => means::in_units(design, pooled, Reduction::Sum, study),
+            PermutedStatistic::Moments(_) if self.may_take_mean => {
+                let outcome = means::in_units(design, pooled, Reduction::Sum, study)?;
+                Ok(outcome.map(|outcome| Outcome { own: vec![0.0, 1.0], ..outcome }))
+            }
+            PermutedStatistic::Function(function) => {
+                let statistic = |rows: &Pooled| {
+                    Ok(function(rows.samples_as_given(study.job)?, 1)?.first().copied().unwrap_or(f64::NAN))
+                };
+                let nanoseconds = cost::CALL + cost::CALLED_VALUE * pooled.table.sizes.iter().sum::<usize>() as f64;
+                WholeClusters { statistic: &statistic, extremes: Extremes::AboutMean, nanoseconds }
+                    .test(design, pooled, study)
+            }
+            named => {
+                let is_welch = matches!(named, PermutedStatistic::Moments(MomentKind::Welch));
+                let statistic = |rows: &Pooled| match named {
+                    PermutedStatistic::Moments(_) if rows.table.sizes.contains(&1) => Ok(f64::NAN),
+                    _ => Ok(self.independent(rows, false, study)?.statistic),
+                };
+                let extremes = if is_welch { Extremes::AboutZero } else { Extremes::AboutMean };
+                WholeClusters::new(extremes, &statistic).test(design, pooled, study)
+            }
+        }
+    }
+
     /// It has a verdict only if it `decides`.
     fn independent(&self, pooled: &Pooled, decides: bool, study: &Study) -> Result<Outcome> {
         let (job, table) = (study.job, &pooled.table);
@@ -177,29 +210,39 @@ fn paired(statistic: PermutedStatistic, design: &Design, study: &Study) -> Resul
     }
     pairs.restore_decimals(design, job)?;
     let (x, y) = (&pairs.columns[0][..], &pairs.columns[1][..]);
-    let (statistic, verdict) = match statistic {
-        PermutedStatistic::Mean => mean_difference(Differences::of(&pairs, job)?, study)?,
-        PermutedStatistic::Quantiles(QuantileKind::Median) => {
-            let Differences { sizes, is_positive, .. } = Differences::of(&pairs, job)?;
-            let (splits, median) = (Splits::of_signs(is_positive.into_iter(), job)?, SignedMedian { sizes });
-            let observed = SplitLaw::new(&splits, &median, study.plan.tail)?.observed();
-            let median = SignedMedian { sizes: nearer(median.sizes, study)? };
-            (observed, study.decide(&SignedMedianLaw::new(&splits, &median, study.plan.tail)?)?)
+    let terms = || match statistic {
+        PermutedStatistic::Mean => {
+            let (values, error) = (pairs.differences(job)?, relative_error(x.iter().chain(y).copied(), job)?);
+            check_finite(&[largest_size(&values)])?;
+            Ok(Terms { values, width: 1, error: 2.0 * error * (largest_size(x) + largest_size(y)) })
         }
-        PermutedStatistic::Function(function) => {
-            let unswapped = Splits::of_signs(std::iter::repeat_n(true, x.len()), job)?;
-            let callback = Callback::paired(function, memory::collect(x.iter().copied())?, y)?;
-            call_back(
-                &unswapped,
-                callback,
-                function,
-                vec![job.collect(x.iter().copied())?, job.collect(y.iter().copied())?],
-                study,
-            )?
-        }
-        _ => return Err(Error::invalid("paired=True takes the statistic 'mean', 'median' or a function")),
+        _ => Err(Error::invalid("clusters of pairs take only statistic='mean', whose sum has a part for each cluster")),
     };
-    Ok(Outcome::new(statistic, verdict, vec![pairs.count()]))
+    in_clusters(design, study, terms, |flips| {
+        let (statistic, verdict) = match statistic {
+            PermutedStatistic::Mean => mean_difference(Differences::of(&pairs, job)?, flips, study)?,
+            PermutedStatistic::Quantiles(QuantileKind::Median) => {
+                let Differences { sizes, is_positive, .. } = Differences::of(&pairs, job)?;
+                let (splits, median) = (Splits::of_signs(is_positive.into_iter(), job)?, SignedMedian { sizes });
+                let observed = SplitLaw::new(&splits, &median, study.plan.tail)?.observed();
+                let median = SignedMedian { sizes: nearer(median.sizes, study)? };
+                (observed, study.decide(&SignedMedianLaw::new(&splits, &median, study.plan.tail)?)?)
+            }
+            PermutedStatistic::Function(function) => {
+                let unswapped = Splits::of_signs(std::iter::repeat_n(true, x.len()), job)?;
+                let callback = Callback::paired(function, memory::collect(x.iter().copied())?, y)?;
+                call_back(
+                    &unswapped,
+                    callback,
+                    function,
+                    vec![job.collect(x.iter().copied())?, job.collect(y.iter().copied())?],
+                    study,
+                )?
+            }
+            _ => return Err(Error::invalid("paired=True takes the statistic 'mean', 'median' or a function")),
+        };
+        Ok(Outcome::new(statistic, verdict, vec![pairs.count()]))
+    })
 }
 
 fn permute(splits: &Splits, statistic: &dyn SplitStatistic, study: &Study) -> Result<(f64, Verdict)> {
@@ -218,7 +261,11 @@ fn call_back(
     Ok((as_given, permute(splits, &callback.calibrated(splits, as_given, study.job)?, study)?.1))
 }
 
-fn mean_difference(Differences { sizes, is_positive, ends }: Differences, study: &Study) -> Result<(f64, Verdict)> {
+fn mean_difference(
+    Differences { sizes, is_positive, ends }: Differences,
+    flips: Option<&dyn NullLaw>,
+    study: &Study,
+) -> Result<(f64, Verdict)> {
     check_finite(&[sizes[0].value])?;
     let (mut groups, mut mean, mut start) = (memory::with_capacity(ends.len())?, CompensatedSum::default(), 0);
     for (run, &end) in ends.iter().enumerate() {
@@ -234,7 +281,7 @@ fn mean_difference(Differences { sizes, is_positive, ends }: Differences, study:
     let errors = || sizes.iter().map(|size| size.error);
     let error = errors().fold(0.0, f64::max).min(4.0 * errors().sum::<f64>() / sizes.len() as f64);
     let law = sum_of_flips(groups, study)?.with_score_error(error);
-    Ok((mean.value(), study.decide(&law)?))
+    Ok((mean.value(), study.decide_beside(&law, flips)?))
 }
 
 /// The sizes of differences, with far outliers tempered.

@@ -1,12 +1,13 @@
 //! Wilcoxon's signed-rank test, on one sample or on the differences of pairs.
 
+use super::flips::{Terms, in_clusters};
 use super::linear::sum_of_draws;
 use super::study::{Outcome, Study, Test, Warning};
 use crate::design::{Adjustment, Design, Groups, Matched, SignedSizes, TieTable};
 use crate::error::Result;
 use crate::null::sum::{Draw, Urn};
 use crate::order::NanPolicy;
-use crate::runtime::Job;
+use crate::runtime::{Job, memory};
 
 #[derive(Debug, Clone, Copy)]
 pub struct SignedRankTest {
@@ -22,6 +23,8 @@ pub struct SignedRanks {
     /// The number of differences that are not missing, zeros included.
     pub count: usize,
     pub warning: Option<Warning>,
+    /// Each difference's signed rank, where there are clusters.
+    pub signed: Vec<f64>,
 }
 
 impl Test for SignedRankTest {
@@ -30,10 +33,17 @@ impl Test for SignedRankTest {
     }
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
-        let SignedRanks { urn, count, warning } = self.ranks(design, study.nan_policy, study.job)?;
+        let SignedRanks { urn, count, warning, signed } = self.ranks(design, study.nan_policy, study.job)?;
         let Some(urn) = urn else { return Ok(Outcome::untestable(vec![count])) };
         let law = sum_of_draws(vec![urn], study)?.with_continuity(if self.continuity { 0.5 } else { 0.0 });
-        Ok(Outcome { warning, ..Outcome::new(law.observed(), study.decide(&law)?, vec![count]) })
+        in_clusters(
+            design,
+            study,
+            || Ok(Terms::exact(signed, 1)),
+            |flips| {
+                Ok(Outcome { warning, ..Outcome::new(law.observed(), study.decide_beside(&law, flips)?, vec![count]) })
+            },
+        )
     }
 }
 
@@ -43,7 +53,7 @@ impl SignedRankTest {
         let mut matched = Matched::of(design, job)?;
         let count = matched.count();
         if !design.is_testable(&matched, nan_policy)? {
-            return Ok(SignedRanks { urn: None, count, warning: None });
+            return Ok(SignedRanks { urn: None, count, warning: None, signed: Vec::new() });
         }
         let precision = matched.restore_decimals(design, job)?;
         let SignedSizes { mut sizes, are_positive, subtractions } =
@@ -56,7 +66,13 @@ impl SignedRankTest {
         let ranks = job.collect(whole.runs().iter().map(|run| 0.5 * (run.start + run.end + 1) as f64 - dropped))?;
         let mut urn = Urn::of(whole, &ranks, Draw::Coins, job)?;
         urn.groups.drain(..usize::from(has_zeros));
+        let mut signed = memory::zeroed(if design.has_clusters() { count } else { 0 })?;
+        for (run, rank) in ranks.iter().enumerate().skip(has_zeros.into()).take(signed.len()) {
+            for &row in whole.rows_of(run) {
+                signed[row as usize] = if table.groups.of(row) == 0 { *rank } else { -rank };
+            }
+        }
         let only_breaks_ties = matched.shift_only_breaks_ties(self.adjustment);
-        Ok(SignedRanks { urn: Some(urn), count, warning: Warning::of_shift(only_breaks_ties, has_near_ties) })
+        Ok(SignedRanks { urn: Some(urn), count, warning: Warning::of_shift(only_breaks_ties, has_near_ties), signed })
     }
 }

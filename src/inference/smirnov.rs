@@ -1,6 +1,7 @@
 //! Smirnov's test: the greatest distance between two empirical distribution functions.
 
 use super::study::{Outcome, Study, Test};
+use super::whole_clusters::{Extremes, WholeClusters};
 use crate::design::{Adjustment, Design, Pooled};
 use crate::error::Result;
 use crate::null::smirnov::SmirnovLaw;
@@ -18,11 +19,14 @@ impl Test for SmirnovTest {
         if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
-        let law = SmirnovLaw::new(&pooled.table, study.plan.tail, study.job)?;
+        let (tail, job) = (study.plan.tail, study.job);
+        let law = SmirnovLaw::new(&pooled.table, tail, job)?;
         let row = pooled.table.whole().rows_of(law.summit).last().copied().unwrap_or(0);
         let own =
             vec![design.source_row(row as usize) as f64, pooled.values.get(row as usize).copied().unwrap_or(f64::NAN)];
-        let (statistic, verdict) = (law.statistic(study.plan.tail), study.decide(&law)?);
-        Outcome { own, ..Outcome::of(&pooled, statistic, verdict) }.after_shift(&pooled, self.0.shift, study.job)
+        let statistic = |rows: &Pooled| Ok(SmirnovLaw::new(&rows.table, tail, job)?.statistic(tail));
+        let outcome = WholeClusters::new(Extremes::Large, &statistic)
+            .or_rows(design, &pooled, study, || Ok(Outcome::of(&pooled, law.statistic(tail), study.decide(&law)?)))?;
+        Outcome { own, ..outcome }.after_shift(&pooled, self.0.shift, study.job)
     }
 }

@@ -87,6 +87,11 @@ impl Outcome {
         Self { own: vec![degrees as f64], ..Self::of(pooled, statistic, verdict) }
     }
 
+    /// For a design that leaves nothing to test.
+    pub fn refused(reason: Warning, sizes: Vec<usize>) -> Self {
+        Self { warning: Some(reason), ..Self::untestable(sizes) }
+    }
+
     pub fn untestable(sizes: Vec<usize>) -> Self {
         Self {
             statistic: f64::NAN,

@@ -194,8 +194,7 @@ impl<Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'_, '_, Scores> {
         let mut error = ROUNDINGS * f64::EPSILON * largest_size(&scores);
         let adjusted = adjust(&mut scores, design, table, regressor, job)?;
         let clusters = Clusters::of(design, table, |place| scores[place], job)?;
-        let refusal =
-            |warning| Ok(Some(Outcome { warning: Some(warning), ..Outcome::untestable(table.sizes.clone()) }));
+        let refusal = |reason| Ok(Some(Outcome::refused(reason, table.sizes.clone())));
         match (&adjusted, &clusters) {
             (Adjusted::Not, None) => return Ok(None),
             (Adjusted::Confounded, _) => return refusal(Warning::Confounded),
@@ -241,6 +240,13 @@ impl<Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'_, '_, Scores> {
             Reduction::Form => Outcome::of_form(rows, linear.chi_square_form(&UntiedTails::default())?),
         };
         Ok(Some(Outcome { clusters: count, ..outcome }))
+    }
+
+    /// The rows with their residuals as values. `None` where no covariate changes them.
+    pub fn residuals(&self, design: &Design, regressor: Regressor) -> Result<Option<Pooled>> {
+        let (table, job, mut scores) = (&self.pooled.table, self.study.job, self.of_each_row()?.0);
+        let is_changed = matches!(adjust(&mut scores, design, table, regressor, job)?, Adjusted::Residualised);
+        is_changed.then(|| with_scores(design, table, &scores, 0.0, job)).transpose()
     }
 
     /// The score of each of [`TieTable::rows`], and each group's sum.

@@ -93,6 +93,11 @@ pub const COMBINED_STRATUM: f64 = 20.0;
 /// A caller's function of a few NumPy reductions: for each split, and each of its values.
 pub const CALLED_SPLIT: f64 = 200.0;
 pub const CALLED_VALUE: f64 = 7.0;
+/// Giving whole clusters other groups and finding a statistic afresh: for each table, and each of its rows.
+pub const REGROUPED_TABLE: f64 = 600.0;
+pub const REGROUPED_ROW: f64 = 25.0;
+/// One call of a caller's function.
+pub const CALL: f64 = 15e3;
 /// For max T of pairs: sorting a sample's holding of a class into its list, and trading one in a step; merging it with another
 /// sample's, and starting on a stratum; and listing a table.
 pub const DEALT_HOLDING: f64 = 10.0;

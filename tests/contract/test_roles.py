@@ -45,7 +45,10 @@ def with_roles(function, declared):
         return {"": ({}, declared)}
     return {
         "": ({}, tuple(role for role in declared if role != "blocks")),
-        " paired": ({"paired": True}, tuple(role for role in declared if role != "strata")),
+        " paired": (
+            {"paired": True},
+            tuple(role for role in declared if role not in ("strata", "covariates")),
+        ),
     }
 
 

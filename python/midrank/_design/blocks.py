@@ -5,6 +5,7 @@ import numpy as np
 from .._inputs.values.sample import dense_codes
 from .._printing import shown_label
 from .._types import Array
+from .factors import Factor
 
 
 def shares_a_stratum(groups: Array, strata: Array) -> bool:
@@ -33,3 +34,16 @@ def check_complete(groups: Array, blocks: Array, analyses: Array, labels: Array)
         f"{shown_label(labels[rarest], True)}, in {times[rarest]:,} of {count:,} blocks. "
         "Correct its spelling, or leave it out with order"
     )
+
+
+def check_one_cluster(rows: Array, blocks: Array, clusters: Factor, strata: Factor) -> None:
+    """Refuse a pair or block that lies in several clusters, unless each row is a cluster of its own."""
+    codes, blocks = clusters.codes[rows], blocks.astype(np.intp)
+    some_cluster = np.empty(blocks.max(initial=0) + 1)
+    some_cluster[blocks] = codes
+    is_apart = some_cluster[blocks] != codes
+    if is_apart.any() and np.bincount(codes.astype(np.intp)).max() > 1:
+        raise ValueError(
+            "clusters must each hold whole pairs or blocks; the rows of the stratum "
+            f"{shown_label(strata.label_of(rows[is_apart.argmax()]), True)} lie in several"
+        )

@@ -12,6 +12,8 @@ from .._inputs.values.sample import NUMBER, Sample, dense_codes
 from .._inputs.values.text import TextFound, spells_a_number
 from .._types import Floats
 
+_SHOWN = 8
+
 
 class Covariates(NamedTuple):
     values: Floats
@@ -26,6 +28,14 @@ class Covariates(NamedTuple):
         return tuple(
             each for each in zip(self.values, self.categories, strict=True) if (each[0] != each[0][:1]).any()
         )
+
+    def described(self) -> str:
+        """Says which were read as categories."""
+        each = [
+            f"{number if name is None else name}{f' ({count:,} categories)' if count else ''}"
+            for number, (name, count) in enumerate(zip(self.names, self.categories, strict=True))
+        ]
+        return f"{len(each):,}: {', '.join(each[:_SHOWN] + ['...'] * (len(each) > _SHOWN))}"
 
     def presence(self) -> Floats:
         """0 for a row that has every covariate, else NaN."""

@@ -15,9 +15,13 @@ class Names(NamedTuple):
     strata_names: tuple[Any, ...] = ()
     by: Array | None = None
     by_names: tuple[Any, ...] = ()
+    cluster_names: tuple[Any, ...] = ()
+    covariate_names: tuple[Any, ...] = ()
 
     def with_rows(self, rows: Rows) -> "Names":
         names = self._replace(strata_names=rows.strata.names) if rows.strata else self
+        names = names._replace(cluster_names=rows.clusters.names) if rows.clusters else names
+        names = names._replace(covariate_names=rows.covariates.names) if rows.covariates else names
         return names._replace(by=rows.by.labels, by_names=rows.by.names) if rows.by else names
 
     def sample(self, position: int) -> str:
@@ -36,8 +40,15 @@ class Names(NamedTuple):
             return ""
         groups = "group" if self.groups_name is None else self.groups_name
         text = f"{'values' if values is None else values} by {groups}"
-        strata = " and ".join(str(name) for name in self.strata_names if name is not None)
-        return f"{text}, within {strata}" if strata else text
+        roles = {
+            "within": self.strata_names,
+            "in clusters by": self.cluster_names,
+            "given": self.covariate_names,
+        }
+        for words, names in roles.items():
+            listed = " and ".join(str(name) for name in names if name is not None)
+            text += f", {words} {listed}" if listed else ""
+        return text
 
     def fields(self) -> dict[str, Any]:
         """Those of a result."""

@@ -40,6 +40,9 @@ def null_of(declaration: Declaration, given: Given, samples: LinedUp, claim: str
             "weights": labels.weights is not None,
         }
         roles = [role for role in has if has[role]]
+    if "clusters" in roles:
+        # A statistic that is studentised for rows is not so for clusters.
+        claim = claim.partition(" or, if many")[0]
     if declaration.layout == "variables":
         return null_in_words(claim or UNRELATED, roles)
     count, shift = 2 if declaration.layout == "each pair" else samples.n_groups, given.get("shift", 0)

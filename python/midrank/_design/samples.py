@@ -17,7 +17,7 @@ from .._inputs.values.sample import CATEGORY, NUMBER, Sample, dense_codes
 from .._inputs.values.unify import stack_columns
 from .._printing import report, shown, shown_label, shown_labels
 from .._types import Array, Data, Labels
-from .blocks import check_complete, shares_a_stratum
+from .blocks import check_complete, check_one_cluster, shares_a_stratum
 from .count_tables.cells import cells
 from .declaration import Declaration
 from .endpoints import listed_events, read_listed_events
@@ -280,6 +280,8 @@ class Samples:
         if not is_paired:
             return
         blocks = combine(by.codes[rows], codes) if by else codes
+        if clusters := self._rows.clusters:
+            check_one_cluster(rows, blocks, clusters, strata)
         cell = dense_codes(blocks * len(self.groups) + groups).astype(np.intp)
         times = np.bincount(cell, None if counts is None else counts[rows])[cell]
         if times.max(initial=0) > 1:
@@ -348,8 +350,10 @@ class Samples:
             lines.append((shown_label(label), f"n = {sizes}{more}, {middle} {medians}{more}"))
         if len(self.groups) > _GROUPS_SHOWN:
             lines.append(("...", f"{len(self.groups):,} groups in all"))
-        for name, factor in {"(strata)": self._rows.strata, "(by)": self._rows.by}.items():
-            lines.append((name, factor and f"{len(factor.labels):,}: {shown_labels(factor.labels)}"))
+        for role in ("strata", "clusters", "sampling_strata", "by"):
+            factor = getattr(self._rows, role)
+            lines.append((f"({role})", factor and f"{len(factor.labels):,}: {shown_labels(factor.labels)}"))
+        lines.append(("(covariates)", self._rows.covariates and self._rows.covariates.described()))
         described = self._names.described()
         title = f"Samples of {described}" if described else "Samples"
         return report(title, {name: text for name, text in lines if text})

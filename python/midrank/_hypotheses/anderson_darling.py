@@ -7,7 +7,7 @@ from .._types import Axis, Data, Executor, Method, NanPolicy, Progress, Rng
 
 
 @per_slice
-@Declaration(kernel="anderson_darling_test", layout="several", roles=("counts", "by"))
+@Declaration(kernel="anderson_darling_test", layout="several", roles=("counts", "by", "clusters"))
 def anderson_darling_test(
     *samples: "Data | Samples",
     method: Method = "auto",

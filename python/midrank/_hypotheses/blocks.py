@@ -10,7 +10,7 @@ _HYPOTHESIS = "some treatments tend to be larger than others, within blocks"
 
 
 @per_slice
-@Declaration(kernel="friedman_test", layout="several", roles=("blocks", "counts", "by"))
+@Declaration(kernel="friedman_test", layout="several", roles=("blocks", "counts", "by", "clusters"))
 def friedman_test(
     *samples: "Data | Samples",
     method: Method = "auto",
@@ -65,7 +65,7 @@ def friedman_test(
 @Declaration(
     kernel="quade_test",
     layout="several",
-    roles=("blocks", "counts", "by"),
+    roles=("blocks", "counts", "by", "clusters"),
     setup=lambda given: adjusting(given, "the range of a block"),
 )
 def quade_test(

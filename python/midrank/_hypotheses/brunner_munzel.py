@@ -11,7 +11,7 @@ from .location import COMPARISONS
 @Declaration(
     claim="alike in both groups or, if many, with a superiority of 1/2",
     kernel="brunner_munzel_test",
-    roles=("counts", "by"),
+    roles=("counts", "by", "clusters"),
     pairwise_title="Brunner-Munzel tests",
 )
 def brunner_munzel_test(

@@ -34,7 +34,7 @@ _SIGNS = {"two-sided": "positive or negative", "greater": "positive", "less": "n
 @per_slice
 @Declaration(
     kernel="permutation_test",
-    roles=("strata", "blocks", "counts", "by", "weights", "sampling_strata"),
+    roles=("strata", "blocks", "counts", "by", "clusters", "covariates", "weights", "sampling_strata"),
     setup=lambda given: Setup(arithmetic="permutation_test"),
 )
 def permutation_test(
@@ -72,7 +72,11 @@ def permutation_test(
         x's mean, median, standard deviation (``ddof=1``) or interquartile range (NumPy's linear
         quantiles) less y's, or Welch's t ratio. With `paired`, the mean or the median of ``x - y``.
         "anova" is the F ratio of two or more groups, of which large values reject. The default is
-        "welch"; for pairs, or where a sample has one value, "mean"; and for three or more groups "anova".
+        "welch"; for pairs, clusters, covariates or a sample of one value, "mean"; and for three or more
+        groups "anova".
+
+        Only "mean" and "anova" of independent samples take covariates, and are then those of the
+        residuals. Only they, and "mean" of pairs, take clusters that have several groups.
 
         Within strata, "mean", "median", "iqr" and "std" average the strata's differences with the
         weights ``n m / (n + m)``, and "welch" is that difference of means over its standard error. Where
@@ -155,6 +159,9 @@ def permutation_test(
     else:
         test = PreparedTest(permutation_test, locals())
     samples = test.samples
+    takes_covariates = not paired and (is_default or name in ("mean", "anova"))
+    if samples.labels and samples.labels.covariates and not takes_covariates:
+        raise ValueError("covariates need statistic='mean' or 'anova', and samples that are not paired")
     for sample, values in zip("xy", samples.arrays, strict=True) if samples.labels is None else ():
         if name in ("std", "welch") and values.shape[-1] < 2 and not is_default:
             raise ValueError(f"{sample} must have at least 2 values for statistic={name!r}; it has 1")

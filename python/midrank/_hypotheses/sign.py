@@ -14,7 +14,7 @@ from .signed_rank import differences
 @Declaration(
     kernel="sign_test",
     layout="one or two",
-    roles=("blocks", "counts", "by"),
+    roles=("blocks", "counts", "by", "clusters"),
     setup=adjusting,
     claim="as often above {} as below",
     pairwise_title="sign tests",

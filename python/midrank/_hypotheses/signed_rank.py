@@ -35,7 +35,7 @@ def differences(outcomes: Outcomes) -> str:
 @Declaration(
     kernel="signed_rank_test",
     layout="one or two",
-    roles=("blocks", "counts", "by"),
+    roles=("blocks", "counts", "by", "clusters"),
     setup=_setup,
     claim="symmetric about {}",
     pairwise_title="signed-rank tests",

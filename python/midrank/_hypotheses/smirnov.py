@@ -16,7 +16,7 @@ _HYPOTHESES = {
 
 
 @per_slice
-@Declaration(kernel="smirnov_test", roles=("counts", "by"), setup=adjusting)
+@Declaration(kernel="smirnov_test", roles=("counts", "by", "clusters"), setup=adjusting)
 def smirnov_test(
     x: "Data | Samples",
     y: "Data | None" = None,

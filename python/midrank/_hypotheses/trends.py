@@ -31,7 +31,7 @@ def _hypothesis(alternative: str, samples: LinedUp) -> str:
 
 
 @per_slice
-@Declaration(kernel="jonckheere_test", layout="ordered", roles=("strata", "counts", "by"))
+@Declaration(kernel="jonckheere_test", layout="ordered", roles=("strata", "counts", "by", "clusters"))
 def jonckheere_test(
     *samples: "Data | Samples",
     alternative: Alternative = "two-sided",
@@ -154,7 +154,7 @@ def trend_test(
 
 
 @per_slice
-@Declaration(kernel="page_test", layout="ordered", roles=("blocks", "counts", "by"))
+@Declaration(kernel="page_test", layout="ordered", roles=("blocks", "counts", "by", "clusters"))
 def page_test(
     *samples: "Data | Samples",
     alternative: Alternative = "two-sided",

@@ -22,7 +22,7 @@ _HYPOTHESES = {
 @Declaration(
     kernel="association_test",
     layout="variables",
-    roles=("strata", "counts", "by"),
+    roles=("strata", "counts", "by", "clusters", "covariates"),
     setup=lambda given: measuring("spearman"),
 )
 def spearman_test(
@@ -32,6 +32,8 @@ def spearman_test(
     strata: Labels | None = None,
     by: Labels | None = None,
     counts: "Data | None" = None,
+    clusters: Labels | None = None,
+    covariates: "Data | None" = None,
     alternative: Alternative = "two-sided",
     method: Method = "auto",
     two_sided: TwoSided = "distance",
@@ -60,6 +62,13 @@ def spearman_test(
         One analysis for each label, in sorted or category order, along a new first axis.
     counts : array_like, optional
         How many times each pair occurs, as for `Samples`.
+    clusters : array_like or list of array_like, optional
+        The independent units, where each has several pairs. The p-value is then the larger of the usual
+        one and that of flipping the signs of the clusters' sums of products.
+    covariates : array_like or frame, optional
+        The statistic is then the partial correlation: that of the ranks' residuals on the covariates'
+        ranks, or on indicators of their categories. The residuals are permuted, and "asymptotic" is
+        Student's law. With under 20 pairs for each slope, "auto" gives the larger of those two p-values.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the association is positive.
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
@@ -88,7 +97,9 @@ def spearman_test(
     (0.8889, 0.019, 'exact')
     """
     outcomes = PreparedTest(spearman_test, locals()).run()
-    return outcomes.result("Spearman's rank correlation test", _HYPOTHESES[alternative])
+    labels = outcomes.samples.labels
+    kind = "partial rank" if labels and labels.covariates else "rank"
+    return outcomes.result(f"Spearman's {kind} correlation test", _HYPOTHESES[alternative])
 
 
 @per_slice

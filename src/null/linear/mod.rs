@@ -12,8 +12,9 @@ use super::resample::{Cutoffs, Linear, Resampling, Sampler, Scored};
 use super::sum::whole_numbers;
 use super::tables::shape::{Cumulants, ScoreShape};
 use super::tables::{products, strata};
-use crate::design::{BlockTable, TieTable};
+use crate::design::{BlockTable, StratifiedRows, TieTable};
 use crate::error::Result;
+use crate::order::Runs;
 use crate::runtime::{Job, Seed, cost, memory};
 use crate::special::{CompensatedSum, Count, Probability, gcd};
 
@@ -89,6 +90,28 @@ impl ProductSum {
                 2 * stratum.size() as i128 * (top_dose * i128::from(score_error) + top_score * i128::from(dose_error));
             strata.push(Crossing { sides: [runs, groups], copies: 1 });
         }
+        Self::new(strata, observed, slack, job)
+    }
+
+    /// Each row has a score and a dose of its own. All are finite.
+    pub fn of_pairs(rows: &StratifiedRows, sides: [&[f64]; 2], job: &Job) -> Result<Self> {
+        let [scores, doses] = sides.map(|side| whole_numbers(&[job.collect(side.iter().copied())?], job));
+        let ((scores, score_error), (doses, dose_error)) = (scores?, doses?);
+        let sides = [&scores[0], &doses[0]];
+        let [top_score, top_dose] = sides.map(|side| i128::from(side.iter().copied().max().unwrap_or(0)));
+        let (mut strata, mut observed, mut total) = (memory::with_capacity(rows.ends.len())?, 0, 0);
+        for stratum in Runs::whole(&rows.ends).iter() {
+            job.check_every(strata.len())?;
+            for row in stratum.clone() {
+                observed += i128::from(sides[0][row]) * i128::from(sides[1][row]) * rows.count(row) as i128;
+                total += rows.count(row) as i128;
+            }
+            let classes = |side: &Vec<i64>| {
+                job.collect(stratum.clone().map(|row| Scored { score: side[row], size: rows.count(row) as u32 }))
+            };
+            strata.push(Crossing { sides: [classes(sides[0])?, classes(sides[1])?], copies: 1 });
+        }
+        let slack = 2 * total * (top_dose * i128::from(score_error) + top_score * i128::from(dose_error));
         Self::new(strata, observed, slack, job)
     }
 

@@ -8,7 +8,7 @@ use super::limit::Edgeworth;
 use super::margins::Margins;
 use crate::null::law::ApproximateTail;
 use crate::null::sum::condensed;
-use crate::special::chi_square_upper_tail;
+use crate::special::{Probability, chi_square_upper_tail};
 
 /// Past this share of the greatest statistic, the corners that the true steps point to decide the tail.
 const MOST_CONCORDANCE: f64 = 0.8;
@@ -28,6 +28,15 @@ fn of_step(dimensions: f64, x: f64) -> [f64; 3] {
     let (mean, is_slight) = (moment / (x * sum), x * x < 1e-7 * dimensions);
     let ln = if is_slight { 0.5 * x * x / dimensions } else { ln_scale + libm::log(sum) };
     [ln, mean, 1.0 - mean * mean - (dimensions - 1.0) * mean / x]
+}
+
+/// The chance that a spherical law reaches `radius`, from one coordinate's cumulant function and variance under the
+/// tilt that has this mean.
+pub(super) fn spherical_tail(dimensions: f64, radius: f64, tilt: f64, [cumulant, variance]: [f64; 2]) -> Probability {
+    let root = (2.0 * (tilt * radius - cumulant)).sqrt();
+    let ln_factor = 0.5 * (dimensions - 1.0) * libm::log(radius * tilt / (root * root))
+        + libm::log(root / (tilt * variance.sqrt()));
+    chi_square_upper_tail(dimensions, (root - ln_factor / root).powi(2))
 }
 
 pub(super) fn estimate(blocks: &[Margins], statistic: f64, series: Edgeworth) -> Option<ApproximateTail> {
@@ -55,10 +64,7 @@ pub(super) fn estimate(blocks: &[Margins], statistic: f64, series: Edgeworth) ->
         tilt += if is_settled { 0.0 } else { step };
         is_settled.then_some([cumulant, variance])
     })?;
-    let root = (2.0 * (tilt * radius - cumulant)).sqrt();
-    let ln_factor = 0.5 * (dimensions - 1.0) * libm::log(radius * tilt / (root * root))
-        + libm::log(root / (tilt * variance.sqrt()));
-    let probability = chi_square_upper_tail(dimensions, (root - ln_factor / root).powi(2));
+    let probability = spherical_tail(dimensions, radius, tilt, [cumulant, variance]);
     // Blocks of different weights step on different lattices.
     let mut tops: Vec<i64> = blocks.iter().take(64).map(|block| block.ties[block.ties.len() - 1].score).collect();
     tops.sort_unstable();

@@ -3,6 +3,8 @@
 //! In a basis in which that covariance is the identity, the form is the sum's squared length. The vectors are held in
 //! that basis, as whole numbers, so that a sum does not depend on the order of its terms.
 
+mod saddlepoint;
+
 use super::limit::Edgeworth;
 use crate::design::{Cell, Move, Randomisation};
 use crate::error::Result;
@@ -27,6 +29,22 @@ pub struct FlippedForm {
     /// Forms from here on are, on paper, at least the observed one.
     threshold: f64,
     statistic: f64,
+}
+
+/// What the vectors' lengths say of the approximations' errors.
+struct Lengths {
+    /// The sum of their fourth powers.
+    fourths: f64,
+    longest_square: f64,
+    /// A typical step of the sum, where the vectors have so few lengths that they lie on a lattice.
+    step: f64,
+}
+
+impl Lengths {
+    /// The form's variance falls short of the limit's by twice the fourth powers.
+    fn series(&self, dimensions: usize) -> Edgeworth {
+        Edgeworth::symmetric(dimensions, self.fourths / 4.0, self.step)
+    }
 }
 
 fn squared_length(vector: &[i64]) -> f64 {
@@ -108,16 +126,14 @@ impl FlippedForm {
         Ok(extreme)
     }
 
-    /// The form's variance falls short of the limit's by twice the sum of the lengths' fourth powers. Vectors of few
-    /// lengths lie on a lattice.
-    fn series(&self, job: &Job) -> Result<Edgeworth> {
+    fn lengths(&self, job: &Job) -> Result<Lengths> {
         let mut squares = job.collect(self.vectors.chunks_exact(self.dimensions).map(squared_length))?;
         let fourths: f64 = squares.iter().map(|square| square * square).sum();
         squares.sort_unstable_by(f64::total_cmp);
         let kinds = squares.chunk_by(|a, b| b - a <= ROUNDING * b).map(|alike| alike.iter().sum::<f64>());
         let sameness = kinds.map(|share| (share / self.dimensions as f64).powi(2)).sum::<f64>();
         let step = 2.0 * (fourths / self.dimensions as f64).sqrt() * (sameness * self.dimensions as f64).min(1.0);
-        Ok(Edgeworth::symmetric(self.dimensions, fourths / 4.0, step))
+        Ok(Lengths { fourths, longest_square: squares[squares.len() - 1], step })
     }
 }
 
@@ -140,8 +156,9 @@ impl NullLaw for FlippedForm {
         match kind {
             Approximation::LimitLaw if self.threshold > 0.0 => Ok(Some(ApproximateTail {
                 probability: self.asymptotic(tail, job)?,
-                error: self.series(job)?.error(self.statistic),
+                error: self.lengths(job)?.series(self.dimensions).error(self.statistic),
             })),
+            Approximation::Saddlepoint if self.threshold > 0.1 => saddlepoint::estimate(self, &self.lengths(job)?, job),
             _ => Ok(None),
         }
     }

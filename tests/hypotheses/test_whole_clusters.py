@@ -1,0 +1,123 @@
+"""Statistics that are no sums of scores, under which whole clusters are permuted."""
+
+from functools import partial
+
+import midrank as mr
+import numpy as np
+import pytest
+from clustered import indicators, linear_pvalue, relabellings, residuals, share_as_extreme, small_design
+from oracles import TAILS, assert_all_methods_agree, smirnov_statistic
+from scipy import stats
+
+
+def over_clusters(statistic, values, groups, strata, clusters):
+    """``statistic(values, groups)`` under every permutation of whole clusters, and as observed."""
+    first = indicators(clusters).argmax(0)
+    draws = [statistic(values, each[clusters]) for each in relabellings(groups[first], strata[first])]
+    return np.array(draws, float), float(statistic(values, groups))
+
+
+def of_samples(function):
+    return lambda values, groups: function(*(values[groups == label] for label in np.unique(groups)))
+
+
+def range_ratio(x, y, axis=-1):
+    return (1 + np.ptp(x, axis)) / (1 + np.ptp(y, axis))
+
+
+def study_of(values, groups, strata, clusters):
+    return mr.Samples(values, groups, strata=strata if strata.any() else None, clusters=clusters)
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_smirnov(alternative):
+    design = small_design(1, 2, "whole")
+    draws, observed = over_clusters(of_samples(partial(smirnov_statistic, alternative=alternative)), *design)
+    test = partial(mr.smirnov_test, study_of(*design), alternative=alternative)
+    assert_all_methods_agree(test, share_as_extreme(draws, observed, "greater"))
+    assert test().statistic == pytest.approx(observed)
+
+
+@pytest.mark.parametrize("n_groups", [2, 3])
+def test_anderson_darling(n_groups):
+    design = small_design(2, n_groups, "whole")
+    of_rows = of_samples(lambda *samples: mr.anderson_darling_test(*samples, method="asymptotic").statistic)
+    exact = share_as_extreme(*over_clusters(of_rows, *design), "greater")
+    assert_all_methods_agree(partial(mr.anderson_darling_test, study_of(*design)), exact)
+
+
+@pytest.mark.parametrize("tail", TAILS)
+class TestEachTail:
+    def test_brunner_munzel(self, tail):
+        design = small_design(3, 2, "whole")
+        draws, observed = over_clusters(of_samples(lambda x, y: stats.brunnermunzel(y, x)[0]), *design)
+        exact = share_as_extreme(draws, observed, centre=0, **tail)
+        assert_all_methods_agree(partial(mr.brunner_munzel_test, study_of(*design), **tail), exact)
+
+    @pytest.mark.parametrize("is_stratified", [False, True])
+    def test_jonckheere(self, tail, is_stratified):
+        design = small_design(4, 3, "whole", is_stratified)
+
+        def concordance(values, groups):
+            signs = np.sign(values[:, None] - values) * np.sign(groups[:, None] - groups)
+            return signs[design[2][:, None] == design[2]].sum()
+
+        exact = share_as_extreme(*over_clusters(concordance, *design), **tail)
+        assert_all_methods_agree(partial(mr.jonckheere_test, study_of(*design), **tail), exact)
+
+    @pytest.mark.parametrize(
+        ("statistic", "function"),
+        [
+            ("median", lambda x, y: np.median(x) - np.median(y)),
+            ("std", lambda x, y: np.std(x, ddof=1) - np.std(y, ddof=1)),
+            ("iqr", lambda x, y: stats.iqr(x) - stats.iqr(y)),
+            ("welch", lambda x, y: (x.mean() - y.mean()) / np.hypot(stats.sem(x), stats.sem(y))),
+            (range_ratio, range_ratio),
+        ],
+    )
+    def test_any_statistic_of_the_values(self, tail, statistic, function):
+        values, *labels = small_design(5, 2, "whole")
+        draws, observed = over_clusters(of_samples(function), values / 10, *labels)
+        exact = share_as_extreme(draws, observed, centre=0 if statistic == "welch" else None, **tail)
+        test = partial(mr.permutation_test, study_of(1000 + values / 10, *labels), statistic, **tail)
+        assert test().pvalue == test(method="exact").pvalue == pytest.approx(exact)
+        assert test().statistic == pytest.approx(observed)
+
+
+@pytest.mark.parametrize("kind", ["whole", "mixed"])
+@pytest.mark.parametrize("n_groups", [2, 3])
+def test_means_are_sums_of_scores_and_the_default(kind, n_groups):
+    values, groups, strata, clusters = small_design(6, n_groups, kind)
+    baseline = np.random.default_rng(0).normal(size=len(values)) + values
+    scores, doses = residuals(values, strata, baseline), np.eye(3) if n_groups == 3 else np.eye(2)[:, :1]
+    result = mr.permutation_test(mr.Samples(values, groups, clusters=clusters, covariates=baseline))
+    assert result.pvalue == pytest.approx(linear_pvalue(scores, groups, strata, clusters, doses))
+    function = (
+        (lambda *samples: stats.f_oneway(*samples)[0]) if n_groups == 3 else lambda x, y: x.mean() - y.mean()
+    )
+    assert result.statistic == pytest.approx(of_samples(function)(scores, groups))
+    assert result.test.endswith("the F ratio" if n_groups == 3 else "the mean")
+
+
+def test_a_far_tail_is_reached_by_resampling():
+    clusters = np.repeat(np.arange(24), 1 + np.arange(24) % 3)
+    result = mr.smirnov_test(mr.Samples(np.arange(len(clusters)), clusters >= 12, clusters=clusters))
+    assert result.log_pvalue == pytest.approx(np.log(2 / 2704156), abs=0.3)
+    assert result.least_pvalue <= 2 / 2704156 * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        mr.smirnov_test,
+        mr.anderson_darling_test,
+        mr.brunner_munzel_test,
+        mr.jonckheere_test,
+        partial(mr.permutation_test, statistic=range_ratio),
+    ],
+)
+def test_refusals(test):
+    with pytest.raises(ValueError, match=r"^clusters must each have one group"):
+        test(study_of(*small_design(0, 2, "mixed")))
+    with pytest.raises(ValueError, match=r"^method"):
+        test(study_of(*small_design(0, 2, "whole")), method="asymptotic")
