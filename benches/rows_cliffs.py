@@ -120,7 +120,7 @@ FUNCTIONS = [
     Swept("brunner_munzel_test", 2, "brunnermunzel"),
     Swept("permutation_test", 2, takes_strata=True),
     Swept("logrank_test", 2, takes_strata=True),
-    Swept("hodges_lehmann", 2),
+    Swept("hodges_lehmann", 2, takes_strata=True),
     Swept("superiority", 2, takes_strata=True),
     Swept("power", 2, call=_power),
     Swept("kruskal_wallis_test", 3, "kruskal", takes_strata=True),

@@ -448,7 +448,7 @@ impl<'a> Units<'a> {
         let lone_cells =
             job.collect((0..rows.cells).map(|cell| lone_cells[cell / samples].map(|lone| lone == cell % samples)))?;
         let factors = job.collect(units.iter().map(|n| ((n - 1.0) / n).sqrt()))?;
-        let mut sum = UnitSum::new(size, rows.cells, self.clusters.as_ref().map(|_| self.rows))?;
+        let mut sum = UnitSum::new(size, samples, self.clusters.as_ref().map(|_| self.rows))?;
         let (all_mass, mut latest) = (masses.iter().sum::<f64>(), None::<Part>);
         self.for_each_part(rows, job, |part @ Part { unit, cell, mass, .. }, sums| {
             if let Some(before) = latest.replace(part).filter(|before| before.unit != unit) {
@@ -460,7 +460,7 @@ impl<'a> Units<'a> {
                     let scale = factors[cell] / (1.0 - share);
                     let centred =
                         sums.iter().zip(&totals[cell * size..]).map(|(sum, total)| scale * (sum - share * total));
-                    sum.add_part(unit, cell, share, centred);
+                    sum.add_part(unit, cell % samples, [mass, share], centred);
                 }
                 Some(true) => {
                     for member in (cell - cell % samples..).take(samples) {
@@ -482,33 +482,33 @@ struct UnitSum {
     /// The sums and the mass of the strata that count as a whole for this unit.
     whole: Vec<f64>,
     whole_mass: f64,
-    /// For clusters: each part's unit, cell and share of that cell. Whole strata make one more cell.
-    shares: Option<Vec<(u32, u32, f64)>>,
-    /// For clusters: each cell's sum of squared deviations.
-    squares: Vec<f64>,
+    /// For clusters: each part's unit and sample, its mass and its share of its cell. Whole strata make one more sample.
+    parts: Option<Vec<(u32, u32, [f64; 2])>>,
+    /// For clusters: each sample's mass, and its sum of squared deviations.
+    samples: Vec<[f64; 2]>,
 }
 
 impl UnitSum {
-    fn new(size: usize, cells: usize, most_parts: Option<usize>) -> Result<Self> {
+    fn new(size: usize, samples: usize, most_parts: Option<usize>) -> Result<Self> {
         Ok(Self {
             deviations: memory::zeroed(size)?,
             whole: memory::zeroed(size)?,
             whole_mass: 0.0,
-            shares: most_parts.map(memory::with_capacity).transpose()?,
-            squares: memory::zeroed(cells + 1)?,
+            parts: most_parts.map(memory::with_capacity).transpose()?,
+            samples: memory::zeroed(samples + 1)?,
         })
     }
 
     #[inline]
-    fn add_part(&mut self, unit: usize, cell: usize, share: f64, deviations: impl Iterator<Item = f64>) {
+    fn add_part(&mut self, unit: usize, sample: usize, [mass, share]: [f64; 2], deviations: impl Iterator<Item = f64>) {
         let mut squares = 0.0;
         for (sum, deviation) in self.deviations.iter_mut().zip(deviations) {
             *sum += deviation;
             squares += deviation * deviation;
         }
-        if let Some(shares) = &mut self.shares {
-            shares.push((unit as u32, cell as u32, share));
-            self.squares[cell] += squares;
+        if let Some(parts) = &mut self.parts {
+            parts.push((unit as u32, sample as u32, [mass, share]));
+            self.samples[sample] = [self.samples[sample][0] + mass, self.samples[sample][1] + squares];
         }
     }
 
@@ -524,26 +524,25 @@ impl UnitSum {
             let (share, mut whole) = (std::mem::take(&mut self.whole_mass) / all_mass, std::mem::take(&mut self.whole));
             let scale = if share < 1.0 { (1.0 - share).sqrt().recip() } else { f64::NAN };
             let deviations = whole.iter_mut().map(|sum| scale * std::mem::take(sum));
-            self.add_part(last.unit, self.squares.len() - 1, share, deviations);
+            self.add_part(last.unit, self.samples.len() - 1, [share, share], deviations);
             self.whole = whole;
         }
         found.add(&self.deviations, last.copies);
         self.deviations.fill(0.0);
     }
 
-    /// Satterthwaite's (1946) degrees of freedom for clusters, each of which is taken to bear its share of its cells'
+    /// Satterthwaite's (1946) degrees of freedom for clusters, each of which is taken to bear its share of its samples'
     /// variances. Equal clusters give Welch's degrees if each is in one sample, and their number less 1 if each is in all.
     fn degrees(&self) -> f64 {
-        let Some(shares) = &self.shares else { return f64::INFINITY };
-        let all: f64 = self.squares.iter().sum();
-        let whole = self.squares.len() as u32 - 1;
-        let whole_share: f64 = shares.iter().filter(|part| part.1 == whole).map(|part| part.2).sum();
-        let spread = shares.chunk_by(|a, b| a.0 == b.0).map(|parts| {
+        let all: f64 = self.samples.iter().map(|[_, squares]| squares).sum();
+        let Some(parts) = self.parts.as_ref().filter(|_| all > 0.0) else { return f64::INFINITY };
+        let spread = parts.chunk_by(|a, b| a.0 == b.0).map(|of_unit| {
             let (mut borne, mut leverage) = (0.0, 0.0);
-            for &(_, cell, share) in parts {
-                let of_cell = if cell == whole { share / whole_share } else { share };
-                let part = of_cell * if all > 0.0 { self.squares[cell as usize] / all } else { 0.0 };
-                (borne, leverage) = (borne + part, leverage + part * share);
+            for &(_, sample, [mass, share]) in of_unit {
+                let [of_sample, squares] = self.samples[sample as usize];
+                let own = mass / of_sample * (squares / all);
+                // Two clusters give one degree of freedom, however unequal they are.
+                (borne, leverage) = (borne + own, leverage + own * share.min(0.5));
             }
             if borne > 0.0 { borne * borne / (1.0 - leverage / borne) } else { 0.0 }
         });

@@ -47,7 +47,11 @@ def with_roles(function, declared):
         "": ({}, tuple(role for role in declared if role != "blocks")),
         " paired": (
             {"paired": True},
-            tuple(role for role in declared if role not in ("strata", "covariates")),
+            tuple(
+                role
+                for role in declared
+                if role not in ("strata", "covariates", "weights", "sampling_strata")
+            ),
         ),
     }
 

@@ -27,6 +27,11 @@ def bar_heights(ax):
     return np.array([bar.get_height() for bar in ax.containers[0]])
 
 
+def test_rows_count_by_their_sampling_weights():
+    study = mr.Samples([1, 2, 2, 5, 7], list("aaaab"), weights=[0.5, 1, 0.5, 0, 3], clusters=[1, 1, 2, 2, 3])
+    assert mr.plot.ecdf(study).lines[0].get_ydata() == pytest.approx([0, 0.25, 1])
+
+
 def test_ecdf_draws_steps_and_names_them(ax):
     treated = pd.Series([3, None, 1, 3], name="treated", dtype="Int64")
     assert mr.plot.ecdf(treated, pl.Series("control", [2.0, None]), ax=ax) is ax

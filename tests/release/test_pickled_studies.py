@@ -140,9 +140,11 @@ def test_a_stored_result_keeps_its_numbers_and_labels(name):
     fresh, stored = RESULTS[name](), pickle.loads((FORMAT_2 / f"{name}.pickle").read_bytes())
     assert b"midrank._" not in pickle.dumps(fresh)
     assert all(hasattr(stored, field.name) for field in dataclasses.fields(fresh))
-    for field in {"statistic", "pvalue", "estimate"} & numbers(fresh).keys():
+    added = {"standard_error", "pvalue"} if isinstance(fresh, mr.EffectSize) else set()
+    assert all(getattr(stored, field) is None for field in added)
+    for field in {"statistic", "pvalue", "estimate"} & numbers(fresh).keys() - added:
         np.testing.assert_allclose(getattr(stored, field), getattr(fresh, field), 1e-9)
     for field in ("groups", "by", "by_names", "columns", "rows", "features", "first", "second"):
         np.testing.assert_equal(getattr(stored, field, None), getattr(fresh, field, None))
     assert str(stored).splitlines()[0] == str(fresh).splitlines()[0]
-    assert stored.to_frame().shape == fresh.to_frame().shape
+    assert stored.to_frame().shape == fresh.to_frame().drop(columns=list(added)).shape

@@ -58,6 +58,8 @@ class EffectSize(Sliced):
       estimate    3
       interval    0 to 7
       confidence  0.965
+      std. error  1.66
+      p-value     0.03497
     """
 
     estimate: Number
