@@ -147,6 +147,14 @@ def within_donors() -> Iterator[Line]:
         )
 
 
+@row("45")
+def donors_as_clusters() -> Iterator[Line]:
+    x, types = cells()
+    run = partial(pvalues, x, "auto", types)
+    work = "`compare_groups`, auto, 8 donors as strata and clusters"
+    yield slowdown(work, run(strata=donors(), clusters=donors()), "without", run(), 1 / 0.3)
+
+
 @row("features_accuracy")
 def accuracy() -> Iterator[Line]:
     """The default in a large call, beside each test made alone, which has a thousand times as long."""

@@ -15,6 +15,7 @@ __version__: str
 FEATURE_COLUMNS: list[str]
 MAX_VALUES: int
 MAX_WORKERS: int
+UNIT_COLUMNS: list[str]
 MAX_T_RUNGS: int
 PAIR_COLUMNS: list[str]
 

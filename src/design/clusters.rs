@@ -75,10 +75,7 @@ impl Clusters {
     /// these tie within `error`.
     pub fn as_rows(&self, rows: &Pooled, value: impl Fn(usize) -> f64, error: f64, job: &Job) -> Result<Pooled> {
         if self.all.iter().any(|cluster| cluster.stratum == SEVERAL) {
-            return Err(Error::invalid(
-                "clusters that each have one group are permuted whole, so each must lie within one of the strata; \
-                 leave out strata that vary within a cluster, or pass them as covariates",
-            ));
+            return Err(refuse_spanning());
         }
         let mut ends = memory::zeroed::<u32>(rows.table.sizes.len())?;
         self.present().for_each(|(_, cluster)| ends[cluster.group as usize] += 1);
@@ -96,6 +93,14 @@ impl Clusters {
         let pooled = Pooled::of_order(&design, sorted, job)?;
         Ok(Pooled { values, ..pooled })
     }
+}
+
+/// For a whole cluster that has several strata.
+pub fn refuse_spanning() -> Error {
+    Error::invalid(
+        "clusters that each have one group are permuted whole, so each must lie within one of the strata; \
+         leave out strata that vary within a cluster, or pass them as covariates",
+    )
 }
 
 /// Sorts computed values, each of which may be off by `error`. Those that may be equal on paper are made equal, and

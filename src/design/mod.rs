@@ -21,7 +21,7 @@ mod view;
 
 pub use adjustment::Adjustment;
 pub use blocks::{BlockKind, BlockTable};
-pub use clusters::{Cluster, Clusters, tied_within};
+pub use clusters::{Cluster, Clusters, refuse_spanning, tied_within};
 pub use data::{Data, Labels, RowLayout};
 pub use decimals::{Precision, restore_decimals};
 pub use margin::{Margin, Run, RunFinder};

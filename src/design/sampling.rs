@@ -26,6 +26,19 @@ pub struct Covariate {
     pub categories: usize,
 }
 
+impl Covariate {
+    /// Whether it has one value in each of so many groups, and another in each other group.
+    pub fn names(&self, group_of_each: impl Iterator<Item = usize>, groups: usize) -> bool {
+        let mut of_groups = vec![f64::NAN; groups];
+        let is_constant = group_of_each.zip(&self.values).all(|(group, &value)| {
+            let earlier = std::mem::replace(&mut of_groups[group], value);
+            earlier.is_nan() || earlier == value
+        });
+        of_groups.sort_unstable_by(f64::total_cmp);
+        is_constant && of_groups.windows(2).all(|two| two[0] != two[1])
+    }
+}
+
 /// Copies of [`SamplingLanes`].
 pub struct Sampling {
     clusters: Option<Vec<f64>>,

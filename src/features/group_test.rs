@@ -1,38 +1,53 @@
 //! One group's test in one feature, over all its strata.
 
-use super::comparison::Comparison;
+use super::grouping::Grouping;
 use super::layer::{Layer, Pool};
 use super::members::Sample;
+use super::ranked::Scorer;
 use crate::error::{Error, Result};
-use crate::inference::least_rank_sum;
+use crate::inference::{Study, least_rank_sum};
 use crate::null::law::ApproximateTail;
 use crate::null::sum::{Deferred, MANY_RUNS, RankDraw, ScoreSum, Summary, Ties, rank_sum_tail};
-use crate::null::{Tail, Verdict};
-use crate::runtime::{Job, memory};
+use crate::null::{NullLaw, Tail, Verdict};
+use crate::runtime::memory;
 
 /// In a call with fewer tests than this, a feature of few values has the time to be counted exactly.
 const MANY_TESTS: u64 = 10_000;
 /// The error that the saddlepoint of a whole pool aims at, and so would not improve on.
 const NO_SECOND_TRY: f64 = 0.075;
 
-pub(super) struct Finding {
-    pub statistic: f64,
+/// What a group's mid-ranks come to.
+pub(super) struct RankSums {
+    statistic: f64,
     pub superiority: f64,
-    pub verdict: Verdict,
+    deviation: f64,
+    summary: Summary,
+}
+
+/// Where a test's verdict comes from.
+#[derive(Clone, Copy)]
+pub(super) enum Source<'a> {
+    Known(Verdict),
+    /// The permutation of the rows, beside any flips of clusters.
+    Rows(Option<&'a dyn NullLaw>),
 }
 
 /// The group's values in one stratum.
 struct Part<'a> {
     layer: &'a Layer<'a>,
+    stratum: u32,
     sample: Sample<'a>,
     ties: Ties,
 }
 
 /// The tests of one feature. Buffers are reused from one group to the next.
 pub(super) struct GroupTest<'a> {
-    comparison: &'a Comparison,
+    grouping: &'a Grouping,
     layers: &'a [Layer<'a>],
-    job: &'a Job<'a>,
+    scorer: &'a Scorer,
+    /// What scores that were computed from others may be off by.
+    pub score_error: f64,
+    study: &'a Study<'a>,
     /// The strata in which the group has values: first those where their sum can vary.
     parts: Vec<Part<'a>>,
     varying: usize,
@@ -40,19 +55,19 @@ pub(super) struct GroupTest<'a> {
 }
 
 impl<'a> GroupTest<'a> {
-    pub fn new(comparison: &'a Comparison, layers: &'a [Layer<'a>], job: &'a Job) -> Result<Self> {
+    pub fn new(grouping: &'a Grouping, layers: &'a [Layer<'a>], scorer: &'a Scorer, study: &'a Study) -> Result<Self> {
         let (parts, draws) = (memory::with_capacity(layers.len())?, memory::with_capacity(layers.len())?.into());
-        Ok(Self { comparison, layers, job, parts, varying: 0, draws })
+        Ok(Self { grouping, layers, scorer, score_error: 0.0, study, parts, varying: 0, draws })
     }
 
-    /// The group and its others must both have values. `mirror` is the verdict on those others, where that
-    /// is this one's too. Gives `None` where no stratum has values of both.
-    pub fn run(&mut self, group: usize, mirror: Option<Verdict>) -> Result<Option<Finding>> {
+    /// Turns to this group. Gives `None` where no stratum has values of both it and its others.
+    #[inline]
+    pub fn select(&mut self, group: usize) -> Option<RankSums> {
         let [mut statistic, mut wins, mut pairs, mut deviation, mut variance] = [0.0; 5];
         let mut summary = Summary { size: 0, drawn: 0, tie_runs: 0, z: None, correction: 0.0, tie_term: None };
         self.parts.clear();
         self.varying = 0;
-        for cell in self.comparison.grouping.cells(group) {
+        for cell in self.grouping.cells(group) {
             let layer = &self.layers[cell.stratum as usize];
             let sample = layer.members.of(cell.place as usize);
             if sample.size() == 0 {
@@ -63,7 +78,7 @@ impl<'a> GroupTest<'a> {
                 (f64::from(size) * f64::from(ties.size - size), layer.divisor(ties.size).recip());
             statistic += weight * (stratum_wins + least_rank_sum(size));
             (wins, pairs) = (wins + weight * stratum_wins, pairs + weight * stratum_pairs);
-            self.parts.push(Part { layer, sample, ties });
+            self.parts.push(Part { layer, stratum: cell.stratum, sample, ties });
             let stratum_variance = if stratum_pairs > 0.0 { ties.variance(size) } else { 0.0 };
             if stratum_variance > 0.0 {
                 deviation += weight * (stratum_wins - 0.5 * stratum_pairs);
@@ -78,25 +93,32 @@ impl<'a> GroupTest<'a> {
                 self.varying += 1;
             }
         }
-        if pairs == 0.0 {
-            return Ok(None);
+        summary.z = (variance > 0.0).then(|| deviation / variance.sqrt());
+        (pairs > 0.0).then(|| RankSums { statistic, superiority: wins / pairs, deviation, summary })
+    }
+
+    /// The selected group's share of the values, in each stratum where it has some.
+    pub fn shares(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.parts.iter().map(|part| (part.stratum as usize, f64::from(part.sample.size()) / f64::from(part.ties.size)))
+    }
+
+    /// The selected group's statistic, and the verdict on it.
+    #[inline]
+    pub fn run(&self, sums: &RankSums, source: Source) -> Result<(f64, Verdict)> {
+        match source {
+            _ if !self.scorer.is_midranks() => self.by_scores(Summary { z: None, ..sums.summary }, source),
+            Source::Known(verdict) => Ok((sums.statistic, verdict)),
+            Source::Rows(flips) => Ok((sums.statistic, self.decide_by_ranks(sums.summary, sums.deviation, flips)?)),
         }
-        let (statistic, verdict) = if self.comparison.scorer.is_midranks() {
-            summary.z = (variance > 0.0).then(|| deviation / variance.sqrt());
-            (statistic, mirror.map_or_else(|| self.decide_by_ranks(summary, deviation), Ok)?)
-        } else {
-            self.by_scores(summary, mirror)?
-        };
-        Ok(Some(Finding { statistic, superiority: wins / pairs, verdict }))
     }
 
     fn pools(&self) -> impl Iterator<Item = Result<Pool<'a>>> {
-        self.parts.iter().map(|part| part.layer.pool(part.sample, &self.comparison.scorer, self.job))
+        self.parts.iter().map(|part| part.layer.pool(part.sample, self.scorer, self.study.job))
     }
 
     #[inline]
-    fn decide_by_ranks(&self, summary: Summary, deviation: f64) -> Result<Verdict> {
-        let Self { comparison: Comparison { plan, memo, .. }, job, .. } = *self;
+    fn decide_by_ranks(&self, summary: Summary, deviation: f64, flips: Option<&dyn NullLaw>) -> Result<Verdict> {
+        let (Study { plan, memo, .. }, job) = (self.study, self.study.job);
         let quick = |tail| {
             if self.varying == 1 && summary.tie_runs < MANY_RUNS && plan.tests < MANY_TESTS {
                 return Ok(None);
@@ -106,7 +128,7 @@ impl<'a> GroupTest<'a> {
             if found.is_some_and(|found| found.error <= NO_SECOND_TRY) {
                 return Ok(found);
             }
-            let pool = job.check().and_then(|()| part.layer.pool(part.sample, &self.comparison.scorer, job))?;
+            let pool = job.check().and_then(|()| part.layer.pool(part.sample, self.scorer, job))?;
             let distances = pool.sum(|run| pool.population.distance(run));
             Ok(pool.population.quick_saddlepoint(part.sample.size(), distances, tail, job)?.or(found))
         };
@@ -118,13 +140,13 @@ impl<'a> GroupTest<'a> {
             }
             ScoreSum::new(urns, memo, job)
         };
-        plan.decide(&Deferred::new(summary, quick, build), job)
+        plan.decide_beside(&Deferred::new(summary, quick, build), flips, job)
     }
 
     fn by_shapes(&self, deviation: f64, tail: Tail) -> Result<Option<ApproximateTail>> {
         let (mut draws, parts) = (self.draws.take(), &self.parts[..self.varying]);
         draws.clear();
-        for &Part { layer, sample, ties } in parts {
+        for &Part { layer, sample, ties, .. } in parts {
             memory::push(&mut draws, RankDraw { shape: layer.shape(sample, ties)?, drawn: f64::from(sample.size()) })?;
         }
         let found = rank_sum_tail(&mut draws, deviation, tail, |part| parts[part].layer.ends(parts[part].sample));
@@ -133,8 +155,8 @@ impl<'a> GroupTest<'a> {
     }
 
     /// The statistic and the verdict, for any scores but mid-ranks.
-    fn by_scores(&self, mut summary: Summary, mirror: Option<Verdict>) -> Result<(f64, Verdict)> {
-        let Self { comparison: Comparison { plan, memo, .. }, job, .. } = *self;
+    fn by_scores(&self, mut summary: Summary, source: Source) -> Result<(f64, Verdict)> {
+        let (Study { plan, memo, .. }, job) = (self.study, self.study.job);
         let mut pools = memory::with_capacity(self.parts.len())?;
         let [mut statistic, mut distances, mut sd] = [0.0; 3];
         summary.tie_runs = 0;
@@ -166,8 +188,16 @@ impl<'a> GroupTest<'a> {
                 .and_then(|()| pools[0].population.quick_saddlepoint(summary.drawn as u32, distances, tail, job)),
             _ => Ok(None),
         };
-        let build =
-            || job.check().and_then(|()| ScoreSum::new(pools.iter().map(Pool::urn).collect::<Result<_>>()?, memo, job));
-        Ok((statistic, mirror.map_or_else(|| plan.decide(&Deferred::new(summary, quick, build), job), Ok)?))
+        let build = || {
+            job.check()?;
+            let sum = ScoreSum::new(pools.iter().map(Pool::urn).collect::<Result<_>>()?, memo, job)?;
+            Ok(sum.with_score_error(self.score_error))
+        };
+        match source {
+            Source::Known(verdict) => Ok((statistic, verdict)),
+            Source::Rows(flips) => {
+                Ok((statistic, plan.decide_beside(&Deferred::new(summary, quick, build), flips, job)?))
+            }
+        }
     }
 }

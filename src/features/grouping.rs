@@ -57,6 +57,13 @@ impl Grouping {
         Ok(grouping)
     }
 
+    /// The matrix's row for each of the design's.
+    pub(super) fn rows_of(design: &Design) -> Result<Vec<u32>> {
+        let mut all = memory::with_capacity(design.row_count())?;
+        design.samples.iter().for_each(|rows| all.extend((0..rows.count()).map(|index| rows.row(index) as u32)));
+        Ok(all)
+    }
+
     fn of_rows(of_row: Vec<u32>, sizes: impl ExactSizeIterator<Item = u32>, reference: Option<usize>) -> Result<Self> {
         let sizes = memory::collect(sizes)?;
         Ok(Self {

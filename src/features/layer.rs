@@ -10,13 +10,13 @@ use super::members::{Members, Sample};
 use super::ranked::{Ranked, Scorer};
 use super::reference::Reference;
 use crate::error::Result;
-use crate::inference::least_rank_sum;
+use crate::inference::{least_rank_sum, score_error};
 use crate::null::sum::{Population, RankShape, Ties, Urn};
 use crate::order::Runs;
 use crate::runtime::{Job, memory};
 
 pub(super) struct Layer<'a> {
-    ranked: Ranked<'a>,
+    pub ranked: Ranked<'a>,
     pub members: Members<'a>,
     /// Each tie run's value.
     pub values: Vec<f64>,
@@ -43,8 +43,48 @@ pub(super) struct Pool<'a> {
     taken: Option<Vec<(usize, u32)>>,
 }
 
+/// A feature's scores less their strata's means, where groups are compared with the rest.
+pub(super) struct CentredScores {
+    /// For each stratum, one for each tie run.
+    pub of_runs: Vec<Vec<f64>>,
+    /// What each may be off by.
+    pub error: f64,
+}
+
+impl CentredScores {
+    pub fn of(layers: &[Layer], scorer: &Scorer, job: &Job) -> Result<Self> {
+        let (mut of_runs, mut largest) = (memory::with_capacity(layers.len())?, 0.0f64);
+        for layer in layers {
+            of_runs.push(match (&layer.against, layer.ranked.ends.last()) {
+                (_, None) => Vec::new(),
+                (Against::Rest { midranks, .. }, Some(&size)) if scorer.is_midranks() => {
+                    let (mean, weight) = (0.5 * (f64::from(size) + 1.0), layer.divisor(size).recip());
+                    largest = largest.max(weight * f64::from(size));
+                    memory::collect(midranks.iter().map(|midrank| weight * (midrank - mean)))?
+                }
+                _ => {
+                    let population = layer.pool(Sample::default(), scorer, job)?.population;
+                    largest = largest.max(population.largest_size());
+                    memory::collect(population.centred())?
+                }
+            });
+        }
+        Ok(Self { of_runs, error: score_error(largest) })
+    }
+}
+
 impl<'a> Layer<'a> {
-    pub fn new(column: &'a Column, stratum: usize, grouping: &'a Grouping, job: &Job) -> Result<Self> {
+    /// `columns` holds a feature's values in each stratum.
+    pub fn all(columns: &'a [Column], grouping: &'a Grouping, job: &Job) -> Result<Vec<Self>> {
+        let mut layers = memory::with_capacity(columns.len())?;
+        for (stratum, column) in columns.iter().enumerate() {
+            job.check()?;
+            layers.push(Self::new(column, stratum, grouping, job)?);
+        }
+        Ok(layers)
+    }
+
+    fn new(column: &'a Column, stratum: usize, grouping: &'a Grouping, job: &Job) -> Result<Self> {
         let sizes = grouping.cell_sizes(stratum);
         let ranked = Ranked::new(column, sizes.iter().sum(), job)?;
         let (members, runs) = (Members::new(&ranked, grouping.place_of_row(), sizes, job)?, Runs::whole(&ranked.ends));
@@ -99,7 +139,7 @@ impl<'a> Layer<'a> {
         }
     }
 
-    /// The sample must not be empty.
+    /// The pool must not be empty.
     pub fn pool<'s>(&self, sample: Sample<'s>, scorer: &Scorer, job: &Job) -> Result<Pool<'s>> {
         let weighed = |ends: Vec<u32>, mut scores: Vec<f64>| {
             if self.is_stratified && scorer.is_midranks() {

@@ -4,11 +4,14 @@
 //! matrix -> column (no zeros) -> a layer for each stratum, ranked once -> each group's members -> tests
 //! ```
 //!
-//! Dense and sparse matrices give the same columns, and so the same bits.
+//! Dense and sparse matrices give the same columns, and so the same bits. Covariates turn a feature's layers into those of
+//! its residuals, and clusters add other laws.
 
+mod clusters;
 mod coarse;
 mod column;
 mod comparison;
+mod covariates;
 mod group_test;
 mod grouping;
 mod layer;

@@ -3,7 +3,7 @@
 use super::column::Column;
 use super::small_counts;
 use super::sparse::PIECE;
-use crate::design::restore_decimals;
+use crate::design::{Regressor, restore_decimals};
 use crate::error::{Error, Result};
 use crate::order::{Dtype, Keys, MISSING, Runs, Sorted};
 use crate::runtime::{Job, memory};
@@ -113,6 +113,13 @@ impl Scorer {
             }));
         }
         Ok(Self { scoring, totals })
+    }
+
+    pub(super) const IDENTITY: Self = Self { scoring: None, totals: Vec::new() };
+
+    /// What stands for a covariate beside these scores.
+    pub(super) fn regressor(&self) -> Regressor {
+        if self.scoring.is_some() { Regressor::RelativeRank } else { Regressor::Value }
     }
 
     pub(super) fn is_midranks(&self) -> bool {

@@ -3,12 +3,13 @@
 //! It needs no likeness between clusters, only that each contribution is symmetric about 0. A test's p-value is the
 //! larger of this law's and the permutation's: see [`Study::decide_beside`].
 
+use super::few_flips::{FewFlips, MOST_LISTED};
 use super::linear::sum_of_flips;
 use super::study::{ClusterCount, Outcome, Study, Warning};
-use crate::design::{Design, Partition, tied_within};
+use crate::design::{Design, Partition};
 use crate::error::Result;
 use crate::null::quadratic::FlippedForm;
-use crate::null::sum::ScoreGroup;
+use crate::null::sum::{ScoreGroup, ScoreSum};
 use crate::null::{NullLaw, Tail};
 use crate::order::{Keys, MISSING};
 use crate::runtime::{Job, memory};
@@ -24,15 +25,18 @@ pub fn flips_of<'a>(mut contributions: Vec<f64>, width: usize, error: f64, study
     if width > 1 {
         return Ok(Box::new(FlippedForm::new(&contributions, width, job)?));
     }
-    let mut sizes = job.collect(contributions.iter().map(|contribution| contribution.abs()))?;
-    let sorted = tied_within(error, &mut sizes, job)?;
-    let mut groups = job.collect(sorted.groups().map(|tied| ScoreGroup {
-        score: sizes[tied[0] as usize],
-        size: tied.len() as u32,
-        taken: tied.iter().map(|&at| u32::from(contributions[at as usize] > 0.0)).sum(),
-    }))?;
-    groups.retain(|group| group.score > 0.0);
-    Ok(Box::new(sum_of_flips(groups, study)?.with_score_error(error)))
+    contributions.retain(|&contribution| contribution != 0.0);
+    Ok(match contributions.len() {
+        ..=MOST_LISTED => Box::new(FewFlips::new(contributions, error, study)),
+        _ => Box::new(sum_of_contributions(&contributions, error, study)?),
+    })
+}
+
+/// None may be 0.
+pub(super) fn sum_of_contributions<'a>(contributions: &[f64], error: f64, study: &'a Study) -> Result<ScoreSum<'a>> {
+    let sizes = study.job.collect(contributions.iter().map(|contribution| contribution.abs()))?;
+    let groups = ScoreGroup::of_computed(sizes, |at| contributions[at] > 0.0, error, study.job)?;
+    Ok(sum_of_flips(groups, study)?.with_score_error(error))
 }
 
 /// The least p-value that flips of so many clusters can give. A chi-square form counts as two-sided.

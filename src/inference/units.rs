@@ -17,8 +17,10 @@ use crate::null::quadratic::UntiedTails;
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{CompensatedSum, Count};
 
-/// How many last digits of the largest score a centred score or a residual may be off by.
-const ROUNDINGS: f64 = 8.0;
+/// What a centred score or a residual may be off by: a few last digits of the largest score.
+pub fn score_error(largest: f64) -> f64 {
+    8.0 * f64::EPSILON * largest
+}
 
 /// How the groups' sums become one number.
 #[derive(Clone, Copy)]
@@ -48,6 +50,11 @@ impl GroupSizes {
             stratum.for_each_cell(job, |_, group, count| sizes[group] += count)?;
         }
         Ok(Self { by_stratum, groups })
+    }
+
+    /// For two groups.
+    pub fn of_pairs(by_stratum: Vec<[u32; 2]>) -> Self {
+        Self { by_stratum: by_stratum.into_flattened(), groups: 2 }
     }
 
     fn strata(&self) -> impl ExactSizeIterator<Item = &[u32]> {
@@ -138,17 +145,6 @@ fn flips_of_parts<'a>(
     Ok((flips, contributes.iter().filter(|&&contributes| contributes).count()))
 }
 
-/// Whether the covariate has one value in each group, and another in each other group.
-fn names_the_groups(covariate: &Covariate, table: &TieTable) -> bool {
-    let mut of_groups = vec![f64::NAN; table.sizes.len()];
-    let is_constant = table.rows().iter().zip(&covariate.values).all(|(&row, &value)| {
-        let earlier = std::mem::replace(&mut of_groups[table.groups.of(row)], value);
-        earlier.is_nan() || earlier == value
-    });
-    of_groups.sort_unstable_by(f64::total_cmp);
-    is_constant && of_groups.windows(2).all(|two| two[0] != two[1])
-}
-
 /// What covariates do to the scores of a table's rows.
 enum Adjusted {
     /// None varies within a stratum.
@@ -167,7 +163,8 @@ fn adjust(scores: &mut [f64], design: &Design, table: &TieTable, regressor: Regr
     for Covariate { values, .. } in &mut covariates {
         *values = job.collect(table.rows().iter().map(|&row| values[row as usize]))?;
     }
-    if covariates.iter().any(|covariate| names_the_groups(covariate, table)) {
+    let groups = || table.rows().iter().map(|&row| table.groups.of(row));
+    if covariates.iter().any(|covariate| covariate.names(groups(), table.sizes.len())) {
         return Ok(Adjusted::Confounded);
     }
     let regression = if covariates.is_empty() { None } else { Regression::new(covariates, regressor, &rows, job)? };
@@ -191,7 +188,7 @@ impl<Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'_, '_, Scores> {
         }
         let (rows, table, study, job) = (self.pooled, &self.pooled.table, self.study, self.study.job);
         let (mut scores, mut sums) = self.of_each_row()?;
-        let mut error = ROUNDINGS * f64::EPSILON * largest_size(&scores);
+        let mut error = score_error(largest_size(&scores));
         let adjusted = adjust(&mut scores, design, table, regressor, job)?;
         let clusters = Clusters::of(design, table, |place| scores[place], job)?;
         let refusal = |reason| Ok(Some(Outcome::refused(reason, table.sizes.clone())));

@@ -9,7 +9,7 @@ use super::control::{compute, compute_reporting};
 use super::hypotheses::ScoreDesign;
 use super::options::by_name;
 use super::study::Plan;
-use crate::design::{Data, Labels, RowLayout};
+use crate::design::{Data, Design, Labels, RowLayout, SamplingLanes};
 use crate::error::Result;
 use crate::features::{
     Comparison, Grouping, Matrix, ResultArrays, Scorer, Sparse, SparseFormat, count_exceedances, step_down,
@@ -38,6 +38,8 @@ struct Groups<'py> {
     reference: Option<usize>,
     strata: Option<(Input<'py>, usize)>,
     ends_in_rest: bool,
+    clusters: Option<Input<'py>>,
+    covariates: Vec<(Input<'py>, usize)>,
 }
 
 impl FeatureMatrix<'_> {
@@ -60,7 +62,7 @@ fn run(
     py: Python<'_>,
     (x, groups, design): &(FeatureMatrix, Groups, ScoreDesign),
     plan: &Plan,
-    work: impl FnOnce(&Comparison, &Matrix, &Job) -> Result<()> + Send,
+    work: impl FnOnce(&Comparison, &Design, &Matrix, &Job) -> Result<()> + Send,
 ) -> PyResult<()> {
     let (values, layout, shape, build) = (x.values.view(), x.layout()?, x.shape, design.builder());
     let labels = Labels {
@@ -70,7 +72,11 @@ fn run(
         strata: groups.strata.as_ref().map(|(codes, _)| codes.lane()),
         counts: None,
         has_events: false,
-        sampling: Default::default(),
+        sampling: SamplingLanes {
+            clusters: groups.clusters.as_ref().map(Input::lane),
+            covariates: groups.covariates.iter().map(|(values, categories)| (values.lane(), *categories)).collect(),
+            ..Default::default()
+        },
     };
     // The matrix is read a panel at a time, so the codes stand in for the design's values.
     let (column, reference, ends_in_rest) = (groups.codes.view(), groups.reference, groups.ends_in_rest);
@@ -80,10 +86,11 @@ fn run(
             None => Matrix::dense(values),
         };
         let data = Data::new(vec![column], Some(labels), job)?;
-        let grouping = Grouping::new(&data.only_design()?, reference, ends_in_rest, job)?;
+        let rows = data.only_design()?;
+        let grouping = Grouping::new(&rows, reference, ends_in_rest, job)?;
         let scorer = Scorer::new(build(job)?.scoring, &grouping, job)?;
         let (plan, nan_policy) = (plan.test_plan(), plan.nan_policy);
-        work(&Comparison { grouping, scorer, plan, nan_policy, memo: Memo::default() }, &matrix, job)
+        work(&Comparison { grouping, scorer, plan, nan_policy, memo: Memo::default() }, &rows, &matrix, job)
     })
 }
 
@@ -101,7 +108,7 @@ fn compare_groups(
         methods: methods.as_slice_mut()?,
         are_counts: are_counts.as_slice_mut()?,
     };
-    run(py, &question, &plan, |comparison, matrix, job| comparison.run(matrix, table, job))
+    run(py, &question, &plan, |comparison, design, matrix, job| comparison.run(design, matrix, table, job))
 }
 
 #[pyfunction]
@@ -112,7 +119,7 @@ fn count_max_t(
     mut counts: PyReadwriteArray2<f64>,
 ) -> PyResult<()> {
     let (py, counts, z) = (counts.py(), counts.as_slice_mut()?, z.view());
-    run(py, &question, &plan, |comparison, matrix, job| count_exceedances(comparison, matrix, &z, counts, job))
+    run(py, &question, &plan, |comparison, _, matrix, job| count_exceedances(comparison, matrix, &z, counts, job))
 }
 
 #[pyfunction]
@@ -144,7 +151,7 @@ fn adjust_max_t(
     mut out: PyReadwriteArray3<f64>,
 ) -> PyResult<u64> {
     let (py, counts, out, z, mut found) = (out.py(), counts.as_slice()?, out.as_slice_mut()?, z.view(), Vec::new());
-    run(py, &question, &plan, |comparison, matrix, job| {
+    run(py, &question, &plan, |comparison, _, matrix, job| {
         step_down(comparison, matrix, &z, counts, job).map(|all| found = all)
     })?;
     for (cell, &verdict) in found.iter().flat_map(|group| &group.adjusted).enumerate() {
@@ -156,6 +163,7 @@ fn adjust_max_t(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("UNIT_COLUMNS", ResultArrays::UNIT_NAMES)?;
     module.add("MAX_T_RUNGS", RUNGS)?;
     module.add_function(wrap_pyfunction!(compare_groups, module)?)?;
     module.add_function(wrap_pyfunction!(count_max_t, module)?)?;

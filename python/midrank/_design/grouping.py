@@ -1,4 +1,4 @@
-"""The groups and strata of a matrix's rows."""
+"""The groups, strata, clusters and covariates of a matrix's rows."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -22,6 +22,14 @@ class Grouping(NamedTuple):
     """Such codes for the strata, and their number."""
     ends_in_rest: bool = False
     """Whether the last group only holds the rest of the rows, and is not tested."""
+    clusters: Array | None = None
+    covariates: tuple[tuple[Floats, int], ...] = ()
+    """Each with its number of categories, which is 0 for a measurement."""
+
+    @property
+    def has_other_units(self) -> bool:
+        """Whether clusters or residuals are permuted, and not the rows' own scores."""
+        return self.clusters is not None or bool(self.covariates)
 
     @property
     def comparisons(self) -> int:
@@ -37,7 +45,10 @@ class Grouping(NamedTuple):
             return whole
 
         return self._replace(
-            codes=placed(self.codes), strata=self.strata and (placed(self.strata[0]), self.strata[1])
+            codes=placed(self.codes),
+            strata=self.strata and (placed(self.strata[0]), self.strata[1]),
+            clusters=None if self.clusters is None else placed(self.clusters),
+            covariates=tuple((placed(values), categories) for values, categories in self.covariates),
         )
 
 
@@ -75,6 +86,10 @@ def read_grouping(
         )
     stratified = _narrow(rows.strata.codes) if rows.strata else None
     grouping = Grouping(_narrow(codes)[0], len(labels) + ends_in_rest, position, stratified, ends_in_rest)
+    if rows.clusters or rows.covariates:
+        units = rows.for_core("long", "omit")
+        clusters = None if units.clusters is None else _narrow(units.clusters)[0]
+        grouping = grouping._replace(clusters=clusters, covariates=units.covariates)
     if stratified:
         in_use = (grouping.codes >= 0) & (stratified[0] >= 0)
         sides = grouping.codes if position is None else grouping.codes == position

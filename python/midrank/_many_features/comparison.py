@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._printing import report, shown_label
+from .._results.hypothesis import clusters_text
 from .._results.tables import Table, Tabular
 from .._types import Array, Floats
 
@@ -23,6 +24,8 @@ _COLUMNS = (
     "other_mean",
     "nonzero",
     "other_nonzero",
+    "n_clusters",
+    "least_pvalue",
 )
 
 
@@ -37,13 +40,13 @@ class GroupComparison(Tabular):
     features : ndarray
         Those that were given, else a frame's column labels or an AnnData's ``var_names``, else 0, 1, 2.
     statistic : ndarray
-        The sum of the group's scores. Like the test's other numbers, it is NaN where missing values left
-        nothing to test.
+        The sum of the group's scores, or with covariates of their residuals. Like the test's other numbers,
+        it is NaN where missing values left nothing to test.
     z : ndarray
         (T - E T)/sd under the null hypothesis; 0 where sd is 0.
     superiority : ndarray
         P(X > Y) + P(X = Y)/2 for X from the group and Y from the others: the area under the ROC curve.
-        Strata are averaged as in `superiority`.
+        Strata are averaged as in `superiority`. Covariates do not adjust it, nor the means.
     pvalue, log_pvalue : ndarray
         The natural logarithm stays finite where the p-value underflows.
     log_pvalue_error : ndarray
@@ -62,6 +65,8 @@ class GroupComparison(Tabular):
         The shares of those values that are not zero.
     n_strata : int or None
         The number of strata, if any were given.
+    n_clusters, least_pvalue : ndarray or None
+        How many clusters each test has, and the least p-value that any data of its design could give.
     alternative, adjust, family, reference
         As they were given.
     n_resamples : int or None
@@ -104,6 +109,8 @@ class GroupComparison(Tabular):
     family: str = "group"
     n_strata: int | None = None
     log_adjusted_pvalue_error: Floats | None = None
+    n_clusters: Array | None = None
+    least_pvalue: Floats | None = None
     null: str = field(default="", compare=False)
 
     def to_frame(self) -> Any:
@@ -141,6 +148,7 @@ class GroupComparison(Tabular):
                 "features": f"{len(self.features):,}",
                 "strata": f"{self.n_strata:,}" if self.n_strata else None,
                 "null": self.null or None,
+                "clusters": clusters_text(self.n_clusters, self.least_pvalue),
                 "alternative": self.alternative,
                 "method": methods or None,
                 "adjust": self.adjust,

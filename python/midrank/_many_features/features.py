@@ -26,6 +26,7 @@ from .._multiplicity import Correction
 from .._running import Plan, check_executor, check_progress, make_plan, method_names, reporting
 from .._running.features import Question, Source, held_whole, run_features, run_max_t
 from .._running.methods import BOUND, MONTE_CARLO
+from .._running.outcomes import cluster_fields, issue_warnings
 from .._types import (
     Alternative,
     Array,
@@ -47,13 +48,15 @@ Adjust = Literal[Correction, "max_t"]
 _LEVEL = 0.05
 
 
-@Declaration(roles=("strata",))
+@Declaration(roles=("strata", "clusters", "covariates"))
 def compare_groups(
     x: "Data",
     groups: Labels,
     *,
     reference: object = None,
     strata: Labels | None = None,
+    clusters: Labels | None = None,
+    covariates: "Data | None" = None,
     family: Family = "group",
     features: Labels | None = None,
     scores: "Scores" = "rank",
@@ -87,6 +90,12 @@ def compare_groups(
     strata : array_like, str or a list of either, optional
         Likewise, labels such as donors or batches. Values are scored and permuted within each stratum,
         and ranks are weighed as in van Elteren's test. A group that shares no stratum with its others is NaN.
+    clusters : array_like, str or a list of either, optional
+        Likewise, the independent units, such as the donors of cells. Each test is then that of a `Samples`
+        with these clusters. For donors who each have several groups, name them as `strata` too.
+    covariates : array_like, frame, str or a list of these, optional
+        Baseline measurements or categories, on which the scores are regressed, as for a `Samples`. Residuals
+        have no zeros to skip, so this takes time by all the cells of a sparse matrix.
     family : {"group", "feature", "all"}
         What one adjustment covers: a group's row, a feature's column, or the whole table.
     features : array_like, optional
@@ -103,7 +112,8 @@ def compare_groups(
         Within each `family`. Benjamini-Hochberg bounds the false discovery rate. Holm, and
         Westfall-Young's step-down max T, bound the chance of any false discovery; the latter permutes
         the rows, within any strata, and gains power where features are correlated. It needs
-        ``family="group"``, and a matrix that fits in memory. The others are as in `adjust_pvalues`.
+        ``family="group"``, a matrix that fits in memory, and neither clusters nor covariates. The others
+        are as in `adjust_pvalues`.
     tolerance : float, optional
         As for `rank_sum_test`. It binds the values of "max_t" too.
     n_resamples : int, optional
@@ -142,7 +152,7 @@ def compare_groups(
     """
     plan = make_plan(declaration_of(compare_groups), locals())
     matrix = read_annotated("x", x) if is_anndata(x) else x
-    labels = {"groups": groups, "strata": strata}
+    labels = {"groups": groups, "strata": strata, "clusters": clusters, "covariates": covariates}
     if is_labelled := _xarray.owns(x):
         labels = {name: _xarray.labels_of(name, each, [x]) for name, each in labels.items()}
         matrix = _xarray.rows_first(x, labels["groups"])
@@ -178,6 +188,12 @@ def compare(
     check_executor(executor)
     progress = check_progress(progress)
     source, grouping, groups = _read(x, labels, reference, chosen, design, plan.nan_policy)
+    if adjust == "max_t" and grouping.has_other_units:
+        role = "covariates" if grouping.clusters is None else "clusters"
+        raise ValueError(
+            f"{role} cannot be used with adjust='max_t', which permutes the rows' own scores; "
+            "use adjust='holm', or regression_test"
+        )
     own = (
         x.features
         if isinstance(x, Annotated)
@@ -195,6 +211,7 @@ def compare(
     except MemoryError as error:
         raise TooLargeError(f"results of shape {shape} do not fit in memory; split x") from error
     resampled, are_counts = codes == MONTE_CARLO, bool(tables.pop("are_counts").all())
+    counted = _take_units(tables) if grouping.has_other_units else {}
     _warn_of_floor(tables, resampled, adjust, family, plan.n_resamples)
     # Two groups that are each other's rest make a single comparison.
     if adjust is not None and family == "group" and source.features == 1 and grouping.n_groups > 2:
@@ -203,6 +220,7 @@ def compare(
         groups=label_array([label for code, label in enumerate(groups) if code != grouping.reference]),
         features=names,
         **tables,
+        **counted,
         method=methods,
         alternative=plan.alternative,
         adjust=adjust,
@@ -316,6 +334,13 @@ def _run(
         else:
             adjusted = _adjusted(tables["pvalue"], adjust, family, plan.workers)
     return tables | {"adjusted_pvalue": adjusted}, codes, drawn
+
+
+def _take_units(tables: dict[str, Floats]) -> dict[str, Any]:
+    """The result's fields on clusters, in place of the core's tables. It reports any refusals."""
+    units = {name: tables.pop(name) for name in _core.UNIT_COLUMNS}
+    issue_warnings({"warning": np.nan_to_num(units["warning"]), "pvalue": tables["pvalue"]})
+    return cluster_fields(units)
 
 
 def _adjusted(pvalues: Floats, adjust: Adjust | None, family: Family, workers: int | None) -> Floats:

@@ -15,6 +15,7 @@ from .._running import make_plan
 from .._types import (
     Alternative,
     Array,
+    Data,
     Executor,
     Family,
     Floats,
@@ -42,6 +43,8 @@ def rank_genes_groups(
     groups: Labels | str = "all",
     reference: object = "rest",
     strata: str | Sequence[str] | Labels | None = None,
+    clusters: str | Sequence[str] | Labels | None = None,
+    covariates: "str | Sequence[str] | Data | None" = None,
     layer: str | None = None,
     use_raw: bool | None = None,
     mask_var: Labels | str | None = None,
@@ -87,6 +90,10 @@ def rank_genes_groups(
         The group that each of the others is tested against, or "rest".
     strata : str, list of str or array_like, optional
         Columns of ``obs``, such as the donor. Cells are compared only within each stratum.
+    clusters : str, list of str or array_like, optional
+        The independent units, such as the donors; not the clusters of cell types. See `compare_groups`.
+    covariates : str, list of str or array_like, optional
+        Columns of ``obs`` on which the scores are regressed, such as each cell's total count.
     layer : str, optional
         The layer to test in place of ``X``.
     use_raw : bool, optional
@@ -158,7 +165,7 @@ def rank_genes_groups(
     reference, chosen = _read_groups(annotated, groupby, reference, groups)
     result, are_counts = compare(
         annotated,
-        {"groupby": groupby, "strata": strata},
+        {"groupby": groupby, "strata": strata, "clusters": clusters, "covariates": covariates},
         reference,
         family,
         features,

@@ -84,18 +84,20 @@ def held_whole(source: Source, design: "ScoreDesign") -> FeatureMatrix:
     return whole if source.columns is None else take_columns(whole, source.columns)
 
 
-def _allocate(shape: tuple[int, int]) -> tuple[Floats, Columns]:
+def _allocate(grouping: Grouping, features: int) -> tuple[Floats, Columns]:
     """The tables of numbers in one array, and all tables by name."""
-    numbers = allocate((len(_core.FEATURE_COLUMNS), *shape))
+    names = [*_core.FEATURE_COLUMNS, *(_core.UNIT_COLUMNS if grouping.has_other_units else ())]
+    shape = grouping.comparisons, features
+    numbers = allocate((len(names), *shape))
     return numbers, {
-        **dict(zip(_core.FEATURE_COLUMNS, numbers, strict=True)),
+        **dict(zip(names, numbers, strict=True)),
         "method": np.empty(shape, np.int8),
         "are_counts": np.empty(shape, bool),
     }
 
 
 def _test(question: Question, plan: Plan) -> Columns:
-    numbers, tables = _allocate(question.shape)
+    numbers, tables = _allocate(question.grouping, question.x.shape[1])
     _core.compare_groups(question, plan, numbers, tables["method"], tables["are_counts"])
     if question.x.numbers is not None:
         x, design = question.x, question.design._replace(kind="rank", table=None)
@@ -181,7 +183,7 @@ def run_features(
     x, shape = source.x, (grouping.comparisons, source.features)
     widest = max(1, _TESTS_A_BLOCK // shape[0])
     if not source.features:
-        return _allocate(shape)[1]
+        return _allocate(grouping, 0)[1]
     if isinstance(x, FeatureMatrix) and executor is None:
         return _test(Question(x, grouping, design), plan._replace(progress=report))
     found: Any
@@ -191,7 +193,7 @@ def run_features(
         found = _in_turn(_blocks(source, widest), grouping, design, plan, report)
     else:
         return gather(executor, _pieces(_blocks(source, widest), grouping, design, plan), shape, report)
-    whole = _allocate(shape)[1]
+    whole = _allocate(grouping, source.features)[1]
     with closing(found):
         for places, tables in found:
             for name, table in tables.items():

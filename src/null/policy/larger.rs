@@ -46,6 +46,10 @@ impl TestPlan {
             if is_credible && probability.ln + CLEAR_ERRORS * error < ln {
                 return Ok(true);
             }
+            // A dearer approximation would say the same.
+            if (ApproximateTail { probability, error }).is_close_enough() {
+                break;
+            }
         }
         Ok(false)
     }

@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::approximate::mixture::Mixture;
 use super::deferred::Summary;
 use super::urn::{Draw, ScoreGroup, Urn};
+use crate::design::largest_size;
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
@@ -64,6 +65,15 @@ impl Population {
     #[inline(always)]
     pub fn distance(&self, run: usize) -> f64 {
         self.scores[run] * self.scale - self.anchor
+    }
+
+    /// Each run's score less the mean.
+    pub fn centred(&self) -> impl ExactSizeIterator<Item = f64> {
+        (0..self.scores.len()).map(|run| (self.distance(run) - self.mean_distance) / self.scale)
+    }
+
+    pub fn largest_size(&self) -> f64 {
+        largest_size(&self.scores)
     }
 
     /// A run's score less the mean, such that a sample of n has a sum of variance n (N - n).

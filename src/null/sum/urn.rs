@@ -1,6 +1,6 @@
 //! A sum of scores as draws from urns: the model behind every linear rank test.
 
-use crate::design::Stratum;
+use crate::design::{Stratum, tied_within};
 use crate::error::Result;
 use crate::runtime::{Job, memory};
 
@@ -10,6 +10,23 @@ pub struct ScoreGroup {
     pub score: f64,
     pub size: u32,
     pub taken: u32,
+}
+
+impl ScoreGroup {
+    /// From computed scores, which tie within `error`. `is_taken` takes a score's place.
+    pub fn of_computed(
+        mut scores: Vec<f64>,
+        is_taken: impl Fn(usize) -> bool,
+        error: f64,
+        job: &Job,
+    ) -> Result<Vec<Self>> {
+        let sorted = tied_within(error, &mut scores, job)?;
+        job.collect(sorted.groups().map(|tied| Self {
+            score: scores[tied[0] as usize],
+            size: tied.len() as u32,
+            taken: tied.iter().map(|&at| u32::from(is_taken(at as usize))).sum(),
+        }))
+    }
 }
 
 /// How items enter the sum under the null hypothesis.
