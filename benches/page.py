@@ -26,6 +26,9 @@ PEERS = [
     "pandas",
     "scikit-learn",
     "scikit-posthocs",
+    "mne",
+    "nilearn",
+    "tfce",
 ]
 R_PEERS = ["base", "coin", "Hmisc", "pcaPP"]
 

@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/pictures.md into docs/images."""
+"""Draw the pictures of the manual into docs/images."""
 
 from pathlib import Path
 from typing import Any
@@ -7,6 +7,7 @@ import midrank as mr
 import numpy as np
 from demo import load
 from matplotlib.figure import Figure
+from scipy import ndimage
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 
@@ -44,6 +45,16 @@ def main() -> None:
         curve = mr.power(baseline, (size, size), shifts, replace=True, decimals=1, n_simulations=2000, rng=1)
         mr.plot.power(curve, label=f"{size} + {size}", ax=ax)
     save("power", ax)
+
+    eeg = ndimage.gaussian_filter(np.random.default_rng(2).normal(size=(20, 16, 100)), (0, 1, 3), mode="wrap")
+    eeg[:, 5:10, 40:60] += 0.12
+    result = mr.regression_test(
+        eeg, adjust="cluster_mass", adjacency=(np.roll(np.eye(16), 1, 0), None), rng=1
+    )
+    ax = new_axes()
+    ax.figure.colorbar(ax.imshow(result.statistic, "RdBu_r", vmin=-6, vmax=6, aspect="auto"), label="t")
+    ax.contour(result.adjusted_pvalue <= 0.05, [0.5], colors="black")
+    save("regions", ax, xlabel="time", ylabel="channel")
 
 
 if __name__ == "__main__":

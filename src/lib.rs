@@ -18,6 +18,7 @@ pub mod order;
 #[cfg(feature = "python")]
 mod python;
 pub mod rank;
+pub mod regression;
 pub mod runtime;
 pub mod scores;
 pub mod special;

@@ -9,6 +9,7 @@ from ._planning.power import Experiment
 from ._running import Plan
 from ._running.features import Question
 from ._running.outcomes import Columns
+from ._running.regression import RegressionQuestion
 from ._types import Array, Floats
 
 __version__: str
@@ -18,6 +19,8 @@ MAX_WORKERS: int
 UNIT_COLUMNS: list[str]
 MAX_T_RUNGS: int
 PAIR_COLUMNS: list[str]
+REGRESSION_BLOCK: int
+REGRESSION_ESTIMATES: int
 
 def bivariate_rank(
     samples: Sequence[Array], out: Sequence[Floats], nan_policy: str, workers: int | None
@@ -40,6 +43,15 @@ def count_max_t(question: Question, plan: Plan, z: Floats, counts: Floats) -> No
 def check_sparse(x: FeatureMatrix) -> None: ...
 def adjust_pvalues(pvalues: Floats, correction: str, are_logs: bool, workers: int | None) -> None: ...
 def adjust_max_t(question: Question, plan: Plan, z: Floats, counts: Floats, out: Floats) -> int: ...
+def fit_regression(
+    question: RegressionQuestion, plan: Plan
+) -> tuple[Floats, tuple[list[int], list[tuple[int, bool]], float | None]]: ...
+def draw_regression(
+    question: RegressionQuestion, plan: Plan, fits: Floats, resamples: tuple[int, int]
+) -> Floats: ...
+def conclude_regression(
+    question: RegressionQuestion, plan: Plan, fits: Floats, drawn: Floats
+) -> list[Floats]: ...
 def plain_numbers(items: Sequence[Any] | Array) -> Array | None: ...
 def k_sample_test(samples: CoreData, plan: Plan, design: ScoreDesign) -> Columns: ...
 def permutation_test(

@@ -33,6 +33,8 @@ from ._hypotheses.trends import page_test as page_test
 from ._hypotheses.trends import trend_test as trend_test
 from ._many_features.comparison import GroupComparison as GroupComparison
 from ._many_features.features import compare_groups as compare_groups
+from ._many_features.regression import regression_test as regression_test
+from ._many_features.regression_result import RegressionResult as RegressionResult
 from ._many_features.scanpy import rank_genes_groups as rank_genes_groups
 from ._multiplicity import adjust_pvalues as adjust_pvalues
 from ._planning.null_distribution import NullDistribution as NullDistribution

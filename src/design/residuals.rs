@@ -9,7 +9,7 @@ use super::sampling::{Covariate, Partition};
 use crate::error::{Error, Result};
 use crate::order::{Lane, Runs, Sorted};
 use crate::runtime::{Job, memory};
-use crate::special::{Cholesky, CompensatedSum};
+use crate::special::{Cholesky, CompensatedSum, add_multiple, dot};
 
 /// The work grows with the cube of the number of slopes.
 const MOST_SLOPES: usize = 2000;
@@ -158,7 +158,11 @@ impl<'a> Regression<'a> {
         for _ in 0..2 {
             let mut slopes = vec![0.0; self.slopes];
             for term in &self.terms {
-                job.check()?;
+                job.check_if_long(scores.len())?;
+                if let (Term::Measurement(slope, values), true) = (term, self.rows.counts.is_empty()) {
+                    slopes[*slope] = dot(values, scores);
+                    continue;
+                }
                 for (row, score) in scores.iter().enumerate() {
                     let (slope, factor) = term.at(row);
                     slopes[slope] += self.rows.count(row) * factor * score;
@@ -166,9 +170,11 @@ impl<'a> Regression<'a> {
             }
             self.factor.solve(&mut slopes);
             for term in &self.terms {
-                for (row, score) in scores.iter_mut().enumerate() {
-                    let (slope, factor) = term.at(row);
-                    *score -= slopes[slope] * factor;
+                match term {
+                    Term::Measurement(slope, values) => add_multiple(scores, -slopes[*slope], values),
+                    Term::Category(own) => {
+                        scores.iter_mut().zip(own).for_each(|(score, &slope)| *score -= slopes[slope as usize])
+                    }
                 }
             }
             self.rows.centre(scores, job)?;

@@ -1,10 +1,14 @@
 //! Adjusting a family of p-values for its size. Those that are NaN do not count.
 //!
 //! Max T refers each statistic to the permutation law of the largest: in `single_step` for a statistic of arrangements, and
-//! in `step_down` for draws that a faster kernel has counted. Both reach far tails through `union`.
+//! in `step_down` for draws that a faster kernel has counted. Both reach far tails through `union`. That kernel is
+//! `products`, and `regions` gives it the maxima of cluster mass and TFCE.
 
 mod normal_maximum;
 mod own_tails;
+mod products;
+mod regions;
+mod running_maxima;
 mod single_step;
 mod step_down;
 mod survey;
@@ -12,6 +16,9 @@ mod union;
 
 pub use normal_maximum::NormalMaximum;
 pub use own_tails::OwnTails;
+pub use products::{Batch, Hits, Tile, WIDTH, Watcher, is_worth_screening};
+pub use regions::{Axis, Enhancement, Enhancer, Map, Neighbours};
+pub use running_maxima::RunningMaxima;
 pub use single_step::{Maximum, single_step};
 pub use step_down::{Counts, RUNGS, StepDown, rung_of};
 pub use survey::OwnLaw;
@@ -91,6 +98,7 @@ pub fn by_evidence(z: Lane, tail: Tail, job: &Job) -> Result<(Vec<f64>, Vec<u32>
 
 /// The least evidence that is equal to this on paper. The room is far above the rounding of a standardised sum in any
 /// order, and errs towards larger p-values.
+#[inline]
 pub fn least_equal(evidence: f64) -> f64 {
     evidence - 1e-9 * (1.0 + evidence.abs())
 }

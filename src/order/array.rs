@@ -27,6 +27,17 @@ pub enum Dtype {
     Time,
 }
 
+impl Dtype {
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::F64 | Self::I64 | Self::U64 | Self::Time => 8,
+            Self::F32 | Self::I32 | Self::U32 => 4,
+            Self::I16 | Self::U16 => 2,
+            Self::I8 | Self::U8 | Self::Bool => 1,
+        }
+    }
+}
+
 /// A stored type. Keys compare across all floats, and across all integers but `u64`.
 trait Element: Copy {
     fn key(self) -> u64;

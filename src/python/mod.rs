@@ -15,6 +15,7 @@ mod options;
 mod pairs;
 mod planning;
 mod ranks;
+mod regression;
 mod study;
 
 use numpy::{PyArray1, PyArrayMethods};
@@ -38,6 +39,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     pairs::register(module)?;
     planning::register(module)?;
     ranks::register(module)?;
+    regression::register(module)?;
     study::register(module)?;
     // The stub cannot list what PyO3 gathers here, and nothing imports it.
     module.delattr("__all__")

@@ -2,6 +2,7 @@
 //!
 //! The largest diagonal entry that is left is taken first, which reveals the rank (Higham 1990).
 
+use super::dot;
 use crate::error::Result;
 use crate::runtime::{Job, memory};
 
@@ -13,10 +14,6 @@ pub struct Cholesky {
     kept: Vec<usize>,
     /// The lower triangle's row for each of them, which ends with its diagonal entry.
     rows: Vec<Vec<f64>>,
-}
-
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 impl Cholesky {

@@ -10,6 +10,7 @@ mod counting;
 mod fft;
 mod hypergeometric;
 mod hypergeometric_draw;
+mod linear;
 mod log_sum;
 mod normal;
 mod partitions;
@@ -23,13 +24,14 @@ pub use beta::{fisher_upper_tail, student_quantile, student_upper_tail};
 pub use binomial_interval::clopper_pearson;
 pub use chi_square::{chi_square_upper_tail, ln_chi_square_density};
 pub use chi_square_mixture::{ChiSquareTerm, centred_mixture_tail};
-pub use cholesky::{Cholesky, dot};
+pub use cholesky::Cholesky;
 pub use counting::{
     Count, gcd, harmonic_numbers, ln_binomial, ln_choose, ln_hypergeometric, ln_poisson_weights, next_order,
 };
 pub use fft::inverse_fft;
 pub use hypergeometric::{Chance, Hypergeometric, RisingTail};
 pub use hypergeometric_draw::{hypergeometric, hypergeometric_nanoseconds};
+pub use linear::{add_multiple, dot};
 pub use log_sum::LogSum;
 pub use normal::normal_upper_tail;
 pub use partitions::multiply_by_quotients;

@@ -123,14 +123,14 @@ def test_only_order_matters(function):
 @each(lambda function: function.arithmetic)
 def test_arithmetic_refuses_what_float64_cannot_hold(function):
     for form in ORDER_ONLY:
-        with pytest.raises((TypeError, ValueError), match=r"^(x|baseline|samples\[0\]) holds"):
+        with pytest.raises((TypeError, ValueError), match=r"^(x|y|baseline|samples\[0\]) holds"):
             function(form(X), form(Y))
 
 
 @each()
 def test_values_without_an_order_are_refused(function):
     for form in [lambda v: v.astype(str), lambda v: v + 1j, lambda v: pd.Series(v, dtype="category")]:
-        with pytest.raises(TypeError, match=r"^(x|baseline|samples)(\[0\])? must hold"):
+        with pytest.raises(TypeError, match=r"^(x|y|baseline|samples)(\[0\])? must hold"):
             function(form(X), Y)
 
 
@@ -210,7 +210,7 @@ def test_missing_values_can_be_forbidden(function):
 def test_the_smallest_samples(function, size):
     for method in methods(function):
         if size < function.fewest:
-            with pytest.raises(ValueError, match=r"\b(x|baseline|samples|groups)\b"):
+            with pytest.raises(ValueError, match=r"\b(x|y|baseline|samples|groups)\b"):
                 function(X[:size], Y[:size], **method)
             continue
         found = numbers(function(X[:size], Y[:size], **method))

@@ -44,6 +44,27 @@ def test_agrees_with_a_naive_version(alternative, sizes, reference, features, mi
         assert (abs(found - expected) <= 5 * np.sqrt(expected * (1 - expected) / 300_000)).all()
 
 
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+@pytest.mark.parametrize("strata", [None, np.arange(41) // 17])
+def test_many_features_go_through_the_products_with_the_same_counts(alternative, strata):
+    """One missing value sends them through the other kernel. It lies in a constant feature."""
+    rng, labels = np.random.default_rng(0), np.arange(41) % 5 < 2
+    x = rng.normal(size=(41, 300)) + np.outer(labels, rng.normal(0, 0.7, 300))
+    x[:, ::2], x[:, 0] = x[:, ::2].round(), 0
+    options = {
+        "strata": strata,
+        "alternative": alternative,
+        "method": "asymptotic",
+        "n_resamples": 999,
+        "rng": 0,
+    }
+    whole = mr.compare_groups(x, labels, adjust="max_t", **options)
+    x[0, 0] = np.nan
+    np.testing.assert_array_equal(
+        whole.adjusted_pvalue, mr.compare_groups(x, labels, adjust="max_t", **options).adjusted_pvalue
+    )
+
+
 def test_holds_its_level_on_correlated_features():
     rng, labels, studies = np.random.default_rng(0), np.arange(24) // 12, 1000
     false_alarms = {"max_t": 0, "holm": 0}

@@ -20,6 +20,7 @@ STORED = {
     "PowerResult": ("power", [0, 1]),  # power([0] * 10, (5, 5), [0, 1], n_simulations=4)
     "GroupComparison": ("statistic", [[3], [7]]),  # compare_groups([[1], [2], [3], [4]], list("aabb"))
     "PairwiseComparison": ("pvalue", [0.1, 0.1, 0.1]),  # pairwise([1, 2, 3], [4, 5, 6], [7, 8, 9])
+    "RegressionResult": ("pvalue", [0.25, 1]),  # regression_test([[1, 1], [2, 2], [3, -3]])
     "BivariateRanks": ("joint", [1, 2, 2]),  # bivariate_rank([1, 2, 3], [1, 3, 2])
     "AssociationTable": ("pvalue", [[1 / 12]]),  # association_table([1, 2, 3, 4], [2, 3, 5, 7])
 }

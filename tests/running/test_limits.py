@@ -68,9 +68,10 @@ def test_the_way_out_is_named(call, outcomes):
 def test_every_function_refuses_a_view_that_no_memory_holds(size):
     code = f"""{SETUP}
 for function in FUNCTIONS:
-    if function.name != "compare_groups":
+    if function.name not in ("compare_groups", "regression_test"):
         print(function.name, outcome(lambda: function(view({size}), view({size}))), flush=True)
 print("compare_groups", outcome(lambda: mr.compare_groups(view({size}, 1), view({size}))))
+print("regression_test", outcome(lambda: mr.regression_test(view({size}))))
 """
     for line in run_in_child(code).splitlines():
         assert line.split()[1] == "TooLargeError:", line

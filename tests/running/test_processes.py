@@ -225,6 +225,12 @@ def test_every_instruction_set_gives_the_same_bits():
         results += [function(x, y) for function in FUNCTIONS if function.per_observation]
         results += [f(x[:200], y[:200], method="monte_carlo") for f in FUNCTIONS if f.takes("method")]
         results.append(mr.compare_groups(x.reshape(50, -1), np.arange(50) % 3, adjust="max_t", rng=0))
+        options = {"adjust": "max_t", "n_resamples": 99, "rng": 0}
+        results.append(mr.compare_groups(x.reshape(50, -1), np.arange(50) % 2, **options))
+        for adjust, columns in ("max_t", 1), ("max_t", 3), ("cluster_mass", 1), ("tfce", 1):
+            maps, design = x[:9000].reshape(45, 10, 20), y[:225].reshape(5, 45).T
+            options |= {"covariates": design[:, 3:], "x": design[:, :columns], "adjust": adjust}
+            results += [mr.regression_test(each, **options) for each in (maps, maps.round())]
         print(hashlib.sha256(pickle.dumps(list(map(numbers, results)))).hexdigest())
     """
     assert len({run_in_child(code, MIDRANK_SIMD=level) for level in ["", "avx2", "sse4", "portable"]}) == 1

@@ -50,7 +50,8 @@ class Function:
 
     @property
     def is_test(self):
-        return self.name.endswith("_test")
+        """Whether it gives a `TestResult`."""
+        return self.name.endswith("_test") and self.name != "regression_test"
 
 
 def _as_one_column(x):
@@ -70,6 +71,13 @@ def _as_one_column(x):
 def _compare_groups(x, **options):
     rows = x.index if hasattr(x, "npartitions") and hasattr(x, "to_frame") else x
     return mr.compare_groups(_as_one_column(x), np.arange(len(rows)) % 2, **options)
+
+
+def _regression_test(x, **options):
+    rows = x.index if hasattr(x, "npartitions") and hasattr(x, "to_frame") else x
+    return mr.regression_test(
+        x, np.arange(len(rows)) % 2, **{"errors": "exchangeable", "n_resamples": 99} | options
+    )
 
 
 def _null_distribution(x, y=None, **options):
@@ -139,6 +147,7 @@ FUNCTIONS = [
     Function("power", 1, arithmetic=True, adapter=_power),
     Function("sample_size", 1, arithmetic=True, adapter=_sample_size),
     Function("compare_groups", 1, fewest=2, adapter=_compare_groups),
+    Function("regression_test", 1, arithmetic=True, fewest=3, adapter=_regression_test),
 ]
 # They read no samples, or only an AnnData.
 WITHOUT_SAMPLES = {"score_table", "adjust_pvalues", "rank_genes_groups"}

@@ -87,14 +87,19 @@ impl Resampling {
         ((BLOCK_NANOSECONDS / nanoseconds_each) as u64).clamp(1, 4096)
     }
 
+    /// The random bits of one block.
+    pub fn stream(&self, block: u64) -> Stream {
+        self.seed.child(block).stream()
+    }
+
     /// This share's blocks: the stream and the number of resamples of each.
     pub fn blocks(&self, block_size: u64) -> impl ExactSizeIterator<Item = (Stream, usize)> + Send + use<> {
-        let (count, seed, (share, shares)) = (self.count, self.seed, self.share);
+        let (count, whole, (share, shares)) = (self.count, self.clone(), self.share);
         let edge =
             |share: u64| (u128::from(count.div_ceil(block_size)) * u128::from(share) / u128::from(shares)) as usize;
         (edge(share)..edge(share + 1)).map(move |block| {
             let block = block as u64;
-            (seed.child(block).stream(), block_size.min(count - block * block_size) as usize)
+            (whole.stream(block), block_size.min(count - block * block_size) as usize)
         })
     }
 

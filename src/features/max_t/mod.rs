@@ -4,6 +4,8 @@
 //! greatest statistic so far. Only a wave of features is scored at a time, and only a batch of
 //! resamples is under way, so memory grows with neither.
 
+mod by_products;
+
 use std::ops::Range;
 
 use super::coarse::{Coarse, WIDE};
@@ -234,6 +236,9 @@ impl<'a> Family<'a> {
             let start = |(stream, resamples)| Block { stream, maxima: vec![f64::NEG_INFINITY; resamples] };
             let mut batch: Vec<Block> = blocks.by_ref().take(BLOCKS_A_BATCH).map(start).collect();
             for wave in order.chunks(tiles_a_wave.max(1) * T::WIDTH) {
+                if T::WIDTH == WIDE && self.count_by_products(wave, &evidence, &mut batch, counts, job)? {
+                    continue;
+                }
                 let build = |reader: &mut Reader, features| self.tile::<T>(features, &evidence, reader, job);
                 let tiles = job.map_with(wave.chunks(T::WIDTH), Reader::default, build)?;
                 job.for_each_with(batch.iter_mut(), Subsets::default, |subsets, block| {
@@ -263,7 +268,8 @@ impl<'a> Family<'a> {
         Ok(tile)
     }
 
-    fn resample<T: Resampled>(&self, block: &mut Block, tiles: &[T], subsets: &mut Subsets, job: &Job) -> Result<()> {
+    /// Each subset's lines, end to end.
+    fn draw<'s>(&self, block: &Block, subsets: &'s mut Subsets) -> Result<&'s [u32]> {
         let bits = memory::scratch(&mut subsets.bits, self.lines.div_ceil(64))?;
         let lines = memory::scratch(&mut subsets.lines, block.maxima.len() * self.drawn)?;
         // Every wave draws the block's subsets anew, from the start of its stream.
@@ -279,6 +285,11 @@ impl<'a> Family<'a> {
                 }
             },
         );
+        Ok(lines)
+    }
+
+    fn resample<T: Resampled>(&self, block: &mut Block, tiles: &[T], subsets: &mut Subsets, job: &Job) -> Result<()> {
+        let lines = self.draw(block, subsets)?;
         for tile in tiles {
             job.check()?;
             tile.count(lines, self.drawn, self.signs, &mut block.maxima);

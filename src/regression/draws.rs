@@ -1,0 +1,229 @@
+//! Taking the resamples through the features.
+//!
+//! For max T the features go by from the weakest to the strongest, a wave at a time, and every wave draws the resamples
+//! anew from their streams. So memory grows with neither. Regions need whole maps, and so have one wave.
+
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+use super::feature::Reader;
+use super::scheme::{Resampler, Scheme};
+use super::{Fits, Regions, RegressionTest};
+use crate::error::{Error, Result};
+use crate::multiplicity::{
+    Batch, Enhancement, Enhancer, Hits, Map, RunningMaxima, Tile, WIDTH, Watcher, is_worth_screening, least_equal,
+};
+use crate::null::Tail;
+use crate::null::resample::Resampling;
+use crate::order::{Lane, Sorted};
+use crate::runtime::{Job, Stream, memory, slices_per_task, vectorized};
+
+/// A block of resamples has a stream of its own. Its size is a power of two, which keeps its weights below this many.
+pub const MOST_RESAMPLES_A_BLOCK: usize = 64;
+const WEIGHTS_A_BLOCK: usize = 1 << 18;
+/// A wave takes as much memory as the features do in the caller's array, within these limits.
+const BYTES_A_WAVE: [usize; 2] = [1 << 20, 1 << 28];
+/// Enough to keep the threads level, and few enough that adding up their counts takes no time.
+const TASKS_A_THREAD: usize = 16;
+
+/// Some features, ready for the products.
+struct Wave<'a> {
+    features: &'a [u32],
+    thresholds: Vec<f64>,
+    tiles: Vec<Tile>,
+    is_screened: bool,
+}
+
+/// What some resamples came to in a wave.
+struct Tally {
+    hits: Vec<Hits>,
+    /// See [`RunningMaxima`].
+    changes: Vec<i32>,
+}
+
+impl Tally {
+    fn new(wave: &Wave) -> Result<Self> {
+        Ok(Self { hits: memory::zeroed(wave.tiles.len())?, changes: memory::zeroed(wave.thresholds.len() + 1)? })
+    }
+
+    /// Moves the counts of `other` here.
+    fn take(&mut self, other: &mut Self) {
+        let hits = self.hits.as_flattened_mut().iter_mut().zip(other.hits.as_flattened_mut());
+        hits.for_each(|(total, part)| *total += std::mem::take(part));
+        self.changes.iter_mut().zip(&mut other.changes).for_each(|(total, part)| *total += std::mem::take(part));
+    }
+}
+
+/// Gathers, for each resample, the correlations whose evidence is past a floor.
+struct Maps<'a> {
+    features: &'a [u32],
+    floor: f64,
+    maps: Vec<Map>,
+}
+
+impl Watcher for Maps<'_> {
+    #[inline(always)]
+    fn floor(&self, _: usize) -> f64 {
+        self.floor
+    }
+
+    #[inline(always)]
+    fn see(&mut self, resample: usize, place: usize, product: f64, evidence: f64) {
+        if is_past(evidence, self.floor) {
+            self.maps[resample].push(self.features[place], product);
+        }
+    }
+}
+
+/// Whether a correlation is past another, and not equal to it on paper.
+#[inline(always)]
+pub(super) fn is_past(evidence: f64, floor: f64) -> bool {
+    least_equal(evidence) > floor
+}
+
+/// One thread's room.
+struct Room<'a> {
+    resampler: Resampler<'a>,
+    batch: Batch,
+    tally: Tally,
+    regions: Option<(Maps<'a>, Enhancer<'a>)>,
+}
+
+impl Regions {
+    /// How many maps a thread holds at once. Each pass over the features serves them all, but TFCE's maps are full.
+    fn maps_at_once(&self) -> usize {
+        if self.enhancement == Enhancement::Tfce { 4 } else { 16 }
+    }
+}
+
+impl RegressionTest<'_> {
+    /// The features that have a fit, from the weakest evidence to the strongest.
+    pub(super) fn by_strength(&self, fits: Fits, job: &Job) -> Result<Vec<u32>> {
+        let thresholds = job.collect((0..self.data.slices() as u32).map(|feature| self.threshold(fits, feature)))?;
+        Ok(Sorted::of(&Lane::from(&thresholds[..]), job)?.order)
+    }
+
+    /// Draws a stretch of the resamples, which starts at a multiple of [`MOST_RESAMPLES_A_BLOCK`]. Progress counts features
+    /// times resamples.
+    ///
+    /// For each scheme it gives every feature's own hits, then every feature's hits in max T, and then each resample's
+    /// greatest evidence: a correlation, or for regions the enhanced statistic. That is NaN past a scheme's last resample.
+    pub fn draw(&self, fits: Fits, resamples: Range<u64>, job: &Job) -> Result<Vec<f64>> {
+        if resamples.end > i32::MAX as u64 || !resamples.start.is_multiple_of(MOST_RESAMPLES_A_BLOCK as u64) {
+            return Err(Error::invalid("the resamples must start with a block, and be few enough to count"));
+        }
+        let (features, rows) = (self.data.slices(), self.model.rows);
+        let width = 2 * features + resamples.end.saturating_sub(resamples.start) as usize;
+        let mut drawn = memory::zeroed(self.schemes.len() * width)?;
+        let count = |scheme: &Scheme| scheme.count.min(resamples.end).saturating_sub(resamples.start) as usize;
+        let mut order = self.by_strength(fits, job)?;
+        for (scheme, drawn) in self.schemes.iter().zip(drawn.chunks_exact_mut(width)) {
+            drawn[2 * features..].fill(f64::NAN);
+            drawn[2 * features..][..if order.is_empty() { 0 } else { count(scheme) }].fill(f64::NEG_INFINITY);
+        }
+        let bytes = (rows * features).saturating_mul(self.data.design(0).samples[0].lane.dtype().bytes());
+        let mut waves = (rows * order.len() * Tile::BYTES).div_ceil(bytes.clamp(BYTES_A_WAVE[0], BYTES_A_WAVE[1]));
+        if self.regions.is_some() {
+            order.sort_unstable();
+            waves = 1;
+        }
+        job.on_pool(|| {
+            for members in order.chunks(order.len().div_ceil(waves.max(1)).max(1)) {
+                let wave = self.wave(members, fits, job)?;
+                for (scheme, drawn) in self.schemes.iter().zip(drawn.chunks_exact_mut(width)) {
+                    let (hits, maxima) = drawn.split_at_mut(2 * features);
+                    let tally = self.tally(scheme, &wave, resamples.start, &mut maxima[..count(scheme)], job)?;
+                    let stepped = RunningMaxima::hits(&tally.changes).chain(std::iter::repeat(0));
+                    for ((&feature, &own), stepped) in members.iter().zip(tally.hits.as_flattened()).zip(stepped) {
+                        (hits[feature as usize], hits[features + feature as usize]) = (own.into(), stepped.into());
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        Ok(drawn)
+    }
+
+    fn wave<'a>(&self, features: &'a [u32], fits: Fits, job: &Job) -> Result<Wave<'a>> {
+        let rows = self.model.rows;
+        let needs_all = self.regions.as_ref().is_some_and(|regions| regions.enhancement == Enhancement::Tfce);
+        let is_screened = is_worth_screening(rows, features.len()) && !needs_all;
+        let tasks = features.chunks(slices_per_task(rows).next_multiple_of(WIDTH));
+        let parts = job.map_with(tasks, Reader::default, |reader, features| {
+            features.chunks(WIDTH).map(|own| self.tile(own, fits, is_screened, reader, job)).collect::<Result<Vec<_>>>()
+        })?;
+        let mut tiles = memory::with_capacity(features.len().div_ceil(WIDTH))?;
+        tiles.extend(parts.into_iter().flatten());
+        let stepping_down = if self.regions.is_none() { features } else { &[] };
+        let thresholds = job.collect(stepping_down.iter().map(|&feature| self.threshold(fits, feature)))?;
+        Ok(Wave { features, thresholds, tiles, is_screened })
+    }
+
+    /// Raises the `maxima` of the resamples from `first` on.
+    fn tally(&self, scheme: &Scheme, wave: &Wave, first: u64, maxima: &mut [f64], job: &Job) -> Result<Tally> {
+        let block = 1 << (WEIGHTS_A_BLOCK / self.model.basis.len()).clamp(1, MOST_RESAMPLES_A_BLOCK).ilog2();
+        let task = block * maxima.len().div_ceil(block * TASKS_A_THREAD * job.threads()).max(1);
+        let resampling = Resampling::new(scheme.count, self.resampling.seed.child(scheme.errors as u64));
+        let total = Mutex::new(Tally::new(wave)?);
+        let work = |room: &mut Result<Room>, (number, maxima): (usize, &mut [f64])| {
+            let (room, start) = (room.as_mut().map_err(|error| error.clone())?, first + (number * task) as u64);
+            for (start, maxima) in (start..).step_by(block).zip(maxima.chunks_mut(block)) {
+                job.check()?;
+                room.resampler.start_at(start, job)?;
+                self.run_block(room, wave, resampling.stream(start / block as u64), maxima, job)?;
+                job.advance((maxima.len() * wave.features.len()) as u64);
+            }
+            total.lock().unwrap_or_else(PoisonError::into_inner).take(&mut room.tally);
+            Ok(())
+        };
+        job.for_each_with(maxima.chunks_mut(task).enumerate(), || self.room(scheme, wave), work)?;
+        Ok(total.into_inner().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    fn room<'a>(&'a self, scheme: &'a Scheme, wave: &'a Wave) -> Result<Room<'a>> {
+        let for_regions = |regions: &'a Regions| {
+            let maps = (0..regions.maps_at_once()).map(|_| Map::with_capacity(wave.features.len()));
+            let floor = self.model.correlation(regions.threshold);
+            let maps = Maps { features: wave.features, floor, maps: maps.collect::<Result<_>>()? };
+            Ok((maps, Enhancer::new(regions.enhancement, &regions.neighbours)?))
+        };
+        Ok(Room {
+            resampler: Resampler::new(scheme, self.model)?,
+            batch: Batch::new(self.model.rows, self.model.columns, self.is_two_sided(), wave.is_screened),
+            tally: Tally::new(wave)?,
+            regions: self.regions.as_ref().map(for_regions).transpose()?,
+        })
+    }
+
+    fn run_block(&self, room: &mut Room, wave: &Wave, mut stream: Stream, maxima: &mut [f64], job: &Job) -> Result<()> {
+        let Room { resampler, batch, tally, regions } = room;
+        let mut draw = |weights: &mut [f64]| {
+            resampler.next(&mut stream, weights, job)?;
+            if self.tail == Tail::Lower {
+                weights.iter_mut().for_each(|weight| *weight = -*weight);
+            }
+            Ok(())
+        };
+        let Some((maps, enhancer)) = regions else {
+            batch.fill(maxima.len(), draw)?;
+            let mut running = RunningMaxima::new(&wave.thresholds, maxima, &mut tally.changes)?;
+            batch.sweep(&wave.tiles, &mut tally.hits, &mut running, job)?;
+            running.finish();
+            return Ok(());
+        };
+        for maxima in maxima.chunks_mut(maps.maps.len()) {
+            batch.fill(maxima.len(), &mut draw)?;
+            batch.sweep(&wave.tiles, &mut tally.hits, maps, job)?;
+            for (map, maximum) in maps.maps.iter_mut().zip(maxima) {
+                job.check()?;
+                vectorized(
+                    #[inline(always)]
+                    || map.heights.iter_mut().for_each(|height| *height = self.model.statistic(*height)),
+                );
+                *maximum = enhancer.largest(map, job)?;
+                map.clear();
+            }
+        }
+        Ok(())
+    }
+}
