@@ -125,7 +125,8 @@ impl<C: Count> Cuts<C> {
         ranks.dedup();
         let found = select(&ranks)?;
         let at = |wanted: [u64; 2]| wanted.map(|wanted| found[ranks.partition_point(|&rank| rank < wanted)]);
-        let ([lower_middle, upper_middle], [from, to]) = (at(middles), ends(error).map_or([f64::NAN; 2], at));
+        let [lower_middle, upper_middle] = at(middles);
+        let of_width = |[from, to]: [f64; 2]| (to - from) / (-2.0 * normal_quantile(0.5 * error.risk));
         let [low, high] = self.confidence.opened(ends(interval).map_or(EVERYTHING, at), EVERYTHING);
         let risk = if self.confidence.tail.is_two_sided() { interval.risk } else { 0.5 * interval.risk };
         Ok(Effect {
@@ -133,7 +134,7 @@ impl<C: Count> Cuts<C> {
             low,
             high,
             confidence: (1.0 - risk).max(self.confidence.level),
-            standard_error: (to - from) / (-2.0 * normal_quantile(0.5 * error.risk)),
+            standard_error: ends(error).map(at).map_or(f64::INFINITY, of_width),
             ..Effect::unknown(sizes)
         })
     }

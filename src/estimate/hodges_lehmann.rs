@@ -150,7 +150,7 @@ impl Sums<'_> {
         let interval = limits(reach)?;
         let of_error = if reach == reach_of_error { interval } else { limits(reach_of_error)? };
         let [low, high] = confidence.opened(interval.unwrap_or(EVERYTHING), EVERYTHING);
-        let standard_error = of_error.map_or(f64::NAN, |[from, to]| (to - from) / (2.0 * reach_of_error));
+        let standard_error = of_error.map_or(f64::INFINITY, |[from, to]| (to - from) / (2.0 * reach_of_error));
         self.finish(Effect {
             estimate,
             low,

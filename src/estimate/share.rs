@@ -37,7 +37,7 @@ impl Share {
             ([above_0, 1.0 - below_1], confidence.tail_at((2.0 * share - 1.0) * self.trials.sqrt(), f64::INFINITY))
         };
         let [low, high] = confidence.opened([low.min(share).max(0.0), high.max(share).min(1.0)], [0.0, 1.0]);
-        let standard_error = if self.trials > 1.0 { variance.sqrt() } else { f64::NAN };
+        let standard_error = if self.trials > 1.0 { variance.sqrt() } else { f64::INFINITY };
         Effect { estimate: share, low, high, confidence: confidence.level, standard_error, pvalue, sizes }
     }
 

@@ -115,6 +115,7 @@ def test_shift_between_long_progressions():
 
 def test_too_few_values_give_infinite_limits():
     assert tuple(mr.hodges_lehmann([4, 5, 9], [1, 2])) == (3.5, -np.inf, np.inf, 1)
+    assert mr.hodges_lehmann([4, 5, 9], [1, 2]).standard_error == np.inf
 
 
 def test_infinities_are_values_unless_they_cancel():
@@ -243,6 +244,14 @@ def test_a_bound_is_a_limit_at_twice_the_risk(effect, ends):
     assert upper.pvalue > 0.99
     with pytest.raises(ValueError, match=r"^confidence must be at least 0\.5 for a one-sided"):
         effect(x, y, confidence=0.05, alternative="less")
+
+
+@pytest.mark.parametrize("dtypes", [(int, float), (np.float32, float), (np.uint8, np.int16)])
+def test_the_pvalue_of_a_shift_is_its_tests_in_any_dtypes(dtypes):
+    x, y = np.random.default_rng(8).integers(20, size=(2, 9))
+    mixed = x.astype(dtypes[0]), y.astype(dtypes[1])
+    assert mr.hodges_lehmann(*mixed).pvalue == mr.rank_sum_test(x, y).pvalue
+    assert mr.hodges_lehmann(*mixed, paired=True).pvalue == mr.signed_rank_test(x, y).pvalue
 
 
 def test_the_standard_error_of_a_shift_is_its_spread():

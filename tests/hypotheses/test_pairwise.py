@@ -75,9 +75,9 @@ def test_each_pair_is_tested_by_itself(test, options):
 def test_strata_and_counts():
     values, groups, sites, counts = np.random.default_rng(2).integers([[6], [3], [3], [4]], size=(4, 40))
     result = mr.pairwise(mr.Samples(values, groups, strata=sites, counts=counts))
-    assert result.estimate is None
     for place, pair in enumerate(combinations(range(3), 2)):
         study = mr.Samples(values, groups, strata=sites, counts=counts, order=pair)
+        assert result.estimate[place] == mr.hodges_lehmann(study).estimate
         assert result.pvalue[place] == pytest.approx(mr.rank_sum_test(study).pvalue, rel=0.1)
         assert result.z[place] == pytest.approx(mr.rank_sum_test(study).z)
         assert result.superiority[place] == pytest.approx(mr.superiority(study).estimate)

@@ -339,7 +339,6 @@ def study(**options):
         (lambda: mr.rank_sum_test(study(strata="s"), continuity=True), ValueError, "continuity"),
         (lambda: mr.rank_sum_test(study(strata="g")), ValueError, "a label that two groups share"),
         (lambda: mr.smirnov_test(study(strata="s")), ValueError, "no stratified form"),
-        (lambda: mr.hodges_lehmann(study(strata="s")), ValueError, "no stratified form"),
         (lambda: mr.null_distribution("smirnov", study(strata="s")), ValueError, "no stratified form"),
         (lambda: mr.null_distribution("rank_sum", study(by="s")), ValueError, "^by cannot be used"),
         (lambda: mr.permutation_test(mr.Samples([1, 2, 3], list("abc")), "mean"), ValueError, "use 'anova'"),

@@ -11,6 +11,8 @@ from .._design import UNNAMED, Declaration, Given, LinedUp, Samples, Setup, line
 from .._design.declaration import declaration_of, declaration_of_test
 from .._errors import warn
 from .._inputs import options
+from .._inputs.values.sample import Sample
+from .._inputs.values.unify import comparable
 from .._printing import report, shown
 from .._results.tables import Sliced, Table
 from .._running import Columns, make_plan, per_slice, run_test, shaped, sizes_in
@@ -35,7 +37,8 @@ class EffectSize(Sliced):
     confidence : float
         The interval's level.
     standard_error : float or None
-        Of the estimate, for pooling studies. It does not depend on `confidence` or `alternative`.
+        Of the estimate, for pooling studies. It does not depend on `confidence` or `alternative`, and is
+        infinite where the samples are too small to show it.
     alternative : str
         "greater" means that `low` is a one-sided bound, and `high` the largest value possible. "less" is the
         reverse.
@@ -158,7 +161,7 @@ def hodges_lehmann(
         Its `confidence` is the level attained; ties can only raise the coverage. Where the samples
         are too small for any finite interval, the limits are infinite and the level is 1. `pvalue` is that
         of `rank_sum_test` or `signed_rank_test`. `standard_error` is the width of the 95% interval over
-        that of a normal one; it is NaN where that is infinite, and says little on few distinct values.
+        that of a normal one; it says little on few distinct values.
 
     References
     ----------
@@ -329,8 +332,12 @@ def _pvalue(test: str, samples: LinedUp, **chosen: object) -> Any:
     """Of the test that goes with an estimate, with its defaults for the other options."""
     declaration = declaration_of_test(test)
     given = {**declaration.options, **chosen}
-    plan, arguments = make_plan(declaration, given), declaration.setup(given).arguments
-    return run_test(declaration.kernel, samples, plan, arguments, False, None)["pvalue"]
+    plan, setup = make_plan(declaration, given), declaration.setup(given)
+    if not setup.arithmetic:
+        # Numbers for arithmetic keep their own dtypes, whose orders a test of ranks cannot compare.
+        alike = comparable([Sample("", each) for each in samples.arrays])
+        samples = samples._replace(arrays=[each.values for each in alike])
+    return run_test(declaration.kernel, samples, plan, setup.arguments, False, None)["pvalue"]
 
 
 def _check_clusters(columns: Columns, samples: LinedUp) -> None:
