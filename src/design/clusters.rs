@@ -1,5 +1,7 @@
 //! The clusters of a table's rows, and the table in which each whole cluster is one row.
 
+use std::hint::select_unpredictable;
+
 use super::pooled::Pooled;
 use super::roles::Design;
 use super::sampling::Partition;
@@ -14,6 +16,7 @@ use crate::special::CompensatedSum;
 const SEVERAL: u32 = u32::MAX;
 
 #[derive(Clone, Copy, Default)]
+#[repr(align(32))]
 pub struct Cluster {
     /// Of its observations' scores.
     pub sum: CompensatedSum,
@@ -40,15 +43,17 @@ impl Clusters {
     pub fn of(design: &Design, table: &TieTable, score: impl Fn(usize) -> f64, job: &Job) -> Result<Option<Self>> {
         let Some(Partition { of_row, count }) = design.clusters(job)? else { return Ok(None) };
         let mut all = memory::filled(count, Cluster::default())?;
+        // Apart from this loop and without branches, the reads that miss the cache can overlap.
+        let of_place = job.collect(table.rows().iter().map(|&row| of_row[row as usize]))?;
         for (stratum, places) in (0..).zip(table.stretches()) {
             for place in places {
                 job.check_every(place)?;
-                let row = table.rows()[place];
-                let (cluster, group) = (&mut all[of_row[row as usize] as usize], table.groups.of(row) as u32);
-                let joined = |earlier, own| if cluster.size == 0 || earlier == own { own } else { SEVERAL };
+                let (row, cluster) = (table.rows()[place], &mut all[of_place[place] as usize]);
+                let (group, count, is_new) = (table.groups.of(row) as u32, table.count_of(row), cluster.size == 0);
+                let joined = |earlier, own| select_unpredictable(is_new | (earlier == own), own, SEVERAL);
                 (cluster.group, cluster.stratum) = (joined(cluster.group, group), joined(cluster.stratum, stratum));
-                cluster.size += table.count_of(row);
-                cluster.sum.add(f64::from(table.count_of(row)) * score(place));
+                cluster.size += count;
+                cluster.sum.add(f64::from(count) * score(place));
             }
         }
         let (count, largest) =

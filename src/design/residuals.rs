@@ -95,7 +95,8 @@ impl StratifiedRows {
 }
 
 pub fn largest_size(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, value| value.abs().max(largest))
+    // Sizes are in the order of their bits, whose maximum vectorises.
+    f64::from_bits(values.iter().fold(0, |largest, value| value.abs().to_bits().max(largest)))
 }
 
 pub struct Regression<'a> {

@@ -252,7 +252,12 @@ impl<Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'_, '_, Scores> {
         let mut scores = memory::with_capacity(table.rows().len())?;
         for stratum in table.strata() {
             self.study.job.check()?;
-            for (run, score) in (self.scores_of)(stratum)?.into_iter().enumerate() {
+            let of_runs = (self.scores_of)(stratum)?;
+            if of_runs.len() == table.rows().len() {
+                scores = of_runs;
+                break;
+            }
+            for (run, score) in of_runs.into_iter().enumerate() {
                 stratum.rows_of(run).iter().for_each(|_| scores.push(score));
             }
         }

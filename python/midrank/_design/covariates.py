@@ -43,7 +43,9 @@ class Covariates(NamedTuple):
 
 
 def read_covariates(columns: Sequence[Column], length: int) -> Covariates:
-    """A matrix has a column for each covariate."""
+    """A matrix, or a list of rows, has a column for each covariate."""
+    if len(columns) == length > 1 and len(columns[0].data) != length:
+        columns = [Column("covariates", None, [tuple(row.data) for row in columns])]
     found = [(*each, column.name) for column in columns for each in _read_column(column, length)]
     if not found:
         raise ValueError("covariates must have at least one column; it has none")
@@ -53,22 +55,39 @@ def read_covariates(columns: Sequence[Column], length: int) -> Covariates:
 
 def _read_column(column: Column, length: int) -> Iterator[tuple[Floats, int]]:
     name, data = column.argument, in_known_container(column.data)
+    if (rows := _rows_of_mixed_types(data)) is not None:
+        if len(set(map(len, rows))) > 1:
+            raise ValueError(f"{name} must have as many entries in each row")
+        for number, own in enumerate(zip(*rows, strict=True)):
+            yield from _read_column(Column(f"{name}[:, {number}]", None, list(own)), length)
+        return
     library = library_of(data)
-    is_categorical = bool(library and library.is_categorical(data))
+    # polars has a type for categories without an order, which no other reader takes.
+    is_categorical = bool(library and (library.is_categorical(data) or str(getattr(data, "dtype", "")).startswith("Categorical")))
     sample = None if is_categorical else _unless_text(name, data)
     if sample is None:
         codes, labels = read_labels(name, data)
         check_length(name, codes.shape, length)
-        spelt = sum(spells_a_number(label) for label in labels if isinstance(label, (str, bytes)))
-        if not is_categorical and 2 * spelt > len(labels):
-            # Numbers that were read as text would each become a category. This raises, and names the cell.
+        numbers = sum(not isinstance(label, (str, bytes)) or spells_a_number(label) for label in labels)
+        if not is_categorical and 2 * numbers > len(labels):
+            # Numbers beside text would each become a category. This raises, and names the cell.
             read(name, data)
         yield codes, len(labels)
         return
-    shape = sample.values.shape
-    check_length(name, shape[:1] if len(shape) == 2 else shape, length)
+    if sample.values.shape[:1] != (length,) or sample.values.ndim > 2:
+        raise ValueError(
+            f"{name} must have a row for each of the {length} observations, and a column for each covariate; "
+            f"got shape {sample.values.shape}"
+        )
     for values in _as_numbers(sample).reshape(length, -1).T:
         yield values, 0
+
+
+def _rows_of_mixed_types(data: Any) -> Any:
+    """The rows of a table whose columns may each have a type of their own; None for other data."""
+    if isinstance(data, np.ndarray):
+        return data.tolist() if data.dtype.names or (data.ndim == 2 and data.dtype.kind in "OUST") else None
+    return data if isinstance(data, (list, tuple)) and data and all(type(row) is tuple for row in data) else None
 
 
 def _unless_text(name: str, data: object) -> Sample | None:
@@ -79,8 +98,10 @@ def _unless_text(name: str, data: object) -> Sample | None:
 
 
 def _as_numbers(sample: Sample) -> Floats:
-    """Dates and durations count in their own unit, which no regression depends on."""
+    """Dates and durations count in their own unit from the earliest, which no regression depends on."""
     values = sample.values
     if values.dtype.kind in "mM":
-        return np.where(np.isnat(values), np.nan, values.view(np.int64).astype(np.float64))
+        ticks, is_known = values.view(np.int64), ~np.isnat(values)
+        since = (ticks - ticks.min(where=is_known, initial=np.iinfo(np.int64).max)).view(np.uint64)
+        return np.where(is_known, since, np.nan)
     return sample.as_numbers("a covariate") if sample.kind == NUMBER else dense_codes(values)

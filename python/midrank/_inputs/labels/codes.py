@@ -139,9 +139,28 @@ def used_labels(codes: Array, distinct: list[Any]) -> list[Any]:
     return list(map(distinct.__getitem__, _used(codes, distinct)))
 
 
+def _of_many_integers(labels: Any) -> tuple[Floats, list[Any]] | None:
+    """`read_labels` for such as the numbers of users, which need no look at each label, and often no sort."""
+    dtype = getattr(labels, "dtype", None)
+    if not isinstance(dtype, np.dtype) or dtype.kind not in "iu" or is_masked(labels):
+        return None
+    values = np.asarray(labels)
+    if values.ndim != 1 or len(values) < _BATCH:
+        return None
+    least, most = int(values.min()), int(values.max())
+    if least < 0 or most >= 4 * len(values):
+        positions, distinct = factorize_array(values)
+        return positions.astype(np.float64), distinct
+    occurs = np.zeros(most + 1, bool)
+    occurs[values] = True
+    return (np.cumsum(occurs) - 1.0).take(values), np.flatnonzero(occurs).tolist()
+
+
 def read_labels(name: str, labels: Any) -> tuple[Floats, list[Any]]:
     """float64 codes, and the labels that occur: sorted if they can be, or in category order."""
     labels = in_known_container(labels)
+    if found := _of_many_integers(labels):
+        return found
     codes, distinct = factorize(name, labels)
     used = _used(codes, distinct)
     library = library_of(labels)
