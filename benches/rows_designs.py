@@ -68,3 +68,20 @@ def logrank() -> list[Line]:
         Peer("SciPy", theirs, AGREES),
         target=5,
     )
+
+
+@row("44")
+def clusters() -> list[Line]:
+    users = np.random.default_rng(1).integers(200_000, size=10**6)
+    values, arms = normal(200_000)[users] + np.random.default_rng(2).normal(size=10**6), users % 2
+
+    def theirs() -> Any:
+        model = load("statsmodels.api").OLS(load("scipy.stats").rankdata(values), np.c_[np.ones(10**6), arms])
+        return model.fit(cov_type="cluster", cov_kwds={"groups": users}).pvalues[1]
+
+    return race(
+        "`rank_sum_test`, 10^6 rows in 200,000 clusters",
+        lambda: mr.rank_sum_test(mr.Samples(values, arms, clusters=users)).pvalue,
+        Peer("statsmodels", theirs, AGREES),
+        target=10,
+    )

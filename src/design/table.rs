@@ -123,22 +123,37 @@ impl TieTable {
         {
             Runs::whole(stratum.row_ends).iter().for_each(|run| rows[places.start..][run].sort_unstable());
         }
-        let counted = self.counted.as_ref().map(|CountedRuns { counts, ends }| {
-            let counts = job.collect(origins.iter().map(|&row| counts[row as usize]))?;
-            Ok(CountedRuns { counts, ends: job.collect(ends.iter().copied())? })
-        });
-        let mut table = Self {
-            rows,
-            ends: job.collect(self.ends.iter().copied())?,
-            starts: job.collect(self.starts.iter().copied())?,
-            counted: counted.transpose()?,
-            groups: Groups::Samples(ends),
-            sizes,
-        };
+        let counts = |counts: &[u32]| job.collect(origins.iter().map(|&row| counts[row as usize]));
+        let mut table = self.with_rows(rows, counts, Groups::Samples(ends), sizes, job)?;
         if table.counted.is_some() {
             table.count_groups(job)?;
         }
         Ok((table, origins))
+    }
+
+    /// As [`Self::regrouped`], for two groups and with the same rows. It is quicker, but a tie run's cells come in parts.
+    pub fn marked(&self, is_first: Vec<bool>, job: &Job) -> Result<Self> {
+        let first = self.rows.iter().map(|&row| u32::from(is_first[row as usize]) * self.count_of(row)).sum::<u32>();
+        let sizes = vec![first as usize, self.sizes.iter().sum::<usize>() - first as usize];
+        let copy = |numbers: &[u32]| job.collect(numbers.iter().copied());
+        self.with_rows(copy(&self.rows)?, copy, Groups::Marked(is_first), sizes, job)
+    }
+
+    /// The same tie runs of other rows, whose counts follow from those here.
+    fn with_rows(
+        &self,
+        rows: Vec<u32>,
+        counts: impl Fn(&[u32]) -> Result<Vec<u32>>,
+        groups: Groups,
+        sizes: Vec<usize>,
+        job: &Job,
+    ) -> Result<Self> {
+        let (ends, starts) = (job.collect(self.ends.iter().copied())?, job.collect(self.starts.iter().copied())?);
+        let counted = self
+            .counted
+            .as_ref()
+            .map(|own| Ok(CountedRuns { counts: counts(&own.counts)?, ends: job.collect(own.ends.iter().copied())? }));
+        Ok(Self { rows, ends, starts, counted: counted.transpose()?, groups, sizes })
     }
 
     /// The rows of the data that are in the table.

@@ -5,7 +5,7 @@ use super::whole_clusters::{Extremes, WholeClusters};
 use crate::design::{Design, Pooled};
 use crate::error::Result;
 use crate::null::Verdict;
-use crate::null::cumulative::BrunnerMunzelLaw;
+use crate::null::cumulative::{BrunnerMunzelLaw, Placements};
 
 pub struct BrunnerMunzelTest;
 
@@ -17,8 +17,8 @@ impl Test for BrunnerMunzelTest {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }
         let law = BrunnerMunzelLaw::new(&pooled.table, study.job)?;
-        let statistic = |rows: &Pooled| Ok(BrunnerMunzelLaw::new(&rows.table, study.job)?.statistic());
-        WholeClusters::new(Extremes::AboutZero, &statistic).or_rows(design, &pooled, study, || {
+        let statistic = |rows: &Pooled| Ok(Placements::of(&rows.table, study.job)?.statistic());
+        WholeClusters::of_runs(Extremes::AboutZero, &statistic).or_rows(design, &pooled, study, || {
             // The statistic is standardised already, for independent rows.
             Ok(Outcome::of(&pooled, law.statistic(), Verdict { z: law.statistic(), ..study.decide(&law)? }))
         })

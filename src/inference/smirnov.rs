@@ -25,7 +25,7 @@ impl Test for SmirnovTest {
         let own =
             vec![design.source_row(row as usize) as f64, pooled.values.get(row as usize).copied().unwrap_or(f64::NAN)];
         let statistic = |rows: &Pooled| Ok(SmirnovLaw::new(&rows.table, tail, job)?.statistic(tail));
-        let outcome = WholeClusters::new(Extremes::Large, &statistic)
+        let outcome = WholeClusters::of_runs(Extremes::Large, &statistic)
             .or_rows(design, &pooled, study, || Ok(Outcome::of(&pooled, law.statistic(tail), study.decide(&law)?)))?;
         Outcome { own, ..outcome }.after_shift(&pooled, self.0.shift, study.job)
     }

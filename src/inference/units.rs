@@ -156,7 +156,7 @@ enum Adjusted {
 
 /// Centres the scores, which have one for each of [`TieTable::rows`], and residualises them.
 fn adjust(scores: &mut [f64], design: &Design, table: &TieTable, regressor: Regressor, job: &Job) -> Result<Adjusted> {
-    let counts = design.counts.map(|counts| job.collect(table.rows().iter().map(|&row| counts[row as usize])));
+    let counts = design.counts.map(|_| job.collect(table.rows().iter().map(|&row| table.count_of(row))));
     let ends = memory::collect(table.stretches().map(|places| places.end as u32))?;
     let rows = StratifiedRows { ends, counts: counts.transpose()?.unwrap_or_default() };
     let mut covariates = design.covariates(job)?;

@@ -35,6 +35,8 @@ pub struct WholeClusters<'a> {
     pub extremes: Extremes,
     /// The time that the statistic takes beyond a pass over the rows.
     pub nanoseconds: f64,
+    /// Whether it needs nothing but how many of each tie run the first of two groups has.
+    pub reads_only_runs: bool,
 }
 
 struct Regrouped<'a> {
@@ -50,7 +52,8 @@ struct Regrouped<'a> {
 
 impl SplitStatistic for Regrouped<'_> {
     fn nanoseconds(&self) -> f64 {
-        cost::REGROUPED_TABLE + cost::REGROUPED_ROW * self.rows.table.rows().len() as f64 + self.test.nanoseconds
+        let each_row = if self.test.reads_only_runs { cost::MARKED_ROW } else { cost::REGROUPED_ROW };
+        cost::REGROUPED_TABLE + each_row * self.rows.table.rows().len() as f64 + self.test.nanoseconds
     }
 
     fn evaluate(&self, splits: &[u64], out: &mut [Rounded]) -> Result<()> {
@@ -60,7 +63,12 @@ impl SplitStatistic for Regrouped<'_> {
             for (group, set) in (0..).zip(split.chunks_exact(split.len() / last)) {
                 bits::members(set, bits::SIDES[0], self.clusters).for_each(|position| groups[position] = group);
             }
-            let regrouped = self.rows.regrouped(|row| groups[self.positions[row as usize] as usize], self.job)?;
+            let regrouped = if self.test.reads_only_runs {
+                let is_first = self.job.collect(self.positions.iter().map(|&at| groups[at as usize] == 0))?;
+                Pooled { table: self.rows.table.marked(is_first, self.job)?, values: Vec::new(), ..*self.rows }
+            } else {
+                self.rows.regrouped(|row| groups[self.positions[row as usize] as usize], self.job)?
+            };
             let value = Some((self.test.statistic)(&regrouped)?).filter(|value| !value.is_nan()).unwrap_or(0.0);
             *out = Rounded::new(value, self.error + 64.0 * f64::EPSILON * value.abs());
         }
@@ -104,7 +112,11 @@ fn typical(mut numbers: Vec<f64>) -> f64 {
 
 impl<'a> WholeClusters<'a> {
     pub fn new(extremes: Extremes, statistic: &'a (dyn Fn(&Pooled) -> Result<f64> + Sync)) -> Self {
-        Self { statistic, extremes, nanoseconds: 0.0 }
+        Self { statistic, extremes, nanoseconds: 0.0, reads_only_runs: false }
+    }
+
+    pub fn of_runs(extremes: Extremes, statistic: &'a (dyn Fn(&Pooled) -> Result<f64> + Sync)) -> Self {
+        Self { reads_only_runs: true, ..Self::new(extremes, statistic) }
     }
 
     /// The test of the clusters of `rows`. `None` where the design has none that matter.

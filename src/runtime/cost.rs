@@ -96,6 +96,8 @@ pub const CALLED_VALUE: f64 = 7.0;
 /// Giving whole clusters other groups and finding a statistic afresh: for each table, and each of its rows.
 pub const REGROUPED_TABLE: f64 = 600.0;
 pub const REGROUPED_ROW: f64 = 25.0;
+/// The same for a row, where only the first group's share of each tie run is read.
+pub const MARKED_ROW: f64 = 6.0;
 /// One call of a caller's function.
 pub const CALL: f64 = 15e3;
 /// For max T of pairs: sorting a sample's holding of a class into its list, and trading one in a step; merging it with another

@@ -82,6 +82,59 @@ def differ(first, second):
     return not all(np.array_equal(form(a), form(b), equal_nan=True) for a, b in pairs)
 
 
+def assert_close(first, second):
+    first, second = numbers(first), numbers(second)
+    assert first.keys() == second.keys()
+    for name in first:
+        np.testing.assert_allclose(first[name], second[name], rtol=1e-8, atol=1e-12, err_msg=name)
+
+
+def with_blocks(case):
+    return partial(case.call, strata=SUBJECTS) if "blocks" in case.roles else case.call
+
+
+def taking(role):
+    """The cases that take it. The weights of `rank` are sizes, and no sampling weights."""
+    return pytest.mark.parametrize(
+        "case",
+        [each for each in cases() if role in each.roles and each.name != "rank"],
+        ids=lambda case: case.name,
+    )
+
+
+@taking("clusters")
+def test_clusters_of_one_row_alter_nothing(case):
+    call, first_is_missing = with_blocks(case), np.where(ROW > 0, ROW, np.nan)
+    assert not differ(call(clusters=ROW[::-1]), call())
+    if "counts" in case.roles:
+        assert not differ(call(clusters=first_is_missing), call(counts=ROW > 0))
+
+
+@taking("covariates")
+def test_constant_and_repeated_covariates_alter_nothing(case):
+    assert not differ(case.call(covariates=[np.full(20, 0.1), np.full(20, "a")]), case.call())
+    if "counts" in case.roles:
+        assert not differ(case.call(covariates=np.where(ROW > 0, 0.1, np.nan)), case.call(counts=ROW > 0))
+    baseline = EXAMPLES["covariates"]
+    assert_close(case.call(covariates=[baseline, 3 - baseline]), case.call(covariates=baseline))
+
+
+@taking("weights")
+@pytest.mark.parametrize("scale", [1e-200, 0.3, 1e200])
+def test_the_scale_of_the_weights_alters_nothing(case, scale):
+    call, weights = with_blocks(case), 1.0 + SUBJECTS % 3
+    assert_close(call(weights=scale * weights), call(weights=weights))
+
+
+@pytest.mark.parametrize("role", ["clusters", "covariates"])
+@pytest.mark.parametrize("test", [mr.rank_sum_test, mr.kruskal_wallis_test, mr.permutation_test])
+def test_counts_are_repeated_rows(test, role):
+    counts, example = 1 + ROW % 3, EXAMPLES[role]
+    rows = np.repeat(ROW, counts)
+    repeated = mr.Samples(VALUES[rows], GROUPS[rows], **{role: example[rows]})
+    assert_close(test(mr.Samples(VALUES, GROUPS, counts=counts, **{role: example})), test(repeated))
+
+
 def test_every_role_has_an_example_and_a_field():
     assert {*EXAMPLES, "groups"} == set(ROLES) == set(Rows._fields)
 

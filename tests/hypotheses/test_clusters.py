@@ -1,5 +1,6 @@
 """The tests of scores, where rows come in clusters or have covariates."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import midrank as mr
@@ -108,10 +109,10 @@ def test_donors_seen_in_both_conditions():
 def test_a_law_that_is_clearly_the_smaller_need_not_be_in_reach():
     rng = np.random.default_rng(0)
     donor, is_treated = rng.integers(10, size=20_000), rng.random(20_000) < 0.5
-    study = mr.Samples(rng.normal(size=20_000) + is_treated, is_treated, strata=donor, clusters=donor)
-    result = mr.rank_sum_test(study, method="exact")
+    study = partial(mr.Samples, rng.normal(size=20_000) + is_treated, is_treated, strata=donor)
+    result = mr.rank_sum_test(study(clusters=donor), method="exact")
     assert (result.pvalue, result.method) == (2 / 2**10, "exact")
-    assert result.z == mr.rank_sum_test(mr.Samples(study._values.values, is_treated, strata=donor)).z
+    assert result.z == mr.rank_sum_test(study()).z
 
 
 def test_the_limit_laws_are_those_of_the_sums_and_of_the_flips():
@@ -126,3 +127,98 @@ def test_the_limit_laws_are_those_of_the_sums_and_of_the_flips():
     flipped = [60 - np.linalg.lstsq(own[:, None] * centred, np.ones(60))[1][0] for own in sums]
     assert result.statistic == pytest.approx(permuted)
     assert result.pvalue == pytest.approx(stats.chi2.sf(np.minimum(permuted, flipped), 2))
+
+
+class TestReports:
+    @pytest.mark.parametrize(
+        ("test", "sizes", "least"),
+        [
+            (mr.rank_sum_test, [3, 3], 2 / 20),
+            (mr.rank_sum_test, [2, 4], 1 / 15),
+            (partial(mr.rank_sum_test, alternative="less"), [3, 3], 1 / 20),
+            (partial(mr.rank_sum_test, two_sided="double"), [2, 4], 2 / 15),
+            (mr.kruskal_wallis_test, [2, 2, 2], 6 / 90),
+            (mr.trend_test, [2, 2, 2], 2 / 90),
+            (mr.smirnov_test, [3, 3], 2 / 20),
+        ],
+    )
+    def test_the_least_pvalue_is_that_of_separated_groups(self, test, sizes, least):
+        clusters = np.arange(12) // 2
+        groups = np.repeat(np.arange(len(sizes)), sizes)[clusters]
+        result = test(mr.Samples(groups, groups, clusters=clusters))
+        assert (result.pvalue, result.least_pvalue) == pytest.approx((least, least))
+        assert f"6, which can give no p-value below {least:.3g}\n" in str(result)
+
+    def test_many_clusters_are_only_counted(self):
+        study = mr.Samples("seizures", "arm", clusters="subject", covariates="base", data=epilepsy())
+        report = str(mr.rank_sum_test(study, method="asymptotic"))
+        assert "independent clusters of rows, alike in both groups, given the covariates\n" in report
+        assert "seizures by arm, in clusters by subject, given base\n" in report
+        assert "  clusters     59\n" in report
+        assert repr(study).splitlines()[-2:] == [
+            "  (clusters)    59: 1, 2, 3, 4, 5, 6, 7, 8, ...",
+            "  (covariates)  1: base",
+        ]
+
+
+class TestRefusals:
+    ROW = np.arange(24)
+    VALUES, GROUPS = ROW**2 % 13, ROW // 3 % 2
+
+    @pytest.mark.parametrize("test", [mr.rank_sum_test, mr.kruskal_wallis_test, mr.smirnov_test, mr.pairwise])
+    @pytest.mark.parametrize("clusters", [GROUPS, 0 * ROW])
+    def test_too_few_clusters(self, test, clusters):
+        with pytest.raises(ValueError, match=r"^clusters are too few"):
+            test(mr.Samples(self.VALUES, self.GROUPS, clusters=clusters))
+
+    def test_one_analysis_with_too_few_does_not_end_the_others(self):
+        study = mr.Samples(self.VALUES, self.GROUPS, clusters=self.ROW // 3, by=self.ROW >= 6)
+        with pytest.warns(UserWarning, match="NaN, because their clusters are too few"):
+            assert np.isnan(mr.rank_sum_test(study).pvalue).tolist() == [True, False]
+
+    def test_a_whole_cluster_in_several_strata(self):
+        with pytest.raises(ValueError, match=r"^clusters .* must lie within one of the strata"):
+            mr.rank_sum_test(
+                mr.Samples(self.VALUES, self.GROUPS, clusters=self.ROW // 3, strata=self.ROW % 3)
+            )
+
+    @pytest.mark.parametrize("covariates", [GROUPS, np.array(list("abcd"))[ROW // 3 % 4]])
+    @pytest.mark.parametrize("strata", [None, ROW < 9])
+    def test_covariates_that_determine_the_groups(self, covariates, strata):
+        with pytest.raises(ValueError, match=r"^covariates determine the groups"):
+            mr.rank_sum_test(mr.Samples(self.VALUES, self.GROUPS, covariates=covariates, strata=strata))
+
+    def test_options_without_a_meaning(self):
+        study = mr.Samples(self.VALUES, self.GROUPS, covariates=self.ROW)
+        with pytest.raises(ValueError, match=r"^continuity"):
+            mr.rank_sum_test(study, continuity=True)
+        with pytest.raises(ValueError, match=r"^covariates need statistic='mean'"):
+            mr.permutation_test(study, "median")
+
+    @pytest.mark.parametrize("other", ["strata", "covariates", "counts", "events"])
+    def test_roles_that_weights_do_not_go_with(self, other):
+        with pytest.raises(ValueError, match=f"^weights cannot be used with {other}"):
+            mr.Samples(self.VALUES, self.GROUPS, weights=1 + self.ROW, **{other: self.ROW % 2})
+
+
+def test_a_covariate_that_explains_everything_leaves_no_evidence():
+    values = np.random.default_rng(0).normal(size=30)
+    result = mr.rank_sum_test(mr.Samples(values, np.arange(30) % 2, covariates=np.exp(values)))
+    assert (result.statistic, result.z, result.pvalue) == (0, 0, 1)
+
+
+def test_an_executor_gives_the_same_resamples():
+    values, groups, strata, clusters = small_design(0, 2, "mixed")
+    test = partial(mr.rank_sum_test, study_of(values, groups, strata, clusters), method="monte_carlo", rng=0)
+    with ThreadPoolExecutor(2) as executor:
+        assert test(executor=executor) == test()
+
+
+def test_pairwise_tests_each_pair_under_its_roles():
+    values, groups, _, clusters = small_design(1, 3, "whole")
+    study = partial(mr.Samples, values, groups, clusters=clusters, covariates=np.arange(len(values)) % 5)
+    result = mr.pairwise(study(), adjust="max_t")
+    own = [mr.rank_sum_test(study(order=pair)) for pair in ([0, 1], [0, 2], [1, 2])]
+    assert result.pvalue.tolist() == [each.pvalue for each in own]
+    assert result.adjust == "holm"
+    assert result.adjusted_pvalue.tolist() == mr.adjust_pvalues(result.pvalue, "holm").tolist()

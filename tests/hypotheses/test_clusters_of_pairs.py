@@ -1,6 +1,6 @@
 """Clusters of pairs, of blocks and of two variables' rows; and the partial correlation."""
 
-from functools import partial
+from functools import partial, reduce
 
 import midrank as mr
 import numpy as np
@@ -58,6 +58,32 @@ def test_blocks(seed, tail, treatments):
     assert_is_the_larger(mr.friedman_test, blocks, ranks)
     assert_is_the_larger(mr.quade_test, blocks, ranks * stats.rankdata(np.ptp(blocks, 1))[:, None])
     assert_is_the_larger(mr.page_test, blocks, ranks @ np.arange(treatments), **tail)
+
+
+@pytest.mark.parametrize(("rising", "method"), [(45, "auto"), (55, "auto"), (75, "auto"), (58, "adaptive")])
+def test_the_flipped_form_of_many_clusters_is_within_its_error(rising, method):
+    # Each cluster repeats one of three patterns, or its reverse, so the flips are three binomial counts.
+    patterns, sizes, repeats = (
+        np.array([[-1, 0, 1], [0, -1, 1], [-1, 1, 0]]),
+        np.array([80, 70, 60]),
+        [2, 3, 5],
+    )
+    kept = np.array([rising, rising - 8, 30])
+    signs = np.concatenate(
+        [np.where(np.arange(size) < own, 1, -1) for size, own in zip(sizes, kept, strict=True)]
+    )
+    clusters = np.repeat(np.arange(210), np.repeat(repeats, sizes))
+    blocks = (signs[:, None] * np.repeat(patterns, sizes, 0))[clusters]
+    result = mr.friedman_test(study_of(blocks, clusters), method=method, rng=0)
+
+    vectors = patterns[:, :2] * np.c_[repeats]
+    counts = np.indices(sizes + 1).reshape(3, -1).T
+    sums = (2 * np.r_[[kept], counts] - sizes) @ vectors
+    forms = (sums @ np.linalg.inv(vectors.T * sizes @ vectors) * sums).sum(1)
+    chances = reduce(np.multiply.outer, (stats.binom.pmf(np.arange(size + 1), size, 0.5) for size in sizes))
+    exact = np.log(chances.ravel()[forms[1:] >= forms[0] - 1e-9].sum())
+    assert result.log_pvalue == pytest.approx(exact, abs=3 * result.log_pvalue_error)
+    assert result.log_pvalue == pytest.approx(exact, abs=0.15 * max(1, -exact / 10))
 
 
 def test_the_rows_of_a_pair_must_share_their_cluster():

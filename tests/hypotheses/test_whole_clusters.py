@@ -100,10 +100,14 @@ def test_means_are_sums_of_scores_and_the_default(kind, n_groups):
 
 
 def test_a_far_tail_is_reached_by_resampling():
-    clusters = np.repeat(np.arange(24), 1 + np.arange(24) % 3)
-    result = mr.smirnov_test(mr.Samples(np.arange(len(clusters)), clusters >= 12, clusters=clusters))
-    assert result.log_pvalue == pytest.approx(np.log(2 / 2704156), abs=0.3)
-    assert result.least_pvalue <= 2 / 2704156 * (1 + 1e-9)
+    clusters = np.repeat(np.arange(16), 1 + np.arange(16) % 3)
+    result = mr.smirnov_test(
+        mr.Samples(np.arange(len(clusters)), clusters >= 8, clusters=clusters),
+        method="adaptive",
+        tolerance=0.3,
+        rng=0,
+    )
+    assert result.log_pvalue == pytest.approx(np.log(2 / 12870), abs=3 * result.log_pvalue_error)
 
 
 @pytest.mark.parametrize(

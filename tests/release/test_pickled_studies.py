@@ -84,7 +84,14 @@ STUDIES = {
     "lazy_dask": (lambda: study("grade", data=dd.from_pandas(frame(), 2), by="site"), mr.rank_sum_test),
 }
 # The older format has no order for a trend apart from that of the groups.
-LATER_STUDIES = {"spelled_doses": (lambda: mr.Samples(PAIN, TRIAL["dose"].astype(str)), mr.jonckheere_test)}
+LATER_STUDIES = {
+    "spelled_doses": (lambda: mr.Samples(PAIN, TRIAL["dose"].astype(str)), mr.jonckheere_test),
+    "clusters_and_covariates": (
+        lambda: study(clusters="subject", covariates=["sleep", "site"]),
+        mr.rank_sum_test,
+    ),
+    "survey": (lambda: study(clusters="subject", weights="times", sampling_strata="site"), mr.rank_sum_test),
+}
 STORED_STUDIES = [
     pytest.param(folder / f"{name}.pickle", *studies[name], id=f"{folder.name}-{name}")
     for folder, studies in [(FORMAT_2, STUDIES), (FORMAT_3, STUDIES | LATER_STUDIES)]

@@ -63,7 +63,10 @@ def _read_column(column: Column, length: int) -> Iterator[tuple[Floats, int]]:
         return
     library = library_of(data)
     # polars has a type for categories without an order, which no other reader takes.
-    is_categorical = bool(library and (library.is_categorical(data) or str(getattr(data, "dtype", "")).startswith("Categorical")))
+    is_categorical = bool(
+        library
+        and (library.is_categorical(data) or str(getattr(data, "dtype", "")).startswith("Categorical"))
+    )
     sample = None if is_categorical else _unless_text(name, data)
     if sample is None:
         codes, labels = read_labels(name, data)
@@ -87,7 +90,9 @@ def _rows_of_mixed_types(data: Any) -> Any:
     """The rows of a table whose columns may each have a type of their own; None for other data."""
     if isinstance(data, np.ndarray):
         return data.tolist() if data.dtype.names or (data.ndim == 2 and data.dtype.kind in "OUST") else None
-    return data if isinstance(data, (list, tuple)) and data and all(type(row) is tuple for row in data) else None
+    return (
+        data if isinstance(data, (list, tuple)) and data and all(type(row) is tuple for row in data) else None
+    )
 
 
 def _unless_text(name: str, data: object) -> Sample | None:

@@ -36,6 +36,12 @@ pub struct Placements {
 }
 
 impl Placements {
+    pub fn of(table: &TieTable, job: &Job) -> Result<Self> {
+        let mut placements = Self::default();
+        table.whole().for_each_run(job, |_, size, from_x| placements.add([from_x, size - from_x]))?;
+        Ok(placements)
+    }
+
     /// Adds the next tie run, of which each sample has so many members.
     #[inline(always)]
     pub fn add(&mut self, members: [u32; 2]) {
@@ -76,8 +82,7 @@ pub struct BrunnerMunzelLaw {
 impl BrunnerMunzelLaw {
     /// For two groups that both have values.
     pub fn new(table: &TieTable, job: &Job) -> Result<Self> {
-        let mut placements = Placements::default();
-        table.whole().for_each_run(job, |_, size, from_x| placements.add([from_x, size - from_x]))?;
+        let placements = Placements::of(table, job)?;
         let order = if placements.counts[0] <= placements.counts[1] { [0, 1] } else { [1, 0] };
         Ok(Self {
             margins: Margins::of(table, job)?,
