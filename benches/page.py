@@ -23,6 +23,7 @@ PEERS = [
     "illico",
     "hyper-corr",
     "hamstest",
+    "fast-cindex",
     "pandas",
     "scikit-learn",
     "scikit-posthocs",

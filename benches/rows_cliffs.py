@@ -122,6 +122,8 @@ FUNCTIONS = [
     Swept("logrank_test", 2, takes_strata=True),
     Swept("hodges_lehmann", 2, takes_strata=True),
     Swept("superiority", 2, takes_strata=True),
+    Swept("quantile_difference", 2),
+    Swept("concordance", 2, None, True),
     Swept("power", 2, call=_power),
     Swept("kruskal_wallis_test", 3, "kruskal", takes_strata=True),
     Swept("van_der_waerden_test", 3),

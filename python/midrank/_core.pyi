@@ -60,6 +60,29 @@ def permutation_test(
 def hodges_lehmann(
     samples: CoreData, paired: bool, confidence: tuple[float, str], nan_policy: str, workers: int | None
 ) -> Columns: ...
+def quantiles(
+    samples: CoreData,
+    shares: list[float],
+    confidence: tuple[float, str],
+    nan_policy: str,
+    workers: int | None,
+) -> Columns: ...
+def concordance(
+    samples: CoreData,
+    columns: int,
+    has_covariance: bool,
+    confidence: tuple[float, str],
+    nan_policy: str,
+    workers: int | None,
+) -> tuple[Columns, Floats]: ...
+def differences_of_shares(parts: Array, confidence: tuple[float, str]) -> Columns: ...
+def win_statistics(
+    samples: CoreData,
+    margins: list[float],
+    confidence: tuple[float, str],
+    nan_policy: str,
+    workers: int | None,
+) -> tuple[Columns, Floats]: ...
 def superiority(
     samples: CoreData, confidence: tuple[float, str], nan_policy: str, workers: int | None
 ) -> Columns: ...

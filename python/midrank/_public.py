@@ -5,10 +5,16 @@ from ._design import Samples as Samples
 from ._errors import BoundWarning as BoundWarning
 from ._errors import NearTieWarning as NearTieWarning
 from ._errors import TooLargeError as TooLargeError
+from ._estimates.concordance import Concordance as Concordance
+from ._estimates.concordance import concordance as concordance
 from ._estimates.effects import EffectSize as EffectSize
 from ._estimates.effects import hodges_lehmann as hodges_lehmann
 from ._estimates.effects import superiority as superiority
 from ._estimates.effects import theil_sen as theil_sen
+from ._estimates.quantiles import quantile as quantile
+from ._estimates.quantiles import quantile_difference as quantile_difference
+from ._estimates.wins import WinStatistics as WinStatistics
+from ._estimates.wins import win_statistics as win_statistics
 from ._hypotheses.anderson_darling import anderson_darling_test as anderson_darling_test
 from ._hypotheses.blocks import friedman_test as friedman_test
 from ._hypotheses.blocks import quade_test as quade_test

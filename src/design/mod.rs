@@ -3,6 +3,7 @@
 mod adjustment;
 mod blocks;
 mod broken_ties;
+mod close_times;
 mod clusters;
 mod data;
 mod decimals;
@@ -21,6 +22,7 @@ mod view;
 
 pub use adjustment::Adjustment;
 pub use blocks::{BlockKind, BlockTable};
+pub use close_times::join_close_times;
 pub use clusters::{Cluster, Clusters, refuse_spanning, tied_within};
 pub use data::{Data, Labels, RowLayout};
 pub use decimals::{Precision, restore_decimals};

@@ -57,7 +57,7 @@ impl Strata {
     }
 
     /// Each stretch of neighbouring rows that share a stratum.
-    pub(super) fn stretches(&self) -> impl Iterator<Item = Range<usize>> {
+    pub fn stretches(&self) -> impl Iterator<Item = Range<usize>> {
         let lengths = self.of_row.chunk_by(|a, b| a == b).take(self.count).map(<[u32]>::len);
         lengths.scan(0, |end, length| Some(std::mem::replace(end, *end + length)..*end))
     }

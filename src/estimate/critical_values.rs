@@ -29,7 +29,7 @@ const LONGEST_COUNTED: u64 = 1 << 22;
 /// -ln(sin(x) / x) in powers of x^2.
 const LN_SINC: [f64; 6] = [1.0 / 6.0, 1.0 / 180.0, 1.0 / 2835.0, 1.0 / 37800.0, 1.0 / 467775.0, 691.0 / 3831077250.0];
 /// A risk this close to the one allowed, relatively, counts as equal to it.
-const SAME_RISK: f64 = 1e-10;
+pub(super) const SAME_RISK: f64 = 1e-10;
 /// The risk of the interval whose width gives a standard error, as McKean and Schrader (1984) advise.
 pub const RISK_OF_ERROR: f64 = 0.05;
 

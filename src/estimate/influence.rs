@@ -7,7 +7,7 @@
 use crate::design::{Design, Partition, Strata};
 use crate::error::Result;
 use crate::order::Keys;
-use crate::runtime::{Job, memory};
+use crate::runtime::{Job, memory, vectorized};
 use crate::special::{Cholesky, dot};
 
 /// What a subtraction leaves of a sum of squares is rounding below this share of it.
@@ -161,6 +161,43 @@ impl Covariance {
         Ok(Some((dot(later, &solution), factor.rank())))
     }
 
+    /// Adds the products of every row's influences, a block at a time so that the sums vectorise.
+    fn add_products(&mut self, influences: &[&[f64]], job: &Job) -> Result<()> {
+        const LANES: usize = 8;
+        const BLOCK: usize = 256;
+        let width = BLOCK.min(influences[0].len().max(1).next_multiple_of(LANES));
+        let mut blocks = memory::zeroed::<f64>(self.size * width)?;
+        for (start, firsts) in (0..).step_by(width).zip(influences[0].chunks(width)) {
+            if self.size > 1 { job.check() } else { job.check_every(start + width - 1) }?;
+            vectorized(
+                #[inline(always)]
+                || {
+                    for (block, column) in blocks.chunks_exact_mut(width).zip(influences) {
+                        block[firsts.len()..].fill(0.0);
+                        for ((slot, &influence), first) in block.iter_mut().zip(&column[start..]).zip(firsts) {
+                            *slot = if first.is_nan() { 0.0 } else { influence };
+                        }
+                    }
+                    for (a, first) in blocks.chunks_exact(width).enumerate() {
+                        for (b, second) in blocks.chunks_exact(width).enumerate().skip(a) {
+                            let mut sums = [0.0; LANES];
+                            for (first, second) in
+                                first.as_chunks::<LANES>().0.iter().zip(second.as_chunks::<LANES>().0)
+                            {
+                                (0..LANES).for_each(|lane| sums[lane] += first[lane] * second[lane]);
+                            }
+                            self.matrix[a * self.size + b] += sums.iter().sum::<f64>();
+                        }
+                    }
+                },
+            );
+        }
+        for (a, b) in (0..self.size).flat_map(|a| (0..a).map(move |b| (a, b))) {
+            self.matrix[a * self.size + b] = self.between(b, a);
+        }
+        Ok(())
+    }
+
     /// Adds `factor` times the products of one unit's deviations.
     #[inline]
     fn add(&mut self, deviations: &[f64], factor: f64) {
@@ -270,7 +307,7 @@ impl<'a> Units<'a> {
     }
 
     #[inline]
-    fn count(&self, row: usize) -> f64 {
+    pub fn count(&self, row: usize) -> f64 {
         self.counts.map_or(1.0, |counts| counts[row].into())
     }
 
@@ -298,9 +335,39 @@ impl<'a> Units<'a> {
                 let rows = Rows::new(influences, 1, |_| 0);
                 match self.clusters {
                     Some(_) => self.add_jackknife(&rows, 1, &mut found, job)?,
+                    None if self.counts.is_none() => found.add_products(influences, job)?,
                     None => self.for_each_part(&rows, job, |part, sums| found.add(sums, part.copies))?,
                 }
             }
+        }
+        Ok(found)
+    }
+
+    /// [`Self::covariance`] for two samples of fixed sizes that lie end to end. Without strata, each sample's influences must
+    /// sum to zero: plain rows then need only DeLong's factors, which this puts into the influences.
+    pub fn covariance_of_two_samples(
+        &self,
+        influences: &mut [Vec<f64>],
+        first_rows: usize,
+        job: &Job,
+    ) -> Result<Covariance> {
+        let (x, y) = influences[0].split_at(first_rows);
+        let sizes = [x, y].map(|rows| rows.iter().filter(|influence| !influence.is_nan()).count() as f64);
+        let is_plain =
+            self.are_plain() && self.counts.is_none() && self.strata.is_none() && sizes[0].min(sizes[1]) > 1.0;
+        for column in influences.iter_mut().filter(|_| is_plain) {
+            for (rows, size) in <[_; 2]>::from(column.split_at_mut(first_rows)).into_iter().zip(sizes) {
+                let factor = (size / (size - 1.0)).sqrt();
+                rows.iter_mut().for_each(|influence| *influence *= factor);
+            }
+        }
+        let (columns, sample_of) =
+            (memory::collect(influences.iter().map(Vec::as_slice))?, |row| usize::from(row >= first_rows));
+        let mut found =
+            self.covariance(&columns, if is_plain { Sizes::Free } else { Sizes::Fixed(2, &sample_of) }, job)?;
+        // A sample that is one unit shows nothing of its variance.
+        if !self.are_plain() && self.effective_sizes(columns[0], 2, sample_of, job)?.iter().any(|&size| size <= 1.0) {
+            found.matrix.fill(f64::NAN);
         }
         Ok(found)
     }

@@ -68,6 +68,23 @@ impl Confidence {
         )
     }
 
+    /// For the hypothesis that the true value is 0, from an interval that widens with its reach in standard errors. That
+    /// reach is found to a relative 1e-7, from the safe side.
+    pub fn pvalue_of_limits(self, estimate: f64, degrees: f64, limits: impl Fn(f64) -> [f64; 2]) -> f64 {
+        let leaves_out_zero = |reach: f64| matches!(limits(reach), [low, high] if low > 0.0 || high < 0.0);
+        let (mut short, mut long) = (0.0, 2.0);
+        if leaves_out_zero(0.0) {
+            while long < 1e6 && leaves_out_zero(long) {
+                (short, long) = (long, 2.0 * long);
+            }
+            for _ in 0..24 {
+                let middle = f64::midpoint(short, long);
+                *if leaves_out_zero(middle) { &mut short } else { &mut long } = middle;
+            }
+        }
+        self.tail_at(short * estimate.signum(), degrees)
+    }
+
     /// The p-value of an estimate that lies so many standard errors above its null value.
     pub fn tail_at(self, distance: f64, degrees: f64) -> f64 {
         match degrees {

@@ -4,6 +4,8 @@
 //! test, whose `critical_values` say which order statistics are its limits.
 
 mod association;
+mod comparable_pairs;
+mod concordance;
 mod counted_sums;
 mod critical_values;
 mod decimal_steps;
@@ -11,22 +13,28 @@ mod hodges_lehmann;
 mod influence;
 mod interval;
 mod pair_sums;
+mod quantile;
+mod ranked_pairs;
 mod share;
 mod slopes;
 mod stratified_count;
 mod superiority;
 mod theil_sen;
+mod wins;
 
 pub use association::association_limits;
+pub use concordance::{Concordance, difference_of_shares};
 pub use hodges_lehmann::HodgesLehmann;
 pub use influence::{Covariance, Estimate, Sizes, Units};
 pub use interval::Confidence;
+pub use quantile::Quantiles;
 pub use superiority::superiority;
 pub use theil_sen::TheilSen;
+pub use wins::WinStatistics;
 
 use crate::design::{Data, Design};
 use crate::error::Result;
-use crate::runtime::{Columns, Job};
+use crate::runtime::{Columns, Job, memory};
 
 /// One slice's result.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -75,6 +83,31 @@ impl Effect {
     /// In the order of [`Self::COLUMNS`].
     pub fn numbers(&self) -> [f64; 6] {
         [self.estimate, self.low, self.high, self.confidence, self.standard_error, self.pvalue]
+    }
+
+    /// A row for each of these.
+    pub fn columns<'a>(effects: impl Iterator<Item = &'a Self> + Clone) -> Result<Columns> {
+        let mut columns = Columns::new(Self::COLUMNS.to_vec(), 2, 0, effects.clone().count())?;
+        for (row, effect) in columns.rows.chunks_exact_mut(columns.width).zip(effects) {
+            Columns::write(row, effect.numbers(), &effect.sizes, &[]);
+        }
+        Ok(columns)
+    }
+
+    /// Calls `estimate` with so many neighbouring slices `together`. It gives any number of effects, and of other numbers,
+    /// which are each put end to end.
+    pub fn of_slice_sets(
+        data: &Data,
+        together: usize,
+        job: &Job,
+        estimate: impl Fn(&[Design]) -> Result<(Vec<Self>, Vec<f64>)> + Sync,
+    ) -> Result<(Columns, Vec<f64>)> {
+        let found = job.map(0..data.slices().checked_div(together).unwrap_or(0), |set| {
+            estimate(&memory::collect((set * together..(set + 1) * together).map(|slice| data.design(slice)))?)
+        })?;
+        let mut numbers = memory::with_capacity(found.iter().map(|(_, numbers)| numbers.len()).sum())?;
+        found.iter().for_each(|(_, own)| numbers.extend(own));
+        Ok((Self::columns(found.iter().flat_map(|(effects, _)| effects))?, numbers))
     }
 
     /// Calls `estimate` with each slice of the data.

@@ -15,7 +15,7 @@ const UNSEEN_VALUES: f64 = 3.0;
 /// Up to this chance that two members tie, the plain variance covers well, and is left as it is.
 const LIGHT_TIES: f64 = 0.1;
 /// A variance of a share below this is what rounding leaves of zero.
-const ROUNDING_VARIANCE: f64 = 1e-28;
+pub(super) const ROUNDING_VARIANCE: f64 = 1e-28;
 
 /// One stratum's placements. A value's placement is twice the number of the other sample's values below it, ties as
 /// halves. Arrays have x's entry and then y's.

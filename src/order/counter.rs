@@ -4,6 +4,10 @@
 //! and a node holds the running totals of 16 children. An insertion is a vector addition at each
 //! level and a query one load, with no branch that depends on the data.
 
+use std::ops::{Add, Mul};
+
+use bytemuck::Pod;
+
 use crate::error::Result;
 use crate::runtime::{Job, bits, memory};
 
@@ -163,45 +167,47 @@ impl Counter {
     }
 }
 
-/// As [`Counter`], where a position can be inserted many times. The total must fit 32 bits.
-pub struct WeightedCounter {
+/// As [`Counter`], where a position can be inserted many times, or with any weight. The total must fit the type.
+pub struct WeightedCounter<T = u32> {
     /// From the leaves up, end to end, and where each level starts.
-    nodes: Vec<Node>,
+    nodes: Vec<[T; FANOUT]>,
     starts: [usize; 9],
     levels: usize,
-    total: u32,
+    total: T,
 }
 
-impl WeightedCounter {
+impl<T: Pod + From<u32> + Add<Output = T> + Mul<Output = T>> WeightedCounter<T> {
     pub fn new(len: usize) -> Result<Self> {
         let (mut starts, mut levels, mut children, mut end) = ([0; 9], 0, len + 1, 0);
         while children > 1 {
             children = children.div_ceil(FANOUT);
             (starts[levels], end, levels) = (end, end + children, levels + 1);
         }
-        Ok(Self { nodes: memory::zeroed(end)?, starts, levels, total: 0 })
+        Ok(Self { nodes: memory::zeroed(end)?, starts, levels, total: T::zeroed() })
     }
 
     #[inline(always)]
-    pub fn insert(&mut self, position: u32, copies: u32) {
+    pub fn insert(&mut self, position: u32, copies: T) {
         let mut child = position as usize;
         for start in &self.starts[..self.levels] {
-            add_step(&mut self.nodes, FANOUT * start + child, |sum, step| sum + (step.wrapping_neg() & copies));
+            add_step(&mut self.nodes, FANOUT * start + child, |sum, step| sum + T::from(step) * copies);
             child /= FANOUT;
         }
-        self.total += copies;
+        self.total = self.total + copies;
     }
 
     #[inline(always)]
-    pub fn below(&self, position: u32) -> u32 {
-        let (mut child, mut sum) = (position as usize, 0);
+    pub fn below(&self, position: u32) -> T {
+        let (mut child, mut sum) = (position as usize, T::zeroed());
         for start in &self.starts[..self.levels] {
-            sum += self.nodes.as_flattened()[FANOUT * start + child];
+            sum = sum + self.nodes.as_flattened()[FANOUT * start + child];
             child /= FANOUT;
         }
         sum
     }
+}
 
+impl WeightedCounter {
     /// How many members are below the position, less how many are above it.
     #[inline(always)]
     pub fn balance(&self, position: u32) -> i64 {
@@ -210,7 +216,7 @@ impl WeightedCounter {
 }
 
 #[inline(always)]
-fn add_step(level: &mut [Node], child: usize, add: impl Fn(u32, u32) -> u32) {
+fn add_step<T: Copy>(level: &mut [[T; FANOUT]], child: usize, add: impl Fn(T, u32) -> T) {
     let (node, step) = (&mut level[child / FANOUT], STEPS[child % FANOUT]);
     for lane in 0..FANOUT {
         node[lane] = add(node[lane], step[lane]);

@@ -8,6 +8,7 @@ mod control;
 mod data;
 mod designs;
 mod effect;
+mod estimates;
 mod features;
 mod hypotheses;
 mod objects;
@@ -33,6 +34,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     bivariate::register(module)?;
     designs::register(module)?;
     effect::register(module)?;
+    estimates::register(module)?;
     features::register(module)?;
     hypotheses::register(module)?;
     objects::register(module)?;

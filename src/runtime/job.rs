@@ -14,6 +14,8 @@ use crate::error::{Error, Result};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(25);
 const STEPS_A_CHECK: usize = 1 << 16;
+/// Fewer items of some ten nanoseconds take no longer than entering the pool.
+const PARALLEL_FROM: usize = 1 << 13;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Progress {
@@ -191,6 +193,33 @@ impl<'a> Job<'a> {
             });
             Ok(())
         })
+    }
+
+    /// Does two different things, at once if there are so many items in all that it pays.
+    pub fn both<A: Send, B: Send>(
+        &self,
+        items: usize,
+        first: impl FnOnce() -> Result<A> + Send,
+        second: impl FnOnce() -> Result<B> + Send,
+    ) -> Result<(A, B)> {
+        if items < PARALLEL_FROM || self.threads() == 1 {
+            return Ok((first()?, second()?));
+        }
+        let (first, second) = self.on_pool(|| Ok(rayon::join(first, second)))?;
+        Ok((first?, second?))
+    }
+
+    /// [`Self::map`], on this thread alone where the parts have too few items in all to be worth the pool.
+    pub fn map_if_long<I, T: Send>(
+        &self,
+        items: usize,
+        parts: I,
+        work: impl Fn(I::Item) -> Result<T> + Sync,
+    ) -> Result<Vec<T>>
+    where
+        I: ExactSizeIterator + Send,
+    {
+        if items < PARALLEL_FROM { parts.map(work).collect() } else { self.map(parts, work) }
     }
 
     /// [`Self::for_each_with`] without scratch space.

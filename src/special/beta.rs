@@ -1,4 +1,4 @@
-//! The upper tails of the t and F laws, by the incomplete beta function.
+//! The upper tails of the binomial, t and F laws, by the incomplete beta function.
 
 use super::{Probability, normal_quantile};
 
@@ -36,6 +36,14 @@ fn ln_beta(a: f64, b: f64) -> f64 {
     let ratio =
         (large - 0.5) * libm::log1p(small / large) + small * (libm::log(sum) - 1.0) - small / (12.0 * large * sum);
     libm::lgamma(small) - ratio
+}
+
+/// The chance of at least so many `hits`, which are from 1 to `trials` + 1. `failure` is 1 - `success`.
+pub fn binomial_upper_tail(hits: u64, trials: u64, success: f64, failure: f64) -> Probability {
+    if hits > trials {
+        return Probability::ZERO;
+    }
+    incomplete_beta(hits as f64, (trials + 1 - hits) as f64, success, failure)
 }
 
 /// P(F >= f).

@@ -20,7 +20,7 @@ mod rounding;
 mod sum;
 mod tempering;
 
-pub use beta::{fisher_upper_tail, student_quantile, student_upper_tail};
+pub use beta::{binomial_upper_tail, fisher_upper_tail, student_quantile, student_upper_tail};
 pub use binomial_interval::clopper_pearson;
 pub use chi_square::{chi_square_upper_tail, ln_chi_square_density};
 pub use chi_square_mixture::{ChiSquareTerm, centred_mixture_tail};

@@ -130,7 +130,7 @@ def test_arithmetic_refuses_what_float64_cannot_hold(function):
 @each()
 def test_values_without_an_order_are_refused(function):
     for form in [lambda v: v.astype(str), lambda v: v + 1j, lambda v: pd.Series(v, dtype="category")]:
-        with pytest.raises(TypeError, match=r"^(x|y|baseline|samples)(\[0\])? must hold"):
+        with pytest.raises(TypeError, match=r"^(x|y|baseline|outcome|samples)(\[0\])? must hold"):
             function(form(X), Y)
 
 
@@ -210,11 +210,14 @@ def test_missing_values_can_be_forbidden(function):
 def test_the_smallest_samples(function, size):
     for method in methods(function):
         if size < function.fewest:
-            with pytest.raises(ValueError, match=r"\b(x|y|baseline|samples|groups)\b"):
+            with pytest.raises(ValueError, match=r"\b(x|y|baseline|outcome|samples|groups)\b"):
                 function(X[:size], Y[:size], **method)
             continue
         found = numbers(function(X[:size], Y[:size], **method))
         assert all(np.size(part) == size for part in found.values()) or not function.per_observation
+        if function.name == "concordance":
+            # One row makes no pair, and one pair shows no variance.
+            found = {name: found[name] for name in ("low", "high")}
         # An approximation asked for by name states no error.
         may_be_nan = (
             ("z", "log_pvalue_error") if method.get("method") in ("asymptotic", "saddlepoint") else ("z",)

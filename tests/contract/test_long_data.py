@@ -13,8 +13,11 @@ def spread_ratio(x, y, axis):
 
 
 COMPARING = [function for function in FUNCTIONS if function.takes_samples]
+# The estimates' own tests hold them to their counts, but for rounding.
 ASSOCIATING = [
-    function for function in FUNCTIONS if function.takes("counts") and not function.per_observation
+    function
+    for function in FUNCTIONS
+    if function.takes("counts") and not function.per_observation and not function.takes("data")
 ]
 # Options that take other paths, with the function that has them.
 VARIANTS = [
@@ -86,6 +89,7 @@ def test_every_function_of_independent_or_paired_samples_takes_a_samples():
         "bivariate_ecdf",
         "association_table",
         "theil_sen",
+        "concordance",
     }
     assert others == {function.name for function in COMPARING + ASSOCIATING}
 

@@ -6,7 +6,7 @@ import warnings
 import midrank as mr
 import numpy as np
 import pytest
-from functions import FUNCTIONS, assert_same
+from functions import FUNCTIONS, assert_same, numbers
 from hypothesis import given
 from hypothesis import strategies as st
 from oracles import splits
@@ -85,7 +85,7 @@ def test_any_floats_give_a_result_or_a_value_error(function, pairs):
         warnings.simplefilter("ignore", mr.NearTieWarning)
         warnings.filterwarnings("ignore", "the power at shift|x is constant")
         try:
-            pvalues = getattr(function(x, y), "pvalue", 1)
+            pvalues = numbers(function(x, y)).get("pvalue", 1)
         except ValueError:
             is_refusable = function.arithmetic or function.adapter or len(pairs) < function.fewest
             assert is_refusable

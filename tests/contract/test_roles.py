@@ -66,6 +66,8 @@ def cases():
             is_declared = hasattr(getattr(mr, function.name), "_declaration")
             roles = function.roles if is_declared else tuple(filter(function.takes, EXAMPLES))
             yield Case(function.name, partial(function, VALUES, OTHER_VALUES), roles)
+    wins = partial(on_a_samples, lambda study: mr.win_statistics(study).win_ratio)
+    yield Case("win_statistics", wins, declaration_of(mr.win_statistics).roles)
     for test in get_args(PairTest):
         call = partial(on_a_samples, partial(mr.pairwise, test=test, rng=0))
         yield Case(f"pairwise {test}", call, declaration_in_pairs(test).roles)

@@ -16,6 +16,8 @@ FOLDER = Path(__file__).parents[1] / "pickles"
 STORED = {
     "TestResult": ("pvalue", 16 / 792),  # rank_sum_test([1, 2, 2, 2, 3], [2, 3, 3, 4, 4, 4, 5])
     "EffectSize": ("estimate", 3),  # hodges_lehmann([3, 5, 5, 6, 8, 9, 9], [1, 2, 2, 3, 5, 6])
+    "Concordance": ("estimate", [1, 0.75]),  # concordance([0, 0, 1, 1], [[1, 1], [2, 3], [3, 2], [4, 4]])
+    "WinStatistics": ("wins", 3),  # win_statistics(Samples([2, 4, 1, 3], list("aabb")))
     "NullDistribution": ("values", [3, 4, 5, 6, 7]),  # null_distribution("rank_sum", sizes=(2, 2))
     "PowerResult": ("power", [0, 1]),  # power([0] * 10, (5, 5), [0, 1], n_simulations=4)
     "GroupComparison": ("statistic", [[3], [7]]),  # compare_groups([[1], [2], [3], [4]], list("aabb"))

@@ -100,6 +100,10 @@ def _rolling_rank(x, **options):
     return mr.rolling_rank(x, None, **options)
 
 
+def _quantile(x, **options):
+    return mr.quantile(x, 0.4, **options)
+
+
 def _quantile_bins(x, **options):
     return mr.quantile_bins(x, 4, **options)
 
@@ -142,6 +146,9 @@ FUNCTIONS = [
     Function("permutation_test", arithmetic=True),
     Function("hodges_lehmann", arithmetic=True),
     Function("superiority"),
+    Function("quantile", 1, arithmetic=True, adapter=_quantile),
+    Function("quantile_difference", arithmetic=True),
+    Function("concordance", paired=True),
     Function("theil_sen", paired=True, arithmetic=True, fewest=2),
     Function("null_distribution", adapter=_null_distribution),
     Function("power", 1, arithmetic=True, adapter=_power),
@@ -149,8 +156,8 @@ FUNCTIONS = [
     Function("compare_groups", 1, fewest=2, adapter=_compare_groups),
     Function("regression_test", 1, arithmetic=True, fewest=3, adapter=_regression_test),
 ]
-# They read no samples, or only an AnnData.
-WITHOUT_SAMPLES = {"score_table", "adjust_pvalues", "rank_genes_groups"}
+# They read no samples, or only an AnnData or a Samples.
+WITHOUT_SAMPLES = {"score_table", "adjust_pvalues", "rank_genes_groups", "win_statistics"}
 
 
 def methods(function):
@@ -187,6 +194,7 @@ def numbers(result):
             "n",
             "n_resamples",
             "n_extreme",
+            "q",
         )
         return {
             name: np.asarray(part, float)

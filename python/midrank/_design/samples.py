@@ -361,7 +361,7 @@ class Samples:
 
 def _read_values(columns: list[Column]) -> tuple[object, Sample, tuple[Any, ...] | None]:
     """What the values came in, the values, and the names of their columns."""
-    samples = [data if isinstance(data, Sample) else read(name, data) for name, _, data in columns]
+    samples = [read(name, data) for name, _, data in columns]
     source, values, names = columns[0].data, samples[0], column_names(columns[0].data)
     if columns[0].argument != "values":
         if len(shapes := {sample.values.shape for sample in samples}) > 1 or values.values.ndim != 1:

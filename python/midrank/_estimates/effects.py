@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .._design import UNNAMED, Declaration, Given, LinedUp, Samples, Setup, line
 from .._design.declaration import declaration_of, declaration_of_test
 from .._errors import warn
 from .._inputs import options
+from .._inputs.containers._xarray import FirstAxis
 from .._inputs.values.sample import Sample
 from .._inputs.values.unify import comparable
 from .._printing import report, shown
@@ -50,6 +51,8 @@ class EffectSize(Sliced):
         What was estimated, in words.
     intercept : float or None
         For `theil_sen`, the line's height at x = 0.
+    q : float, ndarray or None
+        For quantiles, their shares. An array of them is the first axis of every number.
     groups, by, by_names, columns, data
         As in `TestResult`.
 
@@ -64,6 +67,8 @@ class EffectSize(Sliced):
       std. error  1.66
       p-value     0.03497
     """
+
+    _LABELS: ClassVar[tuple[str, ...]] = (*Sliced._LABELS, "q")
 
     estimate: Number
     low: Number
@@ -81,12 +86,24 @@ class EffectSize(Sliced):
     standard_error: Number | None = None
     alternative: str = "two-sided"
     pvalue: Number | None = None
+    q: Number | None = None
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.estimate, self.low, self.high, self.confidence))
 
     def _table(self) -> Table:
         return self._with_labels({name: getattr(self, name) for name in _NUMBERS})
+
+    def _first_axes(self) -> list[FirstAxis]:
+        shares: list[FirstAxis] = [("q", {"q": self.q})] if np.ndim(self.q) else []
+        return shares + super()._first_axes()
+
+    def _labels_of(self, model: Any) -> list[tuple[Any, Array]]:
+        if self.q is None:
+            return super()._labels_of(model)
+        shares, one = np.ravel(self.q), model[0] if np.ndim(self.q) else model
+        others = [(name, np.tile(each, len(shares))) for name, each in super()._labels_of(one)]
+        return [("q", shares.repeat(np.size(one))), *others]
 
     def _notes(self) -> list[str]:
         return [self.data] if self.data else []
@@ -102,6 +119,7 @@ class EffectSize(Sliced):
             self.measure,
             {
                 **self._label_lines(),
+                "q": None if self.q is None else shown(self.q),
                 "n": ", ".join(map(shown, self.n)),
                 "estimate": shown(self.estimate),
                 "interval": f"{shown(self.low)} to {shown(self.high)}",
@@ -316,13 +334,17 @@ def theil_sen(
     return _effect(columns, samples, 1, "Theil-Sen slope of y on x")
 
 
-def _estimate(function: object, given: Given) -> tuple[Columns, LinedUp]:
-    checked = (
+def checked_options(given: Given) -> tuple[tuple[float, str], str, int | None]:
+    """The last arguments of every estimate's kernel."""
+    return (
         options.confidence(given["confidence"], given.get("alternative", "two-sided")),
         options.choice("nan_policy", given["nan_policy"], NanPolicy),
         options.workers(given["workers"]),
     )
-    declaration = declaration_of(function)
+
+
+def _estimate(function: object, given: Given) -> tuple[Columns, LinedUp]:
+    checked, declaration = checked_options(given), declaration_of(function)
     setup = declaration.setup(given)
     samples = line_up(declaration, given, setup)
     return getattr(_core, declaration.kernel)(samples.for_core, *setup.arguments, *checked), samples
@@ -351,8 +373,14 @@ def _check_clusters(columns: Columns, samples: LinedUp) -> None:
 def _effect(
     found: Columns, samples: LinedUp, sizes: int, measure: str, alternative: str = "two-sided"
 ) -> EffectSize:
-    columns = shaped(found, samples.shape)
+    fields = effect_fields(found, samples, sizes, samples.shape)
+    return EffectSize._of(**fields, measure=measure, alternative=alternative)
+
+
+def effect_fields(found: Columns, samples: LinedUp, sizes: int, shape: tuple[int, ...]) -> dict[str, Any]:
+    """The numbers and the labels of an `EffectSize` with so many sizes."""
+    columns = shaped(found, shape)
     fields = {name: columns[name] for name in _NUMBERS if name in columns}
     if samples.names is not UNNAMED:
         fields |= samples.names.fields()
-    return EffectSize._of(**fields, n=sizes_in(columns)[:sizes], measure=measure, alternative=alternative)
+    return fields | {"n": sizes_in(columns)[:sizes]}

@@ -9,7 +9,7 @@ import numpy as np
 from .._inputs import read
 
 # The parameters that hold values with axes. All others serve every slice alike.
-DATA_PARAMETERS = ("x", "y", "p", "at", "samples", "more")
+DATA_PARAMETERS = ("x", "y", "p", "at", "samples", "more", "outcome", "predictor")
 
 
 class Call(NamedTuple):
@@ -33,6 +33,8 @@ class Call(NamedTuple):
             kind = bound.signature.parameters[name].kind
             if kind is inspect.Parameter.VAR_KEYWORD:
                 options |= value
+            elif name == "events" and "outcome" in data and value is not None:
+                data[name] = value
             elif kind is inspect.Parameter.VAR_POSITIONAL or (
                 name == "events" and type(value) in (tuple, list)
             ):
@@ -47,7 +49,7 @@ class Call(NamedTuple):
     def axis(self) -> Any:
         return self.options.get("axis", 0)
 
-    def changed(self, data: Mapping[str, Any] | None = None, **options: Any) -> "Call":
+    def changed(self, data: Mapping[str, Any] | None = None, /, **options: Any) -> "Call":
         return Call(self.function, self.data | dict(data or {}), self.options | options)
 
     def run(self) -> Any:

@@ -39,6 +39,9 @@ def _dispatching(function: Function, is_per_observation: bool) -> Function:
     modules = sys.modules
 
     def with_containers(args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        if kwargs.get("data") is not None:
+            # The arguments name columns, and a lazy frame must stay lazy.
+            return function(*args, **kwargs)
         given = fetched(*args, *kwargs.values())
         args, kwargs = given[: len(args)], dict(zip(kwargs, given[len(args) :], strict=True))
         events = kwargs.get("events")

@@ -78,6 +78,8 @@ def read_unless_text(name: str, data: object) -> Sample:
     try:
         if type(data) is np.ndarray:
             return from_array(name, data)
+        if isinstance(data, Sample):
+            return data
         library = library_of(data)
         if library is None and type(data) not in _PLAIN:
             if way := refusal(data):
