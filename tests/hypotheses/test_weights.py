@@ -123,6 +123,8 @@ def test_permutation_test_compares_weighted_means():
     assert tuple(mr.permutation_test(of_three, method="asymptotic")) == tuple(
         mr.score_test(of_three, "identity")
     )
+    assert mr.permutation_test(study).null.startswith("independent clusters of rows, equal in mean")
+    assert mr.permutation_test([1, 2, 4], [3, 5, 6]).null.startswith("independent rows")
     with pytest.raises(ValueError, match=r"^weights need statistic='mean'"):
         mr.permutation_test(study, "median")
 

@@ -66,7 +66,7 @@ class Samples:
         Sampling weights, whose scale does not matter. A row of weight zero is left out. Tests of scores
         are then Lumley and Scott's, which rest on Student's law and not on permutations.
     sampling_strata : array_like, or one or several column names, optional
-        The strata of a survey. They enter only the variance.
+        The strata of a survey. They enter only the variance. A cluster's label counts anew in each.
     by : array_like, or one or several column names, optional
         One analysis for each label, in one parallel call. Results get a first axis, with an entry
         for each label in sorted or category order. It is NaN where a sample is empty.

@@ -190,22 +190,16 @@ def permutation_test(
     subject = f"the {measure}"
     if name == "welch":
         subject = "Welch's t" + ", or of the mean where a sample has one value" * bool(took_mean.any())
-        fields["null"] = null_of(declaration_of(permutation_test), {}, samples, _OF_WELCH)
+        fields["null"] = null_of(declaration_of(permutation_test), {"paired": False}, samples, _OF_WELCH)
     return outcomes.result(f"{title} of {subject}", hypothesis, has_z=name == "mean", **fields)
 
 
 def _of_weighted_means(outcomes: Outcomes, is_f_ratio: bool) -> TestResult:
-    title, null = (
-        "Wald's test of the means",
-        null_of(declaration_of(permutation_test), {}, outcomes.samples, "equal in mean"),
-    )
+    title, comparison = "Wald's test of the means", COMPARISONS[outcomes.plan.alternative]
+    null = null_of(declaration_of(permutation_test), {"paired": False}, outcomes.samples, "equal in mean")
     if is_f_ratio:
         return outcomes.omnibus(title, "some samples have larger means than others", null=null)
-    return outcomes.result(
-        title,
-        f"{outcomes.x} has a {COMPARISONS[outcomes.plan.alternative]} mean than {outcomes.y}",
-        null=null,
-    )
+    return outcomes.result(title, f"{outcomes.x} has a {comparison} mean than {outcomes.y}", null=null)
 
 
 def _check_statistic(statistic: object, paired: bool) -> str | None:
