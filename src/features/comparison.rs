@@ -168,11 +168,14 @@ impl Pass<'_> {
         let (scores, identity) = (CentredScores::of(layers, self.scorer, job)?, Scorer::IDENTITY);
         let residuals =
             self.adjuster.as_ref().map(|adjuster| adjuster.residuals(layers, &scores, grouping, job)).transpose()?;
-        let columns = residuals.as_ref().and_then(|residuals| residuals.columns.as_deref());
-        let adjusted = columns.map(|columns| Layer::all(columns, grouping, job)).transpose()?;
-        let mut of_residuals =
-            adjusted.as_ref().map(|adjusted| GroupTest::new(grouping, adjusted, &identity, study)).transpose()?;
-        of_residuals.iter_mut().for_each(|test| test.score_error = scores.error);
+        let columns = residuals.as_ref().and_then(|residuals| residuals.columns.as_ref());
+        let adjusted = columns.map(|own| Layer::all(&own.columns, grouping, job)).transpose()?;
+        let of_residuals = match adjusted.as_ref().zip(columns) {
+            Some((layers, own)) => {
+                Some(GroupTest::new(grouping, layers, &identity, study)?.of_residuals(&own.clouds, scores.error))
+            }
+            None => None,
+        };
         let sums = match (&self.parts, &adjusted) {
             (None, _) => None,
             (Some(parts), None) => Some(parts.sums(layers, &scores, job)?),

@@ -7,9 +7,10 @@ use std::borrow::Cow;
 use super::column::Column;
 use super::grouping::Grouping;
 use super::layer::{CentredScores, Layer};
-use crate::design::{Covariate, Design, Regression, Regressor, StratifiedRows};
+use crate::design::{Covariate, Design, Regression, Regressor, StratifiedRows, largest_size};
 use crate::error::Result;
-use crate::order::{Dtype, counts_to_offsets, float_key};
+use crate::null::sum::Clouds;
+use crate::order::{Dtype, MISSING, Runs, counts_to_offsets, float_key};
 use crate::runtime::{Job, memory};
 
 /// Some of a matrix's rows, stratum by stratum, with their covariates.
@@ -35,9 +36,15 @@ pub(super) struct Adjuster<'a> {
     place_of_row: Vec<u32>,
 }
 
+/// One of each for each stratum.
+pub(super) struct ResidualColumns {
+    pub columns: Vec<Column>,
+    pub clouds: Vec<Clouds>,
+}
+
 pub(super) struct Residuals<'a> {
-    /// One for each stratum; `None` where the covariates change nothing.
-    pub columns: Option<Vec<Column>>,
+    /// `None` where the covariates change nothing.
+    pub columns: Option<ResidualColumns>,
     pub is_confounded: Cow<'a, [bool]>,
 }
 
@@ -104,31 +111,34 @@ fn copies(
 }
 
 impl Fit<'_> {
-    /// The residuals of the scores, which have one for each row of the fit, in a column for each stratum.
+    /// `of_rows` has a feature's score for each row of the fit.
     fn columns(
         &self,
-        mut scores: Vec<f64>,
-        layers: &[Layer],
+        of_rows: &[f64],
+        (layers, scores): (&[Layer], &CentredScores),
         grouping: &Grouping,
         job: &Job,
-    ) -> Result<Option<Vec<Column>>> {
+    ) -> Result<Option<ResidualColumns>> {
         let Some(regression) = &self.regression else { return Ok(None) };
-        regression.residualise(&mut scores, job)?;
-        let (rows, mut start) = (&self.baseline.rows, 0);
+        let (rows, mut residuals) = (&self.baseline.rows, job.collect(of_rows.iter().copied())?);
+        regression.residualise(&mut residuals, job)?;
         let mut columns = memory::filled(layers.len(), Column::new(Dtype::F64))?;
-        for &end in &self.baseline.strata.ends {
-            let (column, places) = (&mut columns[grouping.stratum_of(rows[start] as usize)], start..end as usize);
-            column.extend(places.map(|place| (float_key(scores[place]), rows[place])))?;
-            column.drop_zeros(job)?;
-            start = end as usize;
+        let mut clouds = memory::filled(layers.len(), Clouds::default())?;
+        let scale = largest_size(&residuals).max(f64::MIN_POSITIVE).recip();
+        let mut sides = [memory::with_capacity(rows.len())?, memory::with_capacity(rows.len())?];
+        for places in Runs::whole(&self.baseline.strata.ends).iter() {
+            let stratum = grouping.stratum_of(rows[places.start] as usize);
+            columns[stratum].extend(places.clone().map(|place| (float_key(residuals[place]), rows[place])))?;
+            columns[stratum].drop_zeros(job)?;
+            sides.iter_mut().for_each(Vec::clear);
+            let lowest = scores.of_runs[stratum][0];
+            places.for_each(|place| sides[usize::from(of_rows[place] != lowest)].push(scale * residuals[place]));
+            clouds[stratum] = Clouds::new(&sides[0], &sides[1]);
         }
         for (column, layer) in columns.iter_mut().zip(layers) {
-            layer
-                .ranked
-                .missing_rows()
-                .try_for_each(|row| column.extend(std::iter::once((float_key(f64::NAN), row))))?;
+            layer.ranked.missing_rows().try_for_each(|row| column.extend(std::iter::once((MISSING, row))))?;
         }
-        Ok(Some(columns))
+        Ok(Some(ResidualColumns { columns, clouds }))
     }
 }
 
@@ -160,7 +170,7 @@ impl<'a> Adjuster<'a> {
             }
         }
         if !has_missing {
-            let columns = self.fit.columns(of_rows, layers, grouping, job)?;
+            let columns = self.fit.columns(&of_rows, (layers, scores), grouping, job)?;
             return Ok(Residuals { columns, is_confounded: Cow::Borrowed(&self.fit.is_confounded) });
         }
         let mut present = job.collect(0..rows.len() as u32)?;
@@ -168,6 +178,9 @@ impl<'a> Adjuster<'a> {
         of_rows.retain(|score| !score.is_nan());
         let baseline = Baseline::of((rows, covariates), &present, grouping, *regressor, job)?;
         let fit = baseline.fit(grouping, job)?;
-        Ok(Residuals { columns: fit.columns(of_rows, layers, grouping, job)?, is_confounded: fit.is_confounded.into() })
+        Ok(Residuals {
+            columns: fit.columns(&of_rows, (layers, scores), grouping, job)?,
+            is_confounded: fit.is_confounded.into(),
+        })
     }
 }

@@ -7,7 +7,7 @@ use super::ranked::Scorer;
 use crate::error::{Error, Result};
 use crate::inference::{Study, least_rank_sum};
 use crate::null::law::ApproximateTail;
-use crate::null::sum::{Deferred, MANY_RUNS, RankDraw, ScoreSum, Summary, Ties, rank_sum_tail};
+use crate::null::sum::{Clouds, Deferred, MANY_RUNS, RankDraw, ScoreSum, Summary, Ties, cloud_sum_tail, rank_sum_tail};
 use crate::null::{NullLaw, Tail, Verdict};
 use crate::runtime::memory;
 
@@ -46,7 +46,9 @@ pub(super) struct GroupTest<'a> {
     layers: &'a [Layer<'a>],
     scorer: &'a Scorer,
     /// What scores that were computed from others may be off by.
-    pub score_error: f64,
+    score_error: f64,
+    /// For residuals, one for each stratum; else empty.
+    clouds: &'a [Clouds],
     study: &'a Study<'a>,
     /// The strata in which the group has values: first those where their sum can vary.
     parts: Vec<Part<'a>>,
@@ -57,7 +59,12 @@ pub(super) struct GroupTest<'a> {
 impl<'a> GroupTest<'a> {
     pub fn new(grouping: &'a Grouping, layers: &'a [Layer<'a>], scorer: &'a Scorer, study: &'a Study) -> Result<Self> {
         let (parts, draws) = (memory::with_capacity(layers.len())?, memory::with_capacity(layers.len())?.into());
-        Ok(Self { grouping, layers, scorer, score_error: 0.0, study, parts, varying: 0, draws })
+        Ok(Self { grouping, layers, scorer, score_error: 0.0, clouds: &[], study, parts, varying: 0, draws })
+    }
+
+    /// For the layers of residuals, each of which may be off by `score_error`.
+    pub fn of_residuals(self, clouds: &'a [Clouds], score_error: f64) -> Self {
+        Self { score_error, clouds, ..self }
     }
 
     /// Turns to this group. Gives `None` where no stratum has values of both it and its others.
@@ -183,6 +190,11 @@ impl<'a> GroupTest<'a> {
             return Err(Error::invalid("the sum of a group's scores is past the range of float64; scale them down"));
         }
         let quick = |tail| match self.varying {
+            1.. if !self.clouds.is_empty() => {
+                let draw = |part: &Part| (&self.clouds[part.stratum as usize], f64::from(part.sample.size()));
+                let draws = memory::collect(self.parts[..self.varying].iter().map(draw))?;
+                Ok(summary.z.and_then(|z| cloud_sum_tail(&draws, z, tail)))
+            }
             1 => job
                 .check()
                 .and_then(|()| pools[0].population.quick_saddlepoint(summary.drawn as u32, distances, tail, job)),

@@ -175,3 +175,24 @@ def test_designs_that_leave_nothing_to_test():
         == np.isnan(result.pvalue).any(1).tolist()
         == [False, True, False]
     )
+
+
+@pytest.mark.parametrize("n_strata", [1, 4])
+def test_rare_genes_in_a_small_group_beside_a_covariate(n_strata):
+    """The residuals of the zeros are a narrow cloud, so that their sum is neither smooth nor on a lattice."""
+    rng, size, drawn = np.random.default_rng(6), 2000, 48
+    depth, strata = rng.lognormal(0, 0.5, size), np.arange(size) % n_strata
+    x = np.log1p(rng.poisson(np.outer(depth, np.geomspace(0.003, 0.3, 12))) / depth[:, None])
+    result = mr.compare_groups(np.tile(x, 5), np.arange(size) // drawn, strata=strata, covariates=depth)
+    ranks = np.column_stack([within(strata, relative_ranks, column) for column in x.T])
+    scores = residuals(ranks, strata, within(strata, relative_ranks, depth))
+    places = [
+        rng.choice(size // n_strata, drawn // n_strata, replace=False) for _ in range(10_000 * n_strata)
+    ]
+    rows = np.reshape(places, (-1, n_strata, drawn // n_strata)) * n_strata + np.arange(n_strata)[:, None]
+    sums = abs(scores[rows].sum((1, 2)))
+    expected = (sums >= abs(scores[: 40 * drawn].reshape(40, 1, drawn, -1).sum(2))).mean(1)
+    assert (
+        abs(result.pvalue[:40, :12] - expected)
+        <= 0.1 * expected + 4 * np.sqrt(result.pvalue[:40, :12] / 10_000)
+    ).all()

@@ -24,6 +24,7 @@ use super::resample::{Resampling, Sampler};
 use crate::error::Result;
 use crate::runtime::{Job, Seed, cost};
 use crate::special::{Count, Probability};
+pub use approximate::clouds::{Clouds, cloud_sum_tail};
 pub use approximate::count::RankDraw;
 pub(super) use approximate::lumps::{Lumps, WeightedScores, lumps};
 pub(super) use approximate::normal::estimate as normal_estimate;

@@ -4,7 +4,9 @@
 //! `sketch` where the tie groups are many. `mixture` is a quicker form for many samples from one
 //! population, built on `spread` and `root`. `ranks` is quicker still, and takes strata: it needs only each
 //! stratum's `rank_shape`, and splits the sum into a `count` and `noise`, which small counts take from a `listing`.
+//! `clouds` does the like for residuals on covariates.
 
+pub mod clouds;
 pub mod count;
 pub mod expansion;
 pub mod listing;
