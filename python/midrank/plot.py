@@ -12,10 +12,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ._design import Declaration, Samples, paired
-from ._drawing import Coordinates, bars, coordinates, extreme_values, steps, tail_of, visible_points
+from ._design.survival import kaplan_meier
+from ._drawing import Coordinates, bars, coordinates, corners, extreme_values, steps, tail_of, visible_points
 from ._hypotheses.pairwise_comparison import PairwiseComparison
 from ._inputs import column_names, comparable, fetched, options, read
 from ._inputs.containers import _xarray
+from ._inputs.values.sample import NUMBER
+from ._inputs.values.times import DURATIONS
 from ._planning.null_distribution import NullDistribution
 from ._planning.power import PowerResult
 from ._results.hypothesis import TestResult
@@ -51,7 +54,7 @@ def ecdf(*samples: "Data | Samples", labels: Sequence[str] | None = None, ax: "A
     *samples : array_like
         Values of one kind. Each column of a 2-D sample gets a curve. Missing values are left out.
         Or one `Samples` without strata: each group gets a curve, for each label of its ``by``. Rows count
-        by any sampling weights.
+        by any sampling weights. With ``events`` or ``entry`` the curves are Kaplan-Meier's, and fall from 1.
     labels : sequence of str, optional
         A name for each curve; by default those of the series or columns.
     ax : matplotlib.axes.Axes, optional
@@ -65,8 +68,9 @@ def ecdf(*samples: "Data | Samples", labels: Sequence[str] | None = None, ax: "A
     """
     if not samples:
         raise TypeError("ecdf needs at least one sample")
+    falls = False
     if isinstance(samples[0], Samples) and len(samples) == 1:
-        curves, names, scale, quantity = _curves_of_groups(samples[0])
+        (curves, names, scale, quantity), falls = _curves_of_groups(samples[0]), samples[0]._rows.is_censored
     else:
         curves, names, scale, quantity = _curves_of_samples(samples)
     if labels is not None and (isinstance(labels, str) or len(labels) != len(curves)):
@@ -78,9 +82,9 @@ def ecdf(*samples: "Data | Samples", labels: Sequence[str] | None = None, ax: "A
         (curve,) = ax.step(points, heights, where="post", **_next_style(ax))
         _name_curve(curve, name, is_from_data=labels is None)
     _label(ax.xaxis, scale, quantity)
-    ax.set(ylabel="share at or below", ylim=(-0.03, 1.03))
+    ax.set(ylabel="share without the event" if falls else "share at or below", ylim=(-0.03, 1.03))
     if len(ax.lines) > 1 or labels is not None:
-        _legend(ax, "lower right")
+        _legend(ax, "upper right" if falls else "lower right")
     return ax
 
 
@@ -101,7 +105,9 @@ def _curves_of_samples(samples: Sequence[object]) -> _Curves:
 
 # Clusters and sampling strata bear only on the uncertainty, which is not drawn.
 _ECDF = Declaration(
-    name="plot.ecdf", layout="several", roles=("counts", "by", "weights", "clusters", "sampling_strata")
+    name="plot.ecdf",
+    layout="several",
+    roles=("counts", "events", "entry", "by", "weights", "clusters", "sampling_strata"),
 )
 
 
@@ -114,9 +120,22 @@ def _curves_of_groups(study: Samples) -> _Curves:
     headings = known.columns or [f"column {index}" for index in range(len(columns))]
     curves, names = [], []
     for name, rows, masses in study._each_sample():
-        curves += [steps(column[rows], masses) for column in columns]
+        if study._rows.is_censored:
+            curves += [_survival_curve(study, number, column, rows) for number, column in enumerate(columns)]
+        else:
+            curves += [steps(column[rows], masses) for column in columns]
         names += [f"{heading}, {name}" for heading in headings] if len(columns) > 1 else [name]
     return curves, names, scale, "value" if known.values_name is None else str(known.values_name)
+
+
+def _survival_curve(study: Samples, number: int, positions: Array, rows: Array) -> tuple[Array, Floats]:
+    """It runs to the last time. Where all are followed from time 0, it starts there."""
+    sample = study._columns(number + 1)[number]
+    rows, surviving = kaplan_meier(sample, number, study._rows, rows)
+    points, heights = corners(positions[rows], 1 - surviving)
+    if len(points) and sample.kind in (NUMBER, DURATIONS) and not study._rows.entry:
+        points[0] = min(points[0], 0)
+    return points, 1 - heights
 
 
 def bivariate_rank(x: "Data", y: "Data", *, ax: "Axes | None" = None) -> "Axes":

@@ -42,8 +42,9 @@ pub struct Labels<'a> {
     pub strata: Option<Lane<'a>>,
     /// Whole numbers, or NaN.
     pub counts: Option<Lane<'a>>,
-    /// Whether the arrays of values are followed by as many of events.
+    /// Whether the arrays of values are followed by as many of events, and then by as many of entries.
     pub has_events: bool,
+    pub has_entries: bool,
     /// [`RowLayout::Samples`] takes none.
     pub sampling: SamplingLanes<'a>,
 }
@@ -63,6 +64,7 @@ struct Analysis {
 pub struct Data<'a> {
     values: Vec<Array<'a>>,
     events: Vec<Array<'a>>,
+    entries: Vec<Array<'a>>,
     layout: RowLayout,
     samples: usize,
     /// `None` for samples without any labels.
@@ -75,11 +77,13 @@ pub struct Data<'a> {
 impl<'a> Data<'a> {
     /// The arrays have as many lanes each.
     pub fn new(mut values: Vec<Array<'a>>, labels: Option<Labels>, job: &Job) -> Result<Self> {
-        let has_events = labels.as_ref().is_some_and(|labels| labels.has_events);
-        let (events, shape) =
-            (values.split_off(values.len() >> u8::from(has_events)), |one: &Array| (one.lanes(), one.lane_len()));
-        if has_events && !events.iter().map(shape).eq(values.iter().map(shape)) {
-            return Err(Error::invalid("events must have one for each value"));
+        let follows = labels.as_ref().map_or([false; 2], |labels| [labels.has_entries, labels.has_events]);
+        let each = values.len() / (1 + follows.iter().filter(|&&follows| follows).count());
+        let [entries, events] = follows.map(|follows| values.split_off(values.len() - each * usize::from(follows)));
+        let shape = |one: &Array| (one.lanes(), one.lane_len());
+        if [&events, &entries].iter().any(|all| !all.is_empty() && !all.iter().map(shape).eq(values.iter().map(shape)))
+        {
+            return Err(Error::invalid("events and entry must have one for each value"));
         }
         let bare = Self {
             layout: RowLayout::Samples,
@@ -87,6 +91,7 @@ impl<'a> Data<'a> {
             analyses: None,
             values,
             events,
+            entries,
             sampling: None,
             pairs: None,
         };
@@ -162,6 +167,7 @@ impl<'a> Data<'a> {
             number: index,
             samples: rows_of(&self.values),
             events: rows_of(&self.events),
+            entries: rows_of(&self.entries),
             counts: analysis.counts.as_deref(),
             strata: analysis.strata.as_ref(),
             sampling: self.sampling.as_ref(),

@@ -25,6 +25,8 @@ pub struct Design<'a> {
     pub samples: Vec<Rows<'a>>,
     /// For censored times, one for each sample: 1 where the event was seen, 0 where it was not, or NaN.
     pub events: Vec<Rows<'a>>,
+    /// For delayed entry, one for each sample: the time after which each row is at risk, comparable with its value.
+    pub entries: Vec<Rows<'a>>,
     /// How many observations each row stands for. None is zero, and their sum fits 32 bits.
     pub counts: Option<&'a [u32]>,
     /// The rows of paired variables come stratum by stratum.
@@ -130,7 +132,8 @@ impl<'a> Design<'a> {
         Some(self.strata?.stretches().map(|rows| {
             let within = |all: Option<&'a [u32]>| all.map(|all| &all[rows.clone()]);
             let samples = self.samples.iter().map(|&sample| Rows { chosen: within(sample.chosen), ..sample });
-            Self { samples: samples.collect(), events: Vec::new(), counts: within(self.counts), strata: None, ..*self }
+            let (events, entries) = (Vec::new(), Vec::new());
+            Self { samples: samples.collect(), events, entries, counts: within(self.counts), strata: None, ..*self }
         }))
     }
 }

@@ -24,7 +24,7 @@ fn rows_of(whole: &Design, sample: usize) -> Range<usize> {
     start..start + whole.samples[sample].count()
 }
 
-/// Whether some row has its value, and its event if there are any.
+/// Whether some row has its value, and its event and its entry if there are any.
 fn has_values(whole: &Design, sample: usize, job: &Job) -> Result<bool> {
     let is_present = |rows: &Rows, row: usize| {
         let mut key = [0];
@@ -33,9 +33,8 @@ fn has_values(whole: &Design, sample: usize, job: &Job) -> Result<bool> {
     };
     for row in 0..whole.samples[sample].count() {
         job.check_every(row)?;
-        if is_present(&whole.samples[sample], row)
-            && whole.events.get(sample).is_none_or(|events| is_present(events, row))
-        {
+        let mut columns = [&whole.samples, &whole.events, &whole.entries].into_iter().filter_map(|all| all.get(sample));
+        if columns.all(|column| is_present(column, row)) {
             return Ok(true);
         }
     }
@@ -45,8 +44,8 @@ fn has_values(whole: &Design, sample: usize, job: &Job) -> Result<bool> {
 impl<'a> Subset<'a> {
     fn unlabelled(whole: &Design<'a>, chosen: &[usize]) -> Self {
         let among = |all: &[Rows<'a>]| chosen.iter().filter_map(|&sample| all.get(sample).copied()).collect();
-        let (samples, events) = (among(&whole.samples), among(&whole.events));
-        let plain = Design { samples, events, counts: None, strata: None, ..*whole };
+        let (samples, events, entries) = (among(&whole.samples), among(&whole.events), among(&whole.entries));
+        let plain = Design { samples, events, entries, counts: None, strata: None, ..*whole };
         Self { plain, counts: None, strata: None, matched: None, kept_groups: Vec::new() }
     }
 
@@ -81,10 +80,13 @@ impl<'a> Subset<'a> {
         Ok(Some(Self { kept_groups: kept, ..subset }))
     }
 
-    /// Spreads one item for each kept group over all the `groups`.
+    /// Spreads one item for each kept group, or several such rows, over all the `groups`.
     pub fn spread<T: Copy>(&self, items: &[T], groups: usize, absent: T) -> Result<Vec<T>> {
-        let mut all = memory::filled(groups, absent)?;
-        self.kept_groups.iter().zip(items).for_each(|(&group, &item)| all[group] = item);
+        let rows = items.chunks(self.kept_groups.len());
+        let mut all = memory::filled(groups * rows.len().max(1), absent)?;
+        for (all, row) in all.chunks_mut(groups).zip(rows) {
+            self.kept_groups.iter().zip(row).for_each(|(&group, &item)| all[group] = item);
+        }
         Ok(all)
     }
 

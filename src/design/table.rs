@@ -260,6 +260,11 @@ impl<'a> Stratum<'a> {
         Runs::whole(self.ends)
     }
 
+    /// Its rows of the data, by value.
+    pub fn rows(&self) -> &'a [u32] {
+        self.rows
+    }
+
     /// The rows of the data in a tie run, for reading its value.
     pub fn rows_of(&self, run: usize) -> &'a [u32] {
         &self.rows[run.checked_sub(1).map_or(0, |before| self.row_ends[before] as usize)..self.row_ends[run] as usize]

@@ -1,227 +1,170 @@
-//! Weighted log-rank tests of censored times, as sums of scores (Peto and Peto 1972).
+//! Weighted log-rank tests of censored times: by the events' law given their risk sets, or by permuting scores.
+//!
+//! With clusters, either stands beside the flips of the clusters' score residuals. Their limit law is Cox's robust score
+//! test, which is what a caller who asks for the limit law gets.
 
+use super::flips::{flips_of, least_of_flips};
 use super::linear::{LinearStatistic, sum_of_draws};
-use super::study::{Outcome, Study, Test};
-use crate::design::{Design, Pooled, Stratum};
-use crate::error::Result;
-use crate::null::quadratic::{UntiedTails, chi_square_form};
-use crate::null::sum::{Draw, ScoreGroup, Urn};
-use crate::null::{Method, Verdict};
-use crate::order::{Joined, Keys, Sorted};
-use crate::runtime::{Job, memory};
-use crate::special::{CompensatedSum, Probability, chi_square_upper_tail};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Weighting {
-    Logrank,
-    /// The number at risk.
-    Gehan,
-    /// The pooled Kaplan-Meier estimate just before.
-    Peto,
-}
-
-impl Weighting {
-    pub const NAMED: [(&str, Self); 3] = [("logrank", Self::Logrank), ("gehan", Self::Gehan), ("peto", Self::Peto)];
-}
+use super::study::{ClusterCount, Outcome, Study, Test, Warning};
+use super::survival::{Exposure, Survival, Weighting};
+use super::trend::doses_of;
+use super::units::Reduction;
+use crate::design::{Clusters, Design, Regressor, Stratum};
+use crate::error::{Error, Result};
+use crate::null::quadratic::{FlippedForm, UntiedTails};
+use crate::null::risk_sets::EventLaw;
+use crate::null::{NullLaw, Tail};
+use crate::runtime::memory;
 
 pub struct LogrankTest {
-    pub weighting: Weighting,
-    /// Whether the variance is given each time's numbers at risk, and not given the scores.
-    pub is_hypergeometric: bool,
+    /// Several make it the max-combo test, which needs two samples or doses, and no clusters.
+    pub weightings: Vec<Weighting>,
+    /// Whether the scores are permuted. That takes one weighting and no delayed entry, and allows for covariates.
+    pub permutes: bool,
+    /// For a trend: one for each sample.
+    pub doses: Option<Vec<f64>>,
 }
 
-/// What happens at one time.
-#[derive(Clone, Copy)]
-struct Time {
-    weight: f64,
-    events: f64,
-    at_risk: f64,
-    /// The sum of weight times events over those at risk, up to and at this time.
-    expected: f64,
+/// One slice's test.
+struct Comparison<'a> {
+    test: &'a LogrankTest,
+    survival: Survival,
+    reduction: Reduction<'a>,
+    design: &'a Design<'a>,
+    study: &'a Study<'a>,
 }
 
-/// The square root of float64's precision.
-const TIME_TOLERANCE: f64 = 1.0 / (1u64 << 26) as f64;
-/// Times whose mean is below this are held to the tolerance that they would have in a unit that makes it this.
-const LEAST_MEAN_TIME: f64 = 1e-3;
-
-/// Ties neighbouring times by the rule of `aeqSurv` in R's survival package: they are within the tolerance, either
-/// absolutely or relative to the mean size of the distinct times. Two whole numbers are never joined.
-fn join_close_times(sorted: &mut Sorted, design: &Design, job: &Job) -> Result<()> {
-    let mut all = Vec::new();
-    design.samples.iter().try_for_each(|sample| sample.append_to(&mut all, job))?;
-    let times = job.collect(sorted.groups().map(|rows| all[rows[0] as usize]))?;
-    let finite = || times.iter().filter(|time| time.is_finite());
-    let share = (finite().count() as f64).recip();
-    let mean: f64 = finite().map(|time| share * time.abs()).sum();
-    let tolerance = TIME_TOLERANCE * mean.max((mean / LEAST_MEAN_TIME).min(1.0));
-    let is_close =
-        |[earlier, later]: [f64; 2]| later - earlier <= tolerance && (earlier.fract() != 0.0 || later.fract() != 0.0);
-    sorted.join_runs(|run| is_close([times[run - 1], times[run]]), job)
-}
-
-/// The times in rising order, and whether each row's event was seen.
-pub struct Survival {
-    pub pooled: Pooled,
-    events: Vec<bool>,
-}
-
-impl Survival {
-    /// Without events, none is censored.
-    pub fn of(design: &Design, job: &Job) -> Result<Self> {
-        let events = design.all_events(job)?;
-        let mut sorted = Sorted::of(&Joined(&design.samples), job)?;
-        if events.iter().fold(false, |any, event| any | event.is_nan()) {
-            sorted.retain(|row| !events[row].is_nan(), job)?;
+impl Comparison<'_> {
+    /// What each group's events are multiplied by in a sum. The form of two groups is the square of one.
+    fn doses(&self) -> Option<&[f64]> {
+        match self.reduction {
+            Reduction::Trend(doses) => Some(doses),
+            _ => (self.design.samples.len() == 2).then_some(&[1.0, 0.0]),
         }
-        if design.holds_floats() {
-            join_close_times(&mut sorted, design, job)?;
-        }
-        let pooled = Pooled::of_order(design, sorted, job)?;
-        Ok(Self { pooled, events: job.collect(events.into_iter().map(|event| event != 0.0))? })
     }
 
-    #[inline(always)]
-    pub(super) fn event(&self, row: u32) -> f64 {
-        f64::from(u8::from(self.events.get(row as usize) != Some(&false)))
-    }
-
-    /// Calls `visit(time, its rows)`.
-    fn for_each_time(
-        &self,
-        stratum: Stratum,
-        weighting: Weighting,
-        job: &Job,
-        mut visit: impl FnMut(Time, &[u32]),
-    ) -> Result<()> {
-        let (table, mut surviving, mut expected) = (&self.pooled.table, 1.0, CompensatedSum::default());
-        for (run, positions) in stratum.runs().iter().enumerate() {
-            job.check_every(run)?;
-            let (rows, at_risk) = (stratum.rows_of(run), (stratum.size() - positions.start) as f64);
-            let events = rows.iter().map(|&row| self.event(row) * f64::from(table.count_of(row))).sum();
-            let weight = match weighting {
-                Weighting::Logrank => 1.0,
-                Weighting::Gehan => at_risk,
-                Weighting::Peto => surviving,
+    fn by_risk_sets(&self, flips: Option<&dyn NullLaw>) -> Result<Outcome> {
+        let (weightings, tail, job) = (&self.test.weightings, self.study.plan.tail, self.study.job);
+        let Exposure { sets, seen, forced } = self.survival.exposure(weightings, job)?;
+        let law = EventLaw::new(sets, &seen, self.doses(), job)?;
+        let (mut verdict, both) = (self.study.decide_beside(&law, flips)?, [&seen, law.expected()]);
+        let (statistic, mean_ranks) = if weightings.len() > 1 {
+            let largest = law.height(tail);
+            verdict.z = if tail.is_two_sided() {
+                verdict.z
+            } else if tail == Tail::Upper {
+                largest
+            } else {
+                -largest
             };
-            surviving *= (at_risk - events) / at_risk;
-            expected.add(weight / at_risk * events);
-            visit(Time { weight, events, at_risk, expected: expected.value() }, rows);
-        }
-        Ok(())
-    }
-
-    /// The table of the subjects' scores, each times `sign`.
-    pub fn scored(&self, design: &Design, weighting: Weighting, sign: f64, job: &Job) -> Result<Pooled> {
-        let mut scores = memory::filled(design.samples.iter().map(Keys::count).sum(), f64::NAN)?;
-        for stratum in self.pooled.table.strata() {
-            self.for_each_time(stratum, weighting, job, |time, rows| {
-                rows.iter()
-                    .for_each(|&row| scores[row as usize] = sign * (time.weight * self.event(row) - time.expected));
-            })?;
-        }
-        Pooled::of_values(design, scores, job)
-    }
-
-    /// A stratum's scores for a test of two samples. An urn takes them in any order, which spares a second sort.
-    fn urn(&self, stratum: Stratum, weighting: Weighting, job: &Job) -> Result<Urn> {
-        let table = &self.pooled.table;
-        // Those of the events come first, and those of the censored from the middle on.
-        let times = stratum.ends.len();
-        let (mut groups, mut next) =
-            (memory::filled(2 * times, ScoreGroup { score: 0.0, size: 0, taken: 0 })?, [0, times]);
-        self.for_each_time(stratum, weighting, job, |time, rows| {
-            // Whether a row is censored cannot be foreseen, so nothing here branches on it.
-            let (mut sizes, mut taken) = ([0; 2], [0; 2]);
-            for &row in rows {
-                let (count, is_first) = (table.count_of(row), u32::from(table.groups.of(row) == 0));
-                let own = count * self.event(row) as u32;
-                (sizes, taken) = (
-                    [sizes[0] + own, sizes[1] + count - own],
-                    [taken[0] + own * is_first, taken[1] + (count - own) * is_first],
-                );
-            }
-            for (kind, gain) in [time.weight, 0.0].into_iter().enumerate() {
-                groups[next[kind]] = ScoreGroup { score: gain - time.expected, size: sizes[kind], taken: taken[kind] };
-                next[kind] += usize::from(sizes[kind] > 0);
-            }
-        })?;
-        groups.truncate(next[1]);
-        groups.drain(next[0]..times);
-        Ok(Urn { groups, draw: Draw::Subset })
-    }
-
-    /// Each sample's observed less expected events, and their covariances without the sign, above the diagonal (Mantel 1966).
-    fn sums_and_links(&self, weighting: Weighting, job: &Job) -> Result<(Vec<f64>, Vec<f64>)> {
-        let (table, samples) = (&self.pooled.table, self.pooled.table.sizes.len());
-        let (mut sums, mut links) =
-            (memory::filled(samples, CompensatedSum::default())?, memory::zeroed::<f64>(samples * samples)?);
-        for stratum in table.strata() {
-            let mut at_risk = memory::zeroed::<f64>(samples)?;
-            stratum.for_each_cell(job, |_, sample, count| at_risk[sample] += f64::from(count))?;
-            self.for_each_time(stratum, weighting, job, |Time { weight, events, at_risk: all, expected }, rows| {
-                let each = (weight / all).powi(2) * events * (all - events) / (all - 1.0).max(1.0);
-                for (sample, links) in links.chunks_exact_mut(samples).enumerate().filter(|_| each > 0.0) {
-                    (sample + 1..samples).for_each(|other| links[other] += each * at_risk[sample] * at_risk[other]);
+            (largest, self.survival.observed_and_expected(Weighting::Logrank, job)?)
+        } else {
+            let statistic = match (self.reduction, self.doses()) {
+                (Reduction::Form, _) | (_, None) => law.height(tail).powi(2),
+                (_, Some(doses)) => {
+                    (0..doses.len()).map(|group| doses[group] * (both[0][group] - both[1][group])).sum()
                 }
-                for &row in rows {
-                    let (sample, count) = (table.groups.of(row), f64::from(table.count_of(row)));
-                    sums[sample].add(count * (weight * self.event(row) - expected));
-                    at_risk[sample] -= count;
-                }
-            })?;
-        }
-        Ok((memory::collect(sums.iter().map(|sum| sum.value()))?, links))
-    }
-}
-
-impl LogrankTest {
-    fn by_hypergeometric_variance(&self, survival: &Survival, is_of_several: bool, study: &Study) -> Result<Outcome> {
-        let (sums, links) = survival.sums_and_links(self.weighting, study.job)?;
-        let (square, degrees) = chi_square_form(&sums, links, study.job)?;
-        let (statistic, z) =
-            if is_of_several { (square, f64::NAN) } else { (sums[0], square.sqrt().copysign(sums[0])) };
-        let pvalue = match is_of_several {
-            _ if degrees == 0 => Probability::ONE,
-            false => study.plan.tail.of_normal(z, 0.0),
-            true => chi_square_upper_tail(degrees as f64, square),
+            };
+            (statistic, both.iter().flat_map(|open| open.iter().zip(&forced).map(|(a, b)| a + b)).collect())
         };
-        let verdict = Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, z);
-        Ok(Outcome { own: vec![degrees as f64], ..Outcome::of(&survival.pooled, statistic, verdict) })
+        let own = vec![law.degrees() as f64];
+        Ok(Outcome { own, mean_ranks, ..Outcome::of(&self.survival.pooled, statistic, verdict) })
+    }
+
+    fn by_permutation(&self, flips: Option<&dyn NullLaw>) -> Result<Outcome> {
+        let Self { survival, design, study, .. } = self;
+        let (weighting, job) = (self.test.weightings[0], study.job);
+        if matches!(self.reduction, Reduction::Sum) && !design.has_covariates() {
+            let mut urns = memory::with_capacity(survival.pooled.table.strata().len())?;
+            for stratum in survival.pooled.table.strata() {
+                job.check()?;
+                urns.push(survival.urn(stratum, weighting, job)?);
+            }
+            // Gehan's scores are whole numbers, and the others are sums of rounded terms.
+            let law = sum_of_draws(urns, study)?.with_score_error(8.0 * f64::EPSILON);
+            return Ok(Outcome::of(&survival.pooled, law.observed(), study.decide_beside(&law, flips)?));
+        }
+        let pooled = survival.scored(design, weighting, 1.0, job)?;
+        let sums = LinearStatistic::new(&pooled, |stratum: Stratum| pooled.values_of(stratum, job), study);
+        if design.has_covariates()
+            && let Some(outcome) = sums.in_units(design, self.reduction, Regressor::RelativeRank)?
+        {
+            return Ok(outcome);
+        }
+        let sums = LinearStatistic { flips, ..sums };
+        Ok(match self.reduction {
+            Reduction::Form => Outcome::of_form(&pooled, sums.chi_square_form(&UntiedTails::default())?),
+            Reduction::Trend(doses) => sums.trend(doses).map(|(sum, verdict)| Outcome::of(&pooled, sum, verdict))?,
+            Reduction::Sum => {
+                sums.sum().and_then(|law| Ok(Outcome::of(&pooled, law.observed(), study.decide(&law)?)))?
+            }
+        })
+    }
+
+    fn beside(&self, flips: Option<&dyn NullLaw>) -> Result<Outcome> {
+        if !self.test.permutes {
+            return self.by_risk_sets(flips);
+        }
+        let mean_ranks = self.survival.observed_and_expected(self.test.weightings[0], self.study.job)?;
+        Ok(Outcome { mean_ranks, ..self.by_permutation(flips)? })
+    }
+
+    fn in_clusters(&self, clusters: &Clusters) -> Result<Outcome> {
+        let (sizes, study) = (&self.survival.pooled.table.sizes, self.study);
+        if clusters.are_too_few(sizes.len()) {
+            return Ok(Outcome { warning: Some(Warning::TooFewClusters), ..Outcome::untestable(sizes.clone()) });
+        }
+        let (mut all, error) =
+            self.survival.contributions(self.test.weightings[0], self.doses(), clusters, study.job)?;
+        let width = self.doses().map_or(sizes.len(), |_| 1);
+        let mut outcome = if study.is_asymptotic() {
+            let mut outcome = self.beside(None)?;
+            if let Reduction::Form = self.reduction {
+                all.iter_mut().filter(|entry| entry.abs() <= error).for_each(|entry| *entry = 0.0);
+                let form = FlippedForm::new(&all, width, study.job)?;
+                (outcome.statistic, outcome.own) = (form.statistic, vec![form.dimensions as f64]);
+            }
+            Outcome { verdict: Some(study.plan.decide(&*flips_of(all, width, error, study)?, study.job)?), ..outcome }
+        } else {
+            self.beside(Some(&*flips_of(all, width, error, study)?))?
+        };
+        let least_pvalue = if study.is_asymptotic() { 0.0 } else { least_of_flips(clusters.count, study.plan.tail) };
+        outcome.clusters = Some(ClusterCount { count: clusters.count, least_pvalue });
+        Ok(outcome)
     }
 }
 
 impl Test for LogrankTest {
     const COLUMNS: &[&str] = &["df"];
+    const OF_EACH_SAMPLE: &[&str] = &["observed", "expected"];
 
     fn takes_several(&self) -> bool {
         true
     }
 
-    fn has_mean_ranks(&self, _: usize) -> bool {
-        false
-    }
-
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let (survival, job) = (Survival::of(design, study.job)?, study.job);
-        if !design.is_testable(&survival.pooled, study.nan_policy)? {
+        let doses = self.doses.as_deref().map(|doses| doses_of(design, Some(doses))).transpose()?;
+        let has_one_dose = doses.as_ref().is_some_and(|doses| doses.iter().all(|&dose| dose == doses[0]));
+        if !design.is_testable(&survival.pooled, study.nan_policy)? || has_one_dose {
             return Ok(Outcome::untestable(survival.pooled.table.sizes));
         }
-        if self.is_hypergeometric {
-            return self.by_hypergeometric_variance(&survival, design.is_of_several(), study);
+        let reduction = match &doses {
+            Some(doses) => Reduction::Trend(doses),
+            None if design.is_of_several() => Reduction::Form,
+            None => Reduction::Sum,
+        };
+        // With covariates, clusters are allowed for as in any test of scores.
+        let clusters = match design.has_covariates() {
+            true => None,
+            false => Clusters::of(design, &survival.pooled.table, |_| 0.0, job)?,
+        };
+        if self.weightings.len() > 1 && (clusters.is_some() || matches!(reduction, Reduction::Form)) {
+            return Err(Error::invalid(
+                "weighting must be a single one with clusters, or with more than two samples unless they have doses",
+            ));
         }
-        if design.is_of_several() {
-            let pooled = survival.scored(design, self.weighting, 1.0, job)?;
-            let sums = LinearStatistic::new(&pooled, |stratum: Stratum| pooled.values_of(stratum, job), study);
-            return Ok(Outcome::of_form(&pooled, sums.chi_square_form(&UntiedTails::default())?));
-        }
-        let mut urns = memory::with_capacity(survival.pooled.table.strata().len())?;
-        for stratum in survival.pooled.table.strata() {
-            job.check()?;
-            urns.push(survival.urn(stratum, self.weighting, job)?);
-        }
-        // Gehan's scores are whole numbers, and the others are sums of rounded terms.
-        let law = sum_of_draws(urns, study)?.with_score_error(8.0 * f64::EPSILON);
-        Ok(Outcome::of(&survival.pooled, law.observed(), study.decide(&law)?))
+        let comparison = Comparison { test: self, survival, reduction, design, study };
+        clusters.map_or_else(|| comparison.beside(None), |clusters| comparison.in_clusters(&clusters))
     }
 }

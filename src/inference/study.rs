@@ -109,6 +109,8 @@ impl Outcome {
 pub trait Test: Sync {
     /// The names of the numbers that only this test gives.
     const COLUMNS: &[&str] = &[];
+    /// What it gives for each sample as [`Outcome::mean_ranks`], name by name.
+    const OF_EACH_SAMPLE: &[&str] = &["mean_rank"];
 
     /// If so, it reports one size, and not one for each sample.
     fn is_paired(&self) -> bool {
@@ -168,11 +170,14 @@ impl<'a> Study<'a> {
         {
             return Err(Error::invalid(format!("this test cannot take {samples} samples")));
         }
-        let each_sample =
-            [if test.is_paired() { 1 } else { samples }, samples * usize::from(test.has_mean_ranks(samples))];
-        self.tabulate(data, T::COLUMNS, each_sample, 1, |design| {
+        let each_sample = [
+            if test.is_paired() { 1 } else { samples },
+            samples * T::OF_EACH_SAMPLE.len() * usize::from(test.has_mean_ranks(samples)),
+        ];
+        let columns = self.tabulate(data, T::COLUMNS, each_sample, 1, |design| {
             Ok([self.run_on_groups_with_values(test, &Design { naming: test.naming(), ..design })?])
-        })
+        })?;
+        Ok(Columns { of_each_sample: T::OF_EACH_SAMPLE, ..columns })
     }
 
     fn run_on_groups_with_values(&self, test: &impl Test, design: &Design) -> Result<Outcome> {

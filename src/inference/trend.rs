@@ -14,16 +14,15 @@ pub struct TrendTest {
     pub doses: Option<Vec<f64>>,
 }
 
-impl TrendTest {
-    fn doses_of(&self, design: &Design) -> Result<Vec<f64>> {
-        let group = |sample: usize| design.kept_groups.get(sample).copied().unwrap_or(sample);
-        let dose = |sample: usize| match &self.doses {
-            Some(doses) => doses.get(group(sample)).copied(),
-            None => Some(sample as f64 + 1.0),
-        };
-        let doses: Option<_> = (0..design.samples.len()).map(dose).collect();
-        doses.ok_or_else(|| Error::invalid("doses must have one for each sample"))
-    }
+/// Those of the samples that the design has kept.
+pub fn doses_of(design: &Design, doses: Option<&[f64]>) -> Result<Vec<f64>> {
+    let group = |sample: usize| design.kept_groups.get(sample).copied().unwrap_or(sample);
+    let dose = |sample: usize| match doses {
+        Some(doses) => doses.get(group(sample)).copied(),
+        None => Some(sample as f64 + 1.0),
+    };
+    let doses: Option<_> = (0..design.samples.len()).map(dose).collect();
+    doses.ok_or_else(|| Error::invalid("doses must have one for each sample"))
 }
 
 impl Test for TrendTest {
@@ -36,7 +35,7 @@ impl Test for TrendTest {
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let (pooled, job) = (self.scores.pool(design, study.job)?, study.job);
-        let doses = self.doses_of(design)?;
+        let doses = doses_of(design, self.doses.as_deref())?;
         if !design.is_testable(&pooled, study.nan_policy)? || doses.iter().all(|&dose| dose == doses[0]) {
             return Ok(Outcome::untestable(pooled.table.sizes));
         }

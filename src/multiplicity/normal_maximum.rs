@@ -77,7 +77,7 @@ impl NormalMaximum {
         ApproximateTail { probability, error: error * (1.0 - probability.value).max(0.1) }
     }
 
-    fn adjusted(&self, own: Probability) -> Probability {
+    pub fn adjusted(&self, own: Probability) -> Probability {
         let most = Probability::from_ln(own.ln + libm::log(self.pairs as f64));
         if own.ln < BONFERRONI || own.value == 1.0 || self.pairs == 1 {
             return most;

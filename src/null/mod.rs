@@ -1,7 +1,8 @@
 //! Null distributions, and the one policy that turns one into a p-value.
 //!
 //! Each module uses only those before it: `tail`, `resample`, `law`, `verdict`, `policy`, `distribution`, and
-//! then `sum`, `tables`, and the other families: `linear`, `quadratic`, `cumulative`, `smirnov`, `association`, `permutation`.
+//! then `sum`, `tables`, and the other families: `linear`, `quadratic`, `cumulative`, `smirnov`, `association`, `permutation`,
+//! `risk_sets`.
 
 pub mod association;
 pub mod cumulative;
@@ -12,6 +13,7 @@ pub mod permutation;
 mod policy;
 pub mod quadratic;
 pub mod resample;
+pub mod risk_sets;
 pub mod smirnov;
 pub mod sum;
 mod tables;

@@ -10,8 +10,8 @@ pub type Numbers<'py> = Bound<'py, PyArray1<f64>>;
 pub type Named<'py> = Bound<'py, PyDict>;
 
 /// Each column is a float if there is one slice, and else an array. The samples' sizes are under their
-/// numbers, from 0, and their mean ranks under `("mean_rank", number)`.
-pub fn named(py: Python<'_>, Columns { names, rows, sizes, width }: Columns) -> PyResult<Named<'_>> {
+/// numbers, from 0, and their other numbers under keys like `("mean_rank", number)`.
+pub fn named(py: Python<'_>, Columns { names, rows, sizes, width, of_each_sample }: Columns) -> PyResult<Named<'_>> {
     let columns = PyDict::new(py);
     for column in 0..width {
         let numbers = match rows.len() == width {
@@ -21,7 +21,11 @@ pub fn named(py: Python<'_>, Columns { names, rows, sizes, width }: Columns) -> 
         match names.get(column) {
             Some(name) => columns.set_item(name, numbers)?,
             None if column < names.len() + sizes => columns.set_item(column - names.len(), numbers)?,
-            None => columns.set_item(("mean_rank", column - names.len() - sizes), numbers)?,
+            None => {
+                let (place, samples) =
+                    (column - names.len() - sizes, (width - names.len() - sizes) / of_each_sample.len());
+                columns.set_item((of_each_sample[place / samples], place % samples), numbers)?;
+            }
         }
     }
     Ok(columns)

@@ -21,6 +21,7 @@ struct LabelInputs<'py> {
     strata: Option<Input<'py>>,
     counts: Option<Input<'py>>,
     has_events: bool,
+    has_entries: bool,
     pairs: Option<(Input<'py>, bool)>,
     clusters: Option<Input<'py>>,
     sampling_strata: Option<Input<'py>>,
@@ -55,6 +56,7 @@ impl DataInput<'_> {
             strata: labels.strata.as_ref().map(Input::lane),
             counts: labels.counts.as_ref().map(Input::lane),
             has_events: labels.has_events,
+            has_entries: labels.has_entries,
             sampling: SamplingLanes {
                 clusters: labels.clusters.as_ref().map(Input::lane),
                 sampling_strata: labels.sampling_strata.as_ref().map(Input::lane),

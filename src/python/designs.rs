@@ -6,17 +6,28 @@ use super::arrays::Input;
 use super::columns::Named;
 use super::data::{DataInput, read_pairs};
 use super::hypotheses::ScoreDesign;
-use super::options::by_name;
+use super::options::{by_name, look_up};
 use super::study::Plan;
 use crate::design::Adjustment;
-use crate::inference::pairwise::{self, PairTest};
+use crate::inference::pairwise::{self, PairOptions, PairTest};
 use crate::inference::{
     AndersonDarlingTest, BrunnerMunzelTest, FlignerKilleenTest, FriedmanTest, JonckheereTest, LogrankTest, PageTest,
     QuadeTest, SignTest, TrendTest, Weighting,
 };
 
 by_name!(PairTest, Self::NAMED);
-by_name!(Weighting, Self::NAMED);
+
+/// A name, or Fleming and Harrington's two powers.
+impl<'py> FromPyObject<'_, 'py> for Weighting {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        match object.extract() {
+            Ok(name) => look_up(name, &Self::NAMED),
+            Err(_) => object.extract().map(Self::FlemingHarrington),
+        }
+    }
+}
 
 #[pyfunction]
 fn friedman_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan) -> PyResult<Named<'py>> {
@@ -68,10 +79,11 @@ fn logrank_test<'py>(
     py: Python<'py>,
     samples: DataInput,
     plan: Plan,
-    weighting: Weighting,
-    is_hypergeometric: bool,
+    weightings: Vec<Weighting>,
+    permutes: bool,
+    doses: Option<Vec<f64>>,
 ) -> PyResult<Named<'py>> {
-    plan.run(py, &samples, &LogrankTest { weighting, is_hypergeometric })
+    plan.run(py, &samples, &LogrankTest { weightings, permutes, doses })
 }
 
 #[pyfunction]
@@ -110,16 +122,16 @@ fn pairwise_max_t<'py>(
     plan: Plan,
     pairs: Input,
     test: PairTest,
-    decimals: Option<i32>,
+    options: (Option<i32>, bool, Option<Weighting>),
     log_pvalues: Input,
 ) -> PyResult<Named<'py>> {
-    let (pairs, logs) = (pairs.lane(), log_pvalues.lane());
+    let (pairs, logs, (decimals, drops_zeros, weighting)) = (pairs.lane(), log_pvalues.lane(), options);
     plan.run_with(py, &samples, |samples, study, _| {
         pairwise::adjust_by_max_t(
             samples,
             &read_pairs(pairs, study.job)?,
             test,
-            decimals,
+            PairOptions { decimals, drops_zeros, weighting },
             &logs.to_vec(study.job)?,
             study,
         )

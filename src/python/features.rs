@@ -72,6 +72,7 @@ fn run(
         strata: groups.strata.as_ref().map(|(codes, _)| codes.lane()),
         counts: None,
         has_events: false,
+        has_entries: false,
         sampling: SamplingLanes {
             clusters: groups.clusters.as_ref().map(Input::lane),
             covariates: groups.covariates.iter().map(|(values, categories)| (values.lane(), *categories)).collect(),

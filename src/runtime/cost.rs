@@ -110,6 +110,8 @@ pub const LISTED_TABLE: f64 = 100.0;
 /// For max T of features: one score in the sum of a draw. For both: one member's own tail at one threshold.
 pub const TILED_SCORE: f64 = 0.1;
 pub const OWN_TAIL: f64 = 2e4;
+/// Drawing one event from its risk set.
+pub const DRAWN_EVENT: f64 = 6.0;
 /// One step of a hypergeometric draw.
 pub const HYPERGEOMETRIC_STEP: f64 = 2.0;
 /// In splitting: ranking and copying an arrangement, taking up each of its items, and proposing a step.

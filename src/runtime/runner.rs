@@ -86,13 +86,21 @@ pub struct Columns {
     pub rows: Vec<f64>,
     pub sizes: usize,
     pub width: usize,
+    /// What stands in the place of the mean ranks: for each name, a number for each sample.
+    pub of_each_sample: &'static [&'static str],
 }
 
 impl Columns {
     /// Room for `slices` rows, each with so many sizes and mean ranks.
     pub fn new(names: Vec<&'static str>, sizes: usize, mean_ranks: usize, slices: usize) -> Result<Self> {
         let width = names.len() + sizes + mean_ranks;
-        Ok(Self { names, rows: memory::zeroed(slices.saturating_mul(width))?, sizes, width })
+        Ok(Self {
+            names,
+            rows: memory::zeroed(slices.saturating_mul(width))?,
+            sizes,
+            width,
+            of_each_sample: &["mean_rank"],
+        })
     }
 
     /// Fills in one row. Mean ranks that are not given are NaN.

@@ -17,6 +17,16 @@ impl CompensatedSum {
         self.sum = sum;
     }
 
+    /// The product's rounding is added too, so that a counted row sums as its copies would.
+    #[inline(always)]
+    pub fn add_copies(&mut self, copies: u32, term: f64) {
+        let product = f64::from(copies) * term;
+        self.add(product);
+        if copies > 2 {
+            self.add(libm::fma(copies.into(), term, -product));
+        }
+    }
+
     #[inline(always)]
     pub fn merge(&mut self, other: Self) {
         self.add(other.sum);

@@ -22,6 +22,7 @@ EXAMPLES = {"strata": ROW // 10, "counts": ROW > 3, "events": ROW % 3 > 0, "by":
 EXAMPLES |= {
     "clusters": 2 * (ROW // 6) + GROUPS,
     "covariates": OTHER_VALUES[::-1],
+    "entry": VALUES / 2,
     "weights": 1 + ROW % 3,
     "sampling_strata": ROW // 10,
 }
@@ -154,6 +155,9 @@ def test_a_role_changes_the_result_or_is_refused_by_name(case, role):
     needed, example = {}, EXAMPLES[role]
     if "blocks" in case.roles:
         needed, example = {"strata": SUBJECTS}, OF_PAIRS.get(role, example)
+    if role == "clusters" and "entry" in case.roles:
+        # They can only raise the log-rank test's p-value, as so few must.
+        example = OF_PAIRS[role]
     if role == "sampling_strata" and "weights" in case.roles:
         needed |= {"weights": EXAMPLES["weights"]}
     if role in case.roles or role in needed:

@@ -1,4 +1,4 @@
-"""The log-rank tests."""
+"""The log-rank tests that permute scores, and what all log-rank tests share."""
 
 from fractions import Fraction
 from functools import partial
@@ -44,7 +44,7 @@ def turned(tail):
 def test_it_agrees_with_enumeration(weighting, design):
     times, events = drawn(*design)
     test, own = (
-        partial(mr.logrank_test, *times, events=events, weighting=weighting),
+        partial(mr.logrank_test, *times, events=events, weighting=weighting, variance="permutation"),
         scores(times, events, weighting),
     )
     if len(times) > 2:
@@ -77,7 +77,19 @@ def test_strata_and_counts(weighting):
         study = mr.Samples("time", "arm", strata="site", events="seen", counts=counts, data=data)
         for tail in TAILS:
             exact = pvalue_of(convolved(laws), sum(sums), **turned(tail))
-            assert_all_methods_agree(partial(mr.logrank_test, study, weighting=weighting, **tail), exact)
+            test = partial(mr.logrank_test, study, weighting=weighting, variance="permutation", **tail)
+            assert_all_methods_agree(test, exact)
+
+
+def test_a_trend_of_permuted_scores():
+    (times, events), doses = drawn((3, 3, 4), 6), [0, 1, 3]
+    law, observed = law_over_deals(
+        lambda *each: sum(dose * sum(own) for dose, own in zip(doses, each, strict=True)),
+        scores(times, events, "logrank"),
+    )
+    test = partial(mr.logrank_test, *times, events=events, doses=doses, variance="permutation")
+    assert test().statistic == pytest.approx(observed)
+    assert_all_methods_agree(partial(test, alternative="less"), pvalue_of(law, observed, "greater"))
 
 
 @pytest.mark.parametrize("values", [8, 10**6])
@@ -86,15 +98,13 @@ def test_the_hypergeometric_variance_is_scipys(values, alternative):
     times, events = drawn((60, 200), values)
     samples = [stats.CensoredData.right_censored(own, ~seen) for own, seen in zip(times, events, strict=True)]
     theirs = stats.logrank(*samples, alternative=TURNED.get(alternative, alternative))
-    result = mr.logrank_test(
-        *times, events=events, variance="hypergeometric", method="asymptotic", alternative=alternative
-    )
+    result = mr.logrank_test(*times, events=events, method="asymptotic", alternative=alternative)
     assert (result.z, result.pvalue) == pytest.approx((theirs.statistic, theirs.pvalue))
 
 
 def test_it_gives_what_survdiff_does():
     """The expected values are from R's survival package."""
-    usual = partial(mr.logrank_test, variance="hypergeometric", method="asymptotic")
+    usual = partial(mr.logrank_test, method="asymptotic")
     remission = pd.read_csv(DATA / "leukaemia_remission.csv")
     study = partial(mr.Samples, "time", events="cens", data=remission)
     assert usual(study("treat")).z ** 2 == pytest.approx(16.7929409892)
@@ -111,12 +121,10 @@ def test_a_few_patients_against_thousands():
         [np.ones(3), rng.random(3000) < 0.8],
     )
     exact = mr.logrank_test(*times, events=events, alternative="less", method="exact")
-    assert mr.logrank_test(*times, events=events, alternative="less").pvalue == pytest.approx(
-        exact.pvalue, rel=0.1
-    )
-    usual = mr.logrank_test(
-        *times, events=events, alternative="less", variance="hypergeometric", method="asymptotic"
-    )
+    assert mr.logrank_test(
+        *times, events=events, alternative="less", variance="permutation"
+    ).pvalue == pytest.approx(exact.pvalue, rel=0.1)
+    usual = mr.logrank_test(*times, events=events, alternative="less", method="asymptotic")
     assert usual.pvalue < 1e-20 * exact.pvalue
 
 
@@ -153,8 +161,7 @@ def test_a_missing_event_makes_its_row_missing():
         ("events", {"events": ([1, 0],)}),
         ("events", {"events": np.ones(4)}),
         ("weighting", {"weighting": "wilcoxon"}),
-        ("variance", {"variance": "hypergeometric"}),
-        ("variance", {"variance": "hypergeometric", "method": "exact"}),
+        ("variance", {"variance": "greenwood"}),
     ],
 )
 def test_bad_arguments_are_named(name, options):

@@ -59,7 +59,7 @@ def test_each_pair_is_tested_by_itself(test, options):
             if censored:
                 assert result.estimate is result.superiority is None
                 continue
-            shift = mr.hodges_lehmann(x, y, paired=test in MATCHED)
+            shift = mr.hodges_lehmann(x, y, paired=test in MATCHED, confidence=1 - 0.05 / len(pairs))
             assert (
                 result.estimate[place],
                 result.low[place],
@@ -70,6 +70,38 @@ def test_each_pair_is_tested_by_itself(test, options):
             assert result.superiority[place] == pytest.approx(
                 within if test in MATCHED else mr.superiority(x, y).estimate
             )
+
+
+@pytest.mark.parametrize(
+    ("test", "own"),
+    [
+        ("rank_sum", {"continuity": True, "method": "asymptotic"}),
+        ("rank_sum", {"shift": 2}),
+        ("signed_rank", {"zeros": "drop", "method": "asymptotic"}),
+        ("sign", {"shift": -1}),
+        ("logrank", {"weighting": [(0, 0), (0, 1)]}),
+        ("logrank", {"variance": "permutation"}),
+    ],
+)
+def test_options_are_passed_on(test, own):
+    samples, alone = drawn(3), getattr(mr, f"{test}_test")
+    pvalues = mr.pairwise(*samples, test=test, **own).pvalue.tolist()
+    assert pvalues == [alone(x, y, **own).pvalue for x, y in combinations(samples, 2)]
+    assert pvalues != mr.pairwise(*samples, test=test, method=own.get("method", "auto")).pvalue.tolist()
+    with pytest.raises(ValueError, match=f"^{next(iter(own))} is for test=.*'{test}'"):
+        mr.pairwise(*samples, test="dunn", **own)
+
+
+@pytest.mark.parametrize("adjust", ["holm", "bonferroni", "hochberg", "max_t", "bh", "by", None])
+def test_intervals_hold_together_where_the_pvalues_do(adjust):
+    samples, is_joint = np.random.default_rng(0).normal(size=(4, 12)), adjust not in ("bh", "by", None)
+    result = mr.pairwise(*samples, adjust=adjust, confidence=0.9)
+    expected = mr.hodges_lehmann(*samples[:2], confidence=1 - 0.1 / 6 if is_joint else 0.9)
+    assert (result.low[0], result.high[0]) == (expected.low, expected.high)
+    assert (result.joint_confidence, "90% for all together" in str(result)) == (
+        0.9 if is_joint else None,
+        is_joint,
+    )
 
 
 def test_strata_and_counts():
@@ -106,18 +138,31 @@ def test_mean_ranks_and_the_normal_law(test):
     )
 
 
-def all_z(test, samples, pairs):
+def all_z(test, samples, pairs, **own):
     if test in ("dunn", "nemenyi"):
         return np.array([z_of_mean_ranks(samples, pair, test == "nemenyi") for pair in pairs])
-    results = [getattr(mr, f"{test}_test")(samples[a], samples[b], method="asymptotic") for a, b in pairs]
+    results = [
+        getattr(mr, f"{test}_test")(samples[a], samples[b], method="asymptotic", **own) for a, b in pairs
+    ]
     return np.array(
         [own.statistic if own.z is None else -own.z if test == "logrank" else own.z for own in results]
     )
 
 
-@pytest.mark.parametrize("test", ALL)
+@pytest.mark.parametrize(
+    ("test", "own"),
+    [
+        *((test, {}) for test in ALL if test != "logrank"),
+        *(
+            ("logrank", {"variance": "permutation", "weighting": each})
+            for each in ("logrank", "gehan", (1, 1))
+        ),
+        ("signed_rank", {"zeros": "drop"}),
+        ("rank_sum", {"decimals": -1}),
+    ],
+)
 @pytest.mark.parametrize("options", [{}, {"alternative": "less"}, {"reference": 0, "alternative": "greater"}])
-def test_max_t_agrees_with_enumeration(test, options):
+def test_max_t_agrees_with_enumeration(test, own, options):
     if test in MATCHED:
         samples = np.array([[1, 2, 2], [2, 4, 2], [5, 3, 6]])
         arrangements = [np.transpose(each) for each in product(*map(permutations, samples.T))]
@@ -126,9 +171,9 @@ def test_max_t_agrees_with_enumeration(test, options):
         arrangements = list(deals([1, 2, 2, 4, 4, 5, 7], [2, 2, 3]))
     pairs = [(1, 0), (2, 0)] if "reference" in options else list(combinations(range(3), 2))
     turn = {None: abs, "less": np.negative, "greater": np.positive}[options.get("alternative")]
-    largest = np.array([turn(all_z(test, each, pairs)).max() for each in arrangements])
-    exact = np.mean(largest[:, None] >= turn(all_z(test, samples, pairs)) - 1e-9, axis=0)
-    call = partial(mr.pairwise, *samples, test=test, adjust="max_t", **options)
+    largest = np.array([turn(all_z(test, each, pairs, **own)).max() for each in arrangements])
+    exact = np.mean(largest[:, None] >= turn(all_z(test, samples, pairs, **own)) - 1e-9, axis=0)
+    call = partial(mr.pairwise, *samples, test=test, adjust="max_t", **options, **own)
     exact = np.maximum(exact, call().pvalue) if test in ALONE else exact
     assert call().adjusted_pvalue == pytest.approx(exact)
     assert call(method="exact").adjusted_pvalue == pytest.approx(exact)
@@ -253,7 +298,7 @@ def test_an_empty_group_and_values_without_arithmetic():
         ("reference", {"reference": 3}),
         ("reference", {"reference": "a"}),
         ("events", {"events": [[1, 1]] * 3}),
-        ("decimals", {"decimals": 1}),
+        ("decimals", {"decimals": 1, "test": "dunn"}),
         ("method", {"test": "dunn", "method": "exact"}),
     ],
 )

@@ -56,7 +56,7 @@ def test_dunn_within_strata_extends_the_known_tests():
 def test_strata_agree_with_enumeration(test):
     def compare(groups, **options):
         study = mr.Samples(VALUES, groups, strata=STRATA, events=EVENTS if test == "logrank" else None)
-        return mr.pairwise(study, test=test, **options)
+        return mr.pairwise(study, test=test, variance="permutation" if test == "logrank" else None, **options)
 
     largest = np.array([abs(compare(each, method="asymptotic").z).max() for each in relabellings()])
     unadjusted = compare(GROUPS)

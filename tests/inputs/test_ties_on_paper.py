@@ -136,7 +136,7 @@ SPAN = np.array([1.1, 2.2, 1.1, 3.3, 2.2, 1.1, 3.3, 2.2])
 @pytest.mark.parametrize("unit", [1, 1e-12, 1e6 / 7])
 def test_times_that_differ_by_rounding_alone_tie(unit):
     times = unit * ((ENTRY + SPAN) - ENTRY).reshape(2, 4)
-    result = mr.logrank_test(*times, variance="hypergeometric", method="asymptotic")
+    result = mr.logrank_test(*times, method="asymptotic")
     assert result.pvalue == pytest.approx(0.751256206479615)  # R's survdiff
     found, expected = (
         mr.pairwise(*each, test="logrank", adjust="max_t") for each in (times, SPAN.reshape(2, 4))

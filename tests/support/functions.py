@@ -171,7 +171,8 @@ def numbers(result):
     """A result's numbers, by name, as float64 arrays with NaN for missing."""
     if is_dataclass(result):
         parts = {field.name: getattr(result, field.name) for field in fields(result)}
-        parts |= {f"mean_ranks[{i}]": part for i, part in enumerate(parts.pop("mean_ranks", None) or ())}
+        for name in ("mean_ranks", "observed", "expected"):
+            parts |= {f"{name}[{i}]": part for i, part in enumerate(parts.pop(name, None) or ())}
         if isinstance(result, mr.PairwiseComparison) and len(result.first) == 1:
             parts |= {
                 name: part[0]

@@ -1,7 +1,7 @@
 """What a test or an estimate declares of itself: its kernel, its options and the roles that it takes."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -24,6 +24,8 @@ class Setup(NamedTuple):
     """What needs the values and not just their order, if anything."""
     check: Callable[[LinedUp], None] | None = None
     """Refuses data that do not fit the options."""
+    changes: Given | None = None
+    """What the options alter in the declaration, such as its roles or its claim."""
 
 
 _NOTHING = Setup()
@@ -47,6 +49,8 @@ class Declaration:
     roles: tuple[str, ...] = ()
     """Those of `ROLES` that it takes. "blocks" are strata that match the samples' rows: always, or with
     the option ``paired`` where a function has that."""
+    lacking: Mapping[str, str] = field(default_factory=dict)
+    """For a role that it refuses, its own words in place of `Role.lacking`."""
     setup: Callable[[Given], Setup] = lambda given: _NOTHING
     greater_is_upper: bool = True
     """False for a statistic that falls as the effect grows."""
@@ -68,6 +72,9 @@ class Declaration:
         vars(function)["_declaration"] = self
         return function
 
+    def under(self, setup: Setup) -> "Declaration":
+        return replace(self, **setup.changes) if setup.changes else self
+
     def is_paired(self, given: Given) -> bool:
         """Whether the samples' rows are matched in this call."""
         return bool(given.get("paired", "blocks" in self.roles))
@@ -76,7 +83,8 @@ class Declaration:
         """Refuse any role that is not declared."""
         for role in roles:
             if role != "groups" and ("blocks" if in_blocks and role == "strata" else role) not in self.roles:
-                raise ValueError(f"{role} cannot be used with {self.name}, which has {ROLES[role].lacking}")
+                lacking = self.lacking.get(role, ROLES[role].lacking)
+                raise ValueError(f"{role} cannot be used with {self.name}, which has {lacking}")
 
 
 def declaration_of(function: Any) -> Declaration:

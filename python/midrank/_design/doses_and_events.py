@@ -1,4 +1,4 @@
-"""The doses of a trend, and the events of bare samples."""
+"""The doses of a trend, and the events and entries of bare samples."""
 
 from collections.abc import Mapping
 
@@ -8,6 +8,8 @@ from .._inputs import options
 from .._inputs.axes import along
 from .._inputs.containers.reading import check_aligned, read
 from .._inputs.labels.order import by_label
+from .._inputs.values.sample import Sample
+from .._inputs.values.unify import comparable
 from .._printing import shown_labels
 from .._types import Array, Floats
 from .declaration import Given
@@ -15,6 +17,7 @@ from .factors import EVENTS_MEANING, checked_events
 from .lined_up import LinedUp
 from .roles import RowLabels
 from .samples import Samples
+from .survival import check_entry
 
 
 def read_doses(doses: object, given: object, samples: LinedUp) -> Floats | None:
@@ -44,31 +47,51 @@ def read_doses(doses: object, given: object, samples: LinedUp) -> Floats | None:
 
 def with_events(samples: LinedUp, events: object, given: Given) -> LinedUp:
     """The arrays of times, followed by those of the events."""
-    times, nan_policy = given["samples"], given["nan_policy"]
-    if not isinstance(events, (tuple, list)) or len(events) != len(times):
-        raise ValueError(
-            f"events must be {len(times)} arrays in a tuple or a list, one for each sample; "
-            f"got {options.shown(events)}"
-        )
-    arrays = [
-        _events_of(samples, number, times[number], each, nan_policy) for number, each in enumerate(events)
-    ]
+    arrays = []
+    for number, each in enumerate(_for_each_sample("events", events, given)):
+        values = checked_events(each.name, each.as_numbers(EVENTS_MEANING))
+        arrays.append(_beside(samples, number, "events", values, given))
     return samples._replace(arrays=samples.arrays + arrays, labels=RowLabels("samples", has_events=True))
 
 
-def _events_of(samples: LinedUp, number: int, times: object, given: object, nan_policy: object) -> Array:
-    name, sample, lined_up = f"events[{number}]", samples.samples[number], samples.arrays[number]
-    events, shape = checked_events(name, read(name, given).as_numbers(EVENTS_MEANING)), sample.values.shape
-    if events.shape != shape and (samples.axis is None or events.shape != lined_up.shape[-1:]):
+def with_entry(samples: LinedUp, entry: object, given: Given) -> LinedUp:
+    """The arrays of times and of any events, followed by those of the entries."""
+    count = len(samples.samples)
+    joint = comparable([*samples.samples, *_for_each_sample("entry", entry, given)])
+    times, entries = (
+        [_beside(samples, number, role, each.values, given) for number, each in enumerate(part)]
+        for role, part in (("samples", joint[:count]), ("entry", joint[count:]))
+    )
+    for number in range(count):
+        check_entry(f"entry[{number}]", entries[number], times[number])
+    labels = (samples.labels or RowLabels("samples"))._replace(has_entries=True)
+    return samples._replace(arrays=times + samples.arrays[count:] + entries, labels=labels)
+
+
+def _for_each_sample(role: str, arrays: object, given: Given) -> list[Sample]:
+    if not isinstance(arrays, (tuple, list)) or len(arrays) != len(given["samples"]):
+        raise ValueError(
+            f"{role} must be {len(given['samples'])} arrays in a tuple or a list, one for each sample; "
+            f"got {options.shown(arrays)}"
+        )
+    return [read(f"{role}[{number}]", each) for number, each in enumerate(arrays)]
+
+
+def _beside(samples: LinedUp, number: int, role: str, values: Array, given: Given) -> Array:
+    """What a role has for one sample, lined up as that sample is."""
+    name, sample, lined_up = f"{role}[{number}]", samples.samples[number], samples.arrays[number]
+    shape = sample.values.shape
+    if values.shape != shape and (samples.axis is None or values.shape != lined_up.shape[-1:]):
         raise ValueError(
             f"{name} must have the shape of {sample.name}, {shape}, or its length along axis; "
-            f"got {events.shape}"
+            f"got {values.shape}"
         )
-    if nan_policy == "raise" and (events != events).any():
+    if given["nan_policy"] == "raise" and (values != values).any():
         raise ValueError(f"{name} has missing values, which nan_policy='raise' forbids")
     # As its sample was, if that has fewer dimensions than the others.
     added = 0 if samples.axis is None or len(shape) == 1 else lined_up.ndim - len(shape)
-    for place in range(len(shape)) if events.shape == shape else [(samples.axis or 0) - added]:
-        check_aligned({sample.name: (times, place), name: (given, place if events.ndim > 1 else 0)})
-    events = events[(np.newaxis,) * added] if events.ndim > 1 else events
-    return np.broadcast_to(along(name, events, samples.axis), lined_up.shape)
+    for place in range(len(shape)) if values.shape == shape else [(samples.axis or 0) - added]:
+        own = (given[role][number], place if values.ndim > 1 else 0)
+        check_aligned({sample.name: (given["samples"][number], place), name: own})
+    values = values[(np.newaxis,) * added] if values.ndim > 1 else values
+    return np.broadcast_to(along(name, values, samples.axis), lined_up.shape)

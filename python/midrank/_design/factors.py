@@ -12,7 +12,7 @@ from .._inputs.containers.frames import Column
 from .._inputs.containers.reading import read
 from .._inputs.labels.codes import check_length, combine, factorize, first_rows, read_labels, shared_codes
 from .._inputs.options import shown
-from .._inputs.values.sample import dense_codes
+from .._inputs.values.sample import Sample, dense_codes
 from .._printing import shown_labels
 from .._types import Array, Floats
 
@@ -90,13 +90,18 @@ def in_order(groups: Factor, order: object) -> Factor:
     return Factor(codes, groups.labels[chosen], groups.names)
 
 
-def _numbers(name: str, data: object, length: int, meaning: str) -> Floats:
+def read_column(name: str, data: object, length: int) -> Sample:
+    """A value of any kind for each row."""
     sample = read(name, data)
     if sample.values.shape != (length,):
         raise ValueError(
             f"{name} must have one entry for each of the {length} rows; got shape {sample.values.shape}"
         )
-    return sample.as_numbers(meaning).astype(np.float64)
+    return sample
+
+
+def _numbers(name: str, data: object, length: int, meaning: str) -> Floats:
+    return read_column(name, data, length).as_numbers(meaning).astype(np.float64)
 
 
 def read_counts(name: str, data: object, length: int) -> Floats:

@@ -5,7 +5,7 @@ from .._inputs.containers.frames import Column, label_columns
 from .._inputs.containers.reading import check_aligned
 from .._printing import shown_labels
 from .declaration import Declaration, Given, Setup
-from .doses_and_events import with_events
+from .doses_and_events import with_entry, with_events
 from .lined_up import LinedUp, independent, paired
 from .roles import ROLES, TAKE_SEVERAL, Rows, along_rows, read_rows
 from .samples import Samples
@@ -94,4 +94,4 @@ def _with_strata(samples: LinedUp, strata: object, given: Given) -> LinedUp:
 
 
 # The roles that may stand beside bare samples, with an array for each.
-_FOR_EACH_SAMPLE = {"strata": _with_strata, "events": with_events}
+_FOR_EACH_SAMPLE = {"strata": _with_strata, "events": with_events, "entry": with_entry}

@@ -36,15 +36,17 @@ def fields_of_factor(factor: Any) -> Fields | None:
 
 
 def fields_of_rows(rows: Rows) -> Fields:
-    return {
+    fields = {
         role: each._asdict() if isinstance(each, (Factor, Covariates)) else each
         for role, each in rows._asdict().items()
     }
+    return fields | {"entry": rows.entry and fields_of_values(rows.entry)}
 
 
 def rows_from(fields: Fields) -> Rows:
     """A role that is newer than the pickle is None."""
     given: Fields = {role: fields.get(role) for role in ROLES}
+    given["entry"] = given["entry"] and values_from(given["entry"])
     for role, each in given.items():
         if isinstance(each, dict):
             given[role] = Factor(**each) if ROLES[role].are_labels else Covariates(**each)

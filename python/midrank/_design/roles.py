@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._inputs.containers.frames import Column
+from .._inputs.values.sample import Sample
 from .._printing import shown_label
 from .._types import Array, Floats
 from .covariates import Covariates, read_covariates
-from .factors import Factor, read_counts, read_events, read_factor, read_weights
+from .factors import Factor, read_column, read_counts, read_events, read_factor, read_weights
 
 
 class Role(NamedTuple):
@@ -31,6 +32,7 @@ class Role(NamedTuple):
 ROLES = {
     "counts": Role(read_counts, lacking="no form for counts; repeat the rows"),
     "events": Role(read_events, lacking="no form for censored times; use the log-rank test"),
+    "entry": Role(read_column, lacking="no form for delayed entry; use the log-rank test"),
     "weights": Role(read_weights, lacking="no form for sampling weights"),
     "covariates": Role(read_covariates, takes_several=True, lacking="no form for covariates"),
     "groups": Role(read_factor, True),
@@ -45,6 +47,7 @@ _REFUSED_BY_WEIGHTS = {
     "covariates": "",
     "counts": "; repeat the rows",
     "events": "",
+    "entry": "",
 }
 
 
@@ -69,6 +72,8 @@ class RowLabels(NamedTuple):
     weights: Array | None = None
     covariates: tuple[tuple[Array, int], ...] = ()
     """Each with its number of categories, which is 0 for a measurement."""
+    has_entries: bool = False
+    """Whether as many arrays of entries come last, in a type that the values can be compared with."""
 
     def of_labels(self, rows: Array, first: int, count: int) -> "RowLabels":
         """For the rows that have so many labels of ``by``, from the first on."""
@@ -93,6 +98,17 @@ class Rows(NamedTuple):
     sampling_strata: Factor | None = None
     weights: Floats | None = None
     covariates: Covariates | None = None
+    entry: Sample | None = None
+
+    @property
+    def is_censored(self) -> bool:
+        return self.events is not None or self.entry is not None
+
+    def events_of(self, column: int) -> Floats:
+        """For one column of the values. They are all 1 where none are given."""
+        assert self.groups
+        events = np.broadcast_to(1.0, len(self.groups.codes)) if self.events is None else self.events
+        return events if events.ndim == 1 else events[:, column]
 
     def columns(self) -> dict[str, Array]:
         """The codes or numbers of each role that is given, with NaN for missing."""
@@ -168,10 +184,13 @@ class Rows(NamedTuple):
             sampling_strata=self.sampling_strata.codes if self.sampling_strata else None,
             weights=self.weights,
             covariates=covariates.varying() if covariates else (),
+            has_entries=self.entry is not None,
         )
 
 
-def _as_column(role: Factor | Covariates | Floats) -> Array:
+def _as_column(role: Factor | Covariates | Sample | Floats) -> Array:
+    if isinstance(role, Sample):
+        return np.where(role.values == role.values, 0.0, np.nan)
     if isinstance(role, Covariates):
         return role.presence()
     if isinstance(role, Factor):

@@ -14,7 +14,7 @@ from .._inputs.containers.reading import check_aligned, column_names, read
 from .._inputs.labels.codes import combine
 from .._inputs.labels.order import is_ordered_categories, rising_order
 from .._inputs.values.sample import CATEGORY, NUMBER, Sample, dense_codes
-from .._inputs.values.unify import stack_columns
+from .._inputs.values.unify import comparable, stack_columns
 from .._printing import report, shown, shown_label, shown_labels
 from .._types import Array, Data, Labels
 from .blocks import check_complete, check_one_cluster, shares_a_stratum
@@ -27,6 +27,7 @@ from .lookup import element
 from .naming import Names
 from .pickling import Fields, fields_of_rows, fields_of_values, migrated, rows_from, values_from
 from .roles import TAKE_SEVERAL, Rows, along_rows, check_combination, read_rows
+from .survival import check_entry, kaplan_meier, middle_rows
 
 ColumnOrData: TypeAlias = Data | Hashable
 
@@ -37,7 +38,8 @@ class Samples:
     """A study in long form, which every test of two or more samples takes in place of them.
 
     So do the effect sizes, `null_distribution` and `plot.ecdf`. The labels are read once, here. A row
-    with a missing or blank label, or a missing count, is missing, as a row with a missing value is.
+    with a missing or blank label, or a missing count, is missing, as a row with a missing value is. With
+    `events` or `entry`, the medians that it prints are Kaplan and Meier's.
 
     Parameters
     ----------
@@ -56,6 +58,9 @@ class Samples:
         For `logrank_test`, `pairwise` and `win_statistics`: true where an event was seen, and false where
         the time is censored. A list has one for each column of `values`, or None for one that is never
         censored. Other functions refuse it.
+    entry : array_like or column name, optional
+        For `logrank_test` and `pairwise`: when each subject came under observation, on the clock of `values`.
+        It is at risk after that, up to and at its time.
     clusters : array_like, or one or several column names, optional
         The independent units, where each has several rows: users, patients, litters or donors. They
         change the uncertainty, and not the estimate.
@@ -105,6 +110,7 @@ class Samples:
         strata: ColumnOrData | None = None,
         counts: ColumnOrData | None = None,
         events: ColumnOrData | None = None,
+        entry: ColumnOrData | None = None,
         clusters: ColumnOrData | None = None,
         covariates: ColumnOrData | None = None,
         weights: ColumnOrData | None = None,
@@ -181,6 +187,9 @@ class Samples:
             raise ValueError("groups must have a label that is not missing, in a row whose count is not zero")
         if order is not None:
             self._rows = self._rows._replace(groups=in_order(groups, order))
+        if self._rows.entry:
+            times, entry = comparable([self._values, self._rows.entry])
+            check_entry("entry", entry.values, along("values", times.values, 0), self._rows.in_use())
         is_chosen = order is not None or is_ordered_categories(columns["groups"][0].data)
         # The groups' positions in the order for a trend, where their own order is not that.
         self._trend_order = None if is_chosen else rising_order(groups.labels.tolist())
@@ -255,9 +264,13 @@ class Samples:
             codes = self._groups_in_blocks(strata, nan_policy == "omit", declared.layout != "each pair")
             labels = labels._replace(groups=(codes, len(self.groups)))
         values = self._values.as_numbers(arithmetic) if arithmetic else self._values.values
+        entries = []
+        if rows.entry:
+            values, *entries = (each.values for each in comparable([self._values, rows.entry]))
         arrays = [along("values", values, 0)]
         if rows.events is not None:
             arrays.append(np.broadcast_to(rows.events.T, arrays[0].shape))
+        arrays += [np.broadcast_to(entry, arrays[0].shape) for entry in entries]
         return LinedUp(arrays, [self._values], 0, labels, self._names)
 
     def _each_sample(self) -> Iterator[tuple[str, Array, Array | None]]:
@@ -308,45 +321,50 @@ class Samples:
         codes[rows[~np.isin(cells, cells[is_present])]] = count
         return codes
 
-    def _sizes_and_medians(self, sample: Sample) -> tuple[Array, list[Any]]:
+    def _columns(self, most: int) -> list[Sample]:
+        """The first columns of the values."""
+        whole = self._values
+        matrix = whole.values.reshape(len(whole.values), -1).T[:most]
+        return (whole.columns or [Sample("values", each, whole.kind, whole.levels) for each in matrix])[:most]
+
+    def _sizes_and_medians(self, column: int, sample: Sample) -> tuple[Array, list[str]]:
         """For the groups shown. Of two middle values that are not numbers, the lower is taken."""
         count = min(len(self.groups), _GROUPS_SHOWN)
-        rows = np.flatnonzero(
-            self._rows.in_use() & (self._groups.codes < count) & (sample.values == sample.values)
-        )
+        is_shown = self._rows.in_use() & (self._groups.codes < count) & (self._rows.events_of(column) >= 0)
+        rows = np.flatnonzero(is_shown & (sample.values == sample.values))
         rows = rows[np.lexsort((sample.values[rows], self._groups.codes[rows]))]
         counts = np.ones(len(rows)) if self._rows.counts is None else self._rows.counts[rows]
         masses = counts if (all_masses := self._rows.masses()) is None else all_masses[rows]
-        sizes, totals = (
-            np.bincount(self._groups.codes[rows].astype(np.intp), each, count) for each in (counts, masses)
-        )
+        codes = self._groups.codes[rows].astype(np.intp)
+        sizes, totals = (np.bincount(codes, each, count) for each in (counts, masses))
 
-        def median(size: float, lower: int, upper: int) -> Any:
-            if not size:
-                return np.nan
-            low, high = element(sample, rows[lower]), element(sample, rows[upper])
+        def median(group: int, lower: int, upper: int) -> str:
+            if not sizes[group]:
+                return shown(np.nan)
+            middles = [rows[lower], rows[upper]]
+            if self._rows.is_censored:
+                middles = middle_rows(*kaplan_meier(sample, column, self._rows, rows[codes == group]))
+            if not middles:
+                return "not reached"
+            low, high = (element(sample, row) for row in middles)
             if sample.kind != NUMBER:
-                return low
-            return low + 0 if low == high else low / 2 + high / 2  # Adding zero turns -0.0 into 0.0.
+                return shown(low)
+            return shown(low + 0 if low == high else low / 2 + high / 2)  # Adding zero turns -0.0 into 0.0.
 
         # As in `quantile`, a share within 1e-12 of a half is a half.
         halves = (np.cumsum(totals) - totals * share for share in (0.5 + 1e-12, 0.5 - 1e-12))
-        middles = map(np.cumsum(masses).searchsorted, halves, ("left", "right"))
-        return sizes, list(map(median, sizes, *middles))
+        places = map(np.cumsum(masses).searchsorted, halves, ("left", "right"))
+        return sizes, list(map(median, range(count), *places))
 
     def __repr__(self) -> str:
-        whole = self._values
-        matrix = whole.values.reshape(len(whole.values), -1).T
-        columns = whole.columns or [
-            Sample("", each, whole.kind, whole.levels) for each in matrix[:_MEDIANS_SHOWN]
-        ]
-        found = [self._sizes_and_medians(column) for column in columns[:_MEDIANS_SHOWN]]
-        more = " ..." if len(matrix) > _MEDIANS_SHOWN else ""
+        found = [self._sizes_and_medians(*each) for each in enumerate(self._columns(_MEDIANS_SHOWN))]
+        more = " ..." if self._values.values[0].size > _MEDIANS_SHOWN else ""
         middle = "median" if self._rows.weights is None else "weighted median"
+        middle = f"Kaplan-Meier {middle}" if self._rows.is_censored else middle
         lines: list[tuple[str, str | None]] = []
         for number, label in enumerate(self.groups[:_GROUPS_SHOWN]):
             sizes = " | ".join(f"{sizes[number]:,.0f}" for sizes, _ in found)
-            medians = " | ".join(shown(medians[number]) for _, medians in found)
+            medians = " | ".join(medians[number] for _, medians in found)
             lines.append((shown_label(label), f"n = {sizes}{more}, {middle} {medians}{more}"))
         if len(self.groups) > _GROUPS_SHOWN:
             lines.append(("...", f"{len(self.groups):,} groups in all"))

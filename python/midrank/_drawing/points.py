@@ -57,7 +57,12 @@ def steps(values: Array, counts: Array | None = None) -> tuple[Array, Floats]:
     else:
         points, positions = np.unique(values[is_present], return_inverse=True)
         counts = np.bincount(positions, counts[is_present])
-    heights, is_finite = np.cumsum(counts) / counts.sum(), np.isfinite(points)
+    return corners(points, np.cumsum(counts) / counts.sum())
+
+
+def corners(points: Array, heights: Floats) -> tuple[Array, Floats]:
+    """Those of a curve that rises from 0 to these heights at these distinct points."""
+    is_finite = np.isfinite(points)
     foot = heights[:1] if len(points) and points.dtype.kind == "f" and points[0] == -np.inf else [0.0]
     points, heights = points[is_finite], heights[is_finite]
     if len(points) > MOST_STEPS:

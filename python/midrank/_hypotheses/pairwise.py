@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from .. import _core
-from .._design import Declaration, LinedUp, RowLabels, Samples, line_up
+from .._design import Declaration, Given, LinedUp, RowLabels, Samples, line_up
 from .._design.declaration import declaration_of_test
 from .._design.factors import objects
 from .._design.null import null_of
@@ -34,7 +34,9 @@ from .._running import (
 from .._running.chunks import in_whole_call
 from .._running.methods import BOUND
 from .._types import Alternative, Array, Axis, Data, Executor, Method, NanPolicy, Progress, Rng, TwoSided
+from .logrank import Variance, Weighting
 from .pairwise_comparison import PairwiseComparison
+from .signed_rank import Zeros
 
 PairTest: TypeAlias = Literal[
     "rank_sum", "brunner_munzel", "logrank", "signed_rank", "sign", "dunn", "nemenyi"
@@ -55,6 +57,10 @@ _OF_MEAN_RANKS = {
 }
 _OF_A_TEST = ("statistic", "z", "pvalue", "log_pvalue", "log_pvalue_error")
 _MOST_PAIRS = 10**7
+# Each goes to a test that declares it, and is refused by the others.
+_OPTIONS_OF_TESTS = ("shift", "decimals", "zeros", "continuity", "weighting", "variance")
+# These keep the chance of any false finding to the level, and so the intervals hold together.
+_FAMILY_WISE = ("holm", "bonferroni", "hochberg", "max_t")
 
 
 def declaration_in_pairs(test: str) -> Declaration:
@@ -102,7 +108,8 @@ class _Family(NamedTuple):
     def tested(self, arguments: tuple[Any, ...], progress: object, executor: "Executor | None") -> Columns:
         turned = {} if self.declaration.greater_is_upper else {"upper": "lower", "lower": "upper"}
         plan = self.plan._replace(tail=turned.get(self.plan.tail, self.plan.tail))
-        each = self.each_pair(self.samples)
+        # A pair of censored samples has no doses.
+        each, arguments = self.each_pair(self.samples), (*arguments, None) if self.is_censored else arguments
         return run_test(self.declaration.kernel, each, plan, arguments, progress, executor).columns
 
     def within_pairs(self) -> Array:
@@ -140,12 +147,16 @@ class _Family(NamedTuple):
         )
         return shaped({name: found[name] for name in ("estimate", "low", "high", "confidence")}, each.shape)
 
-    def by_max_t(self, own: Columns, decimals: int | None) -> Columns:
-        samples = self.samples
+    def by_max_t(self, own: Columns, given: Given, arguments: tuple[Any, ...]) -> Columns:
+        samples, (weightings, permutes) = self.samples, arguments if self.is_censored else ((), False)
+        decimals = options.adjustment(0, given.get("decimals"))[1]
+        of_test = decimals, given.get("zeros", "pratt") != "pratt", weightings[0] if permutes else None
         if samples.labels and self.is_matched and self.test not in _OF_MEAN_RANKS:
             samples = samples._replace(labels=samples.labels._replace(layout="long"))
         logs = np.ravel(own["log_pvalue"])
-        found = self.together(_core.pairwise_max_t, samples, self.plan, self.test, decimals, logs)
+        found = self.together(_core.pairwise_max_t, samples, self.plan, self.test, of_test, logs)
+        if self.is_censored and not permutes:
+            return own | {name: found[name] for name in ("pvalue", "log_pvalue")}
         # A pair's own law is given its own ties, and may be the stricter.
         is_raised = (own["log_pvalue"] > found["log_pvalue"]) & (self.test not in _OF_MEAN_RANKS)
         names = ("pvalue", "log_pvalue", "log_pvalue_error", "method")
@@ -174,9 +185,19 @@ def _pairs(groups: tuple[Any, ...], reference: object, is_labelled: bool) -> Arr
     return np.column_stack([others, np.full_like(others, position)])
 
 
-def _check_fit(test: str, adjust: object, method: str, decimals: object) -> None:
-    if decimals is not None and test not in ("signed_rank", "sign"):
-        raise ValueError(f"decimals is for test='signed_rank' or 'sign'; got test={test!r}")
+def _passed_on(test: str, declaration: Declaration, given: Given) -> Given:
+    """The call's arguments, with the test's own defaults for its options that are None."""
+    for name in _OPTIONS_OF_TESTS:
+        if given[name] is not None and name not in declaration.options:
+            takers = [repr(each) for each in get_args(PairTest) if name in declaration_in_pairs(each).options]
+            raise ValueError(f"{name} is for test={' or '.join(takers)}; got test={test!r}")
+    unset = [name for name in _OPTIONS_OF_TESTS if given[name] is None]
+    return {**declaration.options, **{name: each for name, each in given.items() if name not in unset}}
+
+
+def _check_fit(test: str, adjust: object, method: str, shift: object) -> None:
+    if shift and adjust == "max_t":
+        raise ValueError("shift cannot be used with adjust='max_t', which permutes all groups; use 'holm'")
     if test in _OF_MEAN_RANKS and adjust != "max_t" and method not in ("auto", "asymptotic"):
         raise ValueError(
             f"method must be 'auto' or 'asymptotic' for test={test!r}, which uses the normal law; "
@@ -192,7 +213,13 @@ def pairwise(
     adjust: PairAdjustment | None = "holm",
     confidence: float | None = 0.95,
     events: "Sequence[Data] | None" = None,
+    entry: "Sequence[Data] | None" = None,
+    shift: float | None = None,
     decimals: int | None = None,
+    zeros: Zeros | None = None,
+    continuity: bool | None = None,
+    weighting: Weighting | Sequence[Weighting] | None = None,
+    variance: Variance | None = None,
     alternative: Alternative = "two-sided",
     method: Method = "auto",
     two_sided: TwoSided = "distance",
@@ -228,11 +255,13 @@ def pairwise(
         clusters, covariates or weights the pairs have no one joint law, so Holm's method stands in, as
         the result says.
     confidence : float or None
-        The least level of each `hodges_lehmann` interval, which is not adjusted. None skips them.
-    events : sequence of array_like, optional
+        The least chance that all `hodges_lehmann` intervals of a slice hold together, by Bonferroni's rule.
+        Where `adjust` is "bh", "by" or None, it is the level of each by itself. None skips them.
+    events, entry : sequence of array_like, optional
         As for `logrank_test`.
-    decimals : int, optional
-        As for `signed_rank_test` and `sign_test`.
+    shift, decimals, zeros, continuity, weighting, variance : optional
+        Passed on to the test of each pair, which must have them. Log-rank tests that do not permute have
+        as their "max_t" the law of Tukey or Dunnett at each pair's own p-value, whatever the method.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the first of a pair tends to be larger, or lives longer.
     method, two_sided, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
@@ -256,15 +285,15 @@ def pairwise(
     {0: 'a', 1: 'b', 2: 'b'}
     """
     declaration = declaration_in_pairs(options.choice("test", test, PairTest))
-    given = {**declaration.options, **locals()}
+    given = _passed_on(test, declaration, locals())
     plan = make_plan(replace(declaration, methods=Method, greater_is_upper=True), given)
     if adjust is not None:
         options.choice("adjust", adjust, PairAdjustment)
-    _check_fit(test, adjust, method, decimals)
     check_executor(executor)
     confidence = None if confidence is None else options.fraction("confidence", confidence)
-    decimals = options.adjustment(0, decimals)[1]
     setup = declaration.setup(given)
+    _check_fit(test, adjust, method, shift)
+    declaration = declaration.under(setup)
     lined_up = line_up(declaration, given, setup)
     groups = lined_up.names.groups or tuple(range(len(samples)))
     pairs = _pairs(groups, reference, lined_up.names.groups is not None)
@@ -282,7 +311,7 @@ def pairwise(
     is_spoilt = np.isnan(ranked["statistic"]) & (nan_policy == "propagate")
     own = _without(own, is_spoilt, _OF_A_TEST)
     if adjust == "max_t":
-        adjusted = family.by_max_t(own, decimals)
+        adjusted = family.by_max_t(own, given, setup.arguments)
     elif adjust is None:
         adjusted = own
     else:
@@ -302,7 +331,10 @@ def pairwise(
     numbers["adjusted_pvalue"], numbers["log_adjusted_pvalue"] = adjusted["pvalue"], adjusted["log_pvalue"]
     if superiority is not None:
         numbers["superiority"] = superiority
-    shifts = {} if confidence is None else family.shifts(confidence)
+    joint = confidence if adjust in _FAMILY_WISE and len(pairs) > 1 else None
+    shifts = (
+        {} if confidence is None else family.shifts(1 - (1 - joint) / len(pairs) if joint else confidence)
+    )
     numbers = _without(numbers | shifts, is_spoilt, ("superiority", *shifts))
     labels = objects(groups) if lined_up.names.groups else np.arange(len(groups))
     # Where each group first occurs among the pairs.
@@ -321,6 +353,7 @@ def pairwise(
         null=null_of(declaration, given, lined_up),
         alternative=alternative,
         adjust=adjust,
+        joint_confidence=joint if shifts else None,
     )
 
 

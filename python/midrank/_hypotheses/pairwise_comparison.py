@@ -51,6 +51,8 @@ class PairwiseComparison(Sliced):
     estimate, low, high, confidence : ndarray or None
         As from `hodges_lehmann`. None where they were skipped, for "logrank", with covariates, and for
         values that are not all finite numbers.
+    joint_confidence : float or None
+        The least chance that all intervals of a slice hold together; None where each holds only by itself.
     n : tuple of ndarray
         The sizes of the first and of the second, or the number of blocks.
     groups, mean_ranks : tuple
@@ -70,12 +72,13 @@ class PairwiseComparison(Sliced):
       null         independent rows, alike in both groups
       alternative  two-sided
       adjusted     holm
+      intervals    95% for all together
       method       exact
     <BLANKLINE>
       first  second  estimate  low  high  superiority  pvalue    adjusted_pvalue
-      A      B       -3        -5   -1    0.06         0.02381   0.04762
+      A      B       -3        -5   0     0.06         0.02381   0.04762
       A      C       -5        -8   -3    0            0.007937  0.02381
-      B      C       -2        -5   0     0.12         0.07937   0.07937
+      B      C       -2        -6   0     0.12         0.07937   0.07937
     """
 
     _LABELS: ClassVar[tuple[str, ...]] = (*Sliced._LABELS, "first", "second")
@@ -106,6 +109,7 @@ class PairwiseComparison(Sliced):
     by_names: tuple[Any, ...] = ()
     columns: tuple[Any, ...] | None = field(default=None, compare=False)
     data: str = ""
+    joint_confidence: float | None = None
     null: str = field(default="", compare=False)
 
     def letters(self, alpha: float = 0.05) -> dict[Any, str]:
@@ -185,6 +189,8 @@ class PairwiseComparison(Sliced):
     def __str__(self) -> str:
         lines = self._label_lines() | {"null": self.null or None}
         lines |= {"alternative": self.alternative, "adjusted": self.adjust or "not"}
+        if self.joint_confidence:
+            lines["intervals"] = f"{shown(100 * self.joint_confidence)}% for all together"
         head = report(
             f"Pairwise comparisons by {self.test}", lines | {"method": " and ".join(np.unique(self.method))}
         )

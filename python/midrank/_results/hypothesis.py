@@ -85,6 +85,8 @@ class TestResult(Sliced):
         The samples' labels, from a `Samples`. A test of several bare samples numbers them from 0.
     mean_ranks : tuple of float, or None
         For tests of several samples, each one's mean mid-rank. With strata, ranks are taken within them.
+    observed, expected : tuple of float, or None
+        For `logrank_test`, each sample's weighted events, and those expected of it.
     by : ndarray or None
         The labels of ``by``, which are tuples if it had several columns.
     by_names, columns : tuple
@@ -139,6 +141,8 @@ class TestResult(Sliced):
     data: str = ""
     concordance: Number | None = None
     null: str = field(default="", compare=False)
+    observed: tuple[Any, ...] | None = None
+    expected: tuple[Any, ...] | None = None
     n_clusters: int | Array | None = None
     least_pvalue: Number | None = None
 
@@ -203,6 +207,8 @@ class TestResult(Sliced):
                 "n": ", ".join(map(shown, self.n)),
                 "clusters": clusters_text(self.n_clusters, self.least_pvalue),
                 "mean ranks": ", ".join(shown(each, 4) for each in self.mean_ranks or ()) or None,
+                "observed": ", ".join(shown(each, 6) for each in self.observed or ()) or None,
+                "expected": ", ".join(shown(each, 4) for each in self.expected or ()) or None,
                 "strata": self._strata_text(),
                 "statistic": shown(self.statistic),
                 **{
@@ -215,18 +221,25 @@ class TestResult(Sliced):
             },
         )
 
+    def _of_samples(self) -> Table:
+        table: Table = {}
+        for name, numbers in {
+            "mean_rank": self.mean_ranks,
+            "observed": self.observed,
+            "expected": self.expected,
+        }.items():
+            table |= self._for_each_sample(name, numbers) if numbers else {}
+        return table
+
     def _table(self) -> Table:
-        mean_ranks = self._for_each_sample("mean_rank", self.mean_ranks) if self.mean_ranks else {}
-        return self._with_labels(mean_ranks | {name: getattr(self, name) for name in _COLUMNS})
+        return self._with_labels(self._of_samples() | {name: getattr(self, name) for name in _COLUMNS})
 
     def _shown_table(self) -> Table:
         table = self._table()
         logs, _ = table.pop("log_pvalue"), table.pop("log_pvalue_error")
-        if self.mean_ranks:
+        if of_samples := self._of_samples():
             # A column for each of many groups would push the p-value out of sight.
-            for name in self._for_each_sample("n", self.n) | self._for_each_sample(
-                "mean_rank", self.mean_ranks
-            ):
+            for name in self._for_each_sample("n", self.n) | of_samples:
                 table[name] = table.pop(name)
         # Only a p-value that underflows needs its logarithm.
         return table | {"log_pvalue": logs} if (logs < -700).any() else table

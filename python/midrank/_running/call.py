@@ -10,6 +10,8 @@ from .._inputs import read
 
 # The parameters that hold values with axes. All others serve every slice alike.
 DATA_PARAMETERS = ("x", "y", "p", "at", "samples", "more", "outcome", "predictor")
+# These have such an array for each sample.
+BESIDE_SAMPLES = ("events", "entry")
 
 
 class Call(NamedTuple):
@@ -36,7 +38,7 @@ class Call(NamedTuple):
             elif name == "events" and "outcome" in data and value is not None:
                 data[name] = value
             elif kind is inspect.Parameter.VAR_POSITIONAL or (
-                name == "events" and type(value) in (tuple, list)
+                name in BESIDE_SAMPLES and type(value) in (tuple, list)
             ):
                 data |= {f"{name}[{number}]": each for number, each in enumerate(value)}
             elif name in DATA_PARAMETERS and value is not None:
@@ -55,8 +57,9 @@ class Call(NamedTuple):
     def run(self) -> Any:
         named = {name: each for name, each in self.data.items() if "[" not in name} | self.options
         listed = {name: each for name, each in self.data.items() if "[" in name}
-        if events := [listed.pop(name) for name in list(listed) if name.startswith("events")]:
-            named["events"] = events
+        for role in BESIDE_SAMPLES:
+            if arrays := [listed.pop(name) for name in list(listed) if name.startswith(role)]:
+                named[role] = arrays
         unnamed = list(listed.values())
         # What comes before a starred parameter must go by position too.
         leading = [named.pop(name) for name in ("x", "y") if name in named and unnamed]

@@ -6,6 +6,7 @@ Named dimensions are put in one order before the call, and label its result. Das
 import sys
 from collections.abc import Callable
 from functools import wraps
+from itertools import chain
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -18,7 +19,7 @@ from .._inputs.containers.dask_frames import AT_HAND, fetched
 from .._inputs.containers.frames import label_columns
 from .._results.tables import Sliced, axis_of_labels
 from . import chunks
-from .call import Call, shape_of
+from .call import BESIDE_SAMPLES, Call, shape_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -44,8 +45,8 @@ def _dispatching(function: Function, is_per_observation: bool) -> Function:
             return function(*args, **kwargs)
         given = fetched(*args, *kwargs.values())
         args, kwargs = given[: len(args)], dict(zip(kwargs, given[len(args) :], strict=True))
-        events = kwargs.get("events")
-        for each in (*given, *(events if isinstance(events, (tuple, list)) else ())):
+        beside = [each for each in map(kwargs.get, BESIDE_SAMPLES) if isinstance(each, (tuple, list))]
+        for each in chain(given, *beside):
             if _xarray.owns(each._source if isinstance(each, Samples) else each) or _dask.owns(each):
                 return _run(Call.of(dispatch, args, kwargs), is_per_observation)
         return function(*args, **kwargs)

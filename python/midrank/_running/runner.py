@@ -37,6 +37,7 @@ class PreparedTest:
         declaration = replace(declaration_of(function), **changes) if changes else declaration_of(function)
         self.kernel, self.progress, self.executor = declaration.kernel, given["progress"], given["executor"]
         self.plan, self.setup = make_plan(declaration, given), declaration.setup(given)
+        declaration = declaration.under(self.setup)
         self.samples = line_up(declaration, given, self.setup)
         self.null = null_of(declaration, given, self.samples)
 

@@ -1,8 +1,8 @@
 //! The pairs of some samples as a family for max T, with the two approximations of its law.
 
-use super::PairTest;
 use super::largest::{Largest, PairSet, Pairs};
 use super::pair_table::PairTable;
+use super::{PairOptions, PairTest, risk_sets};
 use crate::design::{Data, Dealer, Design};
 use crate::error::Result;
 use crate::inference::study::{Outcome, Study};
@@ -270,7 +270,7 @@ pub fn adjust_by_max_t(
     data: &Data,
     pairs: &[[usize; 2]],
     test: PairTest,
-    decimals: Option<i32>,
+    options: PairOptions,
     ln_pvalues: &[f64],
     study: &Study,
 ) -> Result<Columns> {
@@ -280,7 +280,10 @@ pub fn adjust_by_max_t(
         if ln_pvalues.iter().all(|ln| ln.is_nan()) {
             return Ok(Vec::new());
         }
-        let family = PairFamily::new(PairTable::of(design, test, decimals, job)?, pairs, ln_pvalues, study)?;
+        if test == PairTest::Logrank && options.weighting.is_none() {
+            return risk_sets::adjust(design, pairs, ln_pvalues, study);
+        }
+        let family = PairFamily::new(PairTable::of(design, test, options, job)?, pairs, ln_pvalues, study)?;
         let (all, mut signed) = (&family.all, Vec::new());
         let evidence = job.collect(pairs.iter().map(|&pair| all.evidence(&all.table.observed, pair, &mut signed)))?;
         single_step(&family, &evidence, ln_pvalues, plan, job)

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::PairTest;
+use super::{PairOptions, PairTest};
 use crate::design::{Adjustment, Design, Matched, Pooled, SignedSizes, Strata, TieTable};
 use crate::error::Result;
-use crate::inference::logrank::Survival;
+use crate::inference::survival::{Survival, Weighting};
 use crate::null::cumulative::Placements;
 use crate::null::sum::{Draw, ScoreGroup, Urn};
 use crate::order::{Keys, Lane, Sorted};
@@ -43,6 +43,7 @@ pub struct Holding {
 
 pub struct PairTable {
     pub test: PairTest,
+    options: PairOptions,
     pub classes: Vec<Class>,
     pub strata: Vec<Layer>,
     /// A list for each sample, as the data have it.
@@ -75,10 +76,14 @@ fn standardised(deviation: f64, variance: f64) -> f64 {
 }
 
 impl PairTable {
-    pub fn of(design: &Design, test: PairTest, decimals: Option<i32>, job: &Job) -> Result<Self> {
+    pub fn of(design: &Design, test: PairTest, options: PairOptions, job: &Job) -> Result<Self> {
+        let adjustment = Adjustment { shift: 0.0, decimals: options.decimals };
         if test == PairTest::Logrank {
             let survival = Survival::of(design, job)?;
-            return Self::new(&survival.pooled.table, test, |row| survival.event(row) > 0.0, job);
+            return Ok(Self {
+                options,
+                ..Self::new(&survival.pooled.table, test, |row| survival.event(row) > 0.0, job)?
+            });
         }
         // Matched samples without strata are lined up by block.
         let positions = design.samples.iter().flat_map(|sample| 0..sample.count() as u32);
@@ -86,10 +91,13 @@ impl PairTable {
             true => Some(Strata::new(&Sorted::of(&Lane::from(&positions.collect::<Vec<_>>()[..]), job)?, job)?),
             false => None,
         };
-        let pooled = Pooled::of(&Design { strata: design.strata.or(blocks.as_ref()), ..design.clone() }, job)?;
-        let mut table = Self::new(&pooled.table, test, |_| true, job)?;
-        if test == PairTest::SignedRank || decimals.is_some() {
-            table.order_gaps(design, Adjustment { shift: 0.0, decimals }, job)?;
+        let pooled = match test.is_matched() {
+            true => Pooled::of(&Design { strata: design.strata.or(blocks.as_ref()), ..design.clone() }, job)?,
+            false => Pooled::adjusted(design, adjustment, false, false, job)?,
+        };
+        let mut table = Self { options, ..Self::new(&pooled.table, test, |_| true, job)? };
+        if test == PairTest::SignedRank || (test.is_matched() && options.decimals.is_some()) {
+            table.order_gaps(design, adjustment, job)?;
         }
         Ok(table)
     }
@@ -141,7 +149,7 @@ impl PairTable {
                 Layer { classes: first..classes.len(), samples, weight, rank_variance, first_gap: 0 },
             )?;
         }
-        Ok(Self { test, classes, strata, observed, gaps: Vec::new() })
+        Ok(Self { test, options: PairOptions::default(), classes, strata, observed, gaps: Vec::new() })
     }
 
     /// Sorts all differences within blocks at once, by the signed-rank test's rules for rounding.
@@ -197,15 +205,17 @@ impl PairTable {
     #[inline(always)]
     fn score_pool(&self, lists: [&[Holding]; 2], mut visit: impl FnMut(ScoreGroup)) -> [f64; 2] {
         let sizes = lists.map(size_of_list);
-        let (total, mut before, mut hazard) = (sizes[0] + sizes[1], 0.0, 0.0);
+        let (total, mut before, mut hazard, mut surviving) = (sizes[0] + sizes[1], 0.0, 0.0, 1.0);
         // Van Elteren's weight goes by the pair's own size in the stratum.
         let weight = if self.strata.len() > 1 { (total + 1.0).recip() } else { 1.0 };
+        let weighting = self.options.weighting.unwrap_or(Weighting::Logrank);
         merge(lists, |class, [taken, others]| {
             let size = f64::from(taken + others);
             let score = if self.test == PairTest::Logrank {
                 let event = f64::from(u8::from(self.classes[class].is_event));
-                hazard += event * size / (total - before);
-                hazard - event
+                let (share, stress) = (event * size / (total - before), weighting.of(total - before, surviving));
+                (hazard, surviving) = (hazard + stress * share, surviving * (1.0 - share));
+                hazard - stress * event
             } else {
                 weight * (2.0 * before + size - total)
             };
@@ -233,7 +243,8 @@ impl PairTable {
         if self.test == PairTest::Sign {
             return visit(group(1.0, signed));
         }
-        // Zeros take up the lowest ranks, by Pratt's rule.
+        // Zeros that stay take up the lowest ranks, by Pratt's rule.
+        signed.retain(|&one| one > 1 || !self.options.drops_zeros);
         signed.sort_unstable();
         let mut before = 0;
         for equal in signed.chunk_by(|a, b| a >> 1 == b >> 1) {

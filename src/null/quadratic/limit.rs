@@ -39,6 +39,11 @@ fn shape_of(margins: &Margins, job: &Job) -> Result<ScoreShape> {
 /// standard deviations.
 pub(super) struct Cumulants(Vec<[f64; 3]>);
 
+/// [`Edgeworth::error`] for any sums that have such [`Cumulants`].
+pub fn edgeworth_error(groups: Vec<[f64; 3]>, degrees: usize, x: f64) -> f64 {
+    Edgeworth::of_cumulants(&Cumulants(groups), degrees).error(x)
+}
+
 impl Cumulants {
     pub fn of(strata: &[Margins], job: &Job) -> Result<Self> {
         let mut sums = memory::filled(strata[0].sizes.len(), [0.0; 4])?;

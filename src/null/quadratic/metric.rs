@@ -177,3 +177,9 @@ pub fn chi_square_form(sums: &[f64], links: Vec<f64>, job: &Job) -> Result<(f64,
     let metric = Metric::of_links(links, sums.len(), job)?;
     Ok((metric.along(sums, |sum| sum).map(|part| part * part).sum(), metric.rank))
 }
+
+/// The linear functions of the sums whose squares add up to that form. Each has factors for the first groups, of which
+/// the last is the reciprocal root of a pivot.
+pub fn whitening(links: Vec<f64>, groups: usize, job: &Job) -> Result<Vec<Vec<f64>>> {
+    Ok(Metric::of_links(links, groups, job)?.directions)
+}

@@ -65,7 +65,7 @@ pub struct Climb {
 /// The fewest steps a level: enough for the slow features of an arrangement to keep up. With fewer,
 /// runs on rank sums came out low.
 fn least_steps(walk: &dyn Walk) -> f64 {
-    LOOKS as f64 + walk.randomisation().items as f64 / 3.0
+    LOOKS as f64 + walk.sweep() / 3.0
 }
 
 /// The time that one arrangement usually takes to climb to a tail with this logarithm.

@@ -135,6 +135,11 @@ pub type Walker<'a> = Box<dyn FnMut(&mut [u32], &mut [Trail], Leg, &mut Stream) 
 pub trait Walk: Sync {
     fn randomisation(&self) -> &Randomisation;
 
+    /// How many steps it takes to move everything about once.
+    fn sweep(&self) -> f64 {
+        self.randomisation().items as f64
+    }
+
     /// The times to take up an arrangement, and for one step.
     fn costs(&self) -> [f64; 2];
 

@@ -24,11 +24,11 @@ const TABULATED: usize = 9;
 pub struct FlippedForm {
     /// The vectors that are not zero, end to end, with their observed signs.
     vectors: Vec<i64>,
-    dimensions: usize,
+    pub dimensions: usize,
     count: usize,
     /// Forms from here on are, on paper, at least the observed one.
     threshold: f64,
-    statistic: f64,
+    pub statistic: f64,
 }
 
 /// What the vectors' lengths say of the approximations' errors.
