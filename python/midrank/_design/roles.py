@@ -144,6 +144,7 @@ class Rows(NamedTuple):
 
     def _check_sampling_strata(self, strata: Factor) -> None:
         """Each needs two units in the whole survey. One analysis may then have only one of them."""
+        assert self.weights is not None
         units = self.clusters.codes if self.clusters else np.arange(len(strata.codes))
         counts = np.ones(len(units)) if self.counts is None else self.counts
         rows = np.flatnonzero(~np.isnan(strata.codes + units + self.weights) & (counts > 0))

@@ -125,7 +125,7 @@ class _Family(NamedTuple):
         """The mean ranks' columns, with those that sampling weights change."""
         each, plan = self.each_pair(self.samples), self.plan
         shares = _core.superiority(each.for_core, (0.95, "double"), plan.nan_policy, plan.workers)["estimate"]
-        omnibus = run_test("k_sample_test", self.samples, plan, arguments, False, None)
+        omnibus = run_test("k_sample_test", self.samples, plan, arguments, False, None).columns
         means = np.stack([omnibus["mean_rank", group] for group in range(self.samples.n_groups)], -1)
         of_sides: Columns = {("mean_rank", side): means[..., self.pairs[:, side]] for side in (0, 1)}
         return ranked | of_sides | {"superiority": np.reshape(shares, each.shape)}
