@@ -69,17 +69,17 @@ def _races(lines: Sequence[tuple[str, Line]]) -> list[Line]:
     return list(races.values())
 
 
-def _table(header: str, rows: Iterable[Sequence[str]]) -> str:
+def table(header: str, rows: Iterable[Sequence[str]]) -> str:
     return "\n".join([header, *(f"| {' | '.join(cells)} |" for cells in rows)])
 
 
 def publish(lines: Sequence[tuple[str, Line]]) -> None:
     """Replace what stands under the page's last heading."""
-    speeds = _table(
+    speeds = table(
         "| Work | midrank | Peer | Times as fast |\n|---|--:|---|--:|",
         ([line.work, line.ours, line.peer, f"{float(f'{line.ratio:.2g}'):,g}"] for line in _races(lines)),
     )
-    accuracy = _table(
+    accuracy = table(
         "| Default p-values | Against the truth | Stated errors |\n|---|---|---|",
         ([line.work, line.ours, line.theirs] for _, line in lines if "all tests" in line.work),
     )

@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 
 from . import kernels
 from .designs import TESTS, Design, classes
+from .medians import scores_about_medians
 
 MOMENTS = {"welch": kernels.WELCH, "std": kernels.STD, "function": kernels.SHARE_OF_VARIANCE}
 QUANTILES = {"median": (kernels.MEDIAN, {0.5: 1}), "iqr": (kernels.IQR, {0.25: -1, 0.75: 1})}
@@ -94,12 +95,6 @@ def _members(strata: Any) -> list[Any]:
 
 def _scores(design: Design) -> Any:
     values, scores = design.values, np.zeros(len(design.values))
-    if design.function == "fligner_killeen":
-        for own in _members(design.groups):
-            # In this form the two middle values are exactly as far from the median.
-            low, high = np.sort(values[own])[[(len(own) - 1) // 2, len(own) // 2]]
-            scores[own] = np.abs((values[own] - low) + (values[own] - high))
-        return ndtri((1 + rankdata(scores) / (len(scores) + 1)) / 2)
     for own in _members(design.strata):
         scores[own] = _stratum_scores(design, values[own], design.events[own])
     if design.function == "quade":
@@ -152,7 +147,12 @@ def _influence(values: Any, groups: Any, weights: dict[float, int]) -> Any:
 
 
 def model_of(design: Design) -> tuple[Model, Table]:
-    scores, groups, strata = _scores(design), design.groups, design.strata
+    if design.function == "fligner_killeen":
+        each = scores_about_medians([design.values[own] for own in _members(design.groups)])
+        scores, groups = np.concatenate(each), np.repeat(np.arange(len(each)), list(map(len, each)))
+        strata = 0 * groups
+    else:
+        scores, groups, strata = _scores(design), design.groups, design.strata
     name, variant, n = design.test, design.test.partition(" ")[2], len(scores)
     rows, columns = classes(strata, scores), classes(strata, groups)
     column_ranks, stratum_sizes = rankdata(columns), np.bincount(strata)

@@ -1,10 +1,14 @@
 //! Fligner and Killeen's (1976) test of spreads, about each sample's median (Conover, Johnson and Johnson 1981).
+//!
+//! Its statistic and its limit law are the classical ones. Every other method permutes the scores of `about_medians`.
 
-use super::linear::LinearStatistic;
+use super::about_medians::exchangeable;
+use super::linear::{ChiSquareForm, LinearStatistic};
+use super::means::of_squares;
 use super::study::{Outcome, Study, Test};
 use crate::design::{Adjustment, Design, Pooled, Results, Stratum, Subtractions};
 use crate::error::{Error, Result};
-use crate::null::quadratic::UntiedTails;
+use crate::null::quadratic::{QuadraticForm, UntiedTails};
 use crate::runtime::{Job, memory};
 use crate::special::{inexact_size, normal_quantile};
 
@@ -59,20 +63,26 @@ impl Test for FlignerKilleenTest {
         let mut distances = job.collect(given.values.iter().enumerate().map(distance))?;
         let subtractions = Subtractions { results: Results::Sizes, precision: given.precision, shift: 0.0, operands };
         let (sorted, has_near_ties) = self.adjustment.sort(&mut distances, &subtractions, job)?;
-        let mut pooled = Pooled::of_order(design, sorted, job)?;
-        pooled.has_near_ties = has_near_ties;
-        let total = pooled.table.whole().size() as f64;
-        let scores_of = |stratum: Stratum| {
-            let beyond =
-                |run: std::ops::Range<usize>| 0.25 * (2.0 * total + 1.0 - (run.start + run.end) as f64) / (total + 1.0);
-            job.collect(stratum.runs().iter().map(|run| -normal_quantile(beyond(run))))
+        let pooled = Pooled { values: distances, has_near_ties, ..Pooled::of_order(design, sorted, job)? };
+        let (whole, mean_ranks) = (pooled.table.whole(), pooled.table.mean_ranks(job)?);
+        let total = whole.size() as f64;
+        let beyond =
+            |run: std::ops::Range<usize>| 0.25 * (2.0 * total + 1.0 - (run.start + run.end) as f64) / (total + 1.0);
+        let scores = job.collect(whole.runs().iter().map(|run| -normal_quantile(beyond(run))))?;
+        let is_above = job.collect(given.values.iter().enumerate().map(|(row, &value)| value > middles_of(row)[0]))?;
+        let permuted = match study.is_asymptotic() {
+            true => None,
+            false => exchangeable(&pooled, &is_above, &scores, job)?,
         };
-        Ok(Outcome {
-            mean_ranks: pooled.table.mean_ranks(job)?,
-            ..Outcome::of_form(
-                &pooled,
-                LinearStatistic::new(&pooled, scores_of, study).chi_square_form(&self.untied_tails)?,
-            )
-        })
+        let form = match permuted {
+            None => LinearStatistic::new(&pooled, |_: Stratum| job.collect(scores.iter().copied()), study)
+                .chi_square_form(&self.untied_tails)?,
+            Some(permuted) => ChiSquareForm {
+                statistic: QuadraticForm::new(&pooled.table, &scores, &self.untied_tails, job)?.statistic,
+                degrees: mean_ranks.len() - 1,
+                verdict: of_squares(&permuted, study)?,
+            },
+        };
+        Ok(Outcome { mean_ranks, ..Outcome::of_form(&pooled, form) })
     }
 }

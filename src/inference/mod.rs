@@ -1,6 +1,7 @@
 //! The tests. Each is a short file that chooses scores, a statistic and a null law, and is run on every
 //! slice by [`Study`].
 
+mod about_medians;
 mod anderson_darling;
 mod association;
 mod association_table;
@@ -12,6 +13,7 @@ mod flips;
 mod jonckheere;
 mod k_sample;
 mod linear;
+mod locations;
 mod logrank;
 mod means;
 mod moments;

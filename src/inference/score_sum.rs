@@ -1,7 +1,8 @@
 //! Two-sample tests whose statistic is the sum of the first sample's scores.
 
 use super::linear::LinearStatistic;
-use super::study::{Outcome, Study, Test};
+use super::locations::lie_apart;
+use super::study::{Outcome, Study, Test, Warning};
 use super::survey::WeightedScores;
 use super::units::Reduction;
 use crate::design::{Adjustment, Design, Pooled, Regressor, Stratum, TieTable};
@@ -53,11 +54,15 @@ impl Test for ScoreTest {
             let u = statistic - least_rank_sum(summary.drawn as u32);
             Outcome { own: vec![u], ..Outcome::of(&pooled, statistic, verdict) }
         };
-        if self.scoring.is_some() {
-            outcome.after_shift(&pooled, self.adjustment.shift, study.job)
-        } else {
-            Ok(outcome)
+        let Some(scoring) = &self.scoring else { return Ok(outcome) };
+        let mut outcome = outcome.after_shift(&pooled, self.adjustment.shift, study.job)?;
+        if outcome.warning.is_none()
+            && scoring.counts_from_both_ends()
+            && lie_apart(&pooled.table, study.plan.tests, study.job)?
+        {
+            outcome.warning = Some(Warning::LocationsDiffer);
         }
+        Ok(outcome)
     }
 }
 

@@ -14,6 +14,7 @@ pub enum Warning {
     NearTies = 1,
     ConstantVariable = 2,
     BrokenTies = 3,
+    LocationsDiffer = 4,
     /// These leave nothing to test. They are errors where no slice of the call has anything.
     TooFewClusters = 20,
     Confounded = 21,

@@ -59,6 +59,15 @@ impl Scoring {
         matches!((&self.table, self.ties), (ScoreTable::Kind(ScoreKind::Rank), ScoreTies::Average | ScoreTies::Midrank))
     }
 
+    /// Whether these are the scores of Ansari and Bradley's test, or of Siegel and Tukey's.
+    pub fn counts_from_both_ends(&self) -> bool {
+        use ScoreKind::{AnsariBradley, SiegelTukey, SiegelTukeyAlternating, SiegelTukeySymmetric};
+        matches!(
+            self.table,
+            ScoreTable::Kind(AnsariBradley | SiegelTukey | SiegelTukeyAlternating | SiegelTukeySymmetric)
+        )
+    }
+
     /// Whether this can score a sample of `total` values.
     pub fn fits(&self, total: usize) -> bool {
         !matches!(&self.table, ScoreTable::Given(table) if table.len() != total)

@@ -98,6 +98,24 @@ def test_a_known_shift_is_taken_off_x(test):
     assert tuple(test(np.add(X, 0.3), Y, shift=0.3, decimals=6)) == tuple(test(X, Y))
 
 
+@pytest.mark.parametrize("test", [mr.siegel_tukey_test, mr.ansari_bradley_test])
+def test_samples_that_clearly_lie_apart_get_a_warning(test):
+    x, y = np.random.default_rng(0).normal(size=(2, 30))
+    # The strata hide the gap from the pooled values.
+    levels = 10 * (np.arange(30) % 10)
+    within = mr.Samples(np.r_[x + 3 + levels, y + levels], np.arange(60) // 30, strata=np.r_[levels, levels])
+    for samples in (x + 2, y), (np.c_[x, x - 2], y), (within,):
+        with pytest.warns(UserWarning, match="differ in location.*fligner_killeen_test"):
+            test(*samples)
+    test(x + 2, y, shift=2)
+
+
+def test_neither_spread_nor_chance_nor_a_harmless_gap_gets_a_warning():
+    rng = np.random.default_rng(0)
+    mr.ansari_bradley_test(3 * rng.normal(size=(30, 2000)), rng.normal(size=(90, 2000)), method="asymptotic")
+    mr.ansari_bradley_test(rng.normal(0.05, 1, 50_000), rng.normal(size=50_000))
+
+
 @pytest.mark.parametrize("option", ["labels", "start"])
 def test_bad_options(option):
     with pytest.raises(ValueError, match=f"{option} must be one of"):

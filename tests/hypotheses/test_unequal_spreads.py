@@ -73,19 +73,6 @@ def test_anderson_darling_agrees_with_enumeration(sizes, values):
     assert_all_methods_agree(partial(mr.anderson_darling_test, *samples), exact)
 
 
-@pytest.mark.parametrize("sizes", [(5, 4), (3, 3, 4), (2, 3, 2, 2)])
-@pytest.mark.parametrize("values", [5, 1000])
-def test_fligner_killeen_permutes_its_scores(sizes, values):
-    samples = drawn(sizes, values)
-    ranks = stats.rankdata(np.concatenate([np.abs(own - np.median(own)) for own in samples]))
-    scores = np.split(stats.norm.ppf((1 + ranks / (len(ranks) + 1)) / 2), np.cumsum(sizes)[:-1])
-    law, observed = law_over_deals(
-        lambda *each: sum(sum(own) ** 2 / len(own) for own in each), [own.tolist() for own in scores]
-    )
-    exact = sum(count for value, count in law.items() if value >= observed - 1e-10) / law.total()
-    assert_all_methods_agree(partial(mr.fligner_killeen_test, *samples), exact)
-
-
 @pytest.mark.parametrize("sizes", [(12, 20), (900, 150), (30, 40, 50, 25)])
 @pytest.mark.parametrize("values", [0, 6, 10**6])
 def test_the_statistics_and_limit_laws_are_scipys(sizes, values):

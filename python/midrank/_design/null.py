@@ -26,12 +26,8 @@ def null_in_words(claim: str, roles: Collection[str] = (), units: str = "rows") 
 
 def null_of(declaration: Declaration, given: Given, samples: LinedUp, claim: str = "") -> str:
     """For a call of a test. One whose ``claim`` depends on an option gives it here."""
-    labels, is_paired, claim, roles = (
-        samples.labels,
-        declaration.is_paired(given),
-        claim or declaration.claim,
-        [],
-    )
+    labels, is_paired, roles = samples.labels, declaration.is_paired(given), []
+    claim = claim or declaration.claim
     if labels is not None:
         has = {
             "strata": samples.is_stratified and not is_paired,

@@ -64,6 +64,7 @@ def siegel_tukey_test(
     Under the null hypothesis ``x - shift`` and `y` come from one distribution, so a known difference
     of location must be given as `shift`. The pooled values are labelled from both ends inwards, and
     the statistic is the sum of x's labels, averaged over ties. It is small where x is more dispersed.
+    It warns where the locations clearly differ: use `fligner_killeen_test` there.
 
     Parameters
     ----------
@@ -130,7 +131,8 @@ def ansari_bradley_test(
 
     Under the null hypothesis ``x - shift`` and `y` come from one distribution, so a known difference
     of location must be given as `shift`. Position i of N scores min(i, N + 1 - i), and the statistic
-    is the sum of x's scores. It is small where x is more dispersed.
+    is the sum of x's scores. It is small where x is more dispersed. It warns where the locations clearly
+    differ: use `fligner_killeen_test` there.
 
     Parameters
     ----------

@@ -33,8 +33,11 @@ def fligner_killeen_test(
     The statistic is the chi-square form of normal scores of the distances from each sample's median,
     as in R. The two middle values of a sample always tie, which rounding can spoil in R and SciPy.
 
-    The scores are permuted, but the medians are not found anew. So even "exact" is only approximately
-    valid, and least so for small samples, heavy ties or very skewed data.
+    R's p-value takes the medians as known, and rejects far too often on skewed data. Here the p-value
+    allows for their being estimated: one middle value of each sample is left out, and each score gets the
+    median's influence before it is permuted. Under heavy ties, where a median moves in steps, the
+    distances serve as their own scores, with the few largest cut back. So the p-value does not follow
+    from the statistic alone, and even "exact" keeps its level only nearly. A sample of one has no say.
 
     Parameters
     ----------
@@ -44,7 +47,7 @@ def fligner_killeen_test(
         Round the distances, though those equal on paper tie anyway. A median may have one decimal more
         than the data.
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
-        As for `kruskal_wallis_test`.
+        "asymptotic" is the classical test of R and SciPy. The others are as for `kruskal_wallis_test`.
     tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`.
 
@@ -55,13 +58,14 @@ def fligner_killeen_test(
 
     References
     ----------
-    Conover, Johnson and Johnson (1981), Technometrics 23, 351-361.
+    Conover, Johnson and Johnson (1981), Technometrics 23, 351-361. Brown and Forsythe (1974), J. Amer.
+    Statist. Assoc. 69, 364-367.
 
     Examples
     --------
     >>> result = mr.fligner_killeen_test([4, 5, 5, 6, 6], [1, 4, 6, 9, 13], [20, 21, 21, 22, 23])
     >>> round(result.statistic, 3), result.df, round(result.pvalue, 4)
-    (5.609, 2, 0.0502)
+    (5.609, 2, 0.0045)
     """
     outcomes = PreparedTest(fligner_killeen_test, locals()).run()
     df = outcomes.degrees()

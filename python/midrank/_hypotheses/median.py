@@ -64,5 +64,6 @@ def median_test(
     if more or has_several_groups(x):
         return run_on_several(median_test, locals(), (x,) if y is None and not more else (x, y, *more), title)
     outcomes = PreparedTest(median_test, locals()).run()
-    x_name = shifted(outcomes.x, shift)
-    return outcomes.result(title, f"{x_name} has a {COMPARISONS[alternative]} median than {outcomes.y}")
+    # With ties, the shares can differ where the medians do not.
+    share = f"a {COMPARISONS[alternative]} share above the pooled median"
+    return outcomes.result(title, f"{shifted(outcomes.x, shift)} has {share} than {outcomes.y}")

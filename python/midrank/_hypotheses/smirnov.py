@@ -10,8 +10,8 @@ from .location import shifted
 
 _HYPOTHESES = {
     "two-sided": "{} and {} differ in distribution",
-    "greater": "{} tends to be larger than {}",
-    "less": "{} tends to be smaller than {}",
+    "greater": "{} has a larger share above some value than {}",
+    "less": "{} has a larger share below some value than {}",
 }
 
 

@@ -28,6 +28,11 @@ _WARNINGS: dict[float, tuple[str, type[Warning]]] = {
         "mean use score_test with scores='identity'",
         UserWarning,
     ),
+    4: (
+        "the samples clearly differ in location, which can hide or feign a difference of dispersion in this "
+        "test; use fligner_killeen_test, or pass a known difference as shift",
+        UserWarning,
+    ),
 }
 # Designs that leave nothing to test.
 _REFUSALS: dict[float, str] = {
