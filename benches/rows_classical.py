@@ -1,4 +1,4 @@
-"""The exact Smirnov and signed-rank tests, and power."""
+"""The exact Smirnov and signed-rank tests, Fligner and Killeen's, and power."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,7 +8,7 @@ from typing import Any
 import midrank as mr
 import numpy as np
 
-from .harness import Line, Peer, close, normal, race, row
+from .harness import Line, Peer, close, normal, race, row, slowdown
 
 SIMULATIONS, SCIPY_SIMULATIONS = 10_000, 1000
 
@@ -40,6 +40,18 @@ def signed_rank() -> Iterator[Line]:
     for pairs in 50, 1000:
         work = f"`signed_rank_test`, exact, {pairs:,} pairs"
         yield from race_exact(work, mr.signed_rank_test, "wilcoxon", *normal(2, pairs))
+
+
+@row("fligner_killeen")
+def fligner_killeen() -> Iterator[Line]:
+    for groups, size in (2, 500_000), (3, 300_000), (1000, 1000):
+        samples = np.exp(normal(groups, size))
+        ours, theirs = (
+            partial(test, *samples) for test in (mr.fligner_killeen_test, load("scipy.stats").fligner)
+        )
+        yield slowdown(
+            f"`fligner_killeen_test`, {groups:,} log-normal groups of {size:,}", ours, "SciPy", theirs, 3
+        )
 
 
 @row("power")
