@@ -183,7 +183,7 @@ def test_rare_genes_in_a_small_group_beside_a_covariate(n_strata):
     rng, size, drawn = np.random.default_rng(6), 2000, 48
     depth, strata = rng.lognormal(0, 0.5, size), np.arange(size) % n_strata
     x = np.log1p(rng.poisson(np.outer(depth, np.geomspace(0.003, 0.3, 12))) / depth[:, None])
-    result = mr.compare_groups(np.tile(x, 5), np.arange(size) // drawn, strata=strata, covariates=depth)
+    result = mr.compare_groups(x, np.arange(size) // drawn, strata=strata, covariates=depth)
     ranks = np.column_stack([within(strata, relative_ranks, column) for column in x.T])
     scores = residuals(ranks, strata, within(strata, relative_ranks, depth))
     places = [
@@ -193,6 +193,6 @@ def test_rare_genes_in_a_small_group_beside_a_covariate(n_strata):
     sums = abs(scores[rows].sum((1, 2)))
     expected = (sums >= abs(scores[: 40 * drawn].reshape(40, 1, drawn, -1).sum(2))).mean(1)
     assert (
-        abs(result.pvalue[:40, :12] - expected)
-        <= 0.1 * expected + 4 * np.sqrt(result.pvalue[:40, :12] / 10_000)
+        abs(result.pvalue[:40] - expected)
+        <= 0.1 * expected + 4 * np.sqrt(result.pvalue[:40] / 10_000)
     ).all()

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from functions import FUNCTIONS, numbers
 from optional import pl
 
 LEVELS = ["low", "middle", "high"]
@@ -113,3 +114,71 @@ def test_only_the_distinct_rows_come_back_from_parquet(cluster, frame, tmp_path)
         assert mr.rank_sum_test(study) == expected
     levels = mr.Samples("level", "arm", data=dd.read_parquet(files))
     assert repr(levels) == repr(mr.Samples("level", "arm", data=pd.concat([frame] * 3)))
+
+
+@pytest.fixture(scope="module")
+def events():
+    """Users' events, many of them alike in every column."""
+    rng = np.random.default_rng(2)
+    user = rng.integers(16, size=240)
+
+    def with_gaps(column):
+        return pd.Series(column).mask(rng.random(240) < 0.02)
+
+    return pd.DataFrame(
+        {
+            "value": with_gaps(2.0 + rng.poisson(0.5 + user % 3 / 2)),
+            "arm": user % 2,
+            "page": rng.integers(2, size=240),
+            "user": with_gaps([f"u{each}" for each in user]).astype("string"),
+            "region": user // 8,
+            "age": with_gaps(user // 3 + 0.5),
+            "plan": np.array(["free", "paid", "trial"])[user % 5 % 3],
+            "weight": with_gaps(user % 7 / 3),
+            "left": rng.random(240) < 0.8,
+            "joined": user % 3,
+        }
+    )
+
+
+ROLES = [
+    {"groups": "arm", "clusters": "user"},
+    {"groups": "page", "clusters": ["region", "user"], "strata": "region"},
+    {"groups": "page", "covariates": ["age", "plan"]},
+    {"groups": "arm", "clusters": "user", "covariates": "age", "by": "region"},
+    {"groups": "page", "weights": "weight"},
+    {"groups": "arm", "weights": "weight", "clusters": "user", "sampling_strata": "region"},
+    {"groups": "arm", "events": "left", "clusters": "user"},
+    {"groups": "page", "events": "left", "entry": "joined"},
+]
+
+
+def assert_same_numbers(found, expected, name):
+    """Rows that come in another order are summed in another."""
+    found, expected = numbers(found), numbers(expected)
+    assert found.keys() == expected.keys(), name
+    for field in expected:
+        np.testing.assert_allclose(found[field], expected[field], 1e-9, 1e-10, err_msg=f"{name}: {field}")
+
+
+@pytest.mark.parametrize("roles", ROLES, ids=lambda roles: " ".join(roles))
+def test_every_engine_reduces_every_role(lazy, events, roles):
+    reduced, eager = mr.Samples("value", **roles, data=lazy(events)), mr.Samples("value", **roles, data=events)
+    assert len(reduced._rows.counts) < 0.6 * len(events)
+    assert repr(reduced) == repr(eager)
+    test = mr.logrank_test if "events" in roles else mr.rank_sum_test
+    assert_same_numbers(test(reduced, method="asymptotic"), test(eager, method="asymptotic"), "")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("roles", ROLES, ids=lambda roles: " ".join(roles))
+@pytest.mark.parametrize("function", [each for each in FUNCTIONS if each.takes_samples], ids=lambda each: each.name)
+def test_every_function_takes_reduced_rows_as_the_rows_themselves(function, events, roles):
+    reduced, eager = (mr.Samples("value", **roles, data=data) for data in (in_polars(events), events))
+    try:
+        expected = function(eager)
+    except ValueError as refusal:
+        with pytest.raises(ValueError, match=f"^{str(refusal).split()[0]}"):
+            function(reduced)
+    else:
+        assert_same_numbers(function(reduced), expected, function.name)

@@ -213,6 +213,13 @@ def test_a_row_with_a_missing_label_or_count_is_missing(column):
         mr.rank_sum_test(study(holed), nan_policy="raise")
 
 
+def test_a_missing_label_among_several_columns_makes_no_stratum_of_its_own():
+    site, ward = [1, 1, 1, 2, 2], [None, "b", "b", "a", "a"]
+    found = mr.Samples([9, 1, 2, 3, 4], [0, 0, 1, 0, 1], strata=[site, ward])
+    assert "2: (1, 'b'), (2, 'a')" in repr(found)
+    assert mr.rank_sum_test(found).pvalue == pytest.approx(0.5)
+
+
 def test_rows_that_are_left_out_are_not_missing():
     study = mr.Samples([*V, nan, nan], [*G, "c", None], counts=[1] * 14 + [0], order=["a", "b"])
     assert_same(mr.rank_sum_test(study, nan_policy="raise"), mr.rank_sum_test(V[6:], V[:6]))

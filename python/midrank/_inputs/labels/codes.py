@@ -222,8 +222,9 @@ def combine(first: Array, second: Array) -> Array:
     pairs <<= np.uint64(32)
     pairs |= np.fmax(low, 0).astype(np.uint64)
     codes = dense_codes(pairs)
-    codes[np.isnan(high) | np.isnan(low)] = np.nan
-    return codes
+    is_missing = np.isnan(high) | np.isnan(low)
+    # A pair with a missing part may have had a code to itself, which would leave a gap.
+    return dense_codes(np.where(is_missing, np.nan, codes)) if is_missing.any() else codes
 
 
 def check_length(name: str, shape: tuple[int, ...], length: int) -> None:
