@@ -55,7 +55,7 @@ def one_sample() -> Iterator[Line]:
 
     def mne() -> Any:
         test = load("mne.stats").permutation_t_test
-        return test(y.reshape(len(y), -1), RESAMPLES, n_jobs=CORES, seed=0, verbose=False)
+        return test(y.reshape(len(y), -1), RESAMPLES, n_jobs=CORES, rng=0, verbose=False)
 
     def agrees(ours: Any, theirs: Any) -> bool:
         return np.allclose(ours.statistic.ravel(), theirs[0]) and same_maxima(ours.null_max[0], theirs[2])
@@ -74,7 +74,7 @@ def cluster_mass() -> Iterator[Line]:
 
     def mne() -> Any:
         test = load("mne.stats").permutation_cluster_1samp_test
-        return test(y, n_permutations=drawn, n_jobs=CORES, seed=0, out_type="indices", verbose=False)
+        return test(y, n_permutations=drawn, n_jobs=CORES, rng=0, out_type="indices", verbose=False)
 
     def agrees(ours: Any, theirs: Any) -> bool:
         _, regions, _, maxima = theirs
@@ -105,12 +105,14 @@ def tfce() -> Iterator[Line]:
             ours.null_max[0], maxima
         )
 
+    def transform(cores: int | None) -> Any:
+        return load("tfce").tfce(maps, connectivity=6, n_jobs=cores)
+
     yield from race(
         "`regression_test` by TFCE, the same, against the transform alone",
         lambda: mr.regression_test(y, adjust="tfce", n_resamples=RESAMPLES, rng=0),
-        Peer(
-            "tfce", lambda: load("tfce").tfce(maps, connectivity=6, n_jobs=CORES), agrees, drawn / RESAMPLES
-        ),
+        Peer("tfce", lambda: transform(CORES), agrees, drawn / RESAMPLES),
+        Peer("tfce, with its default of one thread", lambda: transform(1), agrees, drawn / RESAMPLES, 8),
         target=8,
     )
 

@@ -48,12 +48,12 @@ def main() -> None:
 
     eeg = ndimage.gaussian_filter(np.random.default_rng(2).normal(size=(20, 16, 100)), (0, 1, 3), mode="wrap")
     eeg[:, 5:10, 40:60] += 0.12
-    result = mr.regression_test(
+    regions = mr.regression_test(
         eeg, adjust="cluster_mass", adjacency=(np.roll(np.eye(16), 1, 0), None), rng=1
     )
     ax = new_axes()
-    ax.figure.colorbar(ax.imshow(result.statistic, "RdBu_r", vmin=-6, vmax=6, aspect="auto"), label="t")
-    ax.contour(result.adjusted_pvalue <= 0.05, [0.5], colors="black")
+    ax.figure.colorbar(ax.imshow(regions.statistic, "RdBu_r", vmin=-6, vmax=6, aspect="auto"), label="t")
+    ax.contour(regions.adjusted_pvalue <= 0.05, [0.5], colors="black")
     save("regions", ax, xlabel="time", ylabel="channel")
 
 

@@ -89,15 +89,15 @@ impl RegressionTest<'_> {
     ) -> Result<Vec<f64>> {
         let (features, is_mass) = (self.data.slices(), regions.enhancement == Enhancement::Mass);
         let (floor, highest) = (self.model.correlation(regions.threshold), self.model.statistic(1.0));
-        let (mut observed, mut lowered) = (Map::with_capacity(usable.len())?, Map::with_capacity(usable.len())?);
+        let (mut observed, mut lowered) = (Map::default(), Map::default());
         found.enhanced = memory::filled(features, f64::NAN)?;
         for &feature in usable {
             let correlation = fits.at(feature, CORRELATION);
             found.enhanced[feature as usize] = 0.0;
             if is_past(if is_mass { self.evidence(correlation) } else { correlation.abs() }, floor) {
                 let least = (correlation.abs() - fits.at(feature, TOLERANCE)).max(f64::MIN_POSITIVE);
-                observed.push(feature, fits.at(feature, STATISTIC).clamp(-highest, highest));
-                lowered.push(feature, self.model.statistic(least).copysign(correlation));
+                observed.push(feature, fits.at(feature, STATISTIC).clamp(-highest, highest))?;
+                lowered.push(feature, self.model.statistic(least).copysign(correlation))?;
             }
         }
         let (mut enhancer, mut least) =

@@ -21,10 +21,15 @@ use crate::runtime::{Job, Stream, memory, slices_per_task, vectorized};
 /// A block of resamples has a stream of its own. Its size is a power of two, which keeps its weights below this many.
 pub const MOST_RESAMPLES_A_BLOCK: usize = 64;
 const WEIGHTS_A_BLOCK: usize = 1 << 18;
-/// A wave takes as much memory as the features do in the caller's array, within these limits.
+/// A wave has as many values as float64 would fit in the caller's array, taken to have a size within these limits.
 const BYTES_A_WAVE: [usize; 2] = [1 << 20, 1 << 28];
 /// Enough to keep the threads level, and few enough that adding up their counts takes no time.
 const TASKS_A_THREAD: usize = 16;
+/// One pass over the features serves all the maps that a thread holds: a block's if they are sparse, and else so many.
+const FULL_MAPS: usize = 4;
+/// Past this threshold maps are sparse, and seldom have more than one in so many features.
+const SPARSE_FROM: f64 = 1.6;
+const FEATURES_FOR_ONE_IN_A_MAP: usize = 4;
 
 /// Some features, ready for the products.
 struct Wave<'a> {
@@ -58,7 +63,10 @@ impl Tally {
 struct Maps<'a> {
     features: &'a [u32],
     floor: f64,
+    /// TFCE has no floor, and its maps do not list the features.
+    keeps_all: bool,
     maps: Vec<Map>,
+    failure: Option<Error>,
 }
 
 impl Watcher for Maps<'_> {
@@ -69,9 +77,19 @@ impl Watcher for Maps<'_> {
 
     #[inline(always)]
     fn see(&mut self, resample: usize, place: usize, product: f64, evidence: f64) {
-        if is_past(evidence, self.floor) {
-            self.maps[resample].push(self.features[place], product);
+        if is_past(evidence, self.floor)
+            && let Err(error) = self.maps[resample].push(self.features[place], product)
+        {
+            self.failure = Some(error);
         }
+    }
+
+    #[inline(always)]
+    fn see_all(&mut self, resample: usize, first: usize, products: &[f64], evidence: &[f64]) {
+        if self.keeps_all {
+            return self.maps[resample].heights.extend_from_slice(products);
+        }
+        (0..products.len()).for_each(|lane| self.see(resample, first + lane, products[lane], evidence[lane]));
     }
 }
 
@@ -87,13 +105,6 @@ struct Room<'a> {
     batch: Batch,
     tally: Tally,
     regions: Option<(Maps<'a>, Enhancer<'a>)>,
-}
-
-impl Regions {
-    /// How many maps a thread holds at once. Each pass over the features serves them all, but TFCE's maps are full.
-    fn maps_at_once(&self) -> usize {
-        if self.enhancement == Enhancement::Tfce { 4 } else { 16 }
-    }
 }
 
 impl RegressionTest<'_> {
@@ -122,7 +133,7 @@ impl RegressionTest<'_> {
             drawn[2 * features..][..if order.is_empty() { 0 } else { count(scheme) }].fill(f64::NEG_INFINITY);
         }
         let bytes = (rows * features).saturating_mul(self.data.design(0).samples[0].lane.dtype().bytes());
-        let mut waves = (rows * order.len() * Tile::BYTES).div_ceil(bytes.clamp(BYTES_A_WAVE[0], BYTES_A_WAVE[1]));
+        let mut waves = (rows * order.len() * size_of::<f64>()).div_ceil(bytes.clamp(BYTES_A_WAVE[0], BYTES_A_WAVE[1]));
         if self.regions.is_some() {
             order.sort_unstable();
             waves = 1;
@@ -182,9 +193,14 @@ impl RegressionTest<'_> {
 
     fn room<'a>(&'a self, scheme: &'a Scheme, wave: &'a Wave) -> Result<Room<'a>> {
         let for_regions = |regions: &'a Regions| {
-            let maps = (0..regions.maps_at_once()).map(|_| Map::with_capacity(wave.features.len()));
-            let floor = self.model.correlation(regions.threshold);
-            let maps = Maps { features: wave.features, floor, maps: maps.collect::<Result<_>>()? };
+            let count = if regions.threshold >= SPARSE_FROM { MOST_RESAMPLES_A_BLOCK } else { FULL_MAPS };
+            let (keeps_all, floor) =
+                (regions.enhancement == Enhancement::Tfce, self.model.correlation(regions.threshold));
+            let mut maps: Vec<_> = (0..count).map(|_| Map::default()).collect();
+            for map in maps.iter_mut().filter(|_| keeps_all) {
+                memory::reserve(&mut map.heights, wave.features.len())?;
+            }
+            let maps = Maps { features: wave.features, floor, keeps_all, maps, failure: None };
             Ok((maps, Enhancer::new(regions.enhancement, &regions.neighbours)?))
         };
         Ok(Room {
@@ -214,14 +230,16 @@ impl RegressionTest<'_> {
         for maxima in maxima.chunks_mut(maps.maps.len()) {
             batch.fill(maxima.len(), &mut draw)?;
             batch.sweep(&wave.tiles, &mut tally.hits, maps, job)?;
+            maps.failure.take().map_or(Ok(()), Err)?;
             for (map, maximum) in maps.maps.iter_mut().zip(maxima) {
                 job.check()?;
                 vectorized(
                     #[inline(always)]
                     || map.heights.iter_mut().for_each(|height| *height = self.model.statistic(*height)),
                 );
-                *maximum = enhancer.largest(map, job)?;
-                map.clear();
+                let features = if maps.keeps_all { wave.features } else { &map.features };
+                *maximum = enhancer.largest(features, &map.heights, self.is_two_sided(), job)?;
+                map.clear(wave.features.len() / FEATURES_FOR_ONE_IN_A_MAP);
             }
         }
         Ok(())

@@ -290,7 +290,7 @@ def test_a_small_group_warns_that_flips_have_no_power():
         ({"x": ["a"] * 6}, "^x has a column"),
         ({"x": [0.1 + 0.2, 0.3] * 3}, "^x has a column"),
         ({"x": np.c_[ROW, 1 - ROW]}, "^x has a column"),
-        ({"x": ROW[:5]}, "^x must have one"),
+        ({"x": ROW[:5]}, "^x must have a row"),
         ({"x": np.r_[ROW[:5], np.inf]}, "^x must be finite"),
         ({"x": np.full(6, np.nan)}, "^y must have rows"),
         ({"x": ROW, "covariates": np.r_[ROW[:5], np.inf]}, "^covariates must be finite"),

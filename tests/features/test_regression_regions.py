@@ -68,7 +68,7 @@ def test_every_form_of_adjacency():
     expected = mr.regression_test(y, adjust="tfce", adjacency=whole, **QUICK)
     assert_allclose(expected.enhanced.ravel(), oracle.tfce(expected.statistic.ravel(), whole), atol=1e-12)
     with_stored_zeros = sparse.coo_matrix((links.ravel(), np.indices((15, 15)).reshape(2, -1)))
-    for adjacency in [(None, links), (None, with_stored_zeros), sparse.tril(whole), whole.toarray()]:
+    for adjacency in [(None, links), [None, with_stored_zeros], sparse.tril(whole), whole.toarray()]:
         assert mr.regression_test(y, adjust="tfce", adjacency=adjacency, **QUICK) == expected
 
 

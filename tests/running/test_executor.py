@@ -25,7 +25,7 @@ X, Y = RNG.normal(0, 10, (2, 40, 131)).round()
 X[3, 5], X[:, 7] = np.nan, np.nan
 COUNTS, LABELS = RNG.poisson(0.3, (300, 131)) * RNG.random((300, 1)), np.arange(300) % 3
 RESAMPLED = {"method": "monte_carlo", "n_resamples": 10_001, "rng": 1}
-TESTS = [name for name in mr.__all__ if name.endswith("_test")]
+TESTS = [name for name in mr.__all__ if name.endswith("_test") and name != "regression_test"]
 CALLS = {
     **{name: partial(getattr(mr, name), X[:, 0], Y[:, 0], **RESAMPLED) for name in TESTS},
     "doubled tail": partial(mr.rank_sum_test, X[:, 5:8], Y[:, 0], two_sided="double", **RESAMPLED),
@@ -34,6 +34,8 @@ CALLS = {
     "many slices": partial(mr.rank_sum_test, X[:, :130].reshape(40, 2, 65), Y[:, :1, None]),
     "dense features": partial(mr.compare_groups, X, LABELS[:40], reference=1),
     "sparse features": partial(mr.compare_groups, sparse.csr_array(COUNTS), LABELS),
+    "regression": partial(mr.regression_test, X[:, :20], Y[:, 0], covariates=Y[:, 1], rng=1),
+    "regions": partial(mr.regression_test, X[:, :20].reshape(40, 4, 5), adjust="tfce", rng=1),
     "max_t": partial(mr.compare_groups, sparse.csc_array(COUNTS[:, :9]), LABELS, adjust="max_t", **RESAMPLED),
 }
 

@@ -33,6 +33,7 @@ LONG_CALLS = [
     "mr.permutation_test(x, y, lambda a, b, axis: a.max(axis), **forever)",
     "mr.power(x, (30, 30), 1, n_simulations=10**7)",
     "mr.compare_groups(long.reshape(100, -1), np.arange(100) % 2, adjust='max_t', n_resamples=10**9)",
+    "mr.regression_test(long.reshape(100, -1), n_resamples=10**7)",
 ]
 
 

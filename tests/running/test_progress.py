@@ -12,7 +12,7 @@ import pytest
 X, Y = np.random.default_rng(0).normal(size=(2, 30, 5))
 LABELS = np.arange(30) % 3
 RESAMPLED = {"method": "monte_carlo", "n_resamples": 10_000, "rng": 0}
-TESTS = [getattr(mr, name) for name in mr.__all__ if name.endswith("_test")]
+TESTS = [getattr(mr, name) for name in mr.__all__ if name.endswith("_test") and name != "regression_test"]
 CALLS = [
     *[(partial(test, X[:, 0], Y[:, 0], **RESAMPLED), 10_000) for test in TESTS],
     (partial(mr.rank_sum_test, X, Y, **RESAMPLED), 50_000),
@@ -21,11 +21,13 @@ CALLS = [
     (partial(mr.rank_sum_test, X[:, :0], Y[:, :0]), 0),
     (partial(mr.compare_groups, X, LABELS), 5),
     (partial(mr.compare_groups, X, LABELS, adjust="max_t", rng=0), 5 + 9999),
+    (partial(mr.regression_test, X, Y[:, 0], rng=0), 2 * 9999),
 ]
 ENDLESS = {"n_resamples": 10**12, "rng": 0}
 ENDLESS_CALLS = [
     partial(mr.rank_sum_test, X[:, 0], Y[:, 0], method="monte_carlo", **ENDLESS),
     partial(mr.compare_groups, X, LABELS, adjust="max_t", **ENDLESS),
+    partial(mr.regression_test, np.tile(X, 1000), adjust="tfce", n_resamples=10**6),
     partial(mr.compare_groups, np.tile(X, 10_000), LABELS, method="monte_carlo", n_resamples=10**4),
 ]
 

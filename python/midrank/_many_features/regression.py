@@ -67,9 +67,10 @@ def regression_test(
         memory-mapped. A feature is left out, and gives NaN, if it is constant, has a missing value, is
         determined by the covariates, or has an infinite score.
     x : array_like, frame or a list of columns, optional
-        Numbers, which True and False count as; or categories, as text or a categorical type. Two
-        categories give t for the first less the second. More, or several columns, give F. Without x the
-        question is whether the mean is zero: covariates are then centred, and strata change nothing.
+        Numbers, or categories as text or a categorical type. True and False count as 1 and 0, and dates in
+        the unit of their dtype. Two categories give t for the first less the second. More, or several
+        columns, give F. Without x the question is whether the mean is zero: covariates are then centred,
+        and strata change nothing.
     covariates : array_like, frame or a list of columns, optional
         Likewise. They are used as they are, whatever the `scores`.
     strata : array_like or a list of them, optional

@@ -12,6 +12,7 @@ from .._types import Array, Floats
 
 _COLUMNS = ("statistic", "pvalue", "adjusted_pvalue", "regions", "enhanced")
 _RESAMPLES = {"exchangeable": "permutations", "symmetric": "sign flips"}
+_TERMS_SHOWN = 4
 # Reports give the least p-value that the design can reach, where it is over this.
 _NOTABLE_FLOOR = 0.001
 
@@ -143,11 +144,12 @@ class RegressionResult(Tabular):
         ]
         floor = max(floors, default=0) if self.n_clusters else 0
         df = f"t on {self.df:,}" if isinstance(self.df, int) else f"F on {self.df[0]:,} and {self.df[1]:,}"
+        terms = ", ".join(self.terms[:_TERMS_SHOWN] + ("...",) * (len(self.terms) > _TERMS_SHOWN))
         return report(
             f"Regression of {adjusted.size:,} feature{'' if adjusted.size == 1 else 's'}",
             {
                 "null": self.null,
-                "x": ", ".join(self.terms[:4] + ("...",) * (len(self.terms) > 4)) or None,
+                "x": None if terms in ("", "x") else terms,
                 "n": f"{self.n:,}",
                 "strata": f"{self.n_strata:,}" if self.n_strata else None,
                 "clusters": f"{self.n_clusters:,}" if self.n_clusters else None,

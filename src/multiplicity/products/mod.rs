@@ -6,6 +6,8 @@
 //!
 //! The inner loops index their slices, since the sums stay in registers only where no iterator has to be inlined.
 
+#![allow(clippy::needless_range_loop)]
+
 mod batch;
 mod tile;
 
@@ -63,6 +65,12 @@ pub trait Watcher {
 
     /// Gets all products that reach the floor, and perhaps others; a resample's come in the order of their places.
     fn see(&mut self, resample: usize, place: usize, product: f64, evidence: f64);
+
+    /// Gets the products at some places in a row, from `first` on, where none was screened out.
+    #[inline(always)]
+    fn see_all(&mut self, resample: usize, first: usize, products: &[f64], evidence: &[f64]) {
+        (0..products.len()).for_each(|lane| self.see(resample, first + lane, products[lane], evidence[lane]));
+    }
 }
 
 /// The lanes of a tile whose products with one resample must be taken in full precision.
@@ -88,49 +96,81 @@ impl Batch {
         watcher: &mut impl Watcher,
         job: &Job,
     ) -> Result<()> {
-        let margin = self.margin(tiles.iter().map(Tile::rounding).fold(0.0, f64::max));
-        let mut floors = memory::collect((0..self.len).map(|resample| to_product(watcher.floor(resample)) - margin))?;
-        let mut doubts = memory::filled(self.len, Doubt::default())?;
+        let mut floors = memory::collect((0..self.len).map(|resample| to_product(watcher.floor(resample))))?;
+        // A tile's doubts are settled after the next is screened, by when the values that they need have been fetched.
+        let (mut doubts, mut pending) = ([(); 2].map(|()| vec![Doubt::default(); self.len]), 0);
         let tiles_a_check = ((1 << 18) / (self.len * self.stride * self.columns).max(1)).max(1).next_power_of_two();
-        for (number, (tile, hits)) in tiles.iter().zip(hits).enumerate() {
+        for number in 0..=tiles.len() {
             if (number + 1) & (tiles_a_check - 1) == 0 {
                 job.check()?;
             }
-            if !self.is_screened {
-                self.take_all(simd, tile, number * WIDTH, hits, watcher);
-                continue;
+            let [fresh, earlier] = &mut doubts;
+            let mut count = 0;
+            if let Some(tile) = tiles.get(number) {
+                let next = tiles.get(number + 1).unwrap_or(tile);
+                tiles.get(number + 2).inspect(|later| later.prefetch_fields());
+                if !self.is_screened {
+                    self.take_all(simd, [tile, next], number * WIDTH, &mut hits[number], watcher);
+                    continue;
+                }
+                next.prefetch_lines();
+                count = self.screen(simd, tile, &floors, &mut hits[number], fresh);
+                let all = fresh[..count].iter().fold(0, |all, doubt| all | doubt.near_threshold | doubt.near_floor);
+                for lane in tile.lanes_of(all) {
+                    tile.prefetch_feature(lane, self.stride / LANES);
+                }
             }
-            let count = self.screen(simd, tile, (margin, &floors), hits, &mut doubts);
-            for &Doubt { resample, near_threshold, near_floor } in &doubts[..count] {
-                let weights = self.weights_of(resample);
-                let mut lanes = (near_threshold | near_floor) & ((1 << tile.len()) - 1);
-                while lanes != 0 {
-                    let lane = lanes.trailing_zeros() as usize % WIDTH;
-                    lanes &= lanes - 1;
-                    let product = self.product(simd, tile, lane, weights);
+            for &Doubt { resample, near_threshold, near_floor } in &earlier[..pending] {
+                let (tile, hits, weights) = (&tiles[number - 1], &mut hits[number - 1], self.weights_of(resample));
+                for lane in tile.lanes_of(near_threshold | near_floor) {
+                    let [product] = self.products(simd, tile, lane, [weights]);
                     let evidence = self.evidence(product);
                     hits[lane] += (near_threshold >> lane) as i32 & i32::from(evidence >= tile.thresholds[lane]);
-                    watcher.see(resample, number * WIDTH + lane, product, evidence);
+                    watcher.see(resample, (number - 1) * WIDTH + lane, product, evidence);
                 }
-                floors[resample] = to_product(watcher.floor(resample)) - margin;
+                floors[resample] = to_product(watcher.floor(resample));
             }
+            doubts.swap(0, 1);
+            pending = count;
         }
         Ok(())
     }
 
     /// In full precision. The tile starts at the place `first`.
     #[inline(always)]
-    fn take_all<S: Simd>(&self, simd: S, tile: &Tile, first: usize, hits: &mut Hits, watcher: &mut impl Watcher) {
-        for resample in 0..self.len {
-            let (weights, mut products) = (self.weights_of(resample), [0.0; WIDTH]);
-            for (lane, product) in products[..tile.len()].iter_mut().enumerate() {
-                *product = self.product(simd, tile, lane, weights);
+    fn take_all<S: Simd>(
+        &self,
+        simd: S,
+        [tile, next]: [&Tile; 2],
+        first: usize,
+        hits: &mut Hits,
+        watcher: &mut impl Watcher,
+    ) {
+        for start in (0..self.len).step_by(GROUP) {
+            let (members, mut found) = (GROUP.min(self.len - start), [[0.0; WIDTH]; GROUP]);
+            let weights = [0, 1, 2, 3].map(|member| self.weights_of(start + member.min(members - 1)));
+            for lane in 0..tile.len() {
+                if start == 0 && lane < next.len() {
+                    next.prefetch_feature(lane, self.stride / LANES);
+                }
+                if members > 1 {
+                    [found[0][lane], found[1][lane], found[2][lane], found[3][lane]] =
+                        self.products(simd, tile, lane, weights);
+                } else {
+                    [found[0][lane]] = self.products(simd, tile, lane, [weights[0]]);
+                }
             }
-            for lane in 0..WIDTH {
-                hits[lane] += i32::from(self.evidence(products[lane]) >= tile.thresholds[lane]);
-            }
-            for (lane, &product) in products[..tile.len()].iter().enumerate() {
-                watcher.see(resample, first + lane, product, self.evidence(product));
+            for (member, products) in found[..members].iter().enumerate() {
+                let mut evidence = [0.0; WIDTH];
+                for lane in 0..WIDTH {
+                    evidence[lane] = self.evidence(products[lane]);
+                    hits[lane] += i32::from(evidence[lane] >= tile.thresholds[lane]);
+                }
+                // Apart, a full tile's length is known when this is compiled.
+                match tile.len() {
+                    WIDTH => watcher.see_all(start + member, first, products, &evidence),
+                    len => watcher.see_all(start + member, first, &products[..len], &evidence[..len]),
+                }
             }
         }
     }
@@ -140,37 +180,43 @@ impl Batch {
         if self.is_two_sided { product.abs() } else { product }
     }
 
-    /// The most by which a product of integers can be off, given the greatest length of a feature's rounding errors. The
+    /// The most by which a product of integers can be off, given the greatest length of a tile's rounding errors. The
     /// first term is the Cauchy-Schwarz bound, and the second covers the float32 sum of several columns' squares.
+    #[inline(always)]
     fn margin(&self, rounding: f64) -> i32 {
-        ((self.rounding + rounding) * (SCALE + rounding) + 64.0 * (self.columns + 4) as f64).min(SCALE * SCALE / 4.0)
+        ((self.rounding + rounding) * (SCALE + rounding) + 64.0 * (self.columns + 4) as f64).min(SCALE * SCALE / 8.0)
             as i32
     }
 
+    /// Of one feature with the weights of N resamples.
     #[inline(always)]
-    fn product<S: Simd>(&self, simd: S, tile: &Tile, lane: usize, weights: &[[f64; LANES]]) -> f64 {
+    fn products<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        tile: &Tile,
+        lane: usize,
+        weights: [&[[f64; LANES]]; N],
+    ) -> [f64; N] {
+        let (parts, mut squares) = (self.stride / LANES, [0.0; N]);
         if self.columns == 1 {
-            return tile.product(simd, lane, weights);
+            return tile.products(simd, lane, weights, 0..parts);
         }
-        let mut squares = 0.0;
-        for column in weights.chunks_exact(self.stride / LANES) {
-            squares += tile.product(simd, lane, column).powi(2);
+        for column in 0..self.columns {
+            let products = tile.products(simd, lane, weights, column * parts..(column + 1) * parts);
+            for member in 0..N {
+                squares[member] += products[member] * products[member];
+            }
         }
-        squares.sqrt()
+        squares.map(f64::sqrt)
     }
 
     /// Counts the hits that are sure, and lists the doubts. Returns how many there are.
     #[inline(always)]
-    fn screen<S: Simd>(
-        &self,
-        simd: S,
-        tile: &Tile,
-        (margin, floors): (i32, &[i32]),
-        hits: &mut Hits,
-        doubts: &mut [Doubt],
-    ) -> usize {
+    fn screen<S: Simd>(&self, simd: S, tile: &Tile, floors: &[i32], hits: &mut Hits, doubts: &mut [Doubt]) -> usize {
         let (thresholds, mut count) = (i32x16::load_array(simd, tile.rounded_thresholds), 0);
-        let (low, high, mut counts) = (thresholds - margin, thresholds + margin, i32x16::load_array(simd, *hits));
+        // The evidence is raised by the margin, so that the floors can stay as they are.
+        let margin = self.margin(tile.rounding());
+        let (high, mut counts) = (thresholds + 2 * margin, i32x16::load_array(simd, *hits));
         let length = self.columns * self.pairs;
         for group in 0..floors.len().div_ceil(GROUP) {
             let [a, b, c, d] = self.rounded_evidence(simd, tile, &self.steps[group * length..][..length]);
@@ -178,9 +224,10 @@ impl Batch {
                 ($($member:literal: $evidence:ident),*) => {$(
                     let resample = group * GROUP + $member;
                     let Some(&floor) = floors.get(resample) else { break };
+                    let $evidence = $evidence + margin;
                     let is_sure = $evidence.simd_gt(high);
                     counts -= simd.to_vector_mask32x16(is_sure);
-                    let (near_threshold, near_floor) = ($evidence.simd_gt(low) ^ is_sure, $evidence.simd_gt(floor));
+                    let (near_threshold, near_floor) = ($evidence.simd_gt(thresholds) ^ is_sure, $evidence.simd_gt(floor));
                     let (first_half, second_half) = simd.split_mask32x16(near_threshold | near_floor);
                     if (first_half | second_half).any_true() {
                         let (near_threshold, near_floor) = (near_threshold.to_bitmask(), near_floor.to_bitmask());

@@ -1,14 +1,19 @@
 //! A few features, in both precisions.
 
-use fearless_simd::{f32x8, f64x4, f64x8, i16x32, i32x16, prelude::*};
+use std::ops::Range;
+
+use fearless_simd::{f32x8, f64x8, i16x32, i32x16, prelude::*};
 
 use super::batch::GROUP;
 use super::{LANES, round_pairs, to_product};
 use crate::error::Result;
-use crate::runtime::memory;
+use crate::runtime::{memory, prefetch};
 
 /// The features in a full tile.
 pub const WIDTH: usize = 16;
+
+/// The processor foresees the rest of a longer stretch by itself.
+const MOST_PREFETCHED_LINES: usize = 16;
 
 /// Two rows of each feature, as 16-bit integers.
 #[derive(Clone, Copy)]
@@ -47,9 +52,6 @@ fn append<T: Copy + Default>(
 }
 
 impl Tile {
-    /// What one value takes at most.
-    pub const BYTES: usize = size_of::<f64>() + size_of::<i16>();
-
     pub fn new(rows: usize, is_screened: bool) -> Result<Self> {
         Ok(Self {
             len: 0,
@@ -97,11 +99,13 @@ impl Tile {
         Ok(())
     }
 
+    #[inline(always)]
     pub(super) fn len(&self) -> usize {
         self.len
     }
 
     /// The greatest length of a feature's rounding errors, in steps.
+    #[inline(always)]
     pub(super) fn rounding(&self) -> f64 {
         self.squared_rounding.sqrt()
     }
@@ -121,27 +125,94 @@ impl Tile {
         [a, b, c, d]
     }
 
-    /// Of one feature with one column, in full precision.
+    /// Of one feature with a column of each of N resamples, in full precision.
     #[inline(always)]
-    pub(super) fn product<S: Simd>(&self, simd: S, lane: usize, weights: &[[f64; LANES]]) -> f64 {
-        let (start, mut sums, mut factor) =
-            (usize::from(self.slots[lane]) * weights.len(), f64x8::splat(simd, 0.0), 1.0);
+    pub(super) fn products<S: Simd, const N: usize>(
+        &self,
+        simd: S,
+        lane: usize,
+        mut weights: [&[[f64; LANES]]; N],
+        column: Range<usize>,
+    ) -> [f64; N] {
+        let (length, mut sums) = (column.end - column.start, [f64x8::splat(simd, 0.0); N]);
+        for member in 0..N {
+            weights[member] = &weights[member][column.start..][..length];
+        }
+        let (start, mut factor) = (usize::from(self.slots[lane]) * length, 1.0);
+        macro_rules! add_up {
+            ($stored:expr, |$part:ident| $load:expr) => {
+                let stored = &$stored[start..][..length];
+                for at in 0..length {
+                    let $part = &stored[at];
+                    let values = $load;
+                    for member in 0..N {
+                        sums[member] += values * f64x8::load_array_ref(simd, &weights[member][at]);
+                    }
+                }
+            };
+        }
         if self.are_single >> lane & 1 == 1 {
-            let values = &self.singles[start..][..weights.len()];
-            for part in 0..weights.len() {
-                let (low, high) = simd.widen_f32x8(f32x8::load_array_ref(simd, &values[part]));
-                sums += simd.combine_f64x4(low, high) * f64x8::load_array_ref(simd, &weights[part]);
-            }
+            add_up!(self.singles, |part| {
+                let (low, high) = simd.widen_f32x8(f32x8::load_array_ref(simd, part));
+                simd.combine_f64x4(low, high)
+            });
             factor = self.factors[lane];
         } else {
-            let values = &self.doubles[start..][..weights.len()];
-            for part in 0..weights.len() {
-                sums += f64x8::load_array_ref(simd, &values[part]) * f64x8::load_array_ref(simd, &weights[part]);
-            }
+            add_up!(self.doubles, |part| f64x8::load_array_ref(simd, part));
         }
-        let (low, high): (f64x4<S>, _) = simd.split_f64x8(sums);
-        let (low, high) = simd.split_f64x4(low + high);
-        let [first, second] = (low + high).to_array();
-        (first + second) * factor
+        let mut products = [0.0; N];
+        for member in 0..N {
+            let (low, high) = simd.split_f64x8(sums[member]);
+            let (low, high) = simd.split_f64x4(low + high);
+            let [first, second] = (low + high).to_array();
+            products[member] = (first + second) * factor;
+        }
+        products
+    }
+
+    /// The lanes in use that have a bit set.
+    #[inline(always)]
+    pub(super) fn lanes_of(&self, bits: u64) -> Lanes {
+        Lanes(bits & ((1 << self.len) - 1))
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_fields(&self) {
+        prefetch_bytes(self, size_of::<Self>());
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_lines(&self) {
+        prefetch_bytes(self.lines.as_ptr(), size_of_val(&self.lines[..]));
+    }
+
+    /// A feature has so many parts of [`LANES`] values.
+    #[inline(always)]
+    pub(super) fn prefetch_feature(&self, lane: usize, parts: usize) {
+        let start = usize::from(self.slots[lane]) * parts;
+        match self.are_single >> lane & 1 {
+            1 => prefetch_bytes(self.singles.as_ptr().wrapping_add(start), parts * size_of::<[f32; LANES]>()),
+            _ => prefetch_bytes(self.doubles.as_ptr().wrapping_add(start), parts * size_of::<[f64; LANES]>()),
+        }
+    }
+}
+
+#[inline(always)]
+fn prefetch_bytes<T>(start: *const T, bytes: usize) {
+    for line in 0..(bytes / size_of::<Line>()).min(MOST_PREFETCHED_LINES) + 1 {
+        prefetch(start.cast::<Line>().wrapping_add(line));
+    }
+}
+
+pub(super) struct Lanes(u64);
+
+impl Iterator for Lanes {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let lane = (self.0 != 0).then_some(self.0.trailing_zeros() as usize % WIDTH);
+        self.0 &= self.0.wrapping_sub(1);
+        lane
     }
 }

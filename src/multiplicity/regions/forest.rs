@@ -4,8 +4,10 @@ use super::Neighbours;
 use crate::error::Result;
 use crate::runtime::{Job, memory, prefetch};
 
-/// The points come in no order of memory, so their neighbours are fetched this far ahead.
-const POINTS_AHEAD: usize = 12;
+/// The points come in no order of memory, so what they need is fetched this far ahead.
+const POINTS_AHEAD: usize = 8;
+/// Clearing a whole cache line costs as much as clearing one seed in it.
+const SEEDS_A_LINE: usize = 16;
 
 /// A name above its complement. Where marks are joined bit by bit, the halves share a bit only if two names differ. The
 /// mark of no region is 0, and so changes nothing.
@@ -14,75 +16,104 @@ fn mark_of(name: u32) -> u64 {
     u64::from(name) << 32 | u64::from(!name)
 }
 
-/// What a point saw as it joined.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Node {
-    /// The next point to join its region, or the point itself if there is none.
-    pub next: u32,
-    /// The size of its region, with it.
-    pub size: u32,
+/// Two regions met at this point, just before it joined them. The whole took the name `kept`.
+#[derive(Clone, Copy)]
+pub(super) struct Merge {
+    pub point: u32,
+    pub kept: u32,
+    pub lost: u32,
 }
 
+/// The seeds of a region form a ring.
 #[derive(Clone, Copy, Default)]
-struct Region {
-    size: u32,
-    /// The latest point to join.
-    last: u32,
-    /// The seeds of a region form a ring.
-    next_seed: u32,
+struct Link {
+    next: u32,
+    /// For the seed that names a region: how many the ring has.
+    seeds: u32,
 }
 
-/// A point that touches no earlier one is a seed. Every seed names its region directly: where two regions meet, the
-/// smaller one's seeds are renamed, which happens to each at most log2(points) times. So finding a region has no loop.
+/// A point that touches no earlier one is a seed. Every seed has its region's name at hand: where two regions meet, the
+/// one with fewer seeds is renamed, which happens to each at most log2(seeds) times. So finding a region has no loop.
+///
+/// It only records what happened. Sums over a region are left to a later pass, since here each point would then have to
+/// wait for the one before it.
 pub(super) struct Forest {
     /// For each feature: a seed of its region, from 1; 0 if it has not joined.
     seeds: Vec<u32>,
     /// For each seed: the mark of the seed that names its region, which for 0 is 0.
     marks: Vec<u64>,
-    regions: Vec<Region>,
-    /// One for each point.
-    pub nodes: Vec<Node>,
+    links: Vec<Link>,
+    /// For each point: the name that its region had when it joined.
+    pub joined: Vec<u32>,
+    pub merges: Vec<Merge>,
 }
 
 impl Forest {
     pub fn new(features: usize) -> Result<Self> {
-        let (marks, regions) = (memory::with_capacity(features + 1)?, memory::with_capacity(features + 1)?);
-        Ok(Self { seeds: memory::zeroed(features)?, marks, regions, nodes: memory::with_capacity(features)? })
+        Ok(Self {
+            seeds: memory::zeroed(features)?,
+            marks: memory::with_capacity(features + 1)?,
+            links: memory::with_capacity(features + 1)?,
+            joined: memory::with_capacity(features)?,
+            merges: memory::with_capacity(features)?,
+        })
     }
 
-    /// Starts afresh, and joins these distinct features in turn.
+    /// Takes out the features that were joined.
+    pub fn clear(&mut self, points: &[u32]) {
+        match points.len() > self.seeds.len() / SEEDS_A_LINE {
+            true => self.seeds.fill(0),
+            false => points.iter().for_each(|&feature| self.seeds[feature as usize] = 0),
+        }
+    }
+
+    /// Joins these distinct features in turn, to a forest that is clear.
     pub fn grow(&mut self, points: &[u32], neighbours: &Neighbours, job: &Job) -> Result<()> {
-        self.seeds.fill(0);
         self.marks.clear();
         self.marks.push(0);
-        self.regions.clear();
-        self.regions.push(Region::default());
-        self.nodes.clear();
-        self.nodes.resize(points.len(), Node::default());
-        for (point, &feature) in points.iter().enumerate() {
+        self.links.resize(1, Link::default());
+        self.merges.clear();
+        self.joined.resize(points.len(), 0);
+        let mut point = 0;
+        while point < points.len() {
+            // A stretch ends where a check is due.
+            point = self.join_plainly(points, point..points.len().min(point | 0xffff), neighbours);
+            let Some(&feature) = points.get(point) else { break };
             job.check_every(point)?;
-            if let Some(&coming) = points.get(point + POINTS_AHEAD) {
-                prefetch(neighbours.of(coming as usize).as_ptr());
-            }
-            let (point, touching, mut marks) = (point as u32, neighbours.of(feature as usize), 0);
-            for chunk in touching {
-                for &neighbour in chunk {
-                    marks |= self.marks[self.seeds[neighbour as usize] as usize];
+            let mut name = 0;
+            for chunk in neighbours.of(feature) {
+                for &offset in &chunk.offsets {
+                    name = self.merge(name, feature.wrapping_add(offset), point as u32);
                 }
             }
-            // Most points touch just one region.
-            let name = match (marks >> 32) as u32 {
-                0 => self.plant(point),
-                name if name & marks as u32 == 0 => name,
-                _ => self.merge_all(touching.as_flattened(), point),
-            };
-            let region = &mut self.regions[name as usize];
-            self.nodes[region.last as usize].next = point;
-            (region.size, region.last) = (region.size + 1, point);
-            self.nodes[point as usize] = Node { next: point, size: region.size };
-            self.seeds[feature as usize] = name;
+            let name = if name == 0 { self.plant() } else { name };
+            (self.seeds[feature as usize], self.joined[point]) = (name, name);
+            point += 1;
         }
         Ok(())
+    }
+
+    /// Most points touch just one region. This joins a stretch of them, and returns the first point that is left.
+    fn join_plainly(&mut self, points: &[u32], stretch: std::ops::Range<usize>, neighbours: &Neighbours) -> usize {
+        let (seeds, known, joined) = (&mut self.seeds[..], &self.marks[..], &mut self.joined[..points.len()]);
+        for point in stretch.clone() {
+            if let Some(&coming) = points.get(point + POINTS_AHEAD) {
+                neighbours.prefetch(coming);
+                prefetch(seeds.as_ptr().wrapping_add(coming as usize));
+            }
+            let (feature, mut marks) = (points[point], 0);
+            for chunk in neighbours.of(feature) {
+                for &offset in &chunk.offsets {
+                    marks |= known[seeds[feature.wrapping_add(offset) as usize] as usize];
+                }
+            }
+            let name = (marks >> 32) as u32;
+            if marks as u32 != !name {
+                return point;
+            }
+            (seeds[feature as usize], joined[point]) = (name, name);
+        }
+        stretch.end
     }
 
     /// The name of a feature's region, from 1; 0 if it has not joined.
@@ -96,39 +127,31 @@ impl Forest {
         self.marks.len()
     }
 
-    #[inline(never)]
-    fn plant(&mut self, point: u32) -> u32 {
+    fn plant(&mut self) -> u32 {
         let name = self.marks.len() as u32;
         self.marks.push(mark_of(name));
-        self.regions.push(Region { size: 0, last: point, next_seed: name });
+        self.links.push(Link { next: name, seeds: 1 });
         name
     }
 
-    #[inline(never)]
-    fn merge_all(&mut self, features: &[u32], point: u32) -> u32 {
-        let greatest = features.iter().fold(0, |greatest, &feature| self.name_at(feature).max(greatest));
-        features.iter().fold(greatest, |name, &feature| self.merge(name, feature, point))
-    }
-
-    /// Joins any other region that `feature` lies in to the one of this name, at `point`. Returns the name of the whole.
+    /// Joins any other region that `feature` lies in to the one of this name, if that is not 0. Returns the name of the whole.
     #[inline(always)]
     fn merge(&mut self, name: u32, feature: u32, point: u32) -> u32 {
         let other = self.name_at(feature);
-        if (other == 0) | (other == name) {
-            return name;
+        if (name == 0) | (other == 0) | (other == name) {
+            return name | other;
         }
-        let is_larger = self.regions[name as usize].size >= self.regions[other as usize].size;
+        let is_larger = self.links[name as usize].seeds >= self.links[other as usize].seeds;
         let (kept, lost) = if is_larger { (name, other) } else { (other, name) };
-        let Region { size, last, next_seed } = self.regions[lost as usize];
-        self.nodes[last as usize].next = point;
-        let mut seed = lost;
-        while self.marks[seed as usize] == mark_of(lost) {
+        let (Link { next, seeds }, mut seed) = (self.links[lost as usize], lost);
+        for _ in 0..seeds {
             self.marks[seed as usize] = mark_of(kept);
-            seed = self.regions[seed as usize].next_seed;
+            seed = self.links[seed as usize].next;
         }
-        let whole = &mut self.regions[kept as usize];
-        whole.size += size;
-        self.regions[lost as usize].next_seed = std::mem::replace(&mut whole.next_seed, next_seed);
+        let whole = &mut self.links[kept as usize];
+        whole.seeds += seeds;
+        self.links[lost as usize].next = std::mem::replace(&mut whole.next, next);
+        self.merges.push(Merge { point, kept, lost });
         kept
     }
 }

@@ -1,11 +1,15 @@
 //! Which features touch each other.
 
+use std::collections::HashMap;
+
 use crate::error::{Error, Result};
 use crate::order::{Lane, check_length};
-use crate::runtime::{Job, memory};
+use crate::runtime::{Job, memory, prefetch};
 
 /// Neighbours are listed so many at a time, so that on a grid of up to three axes no loop has a length to foresee.
 const CHUNK: usize = 6;
+/// So many different lists are remembered, for other features to share.
+const MOST_SHARED_LISTS: usize = 1 << 12;
 
 /// One axis of the features.
 pub struct Axis<'a> {
@@ -36,13 +40,21 @@ impl Axis<'_> {
     }
 }
 
-/// Two features touch where they do along one axis, and have the same position along all others.
+/// A part of a feature's list of neighbours.
+#[derive(Clone, Copy)]
+pub(super) struct Chunk {
+    /// What to add to the feature's number, with wrapping. The last chunk is padded with zeros.
+    pub offsets: [u32; CHUNK],
+    /// How many chunks the list has.
+    count: u32,
+}
+
+/// Two features touch where they do along one axis, and have the same position along all others. As offsets, the lists of
+/// a grid are nearly all alike. They are shared, and so stay in the nearest cache.
 pub struct Neighbours {
-    features: usize,
-    /// A feature's last chunk is padded with the feature itself.
-    chunks: Vec<[u32; CHUNK]>,
-    /// Where each feature's chunks start, and then their number. It is empty where each has one.
-    starts: Vec<usize>,
+    /// Each feature's first chunk.
+    firsts: Vec<u32>,
+    chunks: Vec<Chunk>,
 }
 
 impl Neighbours {
@@ -56,40 +68,50 @@ impl Neighbours {
             let start = |position| links.partition_point(|link| (link[0] as usize) < position);
             tables.push((job.collect((0..axis.len + 1).map(start))?, links));
         }
-        let (mut chunks, mut starts) = (memory::with_capacity(features)?, memory::with_capacity(features + 1)?);
+        let (mut firsts, mut chunks, mut known) = (memory::with_capacity(features)?, Vec::new(), HashMap::new());
         let (mut positions, mut own) = (vec![0; axes.len()], Vec::new());
         for feature in 0..features {
             job.check_every(feature)?;
             let (mut stride, mut carries) = (1, true);
             own.clear();
-            for ((position, axis), (firsts, links)) in positions.iter_mut().zip(axes).zip(&tables).rev() {
-                let (links, origin) = (&links[firsts[*position]..firsts[*position + 1]], feature - *position * stride);
+            for ((position, axis), (starts, links)) in positions.iter_mut().zip(axes).zip(&tables).rev() {
+                let links = &links[starts[*position]..starts[*position + 1]];
                 memory::reserve(&mut own, links.len() + CHUNK)?;
-                own.extend(links.iter().map(|link| (origin + link[1] as usize * stride) as u32));
+                own.extend(links.iter().map(|&[from, to]| to.wrapping_sub(from).wrapping_mul(stride as u32)));
                 stride *= axis.len;
                 if carries {
                     carries = *position + 1 == axis.len;
                     *position = if carries { 0 } else { *position + 1 };
                 }
             }
-            own.resize(own.len().max(1).next_multiple_of(CHUNK), feature as u32);
-            starts.push(chunks.len());
-            memory::reserve(&mut chunks, own.len() / CHUNK)?;
-            chunks.extend_from_slice(own.as_chunks().0);
+            own.resize(own.len().max(1).next_multiple_of(CHUNK), 0);
+            let first = known.get(&own).copied().unwrap_or(chunks.len());
+            if first == chunks.len() {
+                let count = own.len() / CHUNK;
+                check_length(first + count)?;
+                memory::reserve(&mut chunks, count)?;
+                chunks.extend(own.as_chunks().0.iter().map(|&offsets| Chunk { offsets, count: count as u32 }));
+                if known.len() < MOST_SHARED_LISTS {
+                    known.insert(memory::collect(own.iter().copied())?, first);
+                }
+            }
+            firsts.push(first as u32);
         }
-        starts.push(chunks.len());
-        Ok(Self { features, starts: if chunks.len() == features { Vec::new() } else { starts }, chunks })
+        Ok(Self { firsts, chunks })
     }
 
     pub fn features(&self) -> usize {
-        self.features
+        self.firsts.len()
     }
 
     #[inline(always)]
-    pub(super) fn of(&self, feature: usize) -> &[[u32; CHUNK]] {
-        match self.starts.get(feature..feature + 2) {
-            Some(ends) => &self.chunks[ends[0]..ends[1]],
-            None => std::slice::from_ref(&self.chunks[feature]),
-        }
+    pub(super) fn of(&self, feature: u32) -> &[Chunk] {
+        let list = &self.chunks[self.firsts[feature as usize] as usize..];
+        &list[..list[0].count as usize]
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, feature: u32) {
+        prefetch(self.firsts.as_ptr().wrapping_add(feature as usize));
     }
 }

@@ -1,12 +1,12 @@
 """``adjacency``: which features are neighbours."""
 
 import math
-import sys
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..._types import Array
+from ..containers.foreign import is_of
 from ..containers.reading import read
 
 Axis: TypeAlias = tuple[int, Array | None]
@@ -17,13 +17,16 @@ def read_adjacency(adjacency: Any, shape: tuple[int, ...]) -> list[Axis]:
     """For features of this shape. One matrix over all of them makes one axis."""
     if adjacency is None:
         return [(length, None) for length in shape]
-    if not isinstance(adjacency, tuple):
+    is_list_of_axes = isinstance(adjacency, list) and any(
+        each is None or _is_sparse(each) for each in adjacency
+    )
+    if not isinstance(adjacency, tuple) and not is_list_of_axes:
         way_out = "; for one axis alone, pass a tuple such as (None, adjacency)" if len(shape) > 1 else ""
         return [(math.prod(shape), _links("adjacency", adjacency, math.prod(shape), "features", way_out))]
     if len(adjacency) != len(shape):
         raise ValueError(
             f"adjacency must have a matrix or None for each axis of the features, whose shape is {shape}; "
-            f"got a tuple of {len(adjacency)}"
+            f"got {len(adjacency)}"
         )
     return [
         (length, None if each is None else _links(f"adjacency[{axis}]", each, length, "places on its axis"))
@@ -31,10 +34,13 @@ def read_adjacency(adjacency: Any, shape: tuple[int, ...]) -> list[Axis]:
     ]
 
 
+def _is_sparse(matrix: object) -> bool:
+    return is_of(matrix, "scipy.sparse", "sparray", "spmatrix")
+
+
 def _links(name: str, matrix: Any, length: int, what: str, way_out: str = "") -> Array:
     """The row and the column of each entry that is not zero."""
-    scipy_sparse = sys.modules.get("scipy.sparse")
-    if not (scipy_sparse and scipy_sparse.issparse(matrix)):
+    if not _is_sparse(matrix):
         matrix = read(name, matrix).as_numbers("finding neighbours")
     if matrix.shape != (length, length):
         raise ValueError(
