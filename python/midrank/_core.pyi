@@ -86,8 +86,8 @@ def win_statistics(
 def superiority(
     samples: CoreData, confidence: tuple[float, str], nan_policy: str, workers: int | None
 ) -> Columns: ...
-def theil_sen(
-    samples: CoreData, confidence: tuple[float, str], nan_policy: str, workers: int | None
+def slope_test(
+    samples: CoreData, plan: Plan, confidence: tuple[float, str], is_series: bool, is_serial: bool
 ) -> Columns: ...
 
 _Adjustment: TypeAlias = tuple[float, int | None]

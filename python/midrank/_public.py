@@ -10,11 +10,12 @@ from ._estimates.concordance import concordance as concordance
 from ._estimates.effects import EffectSize as EffectSize
 from ._estimates.effects import hodges_lehmann as hodges_lehmann
 from ._estimates.effects import superiority as superiority
-from ._estimates.effects import theil_sen as theil_sen
 from ._estimates.quantiles import quantile as quantile
 from ._estimates.quantiles import quantile_difference as quantile_difference
 from ._estimates.wins import WinStatistics as WinStatistics
 from ._estimates.wins import win_statistics as win_statistics
+from ._estimates.slopes import mann_kendall_test as mann_kendall_test
+from ._estimates.slopes import theil_sen as theil_sen
 from ._hypotheses.anderson_darling import anderson_darling_test as anderson_darling_test
 from ._hypotheses.blocks import friedman_test as friedman_test
 from ._hypotheses.blocks import quade_test as quade_test

@@ -12,6 +12,7 @@ use crate::runtime::Job;
 pub enum Naming {
     #[default]
     XAndY,
+    TimeAndY,
     Numbered,
 }
 
@@ -97,7 +98,8 @@ impl<'a> Design<'a> {
         match (self.naming, sample) {
             _ if self.is_long => "values".into(),
             (Naming::XAndY, 0) => "x".into(),
-            (Naming::XAndY, 1) => "y".into(),
+            (Naming::TimeAndY, 0) => "time".into(),
+            (Naming::XAndY | Naming::TimeAndY, 1) => "y".into(),
             _ => format!("samples[{sample}]"),
         }
     }

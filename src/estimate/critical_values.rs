@@ -11,7 +11,7 @@ use std::hash::Hash;
 
 use super::Effect;
 use super::interval::{Confidence, EVERYTHING};
-use crate::design::Margin;
+use super::points::Points;
 use crate::error::Result;
 use crate::runtime::{Cache, Job, memory};
 use crate::special::{CompensatedSum, ln_choose, multiply_by_quotients, normal_quantile};
@@ -39,9 +39,9 @@ pub enum UntiedCount {
     MannWhitney { smaller: u64, larger: u64 },
     /// Of one sample's Walsh averages, those that are positive.
     SignedRank { size: u64 },
-    /// Of the pairs with unequal x, those in which y falls. It has each size of x's tie runs, the largest
-    /// first, with their number.
-    Discordant(Vec<(u64, u64)>),
+    /// Of the pairs in a stratum with unequal x, those in which y falls. For each stratum it has each size of x's tie
+    /// runs, the largest first, with their number.
+    Discordant(Vec<Vec<(u64, u64)>>),
 }
 
 /// The `depth` smallest values of a count and its `depth` largest have probability `risk`.
@@ -152,9 +152,9 @@ impl Count for UntiedCount {
         match self {
             Self::MannWhitney { smaller, larger } => smaller * larger,
             Self::SignedRank { size } => size * (size + 1) / 2,
-            Self::Discordant(ties) => {
-                let tied: u64 = ties.iter().map(|(size, runs)| size * size * runs).sum();
-                (self.top(self.factor_count()).pow(2) - tied) / 2
+            Self::Discordant(strata) => {
+                let tied = |ties: &[(u64, u64)]| ties.iter().map(|(size, runs)| size * size * runs).sum::<u64>();
+                strata.iter().map(|ties| (total_size(ties).pow(2) - tied(ties)) / 2).sum()
             }
         }
     }
@@ -163,7 +163,7 @@ impl Count for UntiedCount {
         let ln_arrangements = match *self {
             Self::MannWhitney { smaller, larger } => ln_choose(smaller + larger, smaller),
             Self::SignedRank { size } => size as f64 * LN_2,
-            Self::Discordant(ref ties) => across_runs(ties, |size| libm::lgamma(size + 1.0)),
+            Self::Discordant(ref strata) => across_runs(strata, |size| libm::lgamma(size + 1.0)),
         };
         let is_long = matches!(*self, Self::MannWhitney { larger, .. } if larger > LONGEST_COUNTED);
         if let (true, &Self::MannWhitney { smaller: smaller @ (1 | 2), larger }) = (is_long, self) {
@@ -183,44 +183,56 @@ impl Count for UntiedCount {
 }
 
 impl UntiedCount {
-    pub fn discordant(x: &Margin) -> Result<Self> {
-        let mut sizes = memory::collect(x.runs().map(|run| run.size()))?;
-        sizes.sort_unstable_by(|a, b| b.cmp(a));
-        Ok(Self::Discordant(sizes.chunk_by(|a, b| a == b).map(|same| (same[0].into(), same.len() as u64)).collect()))
-    }
-
     fn factor_count(&self) -> u64 {
         match self {
             Self::MannWhitney { smaller: count, .. } | Self::SignedRank { size: count } => *count,
-            Self::Discordant(ties) => ties.iter().map(|(size, runs)| size * runs).sum::<u64>() - ties[0].0,
+            Self::Discordant(strata) => strata.iter().map(|ties| total_size(ties) - ties[0].0).sum(),
         }
     }
 
-    /// The top of the factor with this number, from 1.
+    /// The top of the factor with this number, from 1. For Kendall's count it is still to be raised by the longest run.
     fn top(&self, number: u64) -> u64 {
         match self {
             Self::MannWhitney { larger, .. } => larger + number,
             Self::SignedRank { .. } => 2 * number,
-            Self::Discordant(ties) => ties[0].0 + number,
+            Self::Discordant(_) => number,
         }
     }
 
     /// Each factor's top and i.
     fn factors(&self) -> impl Iterator<Item = (u64, u64)> {
-        let (ties, cancelled) = match self {
-            Self::Discordant(ties) => (ties.clone(), 1),
-            _ => (vec![(self.factor_count(), 1)], 0),
+        let (strata, cancelled) = match self {
+            Self::Discordant(strata) => (strata.clone(), 1),
+            _ => (vec![vec![(self.factor_count(), 1)]], 0),
         };
-        let sizes = ties.into_iter().flat_map(|(size, runs)| std::iter::repeat_n(size, runs as usize));
-        (1..).map(|number| self.top(number)).zip(sizes.skip(cancelled).flat_map(|size| 1..=size))
+        strata.into_iter().flat_map(move |ties| {
+            let raised = cancelled * ties[0].0;
+            let sizes = ties.into_iter().flat_map(|(size, runs)| std::iter::repeat_n(size, runs as usize));
+            (1..)
+                .map(move |number| raised + self.top(number))
+                .zip(sizes.skip(cancelled as usize).flat_map(|size| 1..=size))
+        })
+    }
+
+    pub fn discordant(points: &Points) -> Result<Self> {
+        let (mut runs, mut strata) = (points.x_ties.runs().peekable(), memory::with_capacity(points.strata().len())?);
+        let mut sizes = memory::with_capacity(points.x_ties.distinct())?;
+        for rows in points.strata() {
+            sizes.clear();
+            sizes.extend(std::iter::from_fn(|| runs.next_if(|run| run.end as usize <= rows.end)).map(|run| run.size()));
+            sizes.sort_unstable_by(|a, b| b.cmp(a));
+            strata.push(Vec::from_iter(sizes.chunk_by(|a, b| a == b).map(|same| (same[0].into(), same.len() as u64))));
+        }
+        strata.sort_unstable();
+        Ok(Self::Discordant(strata))
     }
 
     pub fn standard_deviation(&self) -> f64 {
         let span = match self {
             Self::MannWhitney { smaller, larger } => smaller + larger + 1,
             Self::SignedRank { size } => 2 * size + 1,
-            Self::Discordant(ties) => {
-                return (across_runs(ties, |size| size * size * (2.0 * size + 3.0)) / 72.0).sqrt();
+            Self::Discordant(strata) => {
+                return (across_runs(strata, |size| size * size * (2.0 * size + 3.0)) / 72.0).sqrt();
             }
         };
         (self.largest() as f64 * span as f64 / 12.0).sqrt()
@@ -277,10 +289,14 @@ pub fn terms_needed(factors: u64) -> u32 {
     (decay / PI * libm::pow(1e17, 1.0 / decay)) as u32
 }
 
-/// A function of the number of all values, less its sum over the sizes of the tie runs.
-fn across_runs(ties: &[(u64, u64)], of_size: impl Fn(f64) -> f64) -> f64 {
-    let total = |of: &dyn Fn(f64) -> f64| ties.iter().map(|&(size, runs)| runs as f64 * of(size as f64)).sum::<f64>();
-    of_size(total(&|size| size)) - total(&of_size)
+fn total_size(ties: &[(u64, u64)]) -> u64 {
+    ties.iter().map(|(size, runs)| size * runs).sum()
+}
+
+/// A function of each stratum's size, less its sum over the sizes of the tie runs.
+fn across_runs(strata: &[Vec<(u64, u64)>], of_size: impl Fn(f64) -> f64) -> f64 {
+    let within = |ties: &[(u64, u64)]| ties.iter().map(|&(size, runs)| runs as f64 * of_size(size as f64)).sum::<f64>();
+    strata.iter().map(|ties| of_size(total_size(ties) as f64) - within(ties)).sum()
 }
 
 /// The sum of the powers of `count` numbers in equal steps, by the midpoint rule with its first correction. The relative

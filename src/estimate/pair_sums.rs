@@ -167,6 +167,11 @@ pub fn pivots_around(sample: &mut [f64], [first, last]: [f64; 2]) -> [f64; 2] {
     [size * first - margin(first), size * last + margin(last)].map(|place| order_statistic(sample, place))
 }
 
+pub fn median(values: &mut [f64]) -> f64 {
+    let upper = order_statistic(values, (values.len() / 2) as f64);
+    values[..values.len().div_ceil(2)].iter().fold(f64::NEG_INFINITY, |lower, &own| lower.max(own)).midpoint(upper)
+}
+
 /// The value at the sorted position nearest below `place`.
 pub fn order_statistic(values: &mut [f64], place: f64) -> f64 {
     *values.select_nth_unstable_by((place as usize).min(values.len() - 1), f64::total_cmp).1

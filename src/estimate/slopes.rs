@@ -3,18 +3,24 @@
 //!
 //! Sort the points by y - s x. As s rises, two points change places just where it passes their slope, so the
 //! slopes between two values of s are the inversions between two orders. Each round samples these, and takes
-//! new values of s close on either side of the wanted ones. The last few are listed. The orders are exact, so
-//! a result is off only by the rounding of one slope: a relative 1e-15.
+//! new values of s close on either side of the wanted ones; where the slopes lie evenly, interpolation finds
+//! those sooner. The last few are listed. The orders are exact, so a result is off only by the rounding of one
+//! slope: a relative 1e-15. Each stratum keeps its own stretch of every order, so no inversion is between two.
 
 use super::pair_sums::{order_statistic, pivots_around};
-use crate::design::Margin;
+use super::points::Points;
 use crate::error::{Error, Result};
-use crate::order::{Counter, Lane, Rows, Runs, Sorted};
+use crate::order::{Counter, Lane, Runs, Sorted};
 use crate::runtime::{Job, Seed, memory, vectorized};
 
 /// Slopes are listed once there are no more than this for each point, or in all.
 const LISTED_EACH: u64 = 10;
 const LISTED_ANYWAY: u64 = 4000;
+/// Interpolation goes on while it misses by less than this share of its distance from the nearer end, and until a step
+/// would cost more than listing: at so many slopes for each point, or in all.
+const GOOD_GUESS: f64 = 0.3;
+const INTERPOLATED_EACH: u64 = 1;
+const INTERPOLATED_ANYWAY: u64 = 300;
 /// With fewer points, a bracket is not worth a thread.
 const PARALLEL_FROM: usize = 2000;
 /// Two differences and their quotient are off by less than this, relatively.
@@ -22,11 +28,15 @@ const ROUNDING: f64 = 2.0 * f64::EPSILON;
 /// Between 2 to the minus this and 2 to this, a product's rounding error is itself a float.
 const EXPONENT_RANGE: i32 = 900;
 
-pub struct Slopes {
-    /// In the order of x, and then of y.
+pub struct Slopes<'a> {
+    points: &'a Points,
+    /// Their coordinates, rescaled.
     x: Vec<f64>,
     y: Vec<f64>,
-    pub x_ties: Margin,
+    /// Each point's stratum, if there are several.
+    strata: Vec<u32>,
+    /// A positive number below all positive slopes.
+    least: f64,
 }
 
 /// The points in the order of y - `slope` x, and how many slopes are below that one.
@@ -42,36 +52,43 @@ struct Bracket<'a> {
     high: &'a Level,
 }
 
-impl Slopes {
-    /// The values and their differences must be finite.
-    pub fn new(x: &[f64], y: &[f64], job: &Job) -> Result<Self> {
-        let mut by_x = Sorted::of(&Lane::from(x), job)?;
-        if by_x.ends.len() < x.len() {
-            let by_y = Sorted::of(&Lane::from(y), job)?.order;
-            by_x = Sorted::of(&Rows { lane: Lane::from(x), chosen: Some(&by_y) }, job)?;
-            by_x.order = job.collect(by_x.order.iter().map(|&place| by_y[place as usize]))?;
-        }
-        Ok(Self { x: by_x.arrange(x, job)?, y: by_x.arrange(y, job)?, x_ties: Margin::of_sorted(by_x.ends) })
-    }
-
-    pub fn count(&self) -> u64 {
-        self.x_ties.unequal_pairs()
-    }
-
+impl<'a> Slopes<'a> {
     /// The slopes that have these numbers of others before them. The numbers must not fall.
-    pub fn select(mut self, ranks: &[u64], job: &Job) -> Result<Vec<f64>> {
-        let (exponent, least) = if self.can_list(self.count()) { (0, 0.0) } else { self.rescale(job)? };
-        let mut falling = memory::with_capacity(self.x.len())?;
-        (0..self.x_ties.distinct())
+    pub fn select(points: &'a Points, ranks: &[u64], job: &Job) -> Result<Vec<f64>> {
+        let [x, y] = [&points.x, &points.y].map(|values| job.collect(values.iter().copied()));
+        let mut slopes = Self { points, x: x?, y: y?, strata: Vec::new(), least: 0.0 };
+        if points.strata().len() > 1 {
+            memory::reserve(&mut slopes.strata, points.count())?;
+            points.strata().zip(0..).for_each(|(rows, number)| slopes.strata.resize(rows.end, number));
+        }
+        let exponent = if slopes.can_list(points.slope_count()) { 0 } else { slopes.rescale(job)? };
+        let mut falling = memory::with_capacity(points.count())?;
+        (0..points.x_ties.distinct())
             .rev()
-            .map(|run| self.x_ties.run(run))
+            .map(|run| points.x_ties.run(run))
             .for_each(|run| falling.extend(run.start..run.end));
-        let low = Level { slope: f64::NEG_INFINITY, order: job.collect(0..self.x.len() as u32)?, below: 0 };
-        let high = Level { slope: f64::INFINITY, order: falling, below: self.count() };
-        let search = || self.search(&Bracket { low: &low, high: &high }, ranks, least, job);
-        let found = if self.x.len() < PARALLEL_FROM { search() } else { job.on_pool(search) }?;
+        let low = Level { slope: f64::NEG_INFINITY, order: job.collect(0..points.count() as u32)?, below: 0 };
+        let high = Level { slope: f64::INFINITY, order: slopes.by_stratum(falling, job)?, below: points.slope_count() };
+        let search = || slopes.search(&Bracket { low: &low, high: &high }, ranks, false, job);
+        let found = if points.count() < PARALLEL_FROM { search() } else { job.on_pool(search) }?;
         // Adding zero turns -0.0 into 0.0.
         Ok(found.into_iter().map(|slope| libm::scalbn(slope, exponent) + 0.0).collect())
+    }
+
+    /// Keeps the order within each stratum.
+    fn by_stratum(&self, order: Vec<u32>, job: &Job) -> Result<Vec<u32>> {
+        if self.strata.is_empty() {
+            return Ok(order);
+        }
+        let mut places = memory::collect(self.points.strata().map(|rows| rows.start))?;
+        let mut grouped = memory::zeroed(order.len())?;
+        for (step, point) in order.into_iter().enumerate() {
+            job.check_every(step)?;
+            let place = &mut places[self.strata[point as usize] as usize];
+            grouped[*place] = point;
+            *place += 1;
+        }
+        Ok(grouped)
     }
 
     fn can_list(&self, count: u64) -> bool {
@@ -79,8 +96,8 @@ impl Slopes {
     }
 
     /// Multiplies x and y by powers of two, so that no slope times an x can overflow or underflow. Returns the
-    /// exponent that takes slopes back, and a positive number below all positive slopes.
-    fn rescale(&mut self, job: &Job) -> Result<(i32, f64)> {
+    /// exponent that takes slopes back.
+    fn rescale(&mut self, job: &Job) -> Result<i32> {
         let centre = |values: &mut [f64]| {
             job.check()?;
             let sizes = values.iter().filter(|&&value| value != 0.0).map(|value| value.abs());
@@ -99,7 +116,8 @@ impl Slopes {
                  round the tiniest values to zero, or clip the largest",
             ));
         }
-        Ok((y_middle - x_middle, libm::scalbn(1.0, -y_reach - x_reach - 1)))
+        self.least = libm::scalbn(1.0, -y_reach - x_reach - 1);
+        Ok(y_middle - x_middle)
     }
 
     #[inline(always)]
@@ -109,9 +127,12 @@ impl Slopes {
     }
 
     /// One slope for each of the `ranks`, which all lie in the bracket.
-    fn search(&self, bracket: &Bracket, ranks: &[u64], least: f64, job: &Job) -> Result<Vec<f64>> {
+    fn search(&self, bracket: &Bracket, ranks: &[u64], may_interpolate: bool, job: &Job) -> Result<Vec<f64>> {
         let Bracket { low, high } = *bracket;
-        if self.can_list(bracket.count()) {
+        let is_inside = |cut: &f64| low.slope < *cut && *cut < high.slope;
+        let few = INTERPOLATED_ANYWAY.max(INTERPOLATED_EACH * self.x.len() as u64);
+        let guess = (may_interpolate && bracket.count() > few).then(|| bracket.guess(ranks, few)).filter(is_inside);
+        if guess.is_none() && self.can_list(bracket.count()) {
             let (mut slopes, mut passed) = (self.list(bracket, job)?, 0);
             let select = |rank: &u64| {
                 let place = (rank - low.below) as usize;
@@ -120,28 +141,36 @@ impl Slopes {
             };
             return Ok(ranks.iter().map(select).collect());
         }
-        let (mut sample, mut cuts) = (self.sample(bracket, job)?, Vec::new());
-        let share = |rank: u64| (rank - low.below) as f64 / bracket.count() as f64;
-        let closeness = 2.0 / (sample.len() as f64).sqrt();
-        for close in ranks.chunk_by(|&a, &b| share(b) - share(a) < closeness) {
-            let [lower, upper] = pivots_around(&mut sample, [share(close[0]), share(close[close.len() - 1])]);
-            // Each cut passes all the slopes that tie with its pivot, so even these make progress.
-            let blur = |pivot: f64| (ROUNDING * pivot.abs()).max(least);
-            cuts.extend([lower + blur(lower), upper - blur(upper)]);
+        let mut cuts = Vec::from_iter(guess);
+        if guess.is_none() {
+            let mut sample = self.sample(bracket, job)?;
+            let share = |rank: u64| (rank - low.below) as f64 / bracket.count() as f64;
+            let closeness = 2.0 / (sample.len() as f64).sqrt();
+            for close in ranks.chunk_by(|&a, &b| share(b) - share(a) < closeness) {
+                let [lower, upper] = pivots_around(&mut sample, [share(close[0]), share(close[close.len() - 1])]);
+                // Each cut passes all the slopes that tie with its pivot, so even these make progress.
+                let blur = |pivot: f64| (ROUNDING * pivot.abs()).max(self.least);
+                cuts.extend([lower + blur(lower), upper - blur(upper)]);
+            }
+            cuts.retain(is_inside);
+            if cuts.is_empty() {
+                // Only rounding parts the slopes that are left.
+                return Ok(vec![sample[0]; ranks.len()]);
+            }
+            cuts.sort_by(f64::total_cmp);
+            cuts.dedup();
         }
-        cuts.retain(|&cut| low.slope < cut && cut < high.slope);
-        if cuts.is_empty() {
-            // Only rounding parts the slopes that are left.
-            return Ok(vec![sample[0]; ranks.len()]);
-        }
-        cuts.sort_by(f64::total_cmp);
-        cuts.dedup();
         let inner = self.map(&cuts, job, |&cut| self.level(cut, job))?;
         let levels: Vec<&Level> = [low].into_iter().chain(&inner).chain([high]).collect();
+        let is_even = guess.is_none_or(|guess| {
+            let expected = (guess - low.slope) / (high.slope - low.slope);
+            let found = (inner[0].below - low.below) as f64 / bracket.count() as f64;
+            (found - expected).abs() < GOOD_GUESS * expected.min(1.0 - expected)
+        });
         let above = |rank: u64| levels.partition_point(|level| level.below <= rank);
         let parts: Vec<&[u64]> = ranks.chunk_by(|&a, &b| above(a) == above(b)).collect();
         let search_part = |part: &&[u64]| {
-            self.search(&Bracket { low: levels[above(part[0]) - 1], high: levels[above(part[0])] }, part, least, job)
+            self.search(&Bracket { low: levels[above(part[0]) - 1], high: levels[above(part[0])] }, part, is_even, job)
         };
         Ok(self.map(&parts, job, search_part)?.concat())
     }
@@ -168,6 +197,7 @@ impl Slopes {
             tied.sort_unstable_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
             order[run].iter_mut().zip(&tied).for_each(|(slot, &(_, point))| *slot = point);
         }
+        let order = self.by_stratum(order, job)?;
         let (mut counter, mut counts, mut rising) = (Counter::new(order.len())?, [[0]; BLOCK], 0);
         for (block, points) in order.chunks(BLOCK).enumerate() {
             job.check_every(block * BLOCK + BLOCK - 1)?;
@@ -231,6 +261,16 @@ impl Slopes {
 impl Bracket<'_> {
     fn count(&self) -> u64 {
         self.high.below - self.low.below
+    }
+
+    /// Where the middle one of the ranks would lie among evenly spread slopes. Once that is `near` an end, the guess
+    /// goes past it, so that few slopes are left with it. It is NaN or infinite if an end is infinite.
+    fn guess(&self, ranks: &[u64], near: u64) -> f64 {
+        let (count, below) = (self.count() as f64, (ranks[ranks.len() / 2] - self.low.below) as f64);
+        let distance = below.min(count - below);
+        let past = if distance < near as f64 { 1.1 * distance + 2.0 * distance.sqrt() + 30.0 } else { distance };
+        let share = if below == distance { past / count } else { 1.0 - past / count };
+        self.low.slope + share * (self.high.slope - self.low.slope)
     }
 
     /// Where each point of the lower order stands in the upper.

@@ -5,7 +5,10 @@ use pyo3::prelude::*;
 use super::columns::{Named, named};
 use super::control::compute;
 use super::data::DataInput;
-use crate::estimate::{self, Confidence, Effect, HodgesLehmann, TheilSen};
+use super::study::Plan;
+use crate::design::Naming;
+use crate::estimate::{self, Confidence, Effect, HodgesLehmann};
+use crate::inference::SlopeTest;
 use crate::order::NanPolicy;
 use crate::runtime::Workers;
 
@@ -45,19 +48,23 @@ fn superiority<'py>(
 }
 
 #[pyfunction]
-fn theil_sen<'py>(
+fn slope_test<'py>(
     py: Python<'py>,
     samples: DataInput,
+    plan: Plan,
     confidence: Confidence,
-    nan_policy: NanPolicy,
-    workers: Workers,
+    is_series: bool,
+    is_serial: bool,
 ) -> PyResult<Named<'py>> {
-    let read = samples.reader();
-    named(py, compute(py, workers, |job| TheilSen::new(confidence, nan_policy).of_slices(&read(job)?, job))?)
+    plan.run(
+        py,
+        &samples,
+        &SlopeTest::new(confidence, if is_series { Naming::TimeAndY } else { Naming::XAndY }, is_serial),
+    )
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(hodges_lehmann, module)?)?;
-    module.add_function(wrap_pyfunction!(theil_sen, module)?)?;
+    module.add_function(wrap_pyfunction!(slope_test, module)?)?;
     module.add_function(wrap_pyfunction!(superiority, module)?)
 }

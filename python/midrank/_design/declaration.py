@@ -59,6 +59,8 @@ class Declaration:
     claim: str = ""
     """What its null says of the independent units, if not that the randomisation leaves their law alone.
     For differences within pairs, ``{}`` stands for their centre."""
+    spellings: Mapping[str, str] = field(default_factory=dict)
+    """Where its variables `x` and `y`, or their roles, have arguments of other names."""
     options: Given = field(default_factory=dict)
     """Their defaults. The decorator adds those of the keyword arguments, so that they are written once."""
     methods: Any = Method

@@ -15,12 +15,14 @@ from .strata import joined_strata
 def line_up(declaration: Declaration, given: Given, setup: Setup) -> LinedUp:
     """The data of a call, with their roles. Any role that is not declared is refused."""
     is_paired = declaration.is_paired(given)
+    if declaration.spellings:
+        given = {**given, **{usual: given[own] for usual, own in declaration.spellings.items()}}
     beside = {role: given[role] for role in ROLES if role in given and given[role] is not None}
     if beside:
         declaration.admit(beside, is_paired)
     x = given["x"] if "x" in given else next(iter(given["samples"]), None)
     if declaration.layout == "variables":
-        samples = _variables(given, beside, setup.arithmetic)
+        samples = _variables(given, beside, setup.arithmetic, declaration.spellings)
     elif isinstance(x, Samples):
         if beside:
             raise TypeError(f"{next(iter(beside))} must be given to Samples itself, and not beside it")
@@ -73,13 +75,15 @@ def _bare(declaration: Declaration, given: Given, arithmetic: str | None, is_pai
     return independent(data, given["axis"], arithmetic)
 
 
-def _variables(given: Given, roles: Given, arithmetic: str | None) -> LinedUp:
-    data = {"x": given["x"], "y": given["y"]}
+def _variables(given: Given, roles: Given, arithmetic: str | None, spellings: Given) -> LinedUp:
+    data = {spellings.get("x", "x"): given["x"], "y": given["y"]}
     samples = paired(data, given["axis"], arithmetic)
     if not roles:
         return samples
     columns = {
-        role: label_columns(role, each) if role in TAKE_SEVERAL else [Column(role, None, each)]
+        role: label_columns(spellings.get(role, role), each)
+        if role in TAKE_SEVERAL
+        else [Column(role, None, each)]
         for role, each in roles.items()
     }
     rows = read_rows(columns, samples.arrays[0].shape[-1])

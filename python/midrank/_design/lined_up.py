@@ -92,7 +92,7 @@ def independent(
         arrays.append(along(sample.name, values, checked_axis))
         if arrays[-1].shape[-1] == 0 and are_compared:
             raise ValueError(f"{sample.name} must have at least one value; it is empty")
-    if arithmetic or are_compared:
+    if are_compared:
         _warn_of_groups_as_a_sample(as_read, arrays)
     if ndim > 1 and checked_axis is not None:
         if ndim == 2:

@@ -4,12 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
-import numpy as np
-
 from .. import _core
 from .._design import UNNAMED, Declaration, Given, LinedUp, Samples, Setup, line_up
 from .._design.declaration import declaration_of, declaration_of_test
-from .._errors import warn
 from .._inputs import options
 from .._inputs.containers._xarray import FirstAxis
 from .._inputs.values.sample import Sample
@@ -17,8 +14,7 @@ from .._inputs.values.unify import comparable
 from .._printing import report, shown
 from .._results.tables import Sliced, Table
 from .._running import Columns, make_plan, per_slice, run_test, shaped, sizes_in
-from .._two_variables.bivariate import measuring
-from .._types import Alternative, Array, Axis, Data, Labels, NanPolicy, Number
+from .._types import Alternative, Array, Axis, Data, NanPolicy, Number
 
 _NUMBERS = ("estimate", "low", "high", "confidence", "standard_error", "pvalue", "intercept")
 
@@ -272,66 +268,6 @@ def superiority(
         f"Probability that {x_name} exceeds {y_name}{within}, ties as halves",
         alternative,
     )
-
-
-@per_slice
-@Declaration(
-    kernel="theil_sen",
-    layout="variables",
-    roles=("by",),
-    setup=lambda given: measuring("theil_sen", "theil_sen")._replace(arguments=()),
-)
-def theil_sen(
-    x: "Data",
-    y: "Data",
-    *,
-    confidence: float = 0.95,
-    by: Labels | None = None,
-    axis: Axis = 0,
-    nan_policy: NanPolicy = "omit",
-    workers: int | None = None,
-) -> EffectSize:
-    """Estimate the slope of y on x: the median of the slopes between all points with unequal x.
-
-    The slopes are never all formed: time is O(n log n), and memory is linear. Short decimals are
-    subtracted as on paper. With time as x, this is Sen's slope, and `kendall_test` is Mann and
-    Kendall's test of the same trend.
-
-    Parameters
-    ----------
-    x, y : array_like
-        At least 2 pairs of finite numbers. They broadcast over the axes other than `axis`, so one x
-        serves a whole grid of y. SciPy's ``theilslopes`` takes y first.
-    confidence : float
-        The least level of Sen's interval. Its limits are order statistics of the slopes, placed by the
-        exact distribution of Kendall's statistic given the ties in x.
-    by : array_like or list of array_like, optional
-        One analysis for each label, in sorted or category order, along a new first axis.
-    axis, nan_policy, workers
-        As for `kendall_test`.
-
-    Returns
-    -------
-    EffectSize
-        Its `confidence` is the level attained; ties in y can only raise the coverage. Where the points
-        are too few for any finite interval, the limits are infinite and the level is 1. `intercept` is
-        the median of ``y - estimate * x``. All are NaN, with a `RuntimeWarning`, if x is constant.
-
-    References
-    ----------
-    Theil (1950), Proc. Kon. Ned. Akad. Wetensch. 53, 386-392. Sen (1968), J. Amer. Statist. Assoc. 63,
-    1379-1389. Matousek (1991), Inform. Process. Lett. 39, 183-187.
-
-    Examples
-    --------
-    >>> line = mr.theil_sen([1, 2, 3, 4, 5, 6, 7, 8], [2.1, 3.9, 6.1, 8.1, 9.9, 40.0, 14.1, 16.3])
-    >>> round(line.estimate, 3), line.low, line.high
-    (2.034, 1.95, 2.2)
-    """
-    columns, samples = _estimate(theil_sen, locals())
-    if np.any(columns["is_constant"]):
-        warn("x is constant, so the slope is undefined and the result is NaN", RuntimeWarning)
-    return _effect(columns, samples, 1, "Theil-Sen slope of y on x")
 
 
 def checked_options(given: Given) -> tuple[tuple[float, str], str, int | None]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .._types import Array, Number
 from .record import as_number
 from .tables import Sliced, Table
 
+if TYPE_CHECKING:
+    from .._estimates.effects import EffectSize
+
 _COLUMNS = (
     "n_clusters",
     "n_incomplete_strata",
@@ -21,6 +24,7 @@ _COLUMNS = (
     "u",
     "location",
     "concordance",
+    "autocorrelation",
     "df",
     "z",
     "pvalue",
@@ -73,6 +77,11 @@ class TestResult(Sliced):
         variance: of Student's law for `z`, or the denominator's for an F ratio.
     concordance : float or None
         Kendall's W, from 0 to 1, for `friedman_test`.
+    autocorrelation : float or None
+        For `mann_kendall_test`, that of the ranks about the trend, from one usual step in time to the next.
+    slope : EffectSize or None
+        For `mann_kendall_test`, Sen's slope. In a table it has the columns ``slope``, ``slope_low`` and
+        ``slope_high``.
     location : scalar or None
         For `smirnov_test`, the smallest point where the statistic is reached, in the data's type.
     n_incomplete_strata : int or None
@@ -145,6 +154,8 @@ class TestResult(Sliced):
     expected: tuple[Any, ...] | None = None
     n_clusters: int | Array | None = None
     least_pvalue: Number | None = None
+    autocorrelation: Number | None = None
+    slope: "EffectSize | None" = None
 
     def __iter__(self) -> Iterator[Number]:
         return iter((self.statistic, self.pvalue))
@@ -196,7 +207,7 @@ class TestResult(Sliced):
         return as_number(model.copy(data=values) if hasattr(model, "coords") else values)
 
     def __str__(self) -> str:
-        digits = {"u": 6, "location": 6, "concordance": 4, "df": 6, "z": 3}
+        digits = {"u": 6, "location": 6, "concordance": 4, "autocorrelation": 3, "df": 6, "z": 3}
         optional = {name: (getattr(self, name), each) for name, each in digits.items()}
         return report(
             self.test,
@@ -218,6 +229,7 @@ class TestResult(Sliced):
                 },
                 "p-value": self._pvalue_text(),
                 "method": self._methods() + self._resamples_text(),
+                "slope": self._slope_text(),
             },
         )
 
@@ -232,7 +244,8 @@ class TestResult(Sliced):
         return table
 
     def _table(self) -> Table:
-        return self._with_labels(self._of_samples() | {name: getattr(self, name) for name in _COLUMNS})
+        slope = dict(zip(("slope", "slope_low", "slope_high"), self.slope or (), strict=False))
+        return self._with_labels(self._of_samples() | {name: getattr(self, name) for name in _COLUMNS} | slope)
 
     def _shown_table(self) -> Table:
         table = self._table()
@@ -252,6 +265,15 @@ class TestResult(Sliced):
         count = self.n_incomplete_strata
         lack = "incomplete" if len(self.n) < len(self.groups or ()) > 2 else "with only one sample"
         return None if count is None else f"{shown(count)} {lack}, adding nothing"
+
+    def _slope_text(self) -> str | None:
+        if self.slope is None:
+            return None
+        estimate, low, high, confidence = self.slope
+        text = shown(estimate, 4) + "".join(self.slope.measure.partition(" per ")[1:])
+        if np.ndim(estimate) or math.isnan(estimate):
+            return text
+        return f"{text} ({shown(100 * confidence, 3)}% interval {shown(low, 4)} to {shown(high, 4)})"
 
     def _methods(self) -> str:
         return " and ".join(np.unique(self.method))

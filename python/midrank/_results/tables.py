@@ -98,6 +98,8 @@ def axis_of_labels(names: tuple[Any, ...], labels: Array) -> _xarray.FirstAxis:
 def _changed(value: Any, change: Callable[[Array], Any]) -> Any:
     if type(value) is tuple:
         return tuple(_changed(each, change) for each in value)
+    if isinstance(value, Sliced):
+        return value._with_arrays(change)
     return change(value) if isinstance(value, np.ndarray) else value
 
 
@@ -105,6 +107,8 @@ def _joined(values: Sequence[Any], join: Callable[[list[Any]], Array]) -> Any:
     given = [each for each in values if each is not None]
     if given and type(given[0]) is tuple:
         return tuple(_joined(each, join) for each in zip(*given, strict=True))
+    if given and isinstance(given[0], Sliced):
+        return type(given[0])._joined(given, join)
     if given and isinstance(given[0], np.ndarray):
         return join(list(values))
     # Of plain numbers, only the most resamples can differ.

@@ -9,7 +9,7 @@ import numpy as np
 from .._inputs import read
 
 # The parameters that hold values with axes. All others serve every slice alike.
-DATA_PARAMETERS = ("x", "y", "p", "at", "samples", "more", "outcome", "predictor")
+DATA_PARAMETERS = ("x", "y", "time", "p", "at", "samples", "more", "outcome", "predictor")
 # These have such an array for each sample.
 BESIDE_SAMPLES = ("events", "entry")
 

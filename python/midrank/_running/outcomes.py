@@ -136,7 +136,9 @@ class Outcomes:
             return int(counts) if counts > 0 else None
         return np.nan_to_num(counts).astype(np.int64) if np.any(counts > 0) else None
 
-    def result(self, test: str, hypothesis: str, *, has_z: bool = True, **fields: Any) -> TestResult:
+    def result(
+        self, test: str, hypothesis: str, *, has_z: bool = True, within: str = "strata", **fields: Any
+    ) -> TestResult:
         """Issue any warning and build the result. ``hypothesis`` is the alternative in words.
 
         The null follows from the declaration and the design, unless ``null`` is among the fields.
@@ -179,6 +181,6 @@ class Outcomes:
             n_incomplete_strata=self._incomplete_strata(),
             test=test,
             null=fields.pop("null", self.null),
-            hypothesis=f"{hypothesis}, within strata" if self.samples.is_stratified else hypothesis,
+            hypothesis=f"{hypothesis}, within {within}" if self.samples.is_stratified else hypothesis,
             **fields,
         )

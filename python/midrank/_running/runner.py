@@ -67,7 +67,7 @@ def run_test(
         raise TooLargeError(
             f"the samples broadcast to {slices:,} slices, past the limit of {_MAX_SLICES:,}; split them"
         )
-    tests = in_whole_call(slices)
+    tests = max(in_whole_call(slices), plan.tests)
     counts_resamples = plan.method == "monte_carlo" or (plan.method in (None, "adaptive") and tests == 1)
     plan = plan._replace(tests=slices, counts_resamples=counts_resamples)
     total, unit = (slices * plan.n_resamples, "resamples") if counts_resamples else (slices, "tests")

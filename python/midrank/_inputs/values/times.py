@@ -110,8 +110,12 @@ def calendar_years(kind: str, counts: Array) -> Array | None:
     """Counted dates of such a calendar as years with a fraction, for drawing. None for other kinds."""
     if not kind.startswith(_IN_CALENDAR):
         return None
-    days = _DAYS_A_YEAR.get(kind.removeprefix(_IN_CALENDAR), 365.2425)
-    return 1970 + counts / (days * (_DAY / _MICROSECOND))
+    return 1970 + counts / (days_a_year(kind) * (_DAY / _MICROSECOND))
+
+
+def days_a_year(kind: str) -> float:
+    """On average, in the calendar of times of this kind."""
+    return _DAYS_A_YEAR.get(kind.removeprefix(_IN_CALENDAR), 365.2425)
 
 
 def is_period(kind: str) -> bool:
