@@ -86,6 +86,24 @@ def theil_sen() -> Iterator[Line]:
     yield slowdown("the same, 10^6 prices", large, "10^5 prices", small, 15)
 
 
+@row("49")
+def mann_kendall() -> Iterator[Line]:
+    series, few = normal(480, 2000) + np.outer(range(480), np.linspace(0, 0.002, 2000)), 50
+
+    def all_at_once() -> Any:
+        slope = mr.mann_kendall_test(series).slope
+        return slope and slope.estimate[:few]
+
+    def one_by_one() -> Any:
+        return [load("pymannkendall").original_test(each).slope for each in series.T[:few]]
+
+    yield from race(
+        "`mann_kendall_test` with slopes, 2,000 series of 480",
+        all_at_once,
+        Peer("pymannkendall", one_by_one, AGREES, share=few / 2000, target=150),
+    )
+
+
 def factor_model(rows: int, columns: int) -> Any:
     """Columns that share one factor, from not at all to a correlation of 1/2."""
     return normal(rows, columns) + normal(rows, 1, seed=1) * np.linspace(-1, 1, columns)

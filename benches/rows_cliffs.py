@@ -141,6 +141,8 @@ FUNCTIONS = [
     Swept("spearman_test", 2, None, True, True),
     Swept("kendall_test", 2, "kendalltau", True, True),
     Swept("hoeffding_test", 2, None, True),
+    Swept("chatterjee_test", 2, None, True),
+    Swept("cutpoint_test", 2, None, True),
     Swept("theil_sen", 2, None, True),
 ]
 

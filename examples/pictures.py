@@ -12,8 +12,8 @@ from scipy import ndimage
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 
 
-def new_axes() -> Any:
-    return Figure(figsize=(5.6, 3.6), layout="constrained").subplots()
+def new_axes(height: float = 3.6) -> Any:
+    return Figure(figsize=(5.6, height), layout="constrained").subplots()
 
 
 def save(name: str, ax: Any, **labels: str) -> None:
@@ -39,6 +39,11 @@ def main() -> None:
     save(
         "pairwise", mr.plot.pairwise(mr.pairwise(mr.Samples(chicks["weight"], chicks["feed"])), ax=new_axes())
     )
+
+    skill = {"boosting": 0.86, "forest": 0.85, "network": 0.84, "linear": 0.81, "tree": 0.8}
+    accuracy = np.random.default_rng(1).normal(list(skill.values()), 0.02, (20, 5))
+    models = mr.pairwise(mr.Samples.from_wide(dict(zip(skill, accuracy.T, strict=True))), test="signed_rank")
+    save("critical_difference", mr.plot.critical_difference(models, ax=new_axes(2)))
 
     ax, baseline, shifts = new_axes(), np.r_[juice - 4, acid], np.arange(0, 10.5, 0.5)
     for size in 80, 30, 15:

@@ -4,7 +4,7 @@ from typing import Any
 
 import midrank as mr
 import numpy as np
-from scipy import signal
+from scipy import signal, stats
 
 from . import AT_MOST_LEVEL, COVERAGE, LEVEL, ROUGH_LEVEL, Rates, covers, power, rejects, scenario
 
@@ -24,8 +24,8 @@ def remembering(rng: np.random.Generator, n: int, memory: float, runs: int = 200
 @scenario(MANN_KENDALL, "100 independent values with a slope", power(0.65), 100, 0, 0.0097)
 def serial(rng: np.random.Generator, n: int, memory: float, slope: float = 0) -> Rates:
     y = remembering(rng, n, memory) + slope * np.arange(n)[:, None]
-    classical = mr.kendall_test(np.arange(n), y, method="asymptotic")
-    return rejects(mr.mann_kendall_test(y).pvalue), rejects(classical.pvalue)
+    scipys = stats.kendalltau(np.arange(n)[:, None], y[:, :500], axis=0)
+    return rejects(mr.mann_kendall_test(y).pvalue), rejects(scipys.pvalue)
 
 
 @scenario(MANN_KENDALL, "100 values, autocorrelation 0.6, a gentle slope", COVERAGE, 0.016)
@@ -38,7 +38,9 @@ def sloping(rng: np.random.Generator, slope: float) -> Rates:
 @scenario(MANN_KENDALL, "20 years of months, autocorrelation 0.6", ROUGH_LEVEL)
 def seasonal(rng: np.random.Generator) -> Rates:
     month = np.arange(240) % 12
-    return rejects(mr.mann_kendall_test(remembering(rng, 240, 0.6) + 3 * month[:, None], seasons=month).pvalue)
+    return rejects(
+        mr.mann_kendall_test(remembering(rng, 240, 0.6) + 3 * month[:, None], seasons=month).pvalue
+    )
 
 
 @scenario(MANN_KENDALL, "100 independent values, 84% zeros", LEVEL, 0)
@@ -51,3 +53,27 @@ def rainfall(rng: np.random.Generator, memory: float) -> Rates:
 def uneven(rng: np.random.Generator) -> Rates:
     time = np.r_[0:600:10, 600:660]
     return rejects(mr.mann_kendall_test(remembering(rng, 660, 0.8)[time], time).pvalue)
+
+
+@scenario("cutpoint_test", "60 rows, both variables tied", LEVEL, 0)
+@scenario("cutpoint_test", "60 rows, y steps up by 1.3 deviations", power(), 1.3)
+def stepping(rng: np.random.Generator, step: float) -> Rates:
+    x = rng.integers(20, size=(60, 1000))
+    return rejects(mr.cutpoint_test(x, (2 * (rng.normal(size=x.shape) + step * (x > 11))).round()).pvalue)
+
+
+@scenario("cutpoint_test", "100 times, half of them censored", LEVEL)
+def censored(rng: np.random.Generator) -> Rates:
+    life, end = rng.exponential(size=(2, 100))
+    markers = rng.normal(size=(100, 1000))
+    return rejects(mr.cutpoint_test(markers, np.minimum(life, end), events=life < end).pvalue)
+
+
+@scenario("chatterjee_test", "100 rows without ties", LEVEL, 10**9, 0)
+@scenario("chatterjee_test", "100 rows, x on a five-point scale", LEVEL, 5, 0)
+@scenario("chatterjee_test", "100 rows, y oscillates with x", power(), 10**9, 1.2)
+def oscillating(rng: np.random.Generator, levels: int, amplitude: float) -> Rates:
+    x = rng.integers(levels, size=(100, 1000))
+    return rejects(
+        mr.chatterjee_test(x, rng.normal(size=x.shape) + amplitude * np.sin(25 * x / levels)).pvalue
+    )

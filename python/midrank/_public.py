@@ -12,10 +12,10 @@ from ._estimates.effects import hodges_lehmann as hodges_lehmann
 from ._estimates.effects import superiority as superiority
 from ._estimates.quantiles import quantile as quantile
 from ._estimates.quantiles import quantile_difference as quantile_difference
-from ._estimates.wins import WinStatistics as WinStatistics
-from ._estimates.wins import win_statistics as win_statistics
 from ._estimates.slopes import mann_kendall_test as mann_kendall_test
 from ._estimates.slopes import theil_sen as theil_sen
+from ._estimates.wins import WinStatistics as WinStatistics
+from ._estimates.wins import win_statistics as win_statistics
 from ._hypotheses.anderson_darling import anderson_darling_test as anderson_darling_test
 from ._hypotheses.blocks import friedman_test as friedman_test
 from ._hypotheses.blocks import quade_test as quade_test
@@ -57,6 +57,7 @@ from ._ranks.rolling import rolling_rank as rolling_rank
 from ._ranks.scores import score_table as score_table
 from ._ranks.scores import scores as scores
 from ._results.hypothesis import TestResult as TestResult
+from ._two_variables.association import chatterjee_test as chatterjee_test
 from ._two_variables.association import hoeffding_test as hoeffding_test
 from ._two_variables.association import kendall_test as kendall_test
 from ._two_variables.association import spearman_test as spearman_test
@@ -66,3 +67,4 @@ from ._two_variables.bivariate import BivariateRanks as BivariateRanks
 from ._two_variables.bivariate import association as association
 from ._two_variables.bivariate import bivariate_ecdf as bivariate_ecdf
 from ._two_variables.bivariate import bivariate_rank as bivariate_rank
+from ._two_variables.cutpoint import cutpoint_test as cutpoint_test

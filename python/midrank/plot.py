@@ -14,6 +14,7 @@ import numpy as np
 from ._design import Declaration, Samples, paired
 from ._design.survival import kaplan_meier
 from ._drawing import Coordinates, bars, coordinates, corners, extreme_values, steps, tail_of, visible_points
+from ._drawing.differences import critical_distance
 from ._hypotheses.pairwise_comparison import PairwiseComparison
 from ._inputs import column_names, comparable, fetched, options, read
 from ._inputs.containers import _xarray
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 else:
     Axes = Any  # for `typing.get_type_hints`
 
-__all__ = ["bivariate_rank", "ecdf", "null_distribution", "pairwise", "power"]
+__all__ = ["bivariate_rank", "critical_difference", "ecdf", "null_distribution", "pairwise", "power"]
 
 # The corners and the name of each curve, their scale, and what it measures.
 _Curves: TypeAlias = tuple[list[tuple[Array, Floats]], list[str], Coordinates, str]
@@ -275,6 +276,87 @@ def pairwise(result: PairwiseComparison, *, alpha: float = 0.05, ax: "Axes | Non
     ax.set_xticks([tick for tick in ax.get_xticks() if ax.get_xlim()[0] <= tick <= high + step])
     if joined:
         _legend(ax, "upper left")
+    return ax
+
+
+def critical_difference(
+    result: PairwiseComparison,
+    higher_is_better: bool = True,
+    *,
+    alpha: float = 0.05,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw Demšar's (2006) diagram: mean ranks on a line, and bars that join the groups not told apart.
+
+    Parameters
+    ----------
+    result : PairwiseComparison
+        Of one slice, by a test on blocks: "signed_rank", "sign" or "nemenyi". The bars follow its adjusted
+        p-values. A dot marks each member, since a bar may pass a group that it does not join. Only "nemenyi"
+        with ``adjust="max_t"`` has one critical difference for all pairs, which is then drawn too.
+    higher_is_better : bool
+        Whether the largest value in a block gets rank 1, as an accuracy should. Pass False for a loss.
+    alpha : float
+        The level for the adjusted p-values.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Examples
+    --------
+    >>> scores = {"tree": [71, 80, 64, 90], "forest": [78, 83, 70, 91], "linear": [69, 81, 60, 85]}
+    >>> ax = mr.plot.critical_difference(mr.pairwise(mr.Samples.from_wide(scores), test="signed_rank"))
+    >>> [text.get_text() for text in ax.texts]
+    ['forest (1.00)', 'tree (2.25)', 'linear (2.75)']
+    """
+    _check_type("result", result, PairwiseComparison)
+    if len(result.n) != 1:
+        raise ValueError(
+            f"result must compare groups within blocks, as test='signed_rank' does; got {result.test}"
+        )
+    sets, ranks = result._sets_not_told_apart(alpha), np.array(result.mean_ranks, float)
+    count = int(np.isfinite(ranks).sum())
+    if not count:
+        raise ValueError("result must have mean ranks to draw; no block is complete")
+    ranks = count + 1 - ranks if options.flag("higher_is_better", higher_is_better) else ranks
+    order = np.argsort(ranks, kind="stable")[:count]
+    joined = sorted((np.sort(ranks[own]) for own in sets if own.sum() > 1), key=tuple)
+    ax, half, margin = _axes(ax), (count + 1) // 2, 0.04 * count
+    # Heights count lines of text down from the axis. The bars take half a line each.
+    top = 0.5 * len(joined) + 1
+    for place, group in enumerate(order):
+        side, end, depth = (-1, 1, top + place) if place < half else (1, count, top + count - 1 - place)
+        across = end + side * margin
+        ax.plot(
+            [ranks[group], ranks[group], across],
+            [0, depth, depth],
+            color="black",
+            linewidth=0.8,
+            clip_on=False,
+        )
+        ax.annotate(
+            f"{result.groups[group]} ({ranks[group]:.2f})",
+            (across, depth),
+            (4 * side, 0),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            va="center",
+            parse_math=False,
+            annotation_clip=False,
+        )
+    for number, members in enumerate(joined, 1):
+        ax.plot(
+            members, np.full(len(members), number / 2), "o-", color=_COLOURS[1], linewidth=3, clip_on=False
+        )
+    bottom = top + half - 0.5
+    if (distance := critical_distance(result, alpha)) is not None:
+        bottom += 1.5
+        ax.plot([1, 1 + distance], [bottom - 0.2] * 2, "|-", color=_COLOURS[0], markersize=8)
+        ax.text(1, bottom - 0.5, f"critical difference, {distance:.2f}", color=_COLOURS[0])
+    ax.set(xlim=(1 - margin, max(count, 1 + (distance or 0)) + margin), ylim=(bottom, 0), yticks=[])
+    ax.set_xticks(range(1, count + 1, 1 + count // 16))
+    ax.spines[["left", "right", "bottom"]].set_visible(False)
+    ax.spines["top"].set_bounds(1, count)
+    ax.xaxis.set(ticks_position="top", label_position="top", label_text="mean rank, where 1 is best")
     return ax
 
 

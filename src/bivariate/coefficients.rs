@@ -17,8 +17,8 @@ pub struct Coefficients {
     pub met_constant: bool,
 }
 
-/// One coefficient for each slice.
-pub fn association(data: &Data, measure: Measure, nan_policy: NanPolicy, job: &Job) -> Result<Coefficients> {
+/// One coefficient for each slice. No measure is Chatterjee's.
+pub fn association(data: &Data, measure: Option<Measure>, nan_policy: NanPolicy, job: &Job) -> Result<Coefficients> {
     let (mut values, met_constant) = (memory::zeroed(data.slices())?, AtomicBool::new(false));
     data.fill(&mut values, false, job, |design, value| {
         let table = CrossTable::of(&design, job)?;

@@ -1,13 +1,15 @@
 //! The table of two variables in one slice, whose rows may each stand for many pairs.
 
+use std::borrow::Cow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use ethnum::I256;
 
+use super::chatterjee::{Path, path_length};
 use super::measure::{Integer, Measure, Unusable, Width};
 use super::pairs::SortedPairs;
 use super::sweep::{Sweep, SweptCell};
-use crate::design::{Design, Margin, RunFinder, View};
+use crate::design::{Cell, Design, Margin, RunFinder, View};
 use crate::error::{Error, Result};
 use crate::order::WeightedCounter;
 use crate::runtime::{Job, memory};
@@ -99,10 +101,23 @@ impl CrossTable {
         Ok(total.into())
     }
 
-    /// The coefficient, or NaN; `met_constant` is set where a constant variable is the reason.
-    pub(super) fn coefficient(&self, measure: Measure, met_constant: &AtomicBool, job: &Job) -> Result<f64> {
+    /// Chatterjee's path.
+    pub fn into_path(self, job: &Job) -> Result<Path<'static>> {
+        let (columns, rows) = (RunFinder::new(&self.pairs.x)?, RunFinder::new(&self.pairs.y)?);
+        let cell = |(position, &place): (usize, &u32)| Cell {
+            row: rows.number_at(place),
+            column: columns.number_at(position as u32),
+            count: self.count_at(place),
+        };
+        let length = path_length(&job.collect(self.pairs.places.iter().enumerate().map(cell))?, self.margins(), job)?;
+        Ok(Path { length, margins: self.into_margins().map(Cow::Owned) })
+    }
+
+    /// The coefficient, or NaN; `met_constant` is set where a constant variable is the reason. No measure is Chatterjee's.
+    pub(super) fn coefficient(self, measure: Option<Measure>, met_constant: &AtomicBool, job: &Job) -> Result<f64> {
         let [x, y] = self.margins();
-        let Some(reason) = measure.unusable(x, y) else {
+        let Some(reason) = measure.unwrap_or(Measure::Spearman).unusable(x, y) else {
+            let Some(measure) = measure else { return Ok(self.into_path(job)?.xi()) };
             return Ok(measure.coefficient(self.total(measure, job)?, x, y));
         };
         met_constant.fetch_or(reason == Unusable::Constant, Relaxed);

@@ -1,8 +1,9 @@
-//! Two variables: joint ranks, and the coefficients of Spearman, Kendall and Hoeffding.
+//! Two variables: joint ranks, and the coefficients of Spearman, Kendall, Hoeffding and Chatterjee.
 //!
 //! The data are seen as a table whose rows are the tie runs of x and whose columns are those of
 //! y. One sweep visits its occupied cells, and every coefficient is a sum of integers over them.
 
+mod chatterjee;
 mod coefficients;
 mod crossed;
 mod joint;
@@ -13,6 +14,7 @@ mod sweep;
 #[cfg(test)]
 pub(crate) mod tests;
 
+pub use chatterjee::{Path, for_each_term, mean_path, term_weight};
 pub use coefficients::{Coefficients, association};
 pub use crossed::CrossTable;
 pub use joint::{joint_ecdf, joint_ranks};

@@ -13,6 +13,8 @@ use crate::runtime::{Job, memory};
 /// With fewer values than this, less one for each further season, the correlation cannot be estimated.
 pub const SHORTEST_SERIES: usize = 7;
 const LEAST_CORRELATION: f64 = -0.9;
+/// Residuals that are equal on paper differ by less than this share of the line's height.
+const ROUNDING: f64 = 1e-12;
 /// Steps in time that differ by less than this factor are equal, as months are.
 const EVEN_STEPS: f64 = 1.2;
 
@@ -36,7 +38,7 @@ struct Term {
 impl Persistence {
     /// Under the hypothesis of no trend. It depends on the order of y only. No time may repeat within a stratum.
     pub fn without_trend(points: &Points, job: &Job) -> Result<Self> {
-        Self::of(points, &points.y, job)
+        Self::of(points, &points.y, 0.0, job)
     }
 
     /// About a line, whatever its slope. The median slope across half of the series is near enough to Sen's.
@@ -46,7 +48,9 @@ impl Persistence {
             let across = (rows.start..).zip(rows.start + rows.len().div_ceil(2)..rows.end);
             slopes.extend(across.map(|(a, b)| (points.y[b] - points.y[a]) / (points.x[b] - points.x[a])));
         }
-        Self::of(points, &points.residuals(median(&mut slopes), job)?, job)
+        let slope = median(&mut slopes);
+        let reach = points.x.iter().fold(0.0, |reach, time| time.abs().max(reach));
+        Self::of(points, &points.residuals(slope, job)?, ROUNDING * slope.abs() * reach, job)
     }
 
     /// The normal deviate that is as rare as this z of the classical test. Wallace's (1959) formula takes Student's t there.
@@ -63,8 +67,9 @@ impl Persistence {
         (8.0 * self.degrees + 1.0) / (8.0 * self.degrees + 3.0)
     }
 
-    fn of(points: &Points, values: &[f64], job: &Job) -> Result<Self> {
-        let (terms, seasons) = terms_in_order(points, values, job)?;
+    /// Values that are no further apart than `blur` tie.
+    fn of(points: &Points, values: &[f64], blur: f64, job: &Job) -> Result<Self> {
+        let (terms, seasons) = terms_in_order(points, values, blur, job)?;
         if terms.is_empty() {
             return Ok(Self { autocorrelation: 0.0, inflation: 1.0, degrees: points.count() as f64 });
         }
@@ -90,11 +95,16 @@ impl Persistence {
 }
 
 /// The terms of the strata whose values differ, in the order of time, and the number of those strata.
-fn terms_in_order(points: &Points, values: &[f64], job: &Job) -> Result<(Vec<Term>, usize)> {
+fn terms_in_order(points: &Points, values: &[f64], blur: f64, job: &Job) -> Result<(Vec<Term>, usize)> {
     let (mut terms, mut seasons) = (memory::with_capacity::<Term>(points.count())?, 0);
     for rows in points.strata() {
         job.check()?;
-        let (sorted, size) = (Sorted::of(&Lane::from(&values[rows.clone()]), job)?, rows.len() as f64);
+        let (values, size) = (&values[rows.clone()], rows.len() as f64);
+        let mut sorted = Sorted::of(&Lane::from(values), job)?;
+        if blur > 0.0 {
+            let distinct = job.collect(sorted.groups().map(|tied| values[tied[0] as usize]))?;
+            sorted.join_runs(|run| distinct[run] - distinct[run - 1] <= blur, job)?;
+        }
         if sorted.ends.len() < 2 {
             continue;
         }

@@ -16,7 +16,7 @@ use crate::runtime::{Job, Seed, memory, vectorized};
 /// Slopes are listed once there are no more than this for each point, or in all.
 const LISTED_EACH: u64 = 10;
 const LISTED_ANYWAY: u64 = 4000;
-/// Interpolation goes on while it misses by less than this share of its distance from the nearer end, and until a step
+/// Interpolation goes on while it misses by little more than this share of its distance from the nearer end, and until a step
 /// would cost more than listing: at so many slopes for each point, or in all.
 const GOOD_GUESS: f64 = 0.3;
 const INTERPOLATED_EACH: u64 = 1;
@@ -165,7 +165,7 @@ impl<'a> Slopes<'a> {
         let is_even = guess.is_none_or(|guess| {
             let expected = (guess - low.slope) / (high.slope - low.slope);
             let found = (inner[0].below - low.below) as f64 / bracket.count() as f64;
-            (found - expected).abs() < GOOD_GUESS * expected.min(1.0 - expected)
+            (found - expected).abs() < GOOD_GUESS * expected.min(1.0 - expected) + 20.0 / bracket.count() as f64
         });
         let above = |rank: u64| levels.partition_point(|level| level.below <= rank);
         let parts: Vec<&[u64]> = ranks.chunk_by(|&a, &b| above(a) == above(b)).collect();

@@ -27,9 +27,6 @@ impl<'a> AssociationTable<'a> {
 
     /// Fills in a matrix for each of [`Self::COLUMNS`], and returns whether any variable was constant.
     pub fn fill(pairs: &'a AllPairs, confidence: Option<f64>, study: &'a Study, out: &mut [f64]) -> Result<bool> {
-        if out.len() != Self::COLUMNS.len() * pairs.entries() {
-            return Err(Error::invalid("the results must have one entry for each pair"));
-        }
         let confidence = confidence.filter(|_| pairs.measure != Measure::Hoeffding);
         let table = Self {
             pairs,
@@ -39,19 +36,29 @@ impl<'a> AssociationTable<'a> {
             family: Family::default(),
             met_constant: AtomicBool::new(false),
         };
-        let mut matrices = out.chunks_mut(pairs.entries().max(1));
-        let matrices = Self::COLUMNS.map(|_| matrices.next().unwrap_or_default());
-        pairs.fill(matrices, confidence.is_some(), study.job, |pair| table.entry(pair))?;
+        pairs.fill(Self::matrices(pairs, out)?, confidence.is_some(), study.job, |pair| table.entry(pair))?;
         Ok(table.met_constant.into_inner())
+    }
+
+    pub(super) fn matrices<'b>(pairs: &AllPairs, out: &'b mut [f64]) -> Result<[&'b mut [f64]; 8]> {
+        if out.len() != Self::COLUMNS.len() * pairs.entries() {
+            return Err(Error::invalid("the results must have one entry for each pair"));
+        }
+        let mut matrices = out.chunks_mut(pairs.entries().max(1));
+        Ok(Self::COLUMNS.map(|_| matrices.next().unwrap_or_default()))
+    }
+
+    pub(super) fn numbers(n: usize, [estimate, low, high]: [f64; 3], verdict: Option<Verdict>) -> [f64; 8] {
+        let [pvalue, log_pvalue, error, _, method, ..] = Verdict::numbers(verdict);
+        [n as f64, estimate, low, high, pvalue, log_pvalue, error, method]
     }
 
     fn entry(&self, pair: &mut VariablePair) -> Result<[f64; 8]> {
         let (measure, job, is_diagonal) = (self.pairs.measure, self.study.job, pair.numbers[0] == pair.numbers[1]);
         let [x, y] = &pair.margins(job)?;
-        let numbers = |[estimate, low, high]: [f64; 3], verdict| {
+        let numbers = |estimate, verdict| {
             job.advance(u64::from(!is_diagonal));
-            let [pvalue, log_pvalue, error, _, method, ..] = Verdict::numbers(verdict);
-            Ok([x.count() as f64, estimate, low, high, pvalue, log_pvalue, error, method])
+            Ok(Self::numbers(x.count(), estimate, verdict))
         };
         let flaw = measure.unusable(x, y);
         if flaw.is_some() || pair.is_spoilt() {

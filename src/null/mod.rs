@@ -2,10 +2,12 @@
 //!
 //! Each module uses only those before it: `tail`, `resample`, `law`, `verdict`, `policy`, `distribution`, and
 //! then `sum`, `tables`, and the other families: `linear`, `quadratic`, `cumulative`, `smirnov`, `association`, `permutation`,
-//! `risk_sets`.
+//! `chatterjee`, `cutpoint`, `risk_sets`.
 
 pub mod association;
+pub mod chatterjee;
 pub mod cumulative;
+pub mod cutpoint;
 mod distribution;
 pub mod law;
 pub mod linear;

@@ -36,12 +36,12 @@ fn bivariate_ecdf(
     compute(py, workers, |job| bivariate::joint_ecdf(&samples, nan_policy, out, job))
 }
 
-/// One coefficient for each slice, and whether any variable was constant.
+/// One coefficient for each slice, and whether any variable was constant. No measure is Chatterjee's.
 #[pyfunction]
 fn association<'py>(
     py: Python<'py>,
     samples: DataInput,
-    measure: Measure,
+    measure: Option<Measure>,
     nan_policy: NanPolicy,
     workers: Workers,
 ) -> PyResult<(Numbers<'py>, bool)> {

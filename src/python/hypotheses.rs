@@ -13,7 +13,8 @@ use crate::bivariate::Measure;
 use crate::design::Adjustment;
 use crate::error::Result;
 use crate::inference::{
-    AssociationTest, KSampleTest, PermutationTest, PermutedStatistic, ScoreTest, SignedRankTest, SmirnovTest,
+    AssociationTest, ChatterjeeTest, CutpointTest, KSampleTest, PermutationTest, PermutedStatistic, ScoreTest,
+    SignedRankTest, SmirnovTest,
 };
 use crate::runtime::Job;
 use crate::scores::{ScoreKind, ScoreTable, ScoreTies, Scoring};
@@ -88,6 +89,16 @@ fn association_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, measur
     plan.run(py, &samples, &AssociationTest(measure))
 }
 
+#[pyfunction]
+fn chatterjee_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan) -> PyResult<Named<'py>> {
+    plan.run(py, &samples, &ChatterjeeTest)
+}
+
+#[pyfunction]
+fn cutpoint_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, min_share: f64) -> PyResult<Named<'py>> {
+    plan.run(py, &samples, &CutpointTest { min_share })
+}
+
 /// A `statistic` that is not a name gets a list with a 2-D array for each sample, and returns a float64 for each row.
 #[pyfunction]
 fn permutation_test<'py>(
@@ -123,5 +134,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(smirnov_test, module)?)?;
     module.add_function(wrap_pyfunction!(k_sample_test, module)?)?;
     module.add_function(wrap_pyfunction!(association_test, module)?)?;
+    module.add_function(wrap_pyfunction!(chatterjee_test, module)?)?;
+    module.add_function(wrap_pyfunction!(cutpoint_test, module)?)?;
     module.add_function(wrap_pyfunction!(permutation_test, module)?)
 }

@@ -123,14 +123,14 @@ def test_only_order_matters(function):
 @each(lambda function: function.arithmetic)
 def test_arithmetic_refuses_what_float64_cannot_hold(function):
     for form in ORDER_ONLY:
-        with pytest.raises((TypeError, ValueError), match=r"^(x|y|baseline|samples\[0\]) holds"):
+        with pytest.raises((TypeError, ValueError), match=r"^(x|y|time|baseline|samples\[0\]) holds"):
             function(form(X), form(Y))
 
 
 @each()
 def test_values_without_an_order_are_refused(function):
     for form in [lambda v: v.astype(str), lambda v: v + 1j, lambda v: pd.Series(v, dtype="category")]:
-        with pytest.raises(TypeError, match=r"^(x|y|baseline|outcome|samples)(\[0\])? must hold"):
+        with pytest.raises(TypeError, match=r"^(x|y|time|baseline|outcome|samples)(\[0\])? must hold"):
             function(form(X), Y)
 
 
@@ -185,7 +185,7 @@ def test_axis_none_flattens_and_others_are_checked(function):
 def test_one_slice_gives_python_scalars(function):
     result = function(X, Y)
     parts = vars(result).values() if dataclasses.is_dataclass(result) else [result]
-    assert {type(part) for part in parts} <= {float, int, str, tuple, type(None)}
+    assert {type(part) for part in parts} <= {float, int, str, tuple, type(None), mr.EffectSize}
 
 
 @taking("axis")
@@ -218,6 +218,9 @@ def test_the_smallest_samples(function, size):
         if function.name == "concordance":
             # One row makes no pair, and one pair shows no variance.
             found = {name: found[name] for name in ("low", "high")}
+        if function.name in ("theil_sen", "mann_kendall_test"):
+            # One slope has no interval, whose width would give its standard error.
+            found = {name: part for name, part in found.items() if not name.endswith("standard_error")}
         # An approximation asked for by name states no error.
         may_be_nan = (
             ("z", "log_pvalue_error") if method.get("method") in ("asymptotic", "saddlepoint") else ("z",)
@@ -228,11 +231,13 @@ def test_the_smallest_samples(function, size):
 
 @each(lambda function: function.is_test or function.name == "compare_groups")
 def test_data_that_are_all_equal(function):
-    is_association = function.takes("counts")
+    is_association = function.takes("counts") or function.takes("time")
+    # Without a cut, or without two times, the fault is x's.
+    x = np.arange(7) if function.takes("min_share") or function.takes("time") else np.full(7, 0.1)
     for method in methods(function):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            result = function(np.full(7, 0.1), np.full(7, 0.1), **method)
+            result = function(x, np.full(7, 0.1), **method)
         np.testing.assert_equal(result.pvalue, nan if is_association else 1)
         assert len(caught) == is_association
 

@@ -90,6 +90,7 @@ def test_every_function_of_independent_or_paired_samples_takes_a_samples():
         "association_table",
         "theil_sen",
         "concordance",
+        "mann_kendall_test",
     }
     assert others == {function.name for function in COMPARING + ASSOCIATING}
 

@@ -26,6 +26,8 @@ def each(functions):
 
 
 def samples(test, data):
+    if test.takes("min_share") or test.takes("time"):
+        return data.draw(PAIRS.filter(lambda pairs: np.ptp(pairs[0]) > 0))
     return data.draw(PAIRS if test.paired else st.tuples(SAMPLES, SAMPLES))
 
 
@@ -51,7 +53,7 @@ def test_the_order_of_observations_changes_nothing(test, data, seed):
 @given(data=st.data())
 def test_swapping_the_samples_mirrors_the_alternative(test, data):
     x, y = samples(test, data)
-    mirrored = (-x, y) if test.name in ("spearman_test", "kendall_test") else (y, x)
+    mirrored = (-x, y) if test.paired and not test.takes_samples else (y, x)
     for alternative, opposite in [("greater", "less"), ("two-sided", "two-sided")]:
         expected = test(x, y, alternative=alternative, method="exact").pvalue
         np.testing.assert_allclose(

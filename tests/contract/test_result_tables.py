@@ -1,5 +1,6 @@
 """Results name their groups and columns, and become tables."""
 
+import datetime
 import pickle
 from xml.etree import ElementTree
 
@@ -7,7 +8,10 @@ import midrank as mr
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from functions import FUNCTIONS
 from numpy.testing import assert_equal
+from optional import pl
 
 RNG = np.random.default_rng(1)
 DATA = pd.DataFrame(
@@ -84,3 +88,52 @@ def test_a_notebook_shows_the_ends_of_a_long_table_and_escapes_labels():
     labels = [f"<b>{number:02}" for number in range(30)]
     result = mr.rank_sum_test(mr.Samples("height", "arm", by=np.repeat(labels, 2), data=DATA))
     assert [row[0] for row in cells(result)] == ["by", *labels[:10], "...", *labels[20:]]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [each for each in FUNCTIONS if not each.per_observation and each.name != "association"],
+    ids=lambda each: each.name,
+)
+def test_polars_gets_the_table_that_pandas_does(function):
+    result = function(DATA.height[:12], DATA.weight[:12])
+    expected, found = result.to_frame(), pl.DataFrame(result.to_polars())
+    assert found.columns == list(expected)
+    for name, column in expected.items():
+        assert found[name].to_list() == [None if pd.isna(each) else each for each in column]
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        ([1, "one"], ["1", "one"]),
+        (np.array([0, 1], "M8[D]"), [datetime.date(1970, 1, day) for day in (1, 2)]),
+        (np.array([0, 1], "M8[s]"), [datetime.datetime(1970, 1, 1, second=second) for second in (0, 1)]),
+        (pd.period_range("2020-01", periods=2, freq="M"), ["2020-01", "2020-02"]),
+    ],
+)
+def test_labels_reach_polars_in_their_own_type_or_as_text(labels, expected):
+    by = [labels[place] for place in DATA.z]
+    assert (
+        pl.DataFrame(mr.kendall_test(DATA.height, DATA.weight, by=by).to_polars())["by"].to_list() == expected
+    )
+
+
+def test_a_result_of_xarray_data_becomes_a_dataset():
+    grid = xr.DataArray(RNG.normal(size=(12, 2, 3)), {"year": range(12), "z": [5, 10], "site": list("abc")})
+    trend = mr.mann_kendall_test(grid)
+    found = trend.to_xarray()
+    assert (dict(found.sizes), found.attrs["test"]) == ({"z": 2, "site": 3}, "Mann-Kendall test")
+    for name, part in {
+        "n": trend.n[0],
+        "z_": trend.z,
+        "slope": trend.slope.estimate,
+        "slope_low": trend.slope.low,
+    }.items():
+        xr.testing.assert_equal(found[name], part)
+    pairs = mr.pairwise(grid[:4], grid[4:8], grid[8:]).to_xarray()
+    assert (pairs.n_first.dims, pairs.mean_rank_2.dims) == (("pair", "z", "site"), ("z", "site"))
+    assert mr.association_table(grid[:, 0]).to_xarray().estimate.dims == ("site", "site_other")
+    assert mr.mann_kendall_test(grid[:, 0, 0]).to_xarray().slope == trend.slope.estimate[0, 0]
+    with pytest.raises(ValueError, match=r"^to_xarray is for results of xarray data"):
+        mr.mann_kendall_test(grid.to_numpy()).to_xarray()

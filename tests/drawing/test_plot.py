@@ -271,3 +271,29 @@ def test_wrapped_columns_name_their_curves(ax):
     lazy, labelled = pytest.importorskip("dask.dataframe"), pytest.importorskip("xarray")
     mr.plot.ecdf(lazy.from_pandas(frame, 2), labelled.DataArray(frame), ax=ax)
     assert legend(ax) == ["a", "b", "a", "b"]
+
+
+def test_critical_difference_ranks_the_best_first_and_joins_those_not_told_apart(ax):
+    scores = pd.DataFrame(
+        np.random.default_rng(0).normal([3, 2.9, 0, -3], 0.5, (15, 4)), columns=list("abcd")
+    )
+    result = mr.pairwise(mr.Samples.from_wide(scores), test="signed_rank")
+    assert mr.plot.critical_difference(result, ax=ax) is ax
+    ranks = scores.rank(axis=1, ascending=False).mean().sort_values()
+    assert [text.get_text() for text in ax.texts] == [f"{name} ({rank:.2f})" for name, rank in ranks.items()]
+    (bar,) = [line for line in ax.lines if line.get_marker() == "o"]
+    np.testing.assert_allclose(bar.get_xdata(), ranks[:2])
+    assert (
+        mr.plot.critical_difference(result, False, ax=Figure().subplots()).texts[0].get_text() == "d (1.00)"
+    )
+    with pytest.raises(ValueError, match=r"^result must compare groups within blocks"):
+        mr.plot.critical_difference(mr.pairwise(*scores.to_numpy().T), ax=ax)
+
+
+def test_nemenyis_critical_difference_is_drawn(ax):
+    scores = np.random.default_rng(1).normal(range(5), 2, (20, 5))
+    mr.plot.critical_difference(
+        mr.pairwise(*scores.T, test="nemenyi", adjust="max_t", method="asymptotic"), ax=ax
+    )
+    expected = stats.studentized_range.ppf(0.95, 5, np.inf) * np.sqrt(5 * 6 / (12 * 20))
+    np.testing.assert_allclose(ax.lines[-1].get_xdata(), [1, 1 + expected], 1e-4)

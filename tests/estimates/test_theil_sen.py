@@ -1,11 +1,14 @@
 """The Theil-Sen slope against all slopes listed, in floats and in fractions."""
 
+import functools
 import itertools
 from collections import Counter
 from fractions import Fraction
 
+import cftime
 import midrank as mr
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -144,3 +147,59 @@ def test_what_has_no_slope():
     wide = np.geomspace(1e-300, 1e300, 200)
     with pytest.raises(ValueError, match="orders of magnitude"):
         mr.theil_sen(wide, wide)
+
+
+@pytest.mark.parametrize(("n", "count"), [(14, 3), (60, 25), (150, 4), (700, 12), (2400, 2)])
+def test_only_slopes_within_a_stratum_count(n, count):
+    for x, y in itertools.islice(designs(n, n), 5):
+        strata = np.random.default_rng(count).integers(count, size=n)
+        each = [strata == label for label in np.unique(strata)]
+        slopes = np.sort(np.concatenate([all_slopes(x[own], y[own]) for own in each]))
+        line = mr.theil_sen(x, y, strata=strata)
+        np.testing.assert_allclose(line.estimate, np.median(slopes), 1e-12)
+        if n < 200:
+            law = functools.reduce(np.convolve, [discordant_law(x[own]) for own in each])
+            depth = np.sum(40 * law.cumsum() <= law.sum())
+            limits = slopes[[depth - 1, -depth]] if depth else [-np.inf, np.inf]
+            np.testing.assert_allclose([line.low, line.high], limits, 1e-12)
+
+
+def test_the_pvalue_the_bounds_and_the_standard_error():
+    for alternative in "two-sided", "greater", "less":
+        line = mr.theil_sen(X, Y, alternative=alternative)
+        assert line.pvalue == mr.kendall_test(X, Y, alternative=alternative).pvalue
+    assert (line.low, line.high) == (-np.inf, mr.theil_sen(X, Y, confidence=0.9).high)
+    lines = mr.theil_sen(range(60), np.random.default_rng(0).normal(size=(60, 1000)))
+    assert lines.standard_error.mean() == pytest.approx(lines.estimate.std(), rel=0.07)
+
+
+DAYS = np.array([0, 3, 40, 41, 400, 800, 801, 5000])
+DATES = np.datetime64("1990-05-01") + DAYS
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        DATES,
+        DATES.astype("M8[ns]"),
+        DATES.tolist(),
+        pd.Series(DATES).dt.tz_localize("UTC").dt.tz_convert("Asia/Tokyo"),
+        pd.PeriodIndex(DATES, freq="D"),
+        DATES - DATES[0],
+    ],
+)
+def test_dates_and_durations_give_a_slope_per_unit_of_time(x):
+    y, daily = np.sqrt(DAYS), stats.theilslopes(np.sqrt(DAYS), DAYS).slope
+    units = {None: 365.2425, "decade": 3652.425, "week": 7, "hour": 1 / 24, pd.Timedelta(days=2): 2}
+    for per, days in units.items():
+        assert mr.theil_sen(x, y, per=per).estimate == pytest.approx(daily * days, 1e-12)
+
+
+def test_the_calendar_sets_the_length_of_a_year_and_lines_start_in_1970():
+    months = np.arange("2000-01", "2001-01", dtype="M8[M]")
+    in_360_days = [cftime.Datetime360Day(2000, month, 1) for month in range(1, 13)]
+    for x in months, pd.PeriodIndex(months.astype("M8[D]"), freq="M"), in_360_days:
+        line = mr.theil_sen(x, range(12))
+        assert (line.estimate, line.intercept) == pytest.approx((12, -360), 1e-12)
+    instants = np.datetime64("2020-01-01", "ns") + np.array([0, 1, 2, 3, "NaT"], "m8[ns]")
+    assert mr.theil_sen(instants, range(5), per="second").estimate == pytest.approx(1e9, 1e-12)

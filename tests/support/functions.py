@@ -84,6 +84,11 @@ def _null_distribution(x, y=None, **options):
     return mr.null_distribution("rank_sum", x, y, **options)
 
 
+def _mann_kendall(x, y, strata=None, **options):
+    """The classical test, which takes any times."""
+    return mr.mann_kendall_test(y, x, **{"serial": None, "seasons": strata} | options)
+
+
 def _pairwise(*samples, **options):
     return mr.pairwise(*samples, **{"confidence": None} | options)
 
@@ -123,6 +128,9 @@ FUNCTIONS = [
     Function("spearman_test", paired=True, fewest=2),
     Function("kendall_test", paired=True, fewest=2),
     Function("hoeffding_test", paired=True, fewest=5),
+    Function("chatterjee_test", paired=True, fewest=2),
+    Function("cutpoint_test", paired=True, fewest=2),
+    Function("mann_kendall_test", paired=True, arithmetic=True, fewest=2, adapter=_mann_kendall),
     Function("rank_sum_test"),
     Function("score_test"),
     Function("siegel_tukey_test"),
@@ -173,6 +181,8 @@ def numbers(result):
         parts = {field.name: getattr(result, field.name) for field in fields(result)}
         for name in ("mean_ranks", "observed", "expected"):
             parts |= {f"{name}[{i}]": part for i, part in enumerate(parts.pop(name, None) or ())}
+        if slope := parts.pop("slope", None):
+            parts |= {f"slope.{name}": part for name, part in numbers(slope).items()}
         if isinstance(result, mr.PairwiseComparison) and len(result.first) == 1:
             parts |= {
                 name: part[0]

@@ -1,5 +1,7 @@
 """The one way from the arguments of a test or an estimate to its samples, by its declaration."""
 
+import numpy as np
+
 from .._inputs import options
 from .._inputs.containers.frames import Column, label_columns
 from .._inputs.containers.reading import check_aligned
@@ -89,6 +91,10 @@ def _variables(given: Given, roles: Given, arithmetic: str | None, spellings: Gi
     rows = read_rows(columns, samples.arrays[0].shape[-1])
     check_aligned(samples.along_rows(data) | along_rows(columns))
     labels = rows.for_core("variables", given["nan_policy"])
+    if rows.events is not None:
+        samples = samples._replace(
+            arrays=samples.arrays + [np.broadcast_to(rows.events, samples.arrays[0].shape)] * 2
+        )
     return samples._replace(labels=labels, names=samples.names.with_rows(rows))
 
 

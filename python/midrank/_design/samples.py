@@ -12,7 +12,7 @@ from .._inputs.containers import _xarray
 from .._inputs.containers.frames import Column, resolve
 from .._inputs.containers.reading import check_aligned, column_names, read
 from .._inputs.labels.codes import combine
-from .._inputs.labels.order import is_ordered_categories, rising_order
+from .._inputs.labels.order import is_in_order_of_spelling, is_ordered_categories, rising_order
 from .._inputs.values.sample import CATEGORY, NUMBER, Sample, dense_codes
 from .._inputs.values.unify import comparable, stack_columns
 from .._printing import report, shown, shown_label, shown_labels
@@ -28,6 +28,7 @@ from .naming import Names
 from .pickling import Fields, fields_of_rows, fields_of_values, migrated, rows_from, values_from
 from .roles import TAKE_SEVERAL, Rows, along_rows, check_combination, read_rows
 from .survival import check_entry, kaplan_meier, middle_rows
+from .wide import in_long_form
 
 ColumnOrData: TypeAlias = Data | Hashable
 
@@ -169,6 +170,38 @@ class Samples:
         columns, order, is_ordered, trend_order = cells(table, values, groups)
         samples._read(columns, order)
         samples._is_ordered, samples._trend_order = is_ordered, trend_order
+        return samples
+
+    @classmethod
+    def from_wide(cls, frame: Any, *, blocks: bool = True) -> "Samples":
+        """A study from a frame with a column for each group, such as models' scores on several data sets.
+
+        Parameters
+        ----------
+        frame : frame, dict or 2-D array
+            Its headings are the groups, and the first is x. Leave out any column that only names the rows.
+            For a trend, headings that are numbers rise by value, and others from left to right; text in order
+            of spelling has no order.
+        blocks : bool
+            Whether each row is a block, such as a subject or a data set, which becomes a stratum. Otherwise
+            the columns are independent samples, which missing values may pad.
+
+        Examples
+        --------
+        >>> scores = {"tree": [71, 80, 64, 90], "forest": [78, 83, 70, 91], "linear": [69, 81, 60, 85]}
+        >>> result = mr.friedman_test(mr.Samples.from_wide(scores))
+        >>> result.groups, result.mean_ranks
+        (('tree', 'forest', 'linear'), (1.75, 3.0, 1.25))
+        """
+        samples = cls.__new__(cls)
+        samples._values, samples._rows = in_long_form(frame, options.flag("blocks", blocks))
+        labels = samples._groups.labels.tolist()
+        is_chosen = is_ordered_categories(getattr(frame, "columns", None))
+        samples._source, samples._trend_order = samples._values, None if is_chosen else rising_order(labels)
+        samples._is_ordered = (
+            is_chosen or samples._trend_order is not None or not is_in_order_of_spelling(labels)
+        )
+        samples._name(None, None)
         return samples
 
     def _read(

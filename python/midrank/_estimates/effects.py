@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
 from .. import _core
 from .._design import UNNAMED, Declaration, Given, LinedUp, Samples, Setup, line_up
 from .._design.declaration import declaration_of, declaration_of_test

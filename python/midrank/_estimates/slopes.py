@@ -34,8 +34,9 @@ _FAULTS = {
     3: "y is too short to estimate its autocorrelation, which takes 7 values and one more for each further "
     "season; if the values are independent, pass serial=None",
 }
-# An estimate spends as long on its p-value as one of so many tests does.
-_TESTS_OF_AN_ESTIMATE = 100
+# Past so many points an exact p-value takes far longer than the slope. It then gets the time of one of
+# so many tests.
+_FEW_POINTS, _MANY_TESTS = 300, 100
 _AUTO = {"method": "auto", "tolerance": None, "n_resamples": None, "rng": None}
 
 
@@ -116,7 +117,7 @@ def theil_sen(
     test = PreparedTest(
         theil_sen, given | {"x": times.values, "progress": False, "executor": None}, methods=Method
     )
-    plan = test.plan._replace(tests=_TESTS_OF_AN_ESTIMATE)
+    plan = test.plan._replace(tests=_MANY_TESTS if test.samples.arrays[0].shape[-1] > _FEW_POINTS else 1)
     outcomes = run_test(test.kernel, test.samples, plan, test.setup.arguments, False, None)
     method_names(outcomes["method"])
     return _slope(outcomes, times, "Theil-Sen slope of y on x", " within strata")
@@ -169,7 +170,7 @@ def mann_kendall_test(
         share a time, such as a year, follow their labels' order, or for text that of the rows.
     serial : {"ar1", None}
         "ar1" needs 7 values and one more for each further season, and no time twice in a season. Otherwise
-        a lone series is an error, and one of many gives NaN. None is the classical test of independent values.
+        a lone series is an error, and one of many gives NaN. None is the classical test.
     per, confidence
         As for `theil_sen`.
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
@@ -197,7 +198,7 @@ def mann_kendall_test(
     >>> level = [3.1, 3.0, 3.6, 3.3, 3.2, 3.9, 3.7, 4.2, 3.8, 4.0, 4.6, 4.3, 4.4, 5.0, 4.7]
     >>> result = mr.mann_kendall_test(level, range(2001, 2016))
     >>> round(result.statistic, 3), result.pvalue < 0.001, round(result.slope.estimate, 3)
-    (0.79, True, 0.125)
+    (0.79, True, 0.13)
     """
     given = locals().copy()
     if _xarray.owns(y):

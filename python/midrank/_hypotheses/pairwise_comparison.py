@@ -162,6 +162,11 @@ class PairwiseComparison(Sliced):
     def _first_axes(self) -> list[Any]:
         return [("pair", {"first": self.first, "second": self.second}), *super()._first_axes()]
 
+    def _for_each_sample(self, name: str, numbers: tuple[Any, ...]) -> dict[str, Any]:
+        if name == "n" and len(numbers) == 2:
+            return {"n_first": numbers[0], "n_second": numbers[1]}
+        return super()._for_each_sample(name, numbers)
+
     def _table(self) -> Table:
         count = len(self.first)
 
@@ -170,7 +175,7 @@ class PairwiseComparison(Sliced):
 
         labels = [(name, each.repeat(count)) for name, each in self._labels_of(self.n[0][0])]
         repeats = np.size(self.pvalue) // count
-        sizes = dict(zip(["n"] if len(self.n) == 1 else ["n_first", "n_second"], self.n, strict=True))
+        sizes = self._for_each_sample("n", self.n)
         numbers = sizes | {name: getattr(self, name) for name in _NUMBERS + _DETAILS}
         pairs = {"first": np.tile(self.first, repeats), "second": np.tile(self.second, repeats)}
         return self._after_labels(

@@ -245,7 +245,9 @@ class TestResult(Sliced):
 
     def _table(self) -> Table:
         slope = dict(zip(("slope", "slope_low", "slope_high"), self.slope or (), strict=False))
-        return self._with_labels(self._of_samples() | {name: getattr(self, name) for name in _COLUMNS} | slope)
+        return self._with_labels(
+            self._of_samples() | {name: getattr(self, name) for name in _COLUMNS} | slope
+        )
 
     def _shown_table(self) -> Table:
         table = self._table()

@@ -65,7 +65,7 @@ def _same(first: Any, second: Any) -> bool:
     if type(first) is type(second) is tuple:
         return len(first) == len(second) and all(map(_same, first, second))
     if isinstance(first, Record):
-        return first == second
+        return bool(first == second)
     first, second = np.asarray(first), np.asarray(second)
     can_be_nan = first.dtype.kind in "fMm" and second.dtype.kind == first.dtype.kind
     return bool(np.array_equal(first, second, equal_nan=can_be_nan))

@@ -1,13 +1,14 @@
-"""Results as tables: a pandas frame, and HTML for notebooks."""
+"""Results as tables: frames, datasets, and HTML for notebooks."""
 
 import math
 import sys
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from .._inputs.containers import _xarray
+from .._inputs.containers import _polars, _xarray
 from .._printing import shown, shown_label, shown_labels
 from .._types import Array
 from .record import Record
@@ -51,11 +52,79 @@ class Tabular(Record):
         0  east    2    2  0.0
         1  west    2    2  2.0
         """
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas; install it, or use the result's arrays") from error
-        return pd.DataFrame(self._table()).infer_objects()
+        return _library("pandas", "to_frame").DataFrame(self._table()).infer_objects()
+
+    def to_polars(self) -> Any:
+        """The table of `to_frame` as a polars frame, with nulls for NaN. It does not need pandas.
+
+        Returns
+        -------
+        polars.DataFrame
+            Labels that no type of polars holds, such as a mix of numbers and text, become text.
+
+        Examples
+        --------
+        >>> mr.rank_sum_test([1, 2, 3], [4, 5, 6]).to_polars().select("u", "pvalue").row(0)
+        (0.0, 0.1)
+        """
+        pl = _library("polars", "to_polars")
+        return pl.DataFrame([_polars.column(str(name), each) for name, each in self._table().items()])
+
+    def to_xarray(self) -> Any:
+        """The result for xarray data as a dataset, with a variable for each of its arrays.
+
+        Returns
+        -------
+        xarray.Dataset
+            Its attributes have the result's texts, such as the test's name.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> grid = xr.DataArray(np.arange(12).reshape(4, 3) ** 2, dims=["year", "site"])
+        >>> mr.theil_sen(grid.year, grid).to_xarray().estimate.to_numpy()
+        array([27., 33., 39.])
+        """
+        xr, state = _library("xarray", "to_xarray"), self._arrays()
+        arrays = {name: each for name, each in state.items() if _xarray.owns(each)}
+        if not arrays:
+            table = self._table()
+            if len(next(iter(table.values()))) != 1:
+                raise ValueError(
+                    "to_xarray is for results of xarray data, which have named dimensions; use to_frame"
+                )
+            arrays = {name: ((), column[0, ...]) for name, column in table.items()}
+        texts = {
+            name: each for name, each in state.items() if type(each) is str and each and name not in arrays
+        }
+        taken = {
+            name for each in arrays.values() if _xarray.owns(each) for name in (*each.dims, *each.coords)
+        }
+        return xr.Dataset(
+            {f"{name}_" if name in taken else name: each for name, each in arrays.items()}, attrs=texts
+        )
+
+    def _arrays(self) -> dict[str, Any]:
+        """The fields, with a name for each array that is part of one."""
+        found: dict[str, Any] = {}
+        for name, value in self.__getstate__().items():
+            if isinstance(value, Tabular):
+                parts = {part: each for part, each in value._arrays().items() if type(each) is not str}
+                found |= {
+                    name if part == "estimate" else f"{name}_{part}": each for part, each in parts.items()
+                }
+            elif type(value) is not tuple:
+                found[name] = value
+            elif value and all(map(_xarray.owns, value)):
+                found |= self._for_each_sample(name.removesuffix("s"), value)
+        return found
+
+    def _for_each_sample(self, name: str, numbers: tuple[Any, ...]) -> dict[str, Any]:
+        return (
+            {name: numbers[0]}
+            if len(numbers) == 1
+            else {f"{name}_{place}": each for place, each in enumerate(numbers)}
+        )
 
     def _shown_table(self) -> Table:
         return self._table()
@@ -79,6 +148,13 @@ class Tabular(Record):
         body = "".join(line("td", cells(row)) for row in _ends(range(length), _MOST_ROWS))
         rows = f"<thead>{head}</thead><tbody>{body}</tbody>"
         return f'<div><p>{title}</p><table style="white-space: nowrap">{rows}</table></div>'
+
+
+def _library(name: str, method: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError as error:
+        raise ImportError(f"{method} needs {name}; install it, or use the result's arrays") from error
 
 
 def _ends(items: Any, most: int) -> list[Any]:

@@ -22,8 +22,11 @@ class Pairing(NamedTuple):
     x: FeatureMatrix
     y: FeatureMatrix | None
     """None pairs x's variables with each other."""
-    measure: str
+    measure: str | None
+    """None is Chatterjee's, which always has y."""
     confidence: float | None
+    diagonal: int | None = None
+    """Where y has some of x's variables: by how much their columns exceed their rows. They are not tested."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -31,12 +34,18 @@ class Pairing(NamedTuple):
 
     @property
     def tests(self) -> int:
-        return math.prod(self.shape) if self.y else math.comb(self.x.shape[1], 2)
+        if not self.y:
+            return math.comb(self.x.shape[1], 2)
+        (rows, columns), offset = self.shape, self.diagonal
+        return rows * columns - (
+            0 if offset is None else max(0, min(rows, columns - offset) - max(0, -offset))
+        )
 
 
 def _test(pairing: Pairing, plan: Plan) -> Columns:
     numbers = allocate((len(_core.PAIR_COLUMNS), *pairing.shape), "the table of x's pairs")
-    met_constant = _core.association_table(*pairing[:2], plan, *pairing[2:], numbers)
+    x, y, measure, confidence, diagonal = pairing
+    met_constant = _core.association_table(x, y, plan, measure, confidence, diagonal, numbers)
     return {**dict(zip(_core.PAIR_COLUMNS, numbers, strict=True)), "met_constant": met_constant}
 
 
@@ -60,6 +69,8 @@ def run_pairs(pairing: Pairing, plan: Plan, executor: "Executor | None", report:
             later: list[tuple[slice, FeatureMatrix | None]] = [(rows, None), *x_blocks[number + 1 :]]
             for columns, y in y_blocks or later:
                 own = pairing._replace(x=x, y=y)
+                if own.diagonal is not None:
+                    own = own._replace(diagonal=rows.start - columns.start)
                 yield Piece((_test, (own, plan)), (rows, columns), own.tests)
 
     matrices = gather(executor, pieces(), pairing.shape, report)

@@ -119,12 +119,21 @@ def _distribute(
                 yield Piece(task, slice(start, end), amount)
 
     columns = gather(executor, pieces(), (slices,), report, _TALLIES, block * values)
+    if "row" in columns and labels is not None and labels.by is not None:
+        columns["row"] = _rows_of_whole(columns["row"], *labels.by, max(1, block // lanes))
     for each in np.flatnonzero(columns["method"] == MONTE_CARLO) if shares > 1 else ():
         tally = [int(columns[name][each]) for name in _TALLIES]
         tail = "double" if "doubled" in columns and columns["doubled"][each] == 1 else plan.tail
         for name, number in _core.monte_carlo_verdict(tally, tail, plan.n_resamples).items():
             columns[name][each] = number
     return {name: column.item() for name, column in columns.items()} if slices == 1 else columns
+
+
+def _rows_of_whole(rows: Array, codes: Array, count: int, step: int) -> Array:
+    """A task that has so many labels numbers only their rows, in the order of the labels."""
+    order = np.argsort(codes, kind="stable")
+    starts = codes[order].searchsorted(np.arange(count) // step * step).repeat(len(rows) // count)
+    return np.where(np.isnan(rows), np.nan, order[np.nan_to_num(starts + rows).astype(np.intp)])
 
 
 def _blocks(

@@ -230,3 +230,63 @@ def hoeffding_test(
     return outcomes.result(
         "Hoeffding's test of independence", "x and y are dependent", has_z=False, alternative=None
     )
+
+
+@per_slice
+@Declaration(
+    kernel="chatterjee_test",
+    layout="variables",
+    roles=("counts", "by"),
+    setup=lambda given: measuring("chatterjee")._replace(arguments=()),
+)
+def chatterjee_test(
+    x: "Data",
+    y: "Data",
+    *,
+    by: Labels | None = None,
+    counts: "Data | None" = None,
+    method: Method = "auto",
+    tolerance: float | None = None,
+    n_resamples: int | None = None,
+    progress: Progress = False,
+    executor: "Executor | None" = None,
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "omit",
+    rng: "Rng" = None,
+    workers: int | None = None,
+) -> TestResult:
+    """Test whether y depends on x in any way by Chatterjee's xi, which says how nearly y is a function of x.
+
+    Under the null hypothesis x and y are independent, so all pairings of their values are equally likely.
+    Xi is then near 0, and for a function it tends to 1. It is not symmetric. It is the mean over all ways to
+    break the ties in x, so nothing is random. Its power is high for oscillations, and low for a weak
+    monotone trend, which `spearman_test` finds sooner.
+
+    Parameters
+    ----------
+    x, y : array_like
+        At least 2 pairs. They broadcast over the axes other than `axis`.
+    method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
+        "exact" lists all tables, which reaches some 12 pairs without ties. "asymptotic" is normal, with the
+        exact variance given the ties; long runs of ties in x add chi-square terms.
+    by, counts, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
+        As for `spearman_test`.
+
+    Returns
+    -------
+    TestResult
+        NaN, with a `RuntimeWarning`, if a variable is constant.
+
+    References
+    ----------
+    Chatterjee (2021), J. Amer. Statist. Assoc. 116, 2009-2022.
+
+    Examples
+    --------
+    >>> x = np.arange(40)
+    >>> result = mr.chatterjee_test(x, np.sin(x / 3))
+    >>> round(result.statistic, 3), result.pvalue < 1e-9
+    (0.7, True)
+    """
+    outcomes = PreparedTest(chatterjee_test, locals() | {"alternative": "greater"}).run()
+    return outcomes.result("Chatterjee's test of independence", "y depends on x", alternative=None)

@@ -1,6 +1,6 @@
 """Every pair of many variables, with intervals and tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,14 @@ from .._results.tables import Table, Tabular
 from .._running import check_executor, check_progress, make_plan, method_names, reporting
 from .._running.pairs import Pairing, run_pairs
 from .._types import Alternative, Array, Axis, Executor, Floats, Method, NanPolicy, Progress, Rng, TwoSided
-from .bivariate import Measure, check_length
+from .bivariate import Measure, check_length, for_core
 
-_TITLES = {"spearman": "Spearman's rho", "kendall": "Kendall's tau-b", "hoeffding": "Hoeffding's D"}
+_TITLES = {
+    "spearman": "Spearman's rho",
+    "kendall": "Kendall's tau-b",
+    "hoeffding": "Hoeffding's D",
+    "chatterjee": "Chatterjee's xi",
+}
 _MATRICES = ("n", "estimate", "low", "high", "pvalue", "log_pvalue", "adjusted_pvalue", "method")
 
 
@@ -50,6 +55,8 @@ class AssociationTable(Tabular):
     method : ndarray of str
         The method behind each p-value; "none" where there is none.
     is_symmetric : bool
+        Whether the matrices are symmetric, so that each pair is there twice.
+    has_diagonal : bool
         Whether x's variables were paired with each other.
     measure, confidence, alternative, adjust
         As they were given.
@@ -86,16 +93,21 @@ class AssociationTable(Tabular):
     alternative: str | None
     adjust: str | None
     null: str = null_in_words(UNRELATED)
+    has_diagonal: bool = field(default=False, compare=False)
+
+    def __post_init__(self) -> None:
+        self.__dict__["has_diagonal"] = self.has_diagonal or self.is_symmetric
+        super().__post_init__()
 
     def _table(self) -> Table:
-        rows, columns = np.nonzero(_each_pair_once(self.n.shape, self.is_symmetric))
+        rows, columns = np.nonzero(_each_pair_once(self.n.shape, self.is_symmetric, self.has_diagonal))
         numbers = {
             name: np.asarray(getattr(self, name))[rows, columns] for name in (*_MATRICES, "log_pvalue_error")
         }
         return {"x": self.rows[rows], "y": self.columns[columns], **numbers}
 
     def __str__(self) -> str:
-        once = _each_pair_once(self.n.shape, self.is_symmetric)
+        once = _each_pair_once(self.n.shape, self.is_symmetric, self.has_diagonal)
         sizes, methods, adjusted = (
             np.asarray(each)[once] for each in (self.n, self.method, self.adjusted_pvalue)
         )
@@ -139,17 +151,18 @@ def association_table(
     ----------
     x, y : array_like or sparse matrix
         Observations by variables, with the same observations in both. A vector is one variable.
-    measure : {"spearman", "kendall", "hoeffding"}
-        Spearman's rho, Kendall's tau-b, or 30 times Hoeffding's D, which needs 5 observations.
+    measure : {"spearman", "kendall", "hoeffding", "chatterjee"}
+        Spearman's rho; Kendall's tau-b; 30 times Hoeffding's D, which needs 5 observations; or Chatterjee's
+        xi of each column's variable on each row's. Xi is not symmetric, so both orders of a pair are tested.
     confidence : float or None
         The level of approximate intervals for rho and tau, which hold with ties and for any joint
         distribution. They take a pass over each pair's observations; None skips them, and is many
-        times faster for long dense columns. Hoeffding's D has none.
+        times faster for long dense columns. D and xi have none.
     adjust : {"bh", "by", "holm", "hochberg", "bonferroni"} or None
         As for `adjust_pvalues`, over all pairs that were tested.
     alternative, method, two_sided, tolerance, n_resamples, progress, executor, rng, workers
-        As for `spearman_test`, `kendall_test` or `hoeffding_test`, whose p-values these are. As
-        always, "auto" spends less on each of many tests.
+        As for `spearman_test`, `kendall_test`, `hoeffding_test` or `chatterjee_test`, whose p-values these
+        are. As always, "auto" spends less on each of many tests.
     axis : int
         The axis of a matrix that holds the observations.
     nan_policy : {"omit", "propagate", "raise"}
@@ -178,14 +191,16 @@ def association_table(
     1  0  2    -0.058   0.939            0.939
     2  1  2    -0.232   0.667            0.939
     """
-    has_sign = options.choice("measure", measure, Measure) != "hoeffding"
+    has_sign = options.choice("measure", measure, Measure) in ("spearman", "kendall")
     plan = make_plan(declaration_of(association_table), locals())
     confidence = None if confidence is None else options.fraction("confidence", confidence)
     if adjust is not None:
         options.choice("adjust", adjust, Correction)
     if not has_sign:
         if alternative == "less":
-            raise ValueError("alternative='less' has no meaning for Hoeffding's D, where large values reject")
+            raise ValueError(
+                f"alternative='less' has no meaning for {_TITLES[measure]}, where large values reject"
+            )
         plan, confidence = plan._replace(tail="upper"), None
     check_executor(executor)
     x, y = fetched(x, y)
@@ -200,13 +215,20 @@ def association_table(
         )
     check_length("x", lengths[0], measure)
     check_aligned({"x": (x, first.axis), "y": (y, second.axis)})
-    pairing = Pairing(first.matrix, None if y is None else second.matrix, measure, confidence)
+    is_symmetric, has_diagonal = y is None and measure != "chatterjee", y is None
+    diagonal = 0 if has_diagonal and not is_symmetric else None
+    pairing = Pairing(
+        first.matrix, None if is_symmetric else second.matrix, for_core(measure), confidence, diagonal
+    )
     try:
         with reporting(check_progress(progress), pairing.tests, "pairs") as report_progress:
             found = run_pairs(pairing, plan, executor, report_progress)
         # As objects, the names take no more memory than numbers.
         methods = method_names(found["method"], dtype=object)
-        sizes, adjusted = found["n"].astype(np.int64), _adjusted(found["pvalue"], y is None, adjust, workers)
+        sizes, adjusted = (
+            found["n"].astype(np.int64),
+            _adjusted(found["pvalue"], is_symmetric, adjust, workers),
+        )
     except MemoryError as error:
         raise TooLargeError(f"results of shape {pairing.shape} do not fit in memory; split x") from error
     if np.any(found["met_constant"]):
@@ -221,7 +243,8 @@ def association_table(
         n=sizes,
         adjusted_pvalue=adjusted,
         method=methods,
-        is_symmetric=y is None,
+        is_symmetric=is_symmetric,
+        has_diagonal=has_diagonal,
         measure=measure,
         confidence=confidence,
         alternative=alternative if has_sign else None,
@@ -241,8 +264,10 @@ def _labels(variables: Variables) -> Array:
     return np.arange(variables.matrix.shape[1]) if variables.names is None else label_array(variables.names)
 
 
-def _each_pair_once(shape: tuple[int, ...], is_symmetric: bool) -> Array:
-    return ~np.tri(shape[0], dtype=bool) if is_symmetric else np.ones(shape, bool)
+def _each_pair_once(shape: tuple[int, ...], is_symmetric: bool, has_diagonal: bool = False) -> Array:
+    if is_symmetric or has_diagonal:
+        return ~(np.tri if is_symmetric else np.eye)(shape[0], dtype=bool)
+    return np.ones(shape, bool)
 
 
 def _adjusted(pvalues: Floats, is_symmetric: bool, adjust: str | None, workers: int | None) -> Floats:

@@ -13,7 +13,7 @@ from .._inputs import allocate, along, axis_of, check_axis, options, read, resto
 from .._running import per_observation, per_slice
 from .._types import Axis, Container, Data, Floats, Labels, NanPolicy, Number, Plain
 
-Measure: TypeAlias = Literal["spearman", "kendall", "hoeffding"]
+Measure: TypeAlias = Literal["spearman", "kendall", "hoeffding", "chatterjee"]
 
 
 class BivariateRanks(NamedTuple, Generic[Container]):
@@ -165,8 +165,9 @@ def association(
     x, y : array_like
         Paired observations, which broadcast over the axes other than `axis`. Without `y`, `x` is
         2-D and each of its slices along `axis` is a variable: by default, each column.
-    measure : {"spearman", "kendall", "hoeffding"}
-        Spearman's rho, Kendall's tau-b, or 30 times Hoeffding's D, which needs 5 pairs.
+    measure : {"spearman", "kendall", "hoeffding", "chatterjee"}
+        Spearman's rho; Kendall's tau-b; 30 times Hoeffding's D, which needs 5 pairs; or Chatterjee's xi,
+        which says how nearly y is a function of x.
     by : array_like or list of array_like, optional
         One analysis for each label, in sorted or category order, along a new first axis.
     counts : array_like, optional
@@ -181,13 +182,13 @@ def association(
     Returns
     -------
     float or ndarray
-        A float for two vectors, and one for each slice of arrays. Without `y` a symmetric matrix,
-        labelled if `x` is a frame. NaN where too few complete pairs are left, and with a
-        `RuntimeWarning` where a variable is constant.
+        A float for two vectors, and one for each slice of arrays. Without `y` a matrix, labelled if
+        `x` is a frame. It is symmetric but for xi, whose rows are x and whose columns are y. NaN where
+        too few complete pairs are left, and with a `RuntimeWarning` where a variable is constant.
 
     See Also
     --------
-    spearman_test, kendall_test, hoeffding_test : The same measures, with p-values.
+    spearman_test, kendall_test, hoeffding_test, chatterjee_test : The same measures, with p-values.
     association_table : The matrix with intervals and p-values.
 
     References
@@ -224,7 +225,7 @@ def _association(
     workers: int | None,
 ) -> Any:
     samples = line_up(declaration_of(association), locals(), measuring(measure))
-    values, met_constant = _core.association(samples.for_core, measure, nan_policy, workers)
+    values, met_constant = _core.association(samples.for_core, for_core(measure), nan_policy, workers)
     if met_constant:
         warn(*CONSTANT_VARIABLE)
     return values.reshape(samples.shape) if samples.shape else float(values[0])
@@ -241,6 +242,11 @@ def measuring(measure: str, arithmetic: str | None = None, variant: str = "") ->
         check_length("x and y", length, measure)
 
     return Setup((f"{measure}_{variant}" if variant else measure,), arithmetic, check)
+
+
+def for_core(measure: str) -> str | None:
+    """The core's measures are the symmetric ones, and None stands for Chatterjee's."""
+    return None if measure == "chatterjee" else measure
 
 
 def check_length(name: str, length: int, measure: str) -> None:
@@ -263,7 +269,7 @@ def _matrix(x: object, measure: str, axis: object, settings: tuple[str, int | No
     variables = along("x", sample.values, checked_axis)
     count, length = variables.shape
     check_length("x", length, measure)
-    values, met_constant = _core.association_matrix(variables, measure, *settings)
+    values, met_constant = _core.association_matrix(variables, for_core(measure), *settings)
     if met_constant:
         warn(*CONSTANT_VARIABLE)
     return wrap_square(x, values.reshape(count, count), 1 - checked_axis)

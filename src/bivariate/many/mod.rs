@@ -4,6 +4,7 @@
 //! Spearman's or Kendall's totals are wanted, complete variables go through a matrix kernel instead.
 
 mod crossing;
+mod paths;
 mod rank_products;
 mod sign_bits;
 mod variable;

@@ -111,7 +111,7 @@ pub(super) fn linear(strata: &[[&Margin; 2]], observed: i128, job: &Job) -> Resu
     Linear::new(sides.iter().map(|[x, y]| [&x[..], &y[..]]), observed, cutoffs(observed))
 }
 
-pub(super) fn pairings(margins: [&Margin; 2]) -> Count {
+pub fn pairings(margins: [&Margin; 2]) -> Count {
     let [x, y] = margins.map(|margin| Count::of_orders(margin.runs().map(|run| run.size().into())));
     Count { ln: x.ln.min(y.ln) }
 }

@@ -14,4 +14,5 @@ mod updates;
 
 pub use family::{Family, Ties};
 pub use law::AssociationLaw;
+pub(super) use law::pairings;
 pub use stratified::StratifiedAssociation;

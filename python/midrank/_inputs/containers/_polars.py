@@ -1,12 +1,13 @@
 """polars containers. Used only once the caller has imported polars."""
 
 import sys
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..._types import Array
-from ..values.arrays import from_array, from_categories, unorderable
+from ..values.arrays import from_array, from_categories, missing_objects, unorderable
 from ..values.sample import Sample, factorize_array
 from ..values.text import TextFound
 from ..values.times import TIMES_OF_DAY, dates_in
@@ -64,6 +65,23 @@ def _read_column(name: str, data: Any) -> Sample:
     if dtype == pl.Enum:
         return from_categories(name, values, missing, dtype.categories.to_list())
     return from_array(name, values, missing, kind=TIMES_OF_DAY if dtype == pl.Time else "")
+
+
+def column(name: str, values: Array) -> Any:
+    """A column of a result's table: numbers, text, or labels of any type."""
+    pl = sys.modules["polars"]
+    if values.dtype.kind == "O" and set(map(type, values)) in ({np.datetime64}, {np.timedelta64}):
+        values = np.array(values.tolist())
+    if values.dtype.kind in "Mm" and np.datetime_data(values.dtype)[0] not in ("ms", "us", "ns"):
+        are_days = values.dtype.kind == "M" and np.datetime_data(values.dtype)[0] in "YMWD"
+        values = values.astype(f"{values.dtype.char}8[{'D' if are_days else 'ms'}]")
+    if values.dtype.kind != "O":
+        return pl.Series(name, values, nan_to_null=True)
+    labels = np.where(missing_objects(values), np.array(None), values).tolist()
+    with suppress(TypeError, ValueError, OverflowError, pl.exceptions.PolarsError):
+        if (typed := pl.Series(name, labels)).dtype != pl.Object:
+            return typed
+    return pl.Series(name, [None if label is None else str(label) for label in labels])
 
 
 def wrap(source: Any, values: Array) -> Any:

@@ -76,4 +76,4 @@ def _seconds_of_tick(dtype: Any, year: float) -> float:
     unit, count = np.datetime_data(dtype)
     if unit in ("Y", "M", "generic"):
         return count * year / (12 if unit == "M" else 1)
-    return count * float(np.timedelta64(1, unit) / np.timedelta64(1, "ms")) / 1000
+    return count * float(np.array(1, f"m8[{unit}]") / np.timedelta64(1, "ms")) / 1000
