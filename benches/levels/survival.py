@@ -49,6 +49,7 @@ def two_groups(rng: np.random.Generator, *design: Any) -> Rates:
 @scenario(
     "logrank_test", "max-combo, 20 + 100, unequally censored", LEVEL, (20, 100), (0.1, 2), weighting=COMBO
 )
+@scenario("logrank_test", "20 groups of 8, unequally censored", ROUGH_LEVEL, (8,) * 20, (0.1, 1) * 10)
 def censoring(rng: np.random.Generator, *design: Any, **options: Any) -> Rates:
     times, events = _censored(rng, *design)
     return rejects(mr.logrank_test(*times, events=events, **options).pvalue)

@@ -114,6 +114,7 @@ def logrank_test(
     plan: Plan,
     weightings: Sequence[str | tuple[float, float]],
     permutes: bool,
+    is_guarded: bool,
     doses: Sequence[float] | None,
 ) -> Columns: ...
 def trend_test(samples: CoreData, plan: Plan, design: ScoreDesign, doses: Array | None) -> Columns: ...

@@ -16,11 +16,18 @@ use crate::null::risk_sets::EventLaw;
 use crate::null::{NullLaw, Tail};
 use crate::runtime::memory;
 
+/// Fewer groups than this keep the events' law at any size. So do those whose form is too large by less than this many
+/// standard deviations, which makes a level of 5% at most about 7%.
+const MANY_GROUPS: usize = 5;
+const SLIGHT_EXCESS: f64 = 0.08;
+
 pub struct LogrankTest {
     /// Several make it the max-combo test, which needs two samples or doses, and no clusters.
     pub weightings: Vec<Weighting>,
     /// Whether the scores are permuted. That takes one weighting and no delayed entry, and allows for covariates.
     pub permutes: bool,
+    /// Whether many small groups get the larger of both laws' p-values: see [`Comparison::runs_low`].
+    pub is_guarded: bool,
     /// For a trend: one for each sample.
     pub doses: Option<Vec<f64>>,
 }
@@ -43,11 +50,23 @@ impl Comparison<'_> {
         }
     }
 
+    /// The events' law takes no account of events thinning their own group's later risk sets. That adds about 1/n to the
+    /// form's mean for each group of n, which builds up: 30 groups of 8 would be rejected one time in five.
+    fn runs_low(&self) -> bool {
+        let sizes = &self.survival.pooled.table.sizes;
+        let excess =
+            sizes.iter().map(|&size| (size as f64).recip()).sum::<f64>() / (2.0 * (sizes.len() - 1) as f64).sqrt();
+        matches!(self.reduction, Reduction::Form) && sizes.len() >= MANY_GROUPS && excess > SLIGHT_EXCESS
+    }
+
     fn by_risk_sets(&self, flips: Option<&dyn NullLaw>) -> Result<Outcome> {
         let (weightings, tail, job) = (&self.test.weightings, self.study.plan.tail, self.study.job);
         let Exposure { sets, seen, forced } = self.survival.exposure(weightings, job)?;
         let law = EventLaw::new(sets, &seen, self.doses(), job)?;
-        let (mut verdict, both) = (self.study.decide_beside(&law, flips)?, [&seen, law.expected()]);
+        let is_guarded = self.test.is_guarded && flips.is_none() && self.runs_low();
+        let permuted = if is_guarded { self.by_permutation(Some(&law))?.verdict } else { None };
+        let mut verdict = permuted.map_or_else(|| self.study.decide_beside(&law, flips), Ok)?;
+        let both = [&seen, law.expected()];
         let (statistic, mean_ranks) = if weightings.len() > 1 {
             let largest = law.height(tail);
             verdict.z = if tail.is_two_sided() {

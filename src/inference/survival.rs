@@ -1,6 +1,6 @@
 //! Censored times, with any delayed entry: who is at risk when, and the scores of Peto and Peto (1972).
 
-use crate::design::{Clusters, Design, Pooled, Stratum};
+use crate::design::{Clusters, Design, Groups, Pooled, Stratum};
 use crate::error::Result;
 use crate::null::risk_sets::RiskSets;
 use crate::null::sum::{Draw, ScoreGroup, Urn};
@@ -152,11 +152,13 @@ impl Survival {
                 None => waiting.len(),
             };
             let entering = waiting.split_off(..entered).unwrap_or_default();
-            at_risk += entering.iter().map(|&row| self.count(row)).sum::<u32>();
-            let add = |[all, events]: [u32; 2], &row: &u32| {
-                [all + self.count(row), events + self.count(row) * self.has_event(row)]
-            };
-            let [all, events] = leaving.iter().fold([0; 2], add);
+            for &row in entering {
+                at_risk += self.count(row);
+            }
+            let (mut all, mut events) = (0, 0);
+            for &row in leaving {
+                (all, events) = (all + self.count(row), events + self.count(row) * self.has_event(row));
+            }
             visit(Time { events, at_risk, surviving, entering, leaving });
             surviving *= 1.0 - f64::from(events) / f64::from(at_risk.max(1));
             at_risk -= all;
@@ -300,12 +302,31 @@ impl Survival {
     }
 
     pub fn exposure(&self, weightings: &[Weighting], job: &Job) -> Result<Exposure> {
-        let (table, groups) = (&self.pooled.table, self.pooled.table.sizes.len());
+        let (groups, count) = (&self.pooled.table.groups, self.pooled.table.sizes.len());
+        // The same code runs twice as fast where its lengths are known.
+        if let (Groups::Samples(ends), 2, &[weighting]) = (groups, count, weightings) {
+            let first = ends[0];
+            return self.expose(&[weighting], &mut [0; 2], &mut [0.0], |row| usize::from(row as usize >= first), job);
+        }
+        let (mut at_risk, mut weights) = (memory::zeroed(count)?, memory::zeroed(weightings.len())?);
+        self.expose(weightings, &mut at_risk, &mut weights, |row| groups.of(row), job)
+    }
+
+    /// `at_risk` and `weights` are room for each group and each weighting.
+    #[inline(always)]
+    fn expose(
+        &self,
+        weightings: &[Weighting],
+        at_risk: &mut [u32],
+        weights: &mut [f64],
+        group_of: impl Fn(u32) -> usize,
+        job: &Job,
+    ) -> Result<Exposure> {
+        let (table, groups) = (&self.pooled.table, at_risk.len());
         let events = if self.events.is_empty() { usize::MAX } else { self.events.iter().filter(|&&seen| seen).count() };
         let times = table.strata().map(|stratum| stratum.ends.len()).sum::<usize>().min(events);
         let mut sets = RiskSets::with_capacity(groups, weightings.len(), times)?;
         let mut sums = memory::filled(groups * weightings.len(), [CompensatedSum::default(); 2])?;
-        let (mut at_risk, mut weights) = (memory::zeroed::<u32>(groups)?, memory::zeroed::<f64>(weightings.len())?);
         for (number, stratum) in table.strata().enumerate() {
             job.check_every(number)?;
             self.for_each_time(
@@ -313,20 +334,23 @@ impl Survival {
                 job,
                 #[inline(always)]
                 |time| {
-                    time.entering.iter().for_each(|&row| at_risk[table.groups.of(row)] += self.count(row));
+                    for &row in time.entering {
+                        at_risk[group_of(row)] += self.count(row);
+                    }
                     let mut is_forced = true;
                     if time.events > 0 {
-                        let weight = |weighting: &Weighting| weighting.of(time.at_risk.into(), time.surviving);
-                        weights.iter_mut().zip(weightings).for_each(|(own, weighting)| *own = weight(weighting));
-                        is_forced = time.events == time.at_risk
-                            || at_risk.contains(&time.at_risk)
-                            || weights.iter().all(|&weight| weight == 0.0);
+                        for (number, weighting) in weightings.iter().enumerate() {
+                            weights[number] = weighting.of(time.at_risk.into(), time.surviving);
+                            is_forced &= weights[number] == 0.0;
+                        }
+                        is_forced |= time.events == time.at_risk
+                            || at_risk.iter().fold(false, |all, &own| all | (own == time.at_risk));
                     }
                     if !is_forced {
-                        sets.push(time.events, at_risk.iter().copied(), &weights);
+                        sets.push(time.events, at_risk.iter().copied(), weights);
                     }
                     for &row in time.leaving {
-                        let (group, count) = (table.groups.of(row), self.count(row));
+                        let (group, count) = (group_of(row), self.count(row));
                         at_risk[group] -= count;
                         for (weighting, weight) in weights.iter().enumerate() {
                             sums[weighting * groups + group][usize::from(is_forced)]

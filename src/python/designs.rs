@@ -81,9 +81,10 @@ fn logrank_test<'py>(
     plan: Plan,
     weightings: Vec<Weighting>,
     permutes: bool,
+    is_guarded: bool,
     doses: Option<Vec<f64>>,
 ) -> PyResult<Named<'py>> {
-    plan.run(py, &samples, &LogrankTest { weightings, permutes, doses })
+    plan.run(py, &samples, &LogrankTest { weightings, permutes, is_guarded, doses })
 }
 
 #[pyfunction]

@@ -164,7 +164,7 @@ def test_large_samples_agree_with_the_convolution(sizes, effect, step):
 
 @pytest.mark.parametrize(
     ("sizes", "effect", "step"),
-    [((130, 130, 130), 0.6, 0), ((100, 100, 100), 0.8, 0.5), ((50,) * 4, 0.6, 0)],
+    [((130, 130, 130), 0.6, 0), ((200, 200, 200), 0.5, 0.5), ((50,) * 4, 0.6, 0)],
 )
 def test_the_saddlepoint_of_a_form(sizes, effect, step):
     frame = trial(sizes, effect=effect, step=step)
@@ -174,14 +174,20 @@ def test_the_saddlepoint_of_a_form(sizes, effect, step):
 
 
 @pytest.mark.parametrize(("weighting", "step"), [("logrank", 0), ("logrank", 0.3), ("peto", 0)])
-def test_many_small_groups_agree_with_drawing(weighting, step):
-    frame = trial((5,) * 30, effect=0.035, step=step)
-    copies = mr.Samples(np.tile(frame.time.to_numpy()[:, None], 2), frame.arm, events=frame.seen)
-    truth = mr.logrank_test(
-        study(frame), weighting=weighting, method="monte_carlo", n_resamples=100_000, rng=0
-    )
-    found = mr.logrank_test(copies, weighting=weighting).log_pvalue[0]
-    assert found == pytest.approx(truth.log_pvalue, abs=0.1 + 2 * truth.log_pvalue_error)
+def test_many_groups_agree_with_drawing(weighting, step):
+    samples = study(trial((20,) * 12, effect=0.09, step=step))
+    test = partial(mr.logrank_test, samples, weighting=weighting, variance="hypergeometric")
+    truth = test(method="monte_carlo", n_resamples=100_000, rng=0)
+    assert test().log_pvalue == pytest.approx(truth.log_pvalue, abs=0.1 + 2 * truth.log_pvalue_error)
+
+
+def test_many_small_groups_get_the_larger_of_two_pvalues():
+    frame = trial((5,) * 30)
+    test = partial(mr.logrank_test, mr.Samples("time", "arm", events="seen", data=frame))
+    own, permuted = (test(variance=each) for each in ("hypergeometric", "permutation"))
+    assert own.pvalue < 0.7 * permuted.pvalue
+    assert (test().statistic, test().pvalue) == (own.statistic, pytest.approx(permuted.pvalue, rel=0.1))
+    assert test(method="asymptotic").pvalue == pytest.approx(stats.chi2.sf(own.statistic, 29))
 
 
 @pytest.mark.parametrize(("sizes", "step"), [((25, 40), 0), ((40, 60), 0.7), ((12, 15, 20), 0)])

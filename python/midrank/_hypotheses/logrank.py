@@ -57,12 +57,13 @@ def _setup(given: Given) -> Setup:
     is_listed = isinstance(weighting, (tuple, list)) and 0 < len(weighting) <= _MOST_WEIGHTINGS
     listed = weighting if is_listed and not isinstance(weighting[0], Real) else [weighting]
     weightings = list(dict.fromkeys(map(_weighting, listed)))
+    is_guarded = variance is None and given["method"] != "asymptotic"
     if variance is None:
         variance = "permutation" if given["method"] == "exact" else "hypergeometric"
     permutes = options.choice("variance", variance, Variance) == "permutation"
     if permutes and len(weightings) > 1:
         raise ValueError(f"weighting must be a single one with {_PERMUTED['name']}; leave those options out")
-    return Setup((weightings, permutes), changes=_PERMUTED if permutes else None)
+    return Setup((weightings, permutes, is_guarded), changes=_PERMUTED if permutes else None)
 
 
 def _title(weightings: list[Any]) -> str:
@@ -134,6 +135,8 @@ def logrank_test(
         The first is the law above, and the default unless `method` is "exact". The second permutes the
         subjects' scores, which are w for an event, less the sum of w d/r so far. It is exact where all
         samples are censored alike, and can be far off elsewhere. It takes covariates, but no `entry`.
+        The first rejects too often where five or more groups are small, as 10 of 25 are. By default they get
+        the larger of the two p-values, unless `method` is "asymptotic".
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the first of two samples lives longer, or that life lengthens with the dose, so
         that observed less expected events are low.

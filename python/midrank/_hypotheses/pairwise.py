@@ -148,7 +148,7 @@ class _Family(NamedTuple):
         return shaped({name: found[name] for name in ("estimate", "low", "high", "confidence")}, each.shape)
 
     def by_max_t(self, own: Columns, given: Given, arguments: tuple[Any, ...]) -> Columns:
-        samples, (weightings, permutes) = self.samples, arguments if self.is_censored else ((), False)
+        samples, (weightings, permutes, *_) = self.samples, arguments if self.is_censored else ((), False)
         decimals = options.adjustment(0, given.get("decimals"))[1]
         of_test = decimals, given.get("zeros", "pratt") != "pratt", weightings[0] if permutes else None
         if samples.labels and self.is_matched and self.test not in _OF_MEAN_RANKS:

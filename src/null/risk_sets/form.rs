@@ -7,7 +7,7 @@
 use std::f64::consts::{PI, TAU};
 
 use super::sampler::Draws;
-use super::sets::{Factors, RiskSets, weighted};
+use super::sets::{Factors, RiskSets, of_indicator, weighted};
 use super::tilt::{Tilt, Tilted, dot};
 use super::{EventLaw, pooled};
 use crate::error::Result;
@@ -24,8 +24,9 @@ const FEW_DEGREES: usize = 3;
 const ROUND: usize = 24;
 const ENOUGH: f64 = 0.04;
 const MOST_TIME: f64 = 1e8;
-/// No ray is drawn where it is quicker to resample until so many outcomes are extreme.
+/// Resampling ends when about so many outcomes are extreme. The pooled table takes up to so many nanoseconds.
 const USUAL_DRAWS: f64 = 1000.0;
+const POOLED_TIME: f64 = 1e7;
 /// What a normal vector is stretched by along a group's direction, over the root of its dimension.
 const STRETCHES: [f64; 2] = [1.2, 4.0];
 
@@ -54,11 +55,7 @@ fn each_group<Shares: Iterator<Item = f64>>(
     let mut all = memory::filled(groups, Moments::default())?;
     for (factors, weight, shares) in sets {
         for (moments, share) in all.iter_mut().zip(shares) {
-            let second = share * (1.0 - share);
-            factors.include(
-                moments,
-                weighted([second, second * (1.0 - 2.0 * share), second * (1.0 - 3.0 * second)], weight),
-            );
+            factors.include(moments, weighted(of_indicator(share), weight));
         }
     }
     Ok(all)
@@ -147,9 +144,15 @@ impl Form {
     /// The better of two ways, or the likelier to succeed if that is close enough.
     pub fn saddlepoint(&self, law: &EventLaw, job: &Job) -> Result<Option<ApproximateTail>> {
         let form = law.observed[0].powi(2);
-        let mut ways: [&dyn Fn() -> Result<Option<ApproximateTail>>; 2] = [&|| self.by_rays(law, job), &|| {
-            pooled::tail(&law.sets, &Self::cumulants(law)?, self.degrees(), form, job)
-        }];
+        let draws = USUAL_DRAWS / chi_square_upper_tail(self.degrees() as f64, form).value;
+        let drawing = draws * Draws(law).nanoseconds();
+        if drawing < POOLED_TIME {
+            return if self.degrees() > 2 { Ok(None) } else { self.by_rays(law, drawing, job) };
+        }
+        let mut ways: [&dyn Fn() -> Result<Option<ApproximateTail>>; 2] =
+            [&|| self.by_rays(law, drawing, job), &|| {
+                pooled::tail(&law.sets, &Self::cumulants(law)?, self.degrees(), form, job)
+            }];
         ways.rotate_left(usize::from(self.degrees() > FEW_DEGREES));
         let first = ways[0]()?;
         if first.is_some_and(|found| found.is_close_enough()) {
@@ -159,13 +162,13 @@ impl Form {
         }
     }
 
-    fn by_rays(&self, law: &EventLaw, job: &Job) -> Result<Option<ApproximateTail>> {
+    /// It is not started if it would take longer than `drawing`.
+    fn by_rays(&self, law: &EventLaw, drawing: f64, job: &Job) -> Result<Option<ApproximateTail>> {
         let (sets, radius, degrees) = (law.few_sets(job)?.0, law.observed[0], self.degrees());
         let groups = sets.groups as f64;
         let ray_time = (sets.times() as f64 + groups) * (100.0 + groups * (40.0 + 0.3 * groups));
-        let draws = USUAL_DRAWS / chi_square_upper_tail(degrees as f64, radius * radius).value;
         let time = (groups + if degrees > 2 { 8.0 } else { 1.0 } * ROUND as f64) * ray_time;
-        if radius * radius < degrees as f64 || time > (2.0 * MOST_TIME).min(draws * Draws(law).nanoseconds()) {
+        if radius * radius < degrees as f64 || time > (2.0 * MOST_TIME).min(drawing) {
             return Ok(None);
         }
         let mut tilt = Tilt::new(sets, 0, job)?;
@@ -201,7 +204,7 @@ impl Form {
                 pairs.push(pair(ray, ln_weight)?);
             }
             let Some((mean, noise)) = mean_of(&pairs) else { return Ok(None) };
-            let is_late = 2.0 * (pairs.len() + ROUND) as f64 * ray_time > MOST_TIME;
+            let is_late = 2.0 * (pairs.len() + ROUND) as f64 * ray_time > MOST_TIME.min(drawing);
             if noise
                 < (ENOUGH * error_growth(mean.probability.ln))
                     .max(0.5 * mean.error)

@@ -105,6 +105,13 @@ pub fn central_moments(shares: impl Iterator<Item = f64> + Clone, doses: &[f64])
     })
 }
 
+/// Those of a dose that is 1 with this chance, and otherwise 0.
+#[inline(always)]
+pub fn of_indicator(share: f64) -> [f64; 3] {
+    let second = share * (1.0 - share);
+    [second, second * (1.0 - 2.0 * share), second * (1.0 - 3.0 * second)]
+}
+
 /// Those of a dose times a weight.
 #[inline(always)]
 pub fn weighted([second, third, fourth]: [f64; 3], weight: f64) -> [f64; 3] {
@@ -123,11 +130,13 @@ impl RiskSets {
     pub fn push(&mut self, events: u32, at_risk: impl Iterator<Item = u32>, weights: &[f64]) {
         let mut end = 0;
         self.events.push(events);
-        self.ends.extend(at_risk.map(|count| {
+        for count in at_risk {
             end += count;
-            end
-        }));
-        self.weights.extend(weights.iter().copied());
+            self.ends.push(end);
+        }
+        for &weight in weights {
+            self.weights.push(weight);
+        }
     }
 
     pub fn times(&self) -> usize {
@@ -146,17 +155,28 @@ impl RiskSets {
         self.events.iter().zip(parts).map(|(&events, (ends, weights))| RiskSet { events, ends, weights })
     }
 
+    /// For two groups and one weighting: the sets, in a form whose lengths are known, so that loops over them unroll.
+    #[inline(always)]
+    pub fn of_two(&self) -> Option<impl Iterator<Item = RiskSet<'_>>> {
+        let sets = (0..self.times()).map(
+            #[inline(always)]
+            |time| RiskSet {
+                events: self.events[time],
+                ends: &self.ends[2 * time..][..2],
+                weights: &self.weights[time..][..1],
+            },
+        );
+        ((self.groups, self.weightings) == (2, 1)).then_some(sets)
+    }
+
     /// Calls `visit` for each set, and looks for Ctrl-C.
     #[inline(always)]
     pub fn for_each(&self, job: &Job, mut visit: impl FnMut(RiskSet)) -> Result<()> {
-        // Where the lengths are known, the loops within a set unroll.
-        if (self.groups, self.weightings) == (2, 1) {
-            let parts = self.ends.as_chunks::<2>().0.iter().zip(&self.weights);
-            for (time, (&events, (ends, weight))) in self.events.iter().zip(parts).enumerate() {
-                job.check_every(time)?;
-                visit(RiskSet { events, ends, weights: std::slice::from_ref(weight) });
+        if let Some(sets) = self.of_two() {
+            for set in sets {
+                visit(set);
             }
-            return Ok(());
+            return job.check_if_long(self.times());
         }
         for (time, set) in self.iter().enumerate() {
             job.check_every(time)?;
@@ -168,6 +188,15 @@ impl RiskSets {
 
     /// The weighted events to expect, by weighting and then by group.
     pub fn expected(&self, job: &Job) -> Result<Vec<f64>> {
+        if let Some(sets) = self.of_two() {
+            let [mut first, mut second] = [CompensatedSum::default(); 2];
+            for set in sets {
+                let each = set.weights[0] * f64::from(set.events) / f64::from(set.size());
+                first.add(each * f64::from(set.ends[0]));
+                second.add(each * f64::from(set.size() - set.ends[0]));
+            }
+            return Ok(vec![first.value(), second.value()]);
+        }
         let mut sums = memory::filled(self.weightings * self.groups, CompensatedSum::default())?;
         self.for_each(
             job,

@@ -1,7 +1,7 @@
 //! The sum of doses times weighted events, for each weighting, and its approximate tails.
 
 use super::exact::span;
-use super::sets::{RiskSets, central_moments, weighted};
+use super::sets::{RiskSets, central_moments, of_indicator, weighted};
 use super::tilt::{Tilt, Tilted, dot, likeliest};
 use super::union::NormalUnion;
 use super::{EventLaw, slack};
@@ -41,10 +41,17 @@ impl Sums {
             (sets.weightings, |weighting| Member { weighting, moments: Moments::default(), scale: 0.0, jump: 0.0 });
         let (mut members, mut covariances) =
             (memory::collect((0..count).map(blank))?, memory::zeroed::<f64>(count * count)?);
-        sets.for_each(
-            job,
-            #[inline(always)]
-            |set| {
+        if let Some(sets) = sets.of_two() {
+            let (mut moments, mut jump) = (Moments::default(), 0.0);
+            for set in sets {
+                let dosed = if doses[0] > 0.0 { set.ends[0] } else { set.size() - set.ends[0] };
+                let of_draw = of_indicator(f64::from(dosed) / f64::from(set.size()));
+                set.factors().include(&mut moments, weighted(of_draw, set.weights[0]));
+                jump = if set.weights[0] > jump { set.weights[0] } else { jump };
+            }
+            (members[0], covariances[0]) = (Member { moments, jump, ..members[0] }, moments.variance);
+        } else {
+            sets.for_each(job, |set| {
                 let (factors, of_draw) = (set.factors(), central_moments(set.shares(), &doses));
                 for (member, &weight) in members.iter_mut().zip(set.weights) {
                     factors.include(&mut member.moments, weighted(of_draw, weight));
@@ -52,8 +59,8 @@ impl Sums {
                     let row = covariances[member.weighting * count..].iter_mut().zip(set.weights);
                     row.for_each(|(sum, other)| *sum += factors.variance * of_draw[0] * weight * other);
                 }
-            },
-        )?;
+            })?;
+        }
         members.retain(|member| member.moments.variance > 0.0);
         members.iter_mut().for_each(|member| member.scale = member.moments.variance.sqrt().recip());
         let correlation = |a: &Member, b: &Member| covariances[a.weighting * count + b.weighting] * a.scale * b.scale;
