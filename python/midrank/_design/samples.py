@@ -385,8 +385,8 @@ class Samples:
             return shown(low + 0 if low == high else low / 2 + high / 2)  # Adding zero turns -0.0 into 0.0.
 
         # As in `quantile`, a share within 1e-12 of a half is a half.
-        halves = (np.cumsum(totals) - totals * share for share in (0.5 + 1e-12, 0.5 - 1e-12))
-        places = map(np.cumsum(masses).searchsorted, halves, ("left", "right"))
+        reached, ends = np.cumsum(masses), np.cumsum(totals)
+        places = (reached.searchsorted(ends - totals * share) for share in (0.5 + 1e-12, 0.5 - 1e-12))
         return sizes, list(map(median, range(count), *places))
 
     def __repr__(self) -> str:
