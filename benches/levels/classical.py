@@ -79,14 +79,16 @@ def spreads(rng: np.random.Generator, test: str, sizes: tuple[int, int], effect:
 
 _TWO = "rank_sum score brunner_munzel smirnov median"
 _SEVERAL = "kruskal_wallis van_der_waerden anderson_darling jonckheere trend"
-for simulation, tests, design, data, effect in [
+# A simulation, its tests, their design in numbers and in words, and an effect that they should find.
+_FAMILIES: list[tuple[Callable[..., Rates], str, Any, str, float]] = [
     (groups, _TWO, (12, 30), "12 + 30 ratings", 1.2),
     (groups, _SEVERAL, (8, 15, 25), "8 + 15 + 25 ratings", 1.3),
     (blocks, "signed_rank sign", (25, 2), "25 pairs of ratings", 0.8),
     (blocks, "friedman quade page", (12, 4), "12 blocks of 4 ratings", 1.0),
     (variables, "spearman kendall hoeffding", 30, "30 rows of two ratings", 0.75),
     (spreads, "ansari_bradley siegel_tukey", (20, 40), "20 + 40 rounded values", 1.8),
-]:
+]
+for simulation, tests, design, data, effect in _FAMILIES:
     for name in tests.split():
         test, is_quick = f"{name}_test", name == "rank_sum"
         # These statistics take too few values to use all of the level.

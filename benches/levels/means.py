@@ -38,7 +38,7 @@ def confounded_strata(rng: np.random.Generator, statistic: str, shift: float, ra
     noise = rng.normal(size=(len(cell), 60))
     values = 5 * (cell // 2) + np.where(cell % 2, noise, shift + ratio * noise)
     study = mr.Samples(values, cell[:, 0] % 2, strata=cell[:, 0] // 2)
-    result = mr.permutation_test(study, statistic, tolerance=1)  # type: ignore[arg-type]
+    result = mr.permutation_test(study, statistic, tolerance=1)
     return rejects(np.where(result.statistic > 0, result.pvalue, 1))
 
 

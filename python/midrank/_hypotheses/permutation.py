@@ -78,6 +78,8 @@ def permutation_test(
         Only "mean" and "anova" of independent samples take covariates, and are then those of the
         residuals. Only they, and "mean" of pairs, take clusters that have several groups.
 
+        "std" and "iqr" mislead where the locations differ: use `fligner_killeen_test` there.
+
         Within strata, "mean", "median", "iqr" and "std" average the strata's differences with the
         weights ``n m / (n + m)``, and "welch" is that difference of means over its standard error. Where
         a stratum has one value of a sample, "std" leaves it out, and "welch" gives both its samples the
