@@ -9,11 +9,13 @@ use super::strata::Strata;
 use super::table::TieTable;
 use crate::error::{Error, Result};
 use crate::order::{Lane, Runs, Sorted};
-use crate::runtime::{Job, memory};
+use crate::runtime::{Job, memory, prefetch};
 use crate::special::CompensatedSum;
 
 /// The group of a cluster that has several, and likewise its stratum.
 const SEVERAL: u32 = u32::MAX;
+/// How many rows before its turn a cluster is fetched.
+const AHEAD: usize = 24;
 
 #[derive(Clone, Copy, Default)]
 #[repr(align(32))]
@@ -48,6 +50,7 @@ impl Clusters {
         for (stratum, places) in (0..).zip(table.stretches()) {
             for place in places {
                 job.check_every(place)?;
+                of_place.get(place + AHEAD).inspect(|&&later| prefetch(&all[later as usize]));
                 let (row, cluster) = (table.rows()[place], &mut all[of_place[place] as usize]);
                 let (group, count, is_new) = (table.groups.of(row) as u32, table.count_of(row), cluster.size == 0);
                 let joined = |earlier, own| select_unpredictable(is_new | (earlier == own), own, SEVERAL);

@@ -103,8 +103,18 @@ impl Pooled {
 
     /// See [`TieTable::regrouped`].
     pub fn regrouped(&self, group_of: impl Fn(u32) -> u32, job: &Job) -> Result<Self> {
-        let (table, origins) = self.table.regrouped(group_of, job)?;
-        let kept = if self.values.is_empty() { &[] } else { &origins[..] };
+        self.table.regrouped(group_of, job).and_then(|(table, origins)| self.renumbered(table, &origins, job))
+    }
+
+    /// See [`TieTable::merged`]. The rows that are left are numbered afresh, and it comes with their numbers here.
+    pub fn merged(&self, label_of: &[u32], labels: usize, job: &Job) -> Result<(Self, Vec<u32>)> {
+        let merged = self.table.merged(label_of, labels, job)?;
+        let (table, origins) = merged.regrouped(|row| merged.groups.of(row) as u32, job)?;
+        Ok((self.renumbered(table, &origins, job)?, origins))
+    }
+
+    fn renumbered(&self, table: TieTable, origins: &[u32], job: &Job) -> Result<Self> {
+        let kept = if self.values.is_empty() { &[] } else { origins };
         Ok(Self { table, values: job.collect(kept.iter().map(|&row| self.values[row as usize]))?, ..*self })
     }
 

@@ -11,6 +11,7 @@ use crate::order::{Runs, Sorted};
 use crate::runtime::{Job, memory, vectorized};
 
 /// Which group each row of the data belongs to.
+#[derive(Clone)]
 pub enum Groups {
     /// Samples that lie end to end: where each one's rows end.
     Samples(Vec<usize>),
@@ -129,6 +130,36 @@ impl TieTable {
             table.count_groups(job)?;
         }
         Ok((table, origins))
+    }
+
+    /// Lets one row stand for all of a tie run that share a label, which must imply their group.
+    pub fn merged(&self, label_of: &[u32], labels: usize, job: &Job) -> Result<Self> {
+        let (mut rows, mut ends, mut starts) = (Vec::new(), Vec::new(), vec![[0, 0]]);
+        // Each label's latest run, and the row that stands for it there.
+        let (mut latest, mut counts) = (memory::filled(labels, (usize::MAX, 0))?, memory::zeroed(label_of.len())?);
+        for stratum in self.strata() {
+            let first = rows.len();
+            for run in 0..stratum.ends.len() {
+                job.check_every(ends.len())?;
+                for &row in stratum.rows_of(run) {
+                    let latest = &mut latest[label_of[row as usize] as usize];
+                    if latest.0 != ends.len() {
+                        *latest = (ends.len(), row);
+                        memory::push(&mut rows, row)?;
+                    }
+                    counts[latest.1 as usize] += self.count_of(row);
+                }
+                memory::push(&mut ends, (rows.len() - first) as u32)?;
+            }
+            memory::push(&mut starts, [rows.len() as u32, ends.len() as u32])?;
+        }
+        let has_counts = rows.len() < self.sizes.iter().sum();
+        let mut table =
+            Self { rows, ends, starts, counted: None, groups: self.groups.clone(), sizes: self.sizes.clone() };
+        if has_counts {
+            table.repeat_rows(&counts, job)?;
+        }
+        Ok(table)
     }
 
     /// As [`Self::regrouped`], for two groups and with the same rows. It is quicker, but a tie run's cells come in parts.

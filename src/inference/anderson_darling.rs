@@ -21,7 +21,11 @@ impl Test for AndersonDarlingTest {
         }
         let (law, mean_ranks) =
             (AndersonDarlingLaw::new(&pooled.table, study.job)?, pooled.table.mean_ranks(study.job)?);
-        let statistic = |rows: &Pooled| Ok(AndersonDarlingLaw::new(&rows.table, study.job)?.statistic());
+        // Where all values tie, only the groups' sizes would move the standardised statistic.
+        let varies = pooled.table.whole().ends.len() > 1;
+        let statistic = |rows: &Pooled| {
+            Ok(AndersonDarlingLaw::new(if varies { &rows.table } else { &pooled.table }, study.job)?.statistic())
+        };
         let outcome = WholeClusters::new(Extremes::Large, &statistic)
             .or_rows(design, &pooled, study, || Ok(Outcome::of(&pooled, law.statistic(), study.decide(&law)?)))?;
         Ok(Outcome { mean_ranks, ..outcome })

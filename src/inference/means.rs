@@ -122,15 +122,21 @@ pub fn of_squares(pooled: &Pooled, study: &Study) -> Result<Verdict> {
 /// The difference of means, or for a `Form` the F ratio, under clusters and covariates: see
 /// [`LinearStatistic::in_units`]. With covariates it is that of the residuals.
 pub fn in_units(design: &Design, pooled: &Pooled, reduction: Reduction, study: &Study) -> Result<Option<Outcome>> {
-    let job = study.job;
-    let sums = LinearStatistic::new(pooled, |stratum: Stratum| finite_values(pooled, stratum, job), study);
+    if !design.has_clusters() && !design.has_covariates() {
+        return Ok(None);
+    }
+    let (job, unit) = (study.job, unit(pooled));
+    pooled.table.strata().try_for_each(|stratum| finite_values(pooled, stratum, job).map(drop))?;
+    // Whole numbers are known to be exact only in their own unit.
+    let unit = if (1e-100..1e100).contains(&unit) { 1.0 } else { unit };
+    let sums = LinearStatistic::new(pooled, |stratum: Stratum| values_over(unit, pooled, stratum, job), study);
     let outcome = sums.in_units(design, reduction, Regressor::Value)?;
     let Some(outcome @ Outcome { verdict: Some(_), .. }) = outcome else { return Ok(outcome) };
     let residuals = if design.has_covariates() { sums.residuals(design, Regressor::Value)? } else { None };
     let rows = residuals.as_ref().unwrap_or(pooled);
     let statistic = match reduction {
         Reduction::Form => f_ratio(rows, job)?,
-        _ => difference_of_means(&urns(rows, job)?, job)?,
+        _ => difference_of_means(&urns(rows, job)?, job)? * if residuals.is_some() { unit } else { 1.0 },
     };
     Ok(Some(Outcome { statistic, own: Vec::new(), ..outcome }))
 }

@@ -13,9 +13,9 @@ use crate::design::{
 };
 use crate::error::{Error, Result};
 use crate::null::Tail;
-use crate::null::quadratic::UntiedTails;
+use crate::null::quadratic::{FlippedForm, UntiedTails};
 use crate::runtime::{Job, Seed, memory};
-use crate::special::{CompensatedSum, Count};
+use crate::special::{CompensatedSum, Count, relative_error};
 
 /// What a centred score or a residual may be off by: a few last digits of the largest score.
 pub fn score_error(largest: f64) -> f64 {
@@ -116,6 +116,7 @@ fn flips_of_parts<'a>(
         _ => (sizes.groups == 2).then_some(&[1.0, 0.0][..]),
     };
     let width = doses.map_or(sizes.groups, |_| 1);
+    FlippedForm::check_size(clusters, width)?;
     // A form has an entry for each group, which is its indicator.
     let entry = |group: usize, at: usize| doses.map_or(f64::from(group == at), |doses| doses[group] - doses[0]);
     // In units of a lone stratum's size, the centred groups are whole numbers.
@@ -143,6 +144,13 @@ fn flips_of_parts<'a>(
     let contributions = study.job.collect(sums.iter().map(|sum| sum.value()))?;
     let flips = flips_of(contributions, width, 2.0 * error * unit * doses.map_or(1.0, largest_size), study)?;
     Ok((flips, contributes.iter().filter(|&&contributes| contributes).count()))
+}
+
+/// The [`score_error`] of these. Values that are whole numbers lose nothing to an offset.
+fn rounding_of(scores: &[f64], regressor: Regressor, job: &Job) -> Result<f64> {
+    let are_exact = regressor == Regressor::Value && relative_error(scores.iter().copied(), job)? == 0.0;
+    let range = || scores.iter().fold(0.0, |range, score| (score - scores[0]).abs().max(range));
+    Ok(score_error(if are_exact { range() } else { largest_size(scores) }))
 }
 
 /// What covariates do to the scores of a table's rows.
@@ -188,7 +196,7 @@ impl<Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'_, '_, Scores> {
         }
         let (rows, table, study, job) = (self.pooled, &self.pooled.table, self.study, self.study.job);
         let (mut scores, mut sums) = self.of_each_row()?;
-        let mut error = score_error(largest_size(&scores));
+        let mut error = rounding_of(&scores, regressor, job)?;
         let adjusted = adjust(&mut scores, design, table, regressor, job)?;
         let clusters = Clusters::of(design, table, |place| scores[place], job)?;
         let refusal = |reason| Ok(Some(Outcome::refused(reason, table.sizes.clone())));

@@ -160,8 +160,11 @@ impl<'a> WholeClusters<'a> {
         let (splits, numbers) = Splits::by_value(&units.table, &units.values, job)?;
         let mut position_of = memory::zeroed::<u32>(clusters.all.len())?;
         numbers.iter().zip(0..).for_each(|(&number, position)| position_of[number as usize] = position);
-        let positions = job.collect(clusters.of_row.iter().map(|&cluster| position_of[cluster as usize]))?;
-        let mut regrouped = Regrouped { test: self, rows, positions, clusters: clusters.count, error: 0.0, job };
+        // So ties cost little, and counts give what repeated rows give.
+        let (merged, origins) = rows.merged(&clusters.of_row, clusters.all.len(), job)?;
+        let positions = job.collect(origins.iter().map(|&row| position_of[clusters.of_row[row as usize] as usize]))?;
+        let mut regrouped =
+            Regrouped { test: self, rows: &merged, positions, clusters: clusters.count, error: 0.0, job };
         let statistic = (self.statistic)(rows)?;
         if statistic.is_nan() {
             return Ok(Outcome::untestable(table.sizes.clone()));

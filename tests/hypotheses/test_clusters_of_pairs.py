@@ -60,8 +60,11 @@ def test_blocks(seed, tail, treatments):
     assert_is_the_larger(mr.page_test, blocks, ranks @ np.arange(treatments), **tail)
 
 
-@pytest.mark.parametrize(("rising", "method"), [(45, "auto"), (55, "auto"), (75, "auto"), (58, "adaptive")])
-def test_the_flipped_form_of_many_clusters_is_within_its_error(rising, method):
+@pytest.mark.parametrize(
+    ("rising", "tolerance", "method"),
+    [(45, None, "asymptotic"), (55, None, "adaptive"), (60, 0.3, "saddlepoint"), (75, 0.3, "saddlepoint")],
+)
+def test_the_flipped_form_of_many_clusters_is_within_its_error(rising, tolerance, method):
     # Each cluster repeats one of three patterns, or its reverse, so the flips are three binomial counts.
     patterns, sizes, repeats = (
         np.array([[-1, 0, 1], [0, -1, 1], [-1, 1, 0]]),
@@ -74,7 +77,8 @@ def test_the_flipped_form_of_many_clusters_is_within_its_error(rising, method):
     )
     clusters = np.repeat(np.arange(210), np.repeat(repeats, sizes))
     blocks = (signs[:, None] * np.repeat(patterns, sizes, 0))[clusters]
-    result = mr.friedman_test(study_of(blocks, clusters), method=method, rng=0)
+    result = mr.friedman_test(study_of(blocks, clusters), tolerance=tolerance)
+    assert result.method == method
 
     vectors = patterns[:, :2] * np.c_[repeats]
     counts = np.indices(sizes + 1).reshape(3, -1).T

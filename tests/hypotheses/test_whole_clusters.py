@@ -99,6 +99,26 @@ def test_means_are_sums_of_scores_and_the_default(kind, n_groups):
     assert result.test.endswith("the F ratio" if n_groups == 3 else "the mean")
 
 
+@pytest.mark.parametrize("test", [mr.anderson_darling_test, mr.jonckheere_test, mr.smirnov_test])
+def test_counts_give_the_resamples_of_repeated_rows(test):
+    rng, clusters = np.random.default_rng(0), np.arange(120) % 40
+    values, counts = rng.integers(4, size=120), rng.integers(1, 4, 120)
+    rows = rng.permutation(np.repeat(np.arange(120), counts))
+    repeated = test(mr.Samples(values[rows], clusters[rows] % 2, clusters=clusters[rows]))
+    assert test(mr.Samples(values, clusters % 2, clusters=clusters, counts=counts)) == repeated
+    assert test(mr.Samples(0 * values, clusters % 2, clusters=clusters, counts=counts)).pvalue == 1
+
+
+@pytest.mark.parametrize("n_groups", [2, 3])
+@pytest.mark.parametrize(("scale", "offset"), [(1e-300, 0), (1e300, 0), (1, 1e12)])
+def test_means_do_not_depend_on_the_unit(n_groups, scale, offset):
+    values, groups, _, clusters = small_design(7, n_groups, "whole")
+    study = partial(mr.Samples, groups=groups, clusters=clusters, covariates=np.arange(len(values)) % 5)
+    moved, plain = mr.permutation_test(study(scale * values + offset)), mr.permutation_test(study(values))
+    expected = plain.statistic * (scale if n_groups == 2 else 1), plain.pvalue
+    assert tuple(moved) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
 def test_a_far_tail_is_reached_by_resampling():
     clusters = np.repeat(np.arange(16), 1 + np.arange(16) % 3)
     result = mr.smirnov_test(

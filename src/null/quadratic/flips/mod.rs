@@ -6,8 +6,8 @@
 mod saddlepoint;
 
 use super::limit::Edgeworth;
-use crate::design::{Cell, Move, Randomisation};
-use crate::error::Result;
+use crate::design::{Cell, Move, Randomisation, largest_size};
+use crate::error::{Error, Result};
 use crate::null::Tail;
 use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Cutoffs, Resampling, Sampler, Statistic};
@@ -57,10 +57,21 @@ fn add(sum: &mut [i64], times: i64, vector: &[i64]) {
 }
 
 impl FlippedForm {
+    /// Refuses so many vectors of this width, if their covariance alone would take over a minute.
+    pub fn check_size(count: usize, width: usize) -> Result<()> {
+        if count as f64 * (width as f64).powi(2) <= Allowance::LIMIT {
+            return Ok(());
+        }
+        Err(Error::too_large(format!(
+            "clusters are too many to flip in a test of {width} groups; got {count}: \
+             compare fewer groups, or summarise each cluster by one row"
+        )))
+    }
+
     /// The vectors are finite, and lie end to end, each with `width` entries. These may depend on each other.
     pub fn new(given: &[f64], width: usize, job: &Job) -> Result<Self> {
-        let largest = given.iter().fold(0.0, |largest, part| part.abs().max(largest));
-        let scale = libm::scalbn(1.0, -libm::ilogb(largest).clamp(-1000, 1000));
+        Self::check_size(given.len() / width, width)?;
+        let scale = libm::scalbn(1.0, -libm::ilogb(largest_size(given)).clamp(-1000, 1000));
         let given = job.collect(given.iter().map(|part| part * scale))?;
         let live = || given.chunks_exact(width).filter(|vector| vector.iter().any(|&part| part != 0.0));
         let mut products = memory::zeroed::<f64>(width.saturating_mul(width))?;
