@@ -220,5 +220,8 @@ def test_pairwise_tests_each_pair_under_its_roles():
     result = mr.pairwise(study(), adjust="max_t")
     own = [mr.rank_sum_test(study(order=pair)) for pair in ([0, 1], [0, 2], [1, 2])]
     assert result.pvalue.tolist() == [each.pvalue for each in own]
+    assert result.n_clusters.tolist() == [6, 5, 5]
+    assert "5 to 6, which can give no p-value below 0.1\n" in str(result)
+    assert result.superiority[0] == pytest.approx(mr.superiority(study(order=[0, 1])).estimate)
     assert result.adjust == "holm"
     assert result.adjusted_pvalue.tolist() == mr.adjust_pvalues(result.pvalue, "holm").tolist()

@@ -22,6 +22,7 @@ from .._running import (
     Plan,
     check_executor,
     check_progress,
+    cluster_fields,
     issue_warnings,
     make_plan,
     method_names,
@@ -121,14 +122,18 @@ class _Family(NamedTuple):
             ]
         )
 
-    def weighted(self, ranked: Columns, arguments: tuple[Any, ...]) -> Columns:
-        """The mean ranks' columns, with those that sampling weights change."""
+    def superiority(self) -> Array:
+        """Of each pair by itself, under all the roles."""
         each, plan = self.each_pair(self.samples), self.plan
         shares = _core.superiority(each.for_core, (0.95, "double"), plan.nan_policy, plan.workers)["estimate"]
-        omnibus = run_test("k_sample_test", self.samples, plan, arguments, False, None).columns
+        return np.reshape(shares, each.shape)
+
+    def weighted(self, ranked: Columns, arguments: tuple[Any, ...]) -> Columns:
+        """The mean ranks' columns, with those that sampling weights change."""
+        omnibus = run_test("k_sample_test", self.samples, self.plan, arguments, False, None).columns
         means = np.stack([omnibus["mean_rank", group] for group in range(self.samples.n_groups)], -1)
         of_sides: Columns = {("mean_rank", side): means[..., self.pairs[:, side]] for side in (0, 1)}
-        return ranked | of_sides | {"superiority": np.reshape(shares, each.shape)}
+        return ranked | of_sides | {"superiority": self.superiority()}
 
     def shifts(self, confidence: float) -> Columns:
         """Nothing where the values are not all finite numbers, are censored, or have covariates."""
@@ -307,6 +312,8 @@ def pairwise(
     issue_warnings(own)
     if lined_up.is_weighted:
         ranked = family.weighted(ranked, setup.arguments)
+    elif lined_up.labels and lined_up.labels.covariates and not family.is_censored:
+        ranked = ranked | {"superiority": family.superiority()}
     # A missing value spoils its whole slice, and not only its group's pairs.
     is_spoilt = np.isnan(ranked["statistic"]) & (nan_policy == "propagate")
     own = _without(own, is_spoilt, _OF_A_TEST)
@@ -323,6 +330,7 @@ def pairwise(
         family.within_pairs() if family.is_matched else None if family.is_censored else ranked["superiority"]
     )
     numbers: Columns = {name: own[name] for name in _OF_A_TEST}
+    numbers.update(cluster_fields(own).items())
     codes = np.where(is_spoilt, -1, own["method"])
     if adjust == "max_t":
         codes[adjusted["method"] == BOUND] = BOUND

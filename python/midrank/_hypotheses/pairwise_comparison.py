@@ -8,6 +8,7 @@ import numpy as np
 
 from .._inputs import options
 from .._printing import report, shown, shown_label
+from .._results.hypothesis import clusters_text
 from .._results.tables import Sliced, Table
 from .._types import Array, Floats
 
@@ -55,6 +56,8 @@ class PairwiseComparison(Sliced):
         The least chance that all intervals of a slice hold together; None where each holds only by itself.
     n : tuple of ndarray
         The sizes of the first and of the second, or the number of blocks.
+    n_clusters, least_pvalue : ndarray or None
+        With clusters, how many each pair has, and the least p-value that they can give.
     groups, mean_ranks : tuple
         All the groups, and their mean mid-ranks: in the pooled sample, or within strata or complete
         blocks. Censored times rank by Gehan's scores.
@@ -111,6 +114,8 @@ class PairwiseComparison(Sliced):
     data: str = ""
     joint_confidence: float | None = None
     null: str = field(default="", compare=False)
+    n_clusters: Array | None = None
+    least_pvalue: Floats | None = None
 
     def letters(self, alpha: float = 0.05) -> dict[Any, str]:
         """Compact letters: two groups share one unless their adjusted p-value is at most `alpha`.
@@ -193,6 +198,7 @@ class PairwiseComparison(Sliced):
 
     def __str__(self) -> str:
         lines = self._label_lines() | {"null": self.null or None}
+        lines["clusters"] = clusters_text(self.n_clusters, self.least_pvalue)
         lines |= {"alternative": self.alternative, "adjusted": self.adjust or "not"}
         if self.joint_confidence:
             lines["intervals"] = f"{shown(100 * self.joint_confidence)}% for all together"

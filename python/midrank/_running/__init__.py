@@ -3,7 +3,7 @@
 from .dispatch import per_observation, per_slice
 from .executor import check_executor
 from .methods import method_names
-from .outcomes import Columns, Outcomes, issue_warning, issue_warnings, shaped, sizes_in
+from .outcomes import Columns, Outcomes, cluster_fields, issue_warning, issue_warnings, shaped, sizes_in
 from .plan import Plan, make_plan
 from .progress import check_progress, reporting
 from .runner import PreparedTest, run_test
@@ -15,6 +15,7 @@ __all__ = [
     "PreparedTest",
     "check_executor",
     "check_progress",
+    "cluster_fields",
     "issue_warning",
     "issue_warnings",
     "make_plan",
