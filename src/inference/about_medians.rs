@@ -47,21 +47,38 @@ struct Knot {
 
 /// The table to permute, with its scores as values. `None` where the plain `scores` of the tie runs stand.
 ///
-/// The values of `pooled` are the distances, and `is_above` says whether each row lies above its sample's median.
-pub fn exchangeable(pooled: &Pooled, is_above: &[bool], scores: &[f64], job: &Job) -> Result<Option<Pooled>> {
+/// The values of `pooled` are the distances, and `is_above` says whether each row lies above its sample's median. With a
+/// `clustered` design the table has that design's rows, and a sample's middle values share the loss of one of them, so
+/// that no one cluster bears it.
+pub fn exchangeable(
+    pooled: &Pooled,
+    is_above: &[bool],
+    scores: &[f64],
+    clustered: Option<&Design>,
+    job: &Job,
+) -> Result<Option<Pooled>> {
     let (whole, sizes) = (pooled.table.whole(), &pooled.table.sizes);
     let (mut samples, distances) = (members(&pooled.table, is_above, job)?, pooled.values_of(whole, job)?);
     let is_mostly_median = |(sample, &size): (&Vec<Member>, &usize)| {
         distances[sample[0].run as usize] == 0.0 && 2.0 * count_of(&sample[..middle_rows(sample)]) > size as f64
     };
+    let in_place = |design, score: &dyn Fn(u32, u32) -> f64| {
+        let mut values = memory::filled(pooled.values.len(), f64::NAN)?;
+        for run in 0..whole.ends.len() {
+            whole.rows_of(run).iter().for_each(|&row| values[row as usize] = score(run as u32, row));
+        }
+        Pooled::of_values(design, values, job)
+    };
     if sizes.iter().filter(|&&size| size > 1).count() < 2 {
         // One value has no spread, so nothing is left to compare, and equal scores say so.
-        return table_of(&samples, |_| 0.0, job).map(Some);
+        return clustered
+            .map_or_else(|| table_of(&samples, |_| 0.0, job), |design| in_place(design, &|_, _| 0.0))
+            .map(Some);
     }
     if samples.iter().zip(sizes).all(is_mostly_median) {
         return Ok(None);
     }
-    job.for_each(samples.iter_mut(), |sample| job.check().map(|()| take_out_middle(sample)))?;
+    let middles = job.map(samples.iter_mut(), |sample| job.check().map(|()| take_out_middle(sample)))?;
     samples.retain(|sample| !sample.is_empty());
     let sizes = memory::collect(samples.iter().map(|sample| count_of(sample)))?;
     let ceiling = if has_heavy_ties(&samples, &sizes) { ceiling(whole, &distances) } else { None };
@@ -78,7 +95,15 @@ pub fn exchangeable(pooled: &Pooled, is_above: &[bool], scores: &[f64], job: &Jo
     }
     let harmonic_mean = sizes.len() as f64 / sizes.iter().map(|size| size.recip()).sum::<f64>();
     let influence = influence_of_centre(&knots, harmonic_mean, job)?;
-    table_of(&samples, |member| knots[member.run as usize].score + influence * member.sign, job).map(Some)
+    let score = |member: &Member| knots[member.run as usize].score + influence * member.sign;
+    let Some(design) = clustered else { return table_of(&samples, score, job).map(Some) };
+    let total: f64 = samples.iter().flatten().map(|member| score(member) * f64::from(member.count)).sum();
+    let mean = total / sizes.iter().sum::<f64>();
+    let centred = |run, row: u32| match middles[pooled.table.groups.of(row)] {
+        middle if middle.run == run => (score(&middle) - mean) * (1.0 - f64::from(middle.count).recip()),
+        _ => score(&Member { run, count: 1, sign: if is_above[row as usize] { 1.0 } else { -1.0 } }) - mean,
+    };
+    in_place(design, &centred).map(Some)
 }
 
 /// Each sample's, by ascending distance.
@@ -106,15 +131,18 @@ fn middle_rows(sample: &[Member]) -> usize {
     sample.partition_point(|member| member.run == sample[0].run)
 }
 
-/// The other middle values then share the sign that makes the sample's signs sum to zero.
-fn take_out_middle(sample: &mut Vec<Member>) {
+/// The other middle values then share the sign that makes the sample's signs sum to zero. It gives them all as one row,
+/// with the count that they had.
+fn take_out_middle(sample: &mut Vec<Member>) -> Member {
     sample[0].count -= 1;
     let rows = middle_rows(sample);
     let (middle, others) = sample.split_at_mut(rows);
     let excess: f64 = others.iter().map(|member| member.sign * f64::from(member.count)).sum();
     let sign = -excess / count_of(middle).max(1.0);
     middle.iter_mut().for_each(|member| member.sign = sign);
+    let all = Member { count: count_of(middle) as u32 + 1, ..middle[0] };
     sample.retain(|member| member.count > 0);
+    all
 }
 
 fn has_heavy_ties(samples: &[Vec<Member>], sizes: &[f64]) -> bool {

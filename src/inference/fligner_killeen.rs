@@ -6,7 +6,8 @@ use super::about_medians::exchangeable;
 use super::linear::{ChiSquareForm, LinearStatistic};
 use super::means::of_squares;
 use super::study::{Outcome, Study, Test};
-use crate::design::{Adjustment, Design, Pooled, Results, Stratum, Subtractions};
+use super::units::Reduction;
+use crate::design::{Adjustment, Clusters, Design, Pooled, Regressor, Results, Stratum, Subtractions};
 use crate::error::{Error, Result};
 use crate::null::quadratic::{QuadraticForm, UntiedTails};
 use crate::runtime::{Job, memory};
@@ -70,10 +71,21 @@ impl Test for FlignerKilleenTest {
             |run: std::ops::Range<usize>| 0.25 * (2.0 * total + 1.0 - (run.start + run.end) as f64) / (total + 1.0);
         let scores = job.collect(whole.runs().iter().map(|run| -normal_quantile(beyond(run))))?;
         let is_above = job.collect(given.values.iter().enumerate().map(|(row, &value)| value > middles_of(row)[0]))?;
-        let permuted = match study.is_asymptotic() {
+        let clustered = Clusters::of(design, &pooled.table, |_| 0.0, job)?.map(|_| design);
+        let permuted = match study.is_asymptotic() && clustered.is_none() {
             true => None,
-            false => exchangeable(&pooled, &is_above, &scores, job)?,
+            false => exchangeable(&pooled, &is_above, &scores, clustered, job)?,
         };
+        if clustered.is_some() {
+            let scores_of = |stratum: Stratum| match &permuted {
+                Some(permuted) => permuted.values_of(stratum, job),
+                None => job.collect(scores.iter().copied()),
+            };
+            let linear = LinearStatistic::new(permuted.as_ref().unwrap_or(&pooled), scores_of, study);
+            if let Some(outcome) = linear.in_units(design, Reduction::Form, Regressor::RelativeRank)? {
+                return Ok(Outcome { mean_ranks, ..outcome });
+            }
+        }
         let form = match permuted {
             None => LinearStatistic::new(&pooled, |_: Stratum| job.collect(scores.iter().copied()), study)
                 .chi_square_form(&self.untied_tails)?,

@@ -119,6 +119,28 @@ def test_means_do_not_depend_on_the_unit(n_groups, scale, offset):
     assert tuple(moved) == pytest.approx(expected, rel=1e-9, abs=0)
 
 
+def test_fligner_killeen_sums_its_scores_by_cluster():
+    # Both groups are mostly their median, so the scores are the classical ones.
+    values, groups, strata, clusters = small_design(1, 2, "whole")
+    distances = np.where(np.arange(len(values)) % 3 == 0, values * (1 + groups), 0)
+    scores = stats.norm.ppf(0.5 + stats.rankdata(distances) / (2 * len(values) + 2))
+    exact = linear_pvalue(residuals(scores, strata), groups, strata, clusters, np.eye(2))
+    study = mr.Samples(distances + 10 * groups, groups, clusters=clusters)
+    assert_all_methods_agree(partial(mr.fligner_killeen_test, study), exact)
+
+
+def test_fligner_killeen_finds_no_more_in_copies_of_rows_whatever_their_order():
+    rng, clusters = np.random.default_rng(0), np.repeat(np.arange(80), 6)
+    values, groups = rng.lognormal(size=80) * (1 + np.arange(80) % 2), np.arange(80) % 2
+    rows = rng.permutation(clusters)
+    tests = [mr.Samples(values[each], groups[each], clusters=each) for each in (clusters, rows)]
+    in_order, shuffled = (mr.fligner_killeen_test(study, method="asymptotic") for study in tests)
+    assert in_order.pvalue == pytest.approx(shuffled.pvalue, rel=1e-9)
+    assert in_order.pvalue == pytest.approx(
+        mr.fligner_killeen_test(mr.Samples(values, groups)).pvalue, rel=0.3
+    )
+
+
 def test_a_far_tail_is_reached_by_resampling():
     clusters = np.repeat(np.arange(16), 1 + np.arange(16) % 3)
     result = mr.smirnov_test(

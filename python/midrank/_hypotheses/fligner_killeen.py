@@ -11,7 +11,7 @@ from .._types import Axis, Data, Executor, Method, NanPolicy, Progress, Rng
 @Declaration(
     kernel="fligner_killeen_test",
     layout="several",
-    roles=("counts", "by"),
+    roles=("counts", "by", "clusters"),
     claim="alike in all groups but for their medians",
     setup=lambda given: adjusting(given, "a distance from the median"),
 )
@@ -38,6 +38,7 @@ def fligner_killeen_test(
     median's influence before it is permuted. Under heavy ties, where a median moves in steps, the
     distances serve as their own scores, with the few largest cut back. So the p-value does not follow
     from the statistic alone, and even "exact" keeps its level only nearly. A sample of one has no say.
+    With clusters, every method sums those scores by cluster, and the statistic is the form of the sums.
 
     Parameters
     ----------
