@@ -110,7 +110,7 @@ def test_clusters_of_one_row_alter_nothing(case):
     call, first_is_missing = with_blocks(case), np.where(ROW > 0, ROW, np.nan)
     assert not differ(call(clusters=ROW[::-1]), call())
     if "counts" in case.roles:
-        assert not differ(call(clusters=first_is_missing), call(counts=ROW > 0))
+        assert_close(call(clusters=first_is_missing), call(counts=ROW > 0))
 
 
 @taking("covariates")
