@@ -193,6 +193,5 @@ def test_rare_genes_in_a_small_group_beside_a_covariate(n_strata):
     sums = abs(scores[rows].sum((1, 2)))
     expected = (sums >= abs(scores[: 40 * drawn].reshape(40, 1, drawn, -1).sum(2))).mean(1)
     assert (
-        abs(result.pvalue[:40] - expected)
-        <= 0.1 * expected + 4 * np.sqrt(result.pvalue[:40] / 10_000)
+        abs(result.pvalue[:40] - expected) <= 0.1 * expected + 4 * np.sqrt(result.pvalue[:40] / 10_000)
     ).all()

@@ -112,7 +112,9 @@ def test_sums_agree_with_enumeration(sizes, doses, weighting, design):
     assert test().z == pytest.approx(max(z, key=abs))
     assert test().statistic == pytest.approx(max(abs(z)) if weighting is COMBO else observed[0])
     for tail in TAILS:
-        assert_every_method_gives(mid_p_of_sums(sums, chances, observed, **tail), partial(test, **tail))
+        truth = mid_p_of_sums(sums, chances, observed, **tail)
+        assert_every_method_gives(truth, partial(test, **{"two_sided": "distance"} | tail))
+    assert test().two_sided == ("distance" if weighting is COMBO else "double")
 
 
 @pytest.mark.parametrize("design", DESIGNS)
@@ -131,13 +133,17 @@ def test_forms_agree_with_enumeration(sizes, weighting, design):
 
 
 def convolved_mid_p(frame):
-    """Two-sided, for two groups without weights."""
+    """By distance and by doubling, for two groups without weights."""
     chances, observed, expected = np.ones(1), 0, 0
     for at_risk, events, _ in by_group(frame, []):
         law = stats.hypergeom.pmf(np.arange(events.sum() + 1), at_risk.sum(), at_risk[0], events.sum())
         chances = signal.convolve(chances, law, method="direct")
         observed, expected = observed + events[0], expected + events.sum() * at_risk[0] / at_risk.sum()
-    return mid_p(abs(np.arange(len(chances)) - expected), chances, abs(observed - expected))
+    deviations, observed = np.arange(len(chances)) - expected, observed - expected
+    up, down, distant = (
+        mid_p(turn(deviations), chances, turn(observed)) for turn in (np.positive, np.negative, abs)
+    )
+    return {"distance": distant, "double": 2 * min(up, down)}
 
 
 def assert_within_the_allowed_error(result, ln):
@@ -157,9 +163,9 @@ def assert_within_the_allowed_error(result, ln):
 )
 def test_large_samples_agree_with_the_convolution(sizes, effect, step):
     frame = trial(sizes, effect=effect, step=step)
-    truth = convolved_mid_p(frame)
-    assert exact_mid_p(study(frame)).pvalue == pytest.approx(truth, rel=1e-8)
-    assert_within_the_allowed_error(mr.logrank_test(study(frame)), np.log(truth))
+    for rule, truth in convolved_mid_p(frame).items():
+        assert exact_mid_p(study(frame), two_sided=rule).pvalue == pytest.approx(truth, rel=1e-8)
+        assert_within_the_allowed_error(mr.logrank_test(study(frame), two_sided=rule), np.log(truth))
 
 
 @pytest.mark.parametrize(

@@ -163,7 +163,10 @@ def assert_same_numbers(found, expected, name):
 
 @pytest.mark.parametrize("roles", ROLES, ids=lambda roles: " ".join(roles))
 def test_every_engine_reduces_every_role(lazy, events, roles):
-    reduced, eager = mr.Samples("value", **roles, data=lazy(events)), mr.Samples("value", **roles, data=events)
+    reduced, eager = (
+        mr.Samples("value", **roles, data=lazy(events)),
+        mr.Samples("value", **roles, data=events),
+    )
     assert len(reduced._rows.counts) < 0.6 * len(events)
     assert repr(reduced) == repr(eager)
     test = mr.logrank_test if "events" in roles else mr.rank_sum_test
@@ -172,7 +175,9 @@ def test_every_engine_reduces_every_role(lazy, events, roles):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("roles", ROLES, ids=lambda roles: " ".join(roles))
-@pytest.mark.parametrize("function", [each for each in FUNCTIONS if each.takes_samples], ids=lambda each: each.name)
+@pytest.mark.parametrize(
+    "function", [each for each in FUNCTIONS if each.takes_samples], ids=lambda each: each.name
+)
 def test_every_function_takes_reduced_rows_as_the_rows_themselves(function, events, roles):
     reduced, eager = (mr.Samples("value", **roles, data=data) for data in (in_polars(events), events))
     try:

@@ -37,7 +37,7 @@ def kaplan_meier(sample: Sample, column: int, roles: Rows, rows: Array) -> tuple
         counts, first = counts * (entry[0] < times), points.searchsorted(entry[0], "right")
     leaving, events = (np.bincount(places, counts * each) for each in (1, roles.events_of(column)[rows]))
     at_risk = np.cumsum(np.bincount(first, counts, len(points))[: len(points)] - leaving) + leaving
-    return rows[examples], np.cumprod(1 - events / np.maximum(at_risk, 1))
+    return rows[examples], np.cumprod(1 - events / np.maximum(at_risk, 1), dtype=np.float64)
 
 
 def middle_rows(rows: Array, surviving: Floats) -> list[int]:

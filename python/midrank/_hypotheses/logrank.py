@@ -66,6 +66,13 @@ def _setup(given: Given) -> Setup:
     return Setup((weightings, permutes, is_guarded), changes=_PERMUTED if permutes else None)
 
 
+def usual_rule(given: Given) -> TwoSided:
+    """For `two_sided`. A small group's events are skewed, and by distance one tail would spend all the level
+    and more: 7.6% for 5% with 6 subjects against 600."""
+    weightings, permutes, _ = _setup(given).arguments
+    return "distance" if permutes or len(weightings) > 1 else "double"
+
+
 def _title(weightings: list[Any]) -> str:
     powers = [each if isinstance(each, str) else "({:g}, {:g})".format(*each) for each in weightings]
     if len(weightings) > 1:
@@ -93,7 +100,7 @@ def logrank_test(
     variance: Variance | None = None,
     alternative: Alternative = "two-sided",
     method: Method = "auto",
-    two_sided: TwoSided = "distance",
+    two_sided: TwoSided | None = None,
     tolerance: float | None = None,
     n_resamples: int | None = None,
     progress: Progress = False,
@@ -142,7 +149,10 @@ def logrank_test(
         that observed less expected events are low.
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         As for `rank_sum_test`. "asymptotic" gives what R's ``survdiff`` and SciPy do.
-    two_sided, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
+    two_sided : {"distance", "double"}, optional
+        As for `rank_sum_test`. By default the smaller tail is doubled; permuted scores and max-combo go by
+        distance.
+    tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`.
 
     Returns
@@ -161,9 +171,15 @@ def logrank_test(
     >>> weeks, relapsed = ([6, 9, 13, 22, 30], [1, 3, 4, 8, 11]), ([1, 0, 1, 1, 0], [1, 1, 1, 1, 1])
     >>> result = mr.logrank_test(*weeks, events=relapsed)
     >>> round(result.statistic, 3), result.observed, round(result.pvalue, 4)
-    (-2.812, (3.0, 5.0), 0.0133)
+    (-2.812, (3.0, 5.0), 0.0266)
     """
-    given, study = locals(), samples[0] if samples else None
+    given, study = dict(locals()), samples[0] if samples else None
+    count = len(study.groups) if isinstance(study, Samples) else len(samples)
+    is_form = count > 2 and doses is None
+    if is_form and (alternative != "two-sided" or two_sided not in (None, "distance")):
+        raise ValueError("alternative and two_sided are for two samples, or for doses")
+    if two_sided is None:
+        given["two_sided"] = "distance" if is_form else usual_rule(given)
     # Doses that go by position need the groups to have an order.
     needs_order = (
         doses is not None
@@ -171,13 +187,10 @@ def logrank_test(
         and by_label("doses", doses, list(study.groups)) is None
     )
     test = PreparedTest(logrank_test, given, **{"layout": "ordered"} if needs_order else {})
-    numbers, count = read_doses(doses, study, test.samples), test.samples.n_groups
-    is_form = count > 2 and doses is None
-    if is_form and (alternative, two_sided) != ("two-sided", "distance"):
-        raise ValueError("alternative and two_sided are for two samples, or for doses")
+    numbers = read_doses(doses, study, test.samples)
     outcomes = test.run(None if numbers is None else numbers.tolist())
     title = _title(test.setup.arguments[0])
-    fields = {
+    fields: dict[str, Any] = {
         name: tuple(outcomes.columns[name, each] for each in range(count))
         for name in ("observed", "expected")
     }

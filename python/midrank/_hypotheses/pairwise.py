@@ -35,7 +35,7 @@ from .._running import (
 from .._running.chunks import in_whole_call
 from .._running.methods import BOUND
 from .._types import Alternative, Array, Axis, Data, Executor, Method, NanPolicy, Progress, Rng, TwoSided
-from .logrank import Variance, Weighting
+from .logrank import Variance, Weighting, usual_rule
 from .pairwise_comparison import PairwiseComparison
 from .signed_rank import Zeros
 
@@ -197,7 +197,10 @@ def _passed_on(test: str, declaration: Declaration, given: Given) -> Given:
             takers = [repr(each) for each in get_args(PairTest) if name in declaration_in_pairs(each).options]
             raise ValueError(f"{name} is for test={' or '.join(takers)}; got test={test!r}")
     unset = [name for name in _OPTIONS_OF_TESTS if given[name] is None]
-    return {**declaration.options, **{name: each for name, each in given.items() if name not in unset}}
+    given = {**declaration.options, **{name: each for name, each in given.items() if name not in unset}}
+    if given["two_sided"] is None:
+        given["two_sided"] = usual_rule(given) if test == "logrank" else "distance"
+    return given
 
 
 def _check_fit(test: str, adjust: object, method: str, shift: object) -> None:
@@ -227,7 +230,7 @@ def pairwise(
     variance: Variance | None = None,
     alternative: Alternative = "two-sided",
     method: Method = "auto",
-    two_sided: TwoSided = "distance",
+    two_sided: TwoSided | None = None,
     tolerance: float | None = None,
     n_resamples: int | None = None,
     progress: Progress = False,
@@ -269,7 +272,9 @@ def pairwise(
         as their "max_t" the law of Tukey or Dunnett at each pair's own p-value, whatever the method.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the first of a pair tends to be larger, or lives longer.
-    method, two_sided, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
+    two_sided : {"distance", "double"}, optional
+        By default that of the test of each pair.
+    method, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`. An executor runs the tests of each pair by itself, and nothing else.
 
     Returns
