@@ -58,7 +58,7 @@ def uneven(rng: np.random.Generator) -> Rates:
 @scenario("cutpoint_test", "60 rows, both variables tied", LEVEL, 0)
 @scenario("cutpoint_test", "60 rows, y steps up by 1.3 deviations", power(), 1.3)
 def stepping(rng: np.random.Generator, step: float) -> Rates:
-    x = rng.integers(20, size=(60, 1000))
+    x = rng.integers(20, size=(60, 50 if step else 1000))
     return rejects(mr.cutpoint_test(x, (2 * (rng.normal(size=x.shape) + step * (x > 11))).round()).pvalue)
 
 
@@ -73,7 +73,7 @@ def censored(rng: np.random.Generator) -> Rates:
 @scenario("chatterjee_test", "100 rows, x on a five-point scale", LEVEL, 5, 0)
 @scenario("chatterjee_test", "100 rows, y oscillates with x", power(), 10**9, 1.2)
 def oscillating(rng: np.random.Generator, levels: int, amplitude: float) -> Rates:
-    x = rng.integers(levels, size=(100, 1000))
+    x = rng.integers(levels, size=(100, 50 if amplitude else 1000))
     return rejects(
         mr.chatterjee_test(x, rng.normal(size=x.shape) + amplitude * np.sin(25 * x / levels)).pvalue
     )

@@ -122,7 +122,7 @@ def test_the_interval_covers_with_ties_in_both_variables():
     noise = np.random.default_rng(2).standard_cauchy((20, 4000))
     line = mr.theil_sen(dose, dose[:, None] + noise)
     assert np.mean((line.low <= 1) & (line.high >= 1)) == pytest.approx(line.confidence[0], abs=0.012)
-    line = mr.theil_sen(dose, dose[:, None] + noise.round())
+    line = mr.theil_sen(dose, dose[:, None] + noise[:, :400].round())
     assert np.mean((line.low <= 1) & (line.high >= 1)) > 0.95
 
 

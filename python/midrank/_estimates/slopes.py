@@ -7,7 +7,7 @@ import numpy as np
 from .._design import Declaration, Given, LinedUp, Setup
 from .._design.null import null_in_words
 from .._errors import warn
-from .._inputs import options
+from .._inputs import check_axis, options, read
 from .._inputs.containers import _pandas, _xarray
 from .._inputs.containers.elapsed import Elapsed, Per, elapsed
 from .._inputs.labels.codes import by_appearance, read_labels
@@ -240,12 +240,11 @@ def _of_series(time: Any, y: Any, **given: Any) -> TestResult:
 
 
 def _positions(y: Any, axis: Any) -> Any:
-    """A wrong axis is left to the usual check."""
     shape = shape_of("y", y)
     if axis is None:
         return np.arange(np.prod(shape, dtype=int)).reshape(shape)
     if not -len(shape) <= options.integer("axis", axis) < len(shape):
-        return np.empty(shape)
+        check_axis(read("y", y), axis)
     index = y.axes[axis] if _pandas.owns(y) and hasattr(y, "axes") else None
     if (
         index is not None

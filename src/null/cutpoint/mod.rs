@@ -160,7 +160,8 @@ impl<'a> CutLaw<'a> {
         let least =
             knots.iter().map(|knot| knot.1.probability.ln).fold(-ln_choose(n as u64, cuts[self.best].into()), f64::max);
         let ln = self.ln_sum(&passages, &knots).max(least);
-        let is_kept = |number: &usize| number % 2 == 0 || *number == knots.len() - 1 || knots[*number].0 == self.best;
+        let is_kept =
+            |number: &usize| number.is_multiple_of(2) || *number == knots.len() - 1 || knots[*number].0 == self.best;
         let fewer: Vec<_> = (0..knots.len()).filter(is_kept).map(|number| knots[number]).collect();
         let of_knots =
             if knots.len() == cuts.len() { 0.0 } else { 0.5 * (ln - self.ln_sum(&passages, &fewer).max(least)).abs() };
