@@ -1,7 +1,7 @@
 //! Times that differ only by rounding.
 
 use crate::error::Result;
-use crate::order::{Rows, Sorted, gather};
+use crate::order::{Lane, Rows, Sorted};
 use crate::runtime::Job;
 
 /// The square root of float64's precision.
@@ -17,8 +17,8 @@ pub fn join_close_times(sorted: &mut Sorted, samples: &[Rows], job: &Job) -> Res
     }
     let mut all = Vec::new();
     samples.iter().try_for_each(|sample| sample.append_to(&mut all, job))?;
-    let times = gather(&sorted.ends, |end| all[sorted.order[end - 1] as usize], job)?;
-    drop(all);
+    let rows = job.collect(sorted.ends.iter().map(|&end| sorted.order[end as usize - 1]))?;
+    let times = Rows { lane: Lane::from(&all[..]), chosen: Some(&rows) }.to_vec(job)?;
     let finite = &times[times.partition_point(|&time| time == f64::NEG_INFINITY)..];
     let finite = &finite[..finite.partition_point(|&time| time < f64::INFINITY)];
     let share = (finite.len() as f64).recip();

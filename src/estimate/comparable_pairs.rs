@@ -1,157 +1,165 @@
 //! The pairs of rows whose outcomes have a known order, and each row's agreement with a predictor over them.
 //!
-//! Rows are placed in a line: the events in order of time, and then the censored ones. Those known to be earlier than a
-//! row are then one stretch of the line, and those known to be later are two. A sweep in the predictor's order counts the
-//! rows that it has passed in these stretches.
+//! Rows stand in a line, in order of time. A level is the events at one time, or the rows censored then, which follow them.
+//! One sweep along the line compares each row with the events at earlier levels. Another, back along it, compares each event
+//! with all later rows. Each counts the rows that it has passed by their places in the predictor's order.
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
+use crate::design::{Margin, RunFinder};
 use crate::error::Result;
-use crate::order::{Counter, Sorted, WeightedCounter, scatter};
+use crate::order::{Counter, Runs, Sorted, WeightedCounter};
 use crate::runtime::{Job, PREFETCH_DISTANCE, memory, prefetch, vectorized};
 
 /// The counter takes this many rows at a time.
 const BLOCK: usize = 128;
 
-/// A row's position in the line, and three bounds. The earlier rows lie below the first. The later ones are the events
-/// from the second on, and the censored rows from the third on.
-type Place = [u32; 4];
-
+/// All of it goes by position in the line.
 pub struct ComparablePairs {
-    /// By row.
-    places: Vec<Place>,
-    events: u32,
-    rows: u32,
-    /// The mass at each position, and that below each. They are empty where every row has the mass 1.
-    masses: Vec<f64>,
-    below: Vec<f64>,
+    pub rows: Vec<u32>,
+    is_event: Vec<bool>,
+    /// Where each level ends.
+    ends: Vec<u32>,
+    /// Empty where every row has the mass 1.
+    pub masses: Vec<f64>,
 }
 
 impl ComparablePairs {
-    /// Without `events`, none is censored. A time censored at t outlasts an event at t.
-    pub fn new(outcome: &Sorted, events: Option<&[bool]>, masses: Option<&[f64]>, job: &Job) -> Result<Self> {
-        let is_event = |row: u32| events.is_none_or(|events| events[row as usize]);
-        let seen_among = |rows: &[u32]| rows.iter().map(|&row| u32::from(is_event(row))).sum::<u32>();
-        let (rows, events) = (outcome.order.len() as u32, seen_among(&outcome.order));
-        let mut places = memory::zeroed::<Place>(outcome.order.len() + outcome.missing)?;
-        let (mut next_event, mut next_censored, mut first) = (0, events, 0);
-        for (run, &last) in outcome.ends.iter().enumerate() {
-            job.check_every(run)?;
-            if let Some(&coming) = outcome.order.get(last as usize + PREFETCH_DISTANCE) {
-                prefetch(&places[coming as usize]);
+    /// `events` and `masses` go by row. Without the first, none is censored.
+    pub fn new(outcome: Sorted, events: Option<&[bool]>, masses: Option<&[f64]>, job: &Job) -> Result<Self> {
+        let Sorted { order: mut rows, mut ends, .. } = outcome;
+        let mut is_event = job.collect(rows.iter().map(|&row| events.is_none_or(|events| events[row as usize])))?;
+        if events.is_some() && ends.len() < rows.len() {
+            let mut levels = memory::with_capacity(rows.len().min(2 * ends.len()))?;
+            for (run, positions) in Runs::whole(&ends).iter().enumerate() {
+                job.check_every(run)?;
+                if positions.len() > 1 {
+                    let mut next = positions.start;
+                    for position in positions.clone() {
+                        rows.swap(next, position);
+                        is_event.swap(next, position);
+                        next += usize::from(is_event[next]);
+                    }
+                    levels.extend((positions.start < next && next < positions.end).then_some(next as u32));
+                }
+                levels.push(positions.end as u32);
             }
-            let members = &outcome.order[std::mem::replace(&mut first, last as usize)..last as usize];
-            let (start, end, censored) = (next_event, next_event + seen_among(members), next_censored);
-            for &row in members {
-                let is_event = is_event(row);
-                let pick = |of_event, of_censored| select_unpredictable(is_event, of_event, of_censored);
-                places[row as usize] =
-                    [pick(next_event, next_censored), pick(start, end), pick(end, events), pick(censored, rows)];
-                (next_event, next_censored) = (next_event + u32::from(is_event), next_censored + u32::from(!is_event));
-            }
+            ends = levels;
         }
-        let mut pairs = Self { places, events, rows, masses: Vec::new(), below: Vec::new() };
-        if let Some(masses) = masses {
-            pairs.masses = memory::zeroed(rows as usize + 1)?;
-            for &row in &outcome.order {
-                pairs.masses[pairs.places[row as usize][0] as usize] = masses[row as usize];
-            }
-            let mut total = 0.0;
-            pairs.below = job.collect(pairs.masses.iter().map(|mass| {
-                let next = total + mass;
-                std::mem::replace(&mut total, next)
-            }))?;
-        }
-        Ok(pairs)
+        let masses = masses.map(|masses| job.collect(rows.iter().map(|&row| masses[row as usize]))).transpose()?;
+        Ok(Self { rows, is_event, ends, masses: masses.unwrap_or_default() })
     }
 
-    /// The masses known to be earlier and later than a row.
-    #[inline(always)]
-    fn sides(&self, [_, earlier, later_events, later_censored]: Place) -> [f64; 2] {
-        if self.below.is_empty() {
-            return [earlier.into(), ((self.events - later_events) + (self.rows - later_censored)).into()];
-        }
-        let below = |bound: u32| self.below[bound as usize];
-        [below(earlier), (below(self.events) - below(later_events)) + (below(self.rows) - below(later_censored))]
-    }
-
-    /// The mass of the rows that each row can be compared with. It means nothing for one that was left out.
-    pub fn partners(&self) -> impl ExactSizeIterator<Item = f64> {
-        self.places.iter().map(|&place| self.sides(place)).map(|[earlier, later]| earlier + later)
-    }
-
-    /// Writes, for each row, the mass of its partners that the predictor orders as the outcome does, less that of those
-    /// which it orders the other way. A row that was left out gets NaN.
-    ///
-    /// One sweep rises to the middle and one falls to it, so that both start with nothing passed.
-    pub fn write_agreements(&self, Sorted { mut order, ends, .. }: Sorted, out: &mut [f64], job: &Job) -> Result<()> {
-        let runs = ends.partition_point(|&end| end as usize <= order.len() / 2);
-        let middle = runs.checked_sub(1).map_or(0, |last| ends[last]) as usize;
-        order[middle..].reverse();
-        let mut found = memory::zeroed(order.len())?;
-        let ((lower, upper), (of_lower, of_upper)) = (order.split_at(middle), found.split_at_mut(middle));
-        let sweep = |(is_rising, rows, out): (bool, &[u32], &mut [f64])| {
-            let size = |step: usize| {
-                let run = if is_rising { step } else { ends.len() - 1 - step };
-                (ends[run] - run.checked_sub(1).map_or(0, |before| ends[before])) as usize
-            };
-            let sizes = (0..if is_rising { runs } else { ends.len() - runs }).map(size);
-            let (len, sign) = (self.rows as usize, if is_rising { 1.0 } else { -1.0 });
-            match self.masses.is_empty() {
-                true => self.sweep(Counted(Counter::new(len)?, self.events, 0), rows, sizes, sign, out, job),
-                false => self.sweep(Weighed(WeightedCounter::new(len)?, self, 0.0), rows, sizes, sign, out, job),
-            }
+    /// Appends the mass of the rows that each can be compared with.
+    pub fn append_partners(&self, partners: &mut Vec<f64>, job: &Job) -> Result<()> {
+        memory::reserve(partners, self.rows.len())?;
+        let mass_of = |level: Range<usize>| match self.masses.is_empty() {
+            true => f64::from(level.len() as u32),
+            false => self.masses[level].iter().sum(),
         };
-        let halves = [(true, lower, of_lower), (false, upper, of_upper)].into_iter();
-        job.map_if_long(order.len(), halves, sweep)?;
-        scatter(&found, &order, out, job)
+        let (mut earlier, mut later) = (0.0, mass_of(0..self.rows.len()));
+        for (number, level) in Runs::whole(&self.ends).iter().enumerate() {
+            job.check_every(number)?;
+            let (mass, seen) = (mass_of(level.clone()), f64::from(self.is_event[level.start]));
+            // What sums of weights leave after the last level is rounding.
+            later = if level.end == self.rows.len() { 0.0 } else { later - mass };
+            match level.len() {
+                1 => partners.push(earlier + seen * later),
+                len => partners.resize(partners.len() + len, earlier + seen * later),
+            }
+            earlier += seen * mass;
+        }
+        Ok(())
     }
 
-    /// `sizes` are those of the predictor's tie runs. A partner counts as passed before a row's run and after it if it is
-    /// behind the row, only after it if they tie, and never if it is ahead.
-    fn sweep(
-        &self,
-        mut passed: impl Passed,
-        rows: &[u32],
-        sizes: impl Iterator<Item = usize>,
-        sign: f64,
-        out: &mut [f64],
-        job: &Job,
-    ) -> Result<()> {
-        let place = |&row: &u32| self.places[row as usize];
-        let agreement = |place: Place, leads: f64| {
-            let [earlier, later] = self.sides(place);
-            sign * (leads - (earlier - later))
+    /// Writes the mass of each row's partners that the predictor orders as the outcome does, less that of those which it
+    /// orders the other way.
+    pub fn write_agreements(&self, predictor: &Places, out: &mut [f64], job: &Job) -> Result<()> {
+        let (mut backwards, len) = (memory::zeroed(out.len())?, predictor.of_row.len());
+        let runs = RunFinder::new(&predictor.margin)?;
+        let places = &job.collect(self.rows.iter().map(|&row| predictor.of_row[row as usize]))?;
+        let bounds = |place| {
+            let run = runs.run_at(place);
+            [run.start, run.end]
         };
+        job.map_if_long(out.len(), [(true, &mut *out), (false, &mut backwards)].into_iter(), |(is_forward, out)| {
+            let sweep = Sweep { line: self, places, is_forward };
+            match (self.masses.is_empty(), predictor.margin.has_ties()) {
+                (true, false) => sweep.run(Counted::new(len, |place| [place])?, out, job),
+                (true, true) => sweep.run(Counted::new(len, bounds)?, out, job),
+                (false, _) => sweep.run(
+                    Weighed { counter: WeightedCounter::new(predictor.margin.distinct())?, runs: &runs, total: 0.0 },
+                    out,
+                    job,
+                ),
+            }
+        })?;
+        for ((agreement, later), &is_event) in out.iter_mut().zip(backwards.iter().rev()).zip(&self.is_event) {
+            *agreement -= f64::from(is_event) * later;
+        }
+        Ok(())
+    }
+}
+
+/// Where each row stands in a predictor's order.
+pub struct Places {
+    of_row: Vec<u32>,
+    margin: Margin,
+}
+
+impl Places {
+    pub fn new(Sorted { order, ends, missing }: Sorted, job: &Job) -> Result<Self> {
+        let mut of_row = memory::zeroed::<u32>(order.len() + missing)?;
+        for (place, &row) in order.iter().enumerate() {
+            job.check_every(place)?;
+            order.get(place + PREFETCH_DISTANCE).inspect(|&&coming| prefetch(&of_row[coming as usize]));
+            of_row[row as usize] = place as u32;
+        }
+        // A caller may have taken every value away since the rows were chosen.
+        Ok(Self { of_row, margin: Margin::of_sorted(if ends.is_empty() { vec![1] } else { ends }) })
+    }
+}
+
+struct Sweep<'a> {
+    line: &'a ComparablePairs,
+    /// By position.
+    places: &'a [u32],
+    is_forward: bool,
+}
+
+impl Sweep<'_> {
+    /// Writes each row's balance against the levels before its own, in the order of the steps.
+    fn run(&self, mut passed: impl Passed, out: &mut [f64], job: &Job) -> Result<()> {
+        let Self { line: ComparablePairs { is_event, ends, masses, .. }, places, is_forward } = *self;
+        let position = |step: usize| if is_forward { step } else { places.len() - 1 - step };
+        let mass = |step: usize| masses.get(position(step)).map_or(1.0, |&mass| mass);
         vectorized(
             #[inline(always)]
             || {
-                let (mut start, mut untied, mut block) = (0, 0, [[0; 4]; BLOCK]);
-                for (run, size) in sizes.chain([0]).enumerate() {
-                    job.check_every(run)?;
+                let (mut start, mut untied, mut block) = (0, 0, [Visit { place: 0, stays: false }; BLOCK]);
+                for number in 0..=ends.len() {
+                    job.check_every(number)?;
+                    let level = if is_forward { number } else { ends.len().wrapping_sub(number + 1) };
+                    let before = ends.get(level.wrapping_sub(1)).map_or(0, |&end| end);
+                    let size = ends.get(level).map_or(0, |end| end - before) as usize;
                     untied += usize::from(size == 1);
                     if size == 1 && untied < BLOCK {
                         continue;
                     }
-                    let (places, leads) = (&mut block[..untied], &mut out[start..][..untied]);
-                    places.iter_mut().zip(&rows[start..]).for_each(|(slot, row)| *slot = place(row));
-                    for &coming in rows.iter().skip(start + BLOCK).take(untied + size.min(BLOCK)) {
-                        prefetch(&self.places[coming as usize]);
+                    for (slot, step) in block[..untied].iter_mut().zip(start..) {
+                        *slot = Visit { place: places[position(step)], stays: !is_forward | is_event[position(step)] };
                     }
-                    passed.pass_each(places, leads);
-                    leads.iter_mut().zip(places).for_each(|(lead, place)| *lead = agreement(*place, 2.0 * *lead));
+                    passed.visit_each(&block[..untied], |step| mass(start + step), &mut out[start..][..untied]);
                     start += std::mem::take(&mut untied);
                     if size > 1 {
                         job.check_if_long(size)?;
-                        let (tied, leads) = (&rows[start..][..size], &mut out[start..][..size]);
-                        for (lead, row) in leads.iter_mut().zip(tied) {
-                            *lead = passed.lead(place(row));
+                        let (steps, are_events) = (start..start + size, is_event[position(start)]);
+                        for step in steps.clone().filter(|_| is_forward || are_events) {
+                            out[step] = passed.balance(places[position(step)]);
                         }
-                        for row in tied {
-                            passed.pass(place(row)[0]);
-                        }
-                        for (lead, row) in leads.iter_mut().zip(tied) {
-                            *lead = agreement(place(row), *lead + passed.lead(place(row)));
+                        for step in steps.filter(|_| !is_forward || are_events) {
+                            passed.add(places[position(step)], mass(step));
                         }
                         start += size;
                     }
@@ -162,70 +170,105 @@ impl ComparablePairs {
     }
 }
 
-/// The rows that a sweep has passed.
+#[derive(Clone, Copy)]
+struct Visit {
+    place: u32,
+    /// Whether the rows that follow are compared with this one.
+    stays: bool,
+}
+
+/// The rows that a sweep has passed, and that stay.
 trait Passed {
-    fn pass(&mut self, position: u32);
+    fn add(&mut self, place: u32, mass: f64);
 
-    /// Their mass that is earlier than this place, less that which is later.
-    fn lead(&self, place: Place) -> f64;
+    /// Their mass whose predictor is below that at this place, less that whose predictor is above it.
+    fn balance(&self, place: u32) -> f64;
 
-    /// Finds each place's lead, and then passes it.
+    /// Finds each row's balance, and then passes it.
     #[inline(always)]
-    fn pass_each(&mut self, places: &[Place], leads: &mut [f64]) {
-        for (lead, &place) in leads.iter_mut().zip(places) {
-            *lead = self.lead(place);
-            self.pass(place[0]);
+    fn visit_each(&mut self, visits: &[Visit], mass: impl Fn(usize) -> f64, balances: &mut [f64]) {
+        for (step, (balance, visit)) in balances.iter_mut().zip(visits).enumerate() {
+            *balance = self.balance(visit.place);
+            if visit.stays {
+                self.add(visit.place, mass(step));
+            }
         }
     }
 }
 
-/// Both kinds hold the counter, what tells events apart, and the mass passed with the events counted twice.
-struct Counted(Counter, u32, i64);
-struct Weighed<'a>(WeightedCounter<f64>, &'a ComparablePairs, f64);
+/// Room for the arguments of [`Counter::insert_counting`].
+type Batch<const BOUNDS: usize> = ([u32; BLOCK], [[u32; BOUNDS]; BLOCK], [[u32; BOUNDS]; BLOCK]);
 
-impl Passed for Counted {
-    #[inline(always)]
-    fn pass(&mut self, position: u32) {
-        self.0.insert(position);
-        self.2 += 1 + i64::from(position < self.1);
+/// For rows of mass 1. `bounds` gives the start and the end of a place's tie run, or without ties just the place.
+struct Counted<const BOUNDS: usize, F> {
+    counter: Counter,
+    bounds: F,
+    total: u32,
+    /// A place above every bound, for the rows that do not stay.
+    nowhere: u32,
+    batch: Batch<BOUNDS>,
+}
+
+impl<const BOUNDS: usize, F: Fn(u32) -> [u32; BOUNDS]> Counted<BOUNDS, F> {
+    fn new(len: usize, bounds: F) -> Result<Self> {
+        let batch = ([0; BLOCK], [[0; BOUNDS]; BLOCK], [[0; BOUNDS]; BLOCK]);
+        Ok(Self { counter: Counter::new(len)?, bounds, total: 0, nowhere: len as u32, batch })
     }
 
     #[inline(always)]
-    fn lead(&self, [_, a, b, c]: Place) -> f64 {
-        (i64::from(self.0.below(a)) + i64::from(self.0.below(b)) + i64::from(self.0.below(c)) - self.2) as f64
+    fn balance_of(&self, below: [u32; BOUNDS]) -> f64 {
+        (i64::from(below[0]) + i64::from(below[BOUNDS - 1]) - i64::from(self.total)) as f64
+    }
+}
+
+impl<const BOUNDS: usize, F: Fn(u32) -> [u32; BOUNDS]> Passed for Counted<BOUNDS, F> {
+    #[inline(always)]
+    fn add(&mut self, place: u32, _: f64) {
+        self.counter.insert(place);
+        self.total += 1;
     }
 
     #[inline(always)]
-    fn pass_each(&mut self, places: &[Place], leads: &mut [f64]) {
-        if places.len() < 8 {
-            for (lead, &place) in leads.iter_mut().zip(places) {
-                *lead = self.lead(place);
-                self.pass(place[0]);
-            }
-            return;
+    fn balance(&self, place: u32) -> f64 {
+        let mut below = (self.bounds)(place);
+        for bound in &mut below {
+            *bound = self.counter.below(*bound);
         }
-        let (mut positions, mut bounds, mut counts, len) = ([0; BLOCK], [[0; 3]; BLOCK], [[0; 3]; BLOCK], places.len());
-        for ((position, bounds), &[own, a, b, c]) in positions.iter_mut().zip(&mut bounds).zip(places) {
-            (*position, *bounds) = (own, [a, b, c]);
+        self.balance_of(below)
+    }
+
+    #[inline(always)]
+    fn visit_each(&mut self, visits: &[Visit], _: impl Fn(usize) -> f64, balances: &mut [f64]) {
+        let ((positions, bounds, counts), len) = (&mut self.batch, visits.len());
+        for step in 0..len {
+            let Visit { place, stays } = visits[step];
+            (positions[step], bounds[step]) = (select_unpredictable(stays, place, self.nowhere), (self.bounds)(place));
         }
-        self.0.insert_counting(&positions[..len], &bounds[..len], &mut counts[..len]);
-        for ((lead, &[a, b, c]), &position) in leads.iter_mut().zip(&counts).zip(&positions) {
-            *lead = (i64::from(a) + i64::from(b) + i64::from(c) - self.2) as f64;
-            self.2 += 1 + i64::from(position < self.1);
+        self.counter.insert_counting(&positions[..len], &bounds[..len], &mut counts[..len]);
+        for step in 0..len {
+            balances[step] = self.balance_of(self.batch.2[step]);
+            self.total += u32::from(visits[step].stays);
         }
     }
+}
+
+struct Weighed<'a> {
+    /// By the predictor's tie run.
+    counter: WeightedCounter<f64>,
+    runs: &'a RunFinder<'a>,
+    total: f64,
 }
 
 impl Passed for Weighed<'_> {
     #[inline(always)]
-    fn pass(&mut self, position: u32) {
-        let mass = self.1.masses[position as usize];
-        self.0.insert(position, mass);
-        self.2 += if position < self.1.events { 2.0 * mass } else { mass };
+    fn add(&mut self, place: u32, mass: f64) {
+        self.counter.insert(self.runs.number_at(place), mass);
+        self.total += mass;
     }
 
     #[inline(always)]
-    fn lead(&self, [_, a, b, c]: Place) -> f64 {
-        self.0.below(a) + self.0.below(b) + self.0.below(c) - self.2
+    fn balance(&self, place: u32) -> f64 {
+        let run = self.runs.number_at(place);
+        self.counter.below(run) + self.counter.below(run + 1) - self.total
     }
 }

@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use super::Effect;
-use super::comparable_pairs::ComparablePairs;
+use super::comparable_pairs::{ComparablePairs, Places};
 use super::influence::{Covariance, Estimate, Sizes, Units};
 use super::interval::Confidence;
 use super::share::Share;
@@ -175,7 +175,7 @@ impl Cohort<'_> {
         Ok(Some((shares, covariance.transpose()?)))
     }
 
-    /// Each stratum's comparable pairs, and the mass of each row's partners. `outcome` is the order of all rows.
+    /// Each stratum's comparable pairs, and the masses of their rows' partners. `outcome` is the order of all rows.
     fn comparable(&self, outcome: Sorted, masses: Option<&[f64]>) -> Result<(Vec<ComparablePairs>, Vec<f64>)> {
         let (times, job) = (self.design.samples[0], self.job);
         let (mut whole, mut partners) =
@@ -189,8 +189,8 @@ impl Cohort<'_> {
                 join_close_times(&mut outcome, &[times], job)?;
             }
             let events = self.events.as_ref().map(|events| &events[rows.clone()]);
-            let pairs = ComparablePairs::new(&outcome, events, masses.map(|all| &all[rows.clone()]), job)?;
-            partners.extend(pairs.partners().zip(rows).map(|(mass, row)| if self.has(row) { mass } else { 0.0 }));
+            let pairs = ComparablePairs::new(outcome, events, masses.map(|all| &all[rows]), job)?;
+            pairs.append_partners(&mut partners, job)?;
             memory::push(&mut strata, pairs)?;
         }
         Ok((strata, partners))
@@ -206,40 +206,59 @@ impl Cohort<'_> {
         let (Self { design, units, job, .. }, rows) = (self, self.units.rows());
         let has_masses = design.counts.is_some() || design.has_weights();
         let masses = has_masses.then(|| job.collect((0..rows).map(|row| units.mass(row)))).transpose()?;
-        let (masses, items) = (masses.as_deref(), rows * predictors.len());
-        let orders_of = |predictor| -> Result<Vec<_>> {
-            let mut orders = Vec::new();
-            self.strata().try_for_each(|rows| memory::push(&mut orders, self.sorted(predictor, rows)?)).map(|()| orders)
+        let places_of = |predictor| -> Result<Vec<_>> {
+            let mut places = Vec::new();
+            for rows in self.strata() {
+                memory::push(&mut places, Places::new(self.sorted(predictor, rows)?, job)?)?;
+            }
+            Ok(places)
         };
-        let ((strata, partners), orders) = job.both(
+        let items = rows * predictors.len();
+        let ((strata, partners), places) = job.both(
             items,
-            || self.comparable(outcome, masses),
-            || job.map_if_long(items, predictors.iter(), orders_of),
+            || self.comparable(outcome, masses.as_deref()),
+            || job.map_if_long(items, predictors.iter(), places_of),
         )?;
+        // Numbers go by the strata's lines, end to end. Only rows that differ in mass or cluster need be told apart.
+        let mut line = Vec::new();
+        for (rows, pairs) in self.strata().zip(&strata).filter(|_| has_masses || !units.are_plain()) {
+            memory::reserve(&mut line, pairs.rows.len())?;
+            line.extend(pairs.rows.iter().map(|row| row + rows.start as u32));
+        }
+        let by_row = |numbers: Vec<f64>| match line.is_empty() {
+            true => Ok(numbers),
+            false => memory::zeroed(rows).and_then(|mut out| scatter(&numbers, &line, &mut out, job).map(|()| out)),
+        };
+        let total = |numbers: &[f64]| match has_masses {
+            true => numbers.iter().zip(strata.iter().flat_map(|pairs| &pairs.masses)).map(|(a, b)| a * b).sum(),
+            false => numbers.iter().sum::<f64>(),
+        };
         // Each pair counts for both its rows.
-        let doubled_pairs = weighted_sum(&partners, masses);
-        if doubled_pairs == 0.0 {
+        let doubled_pairs = total(&partners);
+        if doubled_pairs <= 0.0 {
             return Ok(None);
         }
-        let found = job.map_if_long(items, orders.into_iter(), |orders| {
-            let mut influences = memory::zeroed(rows)?;
-            for (number, ((rows, pairs), order)) in self.strata().zip(&strata).zip(orders).enumerate() {
+        let found = job.map_if_long(items, places.into_iter(), |places| {
+            let mut influences = memory::zeroed(partners.len())?;
+            let mut rest = &mut influences[..];
+            for (number, (pairs, places)) in strata.iter().zip(places).enumerate() {
                 job.check_every(number)?;
-                pairs.write_agreements(order, &mut influences[rows], job)?;
+                pairs.write_agreements(&places, rest.split_off_mut(..pairs.rows.len()).unwrap_or_default(), job)?;
             }
-            let mut somers_d = weighted_sum(&influences, masses) / doubled_pairs;
+            let mut somers_d = total(&influences) / doubled_pairs;
             // Sums of weights round, and must not leave a discordant pair where there is none.
             if design.has_weights() && somers_d.abs() > 1.0 - 1e-12 {
                 somers_d = somers_d.signum();
             }
             let (value, scale) = (0.5 + 0.5 * somers_d, doubled_pairs.recip());
             influences.iter_mut().zip(&partners).for_each(|(own, mass)| *own = scale * (*own - somers_d * mass));
+            let influences = by_row(influences)?;
             let estimate = units.covariance(&[&influences], Sizes::Free, job)?.estimate(0, value);
             Ok((estimate, if has_covariance { influences } else { Vec::new() }))
         })?;
         let influences = memory::collect(found.iter().map(|(_, influences)| &influences[..]))?;
         let covariance = has_covariance.then(|| units.covariance(&influences, Sizes::Free, job)).transpose()?;
-        let trials = self.trials(&partners, doubled_pairs)?;
+        let trials = self.trials(&by_row(partners)?, doubled_pairs)?;
         let share = |&(mut estimate, _): &(Estimate, _)| {
             if estimate.variance < ROUNDING_VARIANCE {
                 estimate.variance = 0.0;
@@ -289,15 +308,6 @@ fn plain_influences(table: &TieTable, share: f64, rows: usize, job: &Job) -> Res
     })?;
     let mut influences = memory::zeroed(rows)?;
     scatter(&in_order, table.rows(), &mut influences, job).map(|()| influences)
-}
-
-/// Of the numbers that are not NaN.
-fn weighted_sum(numbers: &[f64], masses: Option<&[f64]>) -> f64 {
-    let known = |number: f64| if number.is_nan() { 0.0 } else { number };
-    match masses {
-        Some(masses) => numbers.iter().zip(masses).map(|(&number, mass)| mass * known(number)).sum(),
-        None => numbers.iter().map(|&number| known(number)).sum(),
-    }
 }
 
 /// Calls `visit(the first row, the keys from there on)`.

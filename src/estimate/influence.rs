@@ -161,7 +161,7 @@ impl Covariance {
         Ok(Some((dot(later, &solution), factor.rank())))
     }
 
-    /// Adds the products of every row's influences, a block at a time so that the sums vectorise.
+    /// Adds the products of every row's influences, a block at a time so that the sums vectorise. The rows' order is free.
     fn add_products(&mut self, influences: &[&[f64]], job: &Job) -> Result<()> {
         const LANES: usize = 8;
         const BLOCK: usize = 256;

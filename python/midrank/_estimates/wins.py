@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._design import Declaration, Samples, Setup, line_up
+from .._design import UNNAMED, Declaration, Samples, Setup, line_up
 from .._design.declaration import declaration_of
 from .._inputs import options
 from .._inputs.labels.order import by_label
@@ -17,6 +17,7 @@ from .._types import Alternative, Array, NanPolicy
 from .effects import EffectSize, checked_options, effect_fields
 
 _COUNTS = ("wins", "losses", "ties")
+_RECORDS = {kind: np.dtype((np.record, [(name, f"{kind}8") for name in _COUNTS])) for kind in "if"}
 _EFFECTS = {"win_ratio": "Win ratio", "win_odds": "Win odds", "net_benefit": "Net benefit"}
 _ENDPOINTS_SHOWN = 8
 
@@ -190,20 +191,23 @@ def win_statistics(
         lined_up.arrays[0] = values.as_numbers("a margin").T
 
     found, numbers = _core.win_statistics(lined_up.for_core, steps, *checked)
-    lined_up, shape = lined_up._replace(names=names._replace(columns=None)), np.shape(names.by)
+    shape, labels = () if names.by is None else (len(names.by),), names.fields()
     pair = f"{names.sample(0)} against {names.sample(1)}{' within strata' if lined_up.is_stratified else ''}"
-    effects = {}
+    del labels["columns"]
+    # Each label's three statistics are neighbours.
+    found = {key: each.reshape(-1, 3).T if shape else each.tolist() for key, each in found.items()}
+    effects, bare = {}, lined_up._replace(names=UNNAMED)
     for number, (name, title) in enumerate(_EFFECTS.items()):
-        own = {key: each[number::3] if shape else float(each[number]) for key, each in found.items()}
-        fields = effect_fields(own, lined_up, 2, shape) | {"data": names.described()}
+        fields = effect_fields({key: each[number] for key, each in found.items()}, bare, 2, shape) | labels
         error = "" if name == "net_benefit" else ", with the standard error of its logarithm"
         effects[name] = EffectSize._of(**fields, measure=f"{title} of {pair}{error}", alternative=alternative)
-    labels = {name: fields[name] for name in ("n", "groups", "by", "by_names", "data")}
-    counts = _counts(numbers.reshape(*shape, -1), samples._rows.weights is None)
-    return WinStatistics._of(**counts, **effects, **labels, endpoints=endpoints)
+    counts = _counts(numbers.reshape(*shape, 1 + 2 * count), samples._rows.weights is None)
+    return WinStatistics._of(**counts, **effects, **labels, n=fields["n"], endpoints=endpoints)
 
 
 def _margins(margins: Any, endpoints: tuple[Any, ...]) -> list[float]:
+    if type(margins) is int and margins == 0:
+        return [0.0] * len(endpoints)
     if isinstance(margins, Mapping):
         if unknown := [name for name in margins if name not in endpoints]:
             raise ValueError(
@@ -231,8 +235,8 @@ def _counts(numbers: Array, are_whole: bool) -> dict[str, Any]:
     """From the number of pairs, which the wins and losses on each endpoint follow."""
     if are_whole and not np.isnan(numbers).any():
         numbers = numbers.astype(np.int64)
-    wins, losses = numbers[..., 1::2], numbers[..., 2::2]
-    ties = np.maximum(numbers[..., :1] - np.cumsum(wins + losses, -1), 0)
-    by_endpoint = np.stack([wins, losses, ties], -1).view([(name, numbers.dtype) for name in _COUNTS])[..., 0]
+    table = np.empty((*numbers.shape[:-1], numbers.shape[-1] // 2), _RECORDS[numbers.dtype.kind])
+    table["wins"], table["losses"] = wins, losses = numbers[..., 1::2], numbers[..., 2::2]
+    table["ties"] = ties = np.maximum(numbers[..., :1] - (wins + losses).cumsum(-1), 0)
     totals = (each if each.ndim else each.item() for each in (wins.sum(-1), losses.sum(-1), ties[..., -1]))
-    return dict(zip(_COUNTS, totals, strict=True), by_endpoint=by_endpoint.view(np.recarray))
+    return dict(zip(_COUNTS, totals, strict=True), by_endpoint=table.view(np.recarray))
