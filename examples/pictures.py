@@ -28,6 +28,11 @@ def main() -> None:
     ax = mr.plot.ecdf(juice, acid, labels=["orange juice", "ascorbic acid"], ax=new_axes())
     save("ecdf", ax, xlabel="odontoblast length")
 
+    colon = load("colon.csv")
+    survival = mr.Samples(colon["death"], colon["arm"], events=colon["died"], order=["Lev+5FU", "Obs"])
+    ax = mr.plot.ecdf(survival, labels=["levamisole and fluorouracil", "observation"], ax=new_axes())
+    save("trial", ax, xlabel="days since randomisation", ylabel="share alive")
+
     quakes = load("fiji_quakes.csv")
     ax = mr.plot.bivariate_rank(quakes["mag"], quakes["stations"], ax=new_axes())
     save("bivariate_rank", ax, xlabel="magnitude", ylabel="stations reporting")

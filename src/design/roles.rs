@@ -84,10 +84,6 @@ impl<'a> Design<'a> {
         })
     }
 
-    pub fn holds_floats(&self) -> bool {
-        self.samples.iter().all(is_float)
-    }
-
     /// Whether the caller gave more than two samples, whatever is left of them.
     pub fn is_of_several(&self) -> bool {
         self.samples.len() > 2 || !self.kept_groups.is_empty()

@@ -105,7 +105,10 @@ impl Concordance {
         let mut events = None;
         if let Some(given) = design.samples.get(2) {
             let (mut seen, zero) = (memory::with_capacity(rows)?, given.lane.dtype().zero_key());
-            for_each_block(given, job, |_, keys| Ok(seen.extend(keys.iter().map(|&key| key != zero))))?;
+            for_each_block(given, job, |_, keys| {
+                seen.extend(keys.iter().map(|&key| key != zero));
+                Ok(())
+            })?;
             let is_censored = |row: usize| !seen[row] && is_complete.as_ref().is_none_or(|flags| flags[row]);
             events = (0..rows).any(is_censored).then_some(seen);
         }
@@ -287,6 +290,9 @@ impl Cohort<'_> {
 /// From the difference of two shares, its variance and degrees of freedom, and the limits that their own intervals leave.
 /// Those serve where it shows no variance, as between two predictors that both order every pair.
 pub fn difference_of_shares([value, variance, degrees, low, high]: [f64; 5], confidence: Confidence) -> Effect {
+    if low.is_nan() {
+        return Effect::unknown([0; 2]);
+    }
     let estimate = Estimate { value, variance: variance.abs(), degrees, ..Estimate::default() };
     let mut effect = Effect::normal(estimate, Some(0.0), confidence, [0; 2]);
     if variance < ROUNDING_VARIANCE || variance.is_nan() {

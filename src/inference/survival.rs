@@ -1,10 +1,10 @@
 //! Censored times, with any delayed entry: who is at risk when, and the scores of Peto and Peto (1972).
 
-use crate::design::{Clusters, Design, Groups, Pooled, Stratum};
+use crate::design::{Clusters, Design, Groups, Pooled, Stratum, join_close_times};
 use crate::error::Result;
 use crate::null::risk_sets::RiskSets;
 use crate::null::sum::{Draw, ScoreGroup, Urn};
-use crate::order::{Joined, Keys, Rows, Sorted};
+use crate::order::{Joined, Keys, Sorted};
 use crate::runtime::{Job, memory};
 use crate::special::CompensatedSum;
 
@@ -49,26 +49,6 @@ pub struct Time<'a> {
     pub leaving: &'a [u32],
 }
 
-/// The square root of float64's precision.
-const TIME_TOLERANCE: f64 = 1.0 / (1u64 << 26) as f64;
-/// Times whose mean is below this are held to the tolerance that they would have in a unit that makes it this.
-const LEAST_MEAN_TIME: f64 = 1e-3;
-
-/// Ties neighbouring times by the rule of `aeqSurv` in R's survival package: they are within the tolerance, either
-/// absolutely or relative to the mean size of the distinct times. Two whole numbers are never joined.
-fn join_close_times(sorted: &mut Sorted, columns: &[Rows], job: &Job) -> Result<()> {
-    let mut all = Vec::new();
-    columns.iter().try_for_each(|column| column.append_to(&mut all, job))?;
-    let times = job.collect(sorted.groups().map(|rows| all[rows[0] as usize]))?;
-    let finite = || times.iter().filter(|time| time.is_finite());
-    let share = (finite().count() as f64).recip();
-    let mean: f64 = finite().map(|time| share * time.abs()).sum();
-    let tolerance = TIME_TOLERANCE * mean.max((mean / LEAST_MEAN_TIME).min(1.0));
-    let is_close =
-        |[earlier, later]: [f64; 2]| later - earlier <= tolerance && (earlier.fract() != 0.0 || later.fract() != 0.0);
-    sorted.join_runs(|run| is_close([times[run - 1], times[run]]), job)
-}
-
 /// The times in rising order, and whether each row's event was seen.
 pub struct Survival {
     pub pooled: Pooled,
@@ -94,9 +74,7 @@ impl Survival {
         if events.iter().fold(false, |any, event| any | event.is_nan()) {
             sorted.retain(|row| !events[row % rows].is_nan(), job)?;
         }
-        if design.holds_floats() {
-            join_close_times(&mut sorted, &columns, job)?;
-        }
+        join_close_times(&mut sorted, &columns, job)?;
         if !design.entries.is_empty() {
             places = memory::zeroed(2 * rows)?;
             (1..)

@@ -116,7 +116,7 @@ def test_columns_are_compared_on_the_same_rows():
     )
     assert_allclose(found.covariance[1:, 1:], expected.covariance, 1e-12)
     assert_equal((found.estimate, found.n[0]), ([nan, *expected.estimate], [0, 86, 86, 86]))
-    assert np.isnan(found.difference(0, 1).estimate)
+    assert np.isnan(tuple(found.difference(0, 1))).all()
     assert mr.concordance(outcome, holed[:, 1:, None], events=events).n[0].ravel().tolist() == [87, 88, 87]
 
 

@@ -388,6 +388,7 @@ def test_each_column_of_values_may_have_its_own_events():
         mr.Samples(list("abc"), "g", events=["A", None, "C"], data=frame),
         mr.Samples(times, groups, events=(seen[:, 0], None, seen[:, 2])),
         mr.Samples(times, groups, events=seen),
+        mr.Samples(list(times.T), groups, events=list(seen.T)),
         mr.Samples(times, groups, events=frame[list("ABC")]),
     ]:
         assert mr.logrank_test(study).z.tolist() == expected

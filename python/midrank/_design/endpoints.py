@@ -5,11 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.containers.frames import Column
+from .._inputs.containers.frames import Column, own_name
 from .._inputs.containers.reading import library_of
 from .._inputs.labels.codes import is_array, split_labels
 from .._types import Floats
 from .factors import read_events
+
+
+def lists_columns(values: Any, groups: Any) -> bool:
+    """Whether ``values`` is a list of arrays that are columns. With one for each label, they are rows."""
+    if not (isinstance(values, (list, tuple)) and values and is_array(values[0]) and np.ndim(values[0]) == 1):
+        return False
+    return hasattr(groups, "__len__") and len(values) != len(groups) == len(values[0])
+
+
+def listed_values(values: Any) -> list[Column]:
+    """One without a name of its own goes by its position."""
+    names = [number if own_name(each) is None else own_name(each) for number, each in enumerate(values)]
+    return [Column(f"values[{number}]", names[number], each) for number, each in enumerate(values)]
 
 
 def listed_events(events: Any, has_data: bool = False) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from .._types import Array, Data, Labels
 from .blocks import check_complete, check_one_cluster, shares_a_stratum
 from .count_tables.cells import cells
 from .declaration import Declaration
-from .endpoints import listed_events, read_listed_events
+from .endpoints import listed_events, listed_values, lists_columns, read_listed_events
 from .factors import Factor, in_order
 from .lined_up import LinedUp
 from .lookup import element
@@ -45,7 +45,8 @@ class Samples:
     Parameters
     ----------
     values : array_like, or one or several column names
-        The response in each row. Several columns are slices, each analysed by itself.
+        The response in each row. Several columns, which may also be a list of arrays, are slices, each
+        analysed by itself; or for `win_statistics`, endpoints.
     groups : array_like or column name
         The label of each row's sample. A test of several groups leaves out one that has no values.
     strata : array_like, or one or several column names, optional
@@ -132,6 +133,8 @@ class Samples:
         columns = resolve(
             {"values": _xarray.rows_first(values, groups), **labels}, data, several=TAKE_SEVERAL
         )
+        if lists_columns(values, columns["groups"][0].data):
+            columns["values"] = listed_values(columns["values"][0].data)
         self._read(columns, order, list(listed))
 
     @classmethod

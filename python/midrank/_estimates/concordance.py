@@ -79,7 +79,7 @@ class Concordance(EffectSize):
             raise ValueError(f"a and b must differ; both are {shown_label(labels[first], True)}")
         estimate, low, high, n = map(np.asarray, (self.estimate, self.low, self.high, self.n[0]))
         between = self.covariance[..., [first, second, first], [first, second, second]] @ [1, 1, -2]
-        level = float(np.fmax.reduce(np.ravel(self.confidence), initial=1e-300))
+        level = float(np.fmax.reduce(np.ravel(self.confidence), initial=np.finfo(float).tiny))
         parts = [
             estimate[..., first] - estimate[..., second],
             between,

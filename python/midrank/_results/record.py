@@ -67,6 +67,8 @@ def _same(first: Any, second: Any) -> bool:
     if isinstance(first, Record):
         return bool(first == second)
     first, second = np.asarray(first), np.asarray(second)
+    if first.dtype.names and first.dtype == second.dtype:
+        return all(_same(first[name], second[name]) for name in first.dtype.names)
     can_be_nan = first.dtype.kind in "fMm" and second.dtype.kind == first.dtype.kind
     return bool(np.array_equal(first, second, equal_nan=can_be_nan))
 
