@@ -28,7 +28,7 @@ def listed_values(values: Any) -> list[Column]:
 def listed_events(events: Any, has_data: bool = False) -> dict[str, Any]:
     """By what errors call each. It is empty unless ``events`` has a column, or None, for each endpoint."""
     if isinstance(events, (list, tuple)):
-        first = next((each for each in events if each is not None), [])
+        first: Any = next((each for each in events if each is not None), [])
         is_listed = has_data if isinstance(first, str) else is_array(first) and not np.isscalar(first)
         return {f"events[{number}]": each for number, each in enumerate(events)} if is_listed else {}
     if getattr(events, "ndim", 1) == 2 and library_of(events) is None:

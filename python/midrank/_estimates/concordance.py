@@ -80,7 +80,7 @@ class Concordance(EffectSize):
         estimate, low, high, n = map(np.asarray, (self.estimate, self.low, self.high, self.n[0]))
         between = self.covariance[..., [first, second, first], [first, second, second]] @ [1, 1, -2]
         level = float(np.fmax.reduce(np.ravel(self.confidence), initial=np.finfo(float).tiny))
-        parts = [
+        parts: list[Any] = [
             estimate[..., first] - estimate[..., second],
             between,
             self.df,

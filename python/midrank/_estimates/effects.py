@@ -93,7 +93,7 @@ class EffectSize(Sliced):
         return self._with_labels({name: getattr(self, name) for name in _NUMBERS})
 
     def _first_axes(self) -> list[FirstAxis]:
-        shares: list[FirstAxis] = [("q", {"q": self.q})] if np.ndim(self.q) else []
+        shares: list[FirstAxis] = [("q", {"q": self.q})] if isinstance(self.q, np.ndarray) else []
         return shares + super()._first_axes()
 
     def _labels_of(self, model: Any) -> list[tuple[Any, Array]]:

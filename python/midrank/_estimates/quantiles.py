@@ -1,6 +1,6 @@
 """Quantiles and their differences, with intervals."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -142,7 +142,7 @@ def quantile_difference(
             raise TypeError(
                 f"a Samples holds all the samples, so only q may follow it; got {options.shown(y)} too"
             )
-        y, q = None, y
+        q, y = cast(Any, y), None
     given, declaration = locals(), declaration_of(quantile_difference)
     shares, checked = _shares(q), checked_options(given)
     samples = line_up(declaration, given, declaration.setup(given))

@@ -87,7 +87,7 @@ class WinStatistics(Tabular):
             return f"{shown(each.estimate, 4)} ({low} to {high}), p = {shown(each.pvalue, 4)}"
 
         ratio, named = self.win_ratio, enumerate(self.endpoints[:_ENDPOINTS_SHOWN])
-        lines = {
+        lines: dict[str, str | None] = {
             **ratio._label_lines(),
             "n": ", ".join(map(shown, self.n)),
             **{
