@@ -19,6 +19,12 @@ impl Seed {
         words.into_iter().fold(Self(0), Self::child)
     }
 
+    /// A fixed-point number's leading bits, for a hash. Its last ones may depend on the order in which rows were summed.
+    pub fn leading_bits(number: i128) -> u64 {
+        let rounded = number as f32 as i128;
+        (rounded ^ (rounded / (1 << 64))) as u64
+    }
+
     pub fn stream(self) -> Stream {
         Stream(Xoshiro256PlusPlus::seed_from_u64(self.0))
     }

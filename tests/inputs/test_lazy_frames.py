@@ -137,6 +137,7 @@ def events():
             "weight": with_gaps(user % 7 / 3),
             "left": rng.random(240) < 0.8,
             "joined": user % 3,
+            "day": rng.integers(3, size=240),
         }
     )
 
@@ -187,3 +188,15 @@ def test_every_function_takes_reduced_rows_as_the_rows_themselves(function, even
             function(reduced)
     else:
         assert_same_numbers(function(reduced), expected, function.name)
+
+
+@pytest.mark.parametrize("test", [mr.kruskal_wallis_test, mr.trend_test])
+@pytest.mark.parametrize("strata", [None, "region"])
+def test_the_order_of_the_rows_changes_no_resample(events, test, strata):
+    """An engine returns its rows in any order, and residuals then differ in their last bits."""
+    samples = (
+        mr.Samples("value", "day", covariates="weight", strata=strata, data=data)
+        for data in (in_polars(events), events)
+    )
+    reduced, eager = (test(each, tolerance=0.02) for each in samples)
+    assert reduced.pvalue == pytest.approx(eager.pvalue, rel=1e-9)

@@ -265,6 +265,6 @@ impl NullLaw for ProductSum {
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {
         let sizes = self.strata.iter().flat_map(|one| one.sides.iter().flatten()).map(|class| u64::from(class.size));
-        Ok(Seed::hash(sizes.chain([self.observed as u64])))
+        Ok(Seed::hash(sizes.chain([Seed::leading_bits(self.observed)])))
     }
 }

@@ -204,8 +204,13 @@ impl NullLaw for QuadraticForm<'_> {
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {
-        let tied = self.margins.ties.iter().filter(|tie| tie.size > 1).map(|tie| tie.score ^ i64::from(tie.size));
-        let sizes = self.margins.sizes.iter().map(|&size| i64::from(size));
-        Ok(Seed::hash(tied.chain(sizes).chain(self.sums.iter().copied()).map(i64::cast_unsigned)))
+        let tied = self
+            .margins
+            .ties
+            .iter()
+            .filter(|tie| tie.size > 1)
+            .map(|tie| Seed::leading_bits(tie.score.into()) ^ u64::from(tie.size));
+        let sizes = self.margins.sizes.iter().map(|&size| u64::from(size));
+        Ok(Seed::hash(tied.chain(sizes).chain(self.sums.iter().map(|&sum| Seed::leading_bits(sum.into())))))
     }
 }

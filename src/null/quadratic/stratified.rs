@@ -265,7 +265,7 @@ impl NullLaw for StratifiedForm<'_> {
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {
-        let sizes = self.strata.iter().flat_map(|stratum| &stratum.sizes).map(|&size| i64::from(size));
-        Ok(Seed::hash(sizes.chain(self.sums.iter().copied()).map(i64::cast_unsigned)))
+        let sizes = self.strata.iter().flat_map(|stratum| &stratum.sizes).map(|&size| u64::from(size));
+        Ok(Seed::hash(sizes.chain(self.sums.iter().map(|&sum| Seed::leading_bits(sum.into())))))
     }
 }
