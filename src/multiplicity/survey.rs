@@ -85,7 +85,7 @@ struct ClassSample {
 
 impl<'a, 'b, Law: FnMut(u32) -> Result<OwnLaw<'a>>> Survey<'a, 'b, Law> {
     pub fn new(mut outlines: Vec<Outline>, law: Law, plan: &'b TestPlan, job: &'b Job<'b>) -> Self {
-        outlines.sort_by_cached_key(|outline| (outline.class, Seed::hash([outline.member.into()].into_iter()).0));
+        outlines.sort_by_cached_key(|outline| (outline.class, Seed::hash([outline.member.into()]).0));
         Self { outlines, law, kept: HashMap::new(), scores_kept: 0, plan, job }
     }
 

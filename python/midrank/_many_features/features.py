@@ -26,7 +26,7 @@ from .._multiplicity import Correction
 from .._running import Plan, check_executor, check_progress, make_plan, method_names, reporting
 from .._running.features import Question, Source, held_whole, run_features, run_max_t
 from .._running.methods import BOUND, MONTE_CARLO
-from .._running.outcomes import cluster_fields, issue_warnings
+from .._running.outcomes import Columns, cluster_fields, issue_warnings
 from .._types import (
     Alternative,
     Array,
@@ -338,7 +338,7 @@ def _run(
 
 def _take_units(tables: dict[str, Floats]) -> dict[str, Any]:
     """The result's fields on clusters, in place of the core's tables. It reports any refusals."""
-    units = {name: tables.pop(name) for name in _core.UNIT_COLUMNS}
+    units: Columns = {name: tables.pop(name) for name in _core.UNIT_COLUMNS}
     issue_warnings({"warning": np.nan_to_num(units["warning"]), "pvalue": tables["pvalue"]})
     return cluster_fields(units)
 
