@@ -129,7 +129,9 @@ def memory() -> Iterator[Line]:
         if not CAN_MEASURE_MEMORY:
             yield Line(work, "needs Linux", "y and the results", "", None, 2, is_ceiling=True)
             continue
-        setup = f"y = np.random.default_rng(0).standard_normal((100, 50, 40, 25), np.{dtype})"
+        setup = f"y = np.random.default_rng(0).standard_normal((100, 50, 40, 25), np.{dtype})\n"
+        # A small call comes first, so that loading the code does not count.
+        setup += f"mr.regression_test(y[:, 0, 0], np.arange(100), adjust={adjust!r}, workers=2)"
         call = f"mr.regression_test(y, np.arange(100), adjust={adjust!r}, n_resamples={resamples}, workers=2)"
         # Four results for each feature.
         peak, own = peak_bytes(setup, call), 50_000 * (100 * np.dtype(dtype).itemsize + 4 * 8)

@@ -25,7 +25,8 @@ const WEIGHTS_A_BLOCK: usize = 1 << 18;
 const BYTES_A_WAVE: [usize; 2] = [1 << 20, 1 << 28];
 /// Enough to keep the threads level, and few enough that adding up their counts takes no time.
 const TASKS_A_THREAD: usize = 16;
-/// One pass over the features serves all the maps that a thread holds: a block's if they are sparse, and else so many.
+/// One pass over the features serves all the maps that a thread holds. More would save time, but cost memory.
+const SPARSE_MAPS: usize = 32;
 const FULL_MAPS: usize = 4;
 /// Past this threshold maps are sparse, and seldom have more than one in so many features.
 const SPARSE_FROM: f64 = 1.6;
@@ -193,7 +194,7 @@ impl RegressionTest<'_> {
 
     fn room<'a>(&'a self, scheme: &'a Scheme, wave: &'a Wave) -> Result<Room<'a>> {
         let for_regions = |regions: &'a Regions| {
-            let count = if regions.threshold >= SPARSE_FROM { MOST_RESAMPLES_A_BLOCK } else { FULL_MAPS };
+            let count = if regions.threshold >= SPARSE_FROM { SPARSE_MAPS } else { FULL_MAPS };
             let (keeps_all, floor) =
                 (regions.enhancement == Enhancement::Tfce, self.model.correlation(regions.threshold));
             let mut maps: Vec<_> = (0..count).map(|_| Map::default()).collect();

@@ -132,7 +132,7 @@ impl<'a> Model<'a> {
         let columns = tested.len() / rows;
         if columns == 0 || rows <= allowed_for + columns {
             return Err(Error::invalid(format!(
-                "y has too few rows: its {rows} leave no degree of freedom after x, the covariates and the intercepts"
+                "y has too few rows: with {rows}, no degree of freedom is left after x, the covariates and the intercepts"
             )));
         }
         let (mut basis, mut sizes) = (memory::zeroed(tested.len())?, Vec::new());
@@ -210,7 +210,7 @@ impl<'a> Model<'a> {
 fn determined() -> Error {
     Error::invalid(
         "x has a column or a category that is constant, or that the covariates, the strata or its other columns determine, \
-         so there is nothing of it left to test; leave one of them out",
+         so nothing of it is left to test; leave one of them out, or leave out x to test the mean",
     )
 }
 
