@@ -141,6 +141,16 @@ def test_files_dask_and_an_executor_change_no_bit(reference, tmp_path, monkeypat
     backed.file.close()
 
 
+def test_roles_may_name_coordinates():
+    x, groups, roles = cells(3, "whole covariates")
+    columns = roles["covariates"].assign(kind=groups, donor=roles["clusters"])
+    grid = pytest.importorskip("xarray").DataArray(
+        x, {name: ("cell", each) for name, each in columns.items()}, ("cell", "gene")
+    )
+    found = mr.compare_groups(grid, "kind", clusters="donor", covariates=["depth", "phase"])
+    np.testing.assert_array_equal(found.pvalue, mr.compare_groups(x, groups, **roles).pvalue)
+
+
 def test_clusters_of_one_row_and_constant_covariates_change_nothing():
     x, groups, _ = cells(4, "rows")
     options = {"adjust": "max_t", "n_resamples": 99, "rng": 0}
