@@ -12,8 +12,9 @@ use super::units::Reduction;
 use crate::design::{Clusters, Design, Regressor, Stratum};
 use crate::error::{Error, Result};
 use crate::null::quadratic::{FlippedForm, UntiedTails};
+use crate::null::resample::Tally;
 use crate::null::risk_sets::EventLaw;
-use crate::null::{NullLaw, Tail};
+use crate::null::{NullLaw, Tail, TestPlan, Verdict};
 use crate::runtime::memory;
 
 /// Fewer groups than this keep the events' law at any size. So do those whose form is too large by less than this many
@@ -59,13 +60,24 @@ impl Comparison<'_> {
         matches!(self.reduction, Reduction::Form) && sizes.len() >= MANY_GROUPS && excess > SLIGHT_EXCESS
     }
 
+    /// Where only two of several groups have values, the smaller tail is doubled, as it is for two samples.
+    fn decide(&self, law: &EventLaw, flips: Option<&dyn NullLaw>) -> Result<Verdict> {
+        if !matches!(self.reduction, Reduction::Form) || self.doses().is_none() {
+            return self.study.decide_beside(law, flips);
+        }
+        let plan = TestPlan { tail: Tail::Double, ..self.study.plan.clone() };
+        let verdict = plan.decide_beside(law, flips, self.study.job)?;
+        let doubled = |tally: Tally| Tally { distant: verdict.resamples.min(2 * tally.extreme(Tail::Double)), ..tally };
+        Ok(Verdict { tally: verdict.tally.map(doubled), ..verdict })
+    }
+
     fn by_risk_sets(&self, flips: Option<&dyn NullLaw>) -> Result<Outcome> {
         let (weightings, tail, job) = (&self.test.weightings, self.study.plan.tail, self.study.job);
         let Exposure { sets, seen, forced } = self.survival.exposure(weightings, job)?;
         let law = EventLaw::new(sets, &seen, self.doses(), job)?;
         let is_guarded = self.test.is_guarded && flips.is_none() && self.runs_low();
         let permuted = if is_guarded { self.by_permutation(Some(&law))?.verdict } else { None };
-        let mut verdict = permuted.map_or_else(|| self.study.decide_beside(&law, flips), Ok)?;
+        let mut verdict = permuted.map_or_else(|| self.decide(&law, flips), Ok)?;
         let both = [&seen, law.expected()];
         let (statistic, mean_ranks) = if weightings.len() > 1 {
             let largest = law.height(tail);
