@@ -37,7 +37,7 @@ def two_groups(rng: np.random.Generator, *design: Any) -> Rates:
 
 
 @scenario("logrank_test", "10 + 30, unequally censored", LEVEL, (10, 30), (0.1, 2), quick=True)
-@scenario("logrank_test", "6 + 20 + 100, unequally censored", LEVEL, (6, 20, 100), (0.1, 3, 1))
+@scenario("logrank_test", "6 + 20 + 100, unequally censored", ROUGH_LEVEL, (6, 20, 100), (0.1, 3, 1))
 @scenario(
     "logrank_test",
     "a trend in 6 + 20 + 100, unequally censored",

@@ -10,12 +10,9 @@ RELEASED = json.loads((Path(__file__).parent / "interface.json").read_text())
 CURRENT = current()
 # A default that is spelt anew and means the same: None is 9,999 wherever a fixed number is drawn.
 # An alternative of None is two-sided wherever a statistic has two sides.
-# The log-rank test's variance and two_sided have new defaults, whose upgrade step is in the changelog.
 RESPELT = {
     ("n_resamples", "9999"): "None",
     ("alternative", "'two-sided'"): "None",
-    ("two_sided", "'distance'"): "None",
-    ("variance", "'permutation'"): "None",
 }
 
 
