@@ -22,6 +22,15 @@ class TooLargeError(ValueError):
 class NearTieWarning(UserWarning):
     """The data have too few digits to tell small differences from rounding error. Pass ``decimals``.
 
+    Wherever the library subtracts, whole numbers and halves tie only if the results are equal. Decimals
+    that float32 or the caller's own subtraction has blurred are first read as the decimals that they were.
+    Other results tie if they differ by no more than their operands' last float64 digits. In float32, or
+    after the caller's arithmetic, they also tie within that larger error, provided that all other gaps are
+    16 times as wide. If the gaps are not, and many ties are in doubt, this warning is given.
+
+    A test that subtracts nothing compares the values exactly as they are. Sums of the values themselves
+    take float32 data that are not decimals, such as thirds, at face value.
+
     Examples
     --------
     >>> import warnings
@@ -38,6 +47,11 @@ class NearTieWarning(UserWarning):
 
 class BoundWarning(UserWarning):
     """Some p-values are upper bounds and not estimates. Their ``method`` is "bound". Pass ``tolerance``.
+
+    A bound holds at least 19 times in 20. It is the lowest of three: Clopper and Pearson's limit for the
+    plain resamples, the last level that splitting reached with a margin, and an approximation plus twice
+    its worst expected error. Below ln p = -20 it claims only three quarters of the further depth, since
+    rough work can miss ways into so far a tail.
 
     Examples
     --------

@@ -42,13 +42,18 @@ class Samples:
     with a missing or blank label, or a missing count, is missing, as a row with a missing value is. With
     `events` or `entry`, the medians that it prints are Kaplan and Meier's.
 
+    Rows that lack a label of `by`, lie outside `order` or have a count of zero belong to no analysis, so
+    ``nan_policy="propagate"`` takes no notice of them. An analysis is NaN if fewer than two of its groups
+    have values, or if none of its strata holds two groups.
+
     Parameters
     ----------
     values : array_like, or one or several column names
         The response in each row. Several columns, which may also be a list of arrays, are slices, each
         analysed by itself; or for `win_statistics`, endpoints.
     groups : array_like or column name
-        The label of each row's sample. A test of several groups leaves out one that has no values.
+        The label of each row's sample. A test of several groups leaves out one that has no values: its
+        ``n`` is 0, and ``df`` counts the others.
     strata : array_like, or one or several column names, optional
         Sites, blocks or subjects. Values are scored and permuted within each. Paired tests match
         their samples by it: they need at most one row of each group in a stratum, and leave out
@@ -153,7 +158,9 @@ class Samples:
             Of shape (groups, categories) or (strata, groups, categories), without totals. The first
             row is x. In a frame such as ``pd.crosstab`` gives, the index has the groups, and any levels
             before its last are strata. Headings that are numbers are the values, in any order. Other
-            categories rise from left to right, and text in order of spelling needs `values`.
+            categories rise from left to right, and text in order of spelling needs `values`. A row or
+            column of totals is an error: it is known by a name such as "Total", or if it is the first
+            or the last, by its sums. A trend follows the values of row labels that are numbers.
         values : array_like or dict, optional
             The categories' values: rising from left to right, or by heading. By default the headings
             where they are numbers, else 1, 2, 3, ...

@@ -237,6 +237,8 @@ def superiority(
         The level of an approximate interval: normal on the logit scale, with DeLong's variance, raised
         where heavy ties or an estimate near 0 or 1 may hide rare values. Where that variance is zero, or
         a sample has one value, it is Wilson's interval on as many trials as the smaller sample has values.
+        A stratum with a single value of x or y gets the largest possible variance, which errs on the wide
+        side.
     alternative : {"two-sided", "greater", "less"}
         "greater" gives only a lower bound, as a plan for non-inferiority needs, and "less" an upper one.
     axis, nan_policy, workers

@@ -116,7 +116,9 @@ def logrank_test(
     is the first sample's observed less expected events; for more samples, their chi-square form. By default
     the events of each time are drawn anew from those at risk, and an outcome as extreme as the observed one
     counts as a half. This mid-p value bears unequal censoring, few events, and a few subjects against
-    thousands. Times that differ only by rounding tie, as in R's ``survdiff``.
+    thousands. Times that differ only by rounding tie, as in R's ``survdiff``: these are neighbours within
+    1.5e-8, absolutely or relative to the mean time. Unlike in R, different whole numbers stay apart, and the
+    absolute limit shrinks with a mean below 0.001.
 
     Parameters
     ----------

@@ -98,7 +98,9 @@ def permutation_test(
         The last two are not for "anova" or a function. "asymptotic" is the normal law, and for "welch"
         Student's, with Welch's degrees of freedom. For "median" and "iqr", which have no "saddlepoint",
         it is a sample of the order statistics with a fixed seed, and bears ties and gaps in the values.
-        Past its limit "exact" raises `TooLargeError`.
+        "auto" trusts the saddlepoint of "welch" and "std" only with 10 values in the smaller sample and
+        outside the largest tie, and with 40 in the deepest tails. Past its limit "exact" raises
+        `TooLargeError`.
     two_sided : {"distance", "double"}, optional
         ``P(|T - E T| >= |t - E T|)``, the default for "mean", or twice the smaller tail, the default
         for most. Where E T is not known, it is estimated. For "welch", "distance" is ``P(|T| >= |t|)``.

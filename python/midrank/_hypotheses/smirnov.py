@@ -48,8 +48,9 @@ def smirnov_test(
         "greater" means that x tends to be larger, and its statistic is sup (F_y - F_x). SciPy and R
         speak of the distribution function instead, so they call this alternative "less".
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
-        "exact" is the permutation distribution given the ties. "asymptotic" is the limit law, which
-        ignores ties and is conservative with them. "auto" is as for `rank_sum_test`.
+        "exact" is the permutation distribution given the ties. "asymptotic" is the limit law of
+        D sqrt(nm/(n + m)), which ignores ties and is conservative with them. "auto" is as for
+        `rank_sum_test`.
     shift, decimals, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `rank_sum_test`.
 

@@ -68,7 +68,8 @@ def ecdf(
         The sample.
     at : scalar or array_like, optional
         The points t; by default the observations themselves. `x` (n, k) with `at` (r,), `x` (n,)
-        with `at` (r, k), and (n, k) with (r, k) all give (r, k). A missing point gives NaN.
+        with `at` (r, k), and (n, k) with (r, k) all give (r, k). A missing point gives NaN. In xarray
+        the points may have a dimension of their own, or none: then each slice has one point.
     weights : float or array_like, optional
         One for each position of `x` along `axis`.
     mid : bool
