@@ -39,7 +39,7 @@ def test_each_module_is_listed_and_uses_only_those_above_it(heading):
 
 def test_the_example_is_a_real_test():
     listing = PAGE.split("```rust\n")[1].split("```")[0]
-    assert listing in (ROOT / "src" / "inference" / "smirnov.rs").read_text()
+    assert listing in (ROOT / "src" / "inference" / "brunner_munzel.rs").read_text()
 
 
 def test_the_declared_example_is_a_real_test():
