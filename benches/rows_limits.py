@@ -60,7 +60,7 @@ LIMITS: list[tuple[str, dict[str, Call], dict[str, Call]]] = [
     ),
     ("Signed ranks, with any ties", {"10,000 pairs": on(mr.signed_rank_test, 10_000, decimals=2)}, {}),
     (
-        "Normal, Savage, log-rank and like scores",
+        "Normal, Savage, permuted log-rank and like scores",
         {"23 + 23": on(NORMAL, 23, 23), "5 + 200": on(NORMAL, 5, 200), "3 + 5,000": on(NORMAL, 3, 5000)},
         {"28 + 28": on(NORMAL, 28, 28)},
     ),
