@@ -61,6 +61,13 @@ def ecdf(*samples: "Data | Samples", labels: Sequence[str] | None = None, ax: "A
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
+    Notes
+    -----
+    Dates, durations and ordered categories keep their scale. Dates with a time zone are shown in that of
+    the first sample, and cftime dates as years. Only `labels` may hold Matplotlib's mathematics. Infinite
+    values count but are not drawn. Of more than 10,000 steps, enough are drawn to keep the curve within
+    0.0001 of its true height.
+
     Examples
     --------
     >>> ax = mr.plot.ecdf([1, 2, 2, 3], [2, 4, 5], labels=["control", "treated"])
@@ -202,6 +209,11 @@ def null_distribution(
         statistic, the upper.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
+
+    Notes
+    -----
+    For a result with ``two_sided="double"``, the far side gets as many values as are together no more
+    likely than the near one. Of more than 70 values, a probability of 0.0001 at each end is not drawn.
 
     Examples
     --------

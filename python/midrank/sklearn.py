@@ -50,6 +50,12 @@ class RankTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  #
     n_features_in_, feature_names_in_
         As for any scikit-learn estimator.
 
+    Notes
+    -----
+    Input is converted by scikit-learn's rules, so a frame of mixed dtypes becomes float64. Later data are
+    matched to ordered categories by label, and an unknown label is an error. One row costs a binary search
+    in each column.
+
     References
     ----------
     Van der Waerden (1952), Indag. Math. 14, 453-458, for the normal scores.

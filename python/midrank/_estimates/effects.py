@@ -179,6 +179,15 @@ def hodges_lehmann(
         of `rank_sum_test` or `signed_rank_test`. `standard_error` is the width of the 95% interval over
         that of a normal one; it says little on few distinct values.
 
+    Notes
+    -----
+    The attained level is right to about 1e-13. At 95% the limits are infinite for 3 + 4 values, and for up
+    to 5 pairs. `pvalue` allows for ties, so it can be small where the interval ends at 0.
+
+    Decimals are subtracted exactly, so that 37.2 less 36.9 is 0.3, where all values fit 12 digits with one
+    number of decimal places, or 6 digits in float32. Infinities are ordinary values, but ``inf - inf``, or
+    a difference past the range of float64, raises `ValueError`.
+
     References
     ----------
     Hodges and Lehmann (1963), Ann. Math. Statist. 34, 598-611. Bauer (1972), J. Amer. Statist. Assoc. 67,
@@ -249,6 +258,21 @@ def superiority(
     EffectSize
         `standard_error` is DeLong's, or with clusters a jackknife's. `pvalue` is for a true value of 1/2,
         and is small just where the interval leaves that out; `brunner_munzel_test` is more accurate.
+
+    Notes
+    -----
+    Near 0 and 1 most of the variance comes from a few stray values, which a small sample can miss. So for
+    an estimate above 0.7 or below 0.3, the limit towards 1/2 allows for the variance growing in that
+    direction. With 10 cases against 100 and a true value of 0.9, the interval covers 98% of the time, where
+    the logit interval alone covers 81%.
+
+    A small sample of heavily tied data is often nearly constant only because it missed the rare values. So
+    each limit takes its variance as if each sample also held 3(t^2 - 0.01) values at that end of the pooled
+    range, where t is the chance that two of its members tie. Up to t = 0.1 nothing is added. On small
+    samples of binary, five-point and mostly zero data, 95% intervals then cover 94% to 100% of the time,
+    and are up to 1.7 times as wide.
+
+    With clusters the limits follow Student's law. The adjustment for covariates is Koch and others'.
 
     References
     ----------

@@ -69,9 +69,9 @@ def theil_sen(
 ) -> EffectSize:
     """Estimate the slope of y on x: the median of the slopes between all points with unequal x.
 
-    The slopes are never all formed: time is O(n log n), and memory is linear. Short decimals are
-    subtracted as on paper. The interval assumes independent errors; for a series in time, use
-    `mann_kendall_test`, whose slope allows for serial correlation.
+    The slopes are never all formed: time is O(n log n), and memory is linear. The median is right to a
+    relative 1e-15, and short decimals are subtracted as on paper. The interval assumes independent errors;
+    for a series in time, use `mann_kendall_test`, whose slope allows for serial correlation.
 
     Parameters
     ----------
@@ -187,6 +187,12 @@ def mann_kendall_test(
         Also with `slope`, which is Sen's as an `EffectSize`, and `autocorrelation`. `statistic` and the
         slope's estimate come from the series as it is; `z`, the p-value and the interval allow for the
         correlation. A constant series has a slope of 0, and a p-value of NaN with a `RuntimeWarning`.
+
+    Notes
+    -----
+    At 5% it rejects 5% to 8% of trendless series with gaps, ties or mostly zeros. Memory that outlasts a
+    geometric decay is taken for a trend. Of series of 100 values, it rejects 16% with a Hurst exponent of
+    0.7, 26% of random walks, and 30% where noise hides a correlation of 0.9.
 
     References
     ----------

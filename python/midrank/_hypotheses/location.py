@@ -74,7 +74,9 @@ def rank_sum_test(
         Move W half a step towards its mean in the "asymptotic" method, as SciPy does.
     strata : (array_like, array_like), optional
         The labels of x and of y. Values are ranked and permuted within strata, and each scores its
-        mid-rank over its stratum's size plus one (van Elteren's test).
+        mid-rank over its stratum's size plus one (van Elteren's test). Each side may be several arrays,
+        or a frame, whose labels are crossed. A stratum with only one sample adds nothing, and if all are
+        such, the call raises `ValueError`.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that x tends to be larger.
     method : {"auto", "exact", "saddlepoint", "asymptotic", "monte_carlo", "adaptive"}

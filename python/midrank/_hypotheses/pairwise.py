@@ -281,6 +281,12 @@ def pairwise(
     -------
     PairwiseComparison
 
+    Notes
+    -----
+    The values of "max_t" are exact where the tables are few. Otherwise they come from draws that all pairs
+    share or, far out, from the sum of the pairs' own tails or from splitting, so they have no floor. None
+    is below the p-value of its pair's own test.
+
     References
     ----------
     Steel (1959), Biometrics 15, 560-572. Dunn (1964), Technometrics 6, 241-252. Hollander, Wolfe and

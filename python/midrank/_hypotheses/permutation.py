@@ -114,6 +114,30 @@ def permutation_test(
     TestResult
         With `z` for "mean" only.
 
+    Notes
+    -----
+    "mean", "std" and "welch" refuse infinite values. The quantiles take them, unless they lead to ``inf -
+    inf``. Where neither sample varies, Welch's ratio is infinite, or 0 if the means are equal too. The
+    paired median is exact at any size. Within strata, "anova" is the F ratio of the groups after the
+    strata. For two groups, or groups in the same proportions everywhere, that is the additive two-way
+    model's; otherwise each stratum's own variance enters its weight.
+
+    No permutation changes which two-sided rule "welch" takes, so the test stays exact. Resampling knows E T
+    for the mean and the quantiles, for any named statistic with equal sizes, and where there are at most
+    10,000 different splits. Otherwise it estimates E T from further resamples, which does not affect the
+    level. Infinite values of a function are left out of E T.
+
+    A named statistic carries a bound on its rounding error, which takes each value to be right to its last
+    float64 digit. Float32 data count as the decimals that they show, if all of a slice fit in six digits.
+    An outlier that is many millions of times the other values is brought nearer, which keeps the order of
+    the rearrangements.
+
+    A function sees the values as they are. Its tolerance for rounding covers ordinary care, but not a
+    formula that loses digits, such as a variance from raw sums of squares under a large offset. Its
+    exceptions come through unchanged. It may return infinities, but NaN or a wrong shape raises
+    `ValueError`. Samples arrive sorted, and a function that is seen to depend on their order, or on chance,
+    is refused.
+
     References
     ----------
     Pitman (1937), Suppl. J. Roy. Statist. Soc. 4, 119-130. Phipson and Smyth (2010), Stat. Appl. Genet.

@@ -58,7 +58,8 @@ def smirnov_test(
     -------
     TestResult
         Also with `location`, the smallest of the pooled values where the statistic is reached. It
-        has the data's own type; after `shift` or `decimals` it is a float on y's scale.
+        has the data's own type; after `shift` or `decimals` it is a float on y's scale. With
+        several slices, dates with a time zone are in UTC, and periods and times of day are integer codes.
 
     References
     ----------

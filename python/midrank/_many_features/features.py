@@ -136,6 +136,25 @@ def compare_groups(
         If no resample was as extreme as some feature, and yet its adjusted p-value is above 0.05; or
         if one feature is compared among three or more groups, which ``family="group"`` does not allow for.
 
+    Notes
+    -----
+    Dense and CSC matrices are read in place. Other sparse formats are gathered by column, into 8 or 12
+    bytes for each stored value. With a `reference`, ranks read it once for each feature, so hundreds of
+    groups against one control cost little each; but clusters or covariates then take one reading of the
+    matrix for each group.
+
+    In a large call, "auto" sums over the number of zeros in the group and approximates what the other
+    values add, in about a microsecond a test. `method` then says "saddlepoint", though the value can differ
+    slightly from that method's own. Within strata this shortcut needs ranks, and zeros that do not lie
+    between negative and positive values. Other tests take up to some milliseconds each.
+
+    "max_t" takes time by the resamples times the features times the groups' sizes, or by the stored values
+    if at most a quarter are stored. Missing values move with their rows, and a permutation that leaves one
+    side of a feature without values has z = 0 there. By default it draws 9,999 permutations or more. An
+    adjusted value that few of them reach is estimated from the sum of the features' own tails. If the
+    features are too correlated for that, it is an upper bound, and `method` is "bound". It loads a stored
+    matrix whole, and first warns if that has over 16 million values.
+
     References
     ----------
     van Elteren (1960), "On the combination of independent two sample tests of Wilcoxon", Bulletin of the

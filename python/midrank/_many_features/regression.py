@@ -122,6 +122,11 @@ def regression_test(
         If ``errors="either"`` and a group has under five rows or clusters, where sign flips have no power;
         or if there are too few resamples for any feature to pass a method of `adjust_pvalues`.
 
+    Notes
+    -----
+    "max_t" copies a part of y at a time. Regions hold it whole, and some 120 bytes a feature for each
+    worker. Only the result's `null_max` grows with `n_resamples`.
+
     References
     ----------
     Winkler, Ridgway, Webster, Smith and Nichols (2014), "Permutation inference for the general linear

@@ -117,7 +117,8 @@ class NullDistribution(Tabular):
         Parameters
         ----------
         alpha : float
-            The level. For a two-sided test on a sum, give each tail half of it.
+            The level. For a two-sided test on a sum, give each tail half of it. A probability within a
+            relative 1e-10 of it counts as equal to it.
         tail : {"upper", "lower"}
             The smallest attainable c with P(T >= c) <= alpha, or the largest with P(T <= c) <= alpha.
 
@@ -199,7 +200,8 @@ def null_distribution(
     sizes : (int, int) or int, optional
         In place of data, the sizes of samples without ties; one size for "signed_rank".
     method : {"exact", "monte_carlo"}
-        Past its limit, "exact" raises `TooLargeError`.
+        Past its limit, "exact" raises `TooLargeError`. The tails of "monte_carlo" are plain shares b/B,
+        which can be 0, where a test's p-value is (b + 1)/(B + 1).
     n_resamples : int
         The number of draws for "monte_carlo", at most 10^8.
     rng : int or numpy.random.Generator, optional

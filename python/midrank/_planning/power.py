@@ -167,6 +167,14 @@ def power(
     --------
     sample_size : The least sizes that reach a given power.
 
+    Notes
+    -----
+    With ``method="auto"``, a draw that is plainly to one side of the critical value is decided by the limit
+    law or the saddlepoint approximation, with a margin that grows with the skewness, kurtosis and steps of
+    its null distribution. Any other draw gets the test's own "auto", and draws with the same ties share
+    what is known of their critical value. Any other `method` gives the power of the test as run with that
+    method. A p-value within a relative 1e-10 of `alpha` counts as `alpha`.
+
     References
     ----------
     Mollan et al. (2020), J. Biopharm. Statist. 30, 639-648, for the power of the rank-sum test by simulation.

@@ -67,6 +67,18 @@ def rank(
     ndarray
         float64 ranks, in the container of `x`.
 
+    Notes
+    -----
+    With `weights`, let B be the weight of all smaller values, w the weights within a tie, and T their sum.
+    "min" is B plus the smallest w, "max" is B + T, and "average" is B + T/2 + sum(w^2)/(2T), or B where T
+    is 0. For these, `mid` goes halfway back to the previous value's rank, or to 0. Rules that break ties
+    add the tie's weights up to and including the value's own, of which `mid` takes off half. With ties,
+    only "max" makes ``rank(mid=True, normalize=True)`` equal ``ecdf(mid=True)``.
+
+    Sums of weights are compensated, so they are right to the last digit or two. A missing weight drops its
+    row under ``nan_policy="omit"``, is an error under "raise", and otherwise makes its slice NaN. "ordinal"
+    keeps the order of appearance also with `descending`.
+
     References
     ----------
     Kendall (1945), Biometrika 33, 239-251, for mid-ranks.

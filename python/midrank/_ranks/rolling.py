@@ -24,7 +24,7 @@ def rolling_rank(
     """Rank each value among the last `window` positions, its own included.
 
     The rules are those of pandas' ``rolling(window).rank()``. The time for each value grows at most
-    with the logarithm of the window.
+    with the logarithm of the window. One long series uses all cores, each with memory for a few windows.
 
     Parameters
     ----------

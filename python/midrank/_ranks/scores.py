@@ -25,10 +25,10 @@ def score_table(n: int, kind: ScoreKind = "normal", *, workers: int | None = Non
         - "normal": the expected i-th standard normal order statistic, to a relative 1e-12.
         - "blom", "tukey", "van_der_waerden", "rankit": Q((i - 3/8)/(n + 1/4)),
           Q((i - 1/3)/(n + 1/3)), Q(i/(n + 1)) and Q((i - 1/2)/n), to 1e-14.
-        - "savage": 1/n + 1/(n - 1) + ... + 1/(n - i + 1).
+        - "savage": 1/n + 1/(n - 1) + ... + 1/(n - i + 1), to 4 units in the last place.
         - "median": 1 where i > (n + 1)/2, else 0.
         - "ansari_bradley": min(i, n + 1 - i).
-        - "mood", "klotz": (i - (n + 1)/2)^2 and Q(i/(n + 1))^2.
+        - "mood", "klotz": (i - (n + 1)/2)^2 and Q(i/(n + 1))^2, the latter to 1e-14.
         - "siegel_tukey", "siegel_tukey_alternating", "siegel_tukey_symmetric": for n = 8,
           1 4 5 8 7 6 3 2, then 1 3 5 7 8 6 4 2, then the mean of that and its mirror image.
     workers : int, optional

@@ -146,7 +146,7 @@ def kendall_test(
         variable has no ties or just two values, and otherwise small samples or tables; past its
         limit it raises `TooLargeError`. "asymptotic" is normal, with the variance given the ties.
     strata, by, counts
-        As for `spearman_test`. With seasons as strata and time as x, this is the seasonal Mann-Kendall test.
+        As for `spearman_test`. For a series in time, with or without seasons, use `mann_kendall_test`.
     alternative, two_sided, tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers
         As for `spearman_test`.
 
