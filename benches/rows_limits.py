@@ -43,6 +43,10 @@ def gap(x: Any, y: Any, axis: int) -> Any:
     return x.mean(axis) - y.mean(axis)
 
 
+def chatterjee_and_cut(x: Any, y: Any, method: Any) -> Any:
+    return mr.chatterjee_test(x, y, method=method), mr.cutpoint_test(x, y, method=method)
+
+
 def law(test: Any, *sizes: Any) -> Call:
     return lambda _: mr.null_distribution(test, sizes=sizes)
 
@@ -207,6 +211,11 @@ LIMITS: list[tuple[str, dict[str, Call], dict[str, Call]]] = [
         "Hoeffding",
         {"14 pairs": on(mr.hoeffding_test, 14, 14)},
         {"100 pairs": on(mr.hoeffding_test, 100, 100)},
+    ),
+    (
+        "Chatterjee; the best cut",
+        {"11 pairs": on(chatterjee_and_cut, 11, 11)},
+        {"14 pairs": on(chatterjee_and_cut, 14, 14)},
     ),
     (
         "`null_distribution`, rank sum",
