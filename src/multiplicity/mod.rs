@@ -9,9 +9,9 @@ mod own_tails;
 mod products;
 mod regions;
 mod running_maxima;
+mod sampled_tails;
 mod single_step;
 mod step_down;
-mod survey;
 mod union;
 
 pub use normal_maximum::NormalMaximum;
@@ -19,9 +19,9 @@ pub use own_tails::OwnTails;
 pub use products::{Batch, Hits, Tile, WIDTH, Watcher, is_worth_screening};
 pub use regions::{Axis, Enhancement, Enhancer, Map, Neighbours};
 pub use running_maxima::RunningMaxima;
+pub use sampled_tails::OwnLaw;
 pub use single_step::{Maximum, single_step};
 pub use step_down::{Counts, RUNGS, StepDown, rung_of};
-pub use survey::OwnLaw;
 pub use union::{Bracket, Union, tails_at};
 
 use crate::error::Result;

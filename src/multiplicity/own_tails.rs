@@ -1,11 +1,11 @@
 //! The sum of many members' own tails, at each of max T's thresholds.
 //!
 //! With ties each member has a law of its own, and a tail of each at each threshold would take far longer than the draws.
-//! Most members are weaker than every threshold, and only their sum counts. That is found by a `survey`.
+//! Most members are weaker than every threshold, and only their sum counts. That is found from `sampled_tails`.
 
 use std::ops::Range;
 
-use super::survey::{OwnLaw, Survey};
+use super::sampled_tails::{OwnLaw, SampledTails};
 use super::union::{Bracket, Union, tails_at};
 use crate::error::Result;
 use crate::null::TestPlan;
@@ -50,8 +50,8 @@ impl OwnTails<'_> {
         let outlines = job
             .map_with(weak.iter(), Room::default, |room, &member| law(member, room)?.outline(member, plan.tail, job))?;
         let mut room = Room::default();
-        let mut survey = Survey::new(outlines, |member| law(member, &mut room), plan, job);
-        let means = self.curve(self.reach(0), DEPTH_OF_A_SAMPLE, |z| survey.mean_tail(z))?;
+        let mut sample = SampledTails::new(outlines, |member| law(member, &mut room), plan, job);
+        let means = self.curve(self.reach(0), DEPTH_OF_A_SAMPLE, |z| sample.mean_tail(z))?;
         parts.push(memory::collect(means.into_iter().map(|mean| Union::of(mean, weak.len() as f64)))?);
         job.collect(
             (0..self.thresholds.len()).map(|at| parts.iter().fold(Union::EMPTY, |all, part| all.plus(part[at]))),

@@ -13,7 +13,7 @@ use super::saddlepoint::population;
 use crate::error::Result;
 use crate::null::law::{ApproximateTail, error_growth};
 use crate::runtime::{Job, Seed, Stream};
-use crate::special::{Cholesky, Probability, chi_square_upper_tail, normal_quantile};
+use crate::special::{Cholesky, Probability, chi_square_upper_tail, dot, normal_quantile};
 
 /// With more, too few rays point where the tail lies.
 const MOST_GROUPS: usize = 8;
@@ -156,10 +156,6 @@ impl Dealing {
         let ln = chi_square_upper_tail(count as f64, (root - ln_factor / root).powi(2)).ln;
         Ok(Some([ln, self.fourths(&tilt, &at)]))
     }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// In the plane, each doubling of the rays halves their even spacing. Beyond it they are random.

@@ -8,7 +8,7 @@ use std::f64::consts::{PI, TAU};
 
 use super::sampler::Draws;
 use super::sets::{Factors, RiskSets, of_indicator, weighted};
-use super::tilt::{Tilt, Tilted, dot};
+use super::tilt::{Tilt, Tilted};
 use super::{EventLaw, pooled};
 use crate::error::Result;
 use crate::null::law::{ApproximateTail, error_growth};
@@ -16,7 +16,7 @@ use crate::null::quadratic::{edgeworth_error, whitening};
 use crate::null::resample::Sampler;
 use crate::null::sum::Moments;
 use crate::runtime::{Job, Seed, Stream, memory};
-use crate::special::{Probability, chi_square_upper_tail, ln_chi_square_density};
+use crate::special::{Probability, chi_square_upper_tail, dot, ln_chi_square_density};
 
 /// With more, the pooled table is tried before the rays.
 const FEW_DEGREES: usize = 3;

@@ -2,7 +2,7 @@
 
 use super::exact::span;
 use super::sets::{RiskSets, central_moments, of_indicator, weighted};
-use super::tilt::{Tilt, Tilted, dot, likeliest};
+use super::tilt::{Tilt, Tilted, likeliest};
 use super::union::NormalUnion;
 use super::{EventLaw, slack};
 use crate::error::Result;
@@ -10,7 +10,7 @@ use crate::null::law::ApproximateTail;
 use crate::null::sum::{Moments, WeightedScores, lumps, normal_estimate};
 use crate::null::{NullLaw, Tail};
 use crate::runtime::{Job, memory};
-use crate::special::{CompensatedSum, Probability, normal_upper_tail};
+use crate::special::{CompensatedSum, Probability, dot, normal_upper_tail};
 
 /// Nearer to the mean than this many standard deviations, the saddlepoint's formula is 0/0.
 const CENTRE: f64 = 0.02;

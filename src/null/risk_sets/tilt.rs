@@ -8,6 +8,7 @@ use super::sets::{Factors, RiskSets, central_moments, weighted};
 use crate::error::Result;
 use crate::null::sum::Moments;
 use crate::runtime::{Job, memory};
+use crate::special::dot;
 
 #[derive(Clone, Copy)]
 struct Term {
@@ -65,10 +66,6 @@ pub struct Tilted {
     pub moments: Moments,
     /// What the treatment of ties may change in the logarithm of a tail.
     pub error: f64,
-}
-
-pub fn dot(first: &[f64], second: &[f64]) -> f64 {
-    first.iter().zip(second).map(|(a, b)| a * b).sum()
 }
 
 impl Tilt {

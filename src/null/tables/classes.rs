@@ -53,10 +53,6 @@ pub fn outer<A: Copy, T>(rows: &[A], columns: &[A], cell: impl Fn(A, A) -> T) ->
     cells
 }
 
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
 /// Whole numbers that may make lumps: products of a nearly even scale, or of being in an end class.
 pub fn lump_levels(even_scales: [Vec<f64>; 2]) -> Vec<Vec<f64>> {
     let [rows, columns] = even_scales.map(|even| {

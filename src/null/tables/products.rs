@@ -3,11 +3,12 @@
 //! Scores are binned, and each bin is replaced by its two-point Gauss rule. Bins widen with the distance from the
 //! median, so that outliers stay themselves and the bulk keeps its shape.
 
-use super::classes::{dot, outer};
+use super::classes::outer;
 use super::strata::{FEW_KINDS, StratumLaw};
 use super::tilt::Smooth;
 use crate::null::resample::Scored;
 use crate::null::sum::gauss_points;
+use crate::special::dot;
 
 /// The bins on each side of the median, out to twice the typical distance from it and in each doubling after that: for
 /// few kinds of strata, and for many.

@@ -6,8 +6,9 @@
 
 use std::f64::consts::TAU;
 
-use super::classes::{Classes, dot, outer};
+use super::classes::{Classes, outer};
 use super::shape::{hazard, ripple};
+use crate::special::dot;
 
 const MAX_STEPS: usize = 40;
 

@@ -3,8 +3,9 @@
 use super::shape::Shape;
 use crate::bivariate::Measure;
 use crate::design::Margin;
-use crate::null::tables::classes::{Classes, dot, outer};
+use crate::null::tables::classes::{Classes, outer};
 use crate::null::tables::tilt::Smooth;
+use crate::special::dot;
 
 /// Fields over the cells are stored row by row.
 pub(super) struct ClassTable {

@@ -4,7 +4,7 @@
 //! and a pass forward and one back give all that is needed exactly.
 
 use super::kernel::{EIGENFUNCTIONS, Kernel};
-use crate::null::tables::classes::dot;
+use crate::special::dot;
 
 /// Weights this far below the largest are dropped, so that no product is subnormal.
 const NEGLIGIBLE: f64 = 1e-140;

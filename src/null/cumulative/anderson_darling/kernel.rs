@@ -5,8 +5,9 @@ use super::AndersonDarlingLaw;
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::sum::{WeightedScores, lumps};
-use crate::null::tables::classes::{dot, outer};
+use crate::null::tables::classes::outer;
 use crate::runtime::Job;
+use crate::special::dot;
 
 /// A class holds at most this share of the values off the mode, and this share of those between it and the nearer end.
 const CLASS_SHARES: [f64; 2] = [1.0 / 20.0, 0.6];

@@ -9,9 +9,9 @@ use super::group::{Group, Outcome};
 use super::kernel::{EIGENFUNCTIONS, Kernel};
 use crate::error::Result;
 use crate::null::law::ApproximateTail;
-use crate::null::tables::classes::{dot, outer};
+use crate::null::tables::classes::outer;
 use crate::runtime::Job;
-use crate::special::{Probability, normal_upper_tail};
+use crate::special::{Probability, dot, normal_upper_tail};
 
 /// A group of another size is shared between its two neighbours here, so that the sum of reciprocals stays.
 const SIZES: [usize; 17] = [1, 2, 3, 4, 5, 6, 8, 11, 16, 23, 32, 45, 64, 91, 128, 181, 256];

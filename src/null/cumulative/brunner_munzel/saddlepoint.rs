@@ -8,12 +8,12 @@ use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
 use crate::null::resample::Scored;
-use crate::null::tables::classes::{Classes, dot, outer};
+use crate::null::tables::classes::{Classes, outer};
 use crate::null::tables::directions::{beyond, of_sides};
 use crate::null::tables::mostly_tied::{Lump, MostlyTied};
 use crate::null::tables::tilt::{Smooth, Tilt, tilt};
 use crate::runtime::memory;
-use crate::special::{Probability, normal_upper_tail};
+use crate::special::{Probability, dot, normal_upper_tail};
 
 /// The factor on the computed error, which the audit sets.
 const SAFETY: f64 = 1.0;

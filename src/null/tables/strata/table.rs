@@ -8,8 +8,9 @@ use std::f64::consts::TAU;
 use super::mixture::{Item, Mixture};
 use super::stratum::TiltSummary;
 use crate::error::Result;
-use crate::null::tables::classes::{dot, outer};
+use crate::null::tables::classes::outer;
 use crate::null::tables::tilt::{Effects, Smooth, times};
+use crate::special::dot;
 
 const MOST_STEPS: usize = 50;
 /// No count is less, so that the columns stay linked.

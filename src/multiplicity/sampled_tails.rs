@@ -64,7 +64,7 @@ impl OwnLaw<'_> {
     }
 }
 
-pub(super) struct Survey<'a, 'b, Law> {
+pub(super) struct SampledTails<'a, 'b, Law> {
     /// By class, and shuffled within each.
     outlines: Vec<Outline>,
     law: Law,
@@ -83,7 +83,7 @@ struct ClassSample {
     ln_variance: f64,
 }
 
-impl<'a, 'b, Law: FnMut(u32) -> Result<OwnLaw<'a>>> Survey<'a, 'b, Law> {
+impl<'a, 'b, Law: FnMut(u32) -> Result<OwnLaw<'a>>> SampledTails<'a, 'b, Law> {
     pub fn new(mut outlines: Vec<Outline>, law: Law, plan: &'b TestPlan, job: &'b Job<'b>) -> Self {
         outlines.sort_by_cached_key(|outline| (outline.class, Seed::hash([outline.member.into()]).0));
         Self { outlines, law, kept: HashMap::new(), scores_kept: 0, plan, job }
