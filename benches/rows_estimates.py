@@ -72,4 +72,4 @@ def wins() -> list[Line]:
         return sums[0][0].sum() / sums[0][1].sum(), np.sqrt(variance)
 
     work = "`win_statistics`, 2,000 + 2,000, three endpoints"
-    return race(work, ours, Peer("NumPy on all pairs", theirs), target=30)
+    return race(work, ours, Peer("NumPy on all pairs", theirs), target=30, calls=10)

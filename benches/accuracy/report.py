@@ -20,7 +20,7 @@ from .tails import allowed
 from .truth import Truth, cases
 
 # No method was tuned on these designs.
-SEEDS = range(20000, 22000)
+SEEDS = range(30000, 32000)
 # For each number of tests in a call: the least share within the allowed error, and the most of bounds.
 TARGETS = {1: (0.99, 0.0), 5000: (0.97, 0.01)}
 SLOWEST = 10

@@ -14,7 +14,8 @@ from benches.accuracy.report import among
 
 
 def assert_approximates(call, ln_truth):
-    with among(5000):
+    # So many tests leave no time for resampling to help the approximation.
+    with among(100_000):
         found = call()
     assert found.method in ("saddlepoint", "asymptotic")
     assert abs(found.log_pvalue - ln_truth) <= 0.1 * max(1, -ln_truth / 10)

@@ -28,6 +28,9 @@ RESAMPLED = {"method": "monte_carlo", "n_resamples": 10_001, "rng": 1}
 TESTS = [name for name in mr.__all__ if name.endswith("_test") and name != "regression_test"]
 CALLS = {
     **{name: partial(getattr(mr, name), X[:, 0], Y[:, 0], **RESAMPLED) for name in TESTS},
+    # A series must not repeat its times.
+    "mann_kendall_test": partial(mr.mann_kendall_test, X[:, :3], serial=None, **RESAMPLED),
+    "serial correlation": partial(mr.mann_kendall_test, X[:, :70]),
     "doubled tail": partial(mr.rank_sum_test, X[:, 5:8], Y[:, 0], two_sided="double", **RESAMPLED),
     "strata": partial(mr.score_test, X[:, 0], Y[:, 0], strata=(LABELS[:40], LABELS[:40]), **RESAMPLED),
     "auto, seeded by the data": partial(mr.hoeffding_test, np.sign(X[:15, :3]), Y[:15, :3]),

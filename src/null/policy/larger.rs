@@ -1,8 +1,8 @@
 //! The larger of two laws' p-values, which holds its level wherever either law does.
 
-use super::{CREDIBLE_SHARE, TestPlan};
+use super::{TestPlan, is_credible};
 use crate::error::Result;
-use crate::null::law::{ApproximateTail, Approximation, Method, NullLaw};
+use crate::null::law::{Approximation, Method, NullLaw};
 use crate::null::resample::Resampling;
 use crate::null::verdict::Verdict;
 use crate::runtime::Job;
@@ -40,14 +40,12 @@ impl TestPlan {
     fn lies_below(&self, ln: f64, law: &dyn NullLaw, job: &Job) -> Result<bool> {
         use Approximation::{LimitLaw, QuickLimitLaw, QuickSaddlepoint, Saddlepoint};
         for kind in [QuickLimitLaw, QuickSaddlepoint, LimitLaw, Saddlepoint] {
-            let Some(ApproximateTail { probability, error }) = law.approximate(kind, self.tail, job)? else { continue };
-            let is_credible =
-                kind.method() == Method::Saddlepoint || error < (-CREDIBLE_SHARE * probability.ln).max(1.0);
-            if is_credible && probability.ln + CLEAR_ERRORS * error < ln {
+            let Some(found) = law.approximate(kind, self.tail, job)? else { continue };
+            if is_credible(kind, found) && found.probability.ln + CLEAR_ERRORS * found.error < ln {
                 return Ok(true);
             }
             // A dearer approximation would say the same.
-            if (ApproximateTail { probability, error }).is_close_enough() {
+            if found.is_close_enough() {
                 break;
             }
         }

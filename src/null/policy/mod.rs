@@ -1,4 +1,4 @@
-//! The one place that turns a null law into a p-value, and so the one `auto`.
+//! The one place that turns a null law into a p-value, by the method that was asked for or by `auto`.
 //!
 //! `auto` takes the first of these that applies to a test:
 //!
@@ -14,7 +14,7 @@ mod larger;
 mod limits;
 mod resampling;
 
-use super::law::{Allowance, Approximation, Method, NullLaw};
+use super::law::{Allowance, ApproximateTail, Approximation, Method, NullLaw};
 use super::resample::Resampling;
 use super::tail::Tail;
 use super::verdict::Verdict;
@@ -26,6 +26,10 @@ use crate::runtime::Job;
 const CREDIBLE_SHARE: f64 = 0.2;
 /// An exact p-value above this is rounded to a fraction of the arrangements, if those are few enough to tell which.
 const LEAST_FRACTION: f64 = 1e-10;
+
+fn is_credible(kind: Approximation, found: ApproximateTail) -> bool {
+    kind.method() == Method::Saddlepoint || found.error < (-CREDIBLE_SHARE * found.probability.ln).max(1.0)
+}
 
 /// The options that all tests share.
 #[derive(Debug, Clone)]
@@ -107,10 +111,9 @@ impl TestPlan {
             if error <= self.aim(law.has_uniform_error(), ln) / self.strictness(ln) {
                 return Ok(verdict);
             }
-            let is_credible = kind.method() == Method::Saddlepoint || error < (-CREDIBLE_SHARE * ln).max(1.0);
             // Of two that disagree, the later is the more careful.
             let keeps_its_place = |rival: Verdict| rival.error <= verdict.error && !rival.contradicts(&verdict);
-            if ln.is_finite() && is_credible && !rival.is_some_and(keeps_its_place) {
+            if ln.is_finite() && is_credible(kind, found) && !rival.is_some_and(keeps_its_place) {
                 rival = Some(verdict);
             }
         }
