@@ -36,7 +36,7 @@ def monte_carlo(statistic: Literal["median", "std"], size: int) -> list[Line]:
     )
 
 
-@row("welch")
+@row("43")
 def many_large_columns() -> list[Line]:
     x, y = np.exp(normal(100_001, 50, seed=1)), np.exp(normal(100_000, 50, seed=2))
     x[:, :10] *= np.linspace(1.01, 1.06, 10)

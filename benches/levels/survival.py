@@ -90,4 +90,6 @@ def censored_pairs(rng: np.random.Generator, reference: int | None) -> Rates:
 @scenario("pairwise", "all intervals together, six groups of 15", COVERAGE, quick=True)
 def all_pairs(rng: np.random.Generator) -> Rates:
     result = mr.pairwise(*rng.normal(size=(6, 15, 600)))
+    assert result.low is not None
+    assert result.high is not None
     return float(np.mean(np.all((result.low <= 0) & (result.high >= 0), 0)))

@@ -44,6 +44,8 @@ def test_default_pvalues_meet_the_targets(known, tests):
         pytest.param(10381, 5000, -12.884, 0.056, id="a small sample's spread near the end of its range"),
         pytest.param(11031, 5000, -44.862, 0.76, id="a far tail of mostly zeros in many groups"),
         pytest.param(10940, 5000, -90.0, 3.4, id="two tiny groups that hold the outliers"),
+        pytest.param(30807, 5000, -0.478, 0, id="three values beside zeros"),
+        pytest.param(30625, 5000, -6.772, 0.057, id="more outliers than are dealt, and a small group"),
         pytest.param(21225, 5000, -4.488, 0.026, id="few runs of dealing the non-zeros to many groups"),
     ],
 )

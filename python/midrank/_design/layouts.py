@@ -1,15 +1,13 @@
 """The one way from the arguments of a test or an estimate to its samples, by its declaration."""
 
-import numpy as np
-
 from .._inputs import options
 from .._inputs.containers.frames import Column, label_columns
-from .._inputs.containers.reading import check_aligned
 from .._printing import shown_labels
 from .declaration import Declaration, Given, Setup
 from .doses_and_events import with_entry, with_events
 from .lined_up import LinedUp, independent, paired
-from .roles import ROLES, TAKE_SEVERAL, Rows, along_rows, read_rows
+from .named_variables import with_roles
+from .roles import ROLES, TAKE_SEVERAL, Rows
 from .samples import Samples
 from .strata import joined_strata
 
@@ -88,14 +86,7 @@ def _variables(given: Given, roles: Given, arithmetic: str | None, spellings: Gi
         else [Column(role, None, each)]
         for role, each in roles.items()
     }
-    rows = read_rows(columns, samples.arrays[0].shape[-1])
-    check_aligned(samples.along_rows(data) | along_rows(columns))
-    labels = rows.for_core("variables", given["nan_policy"])
-    if rows.events is not None:
-        samples = samples._replace(
-            arrays=samples.arrays + [np.broadcast_to(rows.events, samples.arrays[0].shape)] * 2
-        )
-    return samples._replace(labels=labels, names=samples.names.with_rows(rows))
+    return with_roles(samples, data, columns, given["nan_policy"])
 
 
 def _with_strata(samples: LinedUp, strata: object, given: Given) -> LinedUp:

@@ -1,6 +1,8 @@
 """Paired variables with their roles beside them, where each may name a column of ``data``."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from .._inputs.containers.frames import Column, resolve
 from .._inputs.containers.reading import check_aligned, read
@@ -29,12 +31,20 @@ def named_variables(
         if each[0].argument != name:
             check_aligned(along_rows(variables))
             samples = samples._replace(names=samples.names._replace(columns=tuple(one.name for one in each)))
-    if not columns:
-        return samples
+    return with_roles(samples, data, columns, given["nan_policy"]) if columns else samples
+
+
+def with_roles(
+    samples: LinedUp, data: Given, columns: Mapping[str, Sequence[Column]], nan_policy: object
+) -> LinedUp:
+    """Paired variables, which came as ``data``, with the roles of their rows."""
     rows = read_rows(columns, samples.arrays[0].shape[-1])
     check_aligned(samples.along_rows(data) | along_rows(columns))
-    labels = rows.for_core("variables", given["nan_policy"])
-    return samples._replace(labels=labels, names=samples.names.with_rows(rows))
+    labels = rows.for_core("variables", nan_policy)
+    events = [] if rows.events is None else [np.broadcast_to(rows.events, samples.arrays[0].shape)] * 2
+    return samples._replace(
+        arrays=samples.arrays + events, labels=labels, names=samples.names.with_rows(rows)
+    )
 
 
 def _as_one(name: str, columns: list[Column]) -> object:

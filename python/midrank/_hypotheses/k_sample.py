@@ -41,7 +41,7 @@ def kruskal_wallis_test(
         1/(stratum size + 1), and on complete blocks this is Friedman's test.
     method : {"auto", "exact", "asymptotic", "monte_carlo", "adaptive"}
         "exact" is the permutation distribution given the ties. It reaches three samples of 20 or
-        four of 6, and much larger ones with few distinct values; past its limit it raises
+        four of 5, and much larger ones with few distinct values; past its limit it raises
         `TooLargeError`. "asymptotic" is the chi-square law, as in SciPy and R. The others are as for
         `rank_sum_test`.
     tolerance, n_resamples, progress, executor, axis, nan_policy, rng, workers

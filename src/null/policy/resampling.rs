@@ -98,7 +98,8 @@ impl TestPlan {
         // Resampling has no bias, so it is believed where the two disagree. The exception is splitting that was cut
         // short and gives the smaller p-value: that is how it fails, when it misses a rare way into the tail.
         let is_suspect = |resampled: &Verdict| {
-            let is_short_split = resampled.tally.is_none() && !self.is_within(1.0, resampled);
+            let is_short_split =
+                resampled.tally.is_none() && 1.96 * resampled.error > self.allowed_error(resampled.pvalue.ln);
             is_short_split && rival.is_some_and(|rival| resampled.falls_short_of(&rival))
         };
         let (resampled, finding) =

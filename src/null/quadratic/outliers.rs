@@ -354,10 +354,13 @@ pub fn estimate(margins: &Margins, statistic: f64, nanoseconds: f64, job: &Job) 
         let of_sampling = 2.2 * variance.sqrt() * (1.0 + count * variance + 1.5 / count);
         let share_left = dealing.others[dealing.far.len()].variance;
         let of_fourth = share_left * (0.01 - 0.015 * ln + 0.02 * share_left * ln * ln / f64::from(margins.sizes[0]));
+        // Where scores like the last one dealt make much of the form by themselves, the others' tail is no chi-square's.
+        let jump = dealing.far.last().map_or(0.0, |score| score * score) / f64::from(margins.sizes[0]);
+        let of_jumps = (1.6 * (jump / dealing.threshold).powi(2)).min(1.5);
         let of_others = if share_left < 1e-12 {
             0.0
         } else {
-            of_fourth + 0.5 * (halfway - ln).abs() + UNCORRECTED * (as_normal - ln).abs()
+            of_fourth + of_jumps + 0.5 * (halfway - ln).abs() + UNCORRECTED * (as_normal - ln).abs()
         };
         let found =
             ApproximateTail { probability: Probability::from_ln(ln), error: libm::hypot(of_sampling, of_others) };

@@ -98,6 +98,16 @@ fn repeats(points: &[Atom], shape: impl Fn(f64) -> f64, size: f64, total: f64, t
     toward(1.0) + toward(-1.0)
 }
 
+/// How much of a tail with the logarithm `ln` may come from one outlier in a group of this size. Such a tail is lumpy, and
+/// comes out too small. `others` is the share of the observations that lie beside the commonest score.
+fn share_of_outliers(points: &[Atom], others: f64, size: f64, threshold: f64, ln: f64) -> f64 {
+    // Five times the usual distance of those others, and a third of the statistic by itself.
+    let least_square = (25.0 / others).max(threshold * size / 3.0);
+    let chance: f64 =
+        points.iter().filter(|(score, _)| score * score > least_square).map(|(_, share)| size * share).sum();
+    if chance > 0.0 { libm::exp(libm::log(chance) - ln).min(1.0) } else { 0.0 }
+}
+
 /// `step` is a typical step of the smallest group's sum, in its standard deviations.
 pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<ApproximateTail>> {
     if margins.sizes.len() > MOST_GROUPS {
@@ -150,7 +160,9 @@ pub fn estimate(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Resu
     // A small group that must take the very largest scores can draw none of them twice.
     let of_crowding = if is_summed { -0.08 * ln * (statistic / total).powi(3) * curvature.min(1.0) } else { 0.0 };
     let of_repeats = if curvature > 0.01 { repeats(&points, shape, sizes[0], total, threshold, ln) } else { 0.0 };
+    let of_outliers = 0.5 * share_of_outliers(&points, others as f64 / total, sizes[0], threshold, ln);
     let error = 0.03
+        + of_outliers
         + libm::hypot(libm::hypot(of_stages, of_squares), unsettled)
         + of_steps
         + of_skew

@@ -186,7 +186,13 @@ impl NullLaw for AndersonDarlingLaw {
         Ok(match kind {
             _ if self.threshold() <= 0.0 => None,
             Approximation::LimitLaw => Some(approximate::limit_estimate(self)),
-            Approximation::Saddlepoint => approximate::corrected(self, job)?,
+            Approximation::Saddlepoint => {
+                // With only a handful of values beside the commonest, the law is a few lumps.
+                let others = (self.margins.runs.count() - self.margins.runs.mode().size() as usize) as f64;
+                let of_lumps = 4.0 / (others * others);
+                approximate::corrected(self, job)?
+                    .map(|found| ApproximateTail { error: found.error.max(of_lumps), ..found })
+            }
             _ => None,
         })
     }
