@@ -9,7 +9,7 @@ use crate::null::verdict::Verdict;
 /// The default tolerance: 10% of p changes no conclusion.
 const TOLERANCE: f64 = 0.1;
 /// Below p = 1e-50 `auto` allows a larger error still: a further 15% of the part of ln p beyond that point.
-const LN_ROUGH: f64 = -115.13;
+pub(super) const LN_ROUGH: f64 = -115.13;
 const ROUGH_SHARE: f64 = 0.15;
 /// These p-values may be held against a significance level. There a lone test seeks an error so many times smaller.
 const NEAR_A_LEVEL: std::ops::Range<f64> = 0.005..0.12;

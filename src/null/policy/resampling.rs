@@ -1,7 +1,7 @@
 //! The last three rules of `auto`: exact in place of resampling, resampling against its rival, and the bound.
 
 use super::TestPlan;
-use super::limits::LONGEST;
+use super::limits::{LN_ROUGH, LONGEST};
 use crate::error::{Error, Result};
 use crate::null::law::{Allowance, Method, NullLaw};
 use crate::null::resample::{Adaptive, Finding, Goal, Resampling};
@@ -123,7 +123,7 @@ impl TestPlan {
             _ => {
                 let ceilings = rival.iter().map(doubtful_ceiling).chain(finding.map(|finding| finding.ceiling()));
                 let ln = ceilings.fold(Probability::ONE, Probability::min).ln;
-                let ceiling = Probability::from_ln(ln.max(LN_FAR + FAR_SHARE * (ln - LN_FAR)));
+                let ceiling = Probability::from_ln(cautious(ln));
                 let bound = Verdict::computed(Method::Bound, ceiling, f64::NAN, z);
                 Ok(Verdict { resamples: resampled.map_or(0, |resampled| resampled.resamples), ..bound })
             }
@@ -131,6 +131,12 @@ impl TestPlan {
     }
 
     fn may_stand(&self, verdict: &Verdict) -> bool {
+        // Splitting that was cut short can come out far too deep. So it gets the larger allowance of p-values below 1e-50
+        // only if even its cautious bound lies there.
+        let is_short_split = verdict.method == Method::Adaptive && !self.is_within(1.0, verdict);
+        if is_short_split && cautious(doubtful_ceiling(verdict).ln) > LN_ROUGH {
+            return 1.96 * verdict.error <= STILL_AN_ESTIMATE * self.allowed_error(verdict.pvalue.ln);
+        }
         self.is_within(STILL_AN_ESTIMATE, verdict)
     }
 
@@ -142,6 +148,10 @@ impl TestPlan {
         WORTH_POOLING * approximation.error < reachable_error
             && (self.may_stand(approximation) || doubtful_ceiling(approximation).value < BEYOND_DRAWS)
     }
+}
+
+fn cautious(ln: f64) -> f64 {
+    ln.max(LN_FAR + FAR_SHARE * (ln - LN_FAR))
 }
 
 fn doubtful_ceiling(approximation: &Verdict) -> Probability {
