@@ -19,7 +19,7 @@ from .designs import DEEPEST, Design
 from .tails import allowed
 from .truth import Truth, cases
 
-# No method was tuned on these designs.
+# Three of these designs showed faults that are now mended, so only other seeds give a wholly fresh check.
 SEEDS = range(30000, 32000)
 # For each number of tests in a call: the least share within the allowed error, and the most of bounds.
 TARGETS = {1: (0.99, 0.0), 5000: (0.97, 0.01)}
