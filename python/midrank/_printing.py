@@ -36,6 +36,11 @@ def shown_label(label: Any, always_quoted: bool = False) -> str:
     return text if is_word and not always_quoted else repr(text)
 
 
+def shown_column(label: object) -> str:
+    """In a sentence, where a bare number would not read as a column."""
+    return shown_label(label) if isinstance(label, str) else f"column {label}"
+
+
 def shown_labels(labels: Any, always_quoted: bool = False) -> str:
     """The first few of some labels."""
     first = [shown_label(label, always_quoted) for label in labels[:_LABELS_SHOWN]]

@@ -10,6 +10,7 @@ from .._inputs.containers.reading import in_known_container, library_of, read, r
 from .._inputs.labels.codes import check_length, read_labels
 from .._inputs.values.sample import NUMBER, Sample, dense_codes
 from .._inputs.values.text import TextFound, spells_a_number
+from .._inputs.values.times import ticks_since_first
 from .._types import Floats
 
 _SHOWN = 8
@@ -106,7 +107,5 @@ def _as_numbers(sample: Sample) -> Floats:
     """Dates and durations count in their own unit from the earliest, which no regression depends on."""
     values = sample.values
     if values.dtype.kind in "mM":
-        ticks, is_known = values.view(np.int64), ~np.isnat(values)
-        since = (ticks - ticks.min(where=is_known, initial=np.iinfo(np.int64).max)).view(np.uint64)
-        return np.where(is_known, since, np.nan)
+        return ticks_since_first(values)[0]
     return sample.as_numbers("a covariate") if sample.kind == NUMBER else dense_codes(values)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._inputs.containers.frames import Column, resolve
 from .._inputs.containers.reading import check_aligned, read
-from .._inputs.values.unify import stack_columns
+from .._inputs.values.unify import stack_named_columns
 from .declaration import Declaration, Given
 from .lined_up import LinedUp, paired
 from .roles import TAKE_SEVERAL, along_rows, check_combination, read_rows
@@ -50,7 +50,4 @@ def with_roles(
 def _as_one(name: str, columns: list[Column]) -> object:
     if columns[0].argument == name:
         return columns[0].data
-    samples = [read(column.argument, column.data) for column in columns]
-    if len(shapes := {sample.values.shape for sample in samples}) > 1 or samples[0].values.ndim != 1:
-        raise ValueError(f"{name} must name 1-D columns of one length; got the shapes {sorted(shapes)}")
-    return stack_columns(name, samples, len(samples[0].values))
+    return stack_named_columns(name, [read(column.argument, column.data) for column in columns])

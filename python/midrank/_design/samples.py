@@ -14,7 +14,7 @@ from .._inputs.containers.reading import check_aligned, column_names, read
 from .._inputs.labels.codes import combine
 from .._inputs.labels.order import is_in_order_of_spelling, is_ordered_categories, rising_order
 from .._inputs.values.sample import CATEGORY, NUMBER, Sample, dense_codes
-from .._inputs.values.unify import comparable, stack_columns
+from .._inputs.values.unify import comparable, stack_named_columns
 from .._printing import report, shown, shown_label, shown_labels
 from .._types import Array, Data, Labels
 from .blocks import check_complete, check_one_cluster, shares_a_stratum
@@ -425,9 +425,7 @@ def _read_values(columns: list[Column]) -> tuple[object, Sample, tuple[Any, ...]
     samples = [read(name, data) for name, _, data in columns]
     source, values, names = columns[0].data, samples[0], column_names(columns[0].data)
     if columns[0].argument != "values":
-        if len(shapes := {sample.values.shape for sample in samples}) > 1 or values.values.ndim != 1:
-            raise ValueError(f"values must name 1-D columns of one length; got the shapes {sorted(shapes)}")
-        source = values = stack_columns("values", samples, len(values.values))
+        source = values = stack_named_columns("values", samples)
         names = [column.name for column in columns]
     check_axis(values, 0)
     if not len(values.values):
@@ -439,11 +437,11 @@ def has_several_groups(x: object) -> bool:
     return isinstance(x, Samples) and len(x.groups) > 2
 
 
-def third_argument(x: object, y: Any, name: str, given: Any, default: str | None) -> tuple[Any, Any]:
+def third_argument(x: object, y: Any, name: str, given: Any, default: object) -> tuple[Any, Any]:
     """y and the argument after it, which moves up one place beside a `Samples`."""
     if y is None or not isinstance(x, Samples):
         return y, given
-    if not (isinstance(given, str | None) and given == default):
+    if not (isinstance(given, type(default)) and given == default):
         raise TypeError(
             f"a Samples holds all the samples, so only {name} may follow it; got {options.shown(y)} too"
         )

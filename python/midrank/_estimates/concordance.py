@@ -12,7 +12,7 @@ from .._design.declaration import declaration_of
 from .._design.factors import EVENTS_MEANING, checked_events
 from .._design.named_variables import named_variables
 from .._inputs import options
-from .._printing import shown_label, shown_labels
+from .._printing import shown_column, shown_label, shown_labels
 from .._results.record import as_number
 from .._running import per_slice
 from .._types import Alternative, Axis, Data, Floats, Labels, NanPolicy, Number
@@ -95,7 +95,7 @@ class Concordance(EffectSize):
             **{name: as_number(np.reshape(each, n.shape)) for name, each in numbers.items()},
             n=(n if n.ndim else int(n),),
             measure="Concordance of {} less that of {}".format(
-                *(_column(labels[i]) for i in (first, second))
+                *(shown_column(labels[i]) for i in (first, second))
             ),
             alternative=self.alternative,
             by=self.by,
@@ -109,10 +109,6 @@ class Concordance(EffectSize):
         if hasattr(sizes := self.n[0], "coords"):
             return list(sizes[sizes.dims[-1]].to_index())
         return list(self.columns or range(sizes.shape[-1]))
-
-
-def _column(label: object) -> str:
-    return shown_label(label) if isinstance(label, str) else f"column {label}"
 
 
 def _position(name: str, column: object, labels: list[Any]) -> int:

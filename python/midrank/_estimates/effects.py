@@ -301,7 +301,7 @@ def superiority(
 def checked_options(given: Given) -> tuple[tuple[float, str], str, int | None]:
     """The last arguments of every estimate's kernel."""
     return (
-        options.confidence(given["confidence"], given.get("alternative", "two-sided")),
+        options.confidence(given["confidence"], given["alternative"]),
         options.choice("nan_policy", given["nan_policy"], NanPolicy),
         options.workers(given["workers"]),
     )
@@ -334,9 +334,7 @@ def _check_clusters(columns: Columns, samples: LinedUp) -> None:
         raise ValueError("clusters are too few to compare: each group needs rows in at least two")
 
 
-def _effect(
-    found: Columns, samples: LinedUp, sizes: int, measure: str, alternative: str = "two-sided"
-) -> EffectSize:
+def _effect(found: Columns, samples: LinedUp, sizes: int, measure: str, alternative: str) -> EffectSize:
     fields = effect_fields(found, samples, sizes, samples.shape)
     return EffectSize._of(**fields, measure=measure, alternative=alternative)
 

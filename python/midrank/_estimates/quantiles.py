@@ -1,11 +1,11 @@
 """Quantiles and their differences, with intervals."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._design import Declaration, LinedUp, Samples, Setup, line_up
+from .._design import Declaration, LinedUp, Samples, Setup, line_up, third_argument
 from .._design.declaration import declaration_of
 from .._design.named_variables import named_variables
 from .._inputs import options, read
@@ -137,12 +137,7 @@ def quantile_difference(
     >>> gain.estimate, gain.low, gain.high
     (44.75, 33.5, 56.0)
     """
-    if isinstance(x, Samples) and y is not None:
-        if not (isinstance(q, float) and q == 0.5):
-            raise TypeError(
-                f"a Samples holds all the samples, so only q may follow it; got {options.shown(y)} too"
-            )
-        q, y = cast(Any, y), None
+    y, q = third_argument(x, y, "q", q, 0.5)
     given, declaration = locals(), declaration_of(quantile_difference)
     shares, checked = _shares(q), checked_options(given)
     samples = line_up(declaration, given, declaration.setup(given))

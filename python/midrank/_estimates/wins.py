@@ -11,7 +11,7 @@ from .._design import UNNAMED, Declaration, Samples, Setup, line_up
 from .._design.declaration import declaration_of
 from .._inputs import options
 from .._inputs.labels.order import by_label
-from .._printing import report, shown, shown_label, shown_labels
+from .._printing import report, shown, shown_column, shown_labels
 from .._results.tables import Table, Tabular
 from .._types import Alternative, Array, NanPolicy
 from .effects import EffectSize, checked_options, effect_fields
@@ -90,12 +90,7 @@ class WinStatistics(Tabular):
         lines: dict[str, str | None] = {
             **ratio._label_lines(),
             "n": ", ".join(map(shown, self.n)),
-            **{
-                f"on {shown_label(name) if isinstance(name, str) else f'column {name}'}": counts(
-                    self.by_endpoint.T[i]
-                )
-                for i, name in named
-            },
+            **{f"on {shown_column(name)}": counts(self.by_endpoint.T[i]) for i, name in named},
             "in all": counts(self),
             **{title.lower(): interval(getattr(self, name)) for name, title in _EFFECTS.items()},
             "confidence": shown(ratio.confidence, 4)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._printing import report, shown
+from .._results.hypothesis import NOTABLE_FLOOR
 from .._results.tables import Sliced, Table, Tabular
 from .._types import Array, Floats
 
 _COLUMNS = ("statistic", "pvalue", "adjusted_pvalue", "regions", "enhanced")
 _RESAMPLES = {"exchangeable": "permutations", "symmetric": "sign flips"}
 _TERMS_SHOWN = 4
-# Reports give the least p-value that the design can reach, where it is over this.
-_NOTABLE_FLOOR = 0.001
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -159,7 +158,7 @@ class RegressionResult(Tabular):
                 "resamples": " and ".join(
                     f"{'all ' * is_exact}{count:,} {_RESAMPLES[kind]}" for kind, count, is_exact in kinds
                 ),
-                "least p-value": shown(floor, 3) if floor > _NOTABLE_FLOOR else None,
+                "least p-value": shown(floor, 3) if floor > NOTABLE_FLOOR else None,
                 "adjust": self.adjust,
                 "regions": None
                 if self.masses is None

@@ -17,6 +17,8 @@ from .tables import Sliced, Table
 if TYPE_CHECKING:
     from .._estimates.effects import EffectSize
 
+# Reports give the least p-value that the design can reach, where it is over this.
+NOTABLE_FLOOR = 0.001
 _COLUMNS = (
     "n_clusters",
     "n_incomplete_strata",
@@ -313,7 +315,7 @@ def clusters_text(counts: Any, least_pvalues: Any) -> str | None:
     fewest, most = np.min(counts), np.max(counts)
     text = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     least = np.fmin.reduce(np.ravel(least_pvalues))
-    return f"{text}, which can give no p-value below {shown(least, 3)}" if least > 0.001 else text
+    return f"{text}, which can give no p-value below {shown(least, 3)}" if least > NOTABLE_FLOOR else text
 
 
 def _from_log(ln: float, digits: int) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import options
 from ..values.sample import CATEGORY, NUMBER, Sample, decode
-from ..values.times import TIMES_OF_DAY, days_a_year, is_period, period_starts
+from ..values.times import TIMES_OF_DAY, days_a_year, is_period, period_starts, ticks_since_first
 from . import _xarray
 from .reading import read, wrap
 
@@ -36,11 +36,8 @@ def elapsed(name: str, data: Any, per: object) -> Elapsed:
     year = 86400 * days_a_year(sample.kind)
     unit, words = _unit("year" if per is None else per, year)
     times = _as_times(sample)
-    present = ~np.isnat(times)
-    ticks, tick = times.view(np.int64), _seconds_of_tick(times.dtype, year)
-    first = ticks[present].min() if present.any() else np.int64(0)
-    # The difference of two counts may need all 64 bits.
-    values = np.where(present, np.subtract(ticks, first).view(np.uint64) * tick / unit, np.nan)
+    (ticks, first), tick = ticks_since_first(times), _seconds_of_tick(times.dtype, year)
+    values = np.asarray(ticks * tick / unit)
     labelled = _xarray.like(data, values) if _xarray.owns(data) else wrap(data, values)
     return Elapsed(labelled, float(first) * tick / unit, words)
 

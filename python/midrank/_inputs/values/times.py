@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Floats
 
 DATES, ZONED_DATES, DURATIONS = "dates", "dates with a time zone", "durations"
 TIMES_OF_DAY = "times of day"
@@ -111,6 +111,14 @@ def calendar_years(kind: str, counts: Array) -> Array | None:
     if not kind.startswith(_IN_CALENDAR):
         return None
     return 1970 + counts / (days_a_year(kind) * (_DAY / _MICROSECOND))
+
+
+def ticks_since_first(times: Array) -> tuple[Floats, int]:
+    """Times in their own unit from the earliest, with NaN for missing; and the earliest, or 0."""
+    ticks, is_known = times.view(np.int64), ~np.isnat(times)
+    first = ticks[is_known].min() if is_known.any() else np.int64(0)
+    # The difference of two counts may need all 64 bits.
+    return np.where(is_known, np.subtract(ticks, first).view(np.uint64), np.nan), int(first)
 
 
 def days_a_year(kind: str) -> float:

@@ -37,6 +37,13 @@ def comparable(samples: Sequence[Sample]) -> list[Sample]:
     return _common_levels(samples)
 
 
+def stack_named_columns(name: str, columns: list[Sample]) -> Sample:
+    """`stack_columns` for those that an argument names, which may be of any shapes."""
+    if len(shapes := {column.values.shape for column in columns}) > 1 or columns[0].values.ndim != 1:
+        raise ValueError(f"{name} must name 1-D columns of one length; got the shapes {sorted(shapes)}")
+    return stack_columns(name, columns, len(columns[0].values))
+
+
 def stack_columns(name: str, columns: Sequence[Sample], rows: int) -> Sample:
     """A frame's columns as one 2-D sample."""
     if not columns:
