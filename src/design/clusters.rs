@@ -8,7 +8,7 @@ use super::sampling::Partition;
 use super::strata::Strata;
 use super::table::TieTable;
 use crate::error::{Error, Result};
-use crate::order::{Lane, Runs, Sorted};
+use crate::order::{Lane, Runs, Sorted, counts_to_offsets};
 use crate::runtime::{Job, memory, prefetch};
 use crate::special::CompensatedSum;
 
@@ -87,7 +87,7 @@ impl Clusters {
         }
         let mut ends = memory::zeroed::<u32>(rows.table.sizes.len())?;
         self.present().for_each(|(_, cluster)| ends[cluster.group as usize] += 1);
-        ends.iter_mut().fold(0, |before, size| before + std::mem::replace(size, before));
+        counts_to_offsets(&mut ends);
         let (mut values, mut strata) = (memory::zeroed(self.count)?, memory::zeroed(self.count)?);
         for (number, cluster) in self.present() {
             let end = &mut ends[cluster.group as usize];

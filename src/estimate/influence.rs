@@ -6,7 +6,7 @@
 
 use crate::design::{Design, Partition, Strata};
 use crate::error::Result;
-use crate::order::Keys;
+use crate::order::{Keys, counts_to_offsets};
 use crate::runtime::{Job, memory, vectorized};
 use crate::special::{Cholesky, dot};
 
@@ -621,7 +621,7 @@ impl UnitSum {
 fn rows_by_label(labels: &Partition) -> Result<(Vec<u32>, Vec<u32>)> {
     let (mut rows, mut ends) = (memory::zeroed::<u32>(labels.of_row.len())?, memory::zeroed::<u32>(labels.count)?);
     labels.of_row.iter().for_each(|&label| ends[label as usize] += 1);
-    ends.iter_mut().fold(0, |before, size| before + std::mem::replace(size, before));
+    counts_to_offsets(&mut ends);
     for (&label, row) in labels.of_row.iter().zip(0..) {
         rows[ends[label as usize] as usize] = row;
         ends[label as usize] += 1;
