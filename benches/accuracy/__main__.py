@@ -24,7 +24,11 @@ def _check_references(known: Iterable[tuple[Design, Truth]]) -> None:
 
     scores = []
     for design, truth in known:
-        if truth.source == "exact" and truth.is_sure and design.test != "smirnov":
+        if (
+            truth.source == "exact"
+            and truth.is_sure
+            and (design.test != "smirnov" or design.clusters is not None)
+        ):
             tail, way = reference(design)
             if Truth(*tail, way).is_sure:
                 scores.append((tail.log_pvalue - truth.log_pvalue) / max(tail.error, 1e-3))

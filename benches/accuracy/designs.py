@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import midrank as mr
@@ -90,7 +90,37 @@ TESTS = {
     "kendall": Test("variables", has_strata=True),
     "hoeffding": Test("variables", is_sided=False),
 }
+# Seeds from here on draw the second series: the tests of censored times and of series, and the tests above
+# under clusters or covariates. Its sums and residuals seldom tie, so it has fewer independent units.
+SECOND_SERIES, MOST_UNITS, MOST_ROWS = 100_000, 3000, 200_000
+FURTHER = {
+    "logrank by risk sets": Test("groups", has_strata=True, weight=3, most_values=MOST_UNITS),
+    "logrank by risk sets, of several": Test("groups", 12, True, False, 3, MOST_UNITS),
+    "mann_kendall": Test("variables", has_strata=True, weight=2, most_values=10 * MOST_UNITS),
+    "cutpoint": Test("variables", weight=3, most_values=MOST_UNITS),
+    "chatterjee": Test("variables", is_sided=False, weight=3, most_values=MOST_UNITS),
+}
+LINEAR = ["rank_sum", "score", "median", "permutation mean", "kruskal_wallis", "permutation anova", "trend"]
+# These permute whole clusters, and take no covariates.
+REGROUPED = ["smirnov", "anderson_darling", "brunner_munzel", "jonckheere"]
+REGROUPED += [f"permutation {name}" for name in ("welch", "std", "median", "iqr")]
+SERIES = (
+    dict(TESTS),
+    FURTHER
+    | {
+        name: TESTS[name]._replace(
+            most_groups=min(TESTS[name].most_groups, 30 if name in LINEAR else 5),
+            has_strata=TESTS[name].has_strata and name in LINEAR,
+            weight=2 if name in LINEAR else 1,
+            most_values=MOST_UNITS,
+        )
+        for name in [*LINEAR, *REGROUPED, "signed_rank"]
+    },
+)
+TESTS |= FURTHER
 TRENDS = ("trend", "jonckheere", "page")
+# Their alternative chooses the statistic, whose large values reject.
+MAXIMA = ("smirnov", "cutpoint")
 SPREADS = ("siegel_tukey", "ansari_bradley", "fligner_killeen", "std", "iqr", "function", "mood", "klotz")
 
 
@@ -122,6 +152,10 @@ class Design:
     options: dict[str, Any]
     is_compact: bool
     """Whether the call gets distinct rows and ``counts``; for `compare_groups`, a sparse matrix."""
+    clusters: Any = None
+    """0, 1, 2, ..."""
+    covariate: Any = None
+    """Measurements, or the names of categories."""
 
     def __str__(self) -> str:
         return f"seed {self.seed}: {self.description}"
@@ -146,11 +180,17 @@ class Design:
         return lambda **options: function(*arguments, **{**keywords, **self.options, **options})
 
     def _arguments(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        if self.layout == "pairs":
+        if self.layout == "pairs" and self.clusters is None:
             return (self.values, np.zeros(len(self.values))), {}
+        if self.layout == "pairs":
+            rows = np.arange(2 * len(self.values))
+            values, (groups, pairs) = np.r_[self.values, 0 * self.values], np.divmod(rows, len(self.values))
+            return (mr.Samples(values, groups, strata=pairs, clusters=self.clusters[pairs]),), {}
         columns = {"values": self.values, "groups": self.groups}
+        roles = {"clusters": self.clusters, "covariates": self.covariate}
+        columns |= {role: column for role, column in roles.items() if column is not None}
         if self.strata.any():
-            columns["strata"] = self.strata
+            columns["seasons" if self.test == "mann_kendall" else "strata"] = self.strata
         if self.function == "logrank":
             columns["events"] = self.events
         if self.test == "compare_groups":
@@ -177,22 +217,29 @@ def classes(strata: Any, values: Any) -> Any:
 
 def name_of(seed: int) -> str:
     """The design's test, without the cost of its data."""
-    weights = np.array([test.weight for test in TESTS.values()])
-    return list(TESTS)[np.random.default_rng([seed, 0]).choice(len(TESTS), p=weights / weights.sum())]
+    tests = SERIES[seed >= SECOND_SERIES]
+    weights = np.array([test.weight for test in tests.values()])
+    return list(tests)[np.random.default_rng([seed, 0]).choice(len(tests), p=weights / weights.sum())]
 
 
 def draw(seed: int) -> Design:
     name, rng = name_of(seed), np.random.default_rng([seed, 1])
-    test = TESTS[name]
+    test = SERIES[seed >= SECOND_SERIES][name]
     options = _options(name, rng)
     # The most exchanges that a reference run may need to forget an arrangement.
     effort = rng.choice([600, 2000, 6000], p=[0.6, 0.3, 0.1])
-    groups, strata, shape = _layout(name, effort, rng)
+    groups, strata, shape = _layout(name, test, effort, rng)
+    roles = _roles(name, len(groups), rng) if seed >= SECOND_SERIES and name not in FURTHER else None
+    if roles:
+        groups, strata = groups[roles.units], strata[roles.units]
     values, kind = _values(name, len(groups), rng)
     if test.layout == "variables":
         groups, other_kind = _values(name, len(groups), rng)
         kind += f" by {other_kind}"
-    if not _is_affordable(name, values, groups, strata, effort, rng):
+    if roles:
+        if name in REGROUPED and len(np.unique(values)) > effort:
+            values, kind = _coarsened(values, effort // 4), f"{kind}, coarsened"
+    elif not _is_affordable(name, values, groups, strata, effort, rng):
         levels = int(_log_uniform(6, 150, rng))
         values, kind = _coarsened(values, levels), f"{kind}, coarsened"
         if test.layout == "variables":
@@ -203,22 +250,62 @@ def draw(seed: int) -> Design:
             if kept.mean() > 0.85:
                 break
             values, groups, strata = values[kept], groups[kept], classes(strata[kept] * 0, strata[kept])
+    if name == "cutpoint" and np.unique(values, return_counts=True)[1].max() > 0.8 * len(values):
+        values, kind = np.arange(len(values)) // 3.0, f"{kind}, but x in threes to allow a cut"
     ln_aim = _depth(name, rng)
     side = rng.choice([1, -1], p=[0.8, 0.2] if "zeros" in kind else None)
     if test.is_sided:
         sides = ["two-sided", *["greater", "less"][::side]]
         options["alternative"] = str(rng.choice(sides, p=[0.55, 0.42, 0.03]))
     is_spread = name.split()[-1] in SPREADS or options.get("scores") in SPREADS
-    values = _with_effect(name, values, groups, strata, ln_aim, side, is_spread, rng)
+    values = _with_effect(name, values, groups, strata, ln_aim, side, is_spread, roles, rng)
     events = np.ones(len(values), bool)
     if name.startswith("logrank"):
         values, events = rankdata(values, "dense") * 1.0, rng.random(len(values)) < rng.uniform(0.1, 1)
-    is_compact = test.layout in ("groups", "variables") and rng.random() < 0.25
-    parts = [name, kind, shape or _sizes_text(test.layout, groups)]
+    is_compact = test.layout in ("groups", "variables") and rng.random() < 0.25 and name != "mann_kendall"
+    parts = [name, kind, shape or _sizes_text(test.layout, groups), *(roles.description if roles else [])]
     parts += [f"{strata.max() + 1:,} strata"] * bool(strata.any() and test.layout != "blocks")
     parts += ["sparse" if name == "compare_groups" else "given as counts"] * is_compact
     parts += [f"{key}={value}" for key, value in options.items() if key not in ("statistic", "paired")]
-    return Design(seed, name, "; ".join(parts), values, groups, strata, events, options, is_compact)
+    design = Design(seed, name, "; ".join(parts), values, groups, strata, events, options, is_compact)
+    return replace(design, clusters=roles.clusters, covariate=roles.covariate) if roles else design
+
+
+class Roles(NamedTuple):
+    units: Any
+    """Each row's independent unit, whose group and stratum it has."""
+    clusters: Any
+    covariate: Any
+    shared: Any
+    """What these add to each row's standard normal noise."""
+    blur: float
+    """How many times larger an effect must be, to stand out as it would without clusters."""
+    description: list[str]
+
+
+def _roles(name: str, count: int, rng: Any) -> Roles:
+    """Clusters, a covariate or both, for so many units."""
+    kind = rng.choice(["whole", "mixed", "none"], p=[0.45, 0.25, 0.3]) if name in LINEAR else "whole"
+    typical = _log_uniform(2, min(300, MOST_ROWS / count), rng, 1.5)
+    sizes = np.ceil(typical * rng.lognormal(0, rng.choice([0, 0.3, 1]), count)).astype(int)
+    units = np.repeat(np.arange(count), sizes if kind == "whole" else 1)
+    clusters, covariate, shared, blur, description = None, None, np.zeros(len(units)), 1.0, []
+    if kind != "none":
+        mixed = rng.choice(max(3, int(count / min(typical, 30))), count)
+        clusters, spread = classes(0 * units, units if kind == "whole" else mixed), _log_uniform(0.1, 2, rng)
+        sizes = np.bincount(clusters)
+        shared += spread * rng.normal(size=len(sizes))[clusters]
+        blur = math.sqrt(1 + spread**2 * (sizes @ sizes / sizes.sum() if kind == "whole" else 1))
+        description.append(f"{len(sizes):,} {kind} clusters of {sizes.min():,} to {sizes.max():,}")
+    if kind == "none" or (name in LINEAR and rng.random() < 0.3):
+        covariate = rng.normal(size=len(units))
+        shared += rng.uniform(0, 2) * covariate
+        if rng.random() < 0.4:
+            covariate = np.array(list("abc"))[np.digitize(covariate, [-0.5, 0.8])]
+        description.append(
+            "a measured covariate" if covariate.dtype == float else "categories as a covariate"
+        )
+    return Roles(units, clusters, covariate, shared, blur, description)
 
 
 def _options(name: str, rng: Any) -> dict[str, Any]:
@@ -235,14 +322,17 @@ def _options(name: str, rng: Any) -> dict[str, Any]:
         if not variant.endswith(("mean", "welch")):
             return options | {"two_sided": "double"}
     elif function == "logrank":
-        options = {"variance": "permutation", "weighting": one_of("logrank", "logrank", "gehan", "peto")}
+        variance = "hypergeometric" if "risk sets" in variant else "permutation"
+        options = {"variance": variance, "weighting": one_of("logrank", "logrank", "gehan", "peto")}
+    elif function == "mann_kendall":
+        options = {"serial": None}
     elif function in ("score", "trend", "compare_groups"):
         options = {"scores": one_of(*SCORES, *["rank"] * (0 if function == "score" else 8))}
     elif function == "signed_rank":
         options = {"zeros": one_of("pratt", "drop")}
     if function == "compare_groups":
         return options | ({"reference": 1} if rng.random() < 0.5 else {})
-    if TESTS[name].is_sided and function != "smirnov":
+    if TESTS[name].is_sided and function not in MAXIMA:
         options["two_sided"] = one_of("distance", "distance", "distance", "double")
     return options
 
@@ -252,9 +342,8 @@ def _log_uniform(low: float, high: float, rng: Any, thinning: float = 1) -> floa
     return float(low * (max(high, low) / low) ** (rng.random() ** thinning))
 
 
-def _layout(name: str, effort: int, rng: Any) -> tuple[Any, Any, str]:
+def _layout(name: str, test: Test, effort: int, rng: Any) -> tuple[Any, Any, str]:
     """Each row's group and stratum, and for blocks their description."""
-    test = TESTS[name]
     has_strata, count = test.has_strata and rng.random() < 0.25, 2
     if test.most_groups > 2:
         is_few = rng.random() < 0.5 or (has_strata and not test.is_sided)
@@ -269,7 +358,7 @@ def _layout(name: str, effort: int, rng: Any) -> tuple[Any, Any, str]:
     if test.layout == "groups":
         sizes = _sizes(count, test.most_values, rng)
     else:
-        sizes = np.array([round(_log_uniform(6, 1e6, rng, 1.4))])
+        sizes = np.array([round(_log_uniform(6, min(1e6, test.most_values), rng, 1.4))])
     groups = np.repeat(np.arange(len(sizes)), sizes)
     strata = np.zeros(len(groups), int)
     if has_strata and len(groups) >= 12:
@@ -354,6 +443,10 @@ def _is_affordable(name: str, values: Any, groups: Any, strata: Any, effort: int
         return True
     if test.layout == "pairs":
         return len(np.unique(values)) <= 3 * effort
+    if "risk sets" in name:
+        return len(np.unique(values)) * len(values) <= 200 * effort
+    if name == "chatterjee" and len(np.unique(values)) < len(values):
+        return len(np.unique(values)) * len(np.unique(groups)) <= 2 * effort
     is_dealt = test.layout == "groups" and test.most_groups == 2 and not strata.any()
     if is_dealt and len(values) <= rng.choice([30_000, 250_000], p=[0.7, 0.3]):
         return True
@@ -376,17 +469,27 @@ def _depth(name: str, rng: Any) -> float:
 
 
 def _with_effect(
-    name: str, values: Any, groups: Any, strata: Any, ln_aim: float, side: int, is_spread: bool, rng: Any
+    name: str,
+    values: Any,
+    groups: Any,
+    strata: Any,
+    ln_aim: float,
+    side: int,
+    is_spread: bool,
+    roles: Roles | None,
+    rng: Any,
 ) -> Any:
     """The same values in each stratum, dealt out in the order of a normal variable that the effect shifts."""
     n, test = len(values), TESTS[name]
+    shared, blur = (roles.shared, roles.blur) if roles else (0, 1)
     if test.layout == "pairs":
         sizes = np.abs(values)
         lean = side * 1.4 * math.sqrt(chdtri(1, math.exp(ln_aim)) / np.count_nonzero(sizes))
-        return sizes * np.sign(lean + rng.normal(size=n))
+        return sizes * np.sign(blur * lean + shared + rng.normal(size=n))
     degrees, pull = 1, -1.0 * groups
     if test.layout == "variables":
-        pull = rankdata(groups)
+        # Xi has little power against a trend.
+        pull, blur = rankdata(groups), n**0.25 / 1.5 if name == "chatterjee" else 1
     elif name in TRENDS:
         pull = -pull
     elif not test.is_sided:
@@ -402,7 +505,7 @@ def _with_effect(
     share_seen = np.corrcoef(seen, ndtri((np.arange(n) + 0.5) / n))[0, 1] if np.ptp(seen) else 1
     shift = math.sqrt(max(chdtri(degrees, math.exp(ln_aim)) - degrees, 0)) / max(share_seen, 0.5)
     pull = pull - pull.mean()
-    latent = side * shift * pull / max(np.linalg.norm(pull), 1e-9) + rng.normal(size=n)
+    latent = side * blur * shift * pull / max(np.linalg.norm(pull), 1e-9) + shared + rng.normal(size=n)
     arranged = np.empty(n)
     arranged[np.lexsort((latent, strata))] = values[order]
     return arranged

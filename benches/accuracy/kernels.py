@@ -14,16 +14,21 @@ import numpy as np
 jit = numba.njit(cache=True, error_model="numpy")
 inline = numba.njit(inline="always", error_model="numpy")
 
-SUM, NORM, WELCH, STD, SHARE_OF_VARIANCE = range(5)
-GUIDE, MEDIAN, IQR, BRUNNER_MUNZEL, ANDERSON_DARLING, KENDALL, HOEFFDING = range(7)
+SUM, NORM, WELCH, STD, SHARE_OF_VARIANCE, LARGEST, PATH = range(7)
+GUIDE, MEDIAN, IQR, BRUNNER_MUNZEL, ANDERSON_DARLING, KENDALL, HOEFFDING, MEASURED = range(8)
 # Of the pooled sum of squares: less than this within a sample is the drift of the running sums.
 NO_SPREAD = 1e-11
 
 
 @inline
 def _guide(kind: int, sums: Any, squares: float, n: float, m: float) -> float:
-    if kind == SUM:
+    if kind in (SUM, PATH):
         return sums[0, 0]
+    if kind == LARGEST:
+        largest = sums[0, 0]
+        for term in range(1, sums.shape[1]):
+            largest = max(largest, sums[0, term])
+        return largest
     if kind == NORM:
         return math.sqrt(1 + squares)
     # The sums are each sample's mean and mean square.
@@ -161,6 +166,8 @@ def _joint_ranks(model: Any, rows: Any, columns: Any, counts: Any) -> float:
 def statistic(model: Any, rows: Any, columns: Any, counts: Any) -> float:
     if model.statistic == GUIDE:
         return guide(model, sums_of(model, rows, columns, counts))
+    if model.statistic == MEASURED:
+        return math.nan
     if model.statistic == MEDIAN:
         return _quantiles(model, rows, columns, counts, np.array([0.5]), np.array([1.0]))
     if model.statistic == IQR:
@@ -192,6 +199,18 @@ def _exchange(
 
 
 @inline
+def _shortening(values: Any, rows: Any, holders: Any, place: int, other_place: int) -> float:
+    """How much shorter the path through the values at all places gets, if these two are exchanged."""
+    change = 0.0
+    for own, other in ((place, other_place), (other_place, place)):
+        for neighbour in (own - 1, own + 1):
+            if 0 <= neighbour < len(holders) and neighbour != other:
+                value = values[rows[holders[neighbour]]]
+                change += abs(values[rows[holders[own]]] - value) - abs(values[rows[holders[other]]] - value)
+    return change
+
+
+@inline
 def _pick(picks: Any, starts: Any, stratum: int, rng: Any) -> int:
     return picks[starts[stratum] + int(rng.random() * (starts[stratum + 1] - starts[stratum]))]
 
@@ -202,7 +221,8 @@ def walk(
 ) -> Any:
     """Metropolis's walk on the permutation law times exp(tilt * min(sign * guide, cap)).
 
-    Returns that capped guide, and the signed statistic, after each sweep.
+    Returns that capped guide, and the signed statistic, after each sweep; and the columns then, if the caller
+    is to measure the statistic.
     """
     a, b, slots, kind = model.row_scores, model.column_scores, model.slots, model.guide
     row_sizes, column_sizes = model.row_sizes, model.column_sizes
@@ -212,7 +232,10 @@ def walk(
     seconds, second_starts, second_weights = column_picks
     n, m, found = column_sizes[0], column_sizes[-1], np.empty((2, sweeps))
     item = other_item = place = other_place = cell = other_cell = 0
+    trace = np.empty((sweeps, len(columns) * (model.statistic == MEASURED)), np.int64)
     for sweep in range(sweeps):
+        if kind == PATH:
+            sums[0, 0] = -np.abs(np.diff(model.values[rows[holders]])).sum()
         squares = (sums**2).sum()
         level = min(sign * _guide(kind, sums, squares, n, m), cap)
         for _ in range(steps):
@@ -247,10 +270,13 @@ def walk(
                 v, other_v = second_weights[place], second_weights[other_place]
                 odds = (u * v + other_u * other_v) / (u * other_v + other_u * v)
             change = _exchange(sums, a, b, slots, r, other_r, c, other_c, amount)
+            shortening = _shortening(model.values, rows, holders, place, other_place) if kind == PATH else 0.0
+            sums[0, 0] += shortening
             reached = min(sign * _guide(kind, sums, squares + change, n, m), cap)
             ln_odds += tilt * (reached - level)
             if (ln_odds < 0 or odds < 1) and rng.random() >= odds * math.exp(ln_odds):
                 _exchange(sums, a, b, slots, r, other_r, c, other_c, -amount)
+                sums[0, 0] -= shortening
                 continue
             level, squares = reached, squares + change
             if is_by_cells:
@@ -266,7 +292,9 @@ def walk(
         found[1, sweep] = (
             level if model.statistic == GUIDE else sign * statistic(model, rows, columns, counts)
         )
-    return found
+        for item in range(trace.shape[1]):
+            trace[sweep, item] = columns[item]
+    return found, trace
 
 
 @jit

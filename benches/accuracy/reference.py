@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from . import kernels
-from .designs import DEEPEST, TESTS, Design, exchanges
-from .models import model_of
+from .designs import DEEPEST, MAXIMA, TESTS, Design, exchanges
+from .models import Law, law_of
+from .second_series import laws_of
 from .tails import ROUGHEST, Tail
 from .tempering import Walker
 from .tilting import dealt, flipped
@@ -20,12 +22,20 @@ PLAIN_DEPTH = math.log(1e-3)
 def reference(design: Design, way: str | None = None, seed: int = 0) -> tuple[Tail, str]:
     """The p-value, and the way to it: "flips", "dealing" or "tempering". By default that is the cheapest."""
     rng = np.random.default_rng([design.seed, 2, seed])
+    found = [_of_one_law(plain, law, way, rng) for plain, law in laws_of(design)]
+    (high, way), *others = sorted(found, reverse=True)
+    # The p-value is the largest, which one that is uncertain may truly be.
+    doubts = [low.error - min(high.log_pvalue - low.log_pvalue, 1e3) / 2 for low, _ in others]
+    return Tail(high.log_pvalue, max([high.error, *doubts])), way
+
+
+def _of_one_law(design: Design, law: Law | None, way: str | None, rng: Any) -> tuple[Tail, str]:
     if design.layout == "pairs":
         lean = np.median(design.values) if design.test.endswith("median") else np.sign(design.values).sum()
         # The law is symmetric, so both rules for two sides agree.
         return _pvalue(design, "double", lean, lambda sign, *_: flipped(design, sign, rng)), "flips"
-    model, table = model_of(design)
-    observed = kernels.statistic(model, table.rows, table.columns, np.ones_like(table.rows))
+    way, law = ("tempering", law) if law else (way, law_of(design))
+    model, table, observed = law.model, law.table, law.observed()
     movers, cells = exchanges(*table)
     if not movers.any():
         return Tail(0.0, 0.0), "constant"
@@ -34,7 +44,7 @@ def reference(design: Design, way: str | None = None, seed: int = 0) -> tuple[Ta
         stirring = min(movers.sum() + (model.statistic != kernels.GUIDE) * len(table.rows) / 8, 4 * cells)
         is_large = stirring > 600 and len(table.rows) < 40 * stirring
         way = "dealing" if is_two_sample and is_large and not design.strata.any() else "tempering"
-    walker = Walker(model, table, rng) if way == "tempering" else None
+    walker = Walker(law, rng) if way == "tempering" else None
     is_tied = model.row_sizes.max() > max(1, 0.5 * len(table.rows) / math.sqrt(model.column_sizes.min()))
     has_leaps = model.statistic in (kernels.MEDIAN, kernels.IQR) and (is_tied or design.strata.any())
 
@@ -51,7 +61,8 @@ def reference(design: Design, way: str | None = None, seed: int = 0) -> tuple[Ta
         and abs(observed) <= model.slack
         and design.options.get("alternative") == "two-sided"
     ):
-        found = Tail(0.0, 0.0)
+        # All is as extreme, and only a half of what ties with the data is taken off.
+        found = Tail(0.0, math.inf if law.is_mid else 0.0)
     if has_leaps and found.log_pvalue < PLAIN_DEPTH:
         found = Tail(found.log_pvalue, math.inf)
     return found, way
@@ -60,6 +71,8 @@ def reference(design: Design, way: str | None = None, seed: int = 0) -> tuple[Ta
 def _pvalue(design: Design, rule: str, lean: float, tail: Callable[[int, bool, float], Tail]) -> Tail:
     """``tail`` takes a sign, whether to mirror the observed value, and ln of the tail that it adds to."""
     alternative, side = design.options.get("alternative", "greater"), 1 if lean >= 0 else -1
+    if design.test in MAXIMA:
+        alternative = "greater"
     if alternative != "two-sided":
         return tail(1 if alternative == "greater" else -1, False, -math.inf)
     near = tail(side, False, -math.inf)

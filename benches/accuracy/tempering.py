@@ -14,7 +14,7 @@ from scipy.special import gammaln, logsumexp
 
 from . import kernels
 from .designs import exchanges, slowness
-from .models import Model, Table
+from .models import Law
 from .tails import EMPTY, UNKNOWN, Tail, is_finished, of_weights
 
 # In sweeps: what is thrown away on reaching a rung, and the look that places the next.
@@ -44,14 +44,15 @@ def _picks(importance: Any, homes: Any, is_live: Any) -> tuple[Any, Any, Any]:
 
 
 class Walker:
-    def __init__(self, model: Model, table: Table, rng: Any) -> None:
-        self.model, self.table, self.rng, self.work = model, table, rng, 0.0
+    def __init__(self, law: Law, rng: Any) -> None:
+        model, table = law.model, law.table
+        self.law, self.model, self.table, self.rng, self.work = law, model, table, rng, 0.0
         rows, columns, strata = table
         movers, cells = exchanges(rows, columns, strata)
         self.place_columns = np.sort(columns)
         # A pass over all observations, for a statistic that is not its guide, takes as long as so many moves.
         passing = (model.statistic != kernels.GUIDE) / (2 if model.statistic >= kernels.KENDALL else 8)
-        if 4 * cells < movers.sum() * slowness(len(rows)) + passing * len(rows):
+        if not law.measure and 4 * cells < movers.sum() * slowness(len(rows)) + passing * len(rows):
             row_homes, column_homes = (
                 strata[np.cumsum(sizes).astype(int) - 1] for sizes in (model.row_sizes, model.column_sizes)
             )
@@ -78,7 +79,7 @@ class Walker:
                 np.zeros(0),
             )
         entries = len(self.moves.rows)
-        self.sweep_cost = self.moves.steps * slowness(entries) + passing * entries
+        self.sweep_cost = self.moves.steps * slowness(entries) + passing * entries + law.cost
         self.observed = self._state(columns)
         self.null = self._state(columns[np.lexsort((rng.random(len(rows)), strata))])
 
@@ -94,15 +95,21 @@ class Walker:
 
     def tail(self, sign: int, target: float, ln_other: float, ln_floor: float) -> Tail:
         """The chance that ``sign`` times the statistic reaches ``target``; empty if it is under the floor."""
-        model = self.model
+        law, model = self.law, self.model
         # Past the target a pull would only lead away from where the tail's weight is.
-        cap = target if model.statistic == kernels.GUIDE else math.inf
+        cap = target + 2 * model.slack * law.is_mid if model.statistic == kernels.GUIDE else math.inf
 
         def visit(state: Any, tilt: float, sweeps: int, settling: int = SETTLING) -> tuple[Any, Any]:
             # Most visits start from a copy of the state.
             self.work += (sweeps + settling) * self.sweep_cost + len(self.moves.rows) / 20
-            found = kernels.walk(model, self.moves, state, sign, tilt, cap, sweeps + settling, self.rng)
-            return found[0, settling:], found[1, settling:] >= target - model.slack
+            found, trace = kernels.walk(
+                model, self.moves, state, sign, tilt, cap, sweeps + settling, self.rng
+            )
+            levels, reached = found[:, settling:]
+            if model.statistic == kernels.MEASURED and law.measure and sweeps:
+                reached = sign * law.measure(trace[settling:])
+            slack = model.slack * (self.rng.choice([1, -1], sweeps) if law.is_mid else 1)
+            return levels, reached >= target - slack
 
         self.work = 0
         # A norm has a slope on each side, and a climb may take one that does not lead to the target.
@@ -114,7 +121,7 @@ class Walker:
         else:
             is_too_deep = model.statistic == kernels.GUIDE and len(tilts) <= MOST_RUNGS
             return EMPTY if is_too_deep or ln_other > -math.inf else UNKNOWN
-        if sign * kernels.statistic(model, self.moves.rows, *self.observed[:2]) >= target - model.slack:
+        if sign * law.observed() >= target - model.slack:
             top = self.observed
         sweeps = int(np.clip(1e5 / (self.sweep_cost * len(tilts)), 20, 1000))
         passes: list[Any] = []

@@ -53,7 +53,7 @@ def exact(design: Design, seconds: float) -> Truth | None:
 def compute(design: Design) -> Truth:
     from .reference import reference  # It needs Numba, and stored truths do not.
 
-    if design.test == "smirnov":
+    if design.test == "smirnov" and design.clusters is None:
         return exact(design, SMIRNOV_SECONDS) or Truth(math.nan, math.inf, "none")
     if found := exact(design, EXACT_SECONDS):
         return found

@@ -11,7 +11,7 @@ import midrank as mr
 import numpy as np
 import pytest
 
-from benches.accuracy.designs import TESTS, VALUES, draw, name_of
+from benches.accuracy.designs import SECOND_SERIES, TESTS, VALUES, draw, name_of
 from benches.accuracy.report import TARGETS, Finding, among, audit, shortfalls, text
 from benches.accuracy.tails import allowed
 from benches.accuracy.truth import Truth, cases
@@ -73,7 +73,9 @@ def test_hard_designs_get_an_estimate_that_fits_its_error(seed, tests, ln, error
 
 
 def test_the_audit_draws_every_test():
-    assert {name_of(seed) for seed in range(1000)} == set(TESTS)
+    assert {name_of(seed) for seed in [*range(1000), *range(SECOND_SERIES, SECOND_SERIES + 200)]} == set(
+        TESTS
+    )
 
 
 def finding(log_pvalue, method="adaptive", truth_error=0):
