@@ -51,7 +51,5 @@ fn association<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(bivariate_rank, module)?)?;
-    module.add_function(wrap_pyfunction!(bivariate_ecdf, module)?)?;
-    module.add_function(wrap_pyfunction!(association, module)?)
+    add_functions!(module, bivariate_rank, bivariate_ecdf, association)
 }

@@ -1,4 +1,4 @@
-//! Quantiles, concordance and wins: the estimates that give several effects at once.
+//! The effect sizes.
 
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
@@ -9,9 +9,20 @@ use super::control::compute;
 use super::data::DataInput;
 use crate::design::Design;
 use crate::error::Result;
-use crate::estimate::{Concordance, Confidence, Effect, Quantiles, WinStatistics, difference_of_shares};
+use crate::estimate::{Concordance, Confidence, Effect, HodgesLehmann, Quantiles, WinStatistics, difference_of_shares};
 use crate::order::NanPolicy;
 use crate::runtime::{Job, Workers};
+
+/// See [`Effect::of_slices`].
+fn of_slices<'py>(
+    py: Python<'py>,
+    samples: &DataInput,
+    workers: Workers,
+    estimate: impl Fn(&Design, &Job) -> Result<Effect> + Sync,
+) -> PyResult<Named<'py>> {
+    let (read, estimate) = (samples.reader(), &estimate);
+    named(py, compute(py, workers, |job| Effect::of_slices(&read(job)?, job, |design| estimate(design, job)))?)
+}
 
 /// See [`Effect::of_slice_sets`].
 fn of_slice_sets<'py>(
@@ -25,6 +36,33 @@ fn of_slice_sets<'py>(
     let (columns, numbers) =
         compute(py, workers, |job| Effect::of_slice_sets(&read(job)?, together, job, |set| estimate(set, job)))?;
     Ok((named(py, columns)?, numbers.into_pyarray(py)))
+}
+
+#[pyfunction]
+fn hodges_lehmann<'py>(
+    py: Python<'py>,
+    samples: DataInput,
+    paired: bool,
+    confidence: Confidence,
+    nan_policy: NanPolicy,
+    workers: Workers,
+) -> PyResult<Named<'py>> {
+    let estimator = HodgesLehmann::new(confidence, nan_policy);
+    of_slices(py, &samples, workers, |design, job| match design.samples.len() {
+        2 if !paired => estimator.shift(design, job),
+        _ => estimator.centre(design, job),
+    })
+}
+
+#[pyfunction]
+fn superiority<'py>(
+    py: Python<'py>,
+    samples: DataInput,
+    confidence: Confidence,
+    nan_policy: NanPolicy,
+    workers: Workers,
+) -> PyResult<Named<'py>> {
+    of_slices(py, &samples, workers, |design, job| crate::estimate::superiority(design, confidence, nan_policy, job))
 }
 
 #[pyfunction]
@@ -80,8 +118,5 @@ fn win_statistics<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(quantiles, module)?)?;
-    module.add_function(wrap_pyfunction!(concordance, module)?)?;
-    module.add_function(wrap_pyfunction!(differences_of_shares, module)?)?;
-    module.add_function(wrap_pyfunction!(win_statistics, module)?)
+    add_functions!(module, hodges_lehmann, superiority, quantiles, concordance, differences_of_shares, win_statistics)
 }

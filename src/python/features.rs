@@ -166,9 +166,5 @@ fn adjust_max_t(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("UNIT_COLUMNS", ResultArrays::UNIT_NAMES)?;
     module.add("MAX_T_RUNGS", RUNGS)?;
-    module.add_function(wrap_pyfunction!(compare_groups, module)?)?;
-    module.add_function(wrap_pyfunction!(count_max_t, module)?)?;
-    module.add_function(wrap_pyfunction!(check_sparse, module)?)?;
-    module.add_function(wrap_pyfunction!(adjust_pvalues, module)?)?;
-    module.add_function(wrap_pyfunction!(adjust_max_t, module)?)
+    add_functions!(module, compare_groups, count_max_t, check_sparse, adjust_pvalues, adjust_max_t)
 }

@@ -6,20 +6,17 @@ use pyo3::prelude::*;
 use super::arrays::Input;
 use super::columns::{Named, Numbers};
 use super::control::call_python;
-use super::data::DataInput;
-use super::options::{by_name, look_up};
+use super::data::{DataInput, read_pairs};
+use super::options::look_up;
 use super::study::Plan;
 use crate::bivariate::Measure;
-use crate::design::Adjustment;
+use crate::design::{Adjustment, Naming};
 use crate::error::Result;
-use crate::inference::{
-    AssociationTest, ChatterjeeTest, CutpointTest, KSampleTest, PermutationTest, PermutedStatistic, ScoreTest,
-    SignedRankTest, SmirnovTest,
-};
+use crate::estimate::Confidence;
+use crate::inference::pairwise::{self, PairOptions, PairTest};
+use crate::inference::*;
 use crate::runtime::Job;
 use crate::scores::{ScoreKind, ScoreTable, ScoreTies, Scoring};
-
-by_name!(Measure, Self::NAMED);
 
 /// Python's `ScoreDesign`, which documents the fields.
 #[derive(FromPyObject)]
@@ -46,13 +43,38 @@ impl ScoreDesign<'_> {
     }
 }
 
-/// From Python's `SignedRankDesign`.
-impl<'py> FromPyObject<'_, 'py> for SignedRankTest {
-    type Error = PyErr;
+/// Each line `name(options) => test;` binds and registers a test that its options alone make.
+macro_rules! plain_tests {
+    ($($name:ident($($option:ident: $type:ty),*) => $test:expr;)+) => {
+        $(#[pyfunction]
+        fn $name<'py>(py: Python<'py>, samples: DataInput, plan: Plan, $($option: $type),*) -> PyResult<Named<'py>> {
+            plan.run(py, &samples, &$test)
+        })+
 
-    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
-        object.extract().map(|(adjustment, ranks_zeros, continuity)| Self { adjustment, ranks_zeros, continuity })
-    }
+        fn register_plain_tests(module: &Bound<'_, PyModule>) -> PyResult<()> {
+            add_functions!(module, $($name),+)
+        }
+    };
+}
+
+plain_tests! {
+    anderson_darling_test() => AndersonDarlingTest;
+    association_test(measure: Measure) => AssociationTest(measure);
+    brunner_munzel_test() => BrunnerMunzelTest;
+    chatterjee_test() => ChatterjeeTest;
+    cutpoint_test(min_share: f64) => CutpointTest { min_share };
+    fligner_killeen_test(adjustment: Adjustment) => FlignerKilleenTest { adjustment, untied_tails: Default::default() };
+    friedman_test() => FriedmanTest::default();
+    jonckheere_test() => JonckheereTest;
+    logrank_test(weightings: Vec<Weighting>, permutes: bool, is_guarded: bool, doses: Option<Vec<f64>>) =>
+        LogrankTest { weightings, permutes, is_guarded, doses };
+    page_test() => PageTest;
+    quade_test(adjustment: Adjustment) => QuadeTest { adjustment, untied_tails: Default::default() };
+    sign_test(adjustment: Adjustment) => SignTest(adjustment);
+    signed_rank_test(design: SignedRankTest) => design;
+    slope_test(confidence: Confidence, is_series: bool, is_serial: bool) =>
+        SlopeTest::new(confidence, if is_series { Naming::TimeAndY } else { Naming::XAndY }, is_serial);
+    smirnov_test(adjustment: Adjustment) => SmirnovTest(adjustment);
 }
 
 #[pyfunction]
@@ -62,41 +84,11 @@ fn score_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, design: Scor
 }
 
 #[pyfunction]
-fn signed_rank_test<'py>(
-    py: Python<'py>,
-    samples: DataInput,
-    plan: Plan,
-    design: SignedRankTest,
-) -> PyResult<Named<'py>> {
-    plan.run(py, &samples, &design)
-}
-
-#[pyfunction]
-fn smirnov_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, adjustment: Adjustment) -> PyResult<Named<'py>> {
-    plan.run(py, &samples, &SmirnovTest(adjustment))
-}
-
-#[pyfunction]
 fn k_sample_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, design: ScoreDesign) -> PyResult<Named<'py>> {
     let build = design.builder();
     plan.run_with(py, &samples, |samples, study, _| {
         study.run(&KSampleTest { scores: build(study.job)?, untied_tails: Default::default() }, samples)
     })
-}
-
-#[pyfunction]
-fn association_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, measure: Measure) -> PyResult<Named<'py>> {
-    plan.run(py, &samples, &AssociationTest(measure))
-}
-
-#[pyfunction]
-fn chatterjee_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan) -> PyResult<Named<'py>> {
-    plan.run(py, &samples, &ChatterjeeTest)
-}
-
-#[pyfunction]
-fn cutpoint_test<'py>(py: Python<'py>, samples: DataInput, plan: Plan, min_share: f64) -> PyResult<Named<'py>> {
-    plan.run(py, &samples, &CutpointTest { min_share })
 }
 
 /// A `statistic` that is not a name gets a list with a 2-D array for each sample, and returns a float64 for each row.
@@ -128,13 +120,59 @@ fn permutation_test<'py>(
     })
 }
 
+#[pyfunction]
+fn trend_test<'py>(
+    py: Python<'py>,
+    samples: DataInput,
+    plan: Plan,
+    design: ScoreDesign,
+    doses: Option<Input>,
+) -> PyResult<Named<'py>> {
+    let (build, doses) = (design.builder(), doses.as_ref().map(Input::lane));
+    plan.run_with(py, &samples, |samples, study, _| {
+        let doses = doses.map(|doses| doses.to_vec(study.job)).transpose()?;
+        study.run(&TrendTest { scores: build(study.job)?, doses }, samples)
+    })
+}
+
+#[pyfunction]
+fn compare_mean_ranks<'py>(
+    py: Python<'py>,
+    samples: DataInput,
+    plan: Plan,
+    pairs: Input,
+    in_blocks: bool,
+) -> PyResult<Named<'py>> {
+    let pairs = pairs.lane();
+    plan.run_with(py, &samples, |samples, study, _| {
+        pairwise::compare_mean_ranks(samples, &read_pairs(pairs, study.job)?, in_blocks, study)
+    })
+}
+
+#[pyfunction]
+fn pairwise_max_t<'py>(
+    py: Python<'py>,
+    samples: DataInput,
+    plan: Plan,
+    pairs: Input,
+    test: PairTest,
+    options: (Option<i32>, bool, Option<Weighting>),
+    log_pvalues: Input,
+) -> PyResult<Named<'py>> {
+    let (pairs, logs, (decimals, drops_zeros, weighting)) = (pairs.lane(), log_pvalues.lane(), options);
+    plan.run_with(py, &samples, |samples, study, _| {
+        pairwise::adjust_by_max_t(
+            samples,
+            &read_pairs(pairs, study.job)?,
+            test,
+            PairOptions { decimals, drops_zeros, weighting },
+            &logs.to_vec(study.job)?,
+            study,
+        )
+    })
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(score_test, module)?)?;
-    module.add_function(wrap_pyfunction!(signed_rank_test, module)?)?;
-    module.add_function(wrap_pyfunction!(smirnov_test, module)?)?;
-    module.add_function(wrap_pyfunction!(k_sample_test, module)?)?;
-    module.add_function(wrap_pyfunction!(association_test, module)?)?;
-    module.add_function(wrap_pyfunction!(chatterjee_test, module)?)?;
-    module.add_function(wrap_pyfunction!(cutpoint_test, module)?)?;
-    module.add_function(wrap_pyfunction!(permutation_test, module)?)
+    register_plain_tests(module)?;
+    add_functions!(module, score_test, k_sample_test, permutation_test, trend_test, compare_mean_ranks, pairwise_max_t)
 }

@@ -1,13 +1,21 @@
 //! The extension module `midrank._core`. It trusts the Python layer for friendly errors, but not
 //! for memory safety.
+//!
+//! A file that has `register` binds one family of the public functions. The others convert arguments and results.
+
+/// Adds the functions to the extension module.
+macro_rules! add_functions {
+    ($module:ident, $($function:ident),+) => {{
+        $($module.add_function(wrap_pyfunction!($function, $module)?)?;)+
+        Ok(())
+    }};
+}
 
 mod arrays;
 mod bivariate;
 mod columns;
 mod control;
 mod data;
-mod designs;
-mod effect;
 mod estimates;
 mod features;
 mod hypotheses;
@@ -32,8 +40,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MAX_WORKERS", crate::runtime::MAX_WORKERS)?;
     module.add("FEATURE_COLUMNS", crate::features::ResultArrays::NAMES)?;
     bivariate::register(module)?;
-    designs::register(module)?;
-    effect::register(module)?;
     estimates::register(module)?;
     features::register(module)?;
     hypotheses::register(module)?;

@@ -48,5 +48,5 @@ fn plain_numbers<'py>(items: &Bound<'py, PyAny>) -> PyResult<Option<Bound<'py, P
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(plain_numbers, module)?)
+    add_functions!(module, plain_numbers)
 }

@@ -3,8 +3,11 @@
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::bivariate::Measure;
 use crate::design::Adjustment;
 use crate::estimate::Confidence;
+use crate::inference::pairwise::PairTest;
+use crate::inference::{SignedRankTest, Weighting};
 use crate::null::{Method, Tail};
 use crate::order::NanPolicy;
 use crate::rank::{SharedRank, Ties};
@@ -30,6 +33,8 @@ pub fn look_up<T: Copy>(name: &str, table: &[(&str, T)]) -> PyResult<T> {
     found.ok_or_else(|| PyValueError::new_err(format!("the core has no option {name:?}")))
 }
 
+by_name!(Measure, Self::NAMED);
+by_name!(PairTest, Self::NAMED);
 by_name!(ScoreKind, Self::NAMED);
 by_name!(
     Tail,
@@ -110,5 +115,26 @@ impl<'py> FromPyObject<'_, 'py> for Confidence {
 
     fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
         object.extract().map(|(level, tail)| Self::new(level, tail))
+    }
+}
+
+/// A name, or Fleming and Harrington's two powers.
+impl<'py> FromPyObject<'_, 'py> for Weighting {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        match object.extract() {
+            Ok(name) => look_up(name, &Self::NAMED),
+            Err(_) => object.extract().map(Self::FlemingHarrington),
+        }
+    }
+}
+
+/// From Python's `SignedRankDesign`.
+impl<'py> FromPyObject<'_, 'py> for SignedRankTest {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        object.extract().map(|(adjustment, ranks_zeros, continuity)| Self { adjustment, ranks_zeros, continuity })
     }
 }

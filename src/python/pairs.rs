@@ -78,6 +78,5 @@ fn association_table(
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("PAIR_COLUMNS", AssociationTable::COLUMNS)?;
-    module.add_function(wrap_pyfunction!(association_matrix, module)?)?;
-    module.add_function(wrap_pyfunction!(association_table, module)?)
+    add_functions!(module, association_matrix, association_table)
 }

@@ -111,8 +111,5 @@ fn power<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(two_sample_null, module)?)?;
-    module.add_function(wrap_pyfunction!(signed_rank_null, module)?)?;
-    module.add_function(wrap_pyfunction!(distribution_of_draws, module)?)?;
-    module.add_function(wrap_pyfunction!(power, module)?)
+    add_functions!(module, two_sample_null, signed_rank_null, distribution_of_draws, power)
 }

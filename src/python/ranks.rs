@@ -154,12 +154,5 @@ fn score_table(mut out: PyReadwriteArray1<f64>, kind: ScoreKind, workers: Worker
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(rank, module)?)?;
-    module.add_function(wrap_pyfunction!(relative_rank, module)?)?;
-    module.add_function(wrap_pyfunction!(rolling_rank, module)?)?;
-    module.add_function(wrap_pyfunction!(quantile_bins, module)?)?;
-    module.add_function(wrap_pyfunction!(sort, module)?)?;
-    module.add_function(wrap_pyfunction!(fitted_rank, module)?)?;
-    module.add_function(wrap_pyfunction!(scores, module)?)?;
-    module.add_function(wrap_pyfunction!(score_table, module)?)
+    add_functions!(module, rank, relative_rank, rolling_rank, quantile_bins, sort, fitted_rank, scores, score_table)
 }

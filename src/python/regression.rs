@@ -115,7 +115,5 @@ fn conclude_regression<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("REGRESSION_BLOCK", MOST_RESAMPLES_A_BLOCK)?;
     module.add("REGRESSION_ESTIMATES", ESTIMATES)?;
-    module.add_function(wrap_pyfunction!(fit_regression, module)?)?;
-    module.add_function(wrap_pyfunction!(draw_regression, module)?)?;
-    module.add_function(wrap_pyfunction!(conclude_regression, module)?)
+    add_functions!(module, fit_regression, draw_regression, conclude_regression)
 }

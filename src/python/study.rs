@@ -96,6 +96,5 @@ fn binomial_intervals<'py>(py: Python<'py>, hits: Input, trials: u64, confidence
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(monte_carlo_verdict, module)?)?;
-    module.add_function(wrap_pyfunction!(binomial_intervals, module)?)
+    add_functions!(module, monte_carlo_verdict, binomial_intervals)
 }
