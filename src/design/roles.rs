@@ -3,7 +3,7 @@
 use super::decimals::{Precision, restore_computed_decimals, restore_decimals};
 use super::sampling::Sampling;
 use super::strata::Strata;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::order::{Dtype, Keys, Lane, Rows};
 use crate::runtime::Job;
 
@@ -104,13 +104,6 @@ impl<'a> Design<'a> {
     pub fn all_events(&self, job: &Job) -> Result<Vec<f64>> {
         let mut all = Vec::new();
         self.events.iter().try_for_each(|events| events.append_to(&mut all, job)).map(|()| all)
-    }
-
-    pub fn refuse_strata(&self, what: &str) -> Result<()> {
-        if self.strata.is_some() {
-            return Err(Error::invalid(format!("{what} has no stratified form; leave out strata, or pass them as by")));
-        }
-        Ok(())
     }
 
     /// Where the caller has a row of independent samples: in the one column, or in the samples end to end.

@@ -9,12 +9,9 @@ use crate::null::cumulative::AndersonDarlingLaw;
 pub struct AndersonDarlingTest;
 
 impl Test for AndersonDarlingTest {
-    fn takes_several(&self) -> bool {
-        true
-    }
+    const TAKES_SEVERAL: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
-        design.refuse_strata("The Anderson-Darling test")?;
         let pooled = Pooled::of(design, study.job)?;
         if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));

@@ -8,7 +8,7 @@ use super::partial::{CentredRanks, partial_correlation};
 use super::study::{Outcome, Study, Test, Warning};
 use crate::bivariate::{CrossTable, Measure, Unusable};
 use crate::design::{Design, Margin, View};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
 use crate::null::sum::{Draw, ScoreGroup, Urn};
 use crate::null::{Method, NullLaw};
@@ -18,9 +18,7 @@ use crate::special::CompensatedSum;
 pub struct AssociationTest(pub Measure);
 
 impl Test for AssociationTest {
-    fn is_paired(&self) -> bool {
-        true
-    }
+    const IS_PAIRED: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let (measure, job) = (self.0, study.job);
@@ -84,9 +82,6 @@ fn stratified(
     flips: Option<&dyn NullLaw>,
     study: &Study,
 ) -> Result<Outcome> {
-    if measure == Measure::Hoeffding {
-        return Err(Error::invalid("Hoeffding's test has no stratified form; leave out strata, or pass them as by"));
-    }
     let mut varied = memory::collect(strata.iter().map(|(margins, _)| margins.each_ref()))?;
     let denominator = CompensatedSum::of(varied.iter().map(|[x, y]| measure.denominator(x, y)));
     varied.retain(|[x, y]| measure.unusable(x, y).is_none());

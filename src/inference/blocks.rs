@@ -29,31 +29,21 @@ fn outcome(table: BlockTable, statistic: f64, verdict: Verdict) -> Outcome {
 
 impl Test for FriedmanTest {
     const COLUMNS: &[&str] = &["concordance", "df"];
-
-    fn is_paired(&self) -> bool {
-        true
-    }
-
-    fn takes_several(&self) -> bool {
-        true
-    }
+    const IS_PAIRED: bool = true;
+    const TAKES_SEVERAL: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let table = BlockTable::of(design, None, study.job)?;
         if !design.is_testable(&table, study.nan_policy)? {
             return Ok(Outcome::untestable(vec![table.count]));
         }
-        in_clusters(
-            design,
-            study,
-            || Terms::of_blocks(design, None, None, study.job),
-            |flips| {
-                let ChiSquareForm { statistic, degrees, verdict } = BlockStatistic { table: &table, study, flips }
-                    .chi_square_form(&self.0, || sum_of_signs(table.signs(), study))?;
-                let concordance = (statistic / (table.count * degrees) as f64).min(1.0);
-                Ok(Outcome { own: vec![concordance, degrees as f64], ..outcome(table, statistic, verdict) })
-            },
-        )
+        let terms = || Terms::of_blocks(design, None, None, study.job);
+        in_clusters(design, study, terms, |flips| {
+            let ChiSquareForm { statistic, degrees, verdict } = BlockStatistic { table: &table, study, flips }
+                .chi_square_form(&self.0, || sum_of_signs(table.signs(), study))?;
+            let concordance = (statistic / (table.count * degrees) as f64).min(1.0);
+            Ok(Outcome { own: vec![concordance, degrees as f64], ..outcome(table, statistic, verdict) })
+        })
     }
 }
 
@@ -85,13 +75,8 @@ impl QuadeTest {
 }
 
 impl Test for QuadeTest {
-    fn is_paired(&self) -> bool {
-        true
-    }
-
-    fn takes_several(&self) -> bool {
-        true
-    }
+    const IS_PAIRED: bool = true;
+    const TAKES_SEVERAL: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let (job, mut matched) = (study.job, Matched::of(design, study.job)?);
@@ -116,36 +101,27 @@ impl Test for QuadeTest {
             };
             sum_of_flips(job.collect(pairs.map(signed))?, study)
         };
-        in_clusters(
-            design,
-            study,
-            || Terms::of_blocks(&complete, Some(&weights), None, job),
-            |flips| {
-                // The F law would make an infinite ratio impossible.
-                let verdict = if study.is_asymptotic() && statistic.is_finite() && blocks > 1.0 {
-                    let pvalue = fisher_upper_tail([degrees, degrees * (blocks - 1.0)], statistic);
-                    let of_flips = flips.map(|flips| flips.asymptotic(Tail::Distance, job)).transpose()?;
-                    let pvalue = of_flips.filter(|of_flips| of_flips.ln > pvalue.ln).unwrap_or(pvalue);
-                    Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, f64::NAN)
-                } else {
-                    BlockStatistic { table: &table, study, flips }
-                        .chi_square_form(&self.untied_tails, signed_ranks)?
-                        .verdict
-                };
-                Ok(Outcome { warning: Warning::of_near_ties(has_near_ties), ..outcome(table, statistic, verdict) })
-            },
-        )
+        let terms = || Terms::of_blocks(&complete, Some(&weights), None, job);
+        in_clusters(design, study, terms, |flips| {
+            // The F law would make an infinite ratio impossible.
+            let verdict = if study.is_asymptotic() && statistic.is_finite() && blocks > 1.0 {
+                let pvalue = fisher_upper_tail([degrees, degrees * (blocks - 1.0)], statistic);
+                let of_flips = flips.map(|flips| flips.asymptotic(Tail::Distance, job)).transpose()?;
+                let pvalue = of_flips.filter(|of_flips| of_flips.ln > pvalue.ln).unwrap_or(pvalue);
+                Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, f64::NAN)
+            } else {
+                BlockStatistic { table: &table, study, flips }
+                    .chi_square_form(&self.untied_tails, signed_ranks)?
+                    .verdict
+            };
+            Ok(Outcome { warning: Warning::of_near_ties(has_near_ties), ..outcome(table, statistic, verdict) })
+        })
     }
 }
 
 impl Test for PageTest {
-    fn is_paired(&self) -> bool {
-        true
-    }
-
-    fn takes_several(&self) -> bool {
-        true
-    }
+    const IS_PAIRED: bool = true;
+    const TAKES_SEVERAL: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let table = BlockTable::of(design, None, study.job)?;
@@ -154,14 +130,8 @@ impl Test for PageTest {
         }
         let middle = (table.count * (table.sums.len() + 1)) as i128;
         let doubled: i128 = table.sums.iter().zip(1..).map(|(&sum, place)| place * (i128::from(sum) + middle)).sum();
-        let terms = || {
-            Terms::of_blocks(
-                design,
-                None,
-                Some(&Vec::from_iter((0..design.samples.len()).map(|dose| dose as f64))),
-                study.job,
-            )
-        };
+        let doses = Vec::from_iter((0..design.samples.len()).map(|dose| dose as f64));
+        let terms = || Terms::of_blocks(design, None, Some(&doses), study.job);
         in_clusters(design, study, terms, |flips| {
             let verdict = BlockStatistic { table: &table, study, flips }.trend()?;
             Ok(outcome(table, 0.5 * doubled as f64, verdict))

@@ -11,7 +11,6 @@ pub struct BrunnerMunzelTest;
 
 impl Test for BrunnerMunzelTest {
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
-        design.refuse_strata("The Brunner-Munzel test")?;
         let pooled = Pooled::of(design, study.job)?;
         if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));

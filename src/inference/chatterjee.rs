@@ -15,9 +15,7 @@ use crate::runtime::memory;
 pub struct ChatterjeeTest;
 
 impl Test for ChatterjeeTest {
-    fn is_paired(&self) -> bool {
-        true
-    }
+    const IS_PAIRED: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let table = CrossTable::of(design, study.job)?;

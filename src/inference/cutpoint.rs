@@ -18,10 +18,7 @@ pub struct CutpointTest {
 impl Test for CutpointTest {
     /// A row of the caller's data that has the largest x below the cut, and whether no cut was allowed.
     const COLUMNS: &[&str] = &["row", "has_no_cut"];
-
-    fn is_paired(&self) -> bool {
-        true
-    }
+    const IS_PAIRED: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let (by_x, job) = (Sorted::of(&design.samples[0], study.job)?, study.job);

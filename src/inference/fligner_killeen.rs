@@ -36,13 +36,9 @@ fn middles(pooled: &Pooled, job: &Job) -> Result<Vec<[f64; 2]>> {
 
 impl Test for FlignerKilleenTest {
     const COLUMNS: &[&str] = &["df"];
-
-    fn takes_several(&self) -> bool {
-        true
-    }
+    const TAKES_SEVERAL: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
-        design.refuse_strata("The Fligner-Killeen test")?;
         let (given, job) = (Pooled::adjusted(design, Adjustment::default(), false, true, study.job)?, study.job);
         if !design.is_testable(&given, study.nan_policy)? {
             return Ok(Outcome::untestable(given.table.sizes));

@@ -49,9 +49,7 @@ fn as_rank_sum(table: &TieTable, study: &Study) -> Result<Option<Verdict>> {
 }
 
 impl Test for JonckheereTest {
-    fn takes_several(&self) -> bool {
-        true
-    }
+    const TAKES_SEVERAL: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let (pooled, job) = (Pooled::of(design, study.job)?, study.job);

@@ -17,10 +17,7 @@ pub struct KSampleTest {
 
 impl Test for KSampleTest {
     const COLUMNS: &[&str] = &["df"];
-
-    fn takes_several(&self) -> bool {
-        true
-    }
+    const TAKES_SEVERAL: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let pooled = self.scores.pool(design, study.job)?;

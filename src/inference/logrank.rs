@@ -168,10 +168,7 @@ impl Comparison<'_> {
 impl Test for LogrankTest {
     const COLUMNS: &[&str] = &["df"];
     const OF_EACH_SAMPLE: &[&str] = &["observed", "expected"];
-
-    fn takes_several(&self) -> bool {
-        true
-    }
+    const TAKES_SEVERAL: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let (survival, job) = (Survival::of(design, study.job)?, study.job);

@@ -58,10 +58,7 @@ impl TwoSampleTest {
     pub fn distribution(&self, design: &Design, study: &Study) -> Result<(Distribution, Option<Warning>)> {
         let pooled = match self {
             Self::Scores(test) => test.pool(design, study.job)?,
-            Self::Smirnov(adjustment) => {
-                design.refuse_strata("Smirnov's test")?;
-                Pooled::adjusted(design, *adjustment, false, false, study.job)?
-            }
+            Self::Smirnov(adjustment) => Pooled::adjusted(design, *adjustment, false, false, study.job)?,
         };
         if !design.is_testable(&pooled, study.nan_policy)? {
             return Err(untestable());

@@ -36,10 +36,7 @@ impl SignTest {
 impl Test for SignTest {
     /// The share of positive differences, with zeros as halves.
     const COLUMNS: &[&str] = &["superiority"];
-
-    fn is_paired(&self) -> bool {
-        true
-    }
+    const IS_PAIRED: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let (count, found) = if design.samples.len() == 2 && self.0.changes_nothing() {

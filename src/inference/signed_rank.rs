@@ -28,22 +28,16 @@ pub struct SignedRanks {
 }
 
 impl Test for SignedRankTest {
-    fn is_paired(&self) -> bool {
-        true
-    }
+    const IS_PAIRED: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let SignedRanks { urn, count, warning, signed } = self.ranks(design, study.nan_policy, study.job)?;
         let Some(urn) = urn else { return Ok(Outcome::untestable(vec![count])) };
         let law = sum_of_draws(vec![urn], study)?.with_continuity(if self.continuity { 0.5 } else { 0.0 });
-        in_clusters(
-            design,
-            study,
-            || Ok(Terms::exact(signed, 1)),
-            |flips| {
-                Ok(Outcome { warning, ..Outcome::new(law.observed(), study.decide_beside(&law, flips)?, vec![count]) })
-            },
-        )
+        let terms = || Ok(Terms::exact(signed, 1));
+        in_clusters(design, study, terms, |flips| {
+            Ok(Outcome { warning, ..Outcome::new(law.observed(), study.decide_beside(&law, flips)?, vec![count]) })
+        })
     }
 }
 

@@ -98,10 +98,7 @@ impl PairCounts {
 impl Test for SlopeTest {
     const COLUMNS: &[&str] =
         &["fault", "autocorrelation", "intercept", "estimate", "low", "high", "confidence", "standard_error"];
-
-    fn is_paired(&self) -> bool {
-        true
-    }
+    const IS_PAIRED: bool = true;
 
     fn naming(&self) -> Naming {
         self.naming

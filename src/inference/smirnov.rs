@@ -14,7 +14,6 @@ impl Test for SmirnovTest {
     const COLUMNS: &[&str] = &["row", "adjusted_location"];
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
-        design.refuse_strata("Smirnov's test")?;
         let pooled = Pooled::adjusted(design, self.0, false, false, study.job)?;
         if !design.is_testable(&pooled, study.nan_policy)? {
             return Ok(Outcome::untestable(pooled.table.sizes));

@@ -112,25 +112,19 @@ pub trait Test: Sync {
     const COLUMNS: &[&str] = &[];
     /// What it gives for each sample as [`Outcome::mean_ranks`], name by name.
     const OF_EACH_SAMPLE: &[&str] = &["mean_rank"];
-
-    /// If so, it reports one size, and not one for each sample.
-    fn is_paired(&self) -> bool {
-        false
-    }
-
+    /// A paired test reports one size, and not one for each sample.
+    const IS_PAIRED: bool = false;
     /// Whether it takes more than two samples.
-    fn takes_several(&self) -> bool {
-        false
-    }
+    const TAKES_SEVERAL: bool = false;
 
     /// What errors call its bare samples.
     fn naming(&self) -> Naming {
-        if self.takes_several() { Naming::Numbered } else { Naming::XAndY }
+        if Self::TAKES_SEVERAL { Naming::Numbered } else { Naming::XAndY }
     }
 
     /// Whether it gives each sample's mean rank, when it has so many samples.
     fn has_mean_ranks(&self, _samples: usize) -> bool {
-        self.takes_several()
+        Self::TAKES_SEVERAL
     }
 
     /// Tests one slice.
@@ -166,13 +160,11 @@ impl<'a> Study<'a> {
 
     pub fn run<T: Test>(&self, test: &T, data: &Data) -> Result<Columns> {
         let samples = data.samples();
-        if samples < 2 - usize::from(test.is_paired() && !test.takes_several())
-            || (samples > 2 && !test.takes_several())
-        {
+        if samples < 2 - usize::from(T::IS_PAIRED && !T::TAKES_SEVERAL) || (samples > 2 && !T::TAKES_SEVERAL) {
             return Err(Error::invalid(format!("this test cannot take {samples} samples")));
         }
         let each_sample = [
-            if test.is_paired() { 1 } else { samples },
+            if T::IS_PAIRED { 1 } else { samples },
             samples * T::OF_EACH_SAMPLE.len() * usize::from(test.has_mean_ranks(samples)),
         ];
         let columns = self.tabulate(data, T::COLUMNS, each_sample, 1, |design| {
@@ -181,12 +173,12 @@ impl<'a> Study<'a> {
         Ok(Columns { of_each_sample: T::OF_EACH_SAMPLE, ..columns })
     }
 
-    fn run_on_groups_with_values(&self, test: &impl Test, design: &Design) -> Result<Outcome> {
+    fn run_on_groups_with_values<T: Test>(&self, test: &T, design: &Design) -> Result<Outcome> {
         let Some(subset) = Subset::with_values(design, self.nan_policy, self.job)? else {
             return test.run(design, self);
         };
         let (mut outcome, groups) = (test.run(&subset.design(), self)?, design.samples.len());
-        if !test.is_paired() {
+        if !T::IS_PAIRED {
             outcome.sizes = subset.spread(&outcome.sizes, groups, 0)?;
         }
         Ok(Outcome { mean_ranks: subset.spread(&outcome.mean_ranks, groups, f64::NAN)?, ..outcome })

@@ -28,10 +28,7 @@ pub fn doses_of(design: &Design, doses: Option<&[f64]>) -> Result<Vec<f64>> {
 impl Test for TrendTest {
     /// With weights.
     const COLUMNS: &[&str] = &["df"];
-
-    fn takes_several(&self) -> bool {
-        true
-    }
+    const TAKES_SEVERAL: bool = true;
 
     fn run(&self, design: &Design, study: &Study) -> Result<Outcome> {
         let (pooled, job) = (self.scores.pool(design, study.job)?, study.job);

@@ -116,7 +116,10 @@ fn permutation_test<'py>(
             })
         };
         let statistic = named.unwrap_or(PermutedStatistic::Function(&function));
-        study.run(&PermutationTest { statistic, paired, minds_skew, may_take_mean }, samples)
+        match paired {
+            true => study.run(&PairedPermutationTest(statistic), samples),
+            false => study.run(&PermutationTest { statistic, minds_skew, may_take_mean }, samples),
+        }
     })
 }
 
