@@ -3,6 +3,7 @@
 use super::adjustment::Adjustment;
 use crate::error::Result;
 use crate::runtime::Job;
+use crate::special::nearest_whole;
 
 /// Float32 tells apart all decimals with up to this many steps of their last digit, with room to spare.
 const FLOAT32_STEPS: f64 = (1 << 22) as f64;
@@ -73,13 +74,11 @@ fn last_digit(value: f64) -> f64 {
 /// For values that the caller computed, such as 36.7 - 36.5. If all are decimals of one length but for their last binary
 /// digit, rounds them to those. Returns their number of places, if they then are decimals.
 pub fn restore_computed_decimals(parts: &mut [&mut [f64]], job: &Job) -> Result<Option<i32>> {
-    // Adding this and taking it off again rounds to a whole number.
-    const ROUNDER: f64 = (3u64 << 51) as f64;
     const PIECE: usize = 32;
     let scales = std::iter::successors(Some(1.0), |scale| Some(10.0 * scale));
     'lengths: for (decimals, scale) in (0..).zip(scales.take(MOST_DECIMALS + 1)) {
         let (reach, mut finest, mut is_blurred) = (SHARE_OF_A_STEP / scale, f64::INFINITY, false);
-        let error_of = |value: f64| ((value * scale + ROUNDER - ROUNDER) / scale - value).abs();
+        let error_of = |value: f64| (nearest_whole(value * scale) / scale - value).abs();
         let is_too_long = |value: f64| (value * scale).abs() > MOST_STEPS;
         for (number, piece) in parts.iter().flat_map(|part| part.chunks(PIECE)).enumerate() {
             job.check_every(number)?;

@@ -33,7 +33,7 @@ pub use pooled::Pooled;
 pub use randomisation::{
     Cell, Dealer, Lister, Move, Proposal, Randomisation, RandomisationBuilder, Stepper, count_choices,
 };
-pub use residuals::{Regression, Regressor, StratifiedRows, largest_size};
+pub use residuals::{Regression, Regressor, StratifiedRows};
 pub use roles::{Design, Naming};
 pub use sampling::{Covariate, Partition, SamplingLanes};
 pub use strata::Strata;

@@ -9,7 +9,7 @@ use super::sampling::{Covariate, Partition};
 use crate::error::{Error, Result};
 use crate::order::{Lane, Runs, Sorted};
 use crate::runtime::{Job, memory};
-use crate::special::{Cholesky, CompensatedSum, add_multiple, dot};
+use crate::special::{Cholesky, CompensatedSum, add_multiple, binary_unit, dot, largest_size};
 
 /// The work grows with the cube of the number of slopes.
 const MOST_SLOPES: usize = 2000;
@@ -94,11 +94,6 @@ impl StratifiedRows {
     }
 }
 
-pub fn largest_size(values: &[f64]) -> f64 {
-    // Sizes are in the order of their bits, whose maximum vectorises.
-    f64::from_bits(values.iter().fold(0, |largest, value| value.abs().to_bits().max(largest)))
-}
-
 pub struct Regression<'a> {
     rows: &'a StratifiedRows,
     terms: Vec<Term>,
@@ -131,7 +126,7 @@ impl<'a> Regression<'a> {
             if largest.is_infinite() {
                 return Err(Error::invalid("covariates must be finite where the values themselves are summed"));
             }
-            let unit = libm::scalbn(0.25, -libm::ilogb(largest).clamp(-1000, 1000));
+            let unit = 0.25 / binary_unit(largest);
             values.iter_mut().for_each(|value| *value *= unit);
             rows.centre(&mut values, job)?;
             terms.push(Term::Measurement(slopes, values));

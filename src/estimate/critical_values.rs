@@ -14,7 +14,7 @@ use super::interval::{Confidence, EVERYTHING};
 use super::points::Points;
 use crate::error::Result;
 use crate::runtime::{Cache, Job, memory};
-use crate::special::{CompensatedSum, ln_choose, multiply_by_quotients, normal_quantile};
+use crate::special::{CompensatedSum, ln_choose, ln_factorial, multiply_by_quotients, normal_quantile};
 
 /// From 2^100 arrangements on, the characteristic function's other peaks add less than 1e-16.
 const LN_MOST_COUNTED: f64 = 100.0 * LN_2;
@@ -163,7 +163,7 @@ impl Count for UntiedCount {
         let ln_arrangements = match *self {
             Self::MannWhitney { smaller, larger } => ln_choose(smaller + larger, smaller),
             Self::SignedRank { size } => size as f64 * LN_2,
-            Self::Discordant(ref strata) => across_runs(strata, |size| libm::lgamma(size + 1.0)),
+            Self::Discordant(ref strata) => across_runs(strata, ln_factorial),
         };
         let is_long = matches!(*self, Self::MannWhitney { larger, .. } if larger > LONGEST_COUNTED);
         if let (true, &Self::MannWhitney { smaller: smaller @ (1 | 2), larger }) = (is_long, self) {

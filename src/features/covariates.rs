@@ -7,11 +7,12 @@ use std::borrow::Cow;
 use super::column::Column;
 use super::grouping::Grouping;
 use super::layer::{CentredScores, Layer};
-use crate::design::{Covariate, Design, Regression, Regressor, StratifiedRows, largest_size};
+use crate::design::{Covariate, Design, Regression, Regressor, StratifiedRows};
 use crate::error::Result;
 use crate::null::sum::Clouds;
 use crate::order::{Dtype, MISSING, Runs, counts_to_offsets, float_key};
 use crate::runtime::{Job, memory};
+use crate::special::largest_size;
 
 /// Some of a matrix's rows, stratum by stratum, with their covariates.
 pub(super) struct Baseline {

@@ -9,7 +9,7 @@ use crate::null::Verdict;
 use crate::null::quadratic::{StratifiedForm, UntiedTails};
 use crate::null::sum::{Draw, ScoreGroup, Urn};
 use crate::runtime::{Job, memory};
-use crate::special::CompensatedSum;
+use crate::special::{CompensatedSum, binary_unit};
 
 fn finite_values(pooled: &Pooled, stratum: Stratum, job: &Job) -> Result<Vec<f64>> {
     let values = pooled.values_of(stratum, job)?;
@@ -43,8 +43,7 @@ pub fn difference_of_means(urns: &[Urn], job: &Job) -> Result<f64> {
 
 /// What keeps the values' squares in range: a power of two.
 fn unit(pooled: &Pooled) -> f64 {
-    let largest = pooled.table.rows().iter().map(|&row| pooled.values[row as usize].abs()).fold(0.0, f64::max);
-    libm::scalbn(1.0, libm::ilogb(largest).clamp(-1000, 1000))
+    binary_unit(pooled.table.rows().iter().map(|&row| pooled.values[row as usize].abs()).fold(0.0, f64::max))
 }
 
 /// That of the one-way analysis of variance, in two passes. It is 0 where the means are equal.

@@ -5,14 +5,14 @@ use super::linear::sum_of_flips;
 use super::means::check_finite;
 use super::permutation::{PermutationTest, PermutedStatistic, call_back, to_temper};
 use super::study::{Outcome, Study, Test};
-use crate::design::{Design, Matched, largest_size};
+use crate::design::{Design, Matched};
 use crate::error::{Error, Result};
 use crate::null::permutation::{Callback, QuantileKind, SignedMedian, SignedMedianLaw, SplitLaw, Splits};
 use crate::null::sum::ScoreGroup;
 use crate::null::{NullLaw, Verdict};
 use crate::order::{Lane, Oriented, Sorted};
 use crate::runtime::{Job, memory};
-use crate::special::{CompensatedSum, Rounded, relative_error};
+use crate::special::{CompensatedSum, Rounded, largest_size, relative_error};
 
 pub struct PairedPermutationTest<'a>(pub PermutedStatistic<'a>);
 

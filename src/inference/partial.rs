@@ -2,13 +2,13 @@
 
 use super::flips::{Terms, complete_rows, in_clusters};
 use super::study::{Outcome, Study, Warning};
-use crate::design::{Covariate, Design, Regression, Regressor, StratifiedRows, largest_size};
+use crate::design::{Covariate, Design, Regression, Regressor, StratifiedRows};
 use crate::error::Result;
 use crate::null::linear::ProductSum;
 use crate::null::{Method, NullLaw, Verdict};
 use crate::order::{Keys, Lane, Sorted};
 use crate::runtime::{Job, memory};
-use crate::special::CompensatedSum;
+use crate::special::{CompensatedSum, largest_size};
 
 /// Permuted residuals vary as if the covariates had taken none of the degrees of freedom. Where they take more than
 /// this share, that would raise a level of 5% past 5.6%, so `auto` gives no less than Student's law does.

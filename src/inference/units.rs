@@ -8,14 +8,13 @@ use super::flips::{Flips, flips_of, least_of_flips};
 use super::linear::LinearStatistic;
 use super::study::{ClusterCount, Outcome, Study, Warning};
 use crate::design::{
-    Clusters, Covariate, Design, Pooled, Regression, Regressor, StratifiedRows, Stratum, TieTable, largest_size,
-    tied_within,
+    Clusters, Covariate, Design, Pooled, Regression, Regressor, StratifiedRows, Stratum, TieTable, tied_within,
 };
 use crate::error::{Error, Result};
 use crate::null::Tail;
 use crate::null::quadratic::{FlippedForm, UntiedTails};
 use crate::runtime::{Job, Seed, memory};
-use crate::special::{CompensatedSum, Count, relative_error};
+use crate::special::{CompensatedSum, Count, largest_size, relative_error};
 
 /// What a centred score or a residual may be off by: a few last digits of the largest score.
 pub fn score_error(largest: f64) -> f64 {

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::order::{Array, Keys, MISSING, SearchTable, fill_missing, sort_keys};
 use crate::runtime::{Job, Parts};
-use crate::special::normal_quantile;
+use crate::special::{first_with, normal_quantile};
 
 const BATCH: usize = SearchTable::BATCH;
 const POINTS_A_TASK: usize = 1 << 15;
@@ -77,11 +77,9 @@ fn place(sorted: &dyn Keys, nullable: bool, normal: bool, out: &mut [f64], job: 
 
 /// How many of the first `len` keys pass a test that only a first stretch of them passes.
 fn bisect(sorted: &dyn Keys, len: usize, passes: impl Fn(u64) -> bool) -> usize {
-    let (mut low, mut high, mut key) = (0, len, [0]);
-    while low < high {
-        let middle = low.midpoint(high);
-        sorted.read(middle, &mut key);
-        (low, high) = if passes(key[0]) { (middle + 1, high) } else { (low, middle) };
-    }
-    low
+    first_with(0..len as u64, |position| {
+        let mut key = [0];
+        sorted.read(position as usize, &mut key);
+        !passes(key[0])
+    }) as usize
 }

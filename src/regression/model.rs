@@ -1,10 +1,10 @@
 //! The linear model that all features share.
 
-use crate::design::{Covariate, Design, Partition, Regression, Regressor, StratifiedRows, largest_size};
+use crate::design::{Covariate, Design, Partition, Regression, Regressor, StratifiedRows};
 use crate::error::{Error, Result};
 use crate::order::Keys;
 use crate::runtime::{Job, memory};
-use crate::special::{add_multiple, dot, fisher_upper_tail, inexact_size};
+use crate::special::{add_multiple, binary_unit, dot, fisher_upper_tail, inexact_size, largest_size};
 
 /// A column of which no more than this share is left depends on the others.
 const NOTHING_LEFT: f64 = 1e-9;
@@ -88,7 +88,7 @@ pub(super) struct Standardised {
 impl Nuisance<'_> {
     /// Multiplies finite `values` by a unit, and writes their residuals, with length 1. `None` where only rounding is left.
     pub fn standardise(&self, values: &mut [f64], residuals: &mut [f64], job: &Job) -> Result<Option<Standardised>> {
-        let unit = libm::scalbn(1.0, -libm::ilogb(largest_size(values)).clamp(-1000, 1000));
+        let unit = binary_unit(largest_size(values)).recip();
         values.iter_mut().for_each(|value| *value *= unit);
         residuals.copy_from_slice(values);
         self.residualise(residuals, job)?;

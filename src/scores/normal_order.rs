@@ -3,11 +3,11 @@
 //! Near the ends of the sample they are integrated, and further in they are summed as a series.
 //! The method depends on the rank and n alone, so a score has the same bits in any range.
 
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::f64::consts::TAU;
 
 use super::plotting::PlottingPosition;
 use crate::runtime::vectorized;
-use crate::special::normal_quantile;
+use crate::special::{normal_quantile, plain_tail};
 
 const LAST_INTEGRATED_RANK: usize = 128;
 
@@ -56,7 +56,7 @@ const NEGLIGIBLE: f64 = 38.0;
 
 impl Node {
     fn new(x: f64) -> Self {
-        let tail = 0.5 * libm::erfc(x.abs() * FRAC_1_SQRT_2);
+        let tail = plain_tail(x.abs());
         let (small, large) = (libm::log(tail), libm::log1p(-tail));
         if x < 0.0 {
             Self { x, ln_below: small, ln_above: large }

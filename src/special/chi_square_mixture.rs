@@ -8,7 +8,7 @@
 
 use std::f64::consts::PI;
 
-use super::Probability;
+use super::{Probability, bisect_ratio};
 
 const STEP: f64 = 0.1;
 /// The path leaves at 63 degrees: past 45, so that a nearly normal sum decays along it too.
@@ -35,11 +35,7 @@ pub fn centred_mixture_tail(terms: &[ChiSquareTerm], excess: f64) -> Probability
     let rate = |term: &ChiSquareTerm, gap: f64| 2.0 * term.weight / unit / factor(term, gap);
     let slope =
         |gap: f64| terms.iter().map(|term| 0.5 * term.degrees * rate(term, gap)).sum::<f64>() - x - 1.0 / (0.5 - gap);
-    let (mut near, mut far) = (1e-30f64, 0.5);
-    for _ in 0..24 {
-        let middle = (near * far).sqrt();
-        *(if slope(middle) > 0.0 { &mut near } else { &mut far }) = middle;
-    }
+    let [near, _] = bisect_ratio([1e-30, 0.5], 24, |gap| slope(gap) > 0.0);
     let saddle = 0.5 - near;
     let ln_peak =
         -saddle * x - terms.iter().map(|term| 0.5 * term.degrees * libm::log(factor(term, near))).sum::<f64>();

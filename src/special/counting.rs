@@ -5,6 +5,7 @@
 //! The error is a few ulp of the logarithm, or 1e-14, whichever is larger.
 
 use std::f64::consts::TAU;
+use std::ops::AddAssign;
 
 use super::Probability;
 use crate::error::Result;
@@ -143,6 +144,22 @@ pub fn ln_poisson_weights(expected: f64, fewest: usize, most: usize) -> Result<V
         weights[index - 1] = weights[index] - ln_ratio(index);
     }
     Ok(weights)
+}
+
+pub fn ln_factorial(n: f64) -> f64 {
+    if n < 2.0 { 0.0 } else { libm::lgamma(n + 1.0) }
+}
+
+/// Makes one item of neighbours that are alike, and adds up their counts. `parts` gives an item's kind and its count.
+#[inline]
+pub fn add_up_alike<T, Kind: PartialEq, N: Copy + AddAssign>(
+    items: &mut Vec<T>,
+    parts: impl Fn(&mut T) -> (&Kind, &mut N),
+) {
+    items.dedup_by(|next, kept| {
+        let ((kind, &mut count), (kept_kind, total)) = (parts(next), parts(kept));
+        (kind == kept_kind).then(|| *total += count).is_some()
+    });
 }
 
 #[cfg(test)]

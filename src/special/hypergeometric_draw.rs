@@ -1,7 +1,7 @@
 //! Hypergeometric draws, for data with few tie groups.
 
 use crate::runtime::{Stream, cost};
-use crate::special::ln_hypergeometric;
+use crate::special::{Hypergeometric, ln_hypergeometric};
 
 const ITEM_BY_ITEM_UP_TO: u64 = 100;
 
@@ -18,11 +18,9 @@ pub fn hypergeometric(total: u64, marked: u64, drawn: u64, stream: &mut Stream) 
         return (0..few)
             .fold(0, |hits, step| hits + u64::from((stream.below((total - step) as usize) as u64) < many - hits));
     }
-    let (lowest, highest) = ((few + many).saturating_sub(total), few);
-    let mode = ((u128::from(few + 1) * u128::from(many + 1) / u128::from(total + 2)) as u64).clamp(lowest, highest);
+    let law = Hypergeometric { total, marked: few, drawn: many };
+    let (lowest, highest, mode) = (law.least(), law.most(), law.mode());
     let at_mode = libm::exp(ln_hypergeometric(mode, total, few, many));
-    // P(k + 1) / P(k), as a numerator and a denominator.
-    let ratio = |k: u64| ((few - k) as f64 * (many - k) as f64, (k + 1) as f64 * (total + k + 1 - few - many) as f64);
     // Inversion, outwards from the mode. Rounding leaves about 1e-14 uncovered: draw again there.
     loop {
         let mut rest = stream.unit() - at_mode;
@@ -32,16 +30,14 @@ pub fn hypergeometric(total: u64, marked: u64, drawn: u64, stream: &mut Stream) 
         }
         while (high < highest && at_high > 1e-20) || (low > lowest && at_low > 1e-20) {
             if high < highest {
-                let (up, down) = ratio(high);
-                (high, at_high) = (high + 1, at_high * (up / down));
+                (high, at_high) = (high + 1, at_high * law.rise(high));
                 rest -= at_high;
                 if rest < 0.0 {
                     return high;
                 }
             }
             if low > lowest {
-                let (up, down) = ratio(low - 1);
-                (low, at_low) = (low - 1, at_low * (down / up));
+                (low, at_low) = (low - 1, at_low * law.fall(low - 1));
                 rest -= at_low;
                 if rest < 0.0 {
                     return low;

@@ -28,6 +28,7 @@ pub fn dot(first: &[f64], second: &[f64]) -> f64 {
     rest + (((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7])))
 }
 
+#[inline]
 pub fn add_multiple(sums: &mut [f64], factor: f64, terms: &[f64]) {
     vectorized(
         #[inline(always)]

@@ -63,3 +63,8 @@ impl LogSum {
         }
     }
 }
+
+/// The logarithm of the sum of the numbers that have these logarithms.
+pub fn ln_sum(logarithms: impl Iterator<Item = f64>) -> f64 {
+    logarithms.fold(LogSum::ZERO, |sum, ln| sum.plus(LogSum::of(ln))).ln()
+}

@@ -8,6 +8,7 @@ mod chi_square_mixture;
 mod cholesky;
 mod counting;
 mod fft;
+mod floats;
 mod hypergeometric;
 mod hypergeometric_draw;
 mod linear;
@@ -17,6 +18,7 @@ mod partitions;
 mod probability;
 mod quantile;
 mod rounding;
+mod search;
 mod sum;
 mod tempering;
 
@@ -26,17 +28,20 @@ pub use chi_square::{chi_square_upper_tail, ln_chi_square_density};
 pub use chi_square_mixture::{ChiSquareTerm, centred_mixture_tail};
 pub use cholesky::Cholesky;
 pub use counting::{
-    Count, gcd, harmonic_numbers, ln_binomial, ln_choose, ln_hypergeometric, ln_poisson_weights, next_order,
+    Count, add_up_alike, gcd, harmonic_numbers, ln_binomial, ln_choose, ln_factorial, ln_hypergeometric,
+    ln_poisson_weights, next_order,
 };
 pub use fft::inverse_fft;
+pub use floats::{as_float, binary_unit, largest_size, nearest_whole};
 pub use hypergeometric::{Chance, Hypergeometric, RisingTail};
 pub use hypergeometric_draw::{hypergeometric, hypergeometric_nanoseconds};
 pub use linear::{add_multiple, dot};
-pub use log_sum::LogSum;
-pub use normal::normal_upper_tail;
+pub use log_sum::{LogSum, ln_sum};
+pub use normal::{hazard, normal_upper_tail, plain_tail};
 pub use partitions::multiply_by_quotients;
 pub use probability::Probability;
 pub use quantile::{NORMAL_CENTRE_START, central_normal_quantile, normal_quantile, tail_normal_quantile};
 pub use rounding::{Rounded, inexact_size, relative_error};
+pub use search::{bisect_ratio, first_with};
 pub use sum::CompensatedSum;
 pub use tempering::tempered;

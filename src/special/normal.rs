@@ -10,13 +10,24 @@ pub fn normal_upper_tail(z: f64) -> Probability {
         return normal_upper_tail(-z).complement();
     }
     if z < 35.0 {
-        return Probability::new(0.5 * libm::erfc(z * FRAC_1_SQRT_2));
+        return Probability::new(plain_tail(z));
     }
     // Mills' ratio by its asymptotic series (Abramowitz and Stegun 26.2.12); the first term left
     // out is below 1e-18.
     let step = 1.0 / (z * z);
     let series = (1..=7).rev().fold(1.0, |rest, k| 1.0 - f64::from(2 * k - 1) * step * rest);
     Probability::from_ln(-0.5 * z * z + libm::log(series / (z * TAU.sqrt())))
+}
+
+/// The same without its logarithm, so it underflows past z = 38.
+#[inline]
+pub fn plain_tail(z: f64) -> f64 {
+    0.5 * libm::erfc(z * FRAC_1_SQRT_2)
+}
+
+/// The normal density over the tail beyond `z`.
+pub fn hazard(z: f64) -> f64 {
+    if z > 30.0 { z } else { libm::exp(-0.5 * z * z - normal_upper_tail(z).ln) / TAU.sqrt() }
 }
 
 #[cfg(test)]

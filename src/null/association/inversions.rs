@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::Allowance;
 use crate::runtime::{Job, cost, memory};
-use crate::special::{CompensatedSum, Probability, inverse_fft};
+use crate::special::{CompensatedSum, Probability, bisect_ratio, inverse_fft};
 
 const MAX_POINTS: f64 = (1 << 22) as f64;
 /// Terms and aliases below exp(-this) of the answer are ignored.
@@ -113,12 +113,8 @@ fn at_most(tied: &Margin, inversions: u64, spread: f64, nanoseconds: f64, job: &
     }
     let product = Product::new(tied)?;
     // A radius held back from 1 costs a factor of 25 in accuracy at most, and halves the points.
-    let (mut decay, mut too_much) = ((2.5 / spread).min(1.0), libm::log(n) + 3.0);
-    for _ in 0..16 {
-        job.check()?;
-        let middle = (decay * too_much).sqrt();
-        *(if product.ln_slope_at(middle) + target < 0.0 { &mut decay } else { &mut too_much }) = middle;
-    }
+    let is_too_low = |decay: f64| job.check().is_ok() && product.ln_slope_at(decay) + target < 0.0;
+    let [decay, _] = bisect_ratio([(2.5 / spread).min(1.0), libm::log(n) + 3.0], 16, is_too_low);
     let ln_bound = |decay: f64| product.ln_at(decay) + decay * target;
     let ln_peak = ln_bound(decay);
     // An average over L points also picks up the coefficients L above and below the target.

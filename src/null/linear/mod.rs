@@ -16,7 +16,7 @@ use crate::design::{BlockTable, StratifiedRows, TieTable};
 use crate::error::Result;
 use crate::order::Runs;
 use crate::runtime::{Job, Seed, cost, memory};
-use crate::special::{CompensatedSum, Count, Probability, gcd};
+use crate::special::{CompensatedSum, Count, Probability, add_up_alike, gcd};
 
 /// The scores and the doses of some strata that are alike.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -163,10 +163,7 @@ impl ProductSum {
                 let (of_other, side) = (stratum.sums()[1 - own], &mut stratum.sides[own]);
                 side.retain(|class| class.size > 0);
                 side.sort_unstable();
-                side.dedup_by(|next, kept| {
-                    kept.size += if next.score == kept.score { next.size } else { 0 };
-                    next.score == kept.score
-                });
+                add_up_alike(side, |class| (&class.score, &mut class.size));
                 let least = side[0].score;
                 side.iter_mut().for_each(|class| class.score -= least);
                 observed -= i128::from(least) * of_other * stratum.copies as i128;
@@ -174,10 +171,7 @@ impl ProductSum {
         }
         strata.retain(|stratum| stratum.sides.iter().all(|side| side.len() > 1));
         strata.sort_unstable();
-        strata.dedup_by(|next, kept| {
-            kept.copies += if next.sides == kept.sides { next.copies } else { 0 };
-            next.sides == kept.sides
-        });
+        add_up_alike(&mut strata, |stratum| (&stratum.sides, &mut stratum.copies));
         let (mut whole, mut fractions, mut cumulants) = (0, CompensatedSum::default(), Cumulants::default());
         for stratum in &strata {
             job.check()?;

@@ -9,7 +9,7 @@ use super::statistic::{SplitStatistic, Visitor};
 use crate::error::Result;
 use crate::runtime::bits::{SIDES, Selector, prefix_length};
 use crate::runtime::{Job, cost, memory, vectorized};
-use crate::special::{LogSum, Rounded, ln_choose};
+use crate::special::{LogSum, Rounded, ln_choose, ln_factorial};
 
 /// Logarithms of factorials up to this many values keep the weights right to 1e-10.
 const MOST_TABULATED: usize = 20_000;
@@ -178,7 +178,7 @@ impl SplitStatistic for QuantileGap<'_> {
                 Paths::Plain(factorials.collect())
             }
             size if size <= MOST_TABULATED => {
-                Paths::Logarithms((0..=size).map(|count| libm::lgamma(count as f64 + 1.0)).collect())
+                Paths::Logarithms((0..=size).map(|count| ln_factorial(count as f64)).collect())
             }
             _ => Paths::Untabulated,
         };

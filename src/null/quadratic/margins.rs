@@ -1,7 +1,7 @@
 //! All that the null distribution depends on: the scores of the tie runs, and the groups' sizes.
 
 use crate::null::resample::Scored;
-use crate::special::Count;
+use crate::special::{Count, add_up_alike};
 
 pub struct Margins {
     /// Scores are centred and in fixed point, so sums are exact.
@@ -27,10 +27,7 @@ impl Margins {
 
     /// Different values can share a score, as all above the median do.
     pub fn merged(mut self) -> Self {
-        self.ties.dedup_by(|next, kept| {
-            kept.size += if next.score == kept.score { next.size } else { 0 };
-            next.score == kept.score
-        });
+        add_up_alike(&mut self.ties, |tie| (&tie.score, &mut tie.size));
         self
     }
 

@@ -172,12 +172,6 @@ impl Metric {
     }
 }
 
-/// The form of some sums under a covariance that is given as for [`Metric::of_links`], and its degrees of freedom.
-pub fn chi_square_form(sums: &[f64], links: Vec<f64>, job: &Job) -> Result<(f64, usize)> {
-    let metric = Metric::of_links(links, sums.len(), job)?;
-    Ok((metric.along(sums, |sum| sum).map(|part| part * part).sum(), metric.rank))
-}
-
 /// The linear functions of the sums whose squares add up to that form. Each has factors for the first groups, of which
 /// the last is the reciprocal root of a pivot.
 pub fn whitening(links: Vec<f64>, groups: usize, job: &Job) -> Result<Vec<Vec<f64>>> {

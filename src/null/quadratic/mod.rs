@@ -43,7 +43,6 @@ pub use flips::FlippedForm;
 pub(super) use limit::edgeworth_error;
 use margins::Margins;
 pub use memo::UntiedTails;
-pub use metric::chi_square_form;
 pub(super) use metric::whitening;
 use statistic::Squares;
 pub use stratified::StratifiedForm;

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::null::law::ApproximateTail;
 use crate::null::sum::condensed;
 use crate::runtime::Job;
-use crate::special::{Count, Probability};
+use crate::special::{Count, Probability, bisect_ratio};
 
 /// Each stage interpolates the last one, so errors grow with their number.
 const MOST_GROUPS: usize = 24;
@@ -78,11 +78,8 @@ fn repeats(points: &[Atom], shape: impl Fn(f64) -> f64, size: f64, total: f64, t
     let mean = (threshold * (total - size) / (size * total)).sqrt();
     let range = points[points.len() - 1].0 - points[0].0;
     let toward = |sign: f64| {
-        let [mut low, mut high] = [1e-3 * mean, 300.0 / range];
-        for _ in 0..12 {
-            let middle = (low * high).sqrt();
-            *(if sign * Tilted::of(points, sign * middle).mean < mean { &mut low } else { &mut high }) = middle;
-        }
+        let is_too_low = |tilt: f64| sign * Tilted::of(points, sign * tilt).mean < mean;
+        let [_, high] = bisect_ratio([1e-3 * mean, 300.0 / range], 12, is_too_low);
         let Tilted { mean: reached, tilt, rate, .. } = Tilted::of(points, sign * high);
         let ratio = |score: f64| libm::exp(tilt * (score - reached) + rate);
         let moment = |of: &dyn Fn(f64) -> f64| {

@@ -5,6 +5,7 @@ use super::statistic::{Cutoffs, Statistic};
 use crate::design::{Cell, Move, Randomisation, RandomisationBuilder};
 use crate::error::Result;
 use crate::runtime::{Job, memory};
+use crate::special::as_float;
 
 /// Observations that share a score.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -74,18 +75,6 @@ impl Linear {
         let gain = |one: &Move| i128::from(self.column_scores[one.to] - self.column_scores[one.from]);
         moves.iter().map(|one| i128::from(self.row_scores[one.row]) * gain(one)).sum()
     }
-}
-
-/// Most sums fit in 64 bits, which convert much faster.
-#[inline(always)]
-fn as_float(sum: i128) -> f64 {
-    i64::try_from(sum).map_or_else(|_| wide_as_float(sum), |sum| sum as f64)
-}
-
-#[cold]
-#[inline(never)]
-fn wide_as_float(sum: i128) -> f64 {
-    sum as f64
 }
 
 impl Statistic for Linear {

@@ -5,7 +5,7 @@ use crate::design::{Lister, Margin};
 use crate::error::Result;
 use crate::null::tail::Tail;
 use crate::runtime::{Job, cost};
-use crate::special::{LogSum, Probability};
+use crate::special::{LogSum, Probability, ln_factorial};
 
 /// Nobody waits for so many nanoseconds.
 const HOPELESS: f64 = 1e12;
@@ -18,7 +18,6 @@ pub fn least_listing_cost(margins: [&Margin; 2]) -> f64 {
     if by_runs > HOPELESS {
         return by_runs;
     }
-    let ln_factorial = |size: f64| libm::lgamma(size + 1.0);
     let ties = margins.iter().flat_map(|margin| margin.runs()).filter(|run| run.size() > 1);
     let ln_tables =
         ln_factorial(margins[0].count() as f64) - ties.map(|run| ln_factorial(run.size().into())).sum::<f64>();

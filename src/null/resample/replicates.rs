@@ -6,7 +6,7 @@ use super::splitting::{Climb, Ending, Run, climb, usual_cost, usual_variance};
 use super::walk::{Side, Walk};
 use crate::error::Result;
 use crate::runtime::Job;
-use crate::special::LogSum;
+use crate::special::{LogSum, ln_sum};
 
 pub const PILOT: usize = 32;
 pub const SMALLEST_POPULATION: usize = 16;
@@ -146,7 +146,7 @@ impl Replicates<'_> {
     }
 
     fn ln_total(&self, sides: &[Runs]) -> f64 {
-        self.estimates(sides).into_iter().fold(LogSum::ZERO, |total, (ln, _)| total.plus(LogSum::of(ln))).ln()
+        ln_sum(self.estimates(sides).into_iter().map(|(ln, _)| ln))
     }
 
     /// An estimate needs the sides that were reached to hold most of the probability.

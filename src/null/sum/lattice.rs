@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::null::Tail;
 use crate::null::resample::Cutoffs;
 use crate::runtime::{Job, memory};
+use crate::special::add_up_alike;
 
 /// A lattice is believed only if arbitrary numbers would fit it less often than this.
 const COINCIDENCE: f64 = 1e-6;
@@ -247,13 +248,7 @@ impl Lattice {
 
 /// The model and its observed sum. All coins go into one stratum.
 fn in_whole_numbers(urns: &[SortedUrn], job: &Job, whole: impl Fn(&SortedUrn, f64) -> i64) -> Result<(Model, i64)> {
-    let merge = |groups: &mut Vec<Group>| {
-        groups.dedup_by(|next, kept| {
-            let same = next.value == kept.value;
-            kept.size += if same { next.size } else { 0 };
-            same
-        });
-    };
+    let merge = |groups: &mut Vec<Group>| add_up_alike(groups, |group| (&group.value, &mut group.size));
     let (mut strata, mut coins, mut observed) = (memory::with_capacity(urns.len())?, Vec::new(), 0i128);
     for (index, urn) in urns.iter().enumerate() {
         job.check_every(index)?;

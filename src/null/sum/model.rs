@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::runtime::{Job, memory};
-use crate::special::{CompensatedSum, Probability, gcd, ln_choose};
+use crate::special::{CompensatedSum, Probability, add_up_alike, gcd, ln_choose};
 
 /// No sum exceeds this, so a few of them can be added without overflow.
 pub const LARGEST_SUM: f64 = (1u64 << 60) as f64;
@@ -130,11 +130,7 @@ pub struct Model {
 impl Model {
     pub fn new(mut strata: Vec<(WholeUrn, u64)>) -> Self {
         strata.sort_unstable();
-        strata.dedup_by(|next, kept| {
-            let same = next.0 == kept.0;
-            kept.1 += if same { next.1 } else { 0 };
-            same
-        });
+        add_up_alike(&mut strata, |(stratum, copies)| (stratum, copies));
         Self { strata }
     }
 

@@ -3,7 +3,7 @@
 use super::urn::{Draw, ScoreGroup, Urn};
 use crate::error::{Error, Result};
 use crate::runtime::Job;
-use crate::special::CompensatedSum;
+use crate::special::{CompensatedSum, binary_unit};
 
 pub fn filled(urn: &Urn) -> impl Iterator<Item = &ScoreGroup> + Clone {
     urn.groups.iter().filter(|group| group.size > 0)
@@ -118,7 +118,7 @@ impl Moments {
             }
             job.check_if_long(urn.groups.len())?;
         }
-        let scale = libm::scalbn(1.0, -libm::ilogb(largest).clamp(-1000, 1000));
+        let scale = binary_unit(largest).recip();
         let mut moments = Self { observed: observed.value(), scale, ..Self::default() };
         let mut deviation = CompensatedSum::default();
         for (index, urn) in urns.iter().filter(|urn| varies(urn)).enumerate() {

@@ -8,13 +8,12 @@ use std::ops::Range;
 use super::approximate::mixture::Mixture;
 use super::deferred::Summary;
 use super::urn::{Draw, ScoreGroup, Urn};
-use crate::design::largest_size;
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
 use crate::order::Runs;
 use crate::runtime::{Job, memory};
-use crate::special::relative_error;
+use crate::special::{binary_unit, largest_size, relative_error};
 
 /// With fewer tie runs than this, [`super::ScoreSum`] is quick by itself, and often exact.
 pub const MANY_RUNS: usize = 24;
@@ -38,8 +37,7 @@ impl Population {
     /// There must be at least one run.
     pub fn new(ends: Vec<u32>, scores: Vec<f64>) -> Self {
         let total = Runs::whole(&ends).total;
-        let largest = scores.iter().fold(0, |largest, score| score.abs().to_bits().max(largest));
-        let scale = libm::scalbn(1.0, -libm::ilogb(f64::from_bits(largest)).clamp(-1000, 1000));
+        let scale = binary_unit(largest_size(&scores)).recip();
         let anchor = scale * scores[ends.partition_point(|&end| end as usize <= total / 2)];
         let mut population =
             Self { ends, scores, scale, anchor, mean_distance: 0.0, squares: 0.0, mixture: OnceCell::new() };

@@ -9,8 +9,8 @@ use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::Allowance;
 use crate::null::resample::Cutoffs;
-use crate::runtime::{Job, cost, memory, vectorized};
-use crate::special::{CompensatedSum, Probability, gcd};
+use crate::runtime::{Job, cost, memory};
+use crate::special::{CompensatedSum, Probability, add_multiple, gcd};
 
 /// Tilted weights this far below the largest are dropped.
 const NEGLIGIBLE: f64 = 1e-25;
@@ -79,10 +79,7 @@ pub fn convolved(weights: &[f64], terms: &[(usize, f64)], job: &Job) -> Result<V
     let mut sums = memory::zeroed::<f64>(weights.len() + terms[terms.len() - 1].0)?;
     for &(offset, factor) in terms {
         job.check_if_long(weights.len() * terms.len())?;
-        vectorized(
-            #[inline(always)]
-            || sums[offset..].iter_mut().zip(weights).for_each(|(sum, weight)| *sum += factor * weight),
-        );
+        add_multiple(&mut sums[offset..], factor, weights);
     }
     Ok(sums)
 }

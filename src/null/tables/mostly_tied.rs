@@ -4,11 +4,10 @@
 //! with their hypergeometric chances. Within one, the function is all but linear in the others' scores, and is
 //! taken as normal. The error is Edgeworth's terms and half a step, lump by lump, and all that is left out.
 
-use super::shape::hazard;
 use crate::null::law::ApproximateTail;
 use crate::null::resample::Scored;
 use crate::null::sum::Powers;
-use crate::special::{Hypergeometric, Probability, normal_upper_tail};
+use crate::special::{Hypergeometric, Probability, hazard, normal_upper_tail};
 
 const MOST_GROUPS: usize = 6;
 /// About 5 ms.

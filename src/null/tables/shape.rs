@@ -1,11 +1,10 @@
 //! How far a sum of products of row and column scores is from normal, given the margins.
 
-use std::f64::consts::{PI, TAU};
+use std::f64::consts::PI;
 
 use crate::null::Tail;
 use crate::null::resample::Scored;
 use crate::null::sum::{Moments, Powers, normal_estimate};
-use crate::special::normal_upper_tail;
 
 /// The powers of one margin's scores about their mean, and the gaps between them.
 #[derive(Debug, Clone, Copy)]
@@ -86,9 +85,4 @@ impl Cumulants {
 /// How much of a lattice's steps shows through a normal blur: its first harmonic.
 pub fn ripple(step: f64, blur: f64) -> f64 {
     if step > 0.0 { libm::exp(-2.0 * (PI * blur / step).powi(2)) } else { 0.0 }
-}
-
-/// The normal density over the tail beyond `z`.
-pub fn hazard(z: f64) -> f64 {
-    if z > 30.0 { z } else { libm::exp(-0.5 * z * z - normal_upper_tail(z).ln) / TAU.sqrt() }
 }

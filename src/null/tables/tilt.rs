@@ -7,8 +7,8 @@
 use std::f64::consts::TAU;
 
 use super::classes::{Classes, outer};
-use super::shape::{hazard, ripple};
-use crate::special::dot;
+use super::shape::ripple;
+use crate::special::{dot, hazard};
 
 const MAX_STEPS: usize = 40;
 

@@ -6,15 +6,15 @@ use crate::bivariate::{Measure, SweptCell, Width};
 use crate::design::{Margin, Run};
 use crate::error::Result;
 use crate::runtime::Job;
+use crate::special::{bisect_ratio, ln_factorial};
 
 /// The total where the ranks agree perfectly, or for a negative `sign` disagree, and the logarithm
 /// of that table's chance.
 pub(super) fn perfect(measure: Measure, [x, y]: [&Margin; 2], sign: f64, job: &Job) -> Result<(I256, f64)> {
     let (n, is_wide) = (x.count() as u32, measure.width(x.count()) == Width::Bits256);
-    let ln_factorial = |size: u32| if size < 2 { 0.0 } else { libm::lgamma(f64::from(size) + 1.0) };
     // The number of pairs among the `a` smallest x and the `b` smallest y: Frechet's bounds.
     let joint = |a: u32, b: u32| if sign > 0.0 { a.min(b) } else { a.saturating_sub(n - b) };
-    let (mut total, mut ln_chance, mut row, mut column) = (I256::ZERO, -ln_factorial(n), 0, 0);
+    let (mut total, mut ln_chance, mut row, mut column) = (I256::ZERO, -ln_factorial(n.into()), 0, 0);
     while row < x.distinct() {
         job.check_every(row + column)?;
         let (a, b) = (x.run(row), y.run(if sign > 0.0 { column } else { y.distinct() - 1 - column }));
@@ -29,12 +29,12 @@ pub(super) fn perfect(measure: Measure, [x, y]: [&Margin; 2], sign: f64, job: &J
             through: joint(a.start, b.end),
         };
         total += if is_wide { measure.term(x.count(), &cell) } else { I256::new(measure.term(x.count(), &cell)) };
-        ln_chance -= ln_factorial(size);
+        ln_chance -= ln_factorial(size.into());
         if a.end <= facing.end {
-            (row, ln_chance) = (row + 1, ln_chance + ln_factorial(a.size()));
+            (row, ln_chance) = (row + 1, ln_chance + ln_factorial(a.size().into()));
         }
         if facing.end <= a.end {
-            (column, ln_chance) = (column + 1, ln_chance + ln_factorial(b.size()));
+            (column, ln_chance) = (column + 1, ln_chance + ln_factorial(b.size().into()));
         }
     }
     Ok((total, ln_chance))
@@ -46,10 +46,7 @@ pub(super) fn perfect(measure: Measure, [x, y]: [&Margin; 2], sign: f64, job: &J
 /// Near perfect association the chance goes as a power of the distance from it, until that is as
 /// small as the data's grain. The slope at the start gives the grain.
 pub(super) fn fallen(left: f64, steepness: f64) -> f64 {
-    let (mut low, mut high) = (1e-6f64, 1e30);
-    for _ in 0..40 {
-        let grains = (low * high).sqrt();
-        *(if (1.0 + 1.0 / grains) * libm::log1p(grains) * steepness < 1.0 { &mut low } else { &mut high }) = grains;
-    }
-    1.0 - libm::log1p(left * low) / libm::log1p(low)
+    let [grains, _] =
+        bisect_ratio([1e-6, 1e30], 40, |grains| (1.0 + 1.0 / grains) * libm::log1p(grains) * steepness < 1.0);
+    1.0 - libm::log1p(left * grains) / libm::log1p(grains)
 }

@@ -6,7 +6,8 @@
 use crate::bivariate::Measure;
 use crate::design::{Margin, Run};
 use crate::null::tables::classes::whole_gaps;
-use crate::null::tables::shape::{hazard, ripple, skewness_and_excess};
+use crate::null::tables::shape::{ripple, skewness_and_excess};
+use crate::special::{gcd, hazard};
 
 /// Of one variable's centred ranks.
 #[derive(Debug, Clone, Copy)]
@@ -24,7 +25,7 @@ pub struct Profile {
     /// The squared correlation with [`Self::level`].
     evenness: f64,
     /// The greatest common divisor of the gaps.
-    lattice: u64,
+    lattice: i64,
     /// The widest gap between the values off the mode.
     pub grain: f64,
 }
@@ -59,11 +60,9 @@ impl Profile {
         for (rank, size) in ranks() {
             let cubes = size * (rank as f64).powi(3);
             (own.cubes, own.fourths) = (own.cubes + cubes, own.fourths + cubes * rank as f64);
-            let mut gap = (rank - previous.replace(rank).unwrap_or(rank)) as u64;
+            let gap = rank - previous.replace(rank).unwrap_or(rank);
             own.widest_gap = own.widest_gap.max(gap as f64);
-            while gap != 0 && own.lattice != 1 {
-                (own.lattice, gap) = (gap, own.lattice % gap);
-            }
+            own.lattice = if own.lattice == 1 { 1 } else { gcd(gap, own.lattice) };
             if rank != mode_rank {
                 own.grain = own.grain.max((rank - off_mode.replace(rank).unwrap_or(rank)) as f64);
             }

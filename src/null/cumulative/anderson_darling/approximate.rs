@@ -14,11 +14,11 @@ use crate::null::Tail;
 use crate::null::cumulative::Margins;
 use crate::null::law::ApproximateTail;
 use crate::null::quadratic::approximate_tail;
-use crate::null::tables::shape::hazard;
 use crate::null::tables::spectrum::{Spectrum, Weighting};
 use crate::runtime::Job;
 use crate::special::{
-    ChiSquareTerm, Probability, centred_mixture_tail, chi_square_upper_tail, normal_quantile, normal_upper_tail,
+    ChiSquareTerm, Probability, bisect_ratio, centred_mixture_tail, chi_square_upper_tail, hazard, normal_quantile,
+    normal_upper_tail,
 };
 
 /// How many components get a term of their own.
@@ -154,12 +154,10 @@ impl<'a> Series<'a> {
         let tilted = |term: &ChiSquareTerm, factor: f64| {
             term.weight / (1.0 - (1.0 - 1.0 / factor) * term.weight / terms[0].weight)
         };
-        let [mut low, mut high] = [1e-3, 2.0 + law.observed / terms[0].weight];
-        for _ in 0..50 {
-            let middle = (low * high).sqrt();
-            let excess: f64 = terms.iter().map(|term| term.degrees * (tilted(term, middle) - term.weight)).sum();
-            *(if excess < law.observed - law.degrees() { &mut low } else { &mut high }) = middle;
-        }
+        let [low, _] = bisect_ratio([1e-3, 2.0 + law.observed / terms[0].weight], 50, |factor| {
+            let excess: f64 = terms.iter().map(|term| term.degrees * (tilted(term, factor) - term.weight)).sum();
+            excess < law.observed - law.degrees()
+        });
         let variances = terms.iter().map(|term| 2.0 * term.degrees * tilted(term, low).powi(2));
         (low, 0.5 * (1.0 - 1.0 / low) / terms[0].weight, variances.collect())
     }

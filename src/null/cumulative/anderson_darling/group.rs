@@ -4,7 +4,7 @@
 //! and a pass forward and one back give all that is needed exactly.
 
 use super::kernel::{EIGENFUNCTIONS, Kernel};
-use crate::special::dot;
+use crate::special::{dot, ln_factorial};
 
 /// Weights this far below the largest are dropped, so that no product is subnormal.
 const NEGLIGIBLE: f64 = 1e-140;
@@ -61,7 +61,7 @@ impl Group {
     /// Each class's chance is multiplied by its `factor`.
     pub fn outcome(&self, kernel: &Kernel, factors: &[f64], needs_spreads: bool) -> Outcome {
         let (width, n, classes) = (self.width, (self.width - 1) as f64, factors.len());
-        let (mut steps, mut ln) = (self.of_class.clone(), libm::lgamma(n + 1.0) - n * libm::log(n));
+        let (mut steps, mut ln) = (self.of_class.clone(), ln_factorial(n) - n * libm::log(n));
         for (row, factor) in steps.chunks_mut(width).zip(factors) {
             row.iter_mut().fold(1.0, |power, step| {
                 *step *= power;

@@ -229,8 +229,3 @@ impl Formula {
         }
     }
 }
-
-/// A power of two that keeps the powers of values up to `largest` in range.
-pub(super) fn unit_for(largest: f64) -> f64 {
-    libm::scalbn(1.0, libm::ilogb(largest).clamp(-1000, 1000))
-}

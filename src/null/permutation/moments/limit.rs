@@ -1,13 +1,13 @@
 //! The limit laws, from each stratum's power sums: Student's for Welch's ratio, and the normal law for standard
 //! deviations. They need no order, so a large sample takes two passes and no sort.
 
-use super::formula::{Formula, MomentKind, Point, Symmetric, determinant, dot, times, trace_of_product, unit_for};
+use super::formula::{Formula, MomentKind, Point, Symmetric, determinant, dot, times, trace_of_product};
 use super::runs::{Layer, Layers};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
 use crate::runtime::{Job, vectorized};
-use crate::special::Probability;
+use crate::special::{Probability, binary_unit};
 
 /// Scales the stated error. The audit sets it.
 const SAFETY: f64 = 1.0;
@@ -157,7 +157,7 @@ impl MomentLimit {
             return Ok(None);
         }
         let (above, size) = ([0, 1].map(|side| first[side][0] / sizes[side]), sizes[0] + sizes[1]);
-        let (gap, unit) = (apart + (above[0] - above[1]), unit_for((first[0][1] + first[1][1]) / size));
+        let (gap, unit) = (apart + (above[0] - above[1]), binary_unit((first[0][1] + first[1][1]) / size));
         let (means, scale) =
             ([gap * (sizes[1] / size), -gap * (sizes[0] / size)].map(|mean| mean / unit), unit.recip());
         let (mut point, mut pooled) = (Point { means, squares: [0.0; 2] }, [0.0; 9]);

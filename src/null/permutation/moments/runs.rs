@@ -3,11 +3,11 @@
 //! A split is known by the smaller sample's sum and sum of squares; the other's follow from the totals. That can lose
 //! every digit, as beside an outlier, so the bound on its error goes along, and close calls are computed again with care.
 
-use super::formula::{Formula, MomentKind, Point, Summary, Terms, unit_for};
+use super::formula::{Formula, MomentKind, Point, Summary, Terms};
 use crate::error::Result;
 use crate::null::sum::{ScoreGroup, Urn};
 use crate::runtime::{Job, Seed, memory};
-use crate::special::{CompensatedSum, Count, Rounded, relative_error};
+use crate::special::{CompensatedSum, Count, Rounded, binary_unit, relative_error};
 
 /// A sum and a sum of squares, each in a coarse and a fine part. The parts lie on grids on which they add up
 /// without rounding, so a split has the same sums in whatever order it came about.
@@ -184,7 +184,7 @@ impl Layers {
         let sizes = |urn: &Urn| [urn.taken(), urn.size() - urn.taken()].map(|size| size as f64);
         urns.retain(|urn| kind.weight(sizes(urn)) > 0.0);
         let scores = || urns.iter().flat_map(|urn| &urn.groups).map(|run| run.score);
-        let unit = unit_for(scores().fold(0.0, |largest, score| score.abs().max(largest)));
+        let unit = binary_unit(scores().fold(0.0, |largest, score| score.abs().max(largest)));
         let data_error = relative_error(scores(), job)?;
         let weights = CompensatedSum::of(urns.iter().map(|urn| kind.weight(sizes(urn))));
         let mut layers = memory::with_capacity(urns.len())?;

@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 use crate::error::Result;
 use crate::runtime::{Job, Seed, memory};
-use crate::special::{LogSum, normal_upper_tail};
+use crate::special::{LogSum, ln_sum, normal_upper_tail};
 
 /// Combinations are drawn afresh, where the last ones found the tail, at most this often.
 const MOST_PASSES: usize = 4;
@@ -22,10 +22,6 @@ pub struct Atom {
 
 /// By ascending value.
 pub type Atoms = Vec<Atom>;
-
-pub fn ln_sum(logarithms: impl Iterator<Item = f64>) -> f64 {
-    logarithms.fold(LogSum::ZERO, |sum, ln| sum.plus(LogSum::of(ln))).ln()
-}
 
 /// The numbers with these logarithms, in units of the largest. All are zero if it is.
 pub fn relative(logarithms: impl ExactSizeIterator<Item = f64>) -> Result<Vec<f64>> {

@@ -3,10 +3,11 @@
 //! The noise of thousands of strata would add up. Where a stratum is a small part of the sum, the tail is proportional
 //! to its moment generating function, which can be had exactly. Elsewhere its mass and mean are control variates.
 
-use super::combine::{Atom, Combinations, TiltedSum, ln_sum, relative};
+use super::combine::{Atom, Combinations, TiltedSum, relative};
 use super::stratum::QuantileStratum;
 use crate::error::Result;
 use crate::runtime::{Job, memory};
+use crate::special::ln_sum;
 
 /// A stratum is a small part if it has less than this share of the tilted sum's variance.
 const SMALL_SHARE: f64 = 0.15;

@@ -9,14 +9,14 @@ use std::f64::consts::SQRT_2;
 
 use super::super::quantiles::QuantileGap;
 use super::super::statistic::SplitStatistic;
-use super::combine::{Atom, Atoms, Combinations, ln_sum, relative};
+use super::combine::{Atom, Atoms, Combinations, relative};
 use super::control::{Correction, Drawn};
 use super::proposal::{Draw, Proposal};
 use super::stratum::QuantileStratum;
 use crate::error::Result;
 use crate::null::law::ApproximateTail;
 use crate::runtime::{Job, Seed, cost, memory};
-use crate::special::{Probability, Rounded, ln_choose};
+use crate::special::{Probability, Rounded, ln_choose, ln_sum};
 
 /// The stated error, in standard errors. The audit sets it.
 const SAFETY: f64 = 1.7;

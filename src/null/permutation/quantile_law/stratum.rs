@@ -4,7 +4,7 @@ use super::super::quantiles::{QuantileKind, Term};
 use crate::design::{Pooled, Stratum};
 use crate::error::{Error, Result};
 use crate::runtime::{Job, memory};
-use crate::special::{CompensatedSum, Hypergeometric, RisingTail, Rounded, relative_error};
+use crate::special::{CompensatedSum, Hypergeometric, RisingTail, Rounded, first_with, relative_error};
 
 /// The mean leaves out the places that an order statistic reaches with a smaller chance than this.
 const NEGLIGIBLE: f64 = 1e-100;
@@ -150,11 +150,8 @@ impl QuantileStratum {
                 let drawn = if is_below { end } else { total - end } as u64;
                 Hypergeometric { total: total as u64, marked: size as u64, drawn }
             };
-            let (mut first, mut last) = (0, steps);
-            while first < last {
-                let middle = first.midpoint(last);
-                if law(middle).at_least(members).0.value() < NEGLIGIBLE { first = middle + 1 } else { last = middle }
-            }
+            let first = first_with(0..steps as u64, |step| law(step as usize).at_least(members).0.value() >= NEGLIGIBLE)
+                as usize;
             let mut carried: Option<(RisingTail, u64)> = None;
             for step in first..steps {
                 job.check_every(step)?;

@@ -6,13 +6,13 @@
 mod saddlepoint;
 
 use super::limit::Edgeworth;
-use crate::design::{Cell, Move, Randomisation, largest_size};
+use crate::design::{Cell, Move, Randomisation};
 use crate::error::{Error, Result};
 use crate::null::Tail;
 use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Cutoffs, Resampling, Sampler, Statistic};
 use crate::runtime::{Job, Seed, cost, memory, vectorized};
-use crate::special::{Cholesky, Count, Probability, chi_square_upper_tail};
+use crate::special::{Cholesky, Count, Probability, binary_unit, chi_square_upper_tail, largest_size};
 
 /// The length 1 as a whole number. A coordinate of a sum of n vectors is at most sqrt(n), so it fits 64 bits.
 const UNIT: f64 = (1u64 << 46) as f64;
@@ -71,7 +71,7 @@ impl FlippedForm {
     /// The vectors are finite, and lie end to end, each with `width` entries. These may depend on each other.
     pub fn new(given: &[f64], width: usize, job: &Job) -> Result<Self> {
         Self::check_size(given.len() / width, width)?;
-        let scale = libm::scalbn(1.0, -libm::ilogb(largest_size(given)).clamp(-1000, 1000));
+        let scale = binary_unit(largest_size(given)).recip();
         let given = job.collect(given.iter().map(|part| part * scale))?;
         let live = || given.chunks_exact(width).filter(|vector| vector.iter().any(|&part| part != 0.0));
         let mut products = memory::zeroed::<f64>(width.saturating_mul(width))?;

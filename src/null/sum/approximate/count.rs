@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::rank_shape::RankShape;
 use super::root::{Cumulants, Draws, Root, Saddle};
-use super::spread::{Effort, Sign, plain_tail};
+use super::spread::{Effort, Sign};
 use crate::null::sum::moments::{Moments, Powers};
 use crate::runtime::memory;
-use crate::special::{Hypergeometric, normal_upper_tail};
+use crate::special::{Hypergeometric, normal_upper_tail, plain_tail};
 
 /// Counts below this have their whole law tabulated.
 const TABLE: usize = 48;

@@ -5,6 +5,8 @@
 
 use std::f64::consts::{FRAC_2_PI, TAU};
 
+use crate::special::nearest_whole;
+
 /// Guesses at a period that differ by less than this share are refined to the same one.
 const SAME_PERIOD: f64 = 0.01;
 /// A score with less than this share of the average weight belongs to no cluster.
@@ -16,13 +18,6 @@ pub struct WeightedScores {
     /// Whether the count is fixed, so that only differences between scores matter.
     pub is_counted: bool,
     pub copies: f64,
-}
-
-/// Adding and subtracting this rounds to a whole number, also where the CPU has no instruction.
-const ROUNDER: f64 = (3u64 << 51) as f64;
-
-fn nearest_whole(x: f64) -> f64 {
-    (x + ROUNDER) - ROUNDER
 }
 
 impl WeightedScores {

@@ -6,13 +6,13 @@
 use std::f64::consts::PI;
 
 use super::WORST_OVER_TYPICAL;
-use super::spread::{Effort, Event, Spread, plain_tail};
+use super::spread::{Effort, Event, Spread};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
 use crate::runtime::Job;
-use crate::special::normal_upper_tail;
 use crate::special::{Chance, Hypergeometric};
+use crate::special::{normal_upper_tail, plain_tail};
 
 /// The cheapest way is taken whose expected relative error is below this.
 pub const GOOD_ENOUGH: f64 = 0.05;

@@ -9,6 +9,7 @@ use crate::null::law::ApproximateTail;
 use crate::null::sum::moments::{Moments, Powers, anchor, filled, varies};
 use crate::null::sum::urn::{Draw, Urn};
 use crate::runtime::{Job, memory};
+use crate::special::add_up_alike;
 
 /// Scores as few distinct points, each with its number of items.
 fn points(scores: impl Iterator<Item = (f64, u64)> + Clone, count: usize) -> Vec<(f64, u64)> {
@@ -20,11 +21,7 @@ fn points(scores: impl Iterator<Item = (f64, u64)> + Clone, count: usize) -> Vec
     let mut points = Vec::with_capacity(count);
     points.extend(scores);
     points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    points.dedup_by(|next, kept| {
-        let same = next.0 == kept.0;
-        kept.1 += if same { next.1 } else { 0 };
-        same
-    });
+    add_up_alike(&mut points, |(score, size)| (score, size));
     points
 }
 

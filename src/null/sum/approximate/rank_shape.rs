@@ -6,6 +6,7 @@
 use crate::error::Result;
 use crate::null::sum::moments::Powers;
 use crate::order::Runs;
+use crate::special::as_float;
 
 /// Up to this sum of t^3 - t, over the cube of their number, ties skew the others by under 0.02.
 const LIGHT_TIES: f64 = 0.003;
@@ -34,17 +35,6 @@ pub struct Ties {
     pub cubes: u128,
 }
 
-/// Converting 128 bits is slow, and seldom needed.
-fn to_float(number: u128) -> f64 {
-    i64::try_from(number).map_or_else(|_| wide_to_float(number), |narrow| narrow as f64)
-}
-
-#[cold]
-#[inline(never)]
-fn wide_to_float(number: u128) -> f64 {
-    number as f64
-}
-
 impl Ties {
     pub fn of(runs: Runs) -> Self {
         let cubes = runs.iter().map(|run| cube(run.len() as u32)).sum();
@@ -54,7 +44,7 @@ impl Ties {
     /// Of the sum of the mid-ranks of `drawn` items, some but not all.
     pub fn variance(&self, drawn: u32) -> f64 {
         let size = f64::from(self.size);
-        f64::from(drawn) * f64::from(self.size - drawn) * to_float(cube(self.size) - self.cubes)
+        f64::from(drawn) * f64::from(self.size - drawn) * as_float((cube(self.size) - self.cubes) as i128)
             / (12.0 * size * (size - 1.0))
     }
 }
@@ -89,8 +79,8 @@ impl RankShape {
     pub fn new<E: AsRef<[u32]>>(ties: Ties, weight: f64, ends: impl FnOnce() -> Result<E>) -> Result<Self> {
         let (others, own_cubes) = (ties.size - ties.lowest, ties.cubes - cube(ties.lowest));
         let (count, lowest) = (f64::from(others), f64::from(ties.lowest));
-        let squares = to_float(cube(others) - own_cubes) / 12.0;
-        let is_even = to_float(own_cubes) - count <= LIGHT_TIES * count * count * count;
+        let squares = as_float((cube(others) - own_cubes) as i128) / 12.0;
+        let is_even = as_float(own_cubes as i128) - count <= LIGHT_TIES * count * count * count;
         let mut range = [0.5 * (1.0 - count), 0.5 * (count - 1.0)];
         let in_ranks = if is_even {
             Powers { squares, cubes: 0.0, fourths: squares * (3.0 * count * count - 7.0) / 20.0 }
@@ -108,7 +98,7 @@ impl RankShape {
             whole: noise.moved(count, 0.5 * weight * lowest).plus(of_lowest),
             noise,
             range: range.map(|end| weight * end),
-            tie: (to_float(own_cubes) / count).sqrt(),
+            tie: (as_float(own_cubes as i128) / count).sqrt(),
             is_even,
         })
     }

@@ -1,11 +1,11 @@
 //! Many different scores, and the tail of a sum of any number of draws from them.
 
 use std::cell::OnceCell;
-use std::f64::consts::FRAC_1_SQRT_2;
 
 use super::root::{Cumulants, Root};
 use super::sketch::{BINS, condensed};
 use crate::null::sum::moments::{Moments, Powers};
+use crate::special::plain_tail;
 
 /// The series' absolute error, over the 3/2 power of [`Cumulants::weight`]. For three uniform draws
 /// that makes 0.014, and the true error is 0.004.
@@ -83,10 +83,6 @@ type Condensed = (Vec<(f64, f64)>, f64);
 /// The most that the series is off in a probability: for what it leaves out, and for half a step.
 pub fn absolute_error(weight: f64, roughness: f64, drawn: f64) -> f64 {
     ABSOLUTE_ERROR * weight * weight.sqrt() + 0.6 * roughness / drawn.sqrt()
-}
-
-pub fn plain_tail(z: f64) -> f64 {
-    0.5 * libm::erfc(z * FRAC_1_SQRT_2)
 }
 
 impl Spread {

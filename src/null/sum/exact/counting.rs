@@ -10,7 +10,7 @@ use super::route::WORTH_THE_POOL;
 use crate::error::Result;
 use crate::null::sum::model::{Group, Model, PrefixSums, WholeUrn};
 use crate::runtime::{Job, cost, memory};
-use crate::special::{Chance, Hypergeometric, Probability, RisingTail, ln_choose};
+use crate::special::{Chance, Hypergeometric, Probability, RisingTail, first_with, ln_choose};
 
 /// Up to this many items are drawn in one step.
 pub const CLOSED_DRAWS: u64 = 2;
@@ -39,15 +39,6 @@ pub struct Fork {
     pub law: Hypergeometric,
     /// The numbers that leave the answer open. Above them it is yes, and below them no.
     pub open: Range<u64>,
-}
-
-/// The first number in `range` for which a rising condition holds, or its end.
-fn first_with(mut range: Range<u64>, holds: impl Fn(u64) -> bool) -> u64 {
-    while !range.is_empty() {
-        let middle = range.start.midpoint(range.end);
-        range = if holds(middle) { range.start..middle } else { middle + 1..range.end };
-    }
-    range.start
 }
 
 impl Question {
