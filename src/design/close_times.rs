@@ -15,8 +15,7 @@ pub fn join_close_times(sorted: &mut Sorted, samples: &[Rows], job: &Job) -> Res
     if !samples.iter().all(|sample| sample.lane.dtype().is_float()) {
         return Ok(());
     }
-    let mut all = Vec::new();
-    samples.iter().try_for_each(|sample| sample.append_to(&mut all, job))?;
+    let all = Rows::concatenated(samples, job)?;
     let rows = job.collect(sorted.ends.iter().map(|&end| sorted.order[end as usize - 1]))?;
     let times = Rows { lane: Lane::from(&all[..]), chosen: Some(&rows) }.to_vec(job)?;
     let finite = &times[times.partition_point(|&time| time == f64::NEG_INFINITY)..];

@@ -7,7 +7,7 @@ use super::sampling::{Sampling, SamplingLanes};
 use super::strata::Strata;
 use super::subset::Subset;
 use crate::error::{Error, Result};
-use crate::order::{Array, Keys, Lane, MAX_VALUES, Rows, Runs, Sorted, check_length};
+use crate::order::{Array, Keys, Lane, MAX_VALUES, Rows, Runs, Sorted, check_length, counts_to_offsets};
 use crate::runtime::{Job, Parts, memory, slices_per_task};
 
 /// How the arrays of values and the labels belong together.
@@ -274,7 +274,7 @@ impl Labels<'_> {
                 counts.extend(block[3][..size].iter().map(|&count| count as u32));
             }
         }
-        let kept = ends.iter_mut().fold(0, |before, size| before + std::mem::replace(size, before));
+        let kept = counts_to_offsets(&mut ends);
         let mut rows = memory::zeroed::<u32>(kept as usize)?;
         for (row, &cell) in cells.iter().enumerate() {
             job.check_every(row)?;

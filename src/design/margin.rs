@@ -3,7 +3,8 @@
 
 use crate::error::Result;
 use crate::order::Runs;
-use crate::runtime::memory;
+use crate::runtime::{Job, Seed, memory};
+use crate::special::Count;
 
 /// The 0-based sorted positions that one value takes up.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,6 +55,11 @@ impl Margin {
     /// From the ends of tie runs that all hold something.
     pub fn of_sorted(ends: Vec<u32>) -> Self {
         Self { ends }
+    }
+
+    /// [`Self::of_sorted`], from a copy of them.
+    pub fn copied(ends: &[u32], job: &Job) -> Result<Self> {
+        job.collect(ends.iter().copied()).map(Self::of_sorted)
     }
 
     /// From the sizes of the runs, none of them zero.
@@ -108,6 +114,17 @@ impl Margin {
     /// The sum of the squares of [`Run::centred_rank`] over all observations.
     pub fn rank_squares(&self) -> u128 {
         ((self.count() as u128).pow(3) - self.cubed_sizes()) / 3
+    }
+
+    /// How many equally likely ways there are to pair off two margins' observations.
+    pub fn pairings(margins: [&Self; 2]) -> Count {
+        let [x, y] = margins.map(|margin| Count::of_orders(margin.runs().map(|run| run.size().into())));
+        Count { ln: x.ln.min(y.ln) }
+    }
+
+    /// A hash of the margins of a table, and of its statistic.
+    pub fn fingerprint<'a>(margins: impl IntoIterator<Item = &'a Self>, statistic: u64) -> Seed {
+        Seed::hash(margins.into_iter().flat_map(Self::ends).map(|&end| u64::from(end)).chain([statistic]))
     }
 
     /// The number of pairs of observations that differ.

@@ -7,7 +7,7 @@ use super::roles::Design;
 use super::table::{Groups, Stratum, TieTable};
 use super::view::View;
 use crate::error::Result;
-use crate::order::{Joined, Keys, Lane, Oriented, Sorted, check_length};
+use crate::order::{Joined, Keys, Lane, Oriented, Rows, Sorted, check_length};
 use crate::runtime::{Job, memory};
 use crate::special::inexact_size;
 
@@ -53,8 +53,7 @@ impl Pooled {
             return Self::sort(design, &Oriented::new(&Joined(samples), descending, None), job)?.labelled(design, job);
         }
         check_length(Joined(samples).count())?;
-        let mut values = memory::with_capacity(Joined(samples).count())?;
-        samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
+        let mut values = Rows::concatenated(samples, job)?;
         let mut rest = &mut values[..];
         let copies = samples.iter().map(|sample| rest.split_off_mut(..sample.count()).unwrap_or_default());
         let (precision, shifted, shift) = (design.restore_decimals(copies, job)?, samples[0].count(), adjustment.shift);

@@ -58,9 +58,13 @@ impl<'a> Design<'a> {
         Self { samples: samples.into_iter().map(Rows::from).collect(), ..Self::default() }
     }
 
-    /// How many rows independent samples have in all.
+    /// The samples through which rows are numbered: pairs and blocks have the roles of their first sample's rows.
+    pub(super) fn numbered_samples(&self) -> &[Rows<'a>] {
+        if self.is_paired { &self.samples[..1] } else { &self.samples }
+    }
+
     pub fn row_count(&self) -> usize {
-        self.samples.iter().map(Keys::count).sum()
+        self.numbered_samples().iter().map(Keys::count).sum()
     }
 
     pub fn has_float32(&self) -> bool {
@@ -98,12 +102,6 @@ impl<'a> Design<'a> {
             (Naming::XAndY | Naming::TimeAndY, 1) => "y".into(),
             _ => format!("samples[{sample}]"),
         }
-    }
-
-    /// The events of all samples, end to end.
-    pub fn all_events(&self, job: &Job) -> Result<Vec<f64>> {
-        let mut all = Vec::new();
-        self.events.iter().try_for_each(|events| events.append_to(&mut all, job)).map(|()| all)
     }
 
     /// Where the caller has a row of independent samples: in the one column, or in the samples end to end.

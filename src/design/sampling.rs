@@ -5,7 +5,7 @@
 
 use super::roles::Design;
 use crate::error::Result;
-use crate::order::{Keys, Lane};
+use crate::order::{Keys, Lane, counts_to_offsets};
 use crate::runtime::{Job, memory};
 
 /// The caller's columns. Labels are codes from 0, and NaN or a negative code is missing.
@@ -125,11 +125,9 @@ impl Design<'_> {
         all.map(|whole| Ok(Covariate { values: self.of_rows(&whole.values, |value| value, job)?, ..*whole })).collect()
     }
 
-    /// Pairs and blocks have the roles of their first sample's rows.
     fn of_rows<T>(&self, column: &[f64], convert: impl Fn(f64) -> T, job: &Job) -> Result<Vec<T>> {
-        let samples = if self.is_paired { &self.samples[..1] } else { &self.samples[..] };
-        let mut entries = memory::with_capacity(samples.iter().map(Keys::count).sum())?;
-        for sample in samples {
+        let mut entries = memory::with_capacity(self.row_count())?;
+        for sample in self.numbered_samples() {
             job.check()?;
             entries.extend((0..sample.count()).map(|index| convert(column[sample.row(index)])));
         }
@@ -154,7 +152,7 @@ impl Partition {
         }
         let mut numbers = memory::zeroed::<u32>(range)?;
         of_row.iter().for_each(|&code| numbers[code as usize] = 1);
-        let count = numbers.iter_mut().fold(0, |before, is_used| before + std::mem::replace(is_used, before)) as usize;
+        let count = counts_to_offsets(&mut numbers) as usize;
         if count < range {
             of_row.iter_mut().for_each(|code| *code = numbers[*code as usize]);
         }

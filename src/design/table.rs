@@ -311,6 +311,12 @@ impl<'a> Stratum<'a> {
         Ok(())
     }
 
+    /// How many observations the first group has.
+    pub fn first_size(&self, job: &Job) -> Result<u64> {
+        let mut size = 0;
+        self.for_each_run(job, |_, _, taken| size += u64::from(taken)).map(|()| size)
+    }
+
     /// How many observations the first group has in a tie run, which takes up these positions.
     #[inline(always)]
     fn first_in(&self, run: usize, positions: Range<usize>) -> u32 {

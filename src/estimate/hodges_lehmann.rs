@@ -15,9 +15,6 @@ use crate::error::{Error, Result};
 use crate::order::{Keys, Lane, NanPolicy, Rows, Sorted};
 use crate::runtime::{Job, memory};
 
-/// With fewer values, the selections are not worth a thread each.
-const PARALLEL_FROM: usize = 1 << 13;
-
 pub struct HodgesLehmann {
     confidence: Confidence,
     cuts: Cuts,
@@ -45,8 +42,7 @@ impl HodgesLehmann {
         if units.are_plain() && design.strata.is_none() && design.counts.is_none() {
             return self.shift_of_plain_samples(design, job);
         }
-        let (mut values, of_x) = (memory::with_capacity(units.rows())?, design.samples[0].count());
-        design.samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
+        let (mut values, of_x) = (Rows::concatenated(&design.samples, job)?, design.samples[0].count());
         let scale = count_in_decimal_steps(&mut <[_; 2]>::from(values.split_at_mut(of_x)), &design.samples, job)?;
         let pooled = Pooled::of_values(design, values, job)?;
         let sizes = [pooled.table.sizes[0], pooled.table.sizes[1]];
@@ -171,12 +167,7 @@ impl Sums<'_> {
             Ok(found)
         };
         let stretches: Vec<_> = ranks.chunk_by(|rank, next| rank + 1 == *next).collect();
-        let found: Vec<_> = if self.sizes[0] + self.sizes[1] < PARALLEL_FROM {
-            stretches.iter().map(select).collect::<Result<_>>()?
-        } else {
-            self.job.map(stretches.iter(), select)?
-        };
-        Ok(found.concat())
+        Ok(self.job.map_if_long(self.sizes[0] + self.sizes[1], stretches.iter(), select)?.concat())
     }
 
     fn finish(&self, effect: Effect) -> Result<Effect> {

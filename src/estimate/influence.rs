@@ -6,7 +6,7 @@
 
 use crate::design::{Design, Partition, Strata};
 use crate::error::Result;
-use crate::order::{Keys, counts_to_offsets};
+use crate::order::counts_to_offsets;
 use crate::runtime::{Job, memory, vectorized};
 use crate::special::{Cholesky, dot};
 
@@ -273,8 +273,7 @@ impl<'a, F> Rows<'a, F> {
 
 impl<'a> Units<'a> {
     pub fn of(design: &Design<'a>, job: &Job) -> Result<Self> {
-        let samples = if design.is_paired { &design.samples[..1] } else { &design.samples[..] };
-        let (rows, mut weights) = (samples.iter().map(Keys::count).sum(), design.weights(job)?);
+        let (rows, mut weights) = (design.row_count(), design.weights(job)?);
         if let Some(weights) = &mut weights {
             let largest = weights.iter().copied().fold(0.0, f64::max);
             weights.iter_mut().for_each(|weight| *weight /= largest);

@@ -31,8 +31,7 @@ impl StratifiedCount {
     pub fn of(table: &TieTable, job: &Job) -> Result<Self> {
         let mut sizes = memory::with_capacity(table.strata().len())?;
         for stratum in table.strata() {
-            let mut of_x = 0;
-            stratum.for_each_run(job, |_, _, taken| of_x += u64::from(taken))?;
+            let of_x = stratum.first_size(job)?;
             let of_y = stratum.size() as u64 - of_x;
             sizes.extend((of_x.min(of_y) > 0).then_some([of_x.min(of_y), of_x.max(of_y)]));
         }

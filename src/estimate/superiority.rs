@@ -27,11 +27,7 @@ struct Placements<'a> {
 
 impl<'a> Placements<'a> {
     fn of(stratum: Stratum<'a>, table: &TieTable, job: &Job) -> Result<Self> {
-        let mut x = table.sizes[0] as u64;
-        if table.strata().len() > 1 {
-            x = 0;
-            stratum.for_each_run(job, |_, _, from_x| x += u64::from(from_x))?;
-        }
+        let x = if table.strata().len() > 1 { stratum.first_size(job)? } else { table.sizes[0] as u64 };
         let (y, of_x) = (stratum.size() as u64 - x, stratum.rank_sum_and_ties(job)?.0 as u64 - x * (x + 1));
         Ok(Self { stratum, sizes: [x, y], sums: [of_x, 2 * x * y - of_x] })
     }

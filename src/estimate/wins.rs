@@ -7,7 +7,7 @@ use super::interval::Confidence;
 use super::ranked_pairs::{Arms, Endpoint, MOST_ROWS, Results, Standing};
 use crate::design::{Design, join_close_times, restore_decimals};
 use crate::error::{Error, Result};
-use crate::order::{Joined, Keys, NanPolicy, Sorted};
+use crate::order::{Joined, Keys, NanPolicy, Rows, Sorted};
 use crate::runtime::{Job, memory};
 
 /// With so many rows, several short steps run in parallel, and should not each enter the pool.
@@ -181,7 +181,7 @@ fn shares_and_influences(
 /// The tie run r reaches 2r, or 2r + 1 if it is censored, since that outlasts an event at the same time. Nothing is known to
 /// be ahead of a censored or a missing row, and a missing one has a negative reach.
 fn standings(design: &Design, margin: f64, job: &Job) -> Result<Endpoint> {
-    let (events, mut sorted) = (design.all_events(job)?, Sorted::of(&Joined(&design.samples), job)?);
+    let (events, mut sorted) = (Rows::concatenated(&design.events, job)?, Sorted::of(&Joined(&design.samples), job)?);
     if events.iter().fold(false, |any, event| any | event.is_nan()) {
         sorted.retain(|row| !events[row].is_nan(), job)?;
     }
@@ -204,8 +204,7 @@ fn standings(design: &Design, margin: f64, job: &Job) -> Result<Endpoint> {
 
 /// For each tie run, the greatest reach that is not known to be ahead by more than the margin, as on paper.
 fn bars_past(margin: f64, design: &Design, sorted: &Sorted, job: &Job) -> Result<Vec<i32>> {
-    let mut all = Vec::new();
-    design.samples.iter().try_for_each(|sample| sample.append_to(&mut all, job))?;
+    let all = Rows::concatenated(&design.samples, job)?;
     let (mut values, mut margin) = (job.collect(sorted.groups().map(|rows| all[rows[0] as usize]))?, [margin]);
     // Beside other endpoints, float32 values arrive as float64.
     if values.iter().all(|&value| f64::from(value as f32) == value) {

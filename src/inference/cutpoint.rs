@@ -66,7 +66,7 @@ impl Test for CutpointTest {
             return Ok(Outcome { warning: Some(Warning::ConstantVariable), ..untested });
         }
         memory::push(&mut ends, n as u32)?;
-        let ties = Margin::of_sorted(job.collect(y.ends.iter().copied())?);
+        let ties = Margin::copied(y.ends, job)?;
         let law = CutLaw::new(ties, scores, Margin::of_sorted(ends), &sums, study.plan.tail, &study.memo)?;
         let own = vec![rows_below[law.best].into(), 0.0];
         Ok(Outcome { own, ..Outcome::new(law.height, study.decide(&law)?, untested.sizes) })

@@ -48,19 +48,14 @@ impl<'a> FewFlips<'a> {
         let (terms, count) = (&self.contributions[..], self.contributions.len());
         let (observed, size) = terms.iter().fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
         // The law is symmetric, so every tail is an upper one.
-        let (observed, sides) = match tail {
-            Tail::Upper => (observed, 1.0),
-            Tail::Lower => (-observed, 1.0),
-            Tail::Distance | Tail::Double => (observed.abs(), 2.0),
-        };
-        let least = observed - count as f64 * (2.0 * self.error + f64::EPSILON * size);
+        let least = tail.along(observed) - count as f64 * (2.0 * self.error + f64::EPSILON * size);
         let [mut first, mut second] = [[0.0; 1 << (MOST_LISTED / 2)]; 2];
         let (first, second) = (list_sums(&terms[..count / 2], &mut first), list_sums(&terms[count / 2..], &mut second));
         let extreme: usize = vectorized(
             #[inline(always)]
             || first.iter().map(|own| second.iter().filter(|&&other| other >= least - own).count()).sum(),
         );
-        Probability::new((sides * extreme as f64 / f64::from(1 << count)).min(1.0))
+        tail.of_symmetric(Probability::new(extreme as f64 / f64::from(1 << count)))
     }
 }
 

@@ -62,7 +62,7 @@ impl Test for JonckheereTest {
             let (own, samples) = doubled_count(stratum, table.sizes.len(), job)?;
             (doubled, pairs) = (doubled + own, pairs + u128::from(samples.unequal_pairs()));
             if samples.distinct() > 1 && stratum.ends.len() > 1 {
-                memory::push(&mut strata, [Margin::of_sorted(job.collect(stratum.ends.iter().copied())?), samples])?;
+                memory::push(&mut strata, [Margin::copied(stratum.ends, job)?, samples])?;
             }
         }
         let excess = I256::from(doubled) - I256::from(pairs);

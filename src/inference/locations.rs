@@ -16,8 +16,7 @@ const HARMLESS: f64 = 0.05;
 pub fn lie_apart(table: &TieTable, tests: u64, job: &Job) -> Result<bool> {
     let [mut weights, mut excess, mut null_variance, mut widest] = [0.0; 4];
     for stratum in table.strata().filter(|stratum| !stratum.has_one_group()) {
-        let mut taken = 0;
-        stratum.for_each_run(job, |_, _, own| taken += own)?;
+        let taken = stratum.first_size(job)? as u32;
         let (size, n) = (stratum.size() as f64, f64::from(taken));
         let (pairs, count) = (n * (size - n), 0.5 * stratum.rank_sum_and_ties(job)?.0 as f64 - least_rank_sum(taken));
         let weight = pairs / (size + 1.0);

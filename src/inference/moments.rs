@@ -7,8 +7,7 @@ use crate::design::{Design, Pooled};
 use crate::error::Result;
 use crate::null::permutation::{Effort, MomentKind, MomentLaw};
 use crate::null::{Method, Tail, TestPlan};
-use crate::order::{Joined, Keys, check_length};
-use crate::runtime::memory;
+use crate::order::{Joined, Keys, Rows, check_length};
 use crate::special::tempered;
 
 /// With fewer values the limit law is seldom enough, so they are sorted at once.
@@ -57,8 +56,7 @@ pub fn of_unsorted(kind: MomentKind, minds_skew: bool, design: &Design, study: &
         return Ok(None);
     }
     check_length(count)?;
-    let mut values = memory::with_capacity(count)?;
-    design.samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
+    let mut values = Rows::concatenated(&design.samples, job)?;
     design.restore_decimals(<[_; 2]>::from(values.split_at_mut(sizes[0])).into_iter(), job)?;
     let sort = || {
         let nearer = tempered(&values, count, job)?.map_or_else(|| job.collect(values.iter().copied()), Ok)?;

@@ -4,7 +4,7 @@ use crate::design::{Clusters, Design, Groups, Pooled, Stratum, join_close_times}
 use crate::error::Result;
 use crate::null::risk_sets::RiskSets;
 use crate::null::sum::{Draw, ScoreGroup, Urn};
-use crate::order::{Joined, Keys, Sorted};
+use crate::order::{Joined, Keys, Rows, Sorted};
 use crate::runtime::{Job, memory};
 use crate::special::CompensatedSum;
 
@@ -68,7 +68,7 @@ pub struct Exposure {
 impl Survival {
     /// Without events, none is censored.
     pub fn of(design: &Design, job: &Job) -> Result<Self> {
-        let (events, rows) = (design.all_events(job)?, Joined(&design.samples).count());
+        let (events, rows) = (Rows::concatenated(&design.events, job)?, Joined(&design.samples).count());
         let columns = [&design.samples[..], &design.entries[..]].concat();
         let (mut sorted, mut places) = (Sorted::of(&Joined(&columns), job)?, Vec::new());
         if events.iter().fold(false, |any, event| any | event.is_nan()) {

@@ -95,6 +95,11 @@ impl ApproximateTail {
         Some(Self { error: if is_in_doubt { other.error } else { best.error }, ..best })
     }
 
+    #[must_use]
+    pub fn doubled(self) -> Self {
+        Self { probability: self.probability.doubled(), ..self }
+    }
+
     /// For either of two disjoint events.
     #[must_use]
     pub fn plus(self, other: Self) -> Self {

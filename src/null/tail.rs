@@ -40,22 +40,30 @@ impl Tail {
         }
     }
 
+    /// How far a deviation from the mean goes in this tail's direction.
+    #[inline]
+    pub fn along(self, deviation: f64) -> f64 {
+        match self {
+            Self::Upper => deviation,
+            Self::Lower => -deviation,
+            Self::Distance | Self::Double => deviation.abs(),
+        }
+    }
+
+    /// This tail of a symmetric law, given the upper tail from [`Self::along`].
+    #[inline]
+    pub fn of_symmetric(self, upper: Probability) -> Probability {
+        if self.is_two_sided() { upper.doubled() } else { upper }
+    }
+
     /// This tail of Student's law.
     pub fn of_student(self, t: f64, degrees: f64) -> Probability {
-        match self {
-            Self::Upper => student_upper_tail(degrees, t),
-            Self::Lower => student_upper_tail(degrees, -t),
-            Self::Distance | Self::Double => student_upper_tail(degrees, t.abs()).doubled(),
-        }
+        self.of_symmetric(student_upper_tail(degrees, self.along(t)))
     }
 
     /// This tail of a normal law. `correction`, in standard deviations, moves `z` against the
     /// alternative.
     pub fn of_normal(self, z: f64, correction: f64) -> Probability {
-        match self {
-            Self::Upper => normal_upper_tail(z - correction),
-            Self::Lower => normal_upper_tail(-z - correction),
-            Self::Distance | Self::Double => normal_upper_tail(z.abs() - correction).doubled(),
-        }
+        self.of_symmetric(normal_upper_tail(self.along(z) - correction))
     }
 }

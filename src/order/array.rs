@@ -265,6 +265,12 @@ impl Rows<'_> {
         Ok(values)
     }
 
+    /// The values of all these, end to end.
+    pub fn concatenated(all: &[Self], job: &Job) -> Result<Vec<f64>> {
+        let mut values = memory::with_capacity(all.iter().map(Self::count).sum())?;
+        all.iter().try_for_each(|rows| rows.append_to(&mut values, job)).map(|()| values)
+    }
+
     /// The position in the lane of the `index`-th chosen row.
     #[inline]
     pub fn row(&self, index: usize) -> usize {

@@ -239,12 +239,10 @@ fn place(slots: &mut [u32], offset: &mut u32, item: u32) {
     slots[slot as usize] = item;
 }
 
+/// Replaces each count by the sum of those before it, and returns the sum of all.
 #[inline(always)]
-pub fn counts_to_offsets(counts: &mut [u32]) {
-    let mut total = 0;
-    for count in counts {
-        total += std::mem::replace(count, total);
-    }
+pub fn counts_to_offsets(counts: &mut [u32]) -> u32 {
+    counts.iter_mut().fold(0, |before, count| before + std::mem::replace(count, before))
 }
 
 /// Insertion sort from `start` on. It stops at the first key that would have to move too far.

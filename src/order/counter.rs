@@ -186,6 +186,11 @@ impl<T: Pod + From<u32> + Add<Output = T> + Mul<Output = T>> WeightedCounter<T> 
         Ok(Self { nodes: memory::zeroed(end)?, starts, levels, total: T::zeroed() })
     }
 
+    pub fn clear(&mut self) {
+        self.nodes.fill([T::zeroed(); FANOUT]);
+        self.total = T::zeroed();
+    }
+
     #[inline(always)]
     pub fn insert(&mut self, position: u32, copies: T) {
         let mut child = position as usize;

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::inference::survival::{Survival, Weighting};
 use crate::null::cumulative::Placements;
 use crate::null::sum::{Draw, ScoreGroup, Urn};
-use crate::order::{Keys, Lane, Sorted};
+use crate::order::{Keys, Lane, Rows, Sorted};
 use crate::runtime::{Job, memory};
 
 /// Observations that no test of a pair tells apart: a tie run, or for censored times its events and then the others.
@@ -154,8 +154,7 @@ impl PairTable {
 
     /// Sorts all differences within blocks at once, by the signed-rank test's rules for rounding.
     fn order_gaps(&mut self, design: &Design, adjustment: Adjustment, job: &Job) -> Result<()> {
-        let (mut values, mut larger, mut smaller) = (Vec::new(), Vec::new(), Vec::new());
-        design.samples.iter().try_for_each(|sample| sample.append_to(&mut values, job))?;
+        let (values, mut larger, mut smaller) = (Rows::concatenated(&design.samples, job)?, Vec::new(), Vec::new());
         for block in &mut self.strata {
             job.check()?;
             block.first_gap = larger.len();

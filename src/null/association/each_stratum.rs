@@ -48,7 +48,7 @@ fn of_inversions(margins @ [x, y]: [&Margin; 2], nanoseconds: f64, job: &Job) ->
     let tied = if x.has_ties() { x } else { y };
     let (pairs, longest) = (tied.unequal_pairs() as f64, f64::from(tied.mode().size()));
     let work = pairs * (pairs + 20.0 * longest * tied.count() as f64);
-    if work * cost::CONVOLVED_TERM > nanoseconds || super::law::pairings(margins).ln > MOST_LN_PAIRINGS {
+    if work * cost::CONVOLVED_TERM > nanoseconds || Margin::pairings(margins).ln > MOST_LN_PAIRINGS {
         return Ok(None);
     }
     let mut weights = vec![1.0];

@@ -158,12 +158,7 @@ impl<'a> Member<'a> {
     /// The tail of the untied law at the same z. Ties change ln p by at most about their share of the ranks'
     /// variance times (r / (1 - r))^2, which the tests hold against each pair's own p-value.
     fn off_the_curve(&self, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
-        let (measure, n) = (self.measure, self.ties[0].margin.count());
-        let along = match tail {
-            Tail::Upper => self.z(),
-            Tail::Lower => -self.z(),
-            Tail::Distance | Tail::Double => self.z().abs(),
-        };
+        let (measure, n, along) = (self.measure, self.ties[0].margin.count(), tail.along(self.z()));
         let (untied, loss) = (Untied::new(measure, n), self.ties[0].loss() + self.ties[1].loss());
         // The untied tail takes in half a step below its total, which totals between its steps do not.
         let (half_step, between) = (0.5 * untied.step as f64 / untied.spread, self.share_between_steps());
@@ -179,10 +174,7 @@ impl<'a> Member<'a> {
             let probability = Probability::from_ln(low.probability.ln + slope * (coefficient - start));
             let of_steps = between.min(1.0 - between) * 0.5 * untied.step as f64 / untied.greatest as f64 * slope.abs();
             let error = low.error.max(high.error) - (BETWEEN_KNOTS + ignored) * probability.ln + of_steps;
-            ApproximateTail {
-                probability: if tail.is_two_sided() { probability.doubled() } else { probability },
-                error,
-            }
+            ApproximateTail { probability: tail.of_symmetric(probability), error }
         }))
     }
 

@@ -91,12 +91,11 @@ impl NullLaw for AssociationLaw<'_> {
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {
-        Ok(pairings(self.margins))
+        Ok(Margin::pairings(self.margins))
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {
-        let ends = self.margins.iter().flat_map(|margin| margin.ends()).map(|&end| u64::from(end));
-        Ok(Seed::hash(ends.chain([self.observed.as_u64()])))
+        Ok(Margin::fingerprint(self.margins, self.observed.as_u64()))
     }
 }
 
@@ -109,9 +108,4 @@ pub(super) fn ranks(margin: &Margin, job: &Job) -> Result<Vec<Scored>> {
 pub(super) fn linear(strata: &[[&Margin; 2]], observed: i128, job: &Job) -> Result<Linear> {
     let sides = strata.iter().map(|&[x, y]| Ok([ranks(x, job)?, ranks(y, job)?])).collect::<Result<Vec<_>>>()?;
     Linear::new(sides.iter().map(|[x, y]| [&x[..], &y[..]]), observed, cutoffs(observed))
-}
-
-pub fn pairings(margins: [&Margin; 2]) -> Count {
-    let [x, y] = margins.map(|margin| Count::of_orders(margin.runs().map(|run| run.size().into())));
-    Count { ln: x.ln.min(y.ln) }
 }

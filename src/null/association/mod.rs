@@ -14,5 +14,4 @@ mod updates;
 
 pub use family::{Family, Ties};
 pub use law::AssociationLaw;
-pub(super) use law::pairings;
 pub use stratified::StratifiedAssociation;

@@ -7,7 +7,7 @@ use crate::bivariate::{self, Integer, Measure, SortedPairs, Sweep, Width};
 use crate::design::{Cell, Margin, Move, Randomisation, Run};
 use crate::error::Result;
 use crate::null::resample::{Cutoffs, Statistic};
-use crate::order::Counter;
+use crate::order::{Counter, WeightedCounter};
 use crate::runtime::{Job, cost, memory};
 
 /// The measure's total, less the observed one.
@@ -25,6 +25,7 @@ pub struct State {
     offsets: Vec<u32>,
     places: Vec<u32>,
     counter: Option<Counter>,
+    passed: Option<WeightedCounter>,
     /// Where no `updater` pays, the items as they stand, and a copy to be sorted.
     items: [Vec<Cell>; 2],
     updater: Option<Updater>,
@@ -34,8 +35,8 @@ impl PairCounts {
     /// The statistics are symmetric, so the variable with the commoner mode gives the rows.
     pub fn new(measure: Measure, [x, y]: [&Margin; 2], observed: I256, job: &Job) -> Result<Self> {
         let (rows, columns) = if x.mode().size() > y.mode().size() { (x, y) } else { (y, x) };
-        let copy = |margin: &Margin| job.collect(margin.ends().iter().copied()).map(Margin::of_sorted);
-        let randomisation = Randomisation::new(copy(rows)?, copy(columns)?)?;
+        let randomisation =
+            Randomisation::new(Margin::copied(rows.ends(), job)?, Margin::copied(columns.ends(), job)?)?;
         Ok(Self { measure, observed, randomisation, cubed_columns: columns.cubed_sizes() })
     }
 
@@ -66,17 +67,17 @@ impl PairCounts {
         let (Randomisation { rows, columns, .. }, n) = (&self.randomisation, self.randomisation.rows.count());
         let common = self.randomisation.common_row();
         cells.sort_unstable_by_key(|cell| u64::from(cell.column) << 32 | u64::from(cell.row));
-        // Fenwick's (1994) tree of the earlier columns' items, by row.
-        let tree = memory::scratch(&mut state.offsets, rows.distinct() + 1)?;
-        tree.fill(0);
+        // The earlier columns' items, by row.
+        let passed = match &mut state.passed {
+            Some(passed) => passed,
+            none => none.insert(WeightedCounter::new(rows.distinct())?),
+        };
+        passed.clear();
         let (mut total, mut cubes, mut swept, mut items_swept) = (Sum::from(0), 0, 0, 0);
         let mut add_column = |column: Run, members: &[Cell]| {
             let size_of = |cells: &[Cell]| cells.iter().map(|cell| cell.count).sum::<u32>();
-            let below = |row: usize| {
-                let nodes = std::iter::successors(Some(row), |node| Some(node & node.wrapping_sub(1)));
-                let items: u32 = nodes.take_while(|&node| node > 0).map(|node| tree[node]).sum();
-                items + if row > common { column.start - items_swept } else { 0 }
-            };
+            let below =
+                |row: usize| passed.below(row as u32) + if row > common { column.start - items_swept } else { 0 };
             let mut add_cell = |row: usize, size: u32, beside: u32| {
                 let (y, below, through) = (rows.run(row), below(row), below(row + 1));
                 total =
@@ -89,18 +90,10 @@ impl PairCounts {
                 beside += size_of(cell);
             }
             if of_common > 0 {
-                add_cell(
-                    common,
-                    of_common,
-                    size_of(&members[..members.partition_point(|cell| cell.row < common as u32)]),
-                );
+                let lower = members.partition_point(|cell| cell.row < common as u32);
+                add_cell(common, of_common, size_of(&members[..lower]));
             }
-            for cell in members {
-                let nodes = std::iter::successors(Some(cell.row as usize + 1), |node| {
-                    Some(node + (node & node.wrapping_neg()))
-                });
-                nodes.take_while(|&node| node <= rows.distinct()).for_each(|node| tree[node] += cell.count);
-            }
+            members.iter().for_each(|cell| passed.insert(cell.row, cell.count));
             items_swept += beside;
             cubes += u128::from(column.size()).pow(3);
         };

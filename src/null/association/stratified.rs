@@ -68,12 +68,11 @@ impl NullLaw for StratifiedAssociation<'_> {
 
     fn arrangements(&self, job: &Job) -> Result<Count> {
         job.check()?;
-        Ok(Count { ln: CompensatedSum::of(self.strata.iter().map(|&margins| super::law::pairings(margins).ln)) })
+        Ok(Count { ln: CompensatedSum::of(self.strata.iter().map(|&margins| Margin::pairings(margins).ln)) })
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {
-        let ends = self.strata.iter().flatten().flat_map(|margin| margin.ends()).map(|&end| u64::from(end));
-        Ok(Seed::hash(ends.chain([self.observed as u64])))
+        Ok(Margin::fingerprint(self.strata.iter().flatten().copied(), self.observed as u64))
     }
 }
 

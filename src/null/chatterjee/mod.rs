@@ -11,7 +11,6 @@ mod statistic;
 mod tilt;
 
 use super::Tail;
-use super::association::pairings;
 use super::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use super::resample::{Resampling, Sampler, least_listing_cost, listed_tail};
 use crate::bivariate::Path;
@@ -120,17 +119,13 @@ impl<'a> ChatterjeeLaw<'a> {
             (saddle, coarseness)
         };
         let root = (2.0 * saddle.depth).sqrt();
-        let ln = normal_upper_tail(root + libm::log(saddle.tilt / root) / root).ln.max(-self.ln_arrangements());
+        let ln = normal_upper_tail(root + libm::log(saddle.tilt / root) / root).ln.max(-Margin::pairings([x, y]).ln);
         let tiedness = (6.0 * (untied_spread / self.spread - 1.0).abs()).min(1.0);
         let of_ties = (tiedness * xi * (0.06 + 0.3 * xi + 0.2 * self.y.cubes.abs() + self.x.unevenness)).min(0.25);
         // A few long runs make a law that is far from normal at any tilt.
         let of_few_runs = 0.03 * (self.x.third_cumulant(self.y) / self.spread.powi(3)).abs().min(2.0);
         let error = self.roughness().min(1.0 - 0.02 * ln) + of_few_runs - ln * relative_error.max(of_ties);
         Ok(root.is_finite().then(|| ApproximateTail { probability: Probability::from_ln(ln), error }))
-    }
-
-    fn ln_arrangements(&self) -> f64 {
-        pairings(self.margins()).ln
     }
 }
 
@@ -174,11 +169,10 @@ impl NullLaw for ChatterjeeLaw<'_> {
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {
-        Ok(Count { ln: self.ln_arrangements() })
+        Ok(Margin::pairings(self.margins()))
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {
-        let ends = self.margins().into_iter().flat_map(Margin::ends).map(|&end| u64::from(end));
-        Ok(Seed::hash(ends.chain([self.path.length.to_bits()])))
+        Ok(Margin::fingerprint(self.margins(), self.path.length.to_bits()))
     }
 }

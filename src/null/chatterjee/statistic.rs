@@ -4,6 +4,7 @@ use crate::bivariate::{for_each_term, term_weight};
 use crate::design::{Cell, Margin, Move, Randomisation};
 use crate::error::Result;
 use crate::null::resample::{Cutoffs, Statistic};
+use crate::order::counts_to_offsets;
 use crate::runtime::{Job, memory};
 
 /// Minus the path's length, in whole numbers of a small unit. Each term is rounded by itself, so their sum is exact.
@@ -54,7 +55,7 @@ impl Shortness {
             offsets[cell.column as usize] += 1;
             taken[cell.column as usize] += cell.count;
         }
-        let len = offsets.iter_mut().fold(0, |before, size| before + std::mem::replace(size, before)) as usize;
+        let len = counts_to_offsets(offsets) as usize;
         memory::reserve(all, len.saturating_sub(all.len()))?;
         all.resize(len, Cell::default());
         let (lower, higher) = cells.split_at(cells.partition_point(|cell| cell.row < common));

@@ -14,10 +14,10 @@ pub use brunner_munzel::{BrunnerMunzelLaw, Placements};
 use super::resample::Scored;
 use super::tables::classes::{Classes, even_scale, lump_levels};
 use super::tables::shape::{Cumulants, ScoreShape};
+use super::tables::tilt::Tilt;
 use crate::design::{Margin, TieTable};
 use crate::error::Result;
-use crate::runtime::{Job, Seed, memory};
-use crate::special::Count;
+use crate::runtime::{Job, memory};
 
 /// The numbers of classes in a coarse table and in a fine one.
 const CLASSES: [usize; 2] = [16, 32];
@@ -32,7 +32,7 @@ impl Margins {
     fn of(table: &TieTable, job: &Job) -> Result<Self> {
         let mut sizes = memory::collect(table.sizes.iter().map(|&size| size as u32))?;
         sizes.sort_unstable();
-        let runs = Margin::of_sorted(job.collect(table.whole().ends.iter().copied())?);
+        let runs = Margin::copied(table.whole().ends, job)?;
         Ok(Self { runs, groups: Margin::of_sizes(sizes.into_iter())? })
     }
 
@@ -63,26 +63,28 @@ impl Margins {
     }
 
     /// A coarse table's classes, and a fine one's unless the first lost nothing.
-    fn classes(&self) -> Vec<Classes> {
-        let (mode, squares) = (self.runs.mode(), self.runs.rank_squares());
-        let mut all: Vec<_> = CLASSES.iter().map(|&count| Classes::new(&self.runs, mode, squares, count)).collect();
-        all.drain(..usize::from(all[1].lost_squares == 0.0));
-        all
+    fn condensed(&self) -> Condensed {
+        let (mode, squares, widest_gap) = (self.runs.mode(), self.runs.rank_squares(), self.rank_powers().widest_gap);
+        let mut classes: Vec<_> = CLASSES.iter().map(|&count| Classes::new(&self.runs, mode, squares, count)).collect();
+        classes.drain(..usize::from(classes[1].lost_squares == 0.0));
+        let smallest = || (0..self.groups.distinct()).map(|group| f64::from(group == 0)).collect();
+        let levels =
+            |classes: &Classes| lump_levels([even_scale(&classes.ranks, &classes.sizes, widest_gap), smallest()]);
+        Condensed { levels: classes.iter().map(levels).collect(), classes }
     }
+}
 
-    /// `widest_gap` is that of the doubled ranks.
-    fn lump_levels(&self, classes: &Classes, widest_gap: f64) -> Vec<Vec<f64>> {
-        let smallest = (0..self.groups.distinct()).map(|group| f64::from(group == 0)).collect();
-        lump_levels([even_scale(&classes.ranks, &classes.sizes, widest_gap), smallest])
-    }
+/// The tie runs as one table of classes or two, each with the fields that may make lumps.
+struct Condensed {
+    classes: Vec<Classes>,
+    levels: Vec<Vec<Vec<f64>>>,
+}
 
-    fn arrangements(&self) -> Count {
-        let [runs, groups] = self.both().map(|margin| Count::of_orders(margin.runs().map(|run| run.size().into())));
-        Count { ln: runs.ln.min(groups.ln) }
-    }
-
-    fn fingerprint(&self, statistic: f64) -> Seed {
-        let ends = self.both().into_iter().flat_map(Margin::ends).map(|&end| u64::from(end));
-        Seed::hash(ends.chain([(statistic as f32).to_bits().into()]))
+impl Condensed {
+    /// See [`Tilt::refined`]. `tilted` takes a table's number and its levels.
+    fn tilt(&self, tilted: impl Fn(usize, &[Vec<f64>]) -> Option<Tilt>) -> Option<(Tilt, f64)> {
+        let first = tilted(0, &self.levels[0])?;
+        let [coarse, fine] = &self.classes[..] else { return Some((first, 0.0)) };
+        Some(first.refined(tilted(1, &self.levels[1])?, [coarse.lost_squares, fine.lost_squares]))
     }
 }

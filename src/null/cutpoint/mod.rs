@@ -7,7 +7,6 @@ mod process;
 mod statistic;
 
 use super::Tail;
-use super::association::pairings;
 use super::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use super::resample::{Resampling, Sampler, least_listing_cost, listed_tail};
 use super::sum::{Draw, Memo, ScoreGroup, ScoreSum, Urn, condensed};
@@ -210,7 +209,7 @@ impl NullLaw for CutLaw<'_> {
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {
-        Ok(pairings([&self.ties, &self.segments]))
+        Ok(Margin::pairings([&self.ties, &self.segments]))
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {

@@ -133,11 +133,7 @@ impl NullLaw for SignedMedianLaw<'_> {
     /// The law is symmetric about zero.
     fn asymptotic(&self, tail: Tail, job: &Job) -> Result<Probability> {
         let Rounded { value, error } = self.observed;
-        match tail {
-            Tail::Upper => self.upper_tail(self.observed, job),
-            Tail::Lower => self.upper_tail(Rounded::new(-value, error), job),
-            Tail::Distance | Tail::Double => Ok(self.upper_tail(Rounded::new(value.abs(), error), job)?.doubled()),
-        }
+        Ok(tail.of_symmetric(self.upper_tail(Rounded::new(tail.along(value), error), job)?))
     }
 
     fn sampler(&self, tail: Tail, pilot: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {

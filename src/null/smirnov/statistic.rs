@@ -23,7 +23,7 @@ impl<'a> GreatestLead<'a> {
     pub fn new(given: Paths<'a>, observed: Leads, tail: Tail, job: &Job) -> Result<Self> {
         let (paths, observed) = (given.smaller_first(), observed.of(tail) as f64);
         let samples = Margin::of_sizes(paths.sizes.map(|size| size as u32).into_iter())?;
-        let randomisation = Randomisation::new(samples, Margin::of_sorted(job.collect(paths.ends.iter().copied())?))?;
+        let randomisation = Randomisation::new(samples, Margin::copied(paths.ends, job)?)?;
         Ok(Self { paths, is_swapped: paths.sizes != given.sizes, tail, observed, randomisation })
     }
 

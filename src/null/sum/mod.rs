@@ -119,8 +119,7 @@ impl<'a> ScoreSum<'a> {
         let of = |tail| saddlepoint::probability(&lattice.model, lattice.region(tail), job);
         let mut estimate = of(tail)?;
         if tail == Tail::Double {
-            let smaller = if estimate.probability.value > 0.5 { of(lattice.far_side())? } else { estimate };
-            estimate = ApproximateTail { probability: smaller.probability.doubled(), ..smaller };
+            estimate = if estimate.probability.value > 0.5 { of(lattice.far_side())? } else { estimate }.doubled();
         }
         Ok(ApproximateTail { error: WORST_OVER_TYPICAL * estimate.error, ..estimate })
     }

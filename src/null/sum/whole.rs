@@ -8,7 +8,7 @@ use crate::null::law::Allowance;
 use crate::null::resample::Resampling;
 use crate::null::{Distribution, Tail, WholeLaw};
 use crate::runtime::{Job, memory};
-use crate::special::normal_quantile;
+use crate::special::{largest_size, normal_quantile};
 
 /// In standard deviations. A sum that needs a wider margin is too far from normal for its
 /// moments to tell.
@@ -19,8 +19,8 @@ const FEW_GROUPS: usize = 24;
 
 /// How far one of these sums may be off when it is added up in another way.
 fn rounding_of(sums: &[f64]) -> f64 {
-    let largest = sums.iter().fold(0.0, |largest, sum| sum.abs().max(largest));
-    sums.windows(2).fold(32.0 * f64::EPSILON * largest, |rounding, pair| rounding.min(0.25 * (pair[1] - pair[0])))
+    sums.windows(2)
+        .fold(32.0 * f64::EPSILON * largest_size(sums), |rounding, pair| rounding.min(0.25 * (pair[1] - pair[0])))
 }
 
 impl WholeLaw for ScoreSum<'_> {
@@ -40,19 +40,15 @@ impl WholeLaw for ScoreSum<'_> {
         let (lattice, observed) = (self.lattice(job)?, self.observed());
         let sums = SumSampler::new(lattice, job)?.simulate(resampling, job, |sum| lattice.value_of(sum, observed))?;
         // Sums that are not exact were rounded once more on their way to float64.
-        let largest = sums.iter().fold(0.0, |largest, sum| sum.abs().max(largest));
-        let tolerance = if lattice.slack > 0 { lattice.tolerance() + f64::EPSILON * largest } else { 0.0 };
+        let tolerance = if lattice.slack > 0 { lattice.tolerance() + f64::EPSILON * largest_size(&sums) } else { 0.0 };
         let distribution = Distribution::of_draws(&sums, tolerance, job)?;
         Ok(Distribution { tolerance: tolerance.max(rounding_of(&distribution.values)), ..distribution })
     }
 
     fn plainly_rejects(&self, tail: Tail, level: f64, job: &Job) -> Result<Option<bool>> {
         let moments = &self.moments;
-        let (z, critical) = match tail {
-            Tail::Upper => (moments.z(), -normal_quantile(level)),
-            Tail::Lower => (-moments.z(), -normal_quantile(level)),
-            Tail::Distance | Tail::Double => (moments.z().abs(), -normal_quantile(0.5 * level)),
-        };
+        let (z, critical) =
+            (tail.along(moments.z()), -normal_quantile(if tail.is_two_sided() { 0.5 * level } else { level }));
         // Chebyshev's and Cantelli's inequalities hold for any sum.
         if z * z.abs() * level > 1.0 || (z < 0.0 && z * z > level * (1.0 + z * z)) {
             return Ok(Some(z > 0.0));

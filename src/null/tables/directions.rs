@@ -18,10 +18,9 @@ pub fn of_sides(
         Tail::Lower => lower()?,
         Tail::Upper => upper()?,
         Tail::Distance => either(lower()?, upper()?),
-        Tail::Double => lower()?.zip(upper()?).map(|(lower, upper)| {
-            let smaller = if upper.probability.ln < lower.probability.ln { upper } else { lower };
-            ApproximateTail { probability: smaller.probability.doubled(), ..smaller }
-        }),
+        Tail::Double => lower()?
+            .zip(upper()?)
+            .map(|(lower, upper)| if upper.probability.ln < lower.probability.ln { upper } else { lower }.doubled()),
     })
 }
 

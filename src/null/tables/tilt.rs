@@ -6,7 +6,7 @@
 
 use std::f64::consts::TAU;
 
-use super::classes::{Classes, outer};
+use super::classes::outer;
 use super::shape::ripple;
 use crate::special::{dot, hazard};
 
@@ -108,18 +108,8 @@ pub struct Tilt {
 }
 
 impl Tilt {
-    /// From the tilts of ever finer `classes`: r* where merging takes nothing from the ranks' variance (Richardson
-    /// 1911), and how far that may be off.
-    pub fn extrapolated(tilts: &[Self], classes: &[Classes]) -> (Self, f64) {
-        match (tilts, classes) {
-            ([.., coarse, fine], [.., first, second]) => {
-                coarse.refined(*fine, [first.lost_squares, second.lost_squares])
-            }
-            _ => (tilts[0], 0.0),
-        }
-    }
-
-    /// The same for two tables, given what each has lost.
+    /// From this tilt of a coarse table and that of a `fine` one, given the ranks' variance that merging took from each:
+    /// r* where it takes nothing (Richardson 1911), and how far that may be off.
     pub fn refined(self, fine: Self, lost: [f64; 2]) -> (Self, f64) {
         let rest = (fine.deviate - self.deviate) * lost[1] / (lost[0] - lost[1]).max(lost[1]);
         // A table of merged classes stands for many true ones, and is no atom.

@@ -68,16 +68,14 @@ pub(super) fn limit_law_of(
     } else {
         tail.of_normal(z(), 0.0)
     };
-    let error = match (measure, tail) {
-        (Measure::Hoeffding, _) => {
+    let error = match measure {
+        Measure::Hoeffding => {
             let far = (-2.0 * probability.ln).sqrt();
             let z = if far > 30.0 { far } else { -normal_quantile(0.5 * probability.value) };
             // The first term left out is of order 1 / n, and quadratic in the statistic.
             ((3.5 + 0.4 * z.powi(4)) / shape.effective_size).max(shape.normal_error(z, true))
         }
-        (_, Tail::Upper) => shape.normal_error(z(), false),
-        (_, Tail::Lower) => shape.normal_error(-z(), false),
-        _ => shape.normal_error(z().abs(), tail == Tail::Distance),
+        _ => shape.normal_error(tail.along(z()), tail == Tail::Distance),
     };
     ApproximateTail { probability, error: SAFETY_OF_LIMIT * error }
 }
@@ -90,12 +88,7 @@ pub(super) fn limit_law_of_sum(
     z: f64,
     tail: Tail,
 ) -> ApproximateTail {
-    let along = match tail {
-        Tail::Upper => z,
-        Tail::Lower => -z,
-        _ => z.abs(),
-    };
-    let error = Shape::of_sum(measure, strata, unit).normal_error(along, tail == Tail::Distance);
+    let error = Shape::of_sum(measure, strata, unit).normal_error(tail.along(z), tail == Tail::Distance);
     ApproximateTail { probability: tail.of_normal(z, 0.0), error: SAFETY_OF_LIMIT * error }
 }
 

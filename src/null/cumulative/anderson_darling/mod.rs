@@ -13,7 +13,7 @@ mod two_groups;
 use super::Margins;
 use super::pair_sums::{OfPairs, PairSums, Sums};
 use crate::bivariate::{SweptCell, Width};
-use crate::design::TieTable;
+use crate::design::{Margin, TieTable};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
@@ -202,10 +202,10 @@ impl NullLaw for AndersonDarlingLaw {
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {
-        Ok(self.margins.arrangements())
+        Ok(Margin::pairings(self.margins.both()))
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {
-        Ok(self.margins.fingerprint(self.observed))
+        Ok(Margin::fingerprint(self.margins.both(), (self.observed as f32).to_bits().into()))
     }
 }

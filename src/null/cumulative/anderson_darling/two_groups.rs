@@ -8,7 +8,7 @@ use crate::null::law::ApproximateTail;
 use crate::null::tables::classes::{Classes, outer};
 use crate::null::tables::directions::either;
 use crate::null::tables::spectrum::{Spectrum, Weighting};
-use crate::null::tables::tilt::{Smooth, Tilt, tilt};
+use crate::null::tables::tilt::{Smooth, tilt};
 use crate::special::{ChiSquareTerm, Probability, centred_mixture_tail};
 
 /// The statistic of a table of classes, as if these were ties.
@@ -58,15 +58,14 @@ pub fn tail(law: &AndersonDarlingLaw, terms: &[ChiSquareTerm]) -> Option<Approxi
     if leading < 2.0 || law.sizes.len() > 2 {
         return None;
     }
-    let (classes, widest_gap) = (law.margins.classes(), law.margins.rank_powers().widest_gap);
+    let condensed = law.margins.condensed();
     let toward = |sign: f64| {
-        let tilts = classes.iter().map(|classes| {
+        let (found, doubt) = condensed.tilt(|table, levels| {
+            let classes = &condensed.classes[table];
             let shares: Vec<f64> = classes.sizes.iter().map(|size| size / law.margins.runs.count() as f64).collect();
             let reach = (leading * Spectrum::of_shares(&shares, Weighting::Standardised).leading[0]).sqrt();
-            let levels = law.margins.lump_levels(classes, widest_gap);
-            tilt(&DistanceTable { classes, sizes: &law.sizes, sign }, reach, leading.sqrt(), &levels, 1e-9)
-        });
-        let (found, doubt) = Tilt::extrapolated(&tilts.collect::<Option<Vec<_>>>()?, &classes);
+            tilt(&DistanceTable { classes, sizes: &law.sizes, sign }, reach, leading.sqrt(), levels, 1e-9)
+        })?;
         let both = centred_mixture_tail(terms, terms[0].weight * (found.deviate.powi(2) - 1.0));
         Some(ApproximateTail {
             probability: Probability::from_ln(both.ln - std::f64::consts::LN_2),

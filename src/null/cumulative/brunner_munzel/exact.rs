@@ -1,7 +1,7 @@
 //! The exact tail. The placements' sum and their weighted squares travel through the network as one number, the sum
 //! in its high bits. Given the sum, the statistic is extreme on one side of a bound on the squares.
 
-use super::{BrunnerMunzelLaw, NO_VARIANCE, cutoffs};
+use super::{BrunnerMunzelLaw, NO_VARIANCE, ROUNDING, cutoffs};
 use crate::bivariate::{SweptCell, Width};
 use crate::error::Result;
 use crate::null::Tail;
@@ -68,7 +68,7 @@ impl Judge for Packed<'_> {
             let by_sum = entries.chunk_by(|a, b| a.0 >> self.low_bits == b.0 >> self.low_bits);
             by_sum.map(|part| (part, weight_of::<A>(part))).collect::<Vec<_>>()
         });
-        let [at_most, at_least] = cutoffs(self.law.ratio()).bounds(tail);
+        let [at_most, at_least] = cutoffs(self.law.ratio(), ROUNDING).bounds(tail);
         [(-1.0, -at_most, Tail::Upper), (1.0, at_least, Tail::Lower)].map(|(sign, least, unwanted)| {
             let mut weight = A::ZERO;
             for &(a, of_a) in first.iter().filter(|_| tail != unwanted) {

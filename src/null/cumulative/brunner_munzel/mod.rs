@@ -9,7 +9,7 @@ mod saddlepoint;
 
 use super::Margins;
 use super::pair_sums::{OfPairs, PairSums, Sums};
-use crate::design::TieTable;
+use crate::design::{Margin, TieTable};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
@@ -152,8 +152,8 @@ impl BrunnerMunzelLaw {
 }
 
 /// Cutoffs for a ratio that is symmetric about 0 in the limit.
-fn cutoffs(ratio: f64) -> Cutoffs<f64> {
-    let (room, far) = (ROUNDING * ratio.abs(), (1.0 - ROUNDING) * ratio.abs());
+fn cutoffs(ratio: f64, relative_room: f64) -> Cutoffs<f64> {
+    let (room, far) = (relative_room * ratio.abs(), (1.0 - relative_room) * ratio.abs());
     Cutoffs { upper: ratio - room, lower: ratio + room, far_above: far, far_below: -far }
 }
 
@@ -186,13 +186,7 @@ impl OfPairs for BrunnerMunzelLaw {
         let cancelled = self.sizes[0] * self.sizes[0] * (self.sizes[0] + self.sizes[1]).powi(2);
         let lost =
             if cancelled > 1e15 { 8.0 * f64::EPSILON * cancelled / (self.spreads[0] + self.spreads[1]) } else { 0.0 };
-        let (own, room) = (cutoffs(self.sign * self.ratio()), lost.min(0.01) * self.ratio().abs());
-        Cutoffs {
-            upper: own.upper - room,
-            lower: own.lower + room,
-            far_above: own.far_above - room,
-            far_below: own.far_below + room,
-        }
+        cutoffs(self.sign * self.ratio(), ROUNDING + lost.min(0.01))
     }
 }
 
@@ -234,10 +228,10 @@ impl NullLaw for BrunnerMunzelLaw {
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {
-        Ok(self.margins.arrangements())
+        Ok(Margin::pairings(self.margins.both()))
     }
 
     fn fingerprint(&self, _: &Job) -> Result<Seed> {
-        Ok(self.margins.fingerprint(self.ratio()))
+        Ok(Margin::fingerprint(self.margins.both(), (self.ratio() as f32).to_bits().into()))
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! The audit checks it on samples of 2 to 1,000,000 values, with any ties and up to 99% zeros, down to 1e-50.
 
-use super::{BrunnerMunzelLaw, cutoffs};
+use super::{BrunnerMunzelLaw, ROUNDING, cutoffs};
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::Tail;
@@ -79,18 +79,14 @@ impl Smooth for StudentisedTable<'_> {
 
 pub(super) fn tail(law: &BrunnerMunzelLaw, tail: Tail) -> Result<Option<ApproximateTail>> {
     let (margins, total, t) = (&law.margins, law.sizes[0] + law.sizes[1], law.sign * law.statistic());
-    let (classes, widest_gap, cumulants) =
-        (margins.classes(), margins.rank_powers().widest_gap, margins.leading_cumulants());
-    let tables: Vec<_> =
-        classes.iter().map(|classes| StudentisedTable::new(classes, &margins.runs, law.sizes)).collect();
-    let levels: Vec<_> = classes.iter().map(|classes| margins.lump_levels(classes, widest_gap)).collect();
+    let (condensed, cumulants) = (margins.condensed(), margins.leading_cumulants());
+    let table_of = |classes| StudentisedTable::new(classes, &margins.runs, law.sizes);
+    let tables: Vec<_> = condensed.classes.iter().map(table_of).collect();
     let scarcity = margins.scarcity(&cumulants);
     let outer = |sign: f64, reach: f64| {
-        let tilted = tables.iter().zip(&levels).map(|(table, levels)| {
-            let found = tilt(table, sign * reach, sign * reach, levels, 1e-9)?;
-            Some(Tilt { deviate: sign * found.deviate, ..found })
-        });
-        let (found, doubt) = Tilt::extrapolated(&tilted.collect::<Option<Vec<_>>>()?, &classes);
+        let (found, doubt) =
+            condensed.tilt(|table, levels| tilt(&tables[table], sign * reach, sign * reach, levels, 1e-9))?;
+        let found = Tilt { deviate: sign * found.deviate, ..found };
         // The tilt takes the statistic as linear, which leaves the tail too large by about this.
         let (square, step) = (found.deviate * found.deviate, cumulants.step().min(1.0 / cumulants.variance.sqrt()));
         let curvature = 0.6 * square / total;
@@ -102,7 +98,7 @@ pub(super) fn tail(law: &BrunnerMunzelLaw, tail: Tail) -> Result<Option<Approxim
     };
     let reach = t / (1.0 + t * t / total).sqrt();
     let [below, above] = if tail == Tail::Distance { [reach.abs(); 2] } else { [-reach, reach] };
-    let ([at_most, at_least], lumps) = (cutoffs(law.ratio()).bounds(tail), Lumps::of(law)?);
+    let ([at_most, at_least], lumps) = (cutoffs(law.ratio(), ROUNDING).bounds(tail), Lumps::of(law)?);
     let side = |sign: f64, reach: f64, bound: f64| {
         let smooth = beyond(sign, reach, &outer);
         Ok(lumps.as_ref().map_or(smooth, |lumps| lumps.improve(smooth, sign, reach, bound)))

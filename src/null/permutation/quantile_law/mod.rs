@@ -91,11 +91,7 @@ impl<'a> QuantileData<'a> {
                 Search::new(&active, sign, self.observed, job)?.run(&aim, self.count().ln + NEGLIGIBLE_DEPTH)?;
             Ok::<_, Error>(found.filter(|found| found.probability.ln.is_finite()))
         };
-        let doubled = |sign: f64| {
-            Ok::<_, Error>(
-                observed(sign)?.map(|side| ApproximateTail { probability: side.probability.doubled(), ..side }),
-            )
-        };
+        let doubled = |sign: f64| Ok::<_, Error>(observed(sign)?.map(ApproximateTail::doubled));
         match tail {
             Tail::Upper => observed(1.0),
             Tail::Lower => observed(-1.0),
