@@ -5,10 +5,12 @@ use std::ops::Range;
 
 use super::Effect;
 use super::comparable_pairs::{ComparablePairs, Places};
-use super::influence::{Covariance, Estimate, Sizes, Units};
+use super::covariance::Covariance;
+use super::influence::Estimate;
 use super::interval::Confidence;
 use super::share::Share;
 use super::superiority::{ROUNDING_VARIANCE, row_influences, share_of_wins};
+use super::units::{Sizes, Units};
 use crate::design::{Design, Pooled, Strata, TieTable, View, join_close_times};
 use crate::error::Result;
 use crate::order::{Keys, MISSING, NanPolicy, Rows, Sorted, Stretch, scatter};

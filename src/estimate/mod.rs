@@ -1,12 +1,13 @@
 //! Effect sizes, with confidence intervals.
 //!
-//! An interval either rests on a variance, which `influence` finds and `interval` turns into limits, or inverts a rank
-//! test, whose `critical_values` say which order statistics are its limits.
+//! An interval either rests on a variance, which `influence` or `units` finds and `interval` turns into limits, or inverts
+//! a rank test, whose `critical_values` say which order statistics are its limits.
 
 mod association;
 mod comparable_pairs;
 mod concordance;
 mod counted_sums;
+mod covariance;
 mod critical_values;
 mod decimal_steps;
 mod hodges_lehmann;
@@ -22,18 +23,21 @@ mod slopes;
 mod stratified_count;
 mod superiority;
 mod theil_sen;
+mod units;
 mod wins;
 
 pub use association::association_limits;
 pub use concordance::{Concordance, difference_of_shares};
+pub use covariance::Covariance;
 pub use hodges_lehmann::HodgesLehmann;
-pub use influence::{Covariance, Estimate, Sizes, Units};
+pub use influence::Estimate;
 pub use interval::Confidence;
 pub use points::Points;
 pub use quantile::Quantiles;
 pub use serial::{Persistence, SHORTEST_SERIES};
 pub use superiority::superiority;
 pub use theil_sen::TheilSen;
+pub use units::{Sizes, Units};
 pub use wins::WinStatistics;
 
 use crate::design::{Data, Design};

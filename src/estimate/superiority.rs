@@ -1,9 +1,10 @@
 //! The probability of superiority, P(X > Y) + P(X = Y) / 2.
 
 use super::Effect;
-use super::influence::{Estimate, Influences, Sizes, Units, Unseen};
+use super::influence::{Estimate, Influences, Unseen};
 use super::interval::Confidence;
 use super::share::Share;
+use super::units::{Sizes, Units};
 use crate::design::{Covariate, Design, Pooled, Stratum, TieTable};
 use crate::error::{Error, Result};
 use crate::order::NanPolicy;

@@ -2,9 +2,10 @@
 
 use super::Effect;
 use super::decimal_steps::count_in_decimal_steps;
-use super::influence::{Estimate, Units};
+use super::influence::Estimate;
 use super::interval::Confidence;
 use super::ranked_pairs::{Arms, Endpoint, MOST_ROWS, Results, Standing};
+use super::units::Units;
 use crate::design::{Design, join_close_times, restore_decimals};
 use crate::error::{Error, Result};
 use crate::order::{Joined, Keys, NanPolicy, Rows, Sorted};

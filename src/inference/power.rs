@@ -220,13 +220,8 @@ impl<'a> TrialSampler<'a> {
     ) -> Result<Self> {
         let total = treated_size + controls;
         let origins = memory::zeroed(if replace { 0 } else { total })?;
-        Ok(Self {
-            deck: memory::collect(baseline.iter().copied())?,
-            treated,
-            treated_size,
-            hand: memory::zeroed(total)?,
-            origins,
-        })
+        let (deck, hand) = (memory::collect(baseline.iter().copied())?, memory::zeroed(total)?);
+        Ok(Self { deck, treated, treated_size, hand, origins })
     }
 
     fn deal(&mut self, stream: &mut Stream, job: &Job) -> Result<&[f64]> {

@@ -113,7 +113,7 @@ impl Survival {
 
     /// Visits a stratum's times in order.
     #[inline(always)]
-    pub fn for_each_time(&self, stratum: Stratum, job: &Job, mut visit: impl FnMut(Time)) -> Result<()> {
+    fn for_each_time(&self, stratum: Stratum, job: &Job, mut visit: impl FnMut(Time)) -> Result<()> {
         let (mut waiting, mut by_entry) = (stratum.rows(), Vec::new());
         if !self.places.is_empty() {
             let mut keys = job.collect(waiting.iter().map(|&row| u64::from(self.entry(row)) << 32 | u64::from(row)))?;

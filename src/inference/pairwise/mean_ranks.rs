@@ -8,8 +8,8 @@ use crate::inference::study::{Outcome, Study};
 use crate::inference::survival::{Survival, Weighting};
 use crate::null::{Method, Verdict};
 use crate::order::NanPolicy;
-use crate::runtime::{Columns, Job, memory, vectorized};
-use crate::special::Probability;
+use crate::runtime::{Columns, Job, memory};
+use crate::special::{Probability, add_multiple};
 
 /// Each sample's size and mean rank, and the variance of one rank but for the samples' fixed total.
 struct MeanRanks {
@@ -36,16 +36,8 @@ impl MeanRanks {
             let table = BlockTable::of(design, None, job)?;
             let is_testable = design.is_testable(&table, nan_policy)?;
             let variance = 0.25 * table.squares() / (table.count * (samples - 1)) as f64;
-            (
-                Self {
-                    sizes: memory::filled(samples, table.count)?,
-                    means: table.mean_ranks,
-                    variance,
-                    table: None,
-                    stratified: None,
-                },
-                is_testable,
-            )
+            let sizes = memory::filled(samples, table.count)?;
+            (Self { sizes, means: table.mean_ranks, variance, table: None, stratified: None }, is_testable)
         } else {
             let pooled = match design.events.is_empty() {
                 true => Pooled::of(design, job)?,
@@ -61,16 +53,8 @@ impl MeanRanks {
                 let (total, cubes) = (table.whole().size() as u128, table.whole().rank_sum_and_ties(job)?.1);
                 variance = (total.pow(3) - cubes) as f64 / (12.0 * (total as f64 - 1.0));
             }
-            (
-                Self {
-                    sizes: table.sizes.clone(),
-                    means: table.mean_ranks(job)?,
-                    variance,
-                    table: Some(table),
-                    stratified,
-                },
-                is_testable,
-            )
+            let (sizes, means) = (table.sizes.clone(), table.mean_ranks(job)?);
+            (Self { sizes, means, variance, table: Some(table), stratified }, is_testable)
         };
         if !is_testable {
             own.means.fill(f64::NAN);
@@ -109,11 +93,7 @@ fn superiorities(table: &TieTable, pairs: &[[usize; 2]], job: &Job) -> Result<Ve
         let mut close_run = |tied: &mut Vec<(usize, f64)>| {
             tied.iter().for_each(|&(sample, count)| below[sample] += 0.5 * count);
             for (row, count) in tied.iter().filter_map(|&(sample, count)| Some((row_of[sample]?, count))) {
-                let own = wins[row * samples..].iter_mut().zip(&below);
-                vectorized(
-                    #[inline(always)]
-                    || own.for_each(|(wins, below)| *wins += count * below),
-                );
+                add_multiple(&mut wins[row * samples..], count, &below);
             }
             tied.drain(..).for_each(|(sample, count)| below[sample] += 0.5 * count);
         };

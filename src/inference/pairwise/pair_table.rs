@@ -71,10 +71,6 @@ fn merge([x, y]: [&[Holding]; 2], mut visit: impl FnMut(usize, [u32; 2])) {
     }
 }
 
-fn standardised(deviation: f64, variance: f64) -> f64 {
-    if variance > 0.0 { deviation / variance.sqrt() } else { 0.0 }
-}
-
 impl PairTable {
     pub fn of(design: &Design, test: PairTest, options: PairOptions, job: &Job) -> Result<Self> {
         let adjustment = Adjustment { shift: 0.0, decimals: options.decimals };
@@ -128,11 +124,8 @@ impl PairTable {
                         total += count;
                     }
                     if total > 0 {
-                        let stratum = strata.len() as u32;
-                        memory::push(
-                            &mut classes,
-                            Class { size: total, stratum, centred_rank, is_event: kind, row: rows[0] },
-                        )?;
+                        let (stratum, row) = (strata.len() as u32, rows[0]);
+                        memory::push(&mut classes, Class { size: total, stratum, centred_rank, is_event: kind, row })?;
                     }
                 }
             }
@@ -144,10 +137,8 @@ impl PairTable {
             let squares: f64 = classes[first..].iter().map(|one| f64::from(one.size) * one.centred_rank.powi(2)).sum();
             let weight = if table.strata().len() > 1 { (size + 1.0).recip() } else { 1.0 };
             let rank_variance = squares / (size - 1.0).max(1.0);
-            memory::push(
-                &mut strata,
-                Layer { classes: first..classes.len(), samples, weight, rank_variance, first_gap: 0 },
-            )?;
+            let classes = first..classes.len();
+            memory::push(&mut strata, Layer { classes, samples, weight, rank_variance, first_gap: 0 })?;
         }
         Ok(Self { test, options: PairOptions::default(), classes, strata, observed, gaps: Vec::new() })
     }
@@ -290,7 +281,7 @@ impl PairTable {
                 variance += squares * n * m / ((n + m) * (n + m - 1.0));
             }),
         }
-        standardised(deviation, variance)
+        if variance > 0.0 { deviation / variance.sqrt() } else { 0.0 }
     }
 
     /// For a test that is a sum of scores: what that sum is drawn from, given the pair's pooled values.

@@ -70,11 +70,6 @@ fn of_inversions(margins @ [x, y]: [&Margin; 2], nanoseconds: f64, job: &Job) ->
         weights = convolved(&weights, &memory::collect(terms)?, job)?;
     }
     let total = CompensatedSum::of(weights.iter().copied());
-    memory::collect(
-        weights
-            .into_iter()
-            .enumerate()
-            .map(|(count, weight)| (2 * count as i64 - pairs as i64, libm::log(weight / total))),
-    )
-    .map(Some)
+    let point = |(count, weight): (usize, f64)| (2 * count as i64 - pairs as i64, libm::log(weight / total));
+    memory::collect(weights.into_iter().enumerate().map(point)).map(Some)
 }

@@ -50,14 +50,8 @@ impl NullLaw for AssociationLaw<'_> {
         let [x, y] = self.margins;
         if matches!(self.measure, Measure::Kendall(_)) && !(x.has_ties() && y.has_ties()) {
             let tied = if x.has_ties() { x } else { y };
-            return inversions::tail(
-                tied,
-                self.observed.as_i128(),
-                spread(self.measure, self.margins),
-                tail,
-                allowance.own,
-                job,
-            );
+            let spread = spread(self.measure, self.margins);
+            return inversions::tail(tied, self.observed.as_i128(), spread, tail, allowance.own, job);
         }
         network::tail(&self.measure, self.margins, &cutoffs(self.observed.as_i128()), tail, allowance.own, job)
     }
@@ -77,10 +71,8 @@ impl NullLaw for AssociationLaw<'_> {
                     return Ok(first);
                 }
                 // The way for strata also sums over lumps.
-                Ok(ApproximateTail::better(
-                    first,
-                    saddlepoint_of_sum(self.measure, &[self.margins], self.observed.as_i128(), tail, job)?,
-                ))
+                let second = saddlepoint_of_sum(self.measure, &[self.margins], self.observed.as_i128(), tail, job)?;
+                Ok(ApproximateTail::better(first, second))
             }
             Approximation::QuickLimitLaw | Approximation::QuickSaddlepoint => Ok(None),
         }

@@ -132,12 +132,8 @@ impl SummedPairCounts {
             parts.push(StratumCounts { statistic, item, row, column });
         }
         let randomisation = builder.finish()?;
-        Ok(Self {
-            parts,
-            randomisation,
-            observed: law.observed,
-            costs: [costs[0], costs[1], 20.0 + costs[2] / items as f64],
-        })
+        costs[2] = 20.0 + costs[2] / items as f64;
+        Ok(Self { parts, randomisation, observed: law.observed, costs })
     }
 
     /// Cells come stratum by stratum, and each stratum has some.

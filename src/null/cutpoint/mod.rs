@@ -59,24 +59,16 @@ impl<'a> CutLaw<'a> {
         memo: &'a Memo,
     ) -> Result<Self> {
         let n = ties.count() as f64;
-        let moment = |centre: f64, power| {
-            ties.runs()
-                .zip(&scores)
-                .map(|(run, score)| f64::from(run.size()) * (score - centre).powi(power))
-                .sum::<f64>()
-                / n
-        };
+        let weighted = || ties.runs().map(|run| f64::from(run.size())).zip(&scores);
+        let moment =
+            |centre: f64, power| weighted().map(|(size, score)| size * (score - centre).powi(power)).sum::<f64>() / n;
         let mean = moment(0.0, 1);
         let (variance, below) = (moment(mean, 2), segments.ends()[..sums.len()].iter().map(|&end| f64::from(end)));
         let kurtosis = moment(mean, 4) / variance.powi(2);
         let expected = memory::collect(below.clone().map(|size| size * mean))?;
         let factors = memory::collect(below.map(|size| ((n - 1.0) / (variance * size * (n - size))).sqrt()))?;
         let z_at = |cut: usize| (expected[cut] - sums[cut]) * factors[cut];
-        let height_at = |cut| match tail {
-            Tail::Upper => z_at(cut),
-            Tail::Lower => -z_at(cut),
-            _ => z_at(cut).abs(),
-        };
+        let height_at = |cut| tail.along(z_at(cut));
         let height = (0..sums.len()).map(height_at).fold(f64::NEG_INFINITY, f64::max);
         let best = (0..sums.len()).find(|&cut| height_at(cut) >= just_below(height)).unwrap_or(0);
         Ok(Self { z: z_at(best), ties, scores, segments, expected, factors, kurtosis, best, height, memo })
@@ -169,10 +161,8 @@ impl<'a> CutLaw<'a> {
         // Where each cut keeps nearly all of its tail, the shares cannot be far off.
         let claimed = (1.0 - passages.iter().map(|passage| passage.share).sum::<f64>() / cuts.len() as f64).max(0.0);
         let of_shares = claimed.sqrt() * (GRID_ERROR + of_steps);
-        Ok(ApproximateTail {
-            probability: Probability::from_ln(ln.min(0.0)),
-            error: total.error + of_knots + of_condensing + of_shares,
-        })
+        let error = total.error + of_knots + of_condensing + of_shares;
+        Ok(ApproximateTail { probability: Probability::from_ln(ln.min(0.0)), error })
     }
 }
 

@@ -27,14 +27,8 @@ impl<'a> BestCut<'a> {
         let cuts = (0..(last + 1).next_multiple_of(LANES)).map(|cut| cut.min(last));
         let expected =
             memory::collect(cuts.clone().map(|cut| law.expected[cut] - common_score * f64::from(law.cuts()[cut])))?;
-        Ok(Self {
-            law,
-            tail,
-            randomisation,
-            common_score,
-            expected,
-            factors: memory::collect(cuts.map(|cut| law.factors[cut]))?,
-        })
+        let factors = memory::collect(cuts.map(|cut| law.factors[cut]))?;
+        Ok(Self { law, tail, randomisation, common_score, expected, factors })
     }
 
     #[inline(always)]

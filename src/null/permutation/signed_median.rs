@@ -8,7 +8,7 @@ use std::f64::consts::LN_2;
 use super::law::SplitLaw;
 use super::splits::Splits;
 use super::statistic::SplitStatistic;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::{Allowance, NullLaw};
 use crate::null::resample::{Resampling, Sampler};
@@ -97,12 +97,8 @@ impl<'a> SignedMedianLaw<'a> {
             for sign in [1.0, -1.0] {
                 // The sign comes up again at each later place with half the chance of the one before, or never.
                 let reaches = |second: usize| {
-                    Ok::<_, Error>(
-                        median
-                            .middle(sign, first, (second < count).then_some(second))
-                            .checked()?
-                            .is_at_least(threshold),
-                    )
+                    let middle = median.middle(sign, first, (second < count).then_some(second));
+                    middle.checked().map(|middle| middle.is_at_least(threshold))
                 };
                 let (mut low, mut high) = if count % 2 == 1 { (first, first) } else { (first + 1, count) };
                 let (start, at_start) = (low, reaches(low)?);

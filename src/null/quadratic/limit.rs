@@ -51,8 +51,7 @@ impl Cumulants {
             let (total, shape) = (stratum.total as f64, shape_of(stratum, job)?);
             let groups = sums.iter_mut().zip(stratum.sizes.iter().map(|&size| f64::from(size)));
             for (sums, size) in groups.filter(|&(_, size)| 0.0 < size && size < total) {
-                let mut moments = Moments::default();
-                moments.include_subset(shape.powers, total, size);
+                let moments = Moments::of_subset(shape.powers, total, size);
                 let added = [moments.variance, moments.third, moments.fourth, moments.variance * shape.typical_gap];
                 *sums = std::array::from_fn(|order| sums[order] + added[order] * stratum.copies as f64);
             }

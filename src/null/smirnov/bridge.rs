@@ -7,13 +7,14 @@
 
 use std::f64::consts::TAU;
 
+use super::exact::Crossing;
 use super::limit::OVERSHOOT;
 use super::paths::Paths;
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
-use crate::runtime::{Job, vectorized};
-use crate::special::{Hypergeometric, Probability, normal_quantile, normal_upper_tail};
+use crate::runtime::Job;
+use crate::special::{Hypergeometric, Probability, add_multiple, normal_quantile, normal_upper_tail};
 
 /// The stated error, in units of its computed parts. The audit sets it.
 const SAFETY: f64 = 1.0;
@@ -28,6 +29,7 @@ const SPACING: f64 = 0.04;
 const HALF_SWING: f64 = 0.398_942;
 /// Past this score, paths are seldom beyond the boundary at two checkpoints.
 const FAR: f64 = 22.0;
+pub const NANOSECONDS: f64 = 1e6;
 
 struct Checkpoint {
     time: f64,
@@ -37,16 +39,8 @@ struct Checkpoint {
     shift: f64,
 }
 
-pub struct Bridge<'a> {
-    pub paths: Paths<'a>,
-    pub lead: i64,
-    pub tail: Tail,
-}
-
-impl Bridge<'_> {
-    pub const NANOSECONDS: f64 = 1e6;
-
-    pub fn estimate(&self, job: &Job) -> Result<Option<ApproximateTail>> {
+impl Crossing<'_> {
+    pub fn by_bridge(&self, job: &Job) -> Result<Option<ApproximateTail>> {
         let (ends, total) = (self.paths.ends, self.paths.total());
         let middle = ends.partition_point(|&end| 2 * u64::from(end) < total);
         let central = self.time(ends[middle]).abs().min(self.time(ends[middle.saturating_sub(1)]).abs());
@@ -107,13 +101,9 @@ impl Bridge<'_> {
         let checkpoint = |pair: &[(u32, f64)]| {
             let [(end, before), (_, after)] = [pair[0], pair[1]];
             let sides = [(self.paths.swapped(), Tail::Lower), (self.paths, Tail::Upper)];
-            Checkpoint {
-                time: self.time(end),
-                scores: sides.map(
-                    |(paths, other)| if self.tail == other { f64::INFINITY } else { self.score(paths, end.into()) },
-                ),
-                shift: HALF_SWING * before.max(after) + (OVERSHOOT - HALF_SWING) * before.min(after),
-            }
+            let score = |(paths, other)| if self.tail == other { f64::INFINITY } else { self.score(paths, end.into()) };
+            let shift = HALF_SWING * before.max(after) + (OVERSHOOT - HALF_SWING) * before.min(after);
+            Checkpoint { time: self.time(end), scores: sides.map(score), shift }
         };
         Ok(blocks.windows(2).map(checkpoint).collect())
     }
@@ -147,10 +137,8 @@ fn crossing(checkpoints: &[Checkpoint], least: f64) -> Probability {
                 if part == 0.0 {
                     break;
                 }
-                let (density, lost) = (
-                    libm::exp(0.5 * (edge * edge - score * score)),
-                    if gone < 1.0 { *share * (part - gone) / (1.0 - gone) } else { 0.0 },
-                );
+                let density = libm::exp(0.5 * (edge * edge - score * score));
+                let lost = if gone < 1.0 { *share * (part - gone) / (1.0 - gone) } else { 0.0 };
                 (leaving, whole, *share) = (leaving + density * lost, whole + density * part, *share - lost);
             }
             crossed += if leaving > 0.0 { normal_upper_tail(edge).value * leaving / whole } else { 0.0 };
@@ -168,16 +156,11 @@ fn carried(shares: &[f64], time: f64) -> Vec<f64> {
     let padded: Vec<f64> =
         (0..=last + 2 * reach + 1).map(|cell| shares[cell.saturating_sub(reach).min(last)]).collect();
     let (mut blurred, mut whole) = (vec![0.0; last + 2], 0.0);
-    vectorized(
-        #[inline(always)]
-        || {
-            for offset in 0..=2 * reach {
-                let weight = libm::exp(-0.5 * offset.abs_diff(reach).pow(2) as f64 / variance);
-                blurred.iter_mut().zip(&padded[offset..]).for_each(|(sum, share)| *sum += weight * share);
-                whole += weight;
-            }
-        },
-    );
+    for offset in 0..=2 * reach {
+        let weight = libm::exp(-0.5 * offset.abs_diff(reach).pow(2) as f64 / variance);
+        add_multiple(&mut blurred, weight, &padded[offset..]);
+        whole += weight;
+    }
     let at = |cell: usize| {
         let place = correlation * cell as f64 + 0.5 * (1.0 - correlation) * last as f64;
         let (low, fraction) = (place as usize, place - (place as usize) as f64);

@@ -62,7 +62,7 @@ impl<'a> Crossing<'a> {
         let ln_paths = |offset: u64| ln_binomial(size - offset, 2 * size, 0.5, 0.5);
         let first = ln_paths(steps);
         let one_sided = first - ln_paths(0);
-        if matches!(self.tail, Tail::Upper | Tail::Lower) {
+        if !self.tail.is_two_sided() {
             return Probability::from_ln(one_sided);
         }
         // A band this narrow keeps under 1e-17 of the paths, and the series would be long.

@@ -26,7 +26,7 @@ impl<'a> SmirnovLimit<'a> {
     /// The terms left out of either series are below 1e-20 of the first.
     pub fn probability(&self, tail: Tail) -> Probability {
         let exponent = -2.0 * self.height * self.height;
-        if matches!(tail, Tail::Upper | Tail::Lower) || self.height == 0.0 {
+        if !tail.is_two_sided() || self.height == 0.0 {
             return Probability::from_ln(exponent);
         }
         if self.height < 1.0 {

@@ -22,7 +22,6 @@ use crate::design::TieTable;
 use crate::error::Result;
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
-use bridge::Bridge;
 use exact::Crossing;
 use limit::SmirnovLimit;
 use paths::{Leads, Paths, ROUNDING};
@@ -91,8 +90,8 @@ impl NullLaw for SmirnovLaw<'_> {
             Approximation::QuickLimitLaw => {
                 Ok(Some(ApproximateTail { probability: limit.probability(tail), error: limit.error().0 }))
             }
-            Approximation::LimitLaw if self.least_exact_cost() > Bridge::NANOSECONDS => {
-                Bridge { paths: self.paths, lead: self.observed.of(tail), tail }.estimate(job)
+            Approximation::LimitLaw if self.least_exact_cost() > bridge::NANOSECONDS => {
+                Crossing { paths: self.paths, ..self.crossing(tail) }.by_bridge(job)
             }
             _ => Ok(None),
         }

@@ -152,6 +152,14 @@ impl Moments {
         Ok(deviation.value() / of)
     }
 
+    /// Of the total of `drawn` of `size` items.
+    #[inline]
+    pub fn of_subset(powers: Powers, size: f64, drawn: f64) -> Self {
+        let mut moments = Self::default();
+        moments.include_subset(powers, size, drawn);
+        moments
+    }
+
     /// Adds the cumulants of a sample's total from a finite population.
     pub fn include_subset(&mut self, Powers { squares, cubes, fourths }: Powers, size: f64, drawn: f64) {
         let left = size - drawn;

@@ -132,14 +132,10 @@ impl MostlyTied {
                     let (total, marked) = (law.total - law.drawn, law.marked - count);
                     (totals.counts[group], totals.counts[group + 1]) = (count as f64, marked as f64);
                     match self.sizes[group + 1..] {
-                        [drawn, _, ..] => self.share_out(
-                            group + 1,
-                            Hypergeometric { total, marked, drawn },
-                            chance,
-                            floor,
-                            excess,
-                            totals,
-                        ),
+                        [drawn, _, ..] => {
+                            let next = Hypergeometric { total, marked, drawn };
+                            self.share_out(group + 1, next, chance, floor, excess, totals);
+                        }
                         _ => self.add_lump(chance, excess, totals),
                     }
                 }

@@ -31,12 +31,8 @@ impl ClassTable {
     /// The excess where the ranks agree perfectly, or for a negative `sign` disagree.
     pub fn perfect_excess(&self, sign: f64) -> Vec<f64> {
         let spans = |classes: &Classes, sign: f64| -> Vec<[f64; 2]> {
-            classes
-                .ranks
-                .iter()
-                .zip(&classes.sizes)
-                .map(|(rank, size)| [sign * rank - size, sign * rank + size])
-                .collect()
+            let each = classes.ranks.iter().zip(&classes.sizes);
+            each.map(|(rank, size)| [sign * rank - size, sign * rank + size]).collect()
         };
         let overlap = |a: [f64; 2], b: [f64; 2]| 0.5 * (a[1].min(b[1]) - a[0].max(b[0])).max(0.0);
         let counts = outer(&spans(&self.rows, 1.0), &spans(&self.columns, sign), overlap);

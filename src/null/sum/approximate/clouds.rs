@@ -6,9 +6,8 @@
 
 use std::f64::consts::PI;
 
-use super::mixture::PartialTail;
+use super::parts::{PartialTail, Share, Sign, absolute_error, ln_bernstein, sides};
 use super::root::{Cumulants, Root};
-use super::spread::{Share, Sign, absolute_error};
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
 use crate::null::sum::moments::{Moments, Powers};
@@ -18,8 +17,6 @@ use crate::special::{Chance, Hypergeometric};
 const BINS: usize = 64;
 /// The work grows with the square of the largest count.
 const MOST_COUNTS: f64 = 160.0;
-/// An error that is stated as more than this may be far more.
-const BELIEVABLE: f64 = 0.25;
 
 #[derive(Clone, Copy, Default)]
 struct Cloud {
@@ -119,17 +116,13 @@ struct CloudSum<'a> {
 /// must be drawn, and not all.
 pub fn cloud_sum_tail(draws: &[(&Clouds, f64)], z: f64, tail: Tail) -> Option<ApproximateTail> {
     let sum = CloudSum::new(draws);
-    let deviation = z * sum.whole.sd;
-    let events = match tail {
-        Tail::Upper => &[(1.0, deviation)][..],
-        Tail::Lower => &[(-1.0, -deviation)],
-        Tail::Distance => &[(1.0, deviation.abs()), (-1.0, deviation.abs())],
-        Tail::Double => return None,
-    };
-    let smooth =
-        events.iter().try_fold(PartialTail::ZERO, |total, &(sign, excess)| Some(total.plus(sum.as_one(sign, excess)?)));
+    let events = sides(tail, z * sum.whole.sd)?;
+    let smooth = events
+        .iter()
+        .flatten()
+        .try_fold(PartialTail::ZERO, |total, &(sign, excess)| Some(total.plus(sum.as_one(sign, excess)?)));
     let found = smooth.filter(PartialTail::is_good_enough).or_else(|| sum.by_branches(events)).or(smooth);
-    found?.estimate().filter(|estimate| estimate.error < BELIEVABLE)
+    found?.believable_estimate()
 }
 
 /// The series' root, whose error includes half of a `gap`.
@@ -153,7 +146,7 @@ impl<'a> CloudSum<'a> {
             longest = [longest[0].max(lower.longest), longest[1].max(lower.longest).max(upper.longest + apart)];
             gap = [gap[0].max(lower.gap), gap[1].max(lower.gap).max(upper.gap).max(apart)];
         }
-        Self { draws, whole: Cumulants::of(&moments, moments.fourth_powers, farthest), expected, gain, longest, gap }
+        Self { draws, whole: Cumulants::of(&moments, farthest), expected, gain, longest, gap }
     }
 
     /// The chance that the sum times `sign` lies `excess` or more above its mean, where neighbouring counts overlap.
@@ -199,30 +192,31 @@ impl<'a> CloudSum<'a> {
         all
     }
 
-    fn by_branches(&self, events: &[(Sign, f64)]) -> Option<PartialTail> {
-        let reach = self.expected + events[0].1.abs() / self.gain;
+    fn by_branches(&self, events: [Option<(Sign, f64)>; 2]) -> Option<PartialTail> {
+        let reach = self.expected + events[0]?.1.abs() / self.gain;
         let most = reach + 8.0 + 4.0 * reach.sqrt();
         if !(self.gain > 0.0 && most <= MOST_COUNTS) {
             return None;
         }
-        let (branches, mut total) = (self.branches(most as usize), Share { value: 0.0, error: 0.0 });
+        let (branches, mut total) = (self.branches(most as usize), Share::ZERO);
         for (count, branch) in branches.iter().enumerate().filter(|(_, branch)| branch[0] > 1e-280) {
             let (raw, mean, any) = (branch.map(|moment| moment / branch[0]), branch[1] / branch[0], count.min(1));
-            let [_, _, variance, third, fourth, fourths] =
+            let [_, _, variance, third, fourth, fourth_powers] =
                 convolved(&raw, &[1.0, -mean, mean.powi(2), -mean.powi(3), mean.powi(4), 0.0]);
             // Without noise the sum has atoms, which only a count can place.
             if variance <= 1e-6 * raw[2] + 1e-18 {
                 return None;
             }
-            let noise = Moments { variance, third, fourth: fourth - 3.0 * variance * variance, ..Moments::default() };
-            let (shape, gap) = (Cumulants::of(&noise, fourths, self.longest[any]), self.gap[any]);
-            for &(sign, excess) in events {
+            let fourth = fourth - 3.0 * variance * variance;
+            let noise = Moments { variance, third, fourth, fourth_powers, ..Moments::default() };
+            let (shape, gap) = (Cumulants::of(&noise, self.longest[any]), self.gap[any]);
+            for (sign, excess) in events.into_iter().flatten() {
                 let need = excess - sign * (self.gain * (count as f64 - self.expected) + mean);
                 // Bernstein's bound needs the variance with replacement, which is at most twice this one.
-                let bound = libm::exp(-0.5 * need * need / (2.0 * variance + shape.longest * need.abs() / 3.0));
+                let bound = libm::exp(ln_bernstein(need, 2.0 * variance, shape.longest));
                 let absolute = absolute_error(shape.weight, 0.0, 1.0) + 0.25 * gap / shape.sd;
                 let share = Share::of(root_of(&shape.times(sign), need, gap), need, absolute, bound);
-                total = total.plus(Share { value: branch[0] * share.value, error: branch[0] * share.error });
+                total = total.plus(share.times(branch[0]));
             }
         }
         // The count's law is log-concave, so the chances that were cut off fall faster than the last two.
@@ -232,6 +226,6 @@ impl<'a> CloudSum<'a> {
             total.error += last[0] * last[0] / (before[0] - last[0]).max(0.0);
         }
         let is_sound = total.value > 1e-250 && (total.value + total.error).is_finite();
-        is_sound.then(|| PartialTail { value: Chance::ONE.scaled(total.value), error: Chance::ONE.scaled(total.error) })
+        is_sound.then(|| PartialTail::of_share(Chance::ONE, total))
     }
 }

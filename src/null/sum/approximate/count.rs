@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use super::parts::{Effort, Sign};
 use super::rank_shape::RankShape;
 use super::root::{Cumulants, Draws, Root, Saddle};
-use super::spread::{Effort, Sign};
 use crate::null::sum::moments::{Moments, Powers};
 use crate::runtime::memory;
 use crate::special::{Hypergeometric, normal_upper_tail, plain_tail};
@@ -193,12 +193,11 @@ impl<'a> CountTail<'a> {
 
 /// Of the count times `sign`, with Sheppard's correction for a lattice.
 fn cumulants(draws: &[RankDraw], sign: Sign) -> Cumulants {
-    let (mut moments, mut fourths) = (Moments::default(), 0.0);
+    let mut moments = Moments::default();
     for RankDraw { shape: RankShape { size, others, .. }, drawn } in draws {
         let share = others / size;
         let powers = Powers::default().moved(*others, 1.0 - share).plus(Powers::default().moved(size - others, -share));
         moments.include_subset(powers, *size, *drawn);
-        fourths += powers.fourths * drawn * (size - drawn) / (size * (size - 1.0));
     }
-    Cumulants::of(&Moments { variance: moments.variance - 1.0 / 12.0, ..moments }, fourths, 1.0).times(sign)
+    Cumulants::of(&Moments { variance: moments.variance - 1.0 / 12.0, ..moments }, 1.0).times(sign)
 }

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::count::{RankDraw, convolve};
+use super::parts::{Share, Sign};
 use super::rank_shape::others_of;
-use super::spread::{Share, Sign};
 use crate::error::Result;
 use crate::runtime::{Seed, memory};
 use crate::special::Hypergeometric;
@@ -70,7 +70,7 @@ impl<'a> Listing<'a> {
     /// As [`super::noise::Noise::share`], for a count of at least 1.
     pub fn share(&self, count: f64, need: f64) -> Share {
         let [reaching, all] = self.ways(0, 0, 0.0, count as u32, need);
-        Share { value: reaching / all, error: 0.0 }
+        Share::known(reaching / all)
     }
 
     /// Whether sampling can do better than this estimate.
@@ -173,7 +173,7 @@ impl FewRuns {
     fn among(&self, top: usize, left: f64, need: f64, chance: f64, nodes: &mut Range<u32>) -> Option<Share> {
         let ((lowest, _), (score, items)) = (self.runs[0], self.runs[top]);
         if need <= left * lowest || need > left * score {
-            return Some(Share { value: if need <= left * lowest { chance } else { 0.0 }, error: 0.0 });
+            return Some(Share::known(if need <= left * lowest { chance } else { 0.0 }));
         }
         if chance < Self::UNLIKELY {
             return Some(Share { value: 0.0, error: chance });
@@ -181,7 +181,7 @@ impl FewRuns {
         nodes.next()?;
         let law =
             Hypergeometric { total: items as u64, marked: (items - self.runs[top - 1].1) as u64, drawn: left as u64 };
-        let (mut total, mut own) = (Share { value: 0.0, error: 0.0 }, chance * law.at(law.least()).value());
+        let (mut total, mut own) = (Share::ZERO, chance * law.at(law.least()).value());
         for taken in law.least()..=law.most() {
             total = total.plus(self.among(top - 1, left - taken as f64, need - taken as f64 * score, own, nodes)?);
             own *= law.rise(taken);

@@ -5,23 +5,16 @@
 
 use std::f64::consts::PI;
 
-use super::WORST_OVER_TYPICAL;
-use super::spread::{Effort, Event, Spread};
+use super::parts::{Effort, GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, PartialTail, Share};
+use super::spread::{Event, Spread};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
 use crate::runtime::Job;
 use crate::special::{Chance, Hypergeometric};
-use crate::special::{normal_upper_tail, plain_tail};
 
-/// The cheapest way is taken whose expected relative error is below this.
-pub const GOOD_ENOUGH: f64 = 0.05;
 /// Scores rougher than this are too few, or too clustered, for a series.
 const ROUGHEST: f64 = 0.1;
-/// A relative error too small to matter.
-pub const NEGLIGIBLE: f64 = 1e-3;
-/// A tail that falls short of 1 by less than the exponential of this counts as 1.
-pub const LN_UNSEEN: f64 = -14.0;
 const MOST_BRANCHES: usize = 400;
 
 pub struct Mixture {
@@ -30,45 +23,6 @@ pub struct Mixture {
     others: Spread,
     /// Whether that run is the lowest or the highest. Only then do the branches' tails come in order.
     is_at_an_end: bool,
-}
-
-/// A probability, and its absolute error.
-#[derive(Clone, Copy)]
-pub struct PartialTail {
-    pub value: Chance,
-    pub error: Chance,
-}
-
-impl PartialTail {
-    pub const ZERO: Self = Self { value: Chance::ZERO, error: Chance::ZERO };
-
-    /// P(Z >= z), with this relative error.
-    pub fn of_normal(z: f64, error: f64) -> Self {
-        let value = if z < 18.0 { Chance::ONE.scaled(plain_tail(z)) } else { Chance::from_ln(normal_upper_tail(z).ln) };
-        Self { value, error: value.scaled(error) }
-    }
-
-    pub fn estimate(self) -> Option<ApproximateTail> {
-        let probability = self.value.probability();
-        probability
-            .ln
-            .is_finite()
-            .then(|| ApproximateTail { probability, error: WORST_OVER_TYPICAL * self.error.over(self.value) })
-    }
-
-    #[must_use]
-    pub fn plus(self, other: Self) -> Self {
-        Self { value: self.value.plus(other.value), error: self.error.plus(other.error) }
-    }
-
-    #[must_use]
-    pub fn or_better(self, other: Self) -> Self {
-        if other.error.is_below(self.error) { other } else { self }
-    }
-
-    pub fn is_good_enough(&self) -> bool {
-        !self.value.scaled(GOOD_ENOUGH).is_below(self.error)
-    }
 }
 
 impl Mixture {
@@ -114,7 +68,7 @@ impl Mixture {
         let slack = 1e-11 * (event.drawn * self.whole.mean.abs() + event.excess.abs() + self.others.mean.abs());
         let event = Event { excess: event.excess - slack, ..event };
         if let Some(known) = self.whole.settled(event).or_else(|| self.settled_far_out(event)) {
-            return Some(total.plus(PartialTail { value: Chance::ONE.scaled(known), ..PartialTail::ZERO }));
+            return Some(total.plus(PartialTail::of_share(Chance::ONE, Share::known(known))));
         }
         let ways = [Self::as_one, Self::by_branches].into_iter();
         let tails = ways.flat_map(|way| [Effort::Series, Effort::Solving].map(|effort| (way, effort)));
@@ -162,7 +116,7 @@ impl Mixture {
         let branch = |count: u64, chance: Chance| {
             let drawn = of_others(count as f64);
             let share = others.probability(Event { drawn, sign, excess: threshold - drawn * gain }, effort);
-            (share, PartialTail { value: chance.scaled(share.value), error: chance.scaled(share.error) })
+            (share, PartialTail::of_share(chance, share))
         };
         let middle = (of_others(threshold / gain).round() as u64).clamp(law.least(), law.most());
         let (at_middle, mut total, mut budget) = (law.at(middle), PartialTail::ZERO, 0..MOST_BRANCHES);

@@ -4,7 +4,7 @@
 //! `sketch` where the tie groups are many. `mixture` is a quicker form for many samples from one
 //! population, built on `spread` and `root`. `ranks` is quicker still, and takes strata: it needs only each
 //! stratum's `rank_shape`, and splits the sum into a `count` and `noise`, which small counts take from a `listing`.
-//! `clouds` does the like for residuals on covariates.
+//! `clouds` does the like for residuals on covariates. All three add up `parts`.
 
 pub mod clouds;
 pub mod count;
@@ -14,6 +14,7 @@ pub mod lumps;
 pub mod mixture;
 pub mod noise;
 pub mod normal;
+pub mod parts;
 pub mod rank_shape;
 pub mod ranks;
 pub mod root;

@@ -1,8 +1,8 @@
 //! Given how many of the items drawn lie above the lowest runs, what their own ranks add to a sum.
 
 use super::count::RankDraw;
+use super::parts::{Share, Sign, absolute_error, ln_bernstein};
 use super::root::{Cumulants, Root};
-use super::spread::{Share, Sign, absolute_error};
 use crate::null::sum::moments::{Moments, Powers};
 
 /// Evenly spaced scores have this share of the errors that any scores may have: half a step is then 0.35 of
@@ -64,7 +64,7 @@ impl Noise {
             (least, most) = (least.max((count - self.size) * high), most.min((count - self.size) * low));
         }
         if need <= least || need > most {
-            return Share { value: f64::from(need <= least), error: 0.0 };
+            return Share::known(f64::from(need <= least));
         }
         let (excess, variance, fewer) =
             (need - sign * count * self.mean, self.variance(count), count.min(self.size - count));
@@ -77,11 +77,9 @@ impl Noise {
             let error = 0.4 * self.roughness + 0.15 * (fourths / (squares * squares) - 1.8).abs() + doubt;
             return Share { value: (0.5 - excess / (12f64.sqrt() * sd)).clamp(0.0, 1.0), error };
         }
-        let longest = if excess > 0.0 { high } else { -low };
-        let bound = libm::exp(-0.5 * excess * excess / (count * squares + longest * excess.abs() / 3.0));
-        let mut moments = Moments::default();
-        moments.include_subset(self.powers.repeated(self.size), self.size, count);
-        let shape = Cumulants::of(&moments, variance * fourths / squares, high.max(-low)).times(sign);
+        let bound = libm::exp(ln_bernstein(excess, count * squares, if excess > 0.0 { high } else { -low }));
+        let moments = Moments::of_subset(self.powers.repeated(self.size), self.size, count);
+        let shape = Cumulants::of(&moments, high.max(-low)).times(sign);
         let root = Root::by_series(&shape, excess);
         let error =
             root.error + (self.half_step + 0.5 * count * self.mean.abs()) / sd + doubt * (1.0 + excess.abs() / sd);

@@ -69,8 +69,7 @@ pub fn estimate_for_midranks(size: f64, drawn: f64, tie_term: f64, z: f64, tail:
     }
     let squares = size * size * size / 12.0;
     let powers = Powers { squares, cubes: size * tie_term / 8.0, fourths: 1.8 * squares * squares / size };
-    let mut moments = Moments::default();
-    moments.include_subset(powers, size, drawn);
+    let moments = Moments::of_subset(powers, size, drawn);
     let sd = moments.variance.sqrt();
     let error = estimate(&Moments { deviation: z * sd, ..moments }, tail, (1.0 + libm::cbrt(tie_term)) / sd).error;
     Some(ApproximateTail { probability: tail.of_normal(z, 0.0), error })

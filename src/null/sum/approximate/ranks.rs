@@ -10,10 +10,9 @@ use std::f64::consts::PI;
 
 use super::count::{CountChances, CountTail, RankDraw};
 use super::listing::{FewRuns, Listing};
-use super::mixture::{GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, PartialTail};
 use super::noise::Noise;
+use super::parts::{Effort, GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, PartialTail, Share, Sign, ln_bernstein, sides};
 use super::root::{Cumulants, Draws, Root, Saddle};
-use super::spread::{Effort, Share, Sign};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
@@ -21,8 +20,6 @@ use crate::null::sum::moments::Moments;
 use crate::runtime::memory;
 use crate::special::Chance;
 
-/// An error that is stated as more than this may be far more.
-const BELIEVABLE: f64 = 0.25;
 const MOST_BRANCHES: usize = 40;
 /// The steps that listing a branch may take.
 const MOST_STEPS: f64 = 3e3;
@@ -81,14 +78,8 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
 
     /// Each tail takes the series first. While the total is not good enough, the worse one is solved for.
     fn pvalue(&self, deviation: f64, tail: Tail) -> Option<ApproximateTail> {
-        let events = match tail {
-            Tail::Upper => [Some((1.0, deviation)), None],
-            Tail::Lower => [Some((-1.0, -deviation)), None],
-            // The lower tail is as a rule the lighter, and then need not be as accurate.
-            Tail::Distance => [Some((1.0, deviation.abs())), Some((-1.0, deviation.abs()))],
-            Tail::Double => return None,
-        };
-        let mut parts = [PartialTail::ZERO; 2];
+        // The lower tail is as a rule the lighter, and then need not be as accurate.
+        let (events, mut parts) = (sides(tail, deviation)?, [PartialTail::ZERO; 2]);
         for (side, &(sign, excess)) in events.iter().flatten().enumerate() {
             parts[side] = self.tail(sign, excess, parts[0], Effort::Series);
         }
@@ -99,7 +90,7 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
                 parts[side] = parts[side].or_better(self.tail(sign, excess, rest, Effort::Solving));
             }
         }
-        parts[0].plus(parts[1]).estimate().filter(|estimate| estimate.error < BELIEVABLE)
+        parts[0].plus(parts[1]).believable_estimate()
     }
 
     /// The chance that the sum times `sign` lies `excess` or more above its mean, to be added to `rest`.
@@ -130,25 +121,23 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
         self.by_branches(sign, excess, rest.value, effort).map_or(best, |part| best.or_better(part))
     }
 
-    /// Bernstein's bound on the tail beyond `deviation`, which holds without replacement too (Hoeffding 1963).
     fn ln_bound(&self, deviation: f64) -> f64 {
         let (mut variance, mut longest) = (0.0, 0.0f64);
         for RankDraw { shape, drawn } in self.draws {
             variance += drawn * shape.whole.squares / shape.size;
             longest = longest.max(if deviation > 0.0 { shape.gain() } else { 0.5 * shape.weight * shape.others });
         }
-        -0.5 * deviation * deviation / (variance + longest * deviation.abs() / 3.0)
+        ln_bernstein(deviation, variance, longest)
     }
 
     fn cumulants(&self) -> &Cumulants {
         self.cumulants.get_or_init(|| {
-            let (mut moments, mut fourths, mut longest) = (Moments::default(), 0.0, 0.0f64);
+            let (mut moments, mut longest) = (Moments::default(), 0.0f64);
             for RankDraw { shape, drawn } in self.draws {
                 moments.include_subset(shape.whole, shape.size, *drawn);
-                fourths += shape.whole.fourths * drawn * (shape.size - drawn) / (shape.size * (shape.size - 1.0));
                 longest = longest.max(shape.gain());
             }
-            Cumulants::of(&moments, fourths, longest)
+            Cumulants::of(&moments, longest)
         })
     }
 
@@ -263,15 +252,9 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
                     share = if sampled.error < share.error { sampled } else { share };
                 }
             }
-            Some((
-                share,
-                Share {
-                    value: chance * share.value,
-                    error: chance * (share.error + share.value * counts.error_at(count)),
-                },
-            ))
+            Some((share, Share { error: share.error + share.value * counts.error_at(count), ..share }.times(chance)))
         };
-        let (mut total, mut budget) = (Share { value: 0.0, error: 0.0 }, 0..MOST_BRANCHES);
+        let (mut total, mut budget) = (Share::ZERO, 0..MOST_BRANCHES);
         let (mut count, mut beyond) = (middle, counts.from(middle + sign));
         // Outwards, until the event is certain or the counts are too rare.
         while (least..=most).contains(&count) {
@@ -300,6 +283,6 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
         }
         // A table's last digits go below this.
         let is_sound = (total.value + total.error).is_finite() && (total.value > 1e-280 || counts.at(middle) > 1e-280);
-        is_sound.then(|| PartialTail { value: scale.scaled(total.value), error: scale.scaled(total.error) })
+        is_sound.then(|| PartialTail::of_share(scale, total))
     }
 }

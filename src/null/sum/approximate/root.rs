@@ -35,10 +35,16 @@ pub struct Cumulants {
 }
 
 impl Cumulants {
-    /// `fourths` is what the variance would be with the items' fourth powers in place of their squares.
-    pub fn of(&Moments { variance, third, fourth, .. }: &Moments, fourths: f64, longest: f64) -> Self {
+    #[inline]
+    pub fn of(&Moments { variance, third, fourth, fourth_powers, .. }: &Moments, longest: f64) -> Self {
         let (sd, per_square) = (variance.sqrt(), (variance * variance).recip());
-        Self { sd, skew: third * sd * per_square, kurtosis: fourth * per_square, weight: fourths * per_square, longest }
+        Self {
+            sd,
+            skew: third * sd * per_square,
+            kurtosis: fourth * per_square,
+            weight: fourth_powers * per_square,
+            longest,
+        }
     }
 
     /// Those of the sum times 1 or -1.

@@ -2,30 +2,17 @@
 
 use std::cell::OnceCell;
 
+use super::parts::{Effort, Share, Sign, absolute_error, ln_bernstein};
 use super::root::{Cumulants, Root};
 use super::sketch::{BINS, condensed};
 use crate::null::sum::moments::{Moments, Powers};
-use crate::special::plain_tail;
 
-/// The series' absolute error, over the 3/2 power of [`Cumulants::weight`]. For three uniform draws
-/// that makes 0.014, and the true error is 0.004.
-const ABSOLUTE_ERROR: f64 = 0.03;
 /// A relative error in a tail that is not worth improving on.
-const GOOD_ENOUGH: f64 = 0.02;
+const SOLVED_ENOUGH: f64 = 0.02;
 /// The scores are condensed coarsely, and for the farthest tails finely.
 const PIECES: [usize; 2] = [1, 12];
 /// A tilt across one bin at which a million items lose under 1% to it.
 const NARROW_BIN: f64 = 0.06;
-
-/// Which tail: -1 turns the scores round.
-pub type Sign = f64;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Effort {
-    Series,
-    /// Some microseconds for each tail in which the series fails.
-    Solving,
-}
 
 /// The sum of `drawn` scores times `sign` is to lie at least `excess` above its mean.
 #[derive(Debug, Clone, Copy)]
@@ -35,33 +22,6 @@ pub struct Event {
     pub excess: f64,
 }
 
-/// A probability, and its absolute error, which is 0 only where it is known.
-#[derive(Debug, Clone, Copy)]
-pub struct Share {
-    pub value: f64,
-    pub error: f64,
-}
-
-impl Share {
-    /// The tail of a sum `excess` above its mean, from its `root`. The smaller tail is at most `bound`, and
-    /// the error at most `absolute`.
-    pub fn of(root: Root, excess: f64, absolute: f64, bound: f64) -> Self {
-        let outward = if excess > 0.0 { root.value } else { -root.value };
-        let small = plain_tail(outward);
-        let relative = if root.error < 1.0 { plain_tail(outward - root.error) - small } else { 1.0 };
-        let small = small.min(bound);
-        Self {
-            value: if excess > 0.0 { small } else { 1.0 - small },
-            error: relative.min(absolute).min(bound).max(f64::MIN_POSITIVE),
-        }
-    }
-
-    #[must_use]
-    pub fn plus(self, other: Self) -> Self {
-        Self { value: self.value + other.value, error: self.error + other.error }
-    }
-}
-
 pub struct Spread {
     /// Ascending, less their mean.
     scores: Vec<f64>,
@@ -69,8 +29,7 @@ pub struct Spread {
     counts: Vec<f64>,
     pub size: f64,
     pub mean: f64,
-    /// The sums of the second, third and fourth powers.
-    powers: [f64; 3],
+    powers: Powers,
     /// The share of the variance that lies in the gaps between neighbours: 2/L for L even steps,
     /// and near 1 for two clusters.
     pub roughness: f64,
@@ -79,11 +38,6 @@ pub struct Spread {
 
 /// Scores with their numbers of items, and the width of the bins behind them.
 type Condensed = (Vec<(f64, f64)>, f64);
-
-/// The most that the series is off in a probability: for what it leaves out, and for half a step.
-pub fn absolute_error(weight: f64, roughness: f64, drawn: f64) -> f64 {
-    ABSOLUTE_ERROR * weight * weight.sqrt() + 0.6 * roughness / drawn.sqrt()
-}
 
 impl Spread {
     /// There must be at least one score.
@@ -98,24 +52,22 @@ impl Spread {
             gaps += (score - previous) * (score - previous) * (below * (size - below));
             (below, previous) = (below + count, score);
         }
-        let (powers, roughness) = ([squares, cubes, fourths], gaps / (size * squares));
+        let (powers, roughness) = (Powers { squares, cubes, fourths }, gaps / (size * squares));
         Self { scores, counts, size, mean, powers, roughness, condensed: Default::default() }
     }
 
     pub fn variance(&self, drawn: f64) -> f64 {
-        drawn * (self.size - drawn) / (self.size * (self.size - 1.0)) * self.powers[0]
+        drawn * (self.size - drawn) / (self.size * (self.size - 1.0)) * self.powers.squares
     }
 
     /// The side on which a sum of `drawn` scores has the longer tail.
     pub fn heavy_side(&self, drawn: f64) -> Sign {
-        (self.powers[1] * (self.size - 2.0 * drawn)).signum()
+        (self.powers.cubes * (self.size - 2.0 * drawn)).signum()
     }
 
     fn shape(&self, Event { drawn, sign, .. }: Event) -> Cumulants {
-        let ([squares, cubes, fourths], mut moments) = (self.powers, Moments::default());
-        moments.include_subset(Powers { squares, cubes, fourths }, self.size, drawn);
         let (low, high) = self.range(sign);
-        Cumulants::of(&moments, moments.variance * fourths / squares, high.max(-low)).times(sign)
+        Cumulants::of(&Moments::of_subset(self.powers, self.size, drawn), high.max(-low)).times(sign)
     }
 
     /// The least and the greatest of the scores times `sign`.
@@ -148,13 +100,11 @@ impl Spread {
         best < excess
     }
 
-    /// Bernstein's bound on the tail that lies beyond the event's edge, seen from the mean. It holds
-    /// without replacement too (Hoeffding 1963, theorem 4).
+    /// Bernstein's bound on the tail that lies beyond the event's edge, seen from the mean.
     pub fn ln_bound(&self, event: Event) -> f64 {
         let Event { drawn, sign, excess } = self.by_fewer(event);
         let (low, high) = self.range(sign);
-        let longest = if excess > 0.0 { high } else { -low };
-        -0.5 * excess * excess / (drawn * self.powers[0] / self.size + longest * excess.abs() / 3.0)
+        ln_bernstein(excess, drawn * self.powers.squares / self.size, if excess > 0.0 { high } else { -low })
     }
 
     /// Its error includes half a step of the distribution function, as `smooth`'s gaps make them.
@@ -164,7 +114,7 @@ impl Spread {
         let z = excess.abs() / shape.sd;
         // Near the mean r* is 0 / 0, and the series is at its best.
         for fineness in (0..PIECES.len()).filter(|_| effort == Effort::Solving && z > 1.0) {
-            if root.error * (root.value.abs() + 0.8) < GOOD_ENOUGH {
+            if root.error * (root.value.abs() + 0.8) < SOLVED_ENOUGH {
                 break;
             }
             let (points, bin) = self.condensed[fineness].get_or_init(|| self.condense(PIECES[fineness]));
@@ -176,7 +126,7 @@ impl Spread {
                 }
             }
         }
-        let half_step = 1.5 * smooth.roughness * (smooth.powers[0] / smooth.size).sqrt();
+        let half_step = 1.5 * smooth.roughness * (smooth.powers.squares / smooth.size).sqrt();
         Root { error: root.error + half_step * (root.slope + 0.8 / shape.sd) / (root.value.abs() + 0.8), ..root }
     }
 

@@ -198,13 +198,8 @@ impl TiltedTable<'_> {
     pub fn add_to(&self, mixture: &mut Mixture, is_apart: &[bool], copies: f64) -> Result<()> {
         let width = self.shifts.len();
         let rest = |field: &[f64]| -> Vec<f64> {
-            field
-                .chunks(width)
-                .zip(is_apart)
-                .filter(|(_, is_apart)| !**is_apart)
-                .flat_map(|(row, _)| row)
-                .copied()
-                .collect()
+            let rows = field.chunks(width).zip(is_apart).filter(|(_, is_apart)| !**is_apart);
+            rows.flat_map(|(row, _)| row).copied().collect()
         };
         let (counts, gradient) = (rest(&self.counts), rest(&self.gradient));
         let fit = Effects::new(&counts, width).matching(&times(&gradient, &counts));
