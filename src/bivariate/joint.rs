@@ -63,13 +63,10 @@ fn spread(
 ) -> Result<()> {
     let (sweep, places) = (Sweep::new(&pairs.x, &pairs.y)?, &pairs.places[..]);
     let mut counter = counts_pairs.then(|| Counter::new(places.len())).transpose()?;
-    vectorized(
-        #[inline(always)]
-        || {
-            sweep.cells(places, 0..places.len(), counter.as_mut(), job, |cell| {
-                let value = value_of(cell);
-                places[cell.positions()].iter().for_each(|&place| out[rows[place as usize] as usize] = value);
-            })
-        },
-    )
+    vectorized!(|| {
+        sweep.cells(places, 0..places.len(), counter.as_mut(), job, |cell| {
+            let value = value_of(cell);
+            places[cell.positions()].iter().for_each(|&place| out[rows[place as usize] as usize] = value);
+        })
+    })
 }

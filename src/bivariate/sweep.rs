@@ -141,21 +141,18 @@ impl<'a> Sweep<'a> {
         counter: Option<&mut Counter>,
         job: &Job,
     ) -> Result<I256> {
-        vectorized(
-            #[inline(always)]
-            || {
-                let mut total = Sum::from(0);
-                self.cells(
-                    places,
-                    stretch,
-                    counter,
-                    job,
-                    #[inline(always)]
-                    |cell| total = total + measure.term(places.len(), cell),
-                )?;
-                Ok(total.into())
-            },
-        )
+        vectorized!(|| {
+            let mut total = Sum::from(0);
+            self.cells(
+                places,
+                stretch,
+                counter,
+                job,
+                #[inline(always)]
+                |cell| total = total + measure.term(places.len(), cell),
+            )?;
+            Ok(total.into())
+        })
     }
 
     fn row_at(&self, position: usize) -> usize {

@@ -71,25 +71,22 @@ impl Ranker {
             }
             return Ok(());
         }
-        vectorized(
-            #[inline(always)]
-            || {
-                codes.fill(0);
-                let rows = below.chunks_exact_mut(blocks).zip(above.chunks_exact_mut(blocks));
-                for (treatment, (below, above)) in keys.chunks_exact(blocks).zip(rows).take(*treatments) {
-                    below.fill(0);
-                    above.fill(0);
-                    for others in keys.chunks_exact(blocks).take(*treatments) {
-                        for ((below, above), (key, other)) in
-                            below.iter_mut().zip(&mut *above).zip(treatment.iter().zip(others))
-                        {
-                            (*below, *above) = (*below + u32::from(other < key), *above + u32::from(other > key));
-                        }
+        vectorized!(|| {
+            codes.fill(0);
+            let rows = below.chunks_exact_mut(blocks).zip(above.chunks_exact_mut(blocks));
+            for (treatment, (below, above)) in keys.chunks_exact(blocks).zip(rows).take(*treatments) {
+                below.fill(0);
+                above.fill(0);
+                for others in keys.chunks_exact(blocks).take(*treatments) {
+                    for ((below, above), (key, other)) in
+                        below.iter_mut().zip(&mut *above).zip(treatment.iter().zip(others))
+                    {
+                        (*below, *above) = (*below + u32::from(other < key), *above + u32::from(other > key));
                     }
-                    codes.iter_mut().zip(below).for_each(|(code, below)| *code |= 1 << *below);
                 }
-            },
-        );
+                codes.iter_mut().zip(below).for_each(|(code, below)| *code |= 1 << *below);
+            }
+        });
         Ok(())
     }
 
@@ -123,36 +120,30 @@ impl BlockTable {
             let rows = design.samples.iter().zip(ranker.keys.chunks_exact_mut(codes.len()));
             rows.for_each(|(sample, keys)| sample.read(start, keys));
             ranker.rank(codes, job)?;
-            vectorized(
-                #[inline(always)]
-                || {
-                    let rows = design.samples.iter().zip(ranker.keys.chunks_exact(codes.len())).zip(&mut missing);
-                    for ((_, keys), missing) in rows.filter(|((sample, _), _)| sample.nullable()) {
-                        *missing += keys.iter().map(|&key| usize::from(key == MISSING)).sum::<usize>();
-                        codes
-                            .iter_mut()
-                            .zip(keys)
-                            .for_each(|(code, &key)| *code = if key == MISSING { INCOMPLETE } else { *code });
-                    }
-                    let rows = ranker.below.chunks_exact(codes.len()).zip(ranker.above.chunks_exact(codes.len()));
-                    for ([weighted, plain], (below, above)) in sums.iter_mut().zip(rows) {
-                        let ranks = below.iter().zip(above).zip(&*codes).map(|((&below, &above), &code)| {
-                            if code == INCOMPLETE { 0 } else { i64::from(below) - i64::from(above) }
-                        });
-                        *plain += ranks.clone().sum::<i64>();
-                        *weighted = match weights {
-                            Some(all) => {
-                                *weighted
-                                    + ranks
-                                        .zip(&all[start..])
-                                        .map(|(rank, &weight)| rank * i64::from(weight))
-                                        .sum::<i64>()
-                            }
-                            None => *plain,
-                        };
-                    }
-                },
-            );
+            vectorized!(|| {
+                let rows = design.samples.iter().zip(ranker.keys.chunks_exact(codes.len())).zip(&mut missing);
+                for ((_, keys), missing) in rows.filter(|((sample, _), _)| sample.nullable()) {
+                    *missing += keys.iter().map(|&key| usize::from(key == MISSING)).sum::<usize>();
+                    codes
+                        .iter_mut()
+                        .zip(keys)
+                        .for_each(|(code, &key)| *code = if key == MISSING { INCOMPLETE } else { *code });
+                }
+                let rows = ranker.below.chunks_exact(codes.len()).zip(ranker.above.chunks_exact(codes.len()));
+                for ([weighted, plain], (below, above)) in sums.iter_mut().zip(rows) {
+                    let ranks = below.iter().zip(above).zip(&*codes).map(|((&below, &above), &code)| {
+                        if code == INCOMPLETE { 0 } else { i64::from(below) - i64::from(above) }
+                    });
+                    *plain += ranks.clone().sum::<i64>();
+                    *weighted = match weights {
+                        Some(all) => {
+                            *weighted
+                                + ranks.zip(&all[start..]).map(|(rank, &weight)| rank * i64::from(weight)).sum::<i64>()
+                        }
+                        None => *plain,
+                    };
+                }
+            });
         }
         let kinds = kinds(&codes, weights, ranker.into_patterns(), job)?;
         let count = kinds.iter().map(|kind| kind.copies).sum();

@@ -380,17 +380,14 @@ impl<'a> Stratum<'a> {
 
 /// How many of the rows are below `end`, and the sum of their places.
 fn count_and_sum_places(rows: &[u32], end: u32) -> (u32, u32) {
-    vectorized(
-        #[inline(always)]
-        || {
-            let (mut count, mut sum) = (0, 0);
-            for (place, &row) in rows.iter().enumerate() {
-                count += u32::from(row < end);
-                sum += if row < end { place as u32 } else { 0 };
-            }
-            (count, sum)
-        },
-    )
+    vectorized!(|| {
+        let (mut count, mut sum) = (0, 0);
+        for (place, &row) in rows.iter().enumerate() {
+            count += u32::from(row < end);
+            sum += if row < end { place as u32 } else { 0 };
+        }
+        (count, sum)
+    })
 }
 
 #[cfg(test)]

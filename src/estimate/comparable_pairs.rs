@@ -134,39 +134,36 @@ impl Sweep<'_> {
         let Self { line: ComparablePairs { is_event, ends, masses, .. }, places, is_forward } = *self;
         let position = |step: usize| if is_forward { step } else { places.len() - 1 - step };
         let mass = |step: usize| masses.get(position(step)).map_or(1.0, |&mass| mass);
-        vectorized(
-            #[inline(always)]
-            || {
-                let (mut start, mut untied, mut block) = (0, 0, [Visit { place: 0, stays: false }; BLOCK]);
-                for number in 0..=ends.len() {
-                    job.check_every(number)?;
-                    let level = if is_forward { number } else { ends.len().wrapping_sub(number + 1) };
-                    let before = ends.get(level.wrapping_sub(1)).map_or(0, |&end| end);
-                    let size = ends.get(level).map_or(0, |end| end - before) as usize;
-                    untied += usize::from(size == 1);
-                    if size == 1 && untied < BLOCK {
-                        continue;
-                    }
-                    for (slot, step) in block[..untied].iter_mut().zip(start..) {
-                        *slot = Visit { place: places[position(step)], stays: !is_forward | is_event[position(step)] };
-                    }
-                    passed.visit_each(&block[..untied], |step| mass(start + step), &mut out[start..][..untied]);
-                    start += std::mem::take(&mut untied);
-                    if size > 1 {
-                        job.check_if_long(size)?;
-                        let (steps, are_events) = (start..start + size, is_event[position(start)]);
-                        for step in steps.clone().filter(|_| is_forward || are_events) {
-                            out[step] = passed.balance(places[position(step)]);
-                        }
-                        for step in steps.filter(|_| !is_forward || are_events) {
-                            passed.add(places[position(step)], mass(step));
-                        }
-                        start += size;
-                    }
+        vectorized!(|| {
+            let (mut start, mut untied, mut block) = (0, 0, [Visit { place: 0, stays: false }; BLOCK]);
+            for number in 0..=ends.len() {
+                job.check_every(number)?;
+                let level = if is_forward { number } else { ends.len().wrapping_sub(number + 1) };
+                let before = ends.get(level.wrapping_sub(1)).map_or(0, |&end| end);
+                let size = ends.get(level).map_or(0, |end| end - before) as usize;
+                untied += usize::from(size == 1);
+                if size == 1 && untied < BLOCK {
+                    continue;
                 }
-                Ok(())
-            },
-        )
+                for (slot, step) in block[..untied].iter_mut().zip(start..) {
+                    *slot = Visit { place: places[position(step)], stays: !is_forward | is_event[position(step)] };
+                }
+                passed.visit_each(&block[..untied], |step| mass(start + step), &mut out[start..][..untied]);
+                start += std::mem::take(&mut untied);
+                if size > 1 {
+                    job.check_if_long(size)?;
+                    let (steps, are_events) = (start..start + size, is_event[position(start)]);
+                    for step in steps.clone().filter(|_| is_forward || are_events) {
+                        out[step] = passed.balance(places[position(step)]);
+                    }
+                    for step in steps.filter(|_| !is_forward || are_events) {
+                        passed.add(places[position(step)], mass(step));
+                    }
+                    start += size;
+                }
+            }
+            Ok(())
+        })
     }
 }
 

@@ -90,28 +90,23 @@ impl Covariance {
         let mut blocks = memory::zeroed::<f64>(self.size * width)?;
         for (start, firsts) in (0..).step_by(width).zip(influences[0].chunks(width)) {
             if self.size > 1 { job.check() } else { job.check_every(start + width - 1) }?;
-            vectorized(
-                #[inline(always)]
-                || {
-                    for (block, column) in blocks.chunks_exact_mut(width).zip(influences) {
-                        block[firsts.len()..].fill(0.0);
-                        for ((slot, &influence), first) in block.iter_mut().zip(&column[start..]).zip(firsts) {
-                            *slot = if first.is_nan() { 0.0 } else { influence };
-                        }
+            vectorized!(|| {
+                for (block, column) in blocks.chunks_exact_mut(width).zip(influences) {
+                    block[firsts.len()..].fill(0.0);
+                    for ((slot, &influence), first) in block.iter_mut().zip(&column[start..]).zip(firsts) {
+                        *slot = if first.is_nan() { 0.0 } else { influence };
                     }
-                    for (a, first) in blocks.chunks_exact(width).enumerate() {
-                        for (b, second) in blocks.chunks_exact(width).enumerate().skip(a) {
-                            let mut sums = [0.0; LANES];
-                            for (first, second) in
-                                first.as_chunks::<LANES>().0.iter().zip(second.as_chunks::<LANES>().0)
-                            {
-                                (0..LANES).for_each(|lane| sums[lane] += first[lane] * second[lane]);
-                            }
-                            self.matrix[a * self.size + b] += sums.iter().sum::<f64>();
+                }
+                for (a, first) in blocks.chunks_exact(width).enumerate() {
+                    for (b, second) in blocks.chunks_exact(width).enumerate().skip(a) {
+                        let mut sums = [0.0; LANES];
+                        for (first, second) in first.as_chunks::<LANES>().0.iter().zip(second.as_chunks::<LANES>().0) {
+                            (0..LANES).for_each(|lane| sums[lane] += first[lane] * second[lane]);
                         }
+                        self.matrix[a * self.size + b] += sums.iter().sum::<f64>();
                     }
-                },
-            );
+                }
+            });
         }
         for (a, b) in (0..self.size).flat_map(|a| (0..a).map(move |b| (a, b))) {
             self.matrix[a * self.size + b] = self.between(b, a);

@@ -183,26 +183,22 @@ impl<T: Lane> Tournament<'_, T> {
                     (column[place], column[len + place]) = (T::of(reach), T::of(bar));
                 }
             }
-            vectorized(
-                #[inline(always)]
-                || {
-                    for row in rows[side].iter().map(|&row| row as usize) {
-                        open.copy_from_slice(whole);
-                        let mut totals = [0.0; 2];
-                        for (endpoint, (standings, settled)) in endpoints.iter().zip(&mut settled[first..]).enumerate()
-                        {
-                            let (reaches, bars) = rest[2 * len * endpoint..][..2 * len].split_at(len);
-                            let [wins, losses] =
-                                against_tile(standings[row], masses[row], reaches, bars, open, beaten, beating);
-                            totals = [totals[0] + wins, totals[1] + losses];
-                            settled[side] += masses[row] * wins;
-                            settled[1 - side] += masses[row] * losses;
-                        }
-                        of_row[row][side] += totals[0];
-                        of_row[row][1 - side] += totals[1];
+            vectorized!(|| {
+                for row in rows[side].iter().map(|&row| row as usize) {
+                    open.copy_from_slice(whole);
+                    let mut totals = [0.0; 2];
+                    for (endpoint, (standings, settled)) in endpoints.iter().zip(&mut settled[first..]).enumerate() {
+                        let (reaches, bars) = rest[2 * len * endpoint..][..2 * len].split_at(len);
+                        let [wins, losses] =
+                            against_tile(standings[row], masses[row], reaches, bars, open, beaten, beating);
+                        totals = [totals[0] + wins, totals[1] + losses];
+                        settled[side] += masses[row] * wins;
+                        settled[1 - side] += masses[row] * losses;
                     }
-                },
-            );
+                    of_row[row][side] += totals[0];
+                    of_row[row][1 - side] += totals[1];
+                }
+            });
             for ((&row, &beaten), &beating) in tile.iter().zip(&*beaten).zip(&*beating) {
                 of_row[row as usize][side] += beaten.into() / masses[row as usize];
                 of_row[row as usize][1 - side] += beating.into() / masses[row as usize];

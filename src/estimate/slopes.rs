@@ -182,10 +182,7 @@ impl<'a> Slopes<'a> {
     fn level(&self, slope: f64, job: &Job) -> Result<Level> {
         const BLOCK: usize = 256;
         let mut heights = job.collect(self.y.iter().copied())?;
-        vectorized(
-            #[inline(always)]
-            || heights.iter_mut().zip(&self.x).for_each(|(y, x)| *y = x.mul_add(-slope, *y)),
-        );
+        vectorized!(|| heights.iter_mut().zip(&self.x).for_each(|(y, x)| *y = x.mul_add(-slope, *y)));
         // One rounding keeps the order, but can make ties. What it left out breaks them.
         let (Sorted { mut order, ends, .. }, mut tied) = (Sorted::of(&Lane::from(&heights[..]), job)?, Vec::new());
         for run in Runs::whole(&ends).iter().filter(|run| run.len() > 1) {
@@ -201,14 +198,11 @@ impl<'a> Slopes<'a> {
         let (mut counter, mut counts, mut rising) = (Counter::new(order.len())?, [[0]; BLOCK], 0);
         for (block, points) in order.chunks(BLOCK).enumerate() {
             job.check_every(block * BLOCK + BLOCK - 1)?;
-            rising += vectorized(
-                #[inline(always)]
-                || {
-                    let counts = &mut counts[..points.len()];
-                    counter.insert_counting::<1>(points, points.as_chunks().0, counts);
-                    counts.iter().map(|&[count]| u64::from(count)).sum::<u64>()
-                },
-            );
+            rising += vectorized!(|| {
+                let counts = &mut counts[..points.len()];
+                counter.insert_counting::<1>(points, points.as_chunks().0, counts);
+                counts.iter().map(|&[count]| u64::from(count)).sum::<u64>()
+            });
         }
         let size = order.len() as u64;
         Ok(Level { slope, order, below: size * (size - 1) / 2 - rising })
@@ -220,24 +214,21 @@ impl<'a> Slopes<'a> {
         let stretch = (bracket.count() / (places.len() as u64 / 2).clamp(200, 1 << 18)) as usize;
         let (mut counter, mut stream) = (Counter::new(places.len())?, Seed(bracket.low.below).stream());
         let mut sample = memory::with_capacity(bracket.count() as usize / stretch + 1)?;
-        vectorized(
-            #[inline(always)]
-            || {
-                let (mut passed, mut next) = (0, stream.below(stretch));
-                for (earlier, &place) in places.iter().enumerate() {
-                    job.check_every(earlier)?;
-                    let below = counter.below(place) as usize;
-                    while next < passed + (earlier - below) {
-                        let other = counter.select((below + (next - passed)) as u32);
-                        sample.push(self.slope(points[other as usize], points[place as usize]));
-                        next = sample.len() * stretch + stream.below(stretch);
-                    }
-                    passed += earlier - below;
-                    counter.insert(place);
+        vectorized!(|| {
+            let (mut passed, mut next) = (0, stream.below(stretch));
+            for (earlier, &place) in places.iter().enumerate() {
+                job.check_every(earlier)?;
+                let below = counter.below(place) as usize;
+                while next < passed + (earlier - below) {
+                    let other = counter.select((below + (next - passed)) as u32);
+                    sample.push(self.slope(points[other as usize], points[place as usize]));
+                    next = sample.len() * stretch + stream.below(stretch);
                 }
-                Ok(sample)
-            },
-        )
+                passed += earlier - below;
+                counter.insert(place);
+            }
+            Ok(sample)
+        })
     }
 
     /// An insertion sort takes one step for each inversion.

@@ -51,10 +51,8 @@ impl<'a> FewFlips<'a> {
         let least = tail.along(observed) - count as f64 * (2.0 * self.error + f64::EPSILON * size);
         let [mut first, mut second] = [[0.0; 1 << (MOST_LISTED / 2)]; 2];
         let (first, second) = (list_sums(&terms[..count / 2], &mut first), list_sums(&terms[count / 2..], &mut second));
-        let extreme: usize = vectorized(
-            #[inline(always)]
-            || first.iter().map(|own| second.iter().filter(|&&other| other >= least - own).count()).sum(),
-        );
+        let extreme: usize =
+            vectorized!(|| first.iter().map(|own| second.iter().filter(|&&other| other >= least - own).count()).sum());
         tail.of_symmetric(Probability::new(extreme as f64 / f64::from(1 << count)))
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Every kernel has one source, compiled for each instruction set: AVX-512, AVX2, and the
 //! platform's baseline (SSE2 or NEON). Rust never fuses or reorders arithmetic, so all give the
-//! same bits. Plain loops go through [`vectorized`]. Kernels that the compiler cannot be trusted to
+//! same bits. Plain loops go through `vectorized!`. Kernels that the compiler cannot be trusted to
 //! vectorise use `fearless_simd`'s types, under `dispatch!(vector_level(), ..)`.
 
 use std::sync::LazyLock;
@@ -43,8 +43,14 @@ pub fn vector_level() -> Level {
     *CHOSEN
 }
 
-/// Runs `kernel` with the widest instructions that this CPU has. Only inlined code gets them:
-/// mark the closure and what it calls `#[inline(always)]`.
+/// Runs a closure with the widest instructions that this CPU has. Only inlined code gets them, so mark what it calls
+/// `#[inline(always)]`.
+macro_rules! vectorized_closure {
+    ($($closure:tt)+) => { $crate::runtime::vectorized(#[inline(always)] $($closure)+) };
+}
+pub(crate) use vectorized_closure as vectorized;
+
+/// What the macro calls.
 #[inline]
 pub fn vectorized<T>(kernel: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]

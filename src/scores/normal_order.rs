@@ -138,10 +138,7 @@ fn fill_by_series(n: usize, first_rank: usize, order: usize, out: &mut [f64]) {
         for (lane, &quantile) in block.iter().enumerate() {
             (quantiles[lane], slopes[lane]) = (quantile, quantile_slope(quantile));
         }
-        let corrections = vectorized(
-            #[inline(always)]
-            || series_corrections(n as f64 + 1.0, rank as f64, &quantiles, &slopes, order),
-        );
+        let corrections = vectorized!(|| series_corrections(n as f64 + 1.0, rank as f64, &quantiles, &slopes, order));
         block.iter_mut().zip(corrections).for_each(|(score, correction)| *score += correction);
     }
 }

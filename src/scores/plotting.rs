@@ -28,19 +28,16 @@ impl PlottingPosition {
             *score = libm::log((first_numerator + self.scale * step as f64) / denominator);
         }
         let first_offset = first_numerator + self.scale * in_tail as f64 - 0.5 * denominator;
-        vectorized(
-            #[inline(always)]
-            || {
-                for score in tail {
-                    *score = tail_normal_quantile(*score);
-                }
-                fill_with(
-                    centre,
-                    #[inline(always)]
-                    |step| central_normal_quantile((first_offset + self.scale * step) / denominator),
-                );
-            },
-        );
+        vectorized!(|| {
+            for score in tail {
+                *score = tail_normal_quantile(*score);
+            }
+            fill_with(
+                centre,
+                #[inline(always)]
+                |step| central_normal_quantile((first_offset + self.scale * step) / denominator),
+            );
+        });
     }
 }
 

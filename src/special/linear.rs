@@ -13,25 +13,19 @@ pub fn dot(first: &[f64], second: &[f64]) -> f64 {
         return rest;
     }
     let (first, second) = (first[..length].as_chunks::<LANES>().0, second[..length].as_chunks::<LANES>().0);
-    let sums = vectorized(
-        #[inline(always)]
-        || {
-            let (mut sums, second) = ([0.0; LANES], &second[..first.len()]);
-            for part in 0..first.len() {
-                for lane in 0..LANES {
-                    sums[lane] += first[part][lane] * second[part][lane];
-                }
+    let sums = vectorized!(|| {
+        let (mut sums, second) = ([0.0; LANES], &second[..first.len()]);
+        for part in 0..first.len() {
+            for lane in 0..LANES {
+                sums[lane] += first[part][lane] * second[part][lane];
             }
-            sums
-        },
-    );
+        }
+        sums
+    });
     rest + (((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7])))
 }
 
 #[inline]
 pub fn add_multiple(sums: &mut [f64], factor: f64, terms: &[f64]) {
-    vectorized(
-        #[inline(always)]
-        || sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term),
-    );
+    vectorized!(|| sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term));
 }

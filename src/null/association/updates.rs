@@ -92,18 +92,15 @@ impl Updater {
         self.weights[..self.items].fill(1.0);
         self.weights[self.items..][..self.column_sizes.len()].copy_from_slice(&self.column_sizes);
         items.iter().for_each(|item| self.weights[self.items + item.column as usize] -= 1.0);
-        vectorized(
-            #[inline(always)]
-            || {
-                for point in 0..self.items + self.column_sizes.len() {
-                    job.check_if_long(self.items)?;
-                    self.column_ranks[point] = self.ranks_of_columns[self.columns[point] as usize];
-                    self.joint[point] = self.joint_of(point);
-                }
-                self.total = self.hoeffding_total();
-                Ok(())
-            },
-        )
+        vectorized!(|| {
+            for point in 0..self.items + self.column_sizes.len() {
+                job.check_if_long(self.items)?;
+                self.column_ranks[point] = self.ranks_of_columns[self.columns[point] as usize];
+                self.joint[point] = self.joint_of(point);
+            }
+            self.total = self.hoeffding_total();
+            Ok(())
+        })
     }
 
     /// Says what the statistic's value now is.
@@ -175,17 +172,14 @@ impl Updater {
     pub fn update(&mut self, moves: &[Move]) -> f64 {
         self.earlier_total = self.total;
         self.earlier_joint.copy_from_slice(&self.joint);
-        vectorized(
-            #[inline(always)]
-            || {
-                for &one in moves {
-                    self.apply(one);
-                }
-                if !self.is_kendall {
-                    self.total = self.hoeffding_total();
-                }
-            },
-        );
+        vectorized!(|| {
+            for &one in moves {
+                self.apply(one);
+            }
+            if !self.is_kendall {
+                self.total = self.hoeffding_total();
+            }
+        });
         self.value()
     }
 

@@ -91,10 +91,7 @@ impl Statistic for BestCut<'_> {
             *sum += before;
             *sum
         });
-        Ok(vectorized(
-            #[inline(always)]
-            || self.value(sums),
-        ))
+        Ok(vectorized!(|| self.value(sums)))
     }
 
     fn update_cost(&self) -> f64 {
@@ -103,20 +100,14 @@ impl Statistic for BestCut<'_> {
 
     #[inline(always)]
     fn update(&self, sums: &mut Vec<f64>, moves: &[Move], _: &Job) -> Result<f64> {
-        Ok(vectorized(
-            #[inline(always)]
-            || {
-                self.shift(sums, moves, 1.0);
-                self.value(sums)
-            },
-        ))
+        Ok(vectorized!(|| {
+            self.shift(sums, moves, 1.0);
+            self.value(sums)
+        }))
     }
 
     #[inline(always)]
     fn undo(&self, sums: &mut Vec<f64>, moves: &[Move]) {
-        vectorized(
-            #[inline(always)]
-            || self.shift(sums, moves, -1.0),
-        );
+        vectorized!(|| self.shift(sums, moves, -1.0));
     }
 }

@@ -111,21 +111,18 @@ impl SplitStatistic for QuantileGap<'_> {
     }
 
     fn evaluate(&self, splits: &[u64], out: &mut [Rounded]) -> Result<()> {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (split, out) in splits.chunks_exact(self.values.len().div_ceil(64)).zip(out) {
-                    let mut sum = Rounded::ZERO;
-                    for (terms, side) in self.terms.iter().zip(SIDES) {
-                        let mut selector = Selector::new(split, side);
-                        for term in terms {
-                            sum = sum.plus(term.factor, self.values[selector.position(term.rank)]);
-                        }
+        vectorized!(|| {
+            for (split, out) in splits.chunks_exact(self.values.len().div_ceil(64)).zip(out) {
+                let mut sum = Rounded::ZERO;
+                for (terms, side) in self.terms.iter().zip(SIDES) {
+                    let mut selector = Selector::new(split, side);
+                    for term in terms {
+                        sum = sum.plus(term.factor, self.values[selector.position(term.rank)]);
                     }
-                    *out = sum;
                 }
-            },
-        );
+                *out = sum;
+            }
+        });
         Ok(())
     }
 

@@ -49,14 +49,11 @@ impl SplitStatistic for SignedMedian {
     }
 
     fn evaluate(&self, splits: &[u64], out: &mut [Rounded]) -> Result<()> {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (split, out) in splits.chunks_exact(self.sizes.len().div_ceil(64)).zip(out) {
-                    *out = self.of(split);
-                }
-            },
-        );
+        vectorized!(|| {
+            for (split, out) in splits.chunks_exact(self.sizes.len().div_ceil(64)).zip(out) {
+                *out = self.of(split);
+            }
+        });
         Ok(())
     }
 

@@ -172,20 +172,17 @@ impl Splits {
             Some(samples @ GroupBits { subsets: None, .. }) => return samples.shuffle(stream, words),
             samples => samples.as_ref().and_then(|samples| samples.subsets.as_ref()),
         };
-        vectorized(
-            #[inline(always)]
-            || {
-                // A copy of the stream stays in registers.
-                let mut copy = stream.clone();
-                for split in words.chunks_exact_mut(self.words()) {
-                    match subsets {
-                        Some(subsets) => subsets.draw(&mut copy, split),
-                        None => flip_coins(self.size, &mut copy, split),
-                    }
+        vectorized!(|| {
+            // A copy of the stream stays in registers.
+            let mut copy = stream.clone();
+            for split in words.chunks_exact_mut(self.words()) {
+                match subsets {
+                    Some(subsets) => subsets.draw(&mut copy, split),
+                    None => flip_coins(self.size, &mut copy, split),
                 }
-                *stream = copy;
-            },
-        );
+            }
+            *stream = copy;
+        });
         Ok(())
     }
 

@@ -101,31 +101,28 @@ impl<'a> Band<'a> {
 
     pub fn sweep(&self, job: &Job) -> Result<Split> {
         let mut front = Front::new(self)?;
-        vectorized(
-            #[inline(always)]
-            || {
-                for (start, end) in self.paths.runs() {
-                    let is_long = end > start + 1 && {
-                        let (by_steps, at_once) = self.run_nanoseconds(start, end);
-                        at_once < by_steps
-                    };
-                    let overhang = self.overhang(end - start);
-                    if is_long {
-                        front.leap(end, overhang, job)?;
-                    }
-                    while front.seen < end {
-                        front.step(overhang);
-                        if front.seen % 1024 == 0 {
-                            job.check()?;
-                        }
-                    }
-                    if !front.cut() {
-                        return Ok(Split { crossed: Probability::ONE, stayed: 0.0 });
+        vectorized!(|| {
+            for (start, end) in self.paths.runs() {
+                let is_long = end > start + 1 && {
+                    let (by_steps, at_once) = self.run_nanoseconds(start, end);
+                    at_once < by_steps
+                };
+                let overhang = self.overhang(end - start);
+                if is_long {
+                    front.leap(end, overhang, job)?;
+                }
+                while front.seen < end {
+                    front.step(overhang);
+                    if front.seen % 1024 == 0 {
+                        job.check()?;
                     }
                 }
-                Ok(front.split())
-            },
-        )
+                if !front.cut() {
+                    return Ok(Split { crossed: Probability::ONE, stayed: 0.0 });
+                }
+            }
+            Ok(front.split())
+        })
     }
 }
 

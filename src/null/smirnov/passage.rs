@@ -50,23 +50,20 @@ impl Passage {
 /// The means of a function between 0 and 1, to an absolute 1e-16: under `law`, and then with one
 /// more item marked each time.
 pub fn expectations(mut law: Hypergeometric, value: impl Fn(u64) -> f64 + Copy, means: &mut [f64]) {
-    vectorized(
-        #[inline(always)]
-        || {
-            for means in means.chunks_mut(LANES) {
-                let with_more = |extra: usize| Hypergeometric { marked: law.marked + extra as u64, ..law };
-                let start = law.mode().max(with_more(means.len() - 1).least());
-                if means.len() == LANES && start <= law.most() {
-                    means.copy_from_slice(&from_count::<LANES>(law, start, value));
-                } else {
-                    for (extra, mean) in means.iter_mut().enumerate() {
-                        [*mean] = from_count(with_more(extra), with_more(extra).mode(), value);
-                    }
+    vectorized!(|| {
+        for means in means.chunks_mut(LANES) {
+            let with_more = |extra: usize| Hypergeometric { marked: law.marked + extra as u64, ..law };
+            let start = law.mode().max(with_more(means.len() - 1).least());
+            if means.len() == LANES && start <= law.most() {
+                means.copy_from_slice(&from_count::<LANES>(law, start, value));
+            } else {
+                for (extra, mean) in means.iter_mut().enumerate() {
+                    [*mean] = from_count(with_more(extra), with_more(extra).mode(), value);
                 }
-                law.marked += LANES as u64;
             }
-        },
-    );
+            law.marked += LANES as u64;
+        }
+    });
 }
 
 /// `N` such means, summed outwards from a count that is possible, and near the mode, for them all.

@@ -104,28 +104,22 @@ impl Statistic for GreatestLead<'_> {
     #[inline(always)]
     fn update(&self, leads: &mut Vec<f64>, moves: &[Move], _: &Job) -> Result<f64> {
         let larger = |a: f64, b: f64| if a > b { a } else { b };
-        Ok(self.value(vectorized(
-            #[inline(always)]
-            || {
-                moves.iter().for_each(|one| self.shift(leads, one.from, one.to));
-                let (mut most, mut least) = ([0.0; LANES], [0.0; LANES]);
-                for block in leads.as_chunks::<LANES>().0 {
-                    for lane in 0..LANES {
-                        most[lane] = larger(most[lane], block[lane]);
-                        least[lane] = if least[lane] < block[lane] { least[lane] } else { block[lane] };
-                    }
+        Ok(self.value(vectorized!(|| {
+            moves.iter().for_each(|one| self.shift(leads, one.from, one.to));
+            let (mut most, mut least) = ([0.0; LANES], [0.0; LANES]);
+            for block in leads.as_chunks::<LANES>().0 {
+                for lane in 0..LANES {
+                    most[lane] = larger(most[lane], block[lane]);
+                    least[lane] = if least[lane] < block[lane] { least[lane] } else { block[lane] };
                 }
-                [most, least.map(|least| -least)].map(|lanes| lanes.into_iter().fold(0.0, larger))
-            },
-        )))
+            }
+            [most, least.map(|least| -least)].map(|lanes| lanes.into_iter().fold(0.0, larger))
+        })))
     }
 
     #[inline(always)]
     fn undo(&self, leads: &mut Vec<f64>, moves: &[Move]) {
-        vectorized(
-            #[inline(always)]
-            || moves.iter().for_each(|one| self.shift(leads, one.to, one.from)),
-        );
+        vectorized!(|| moves.iter().for_each(|one| self.shift(leads, one.to, one.from)));
     }
 }
 

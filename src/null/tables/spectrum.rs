@@ -50,11 +50,7 @@ impl Spectrum {
                 (*weight, below) = (share / (below * above + 0.25 * share * (below + above)), below + share);
             }
         }
-        let mut leading = vectorized(
-            #[inline(always)]
-            || eigenvalues(shares, &weights),
-        )
-        .to_vec();
+        let mut leading = vectorized!(|| eigenvalues(shares, &weights)).to_vec();
         leading.truncate(shares.len() - 1);
         Self { squares: CompensatedSum::of(leading.iter().map(|value| value * value)), leading }
     }

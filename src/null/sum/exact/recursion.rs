@@ -29,15 +29,12 @@ const HEADROOM: f64 = f64::from_bits((1023 + 400) << 52);
 const TRACE: f64 = 1e-230;
 
 fn add_scaled(target: &mut [f64], source: &[f64], weight: f64) {
-    vectorized(
-        #[inline(always)]
-        || {
-            for (target, &source) in target.iter_mut().zip(source) {
-                let (term, floor) = (weight * source, if source < TRACE { source } else { TRACE });
-                *target += if term > floor { term } else { floor };
-            }
-        },
-    );
+    vectorized!(|| {
+        for (target, &source) in target.iter_mut().zip(source) {
+            let (term, floor) = (weight * source, if source < TRACE { source } else { TRACE });
+            *target += if term > floor { term } else { floor };
+        }
+    });
 }
 
 fn atoms_of(cells: &[f64], least: i64, step: i64) -> Result<Vec<Atom>> {

@@ -159,10 +159,7 @@ impl Characteristic {
             let used = (count - start).min(LANES);
             let alphas = Lanes::from_fn(|lane| if lane < used { alpha(lane).chord() } else { Complex64::ZERO });
             let ones = Lanes::from_fn(|_| Complex64::ONE);
-            let product = vectorized(
-                #[inline(always)]
-                || multiply(ones, coins, chords, alphas),
-            );
+            let product = vectorized!(|| multiply(ones, coins, chords, alphas));
             for lane in 0..used {
                 let mut term = product.get(lane) * alpha(lane).times(-shortfall.unwrap_or(0)).point();
                 if !self.large.is_empty() {
