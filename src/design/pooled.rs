@@ -81,13 +81,8 @@ impl Pooled {
             end
         }))?;
         let table = TieTable::new(sorted, Groups::Samples(ends), job)?;
-        Ok(Self {
-            table,
-            is_stratified: design.strata.is_some(),
-            values: Vec::new(),
-            precision: Precision::FLOAT64,
-            has_near_ties: false,
-        })
+        let is_stratified = design.strata.is_some();
+        Ok(Self { table, is_stratified, values: Vec::new(), precision: Precision::FLOAT64, has_near_ties: false })
     }
 
     fn labelled(mut self, design: &Design, job: &Job) -> Result<Self> {

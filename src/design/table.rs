@@ -1,6 +1,6 @@
 //! The table of ties: how many observations each group has in each tie run of each stratum.
 //!
-//! It is held as the sort left it, and counts are read off on demand, so a large untied sample costs
+//! The table is held as the sort left it, and counts are read off on demand, so a large untied sample costs
 //! no copy. Tests see only counts and margins, never how the rows came.
 
 use std::ops::Range;

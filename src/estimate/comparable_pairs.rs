@@ -84,7 +84,7 @@ impl ComparablePairs {
             [run.start, run.end]
         };
         job.map_if_long(out.len(), [(true, &mut *out), (false, &mut backwards)].into_iter(), |(is_forward, out)| {
-            let sweep = Sweep { line: self, places, is_forward };
+            let sweep = OutcomeSweep { line: self, places, is_forward };
             match (self.masses.is_empty(), predictor.margin.has_ties()) {
                 (true, false) => sweep.run(Counted::new(len, |place| [place])?, out, job),
                 (true, true) => sweep.run(Counted::new(len, bounds)?, out, job),
@@ -121,14 +121,14 @@ impl Places {
     }
 }
 
-struct Sweep<'a> {
+struct OutcomeSweep<'a> {
     line: &'a ComparablePairs,
     /// By position.
     places: &'a [u32],
     is_forward: bool,
 }
 
-impl Sweep<'_> {
+impl OutcomeSweep<'_> {
     /// Writes each row's balance against the levels before its own, in the order of the steps.
     fn run(&self, mut passed: impl Passed, out: &mut [f64], job: &Job) -> Result<()> {
         let Self { line: ComparablePairs { is_event, ends, masses, .. }, places, is_forward } = *self;

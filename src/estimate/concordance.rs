@@ -94,11 +94,9 @@ impl Concordance {
             is_spoilt |= self.nan_policy.spoils(missing.len(), name)?;
             leave_out(&missing)?;
         }
-        for (column, missing) in job
-            .map_if_long(rows * designs.len(), designs.iter(), |one| missing_rows(&one.samples[1], job))?
-            .iter()
-            .enumerate()
-        {
+        let missing =
+            job.map_if_long(rows * designs.len(), designs.iter(), |one| missing_rows(&one.samples[1], job))?;
+        for (column, missing) in missing.iter().enumerate() {
             if !self.nan_policy.spoils(missing.len(), "predictor")? && missing.len() < rows {
                 leave_out(missing)?;
                 memory::push(&mut usable, column)?;

@@ -52,7 +52,7 @@ pub struct Cut {
 }
 
 /// A whole number from 0 on, whose null law is symmetric.
-pub trait Count: Clone + Eq + Hash {
+pub trait SymmetricCount: Clone + Eq + Hash {
     fn largest(&self) -> u64;
 
     /// The deepest cut whose risk is at most `allowed`, which is at most 1.
@@ -89,12 +89,12 @@ struct Depths {
 }
 
 /// Slices of one size share their critical values.
-pub struct Cuts<C: Count = UntiedCount> {
+pub struct Cuts<C: SymmetricCount = UntiedCount> {
     confidence: Confidence,
     known: Cache<C, Depths>,
 }
 
-impl<C: Count> Cuts<C> {
+impl<C: SymmetricCount> Cuts<C> {
     pub fn new(confidence: Confidence) -> Self {
         Self { confidence, known: Cache::default() }
     }
@@ -147,7 +147,7 @@ impl<C: Count> Cuts<C> {
     }
 }
 
-impl Count for UntiedCount {
+impl SymmetricCount for UntiedCount {
     fn largest(&self) -> u64 {
         match self {
             Self::MannWhitney { smaller, larger } => smaller * larger,

@@ -2,7 +2,7 @@
 
 use super::Effect;
 use super::counted_sums::{CountedSums, RANKS_OF_REAL_MASSES};
-use super::critical_values::{Count, Cuts, RISK_OF_ERROR, UntiedCount};
+use super::critical_values::{Cuts, RISK_OF_ERROR, SymmetricCount, UntiedCount};
 use super::decimal_steps::count_in_decimal_steps;
 use super::influence::Estimate;
 use super::interval::{Confidence, EVERYTHING};
@@ -26,7 +26,7 @@ pub struct HodgesLehmann {
 /// The differences or the averages of one slice.
 struct Sums<'a> {
     sums: &'a dyn OrderStatistics,
-    /// They are so many times too large.
+    /// The sums are so many times too large, since decimals were made whole.
     scale: f64,
     sizes: [usize; 2],
     job: &'a Job<'a>,
@@ -115,7 +115,7 @@ impl HodgesLehmann {
 
 impl Sums<'_> {
     /// With the interval that inverts the test of the `count`.
-    fn by_test<C: Count>(&self, cuts: &Cuts<C>, count: C) -> Result<Effect> {
+    fn by_test<C: SymmetricCount>(&self, cuts: &Cuts<C>, count: C) -> Result<Effect> {
         self.finish(cuts.median(count, self.sizes, self.job, |ranks| self.select(ranks))?)
     }
 
@@ -148,14 +148,8 @@ impl Sums<'_> {
         let of_error = if reach == reach_of_error { interval } else { limits(reach_of_error)? };
         let [low, high] = confidence.opened(interval.unwrap_or(EVERYTHING), EVERYTHING);
         let standard_error = of_error.map_or(f64::INFINITY, |[from, to]| (to - from) / (2.0 * reach_of_error));
-        self.finish(Effect {
-            estimate,
-            low,
-            high,
-            confidence: confidence.level,
-            standard_error,
-            ..Effect::unknown(self.sizes)
-        })
+        let confidence = confidence.level;
+        self.finish(Effect { estimate, low, high, confidence, standard_error, ..Effect::unknown(self.sizes) })
     }
 
     /// The sums at some ranks that do not fall.

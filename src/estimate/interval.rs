@@ -62,10 +62,8 @@ impl Confidence {
     pub fn pvalue(self, estimate: Estimate, null: f64) -> f64 {
         let (excess, guard) = (estimate.value - null, estimate.guards[usize::from(estimate.value < null)]);
         let is_known = !estimate.variance.is_nan();
-        self.tail_at(
-            if excess == 0.0 && is_known { 0.0 } else { excess / (estimate.variance + guard).sqrt() },
-            estimate.degrees,
-        )
+        let distance = if excess == 0.0 && is_known { 0.0 } else { excess / (estimate.variance + guard).sqrt() };
+        self.tail_at(distance, estimate.degrees)
     }
 
     /// For the hypothesis that the true value is 0, from an interval that widens with its reach in standard errors. That

@@ -23,7 +23,7 @@ const DIRECTIONS: usize = 64;
 const LEVEL_OF_ERRORS: f64 = 0.95;
 
 /// One sample's distribution function.
-struct Distribution {
+struct Ecdf {
     /// Those that are present, in order.
     values: Vec<f64>,
     /// The design's row of each value, and the mass up to and at it. Both are empty for plain rows without counts.
@@ -34,7 +34,7 @@ struct Distribution {
     missing: usize,
 }
 
-impl Distribution {
+impl Ecdf {
     fn of(design: &Design, sample: usize, units: &Units, job: &Job) -> Result<Self> {
         let rows = design.samples[sample];
         if units.are_plain() && design.counts.is_none() {
@@ -117,15 +117,15 @@ impl Distribution {
 }
 
 /// How the shares of up to two samples that lie below their true quantiles vary.
-struct Spread {
+struct ShareErrors {
     /// Standard errors, which are infinite where the units are too few to show them.
     errors: [f64; 2],
     correlation: f64,
     degrees: f64,
 }
 
-impl Spread {
-    fn of(samples: &[Distribution], q: f64, design: &Design, units: &Units, job: &Job) -> Result<Self> {
+impl ShareErrors {
+    fn of(samples: &[Ecdf], q: f64, design: &Design, units: &Units, job: &Job) -> Result<Self> {
         let binomial = |trials: f64| (q * (1.0 - q) / trials).sqrt();
         let mut spread = Self { errors: [0.0; 2], correlation: 0.0, degrees: f64::INFINITY };
         if units.are_plain() {
@@ -186,7 +186,7 @@ impl Quantiles {
     /// For each q: the quantile of the design's one sample, or the first's less the second's.
     pub fn of(&self, design: &Design, shares: &[f64], job: &Job) -> Result<Vec<Effect>> {
         let units = Units::of(design, job)?;
-        let samples = (0..design.samples.len().min(2)).map(|sample| Distribution::of(design, sample, &units, job));
+        let samples = (0..design.samples.len().min(2)).map(|sample| Ecdf::of(design, sample, &units, job));
         let mut samples = samples.collect::<Result<Vec<_>>>()?;
         let sizes = [0, 1].map(|sample| samples.get(sample).map_or(0, |sample| sample.size));
         let is_spoilt = design.is_spoilt(samples.iter().map(|sample| sample.missing), self.nan_policy)?;
@@ -200,7 +200,7 @@ impl Quantiles {
         let mut effects = memory::with_capacity(shares.len())?;
         for &q in shares {
             job.check_if_long(shares.len())?;
-            let spread = Spread::of(&samples, q, design, &units, job)?;
+            let spread = ShareErrors::of(&samples, q, design, &units, job)?;
             let effect = match &samples[..] {
                 [x, y] => self.difference(x, y, q, &spread).divided_by(scale),
                 _ if units.are_plain() => self.binomial(&samples[0], q),
@@ -219,7 +219,7 @@ impl Quantiles {
         Effect { estimate, low, high, confidence: self.confidence.level, standard_error, ..Effect::unknown([0; 2]) }
     }
 
-    fn binomial(&self, sample: &Distribution, q: f64) -> Effect {
+    fn binomial(&self, sample: &Ecdf, q: f64) -> Effect {
         let size = sample.size as u64;
         let [(limits, risks), (central, central_risks)] = [self.confidence, self.of_errors].map(|confidence| {
             let risk = confidence.risk_of_a_side();
@@ -237,7 +237,7 @@ impl Quantiles {
     }
 
     /// Woodruff (1952): the quantiles at the limits of the share.
-    fn woodruff(&self, sample: &Distribution, q: f64, spread: &Spread) -> Effect {
+    fn woodruff(&self, sample: &Ecdf, q: f64, spread: &ShareErrors) -> Effect {
         let reaches = [self.confidence, self.of_errors].map(|confidence| confidence.reach(spread.degrees));
         let [limits, central] = reaches.map(|reach| match spread.errors[0] {
             f64::INFINITY => EVERYTHING,
@@ -249,8 +249,8 @@ impl Quantiles {
     /// The interval holds every difference of two quantiles whose shares lie within an ellipse round (q, q), and so inverts
     /// the test of least dispersion (Su and Wei 1993). For smooth laws that comes to adding the squared distances to each
     /// sample's own limits; but where ties make steps, both samples may be a step off at once, which the squares miss.
-    fn difference(&self, x: &Distribution, y: &Distribution, q: f64, spread: &Spread) -> Effect {
-        let (estimate, Spread { errors, correlation, degrees }) = (x.quantile(q) - y.quantile(q), spread);
+    fn difference(&self, x: &Ecdf, y: &Ecdf, q: f64, spread: &ShareErrors) -> Effect {
+        let (estimate, ShareErrors { errors, correlation, degrees }) = (x.quantile(q) - y.quantile(q), spread);
         let apart = (1.0 - correlation * correlation).sqrt();
         let limits = |reach: f64| {
             if errors.contains(&f64::INFINITY) || q * (1.0 - q) == 0.0 {

@@ -67,14 +67,14 @@ lanes! {
 }
 
 /// Totals over the pairs, each weighted by its rows' masses. Arrays have x's wins, and then y's.
-pub struct Results {
+pub struct PairResults {
     /// Over the pairs of each row, without its own mass.
     pub of_row: Vec<[f64; 2]>,
     /// For each endpoint.
     pub settled: Vec<[f64; 2]>,
 }
 
-impl Results {
+impl PairResults {
     /// Of all pairs within the strata. No standing is over twice the number of rows. `has_masses` is false if all are 1.
     pub fn of(
         strata: &mut [Arms],
@@ -127,7 +127,7 @@ impl Results {
 struct Tournament<'a, T> {
     endpoints: &'a [Endpoint],
     masses: &'a [f64],
-    results: &'a mut Results,
+    results: &'a mut PairResults,
     /// For a tile: the masses, those still open, the wins and the losses, then each endpoint's reaches and bars.
     columns: Vec<T>,
     job: &'a Job<'a>,
@@ -166,7 +166,7 @@ impl<T: Lane> Tournament<'_, T> {
 
     /// Goes through the shorter sample row by row, against tiles of the longer.
     fn compare_all(&mut self, rows: [&[u32]; 2], first: usize) -> Result<()> {
-        let Self { masses, results: Results { of_row, settled }, job, .. } = self;
+        let Self { masses, results: PairResults { of_row, settled }, job, .. } = self;
         let (endpoints, side) = (&self.endpoints[first..], usize::from(rows[0].len() > rows[1].len()));
         let per_tile = rows[1 - side].len().div_ceil(rows[1 - side].len().div_ceil(TILE));
         for tile in rows[1 - side].chunks(per_tile.next_multiple_of(LANES)) {

@@ -9,6 +9,7 @@ use super::points::Points;
 use crate::error::Result;
 use crate::order::{Lane, Sorted};
 use crate::runtime::{Job, memory};
+use crate::special::largest_size;
 
 /// With fewer values than this, less one for each further season, the correlation cannot be estimated.
 pub const SHORTEST_SERIES: usize = 7;
@@ -49,7 +50,7 @@ impl Persistence {
             slopes.extend(across.map(|(a, b)| (points.y[b] - points.y[a]) / (points.x[b] - points.x[a])));
         }
         let slope = median(&mut slopes);
-        let reach = points.x.iter().fold(0.0, |reach, time| time.abs().max(reach));
+        let reach = largest_size(&points.x);
         Self::of(points, &points.residuals(slope, job)?, ROUNDING * slope.abs() * reach, job)
     }
 

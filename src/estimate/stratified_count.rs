@@ -7,7 +7,7 @@
 
 use std::f64::consts::PI;
 
-use super::critical_values::{Count, Cut, PERIOD, UntiedCount, terms_needed};
+use super::critical_values::{Cut, PERIOD, SymmetricCount, UntiedCount, terms_needed};
 use crate::design::TieTable;
 use crate::error::Result;
 use crate::runtime::{Job, memory};
@@ -58,7 +58,7 @@ impl StratifiedCount {
     }
 }
 
-impl Count for StratifiedCount {
+impl SymmetricCount for StratifiedCount {
     fn largest(&self) -> u64 {
         self.parts().map(|(count, weight, strata)| count.largest() * weight * strata).sum()
     }

@@ -20,13 +20,13 @@ pub(super) const ROUNDING_VARIANCE: f64 = 1e-28;
 
 /// One stratum's placements. A value's placement is twice the number of the other sample's values below it, ties as
 /// halves. Arrays have x's entry and then y's.
-struct Placements<'a> {
+struct Placed<'a> {
     stratum: Stratum<'a>,
     sizes: [u64; 2],
     sums: [u64; 2],
 }
 
-impl<'a> Placements<'a> {
+impl<'a> Placed<'a> {
     fn of(stratum: Stratum<'a>, table: &TieTable, job: &Job) -> Result<Self> {
         let x = if table.strata().len() > 1 { stratum.first_size(job)? } else { table.sizes[0] as u64 };
         let (y, of_x) = (stratum.size() as u64 - x, stratum.rank_sum_and_ties(job)?.0 as u64 - x * (x + 1));
@@ -108,7 +108,7 @@ fn among_plain_rows(table: &TieTable, job: &Job) -> Result<Share> {
     let [mut losses, mut binomial, mut borrowed] = [0.0; 3];
     for (number, stratum) in table.strata().enumerate() {
         job.check_every(number)?;
-        let placements @ Placements { sizes: [x, y], sums: [won, lost], .. } = Placements::of(stratum, table, job)?;
+        let placements @ Placed { sizes: [x, y], sums: [won, lost], .. } = Placed::of(stratum, table, job)?;
         if x.min(y) == 0 {
             continue;
         }

@@ -4,7 +4,7 @@ use super::Effect;
 use super::decimal_steps::count_in_decimal_steps;
 use super::influence::Estimate;
 use super::interval::Confidence;
-use super::ranked_pairs::{Arms, Endpoint, MOST_ROWS, Results, Standing};
+use super::ranked_pairs::{Arms, Endpoint, MOST_ROWS, PairResults, Standing};
 use super::units::Units;
 use crate::design::{Design, join_close_times, restore_decimals};
 use crate::error::{Error, Result};
@@ -59,7 +59,7 @@ impl WinStatistics<'_> {
         }
 
         let has_masses = design.counts.is_some() || design.has_weights();
-        let results = Results::of(&mut strata, &endpoints, &masses, has_masses, job)?;
+        let results = PairResults::of(&mut strata, &endpoints, &masses, has_masses, job)?;
         let (shares, pairs, mut influences) = shares_and_influences(&strata, &masses, &results.of_row)?;
         // Weights have no scale of their own, so each sample's are made to average 1.
         let scale: f64 = (0..2).map(|sample| sizes[sample] as f64 / all_masses[sample]).product();

@@ -39,11 +39,8 @@ fn as_rank_sum(table: &TieTable, study: &Study) -> Result<Option<Verdict>> {
     if table.sizes.len() > 2 && !has_two_values {
         return Ok(None);
     }
-    let places: Vec<f64> = table
-        .sizes
-        .iter()
-        .scan(0, |start, size| Some((std::mem::replace(start, *start + size) + *start) as f64))
-        .collect();
+    let place = |start: &mut usize, size: &usize| Some((std::mem::replace(start, *start + size) + *start) as f64);
+    let places: Vec<f64> = table.sizes.iter().scan(0, place).collect();
     let urns = as_two_samples(table, &table.strata().map(ranks).collect::<Result<Vec<_>>>()?, &places, study.job)?;
     urns.map(|urns| study.decide(&sum_of_draws(urns, study)?)).transpose()
 }

@@ -1,16 +1,15 @@
 //! Tests of whether several samples differ in their mean scores (Kruskal and Wallis 1952).
 
-use super::linear::LinearStatistic;
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
 use super::survey::WeightedScores;
 use super::units::Reduction;
-use crate::design::{Design, Stratum};
+use crate::design::Design;
 use crate::error::Result;
 use crate::null::quadratic::UntiedTails;
 
 pub struct KSampleTest {
-    /// It scores each stratum, and is the test of two samples.
+    /// The test of two samples that has the same scores.
     pub scores: ScoreTest,
     pub untied_tails: UntiedTails,
 }
@@ -27,13 +26,10 @@ impl Test for KSampleTest {
         if design.has_weights() {
             return WeightedScores::of(&self.scores, &pooled, design, study)?.f_form();
         }
-        let scores_of = |stratum: Stratum| self.scores.scores(&pooled, stratum, study.job);
+        let linear = self.scores.linear(&pooled, study);
         let outcome = match self.scores.in_units(design, &pooled, Reduction::Form, study)? {
             Some(outcome) => outcome,
-            None => Outcome::of_form(
-                &pooled,
-                LinearStatistic::new(&pooled, scores_of, study).chi_square_form(&self.untied_tails)?,
-            ),
+            None => Outcome::of_form(&pooled, linear.chi_square_form(&self.untied_tails)?),
         };
         Ok(Outcome { mean_ranks: pooled.table.mean_ranks(study.job)?, ..outcome })
     }

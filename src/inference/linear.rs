@@ -89,11 +89,8 @@ impl<'a, 'b, Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'a, 'b, Sc
             return Ok(ChiSquareForm { statistic, degrees: 1, verdict: square_of(&law, self.flips, study)? });
         }
         let law = StratifiedForm::new(table, &self.scores_of, job)?;
-        Ok(ChiSquareForm {
-            statistic: law.statistic,
-            degrees: law.degrees(),
-            verdict: study.decide_beside(&law, self.flips)?,
-        })
+        let verdict = study.decide_beside(&law, self.flips)?;
+        Ok(ChiSquareForm { statistic: law.statistic, degrees: law.degrees(), verdict })
     }
 }
 

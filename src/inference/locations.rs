@@ -11,7 +11,7 @@ const FALSE_ALARMS: f64 = 0.002;
 /// A superiority nearer than this to 1/2 does no harm, however sure it is.
 const HARMLESS: f64 = 0.05;
 
-/// It goes by the superiority, with van Elteren's weights. Unequal spreads alone widen its law, so its variance is taken
+/// Judges by the superiority, with van Elteren's weights. Unequal spreads alone widen its law, so its variance is taken
 /// as at least the greatest that any two distributions can give (Birnbaum and Klose 1957).
 pub fn lie_apart(table: &TieTable, tests: u64, job: &Job) -> Result<bool> {
     let [mut weights, mut excess, mut null_variance, mut widest] = [0.0; 4];

@@ -35,7 +35,7 @@ fn decided(law: &MomentLaw, minds_skew: bool, sizes: [usize; 2], study: &Study) 
     Ok(Outcome { own: vec![f64::from(is_doubled)], ..Outcome::new(law.observed(), verdict, sizes.to_vec()) })
 }
 
-/// It has a verdict only if it `decides`, and if some stratum has enough of both samples.
+/// The outcome has a verdict only if it `decides`, and if some stratum has enough of both samples.
 pub fn of_pooled(kind: MomentKind, minds_skew: bool, pooled: &Pooled, decides: bool, study: &Study) -> Result<Outcome> {
     let (job, sizes) = (study.job, [pooled.table.sizes[0], pooled.table.sizes[1]]);
     let undecided = Outcome::untestable(sizes.to_vec());

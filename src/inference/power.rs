@@ -46,12 +46,12 @@ pub struct Power {
 
 /// What is known of the critical value for one pattern of ties. Draws outside it need no p-value.
 #[derive(Clone, Copy)]
-struct Bracket {
+struct CriticalRange {
     accepted: f64,
     rejected: f64,
 }
 
-impl Bracket {
+impl CriticalRange {
     const OPEN: Self = Self { accepted: f64::NEG_INFINITY, rejected: f64::INFINITY };
 
     fn rejects(&mut self, extremity: f64, judge: impl FnOnce() -> Result<(bool, bool)>) -> Result<bool> {
@@ -137,7 +137,7 @@ impl PowerStudy<'_> {
             Tail::Double => (&[Tail::Upper, Tail::Lower][..], 0.5 * self.alpha),
             _ => (std::slice::from_ref(&self.study.plan.tail), self.alpha),
         };
-        let mut known: HashMap<Vec<u32>, [Bracket; 2]> = HashMap::new();
+        let mut known: HashMap<Vec<u32>, [CriticalRange; 2]> = HashMap::new();
         let was_float32 =
             self.baseline.dtype() == Dtype::F32 && self.treated.is_none_or(|own| own.dtype() == Dtype::F32);
         let (mut rejections, mut warning) = (0, None);
@@ -161,7 +161,7 @@ impl PowerStudy<'_> {
             let ends = pooled.table.whole().ends;
             let ties = if ends.len() < treated.len() + control.len() { ends } else { &[] };
             let ties = memory::collect(ties.iter().copied())?;
-            let brackets = known.entry(ties).or_insert([Bracket::OPEN; 2]);
+            let brackets = known.entry(ties).or_insert([CriticalRange::OPEN; 2]);
             let mut is_rejected = false;
             for (&tail, bracket) in tails.iter().zip(brackets) {
                 let extremity = match (self.test, tail) {

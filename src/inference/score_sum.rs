@@ -71,6 +71,14 @@ impl ScoreTest {
         Pooled::adjusted(design, self.adjustment, self.descending, self.scoring.is_none(), job)
     }
 
+    pub(super) fn linear<'a, 'b>(
+        &self,
+        pooled: &'b Pooled,
+        study: &'a Study,
+    ) -> LinearStatistic<'a, 'b, impl Fn(Stratum) -> Result<Vec<f64>>> {
+        LinearStatistic::new(pooled, |stratum: Stratum| self.scores(pooled, stratum, study.job), study)
+    }
+
     /// See [`LinearStatistic::in_units`].
     pub(super) fn in_units(
         &self,
@@ -80,8 +88,7 @@ impl ScoreTest {
         study: &Study,
     ) -> Result<Option<Outcome>> {
         let regressor = if self.scoring.is_some() { Regressor::RelativeRank } else { Regressor::Value };
-        let linear = LinearStatistic::new(pooled, |stratum: Stratum| self.scores(pooled, stratum, study.job), study);
-        match linear.in_units(design, reduction, regressor)? {
+        match self.linear(pooled, study).in_units(design, reduction, regressor)? {
             Some(_) if self.continuity => Err(Error::invalid(
                 "continuity=True has no meaning with clusters or covariates, whose scores move in unequal steps",
             )),
@@ -90,8 +97,7 @@ impl ScoreTest {
     }
 
     pub fn law<'a>(&self, pooled: &Pooled, study: &'a Study) -> Result<ScoreSum<'a>> {
-        let law =
-            LinearStatistic::new(pooled, |stratum: Stratum| self.scores(pooled, stratum, study.job), study).sum()?;
+        let law = self.linear(pooled, study).sum()?;
         if !law.observed().is_finite() {
             return Err(Error::invalid("the sum of x's scores is past the range of float64; scale them down"));
         }

@@ -45,7 +45,7 @@ impl SlopeTest {
     }
 
     /// Serial correlation shrinks the total to the one that is as rare in independent values, whose law then judges it.
-    fn decide(&self, pairs: &PairCounts, persistence: Option<Persistence>, study: &Study) -> Result<Verdict> {
+    fn decide(&self, pairs: &KendallTotals, persistence: Option<Persistence>, study: &Study) -> Result<Verdict> {
         let ties = memory::collect(pairs.varied.iter().map(|margins| margins.each_ref().map(Ties::of)))?;
         let mut total = pairs.total;
         if let Some(persistence) = persistence {
@@ -67,7 +67,7 @@ impl SlopeTest {
 }
 
 /// Kendall's counts, summed over the strata.
-struct PairCounts {
+struct KendallTotals {
     /// The margins of x and y in each stratum where both vary.
     varied: Vec<[Margin; 2]>,
     /// The concordant less the discordant pairs.
@@ -76,7 +76,7 @@ struct PairCounts {
     denominator: f64,
 }
 
-impl PairCounts {
+impl KendallTotals {
     fn of(points: &Points, job: &Job) -> Result<Self> {
         let mut all = Self { varied: Vec::new(), total: 0, unequal_in_y: 0, denominator: 0.0 };
         for rows in points.strata() {
@@ -113,7 +113,7 @@ impl Test for SlopeTest {
         if let Some(fault) = self.fault(&points) {
             return Ok(Outcome { own: vec![f64::from(fault as u8)], ..untested });
         }
-        let pairs = PairCounts::of(&points, job)?;
+        let pairs = KendallTotals::of(&points, job)?;
         let (outcome, slope, autocorrelation) = if pairs.varied.is_empty() {
             (Outcome { warning: Some(Warning::ConstantVariable), ..untested }, self.line.slope(&points, job)?, f64::NAN)
         } else {

@@ -1,11 +1,10 @@
 //! The test of a trend in scores with dose (Cuzick 1985; Cochran 1954 and Armitage 1955).
 
-use super::linear::LinearStatistic;
 use super::score_sum::ScoreTest;
 use super::study::{Outcome, Study, Test};
 use super::survey::WeightedScores;
 use super::units::Reduction;
-use crate::design::{Design, Stratum};
+use crate::design::Design;
 use crate::error::{Error, Result};
 
 pub struct TrendTest {
@@ -43,8 +42,7 @@ impl Test for TrendTest {
         if let Some(outcome) = self.scores.in_units(design, &pooled, Reduction::Trend(&doses), study)? {
             return Ok(Outcome { mean_ranks, ..outcome });
         }
-        let scores_of = |stratum: Stratum| self.scores.scores(&pooled, stratum, job);
-        let (statistic, verdict) = LinearStatistic::new(&pooled, scores_of, study).trend(&doses)?;
+        let (statistic, verdict) = self.scores.linear(&pooled, study).trend(&doses)?;
         Ok(Outcome { mean_ranks, ..Outcome::of(&pooled, statistic, verdict) })
     }
 }

@@ -32,7 +32,7 @@ pub struct FeatureMatrix<'py> {
 
 /// Python's `Grouping`, which documents the fields.
 #[derive(FromPyObject)]
-struct Groups<'py> {
+struct GroupInputs<'py> {
     codes: Input<'py>,
     n_groups: usize,
     reference: Option<usize>,
@@ -60,7 +60,7 @@ impl FeatureMatrix<'_> {
 /// Runs `work` on the call's matrix and comparison, without the GIL.
 fn run(
     py: Python<'_>,
-    (x, groups, design): &(FeatureMatrix, Groups, ScoreDesign),
+    (x, groups, design): &(FeatureMatrix, GroupInputs, ScoreDesign),
     plan: &Plan,
     work: impl FnOnce(&Comparison, &Design, &Matrix, &Job) -> Result<()> + Send,
 ) -> PyResult<()> {
@@ -97,7 +97,7 @@ fn run(
 
 #[pyfunction]
 fn compare_groups(
-    question: (FeatureMatrix, Groups, ScoreDesign),
+    question: (FeatureMatrix, GroupInputs, ScoreDesign),
     plan: Plan,
     mut numbers: PyReadwriteArray3<f64>,
     mut methods: PyReadwriteArray2<i8>,
@@ -114,7 +114,7 @@ fn compare_groups(
 
 #[pyfunction]
 fn count_max_t(
-    question: (FeatureMatrix, Groups, ScoreDesign),
+    question: (FeatureMatrix, GroupInputs, ScoreDesign),
     plan: Plan,
     z: Input,
     mut counts: PyReadwriteArray2<f64>,
@@ -145,7 +145,7 @@ fn adjust_pvalues(
 /// worth drawing: if that is more than the plan's, it has filled in nothing.
 #[pyfunction]
 fn adjust_max_t(
-    question: (FeatureMatrix, Groups, ScoreDesign),
+    question: (FeatureMatrix, GroupInputs, ScoreDesign),
     plan: Plan,
     z: Input,
     counts: PyReadonlyArray2<f64>,

@@ -8,7 +8,7 @@ const MOST_BYTES: usize = 64 << 20;
 /// What an entry takes beyond its contents.
 const ENTRY_BYTES: usize = 256;
 
-/// It holds at most 64 MB, and starts afresh when full. No result may depend on what it holds.
+/// A cache holds at most 64 MB, and starts afresh when full. No result may depend on what it holds.
 pub struct Cache<K, V>(RwLock<(HashMap<K, V>, usize)>);
 
 impl<K, V> Default for Cache<K, V> {

@@ -42,6 +42,6 @@ pub use partitions::multiply_by_quotients;
 pub use probability::Probability;
 pub use quantile::{NORMAL_CENTRE_START, central_normal_quantile, normal_quantile, tail_normal_quantile};
 pub use rounding::{Rounded, inexact_size, relative_error};
-pub use search::{bisect_ratio, first_with};
+pub use search::{bisect_ratio, first_with, safeguarded};
 pub use sum::CompensatedSum;
 pub use tempering::tempered;

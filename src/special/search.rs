@@ -20,3 +20,9 @@ pub fn bisect_ratio(mut bracket: [f64; 2], steps: u32, mut is_too_low: impl FnMu
     }
     bracket
 }
+
+/// Newton's next point if it lies inside the bracket, and else the bracket's middle.
+#[inline]
+pub fn safeguarded(proposal: f64, [low, high]: [f64; 2]) -> f64 {
+    if low < proposal && proposal < high { proposal } else { low.midpoint(high) }
+}

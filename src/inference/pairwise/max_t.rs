@@ -18,7 +18,7 @@ use crate::special::Probability;
 /// The sum of the pairs' own tails is estimated from at most so many of them, in rounds that are alike.
 const MOST_OWN_TAILS: usize = 256;
 const ROUNDS: std::ops::RangeInclusive<usize> = 8..=32;
-/// It may take this share of the budget, and halve the range of the thresholds so many times.
+/// That estimate may take this share of the budget, and halve the range of the thresholds so many times.
 const SHARE_OF_BUDGET: f64 = 0.2;
 const DEPTH: u32 = 5;
 /// Dunn's doses, as whole numbers up to this.
@@ -79,7 +79,7 @@ impl Roughness {
 
 /// All that a pair's own law depends on.
 #[derive(PartialEq)]
-enum OwnLaw {
+enum PairLaw {
     /// For a sum of scores: the pair's pooled values in one arrangement.
     Urns(Vec<Urn>),
     /// For a difference of mean ranks: the pair's sizes in each stratum.
@@ -144,13 +144,13 @@ impl<'a> PairFamily<'a> {
         ProductSum::of_margins(margins, job)
     }
 
-    fn own_tails(&self, law: &OwnLaw, thresholds: &[f64], job: &Job) -> Result<Vec<Bracket>> {
+    fn own_tails(&self, law: &PairLaw, thresholds: &[f64], job: &Job) -> Result<Vec<Bracket>> {
         match law {
-            OwnLaw::Urns(urns) => {
+            PairLaw::Urns(urns) => {
                 let law = ScoreSum::new(urns.clone(), self.memo, job)?;
                 tails_at(thresholds, DEPTH, |z| law.tail_beyond(z, self.tail, job))
             }
-            OwnLaw::Sizes(sizes) => {
+            PairLaw::Sizes(sizes) => {
                 let mut law = self.mean_rank_law(sizes, job)?;
                 tails_at(thresholds, DEPTH, |z| law.tail_beyond(z, self.tail, job))
             }
@@ -169,13 +169,13 @@ impl<'a> PairFamily<'a> {
                 let size = |samples: &[(u32, u32)], sample| {
                     samples.iter().find(|one| one.0 as usize == sample).map_or(0, |one| one.1)
                 };
-                OwnLaw::Sizes(
+                PairLaw::Sizes(
                     table.strata.iter().map(|stratum| pair.map(|sample| size(&stratum.samples, sample))).collect(),
                 )
             }
-            _ => OwnLaw::Urns(table.urns(pair.map(|sample| &hands.lists[sample][..]))),
+            _ => PairLaw::Urns(table.urns(pair.map(|sample| &hands.lists[sample][..]))),
         };
-        let (mut sums, mut latest) = (memory::filled(thresholds.len(), Union::EMPTY)?, None::<(OwnLaw, Vec<Bracket>)>);
+        let (mut sums, mut latest) = (memory::filled(thresholds.len(), Union::EMPTY)?, None::<(PairLaw, Vec<Bracket>)>);
         for law in pairs.iter().copied().map(law_of) {
             job.check()?;
             let tails = match latest.take().filter(|(before, _)| *before == law) {
@@ -238,7 +238,7 @@ impl Maximum for PairFamily<'_> {
         if table.test == PairTest::BrunnerMunzel {
             return Ok(Vec::new());
         }
-        // They are in order of size, so every round's share of them has some of each kind.
+        // The pairs are in order of size, so every round's share of them has some of each kind.
         let pairs = &self.tested.pairs;
         let each = thresholds.len().min(1 << DEPTH) as f64 * (cost::OWN_TAIL + 4.0 * self.all.pair_cost(pairs[0]));
         let most = ((SHARE_OF_BUDGET * plan.budget() / each) as usize).clamp(*ROUNDS.start(), MOST_OWN_TAILS);

@@ -22,7 +22,7 @@ pub struct Class {
     row: u32,
 }
 
-pub struct Layer {
+pub struct PairStratum {
     pub classes: Range<usize>,
     /// The samples that it has, each with its size there.
     pub samples: Vec<(u32, u32)>,
@@ -45,7 +45,7 @@ pub struct PairTable {
     pub test: PairTest,
     options: PairOptions,
     pub classes: Vec<Class>,
-    pub strata: Vec<Layer>,
+    pub strata: Vec<PairStratum>,
     /// A list for each sample, as the data have it.
     pub observed: Vec<Vec<Holding>>,
     /// For each two classes of a block, the order of their difference's size among all; 0 where it is zero on paper.
@@ -138,7 +138,7 @@ impl PairTable {
             let weight = if table.strata().len() > 1 { (size + 1.0).recip() } else { 1.0 };
             let rank_variance = squares / (size - 1.0).max(1.0);
             let classes = first..classes.len();
-            memory::push(&mut strata, Layer { classes, samples, weight, rank_variance, first_gap: 0 })?;
+            memory::push(&mut strata, PairStratum { classes, samples, weight, rank_variance, first_gap: 0 })?;
         }
         Ok(Self { test, options: PairOptions::default(), classes, strata, observed, gaps: Vec::new() })
     }
@@ -175,7 +175,7 @@ impl PairTable {
 
     /// Calls `visit(stratum, the parts of both lists in it)` for each stratum that has some of both.
     #[inline(always)]
-    fn for_each_stratum(&self, [mut x, mut y]: [&[Holding]; 2], mut visit: impl FnMut(&Layer, [&[Holding]; 2])) {
+    fn for_each_stratum(&self, [mut x, mut y]: [&[Holding]; 2], mut visit: impl FnMut(&PairStratum, [&[Holding]; 2])) {
         while let (Some(first), Some(second)) = (x.first(), y.first()) {
             let stratum = &self.strata[self.classes[first.class.min(second.class) as usize].stratum as usize];
             let within = |list: &[Holding]| match stratum.classes.end == self.classes.len() {

@@ -28,7 +28,7 @@ impl<'a> AssociationLaw<'a> {
         Self { measure, margins: [x.min(y), x.max(y)], observed }
     }
 
-    /// It may outlive this law.
+    /// [`NullLaw::sampler`], which borrows only the margins and so may outlive this law.
     pub(super) fn sampler_of_margins(&self, job: &Job) -> Result<Box<dyn Sampler + 'a>> {
         if self.measure != Measure::Spearman {
             return Ok(Box::new(PairCounts::new(self.measure, self.margins, self.observed, job)?));

@@ -114,11 +114,11 @@ impl Neighbours {
     }
 }
 
-type Spectrum = Vec<(f64, f64)>;
+type Eigenvalues = Vec<(f64, f64)>;
 
 /// A run of m has m - 1 eigenvalues of -2 / m. The runs' means form a chain, whose eigenvalues lie about 2 - 2 / m by the
 /// arcsine law, for which Lobatto's rule stands. Centring takes away one of the longest runs'.
-fn spectra(classes: &[Class]) -> (Spectrum, Spectrum) {
+fn spectra(classes: &[Class]) -> (Eigenvalues, Eigenvalues) {
     let (mut all, mut long_runs, mut centred) = (Vec::new(), Vec::new(), 1.0);
     for (number, class) in classes.iter().enumerate().rev().filter(|(_, class)| class.runs > 0.0) {
         let (middle, half_width) =

@@ -6,6 +6,7 @@
 
 use super::Saddle;
 use super::moments::{Distances, Neighbours};
+use crate::special::safeguarded;
 
 /// The share of the model's largest xi that it is asked for at most.
 const NEAR_THE_END: f64 = 0.97;
@@ -19,7 +20,7 @@ pub struct Sphere<'a> {
 }
 
 impl<'a> Sphere<'a> {
-    /// It is given xi's exact mean and variance.
+    /// The model is scaled to xi's exact mean and variance.
     pub fn new(x: &Neighbours, y: &'a Distances) -> Self {
         let sum_of = |of: &dyn Fn(f64) -> f64| x.spectrum.iter().map(|&(value, count)| count * of(value)).sum::<f64>();
         let size = sum_of(&|_| 1.0);
@@ -48,8 +49,7 @@ impl<'a> Sphere<'a> {
                 break;
             }
             bracket[usize::from(change < 0.0)] = tilt;
-            let next = tilt * (1.0 + change.min(3.0));
-            tilt = if bracket[0] < next && next < bracket[1] { next } else { bracket[0].midpoint(bracket[1]) };
+            tilt = safeguarded(tilt * (1.0 + change.min(3.0)), bracket);
             sums = self.at(tilt);
         }
         Saddle { depth: tilt * xi - sums[0], tilt: (sums[2] * libm::exp(sums[3])).sqrt() }
@@ -65,10 +65,8 @@ impl<'a> Sphere<'a> {
             let mut excess = (pull * top.0 - 1.0 + top.1 / self.size).max(0.0);
             let mut squares = 0.0;
             for _ in 0..60 {
-                let gains = self
-                    .values
-                    .iter()
-                    .map(|&(value, count)| (count, (pull * value - excess) / (1.0 + excess - pull * value)));
+                let gain = |value: f64| (pull * value - excess) / (1.0 + excess - pull * value);
+                let gains = self.values.iter().map(|&(value, count)| (count, gain(value)));
                 let sum;
                 (sum, squares) = gains.fold((0.0, 0.0), |(sum, squares), (count, gain)| {
                     (sum + count * gain, squares + count * gain * gain)

@@ -63,24 +63,24 @@ impl Margins {
     }
 
     /// A coarse table's classes, and a fine one's unless the first lost nothing.
-    fn condensed(&self) -> Condensed {
+    fn condensed(&self) -> CondensedRuns {
         let (mode, squares, widest_gap) = (self.runs.mode(), self.runs.rank_squares(), self.rank_powers().widest_gap);
         let mut classes: Vec<_> = CLASSES.iter().map(|&count| Classes::new(&self.runs, mode, squares, count)).collect();
         classes.drain(..usize::from(classes[1].lost_squares == 0.0));
         let smallest = || (0..self.groups.distinct()).map(|group| f64::from(group == 0)).collect();
         let levels =
             |classes: &Classes| lump_levels([even_scale(&classes.ranks, &classes.sizes, widest_gap), smallest()]);
-        Condensed { levels: classes.iter().map(levels).collect(), classes }
+        CondensedRuns { levels: classes.iter().map(levels).collect(), classes }
     }
 }
 
 /// The tie runs as one table of classes or two, each with the fields that may make lumps.
-struct Condensed {
+struct CondensedRuns {
     classes: Vec<Classes>,
     levels: Vec<Vec<Vec<f64>>>,
 }
 
-impl Condensed {
+impl CondensedRuns {
     /// See [`Tilt::refined`]. `tilted` takes a table's number and its levels.
     fn tilt(&self, tilted: impl Fn(usize, &[Vec<f64>]) -> Option<Tilt>) -> Option<(Tilt, f64)> {
         let first = tilted(0, &self.levels[0])?;

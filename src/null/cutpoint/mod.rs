@@ -14,7 +14,7 @@ use crate::design::Margin;
 use crate::error::Result;
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{Count, LogSum, Probability, ln_choose, normal_quantile};
-use process::{Passage, first_passages, time_of};
+use process::{FirstPassage, first_passages, time_of};
 use statistic::BestCut;
 
 /// Heights that differ by less than this, relatively or absolutely, are equal.
@@ -114,7 +114,7 @@ impl<'a> CutLaw<'a> {
     }
 
     /// The logarithm of the sum of the shares of the tails, which are interpolated between the knots.
-    fn ln_sum(&self, passages: &[Passage], knots: &[(usize, ApproximateTail)]) -> f64 {
+    fn ln_sum(&self, passages: &[FirstPassage], knots: &[(usize, ApproximateTail)]) -> f64 {
         let (time, mut sum) = (|cut: usize| time_of(self.cuts()[cut], self.ties.count()), LogSum::ZERO);
         for passage in passages {
             let after = knots.partition_point(|knot| knot.0 < passage.cut);

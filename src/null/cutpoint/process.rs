@@ -16,7 +16,7 @@ const CELLS_IN_A_STEP: f64 = 3.0;
 const BEYOND: f64 = 3.0;
 
 /// The chance of first passing at one of the cuts after the last entry's, up to this, over one cut's own tail.
-pub struct Passage {
+pub struct FirstPassage {
     pub cut: usize,
     pub share: f64,
 }
@@ -25,15 +25,15 @@ pub fn time_of(below: u32, n: usize) -> f64 {
     0.5 * libm::log(f64::from(below) / (n as f64 - f64::from(below)))
 }
 
-pub fn first_passages(cuts: &[u32], n: usize, height: f64, is_two_sided: bool) -> Vec<Passage> {
+pub fn first_passages(cuts: &[u32], n: usize, height: f64, is_two_sided: bool) -> Vec<FirstPassage> {
     let (top, scale) = (height.min(HEIGHTS[1]), height.clamp(HEIGHTS[0], HEIGHTS[1]).powi(2));
     let time = |below: u32| time_of(below, n) * (height / HEIGHTS[1]).max(1.0).powi(2);
     let span = time(cuts[cuts.len() - 1]) - time(cuts[0]);
     let stage = (span / 8.0).clamp(STAGE[1] / scale, STAGE[0] / scale);
     let stride = if height > top { stage.max(span / MOST_STAGES) } else { stage };
-    let mut grid = Density::new(top, (2.0 * stage).sqrt() / CELLS_IN_A_STEP, is_two_sided);
+    let mut grid = Unpassed::new(top, (2.0 * stage).sqrt() / CELLS_IN_A_STEP, is_two_sided);
     let own_tail = grid.remove_beyond(top);
-    let (mut passages, mut cut) = (vec![Passage { cut: 0, share: 1.0 }], 0);
+    let (mut passages, mut cut) = (vec![FirstPassage { cut: 0, share: 1.0 }], 0);
     while cut + 1 < cuts.len() {
         let start = time(cuts[cut]);
         let steps = cuts[cut + 1..].partition_point(|&below| time(below) <= start + stride).max(1);
@@ -42,14 +42,16 @@ pub fn first_passages(cuts: &[u32], n: usize, height: f64, is_two_sided: bool) -
         let repeats = (length / stage).clamp(1.0, steps as f64);
         let [coarse, fine] = [repeats, steps as f64].map(|parts| (2.0 * length / parts).sqrt());
         grid.advance(length / repeats);
-        passages
-            .push(Passage { cut, share: repeats * grid.remove_beyond(top - OVERSHOOT * (coarse - fine)) / own_tail });
+        passages.push(FirstPassage {
+            cut,
+            share: repeats * grid.remove_beyond(top - OVERSHOOT * (coarse - fine)) / own_tail,
+        });
     }
     passages
 }
 
 /// The mass that has not yet passed, in cells that run down from above the height.
-struct Density {
+struct Unpassed {
     masses: Vec<f64>,
     highest: f64,
     width: f64,
@@ -57,7 +59,7 @@ struct Density {
     is_two_sided: bool,
 }
 
-impl Density {
+impl Unpassed {
     fn new(height: f64, width: f64, is_two_sided: bool) -> Self {
         let highest = height + ((BEYOND + (-height).max(0.0)) / width).ceil() * width - 0.5 * width;
         let lowest = if is_two_sided { -highest } else { height.min(0.0) - 1.5 * BEYOND };

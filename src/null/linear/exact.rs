@@ -1,6 +1,6 @@
 //! The exact tail: by the network for one stratum, and by convolving the networks' laws for several.
 
-use super::{Crossing, ProductSum};
+use super::{ProductSum, Sides};
 use crate::bivariate::{SweptCell, Width};
 use crate::design::Margin;
 use crate::error::Result;
@@ -15,12 +15,12 @@ use crate::special::Probability;
 /// Sums are cut to so many bits. Only scores on no lattice have more, and their last are noise.
 const BITS: u32 = 60;
 
-struct Products<'a> {
-    stratum: &'a Crossing,
+struct ProductTerms<'a> {
+    stratum: &'a Sides,
     dropped_bits: u32,
 }
 
-impl Products<'_> {
+impl ProductTerms<'_> {
     fn margins(&self) -> Result<[Margin; 2]> {
         let [scores, doses] =
             self.stratum.sides.each_ref().map(|side| Margin::of_sizes(side.iter().map(|one| one.size)));
@@ -28,7 +28,7 @@ impl Products<'_> {
     }
 }
 
-impl Terms for Products<'_> {
+impl Terms for ProductTerms<'_> {
     const MAY_TURN: bool = true;
 
     fn width(&self, _: usize) -> Width {
@@ -43,13 +43,13 @@ impl Terms for Products<'_> {
 }
 
 /// No sum over these strata is greater.
-fn ceiling(stratum: &Crossing) -> i128 {
+fn ceiling(stratum: &Sides) -> i128 {
     stratum.sums()[0] * i128::from(stratum.sides[1][stratum.sides[1].len() - 1].score) * stratum.copies as i128
 }
 
 /// One kind of stratum by its whole law, if that takes no more than `nanoseconds`.
-pub(super) fn listed(stratum: &Crossing, nanoseconds: f64, job: &Job) -> Result<Option<StratumLaw>> {
-    let products = Products { stratum, dropped_bits: ceiling(stratum).ilog2().saturating_sub(BITS - 1) };
+pub(super) fn listed(stratum: &Sides, nanoseconds: f64, job: &Job) -> Result<Option<StratumLaw>> {
+    let products = ProductTerms { stratum, dropped_bits: ceiling(stratum).ilog2().saturating_sub(BITS - 1) };
     let law = network::law(&products, products.margins()?.each_ref(), nanoseconds, job)?;
     law.map(|law| StratumLaw::listed(&law, libm::scalbn(1.0, products.dropped_bits as i32), stratum.copies)).transpose()
 }
@@ -67,7 +67,7 @@ pub(super) fn tail(law: &ProductSum, tail: Tail, nanoseconds: f64, job: &Job) ->
     let cutoffs = Cutoffs { upper: upper - lost, lower, far_above: far_above - lost, far_below };
     let (mut laws, share) = (Vec::new(), 0.5 * nanoseconds / law.strata.len() as f64);
     for stratum in &law.strata {
-        let products = Products { stratum, dropped_bits };
+        let products = ProductTerms { stratum, dropped_bits };
         let margins = products.margins()?;
         if (law.strata.len(), stratum.copies) == (1, 1) {
             return network::tail(&products, margins.each_ref(), &cutoffs, tail, nanoseconds, job);

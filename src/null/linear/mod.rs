@@ -20,13 +20,13 @@ use crate::special::{CompensatedSum, Count, Probability, add_up_alike, gcd};
 
 /// The scores and the doses of some strata that are alike.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Crossing {
+struct Sides {
     /// Each has at least two classes, which ascend from 0.
     sides: [Vec<Scored>; 2],
     copies: usize,
 }
 
-impl Crossing {
+impl Sides {
     fn size(&self) -> u64 {
         self.sides[0].iter().map(|class| u64::from(class.size)).sum()
     }
@@ -60,7 +60,7 @@ impl Crossing {
 }
 
 pub struct ProductSum {
-    strata: Vec<Crossing>,
+    strata: Vec<Sides>,
     observed: i128,
     /// Sums this close are equal. It is 0 where doses and scores are on lattices.
     slack: i128,
@@ -88,7 +88,7 @@ impl ProductSum {
                 [scores, &doses[0]].map(|side| i128::from(side.iter().copied().max().unwrap_or(0)));
             slack +=
                 2 * stratum.size() as i128 * (top_dose * i128::from(score_error) + top_score * i128::from(dose_error));
-            strata.push(Crossing { sides: [runs, groups], copies: 1 });
+            strata.push(Sides { sides: [runs, groups], copies: 1 });
         }
         Self::new(strata, observed, slack, job)
     }
@@ -109,7 +109,7 @@ impl ProductSum {
             let classes = |side: &Vec<i64>| {
                 job.collect(stratum.clone().map(|row| Scored { score: side[row], size: rows.count(row) as u32 }))
             };
-            strata.push(Crossing { sides: [classes(sides[0])?, classes(sides[1])?], copies: 1 });
+            strata.push(Sides { sides: [classes(sides[0])?, classes(sides[1])?], copies: 1 });
         }
         let slack = 2 * total * (top_dose * i128::from(score_error) + top_score * i128::from(dose_error));
         Self::new(strata, observed, slack, job)
@@ -121,14 +121,14 @@ impl ProductSum {
         for kind in &table.kinds {
             let ranks = memory::collect(kind.scores().map(|(score, size)| Scored { score, size }))?;
             let doses = memory::collect((0..treatments).map(|dose| Scored { score: dose as i64, size: 1 }))?;
-            strata.push(Crossing { sides: [ranks, doses], copies: kind.copies });
+            strata.push(Sides { sides: [ranks, doses], copies: kind.copies });
         }
         Self::new(strata, table.sums.iter().zip(0..).map(|(&sum, dose)| i128::from(sum) * dose).sum(), 0, job)
     }
 
     /// Of each stratum's scores and doses, with nothing observed yet.
     pub fn of_margins(strata: Vec<[Vec<Scored>; 2]>, job: &Job) -> Result<Self> {
-        Self::new(memory::collect(strata.into_iter().map(|sides| Crossing { sides, copies: 1 }))?, 0, 0, job)
+        Self::new(memory::collect(strata.into_iter().map(|sides| Sides { sides, copies: 1 }))?, 0, 0, job)
     }
 
     /// The chance that the sum lies `z` standard deviations or more from its mean. It moves the observed sum.
@@ -156,7 +156,7 @@ impl ProductSum {
     }
 
     /// Brings the strata into their standard form.
-    fn new(mut strata: Vec<Crossing>, mut observed: i128, slack: i128, job: &Job) -> Result<Self> {
+    fn new(mut strata: Vec<Sides>, mut observed: i128, slack: i128, job: &Job) -> Result<Self> {
         for (number, stratum) in strata.iter_mut().enumerate() {
             job.check_every(number)?;
             for own in 0..2 {
@@ -253,7 +253,7 @@ impl NullLaw for ProductSum {
 
     fn arrangements(&self, _: &Job) -> Result<Count> {
         let orders = |side: &Vec<Scored>| Count::of_orders(side.iter().map(|class| class.size.into())).ln;
-        let of_stratum = |one: &Crossing| orders(&one.sides[0]).min(orders(&one.sides[1])) * one.copies as f64;
+        let of_stratum = |one: &Sides| orders(&one.sides[0]).min(orders(&one.sides[1])) * one.copies as f64;
         Ok(Count { ln: CompensatedSum::of(self.strata.iter().map(of_stratum)) })
     }
 

@@ -57,10 +57,8 @@ impl Splits {
             for (run, places) in stratum.runs().iter().enumerate() {
                 let column = runs.len();
                 job.check_every(column)?;
-                memory::push(
-                    &mut runs,
-                    (values[stratum.rows_of(run)[0] as usize], column as u32, places.len() as u32),
-                )?;
+                let value = values[stratum.rows_of(run)[0] as usize];
+                memory::push(&mut runs, (value, column as u32, places.len() as u32))?;
             }
         }
         if table.strata().len() > 1 {
@@ -203,10 +201,8 @@ impl Splits {
     pub fn fill(&self, split: &mut [u64], items: &[Cell]) {
         let Some(samples) = &self.samples else {
             split.fill(0);
-            return items
-                .iter()
-                .filter(|item| item.column % 2 == 0)
-                .for_each(|item| flip_bit(split, item.column as usize / 2));
+            let positive = items.iter().filter(|item| item.column % 2 == 0);
+            return positive.for_each(|item| flip_bit(split, item.column as usize / 2));
         };
         split.copy_from_slice(&samples.undealt);
         items.iter().for_each(|&item| samples.change(split, item, true));

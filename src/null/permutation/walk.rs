@@ -21,7 +21,7 @@ pub struct SplitWalk<'a> {
 }
 
 /// One arrangement of a batch.
-struct Lane<'a> {
+struct WalkingSplit<'a> {
     stepper: Stepper<'a>,
     /// The steps until the next look, and the looks so far.
     steps_left: usize,
@@ -75,17 +75,13 @@ impl Walk for SplitWalk<'_> {
 
     fn goal(&self, side: Side) -> f64 {
         let (observed, mirror) = (self.judge.observed.value, self.judge.mirror.unwrap_or(self.judge.observed).value);
-        side.goal(Cutoffs {
-            upper: observed,
-            lower: observed,
-            far_above: observed.max(mirror),
-            far_below: observed.min(mirror),
-        })
+        let (far_above, far_below) = (observed.max(mirror), observed.min(mirror));
+        side.goal(Cutoffs { upper: observed, lower: observed, far_above, far_below })
     }
 
     fn walker<'a>(&'a self, side: Side, job: &'a Job) -> Result<Walker<'a>> {
         let (of, words, width) = (&*self.randomisation, self.splits.words(), self.lanes());
-        let mut lanes: Vec<Lane> = Vec::new();
+        let mut lanes: Vec<WalkingSplit> = Vec::new();
         // Each lane's split, and those of the lanes that have a step to try, side by side.
         let (mut splits, mut trials) = (memory::zeroed::<u64>(width * words)?, memory::zeroed::<u64>(width * words)?);
         let (mut values, mut active) = (memory::filled(width, Rounded::ZERO)?, Vec::new());
@@ -94,10 +90,8 @@ impl Walk for SplitWalk<'_> {
             for (places, trails) in places.chunks_mut(width * of.items).zip(trails.chunks_mut(width)) {
                 while lanes.len() < trails.len() {
                     let (stepper, kept) = (Stepper::new(of)?, memory::zeroed(of.items)?);
-                    memory::push(
-                        &mut lanes,
-                        Lane { stepper, steps_left: 0, looks: 0, kept, likeness: 0.0, pending: None },
-                    )?;
+                    let lane = WalkingSplit { stepper, steps_left: 0, looks: 0, kept, likeness: 0.0, pending: None };
+                    memory::push(&mut lanes, lane)?;
                 }
                 for ((lane, places), split) in
                     lanes.iter_mut().zip(places.chunks_mut(of.items)).zip(splits.chunks_mut(words))

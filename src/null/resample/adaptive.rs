@@ -75,19 +75,8 @@ pub struct Adaptive<'a> {
 
 impl<'a> Adaptive<'a> {
     pub fn new(sampler: &'a dyn Sampler, tail: Tail, goal: &'a Goal<'a>, job: &'a Job<'a>) -> Self {
-        let meter = Meter::new(goal, job);
-        Self {
-            sampler,
-            tail,
-            goal,
-            job,
-            walk: None,
-            tally: Tally::default(),
-            drawn: 0.0,
-            rounds: 0,
-            has_split: false,
-            meter,
-        }
+        let (tally, meter) = (Tally::default(), Meter::new(goal, job));
+        Self { sampler, tail, goal, job, walk: None, tally, drawn: 0.0, rounds: 0, has_split: false, meter }
     }
 
     /// `Double` is estimated as one tail, and doubled.

@@ -2,7 +2,7 @@
 //! enough. Where the runs disagree by more than their own errors, the disagreement is what is stated.
 
 use super::goal::{Goal, Meter, ONE_SIDED};
-use super::splitting::{Climb, Ending, Run, climb, usual_cost, usual_variance};
+use super::splitting::{Climb, ClimbPlan, Ending, climb, usual_cost, usual_variance};
 use super::walk::{Side, Walk};
 use crate::error::Result;
 use crate::runtime::Job;
@@ -31,13 +31,13 @@ pub struct RareEstimate {
     pub visited: u64,
 }
 
-struct Runs {
+struct SideRuns {
     side: Side,
     thoroughness: f64,
     climbs: Vec<Climb>,
 }
 
-impl Runs {
+impl SideRuns {
     fn latest(&self) -> Climb {
         self.climbs[self.climbs.len() - 1]
     }
@@ -114,19 +114,12 @@ impl Replicates<'_> {
         self.draw_time * libm::exp(-ln) / self.left().max(0.0)
     }
 
-    fn add_run(&self, runs: &mut Runs, population: usize, budget: f64, ln_floor: f64) -> Result<()> {
+    fn add_run(&self, runs: &mut SideRuns, population: usize, budget: f64, ln_floor: f64) -> Result<()> {
         let seed = self.goal.resampling.seed.child(u64::MAX - 1 - runs.side.number()).child(runs.climbs.len() as u64);
         let population = population.min(MOST_ITEMS / self.walk.randomisation().items).max(SMALLEST_POPULATION);
         let is_surely_reachable = ln_floor < self.goal.ln_least || runs.is_reached();
-        let run = Run {
-            side: runs.side,
-            population,
-            thoroughness: runs.thoroughness,
-            seed,
-            is_surely_reachable,
-            budget,
-            ln_floor,
-        };
+        let SideRuns { side, thoroughness, .. } = *runs;
+        let run = ClimbPlan { side, population, thoroughness, seed, is_surely_reachable, budget, ln_floor };
         let found = climb(self.walk, &run, &|time| self.meter.spend(time), self.job)?;
         if found.variance * population as f64 > POOR_MIXING * usual_variance(found.ln) {
             runs.thoroughness = (2.0 * runs.thoroughness).min(16.0);
@@ -136,21 +129,21 @@ impl Replicates<'_> {
     }
 
     /// Each side's logarithm and variance. One that stalled beside another that did not holds nothing.
-    fn estimates(&self, sides: &[Runs]) -> Vec<(f64, f64)> {
-        let is_stalled = |runs: &Runs| !runs.is_reached() && runs.latest().ending == Ending::Stalled;
-        let is_empty = |runs: &Runs| is_stalled(runs) && !sides.iter().all(is_stalled);
+    fn estimates(&self, sides: &[SideRuns]) -> Vec<(f64, f64)> {
+        let is_stalled = |runs: &SideRuns| !runs.is_reached() && runs.latest().ending == Ending::Stalled;
+        let is_empty = |runs: &SideRuns| is_stalled(runs) && !sides.iter().all(is_stalled);
         sides
             .iter()
             .map(|runs| if is_empty(runs) { (f64::MIN, 0.0) } else { runs.estimate(self.goal.ln_least) })
             .collect()
     }
 
-    fn ln_total(&self, sides: &[Runs]) -> f64 {
+    fn ln_total(&self, sides: &[SideRuns]) -> f64 {
         ln_sum(self.estimates(sides).into_iter().map(|(ln, _)| ln))
     }
 
     /// An estimate needs the sides that were reached to hold most of the probability.
-    fn summary(&self, sides: &[Runs], ln: f64, variance: f64) -> RareEstimate {
+    fn summary(&self, sides: &[SideRuns], ln: f64, variance: f64) -> RareEstimate {
         let visited = sides.iter().flat_map(|runs| &runs.climbs).map(|climb| climb.visited).sum();
         let (mut reached, mut ceiling) = (LogSum::ZERO, LogSum::ZERO);
         for (runs, (ln_side, variance)) in sides.iter().zip(self.estimates(sides)).filter(|side| side.1.0 > f64::MIN) {
@@ -170,8 +163,8 @@ impl Replicates<'_> {
 
     /// The probability of any of the sides, which are disjoint.
     pub fn run(&self, sides: &[Side]) -> Result<RareEstimate> {
-        let mut all = Vec::<Runs>::new();
-        let floor = |all: &[Runs]| match all.iter().any(Runs::is_reached) {
+        let mut all = Vec::<SideRuns>::new();
+        let floor = |all: &[SideRuns]| match all.iter().any(SideRuns::is_reached) {
             true => {
                 self.ln_total(all)
                     - NEGLIGIBLE
@@ -183,7 +176,7 @@ impl Replicates<'_> {
         for (number, &side) in sides.iter().enumerate() {
             let share = self.left() / (sides.len() - number) as f64;
             let affordable = share / usual_cost(self.walk, self.goal.ln_expected.min(LN_AFFORDED));
-            let mut runs = Runs { side, thoroughness: 1.0, climbs: Vec::new() };
+            let mut runs = SideRuns { side, thoroughness: 1.0, climbs: Vec::new() };
             self.add_run(&mut runs, PILOT.min(affordable as usize), share, floor(&all))?;
             all.push(runs);
         }

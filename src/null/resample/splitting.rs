@@ -28,7 +28,7 @@ const ACCEPTANCE: [f64; 2] = [0.15, 0.35];
 const FEWEST_FAMILIES: f64 = 7.0;
 const LEAST_SHARE_OF_FAMILIES: f64 = 0.03;
 
-pub struct Run {
+pub struct ClimbPlan {
     pub side: Side,
     pub population: usize,
     /// Multiplies the least number of steps.
@@ -80,7 +80,7 @@ pub fn usual_variance(ln_tail: f64) -> f64 {
 }
 
 /// The arrangements, and each one's family.
-struct Population<'a> {
+struct Climbers<'a> {
     walk: &'a dyn Walk,
     places: Vec<u32>,
     trails: Vec<Trail>,
@@ -92,7 +92,7 @@ struct Population<'a> {
     concentration: (f64, f64),
 }
 
-impl<'a> Population<'a> {
+impl<'a> Climbers<'a> {
     fn new(walk: &'a dyn Walk, size: usize) -> Result<Self> {
         Ok(Self {
             walk,
@@ -105,7 +105,7 @@ impl<'a> Population<'a> {
         })
     }
 
-    fn advance(&mut self, leg: Leg, run: &Run, number: usize, job: &Job) -> Result<Traffic> {
+    fn advance(&mut self, leg: Leg, run: &ClimbPlan, number: usize, job: &Job) -> Result<Traffic> {
         let (walk, [start, step]) = (self.walk, self.walk.costs());
         let batch = walk.batch_size().unwrap_or((TASK / (start + step * (LOOKS * leg.stride) as f64)) as usize).max(1);
         let tasks = self.places.chunks_mut(batch * walk.randomisation().items).zip(self.trails.chunks_mut(batch));
@@ -196,8 +196,8 @@ fn adapted_reach(reach: f64, widest: f64, traffic: Traffic, tried: f64) -> f64 {
 }
 
 /// Calls `spend(nanoseconds)` after each level.
-pub fn climb(walk: &dyn Walk, run: &Run, spend: &(dyn Fn(f64) + Sync), job: &Job) -> Result<Climb> {
-    let (mut all, size, of) = (Population::new(walk, run.population)?, run.population as f64, walk.randomisation());
+pub fn climb(walk: &dyn Walk, run: &ClimbPlan, spend: &(dyn Fn(f64) + Sync), job: &Job) -> Result<Climb> {
+    let (mut all, size, of) = (Climbers::new(walk, run.population)?, run.population as f64, walk.randomisation());
     let ([start, step], least, widest) =
         (walk.costs(), run.thoroughness * least_steps(walk), f64::from(of.most_places));
     let (mut steps, mut reach, mut fruitless) = (FIRST_WALK * least, widest, 0.0);

@@ -18,8 +18,8 @@ use crate::special::{Hypergeometric, Probability, add_multiple, normal_quantile,
 
 /// The stated error, in units of its computed parts. The audit sets it.
 const SAFETY: f64 = 1.0;
-/// It has been checked up to 10^6 + 10^6, with any ties and at any depth, where a sample's count has at least this
-/// standard deviation at the end of some run.
+/// The bridge needs a sample's count to have this standard deviation at the end of some run. From there on it has been
+/// checked up to 10^6 + 10^6 values, with any ties and at any depth.
 const LEAST_DEVIATION: f64 = 5.0;
 /// Short runs are gathered in blocks of this length where the crossing is likeliest, and in longer ones elsewhere.
 const BLOCK: f64 = 0.04;

@@ -4,7 +4,7 @@
 //! convolved. Only positive weights are added, and those that matter are the largest, at any depth.
 
 use super::layers::{Arithmetic, Logarithmic};
-use super::network::{Distribution, Judge};
+use super::network::{PartialSums, TailRule};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::Allowance;
@@ -57,7 +57,7 @@ fn listed(
         }
         memory::push(&mut halves[shorter], law)?;
     }
-    let list = |half: &[&Law]| -> Result<Distribution<Logarithmic>> {
+    let list = |half: &[&Law]| -> Result<PartialSums<Logarithmic>> {
         let mut sums = vec![(0, Logarithmic::ONE)];
         for law in half {
             job.check()?;

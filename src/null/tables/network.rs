@@ -22,21 +22,21 @@ const MAX_PLAIN_LN_PAIRINGS: f64 = 450.0;
 const TASK_NANOSECONDS: f64 = 5e5;
 
 /// Partial statistics, rising, with their weights.
-pub type Distribution<A> = Vec<(<A as Arithmetic>::Sum, f64)>;
+pub type PartialSums<A> = Vec<(<A as Arithmetic>::Sum, f64)>;
 
 /// Says which totals are extreme, where the two recursions meet.
-pub trait Judge: Sync {
+pub trait TailRule: Sync {
     /// The time to weigh two distributions, beyond a pass over each, given their lengths and their ranges.
     fn cost(&self, _lengths: [f64; 2], _ranges: [f64; 2]) -> f64 {
         0.0
     }
 
     /// The weights of the pairs whose sum is in the lower part of the tail, and in the upper.
-    fn weigh<A: Arithmetic>(&self, first: &Distribution<A>, second: &Distribution<A>, tail: Tail) -> [f64; 2];
+    fn weigh<A: Arithmetic>(&self, first: &PartialSums<A>, second: &PartialSums<A>, tail: Tail) -> [f64; 2];
 }
 
-impl Judge for Cutoffs<i128> {
-    fn weigh<A: Arithmetic>(&self, first: &Distribution<A>, second: &Distribution<A>, tail: Tail) -> [f64; 2] {
+impl TailRule for Cutoffs<i128> {
+    fn weigh<A: Arithmetic>(&self, first: &PartialSums<A>, second: &PartialSums<A>, tail: Tail) -> [f64; 2] {
         let [at_most, at_least] = self.bounds(tail).map(A::narrow);
         [
             weight_where::<A>(first.iter().rev(), second.iter(), |sum| sum <= at_most),
@@ -49,7 +49,7 @@ impl Judge for Cutoffs<i128> {
 pub fn tail(
     terms: &impl Terms,
     margins: [&Margin; 2],
-    judge: &impl Judge,
+    judge: &impl TailRule,
     tail: Tail,
     nanoseconds: f64,
     job: &Job,
@@ -104,7 +104,7 @@ fn smaller_graph<'a, T: Terms>(
 
 fn tail_in<A: Arithmetic>(
     graph: &Graph<impl Terms>,
-    judge: &impl Judge,
+    judge: &impl TailRule,
     tail: Tail,
     nanoseconds: f64,
     job: &Job,
@@ -243,11 +243,11 @@ fn survey<A: Arithmetic>(
 fn recurse<A: Arithmetic>(
     graph: &Graph<impl Terms>,
     layers: &[Layer],
-    judge: &impl Judge,
+    judge: &impl TailRule,
     tail: Tail,
     job: &Job,
 ) -> Result<[f64; 3]> {
-    let start = || ByState::<Distribution<A>>::start(graph.codes, vec![(0.into(), A::ONE)]);
+    let start = || ByState::<PartialSums<A>>::start(graph.codes, vec![(0.into(), A::ONE)]);
     let mut ends = [start()?, start()?];
     let add = |a: [f64; 3], b: [f64; 3]| std::array::from_fn(|part| A::plus(a[part], b[part]));
     let Some((last, earlier)) = layers.split_last() else { return Ok([A::ONE; 3]) };
@@ -269,9 +269,9 @@ fn recurse<A: Arithmetic>(
 fn map_states<A: Arithmetic, T: Send>(
     graph: &Graph<impl Terms>,
     layer: &Layer,
-    sources: &ByState<Distribution<A>>,
+    sources: &ByState<PartialSums<A>>,
     job: &Job,
-    finish: impl Fn(u32, Distribution<A>) -> T + Sync,
+    finish: impl Fn(u32, PartialSums<A>) -> T + Sync,
 ) -> Result<Vec<T>> {
     let step = graph.step::<A>(layer.row, layer.from_top)?;
     let per_task = ((TASK_NANOSECONDS / layer.nanoseconds * layer.codes.len() as f64) as usize).max(1);
@@ -292,11 +292,11 @@ fn gather<A: Arithmetic>(
     step: &Step<A, impl Terms>,
     code: u32,
     span: &Span,
-    sources: &ByState<Distribution<A>>,
+    sources: &ByState<PartialSums<A>>,
     slots: &mut Vec<f64>,
-) -> Result<Distribution<A>> {
+) -> Result<PartialSums<A>> {
     if !span.is_dense() {
-        let mut entries: Distribution<A> = memory::with_capacity(span.arriving as usize)?;
+        let mut entries: PartialSums<A> = memory::with_capacity(span.arriving as usize)?;
         step.edges_into(code, |edge| {
             let from = sources.at(edge.source).iter();
             entries.extend(from.map(|&(value, weight)| (value + edge.term, A::times(weight, edge.weight))));

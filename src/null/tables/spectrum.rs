@@ -14,7 +14,7 @@ const EIGENVALUES: usize = 32;
 const FINEST_SHARE: f64 = 1.0 / 384.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Weighting {
+pub enum Emphasis {
     /// Each observation counts alike, as for Cramér and von Mises.
     Even,
     /// By the reciprocal of the function's variance there, as for Anderson and Darling.
@@ -29,21 +29,19 @@ pub struct Spectrum {
 }
 
 impl Spectrum {
-    pub fn of(margin: &Margin, weighting: Weighting) -> Self {
+    pub fn of(margin: &Margin, weighting: Emphasis) -> Self {
         let untied = |of: fn(f64) -> f64| (1..=EIGENVALUES).map(|j| of(j as f64)).collect();
         match weighting {
             _ if margin.has_ties() => Self::of_shares(&merged_shares(margin), weighting),
-            Weighting::Even => Self { leading: untied(|j| 1.0 / (PI * PI * j * j)), squares: 1.0 / 90.0 },
-            Weighting::Standardised => {
-                Self { leading: untied(|j| 1.0 / (j * (j + 1.0))), squares: PI * PI / 3.0 - 3.0 }
-            }
+            Emphasis::Even => Self { leading: untied(|j| 1.0 / (PI * PI * j * j)), squares: 1.0 / 90.0 },
+            Emphasis::Standardised => Self { leading: untied(|j| 1.0 / (j * (j + 1.0))), squares: PI * PI / 3.0 - 3.0 },
         }
     }
 
     /// From each value's share of the observations.
-    pub fn of_shares(shares: &[f64], weighting: Weighting) -> Self {
+    pub fn of_shares(shares: &[f64], weighting: Emphasis) -> Self {
         let mut weights = shares.to_vec();
-        if weighting == Weighting::Standardised {
+        if weighting == Emphasis::Standardised {
             let mut below = 0.0;
             for weight in &mut weights {
                 let (share, above) = (*weight, (1.0 - below - *weight).max(0.0));

@@ -36,7 +36,7 @@ pub(super) struct Corner<'a> {
 }
 
 /// The law of the statistic's gain, given k.
-struct Lump {
+struct GivenCount {
     mean: f64,
     variance: f64,
     third: f64,
@@ -68,7 +68,7 @@ impl<'a> Corner<'a> {
         self.table.statistic(&self.direction.iter().map(|share| share * beyond).collect::<Vec<_>>())
     }
 
-    fn lump(&self, k: f64) -> Lump {
+    fn lump(&self, k: f64) -> GivenCount {
         let ((mean, gradient), width) = (self.statistic(k), self.table.columns.len());
         let sides: [&Classes; 2] = [&self.table.rows, &self.table.columns];
         let [row_shares, column_shares] = &self.shares;
@@ -80,7 +80,7 @@ impl<'a> Corner<'a> {
                 gains[1][column] += row_shares[row] * slope;
             }
         }
-        let mut lump = Lump { mean, variance: 0.0, third: 0.0, fourth: 0.0, neglected: 0.0, step: 0.0 };
+        let mut lump = GivenCount { mean, variance: 0.0, third: 0.0, fourth: 0.0, neglected: 0.0, step: 0.0 };
         let (mut steps, mut variances) = ([0.0; 2], [0.0; 2]);
         for side in 0..2 {
             let (size, taken) = (self.others[side], k / self.others[side]);
@@ -169,7 +169,7 @@ impl<'a> Corner<'a> {
     }
 }
 
-impl Lump {
+impl GivenCount {
     /// The normal deviate at `distance` from the mean, between its highest and its lowest.
     fn deviates(&self, sign: f64, distance: f64, doubt: f64) -> [f64; 3] {
         let deviation = self.variance.sqrt();

@@ -6,7 +6,7 @@
 //! the law of Blum, Kiefer and Rosenblatt (1961), and E D is zero. Its tail is right to 1e-5.
 
 use crate::design::Margin;
-use crate::null::tables::spectrum::{Spectrum, Weighting};
+use crate::null::tables::spectrum::{Emphasis, Spectrum};
 use crate::special::{ChiSquareTerm, Probability, centred_mixture_tail};
 
 /// Weights below this share of the largest are pooled in one term with their first three cumulants.
@@ -25,7 +25,7 @@ pub(super) struct HoeffdingLimit {
 
 impl HoeffdingLimit {
     pub fn new(margins @ [x, _]: [&Margin; 2]) -> Self {
-        let (n, [rows, columns]) = (x.count() as f64, margins.map(|margin| Spectrum::of(margin, Weighting::Even)));
+        let (n, [rows, columns]) = (x.count() as f64, margins.map(|margin| Spectrum::of(margin, Emphasis::Even)));
         let (unit, largest) = (16.0 * n * (n - 2.0) * (n - 3.0) * (n - 4.0), rows.leading[0] * columns.leading[0]);
         let smallest = POOLED_BELOW * largest;
         let weights = rows.leading.iter().flat_map(|row| columns.leading.iter().map(move |column| row * column));

@@ -14,7 +14,7 @@ use crate::null::Tail;
 use crate::null::cumulative::Margins;
 use crate::null::law::ApproximateTail;
 use crate::null::quadratic::approximate_tail;
-use crate::null::tables::spectrum::{Spectrum, Weighting};
+use crate::null::tables::spectrum::{Emphasis, Spectrum};
 use crate::runtime::Job;
 use crate::special::{
     ChiSquareTerm, Probability, bisect_ratio, centred_mixture_tail, chi_square_upper_tail, hazard, normal_quantile,
@@ -35,7 +35,7 @@ pub struct Limit(Vec<ChiSquareTerm>);
 impl Limit {
     fn of(law: &AndersonDarlingLaw) -> &Self {
         law.limit.get_or_init(|| {
-            let (spectrum, degrees) = (Spectrum::of(&law.margins.runs, Weighting::Standardised), law.degrees());
+            let (spectrum, degrees) = (Spectrum::of(&law.margins.runs, Emphasis::Standardised), law.degrees());
             let (own, rest) = spectrum.leading.split_at(COMPONENTS.min(spectrum.leading.len()));
             let mut terms: Vec<_> = own.iter().map(|&weight| ChiSquareTerm { weight, degrees }).collect();
             // The rest are one term with their mean and variance. All eigenvalues add up to 1.

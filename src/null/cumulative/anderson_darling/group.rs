@@ -18,7 +18,7 @@ pub struct Group {
 }
 
 /// What a group does under the tilt and some weights of the classes.
-pub struct Outcome {
+pub struct GroupMoments {
     /// The logarithm of the moment function.
     pub ln: f64,
     /// Of the count in each class.
@@ -59,7 +59,7 @@ impl Group {
     }
 
     /// Each class's chance is multiplied by its `factor`.
-    pub fn outcome(&self, kernel: &Kernel, factors: &[f64], needs_spreads: bool) -> Outcome {
+    pub fn outcome(&self, kernel: &Kernel, factors: &[f64], needs_spreads: bool) -> GroupMoments {
         let (width, n, classes) = (self.width, (self.width - 1) as f64, factors.len());
         let (mut steps, mut ln) = (self.of_class.clone(), ln_factorial(n) - n * libm::log(n));
         for (row, factor) in steps.chunks_mut(width).zip(factors) {
@@ -88,7 +88,7 @@ impl Group {
         ln += libm::log(later[0]);
         // Forward: the weight of each count so far, and that times each eigenfunction's sum and its square.
         let functions = &kernel.eigenpairs[..if needs_spreads { kernel.eigenpairs.len() } else { 0 }];
-        let mut outcome = Outcome { ln, means: Vec::new(), variances: Vec::new(), spreads: [0.0; EIGENFUNCTIONS] };
+        let mut outcome = GroupMoments { ln, means: Vec::new(), variances: Vec::new(), spreads: [0.0; EIGENFUNCTIONS] };
         let [mut earlier, mut next] = [0; 2].map(|_| vec![0.0; (1 + 2 * functions.len()) * width]);
         earlier[0] = 1.0;
         for class in 0..classes {

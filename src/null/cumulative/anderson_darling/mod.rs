@@ -25,7 +25,7 @@ use crate::special::{CompensatedSum, Count, Probability, harmonic_numbers};
 
 /// A tie run's w; and the sums of w and of w B over the later runs and half of its own.
 #[derive(Clone, Copy)]
-struct Weights {
+struct RunWeights {
     own: f64,
     later: f64,
     later_counts: f64,
@@ -34,7 +34,7 @@ struct Weights {
 pub struct AndersonDarlingLaw {
     margins: Margins,
     sizes: Vec<f64>,
-    weights: Vec<Weights>,
+    weights: Vec<RunWeights>,
     /// The sum of w B^2 / N, which the sum over the cells exceeds by the statistic.
     offset: f64,
     observed: f64,
@@ -45,7 +45,8 @@ impl AndersonDarlingLaw {
     /// No group may be empty.
     pub fn new(table: &TieTable, job: &Job) -> Result<Self> {
         let (margins, total) = (Margins::of(table, job)?, table.whole().size() as f64);
-        let mut weights = memory::filled(margins.runs.distinct(), Weights { own: 0.0, later: 0.0, later_counts: 0.0 })?;
+        let mut weights =
+            memory::filled(margins.runs.distinct(), RunWeights { own: 0.0, later: 0.0, later_counts: 0.0 })?;
         let [mut later, mut later_counts, mut offset] = [CompensatedSum::default(); 3];
         for (number, weights) in weights.iter_mut().enumerate().rev().filter(|_| margins.runs.distinct() > 1) {
             job.check_every(number)?;
@@ -53,7 +54,7 @@ impl AndersonDarlingLaw {
             let (below, size, above) = (f64::from(run.start), f64::from(run.size()), total - f64::from(run.end));
             let (own, middle) =
                 ((total - 1.0) * size / (below * above + 0.25 * size * (below + above)), below + 0.5 * size);
-            *weights = Weights {
+            *weights = RunWeights {
                 own,
                 later: later.value() + 0.5 * own,
                 later_counts: later_counts.value() + 0.5 * own * middle,
@@ -80,7 +81,7 @@ impl AndersonDarlingLaw {
     /// What `count` members in a run, after `below` others, add to a group's sum of w M^2.
     #[inline(always)]
     fn squares(&self, run: usize, below: u32, count: u32) -> f64 {
-        let (Weights { own, later, .. }, count) = (self.weights[run], f64::from(count));
+        let (RunWeights { own, later, .. }, count) = (self.weights[run], f64::from(count));
         count * (later * (2.0 * f64::from(below) + count) - 0.25 * own * count)
     }
 

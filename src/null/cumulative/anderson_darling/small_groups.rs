@@ -5,7 +5,7 @@
 //! counts are right on average, and a determinant allows for their being fixed (Skovgaard 1987). The tail is
 //! Barndorff-Nielsen's r* (1986), from differences of that cumulant function.
 
-use super::group::{Group, Outcome};
+use super::group::{Group, GroupMoments};
 use super::kernel::{EIGENFUNCTIONS, Kernel};
 use crate::error::Result;
 use crate::null::law::ApproximateTail;
@@ -107,7 +107,7 @@ impl<'a> SmallGroups<'a> {
             }
         }
         for (group, count) in small {
-            let Outcome { ln, means, variances, spreads } = group.outcome(kernel, &factors, needs_spreads);
+            let GroupMoments { ln, means, variances, spreads } = group.outcome(kernel, &factors, needs_spreads);
             all.ln += count * ln;
             for (sums, own) in
                 [(&mut all.surplus[..], &means[..]), (&mut all.variances, &variances), (&mut all.spreads, &spreads)]

@@ -7,7 +7,7 @@ use super::AndersonDarlingLaw;
 use crate::null::law::ApproximateTail;
 use crate::null::tables::classes::{Classes, outer};
 use crate::null::tables::directions::either;
-use crate::null::tables::spectrum::{Spectrum, Weighting};
+use crate::null::tables::spectrum::{Emphasis, Spectrum};
 use crate::null::tables::tilt::{Smooth, tilt};
 use crate::special::{ChiSquareTerm, Probability, centred_mixture_tail};
 
@@ -63,7 +63,7 @@ pub fn tail(law: &AndersonDarlingLaw, terms: &[ChiSquareTerm]) -> Option<Approxi
         let (found, doubt) = condensed.tilt(|table, levels| {
             let classes = &condensed.classes[table];
             let shares: Vec<f64> = classes.sizes.iter().map(|size| size / law.margins.runs.count() as f64).collect();
-            let reach = (leading * Spectrum::of_shares(&shares, Weighting::Standardised).leading[0]).sqrt();
+            let reach = (leading * Spectrum::of_shares(&shares, Emphasis::Standardised).leading[0]).sqrt();
             tilt(&DistanceTable { classes, sizes: &law.sizes, sign }, reach, leading.sqrt(), levels, 1e-9)
         })?;
         let both = centred_mixture_tail(terms, terms[0].weight * (found.deviate.powi(2) - 1.0));

@@ -6,7 +6,7 @@ use crate::bivariate::{SweptCell, Width};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::tables::layers::{Arithmetic, Terms};
-use crate::null::tables::network::{self, Distribution, Judge, weight_of, weight_where};
+use crate::null::tables::network::{self, PartialSums, TailRule, weight_of, weight_where};
 use crate::runtime::{Job, cost};
 use crate::special::Probability;
 
@@ -56,13 +56,13 @@ impl Packed<'_> {
     }
 }
 
-impl Judge for Packed<'_> {
+impl TailRule for Packed<'_> {
     fn cost(&self, lengths: [f64; 2], ranges: [f64; 2]) -> f64 {
         let [a, b] = [0, 1].map(|end| lengths[end].min(libm::scalbn(ranges[end], -(self.low_bits as i32)) + 1.0));
         cost::NETWORK_EDGE * a * b + 0.3 * cost::NETWORK_SUM * (a * lengths[1] + b * lengths[0])
     }
 
-    fn weigh<A: Arithmetic>(&self, first: &Distribution<A>, second: &Distribution<A>, tail: Tail) -> [f64; 2] {
+    fn weigh<A: Arithmetic>(&self, first: &PartialSums<A>, second: &PartialSums<A>, tail: Tail) -> [f64; 2] {
         let wide = |total: A::Sum| -> i128 { total.into() };
         let [first, second] = [first, second].map(|entries| {
             let by_sum = entries.chunk_by(|a, b| a.0 >> self.low_bits == b.0 >> self.low_bits);

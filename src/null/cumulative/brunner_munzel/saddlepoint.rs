@@ -98,7 +98,7 @@ pub(super) fn tail(law: &BrunnerMunzelLaw, tail: Tail) -> Result<Option<Approxim
     };
     let reach = t / (1.0 + t * t / total).sqrt();
     let [below, above] = if tail == Tail::Distance { [reach.abs(); 2] } else { [-reach, reach] };
-    let ([at_most, at_least], lumps) = (cutoffs(law.ratio(), ROUNDING).bounds(tail), Lumps::of(law)?);
+    let ([at_most, at_least], lumps) = (cutoffs(law.ratio(), ROUNDING).bounds(tail), TiedEnd::of(law)?);
     let side = |sign: f64, reach: f64, bound: f64| {
         let smooth = beyond(sign, reach, &outer);
         Ok(lumps.as_ref().map_or(smooth, |lumps| lumps.improve(smooth, sign, reach, bound)))
@@ -107,14 +107,14 @@ pub(super) fn tail(law: &BrunnerMunzelLaw, tail: Tail) -> Result<Option<Approxim
 }
 
 /// The law where the least or the greatest value is that of most observations.
-struct Lumps<'a> {
+struct TiedEnd<'a> {
     law: &'a BrunnerMunzelLaw,
     tied: MostlyTied,
     /// -1 where it is the greatest. Ranks then count from the top.
     direction: f64,
 }
 
-impl<'a> Lumps<'a> {
+impl<'a> TiedEnd<'a> {
     fn of(law: &'a BrunnerMunzelLaw) -> Result<Option<Self>> {
         let (runs, mode) = (&law.margins.runs, law.margins.runs.mode());
         if 2 * (mode.size() as usize) < runs.count() || (mode.start > 0 && (mode.end as usize) < runs.count()) {

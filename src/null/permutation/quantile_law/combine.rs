@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 use crate::error::Result;
 use crate::runtime::{Job, Seed, memory};
-use crate::special::{LogSum, ln_sum, normal_upper_tail};
+use crate::special::{LogSum, ln_sum, normal_upper_tail, safeguarded};
 
 /// Combinations are drawn afresh, where the last ones found the tail, at most this often.
 const MOST_PASSES: usize = 4;
@@ -46,14 +46,14 @@ pub struct TiltedSum {
 }
 
 /// The lists under the tilt that moves their sum's mean up to the threshold.
-struct Tilt {
+struct ListTilt {
     shares: Vec<Vec<f64>>,
     variances: Vec<f64>,
     mean: f64,
     sum: TiltedSum,
 }
 
-impl Tilt {
+impl ListTilt {
     /// Values are measured from `origins`, in `unit`s, and cut off at `cap`.
     fn at(lists: &[Atoms], origins: &[f64], [unit, cap]: [f64; 2], slope: f64, job: &Job) -> Result<Self> {
         let mut tilt = Self { shares: Vec::new(), variances: Vec::new(), mean: 0.0, sum: TiltedSum::default() };
@@ -100,7 +100,7 @@ impl Tilt {
             bracket[usize::from(short < 0.0)] = slope;
             // Newton's step, which is held back where the law is nearly a point.
             let next = slope + (short / variance).min(4.0 * slope + 30.0 * lists.len() as f64 / scale[1]);
-            slope = if bracket[0] < next && next < bracket[1] { next } else { bracket[0].midpoint(bracket[1]) };
+            slope = safeguarded(next, bracket);
         }
         let deviation = tilt.variances.iter().sum::<f64>().sqrt();
         let score = slope * deviation + (goal - tilt.mean) / deviation;
@@ -109,6 +109,7 @@ impl Tilt {
     }
 }
 
+#[derive(Default)]
 pub struct Combinations<'a> {
     lists: &'a [Atoms],
     threshold: f64,
@@ -132,26 +133,13 @@ pub struct Combinations<'a> {
 impl<'a> Combinations<'a> {
     /// Of several lists, `count` combinations.
     pub fn new(lists: &'a [Atoms], threshold: f64, count: usize, seed: Seed, job: &Job) -> Result<Self> {
-        let nothing = vec![Atom { value: 0.0, ln_weight: 0.0 }];
-        let (shares, partial, whole) = (Vec::new(), nothing, Vec::new());
-        let mut all = Self {
-            lists,
-            threshold,
-            seed,
-            shares,
-            variance_shares: Vec::new(),
-            tilted: None,
-            widest: 0,
-            partial,
-            whole,
-            ln_tail: 0.0,
-            variance: 0.0,
-        };
+        let partial = vec![Atom { value: 0.0, ln_weight: 0.0 }];
+        let mut all = Self { lists, threshold, seed, partial, ..Self::default() };
         if lists.len() == 1 {
             all.sum_widest()?;
             return Ok(all);
         }
-        let Tilt { shares, variances, sum, .. } = Tilt::towards(lists, threshold, job)?;
+        let ListTilt { shares, variances, sum, .. } = ListTilt::towards(lists, threshold, job)?;
         all.widest = (0..lists.len()).max_by(|&a, &b| variances[a].total_cmp(&variances[b])).unwrap_or(0);
         let whole: f64 = variances.iter().sum();
         all.variance_shares = memory::collect(variances.iter().map(|variance| variance / whole))?;

@@ -73,8 +73,8 @@ impl<'a> QuantileData<'a> {
         Ok(if mirror.value < self.observed.value { [mirror, self.observed] } else { [self.observed, mirror] })
     }
 
-    /// It has been checked from 2 to 10^6 values a sample and from 1 to 5,000 strata, with ties, gaps and heavy tails.
-    /// Its error is its own standard error, so it holds to no range.
+    /// The estimate has been checked from 2 to 10^6 values a sample and from 1 to 5,000 strata, with ties, gaps and heavy
+    /// tails. Its error is a standard error of sampling, so it is not tied to those ranges.
     fn estimate(&self, tail: Tail, aim: Aim, job: &Job) -> Result<Option<ApproximateTail>> {
         let whole = Some(ApproximateTail::exact(Probability::ONE));
         let active: Vec<_> = self.strata.iter().filter(|stratum| !stratum.is_idle()).collect();

@@ -6,8 +6,8 @@
 
 use std::f64::consts::PI;
 
-use super::parts::{PartialTail, Share, Sign, absolute_error, ln_bernstein, sides};
-use super::root::{Cumulants, Root};
+use super::parts::{PartialTail, Portion, Sign, absolute_error, ln_bernstein, sides};
+use super::root::{Root, SumShape};
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
 use crate::null::sum::moments::{Moments, Powers};
@@ -103,7 +103,7 @@ fn convolved(a: &Branch, b: &Branch) -> Branch {
 struct CloudSum<'a> {
     /// Each stratum, with the number drawn.
     draws: &'a [(&'a Clouds, f64)],
-    whole: Cumulants,
+    whole: SumShape,
     /// The count's mean, and the mean gain for each.
     expected: f64,
     gain: f64,
@@ -126,7 +126,7 @@ pub fn cloud_sum_tail(draws: &[(&Clouds, f64)], z: f64, tail: Tail) -> Option<Ap
 }
 
 /// The series' root, whose error includes half of a `gap`.
-fn root_of(shape: &Cumulants, excess: f64, gap: f64) -> Root {
+fn root_of(shape: &SumShape, excess: f64, gap: f64) -> Root {
     let root = Root::by_series(shape, excess);
     Root { error: root.error + 0.5 * gap * (root.slope + 0.8 / shape.sd) / (root.value.abs() + 0.8), ..root }
 }
@@ -146,7 +146,7 @@ impl<'a> CloudSum<'a> {
             longest = [longest[0].max(lower.longest), longest[1].max(lower.longest).max(upper.longest + apart)];
             gap = [gap[0].max(lower.gap), gap[1].max(lower.gap).max(upper.gap).max(apart)];
         }
-        Self { draws, whole: Cumulants::of(&moments, farthest), expected, gain, longest, gap }
+        Self { draws, whole: SumShape::of(&moments, farthest), expected, gain, longest, gap }
     }
 
     /// The chance that the sum times `sign` lies `excess` or more above its mean, where neighbouring counts overlap.
@@ -198,7 +198,7 @@ impl<'a> CloudSum<'a> {
         if !(self.gain > 0.0 && most <= MOST_COUNTS) {
             return None;
         }
-        let (branches, mut total) = (self.branches(most as usize), Share::ZERO);
+        let (branches, mut total) = (self.branches(most as usize), Portion::ZERO);
         for (count, branch) in branches.iter().enumerate().filter(|(_, branch)| branch[0] > 1e-280) {
             let (raw, mean, any) = (branch.map(|moment| moment / branch[0]), branch[1] / branch[0], count.min(1));
             let [_, _, variance, third, fourth, fourth_powers] =
@@ -209,13 +209,13 @@ impl<'a> CloudSum<'a> {
             }
             let fourth = fourth - 3.0 * variance * variance;
             let noise = Moments { variance, third, fourth, fourth_powers, ..Moments::default() };
-            let (shape, gap) = (Cumulants::of(&noise, self.longest[any]), self.gap[any]);
+            let (shape, gap) = (SumShape::of(&noise, self.longest[any]), self.gap[any]);
             for (sign, excess) in events.into_iter().flatten() {
                 let need = excess - sign * (self.gain * (count as f64 - self.expected) + mean);
                 // Bernstein's bound needs the variance with replacement, which is at most twice this one.
                 let bound = libm::exp(ln_bernstein(need, 2.0 * variance, shape.longest));
                 let absolute = absolute_error(shape.weight, 0.0, 1.0) + 0.25 * gap / shape.sd;
-                let share = Share::of(root_of(&shape.times(sign), need, gap), need, absolute, bound);
+                let share = Portion::of(root_of(&shape.times(sign), need, gap), need, absolute, bound);
                 total = total.plus(share.times(branch[0]));
             }
         }

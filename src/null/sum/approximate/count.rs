@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::parts::{Effort, Sign};
 use super::rank_shape::RankShape;
-use super::root::{Cumulants, Draws, Root, Saddle};
+use super::root::{Draws, Root, Saddle, SumShape};
 use crate::null::sum::moments::{Moments, Powers};
 use crate::runtime::memory;
 use crate::special::{Hypergeometric, normal_upper_tail, plain_tail};
@@ -96,7 +96,7 @@ impl CountChances {
 enum Way<'a> {
     Table(&'a CountChances),
     Hypergeometric(Hypergeometric),
-    Series(Cumulants),
+    Series(SumShape),
     /// The saddlepoint of one count, which its neighbours borrow, and r* less the plain root.
     Saddle(Saddle, f64),
 }
@@ -192,12 +192,12 @@ impl<'a> CountTail<'a> {
 }
 
 /// Of the count times `sign`, with Sheppard's correction for a lattice.
-fn cumulants(draws: &[RankDraw], sign: Sign) -> Cumulants {
+fn cumulants(draws: &[RankDraw], sign: Sign) -> SumShape {
     let mut moments = Moments::default();
     for RankDraw { shape: RankShape { size, others, .. }, drawn } in draws {
         let share = others / size;
         let powers = Powers::default().moved(*others, 1.0 - share).plus(Powers::default().moved(size - others, -share));
         moments.include_subset(powers, *size, *drawn);
     }
-    Cumulants::of(&Moments { variance: moments.variance - 1.0 / 12.0, ..moments }, 1.0).times(sign)
+    SumShape::of(&Moments { variance: moments.variance - 1.0 / 12.0, ..moments }, 1.0).times(sign)
 }

@@ -13,7 +13,7 @@ use rustfft::num_complex::Complex64;
 use super::lumps::{Lumps, WeightedScores, lumps};
 use crate::error::Result;
 use crate::null::law::ApproximateTail;
-use crate::null::sum::exact::tilt::{self, Factor, Tilt};
+use crate::null::sum::exact::tilt::{self, CoinTilt, Factor};
 use crate::null::sum::model::Model;
 use crate::runtime::{Job, memory};
 use crate::special::{Probability, normal_upper_tail};
@@ -103,7 +103,7 @@ impl Factor {
 }
 
 pub struct Expansion {
-    pub tilt: Tilt,
+    pub tilt: CoinTilt,
     threshold: i64,
     /// One lattice step.
     unit: f64,
@@ -113,7 +113,7 @@ impl Expansion {
     /// For P(S >= threshold), which must lie above the mean. `None` if there is no saddlepoint.
     pub fn new(model: &Model, threshold: i64, unit: f64, job: &Job) -> Result<Option<Self>> {
         let sources = tilt::sources_with_short_laws(model, job)?;
-        let tilt = Tilt::towards(model, &sources, (threshold, -0.5 * unit), TOLERANCE, job)?;
+        let tilt = CoinTilt::towards(model, &sources, (threshold, -0.5 * unit), TOLERANCE, job)?;
         Ok(tilt.filter(|tilt| tilt.variance() > 0.0).map(|tilt| Self { tilt, threshold, unit }))
     }
 

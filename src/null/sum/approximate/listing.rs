@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::count::{RankDraw, convolve};
-use super::parts::{Share, Sign};
+use super::parts::{Portion, Sign};
 use super::rank_shape::others_of;
 use crate::error::Result;
 use crate::runtime::{Seed, memory};
@@ -68,13 +68,13 @@ impl<'a> Listing<'a> {
     }
 
     /// As [`super::noise::Noise::share`], for a count of at least 1.
-    pub fn share(&self, count: f64, need: f64) -> Share {
+    pub fn share(&self, count: f64, need: f64) -> Portion {
         let [reaching, all] = self.ways(0, 0, 0.0, count as u32, need);
-        Share::known(reaching / all)
+        Portion::known(reaching / all)
     }
 
     /// Whether sampling can do better than this estimate.
-    pub fn is_worth_sampling(draws: &[RankDraw], count: f64, Share { value, error }: Share) -> bool {
+    pub fn is_worth_sampling(draws: &[RankDraw], count: f64, Portion { value, error }: Portion) -> bool {
         let subsets = most_subsets(draws, count);
         Self::steps(draws, count.min(1.0)) < 0.1 * SAMPLING_STEPS
             && count <= LARGEST_COUNT
@@ -83,7 +83,7 @@ impl<'a> Listing<'a> {
 
     /// That share among some of the subsets, until its error is within what is `allowed` of such a share. Which
     /// they are depends on the question alone.
-    pub fn sampled_share(&self, count: f64, need: f64, allowed: impl Fn(f64) -> f64) -> Result<Share> {
+    pub fn sampled_share(&self, count: f64, need: f64, allowed: impl Fn(f64) -> f64) -> Result<Portion> {
         let (len, mut stream) = (count as usize + 1, Seed::hash([count.to_bits(), need.to_bits()]).stream());
         // For each stratum: the weight of each count there, and in all the strata before it.
         let (mut weights, mut totals) = (memory::zeroed(2 * len * self.draws.len())?, vec![0.0; len]);
@@ -92,7 +92,7 @@ impl<'a> Listing<'a> {
             convolve(&mut totals, draw, own.split_at_mut(len).into());
         }
         if !totals[len - 1].is_normal() {
-            return Ok(Share { value: 0.5, error: 0.5 });
+            return Ok(Portion { value: 0.5, error: 0.5 });
         }
         let (mut scores, mut reaching, mut subsets) = (self.scores.clone(), 0.0, 0.0);
         loop {
@@ -110,7 +110,7 @@ impl<'a> Listing<'a> {
                 reaching += f64::from(u8::from(sum >= need));
             }
             subsets += f64::from(BATCH);
-            let share = Share { value: reaching / subsets, error: sampling_error(reaching, subsets) };
+            let share = Portion { value: reaching / subsets, error: sampling_error(reaching, subsets) };
             if share.error <= allowed(share.value) || subsets >= most_subsets(self.draws, count) {
                 return Ok(share);
             }
@@ -165,23 +165,23 @@ impl FewRuns {
     }
 
     /// As [`super::noise::Noise::share`]. `None` if it takes too long.
-    pub fn share(&self, count: f64, need: f64) -> Option<Share> {
+    pub fn share(&self, count: f64, need: f64) -> Option<Portion> {
         self.among(self.len - 1, count, need, 1.0, &mut (0..Self::MOST_NODES))
     }
 
     /// That share of the runs up to `top`, times the `chance` of coming to them with `left` to draw.
-    fn among(&self, top: usize, left: f64, need: f64, chance: f64, nodes: &mut Range<u32>) -> Option<Share> {
+    fn among(&self, top: usize, left: f64, need: f64, chance: f64, nodes: &mut Range<u32>) -> Option<Portion> {
         let ((lowest, _), (score, items)) = (self.runs[0], self.runs[top]);
         if need <= left * lowest || need > left * score {
-            return Some(Share::known(if need <= left * lowest { chance } else { 0.0 }));
+            return Some(Portion::known(if need <= left * lowest { chance } else { 0.0 }));
         }
         if chance < Self::UNLIKELY {
-            return Some(Share { value: 0.0, error: chance });
+            return Some(Portion { value: 0.0, error: chance });
         }
         nodes.next()?;
         let law =
             Hypergeometric { total: items as u64, marked: (items - self.runs[top - 1].1) as u64, drawn: left as u64 };
-        let (mut total, mut own) = (Share::ZERO, chance * law.at(law.least()).value());
+        let (mut total, mut own) = (Portion::ZERO, chance * law.at(law.least()).value());
         for taken in law.least()..=law.most() {
             total = total.plus(self.among(top - 1, left - taken as f64, need - taken as f64 * score, own, nodes)?);
             own *= law.rise(taken);

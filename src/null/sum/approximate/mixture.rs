@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use super::parts::{Effort, GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, PartialTail, Share};
+use super::parts::{Effort, GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, PartialTail, Portion};
 use super::spread::{Event, Spread};
 use crate::error::Result;
 use crate::null::Tail;
@@ -68,7 +68,7 @@ impl Mixture {
         let slack = 1e-11 * (event.drawn * self.whole.mean.abs() + event.excess.abs() + self.others.mean.abs());
         let event = Event { excess: event.excess - slack, ..event };
         if let Some(known) = self.whole.settled(event).or_else(|| self.settled_far_out(event)) {
-            return Some(total.plus(PartialTail::of_share(Chance::ONE, Share::known(known))));
+            return Some(total.plus(PartialTail::of_share(Chance::ONE, Portion::known(known))));
         }
         let ways = [Self::as_one, Self::by_branches].into_iter();
         let tails = ways.flat_map(|way| [Effort::Series, Effort::Solving].map(|effort| (way, effort)));

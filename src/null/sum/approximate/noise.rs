@@ -1,8 +1,8 @@
 //! Given how many of the items drawn lie above the lowest runs, what their own ranks add to a sum.
 
 use super::count::RankDraw;
-use super::parts::{Share, Sign, absolute_error, ln_bernstein};
-use super::root::{Cumulants, Root};
+use super::parts::{Portion, Sign, absolute_error, ln_bernstein};
+use super::root::{Root, SumShape};
 use crate::null::sum::moments::{Moments, Powers};
 
 /// Evenly spaced scores have this share of the errors that any scores may have: half a step is then 0.35 of
@@ -56,7 +56,7 @@ impl Noise {
 
     /// The chance that the noise of `count` items, times `sign`, is at least `need`. `doubt` is the share
     /// of its standard deviation by which it may be misjudged.
-    pub fn share(&self, count: f64, sign: Sign, need: f64, doubt: f64) -> Share {
+    pub fn share(&self, count: f64, sign: Sign, need: f64, doubt: f64) -> Portion {
         let [low, high] = if sign > 0.0 { self.range } else { [-self.range[1], -self.range[0]] };
         let (mut least, mut most) = (count * low, count * high);
         if self.is_lone {
@@ -64,27 +64,27 @@ impl Noise {
             (least, most) = (least.max((count - self.size) * high), most.min((count - self.size) * low));
         }
         if need <= least || need > most {
-            return Share::known(f64::from(need <= least));
+            return Portion::known(f64::from(need <= least));
         }
         let (excess, variance, fewer) =
             (need - sign * count * self.mean, self.variance(count), count.min(self.size - count));
         if variance <= 0.0 || fewer < 1.0 {
-            return Share { value: 0.5, error: 0.5 };
+            return Portion { value: 0.5, error: 0.5 };
         }
         let (Powers { squares, fourths, .. }, sd) = (self.powers, variance.sqrt());
         if count == 1.0 && self.is_even {
             // One item is all but uniform, whose kurtosis is 1.8.
             let error = 0.4 * self.roughness + 0.15 * (fourths / (squares * squares) - 1.8).abs() + doubt;
-            return Share { value: (0.5 - excess / (12f64.sqrt() * sd)).clamp(0.0, 1.0), error };
+            return Portion { value: (0.5 - excess / (12f64.sqrt() * sd)).clamp(0.0, 1.0), error };
         }
         let bound = libm::exp(ln_bernstein(excess, count * squares, if excess > 0.0 { high } else { -low }));
         let moments = Moments::of_subset(self.powers.repeated(self.size), self.size, count);
-        let shape = Cumulants::of(&moments, high.max(-low)).times(sign);
+        let shape = SumShape::of(&moments, high.max(-low)).times(sign);
         let root = Root::by_series(&shape, excess);
         let error =
             root.error + (self.half_step + 0.5 * count * self.mean.abs()) / sd + doubt * (1.0 + excess.abs() / sd);
         let absolute =
             absolute_error(shape.weight, self.roughness, fewer) * if self.is_even { EVEN_SHARE } else { 1.0 };
-        Share::of(Root { error, ..root }, excess, absolute + doubt, bound)
+        Portion::of(Root { error, ..root }, excess, absolute + doubt, bound)
     }
 }

@@ -12,7 +12,7 @@ pub const GOOD_ENOUGH: f64 = 0.05;
 pub const NEGLIGIBLE: f64 = 1e-3;
 /// A tail that falls short of 1 by less than the exponential of this counts as 1.
 pub const LN_UNSEEN: f64 = -14.0;
-/// The series' absolute error, over the 3/2 power of [`Cumulants::weight`]. For three uniform draws
+/// The series' absolute error, over the 3/2 power of [`SumShape::weight`]. For three uniform draws
 /// that makes 0.014, and the true error is 0.004.
 const ABSOLUTE_ERROR: f64 = 0.03;
 /// An error that is stated as more than this may be far more.
@@ -35,12 +35,12 @@ pub fn absolute_error(weight: f64, roughness: f64, drawn: f64) -> f64 {
 
 /// A probability, and its absolute error, which is 0 only where it is known.
 #[derive(Debug, Clone, Copy)]
-pub struct Share {
+pub struct Portion {
     pub value: f64,
     pub error: f64,
 }
 
-impl Share {
+impl Portion {
     pub const ZERO: Self = Self::known(0.0);
 
     pub const fn known(value: f64) -> Self {
@@ -83,7 +83,7 @@ impl PartialTail {
 
     /// A share of an event that has this chance.
     #[inline]
-    pub fn of_share(chance: Chance, share: Share) -> Self {
+    pub fn of_share(chance: Chance, share: Portion) -> Self {
         Self { value: chance.scaled(share.value), error: chance.scaled(share.error) }
     }
 

@@ -11,8 +11,8 @@ use std::f64::consts::PI;
 use super::count::{CountChances, CountTail, RankDraw};
 use super::listing::{FewRuns, Listing};
 use super::noise::Noise;
-use super::parts::{Effort, GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, PartialTail, Share, Sign, ln_bernstein, sides};
-use super::root::{Cumulants, Draws, Root, Saddle};
+use super::parts::{Effort, GOOD_ENOUGH, LN_UNSEEN, NEGLIGIBLE, PartialTail, Portion, Sign, ln_bernstein, sides};
+use super::root::{Draws, Root, Saddle, SumShape};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
@@ -60,7 +60,7 @@ struct RankSum<'a, Ends> {
     /// The farthest count that either tail starts at.
     reach: f64,
     table: OnceCell<Option<CountChances>>,
-    cumulants: OnceCell<Cumulants>,
+    cumulants: OnceCell<SumShape>,
 }
 
 impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
@@ -130,14 +130,14 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
         ln_bernstein(deviation, variance, longest)
     }
 
-    fn cumulants(&self) -> &Cumulants {
+    fn cumulants(&self) -> &SumShape {
         self.cumulants.get_or_init(|| {
             let (mut moments, mut longest) = (Moments::default(), 0.0f64);
             for RankDraw { shape, drawn } in self.draws {
                 moments.include_subset(shape.whole, shape.size, *drawn);
                 longest = longest.max(shape.gain());
             }
-            Cumulants::of(&moments, longest)
+            SumShape::of(&moments, longest)
         })
     }
 
@@ -252,9 +252,9 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
                     share = if sampled.error < share.error { sampled } else { share };
                 }
             }
-            Some((share, Share { error: share.error + share.value * counts.error_at(count), ..share }.times(chance)))
+            Some((share, Portion { error: share.error + share.value * counts.error_at(count), ..share }.times(chance)))
         };
-        let (mut total, mut budget) = (Share::ZERO, 0..MOST_BRANCHES);
+        let (mut total, mut budget) = (Portion::ZERO, 0..MOST_BRANCHES);
         let (mut count, mut beyond) = (middle, counts.from(middle + sign));
         // Outwards, until the event is certain or the counts are too rare.
         while (least..=most).contains(&count) {
@@ -262,7 +262,7 @@ impl<'a, E: AsRef<[u32]>, Ends: Fn(usize) -> Result<E>> RankSum<'a, Ends> {
             let (share, part) = branch(count, total.value + 0.5 * beyond)?;
             total = total.plus(part);
             if share.value - share.error > 1.0 - NEGLIGIBLE || beyond < NEGLIGIBLE * total.value {
-                total = total.plus(Share { value: beyond, error: beyond * counts.error_at(count) });
+                total = total.plus(Portion { value: beyond, error: beyond * counts.error_at(count) });
                 break;
             }
             count += sign;

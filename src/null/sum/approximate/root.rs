@@ -24,7 +24,7 @@ pub struct Root {
 
 /// The cumulants of a sum.
 #[derive(Clone, Copy)]
-pub struct Cumulants {
+pub struct SumShape {
     pub sd: f64,
     pub skew: f64,
     pub kurtosis: f64,
@@ -34,7 +34,7 @@ pub struct Cumulants {
     pub longest: f64,
 }
 
-impl Cumulants {
+impl SumShape {
     #[inline]
     pub fn of(&Moments { variance, third, fourth, fourth_powers, .. }: &Moments, longest: f64) -> Self {
         let (sd, per_square) = (variance.sqrt(), (variance * variance).recip());
@@ -56,8 +56,8 @@ impl Cumulants {
 
 impl Root {
     /// Cornish and Fisher's (1938) normalising transformation, for a sum `excess` above its mean.
-    pub fn by_series(shape: &Cumulants, excess: f64) -> Self {
-        let Cumulants { sd, skew, kurtosis, weight, longest } = *shape;
+    pub fn by_series(shape: &SumShape, excess: f64) -> Self {
+        let SumShape { sd, skew, kurtosis, weight, longest } = *shape;
         let z = excess / sd;
         let value = z - skew * (z * z - 1.0) / 6.0 - kurtosis * z * (z * z - 3.0) / 24.0
             + skew * skew * z * (4.0 * z * z - 7.0) / 36.0;

@@ -5,7 +5,7 @@
 //! f summed over a bin of width w is then off by at most w^4 max |f''''| / 1536 for each item.
 
 use crate::error::Result;
-use crate::null::sum::exact::tilt::Tilt;
+use crate::null::sum::exact::tilt::CoinTilt;
 use crate::null::sum::model::{Group, LARGEST_SUM, Model, WholeUrn};
 use crate::runtime::memory;
 
@@ -98,7 +98,7 @@ impl Sketch {
     }
 
     /// Whether the bins are narrow enough for this tilt.
-    pub fn holds(&self, tilt: &Tilt) -> bool {
+    pub fn holds(&self, tilt: &CoinTilt) -> bool {
         (tilt.total(|factor| factor.spread) + 1.0) * (tilt.slope * self.widest_bin).powi(4) / 1536.0 <= TOLERANCE
     }
 }

@@ -2,8 +2,8 @@
 
 use std::cell::OnceCell;
 
-use super::parts::{Effort, Share, Sign, absolute_error, ln_bernstein};
-use super::root::{Cumulants, Root};
+use super::parts::{Effort, Portion, Sign, absolute_error, ln_bernstein};
+use super::root::{Root, SumShape};
 use super::sketch::{BINS, condensed};
 use crate::null::sum::moments::{Moments, Powers};
 
@@ -65,9 +65,9 @@ impl Spread {
         (self.powers.cubes * (self.size - 2.0 * drawn)).signum()
     }
 
-    fn shape(&self, Event { drawn, sign, .. }: Event) -> Cumulants {
+    fn shape(&self, Event { drawn, sign, .. }: Event) -> SumShape {
         let (low, high) = self.range(sign);
-        Cumulants::of(&Moments::of_subset(self.powers, self.size, drawn), high.max(-low)).times(sign)
+        SumShape::of(&Moments::of_subset(self.powers, self.size, drawn), high.max(-low)).times(sign)
     }
 
     /// The least and the greatest of the scores times `sign`.
@@ -144,13 +144,13 @@ impl Spread {
         (points, width / BINS as f64)
     }
 
-    pub fn probability(&self, event: Event, effort: Effort) -> Share {
+    pub fn probability(&self, event: Event, effort: Effort) -> Portion {
         let event @ Event { drawn, excess, .. } = self.by_fewer(event);
         if let Some(value) = self.settled(event).or_else(|| (drawn <= 2.0).then(|| self.count(event))) {
-            return Share { value, error: 0.0 };
+            return Portion { value, error: 0.0 };
         }
         let (root, bound) = (self.root(event, self, effort), libm::exp(self.ln_bound(event)));
-        Share::of(root, excess, absolute_error(self.shape(event).weight, self.roughness, drawn), bound)
+        Portion::of(root, excess, absolute_error(self.shape(event).weight, self.roughness, drawn), bound)
     }
 
     /// The exact probability for one draw or two.

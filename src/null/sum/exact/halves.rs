@@ -7,7 +7,7 @@
 use super::lists::{self, Lists, Summand, Unmerged, binomial_window};
 use super::recursion;
 use super::route::{Attempt, Limits, TRUNCATION, WORTH_THE_POOL};
-use super::tilt::{self, Tilt};
+use super::tilt::{self, CoinTilt};
 use crate::error::Result;
 use crate::null::sum::model::{Atom, Model, WholeUrn};
 use crate::runtime::{Job, cost, memory};
@@ -93,7 +93,7 @@ impl Halves {
             }
         }
         let sources = tilt::sources(model, |stratum, _| Some(stratum) != kept, job)?;
-        let Some(tilt) = Tilt::for_tail(model, &sources, threshold, job)? else { return Ok(None) };
+        let Some(tilt) = CoinTilt::for_tail(model, &sources, threshold, job)? else { return Ok(None) };
 
         let count_chance = libm::exp(-tilt.total(|factor| factor.count_penalty()));
         let dropped = TRUNCATION * count_chance * expected.unwrap_or_else(|| tilt.expected_tail());

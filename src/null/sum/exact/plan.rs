@@ -29,12 +29,12 @@ enum Route {
     Halves(Box<Halves>),
 }
 
-enum Plan {
+enum RoutePlan {
     Known(Probability),
-    Complement(Box<Plan>),
+    Complement(Box<RoutePlan>),
     /// Disjoint cases, each with its probability and the plan for the tail given it.
-    Cases(Vec<(Probability, Plan)>),
-    Doubled(Box<Plan>),
+    Cases(Vec<(Probability, RoutePlan)>),
+    Doubled(Box<RoutePlan>),
     Tail {
         model: Model,
         threshold: i64,
@@ -43,7 +43,7 @@ enum Plan {
     },
 }
 
-impl Plan {
+impl RoutePlan {
     fn cost(&self) -> f64 {
         match self {
             Self::Known(_) => 0.0,
@@ -105,7 +105,7 @@ impl Planner<'_> {
             left -= plan.cost();
             cases.push((Probability::ONE, plan));
         }
-        let plan = Plan::Cases(cases);
+        let plan = RoutePlan::Cases(cases);
         // One table serves both tails.
         if plan.cost() > WORTH_THE_POOL
             && recursion::cost(model)? <= plan.cost()
@@ -113,23 +113,23 @@ impl Planner<'_> {
         {
             return Ok(Some(found));
         }
-        self.run(if is_doubled { Plan::Doubled(Box::new(plan)) } else { plan }, allowance)
+        self.run(if is_doubled { RoutePlan::Doubled(Box::new(plan)) } else { plan }, allowance)
     }
 
     /// A plan for P(S >= threshold).
-    fn plan(&self, model: Model, threshold: i64, allowance: Limits, may_split: bool) -> Result<Option<Plan>> {
+    fn plan(&self, model: Model, threshold: i64, allowance: Limits, may_split: bool) -> Result<Option<RoutePlan>> {
         if let Some(known) = model.tail_at_end(threshold) {
-            return Ok(Some(Plan::Known(known)));
+            return Ok(Some(RoutePlan::Known(known)));
         }
         // By Cantelli's inequality such a tail is at least a half, so subtracting loses nothing.
         if model.deviation(threshold) < -model.standard_deviation() {
             let (mirrored, pivot) = model.mirrored(self.job)?;
             let rest = self.plan(mirrored, pivot - threshold + 1, allowance, may_split)?;
-            return Ok(rest.map(|plan| Plan::Complement(Box::new(plan))));
+            return Ok(rest.map(|plan| RoutePlan::Complement(Box::new(plan))));
         }
         let mut tier = fourier::least_cost(model.group_count()) / 2.0;
         if let Some(found) = self.count(&model, threshold, tier.min(allowance.work).min(PATIENCE / 2.0))? {
-            return Ok(Some(Plan::Known(found)));
+            return Ok(Some(RoutePlan::Known(found)));
         }
         if allowance.work < cost::ROUTE_GROUP * model.group_count() as f64 {
             return Ok(None);
@@ -149,7 +149,7 @@ impl Planner<'_> {
             if let Some(likely) = guess.take_if(|likely| *likely < allowance.search)
                 && let Some(found) = self.count(&model, threshold, (3.0 * likely).min(allowance.work))?
             {
-                return Ok(Some(Plan::Known(found)));
+                return Ok(Some(RoutePlan::Known(found)));
             }
             let best = self.cheapest(&model, threshold, None, allowance, true)?;
             // What counting takes cannot be foreseen, so it is tried.
@@ -157,10 +157,10 @@ impl Planner<'_> {
             if trial > tried / 2.0
                 && let Some(found) = self.count(&model, threshold, trial)?
             {
-                return Ok(Some(Plan::Known(found)));
+                return Ok(Some(RoutePlan::Known(found)));
             }
             if is_last || best.is_some() {
-                return Ok(best.map(|(route, cost)| Plan::Tail { model, threshold, route, cost }));
+                return Ok(best.map(|(route, cost)| RoutePlan::Tail { model, threshold, route, cost }));
             }
         }
     }
@@ -172,7 +172,7 @@ impl Planner<'_> {
 
     /// Where one end group stands far apart, as zeros do, few of its counts leave the answer open,
     /// and each leaves a much narrower problem.
-    fn split(&self, model: &Model, threshold: i64, allowance: Limits) -> Result<Option<Plan>> {
+    fn split(&self, model: &Model, threshold: i64, allowance: Limits) -> Result<Option<RoutePlan>> {
         let Some((groups, drawn)) = model.lone_subset().filter(|(groups, _)| groups.len() > 3) else { return Ok(None) };
         if counting::end_gap(groups) < 0.5 {
             return Ok(None);
@@ -182,13 +182,13 @@ impl Planner<'_> {
         if count > MOST_BRANCHES {
             return Ok(None);
         }
-        let mut cases = vec![(fork.law.at_least(fork.open.end).0.probability(), Plan::Known(Probability::ONE))];
+        let mut cases = vec![(fork.law.at_least(fork.open.end).0.probability(), RoutePlan::Known(Probability::ONE))];
         for above in fork.open.clone().rev() {
             let (model, threshold) = fork.branch(above, groups).as_model(groups)?;
             let Some(plan) = self.plan(model, threshold, allowance.shared_by(count), false)? else { return Ok(None) };
             cases.push((fork.law.at(above).probability(), plan));
         }
-        Ok(Some(Plan::Cases(cases)))
+        Ok(Some(RoutePlan::Cases(cases)))
     }
 
     /// The cheapest route within `allowance`, and its cost.
@@ -232,12 +232,12 @@ impl Planner<'_> {
     }
 
     /// `None` only where a route finds that it cannot vouch for its answer, and no other can.
-    fn run(&self, plan: Plan, allowance: f64) -> Result<Option<Probability>> {
+    fn run(&self, plan: RoutePlan, allowance: f64) -> Result<Option<Probability>> {
         let (model, threshold, mut route) = match plan {
-            Plan::Known(known) => return Ok(Some(known)),
-            Plan::Complement(plan) => return Ok(self.run(*plan, allowance)?.map(Probability::complement)),
-            Plan::Doubled(plan) => return Ok(self.run(*plan, allowance)?.map(Probability::doubled)),
-            Plan::Cases(cases) => {
+            RoutePlan::Known(known) => return Ok(Some(known)),
+            RoutePlan::Complement(plan) => return Ok(self.run(*plan, allowance)?.map(Probability::complement)),
+            RoutePlan::Doubled(plan) => return Ok(self.run(*plan, allowance)?.map(Probability::doubled)),
+            RoutePlan::Cases(cases) => {
                 let mut total = None::<Probability>;
                 for (chance, plan) in cases {
                     let Some(tail) = self.run(plan, allowance)? else { return Ok(None) };
@@ -245,7 +245,7 @@ impl Planner<'_> {
                 }
                 return Ok(total);
             }
-            Plan::Tail { model, threshold, route, .. } => (model, threshold, route),
+            RoutePlan::Tail { model, threshold, route, .. } => (model, threshold, route),
         };
         let (mut expected, mut may_invert, allowance) = (None, true, Limits::new(allowance));
         for _ in 0..MOST_ATTEMPTS {

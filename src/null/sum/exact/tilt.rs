@@ -12,7 +12,7 @@ use super::recursion::{self, LEAST_RELIABLE, LN_MOST_DRAWS};
 use crate::error::Result;
 use crate::null::sum::model::{Atom, Model, WholeUrn};
 use crate::runtime::{Job, memory};
-use crate::special::{CompensatedSum, ln_binomial};
+use crate::special::{CompensatedSum, ln_binomial, safeguarded};
 
 /// Groups that stray from their usual side less often than this are taken never to.
 const NEVER: f64 = 1e-50;
@@ -103,11 +103,6 @@ pub fn sources_with_short_laws<'a>(model: &'a Model, job: &Job) -> Result<Vec<(S
     sources(model, |stratum, drawn| is_stratified && is_short(stratum, drawn), job)
 }
 
-/// Newton's next point if it lies inside the bracket, else one that does.
-fn safeguarded(proposal: f64, low: f64, high: f64) -> f64 {
-    if low < proposal && proposal < high { proposal } else { low.midpoint(high) }
-}
-
 impl Factor {
     /// False if the tilt reaches sums whose probabilities have underflowed.
     fn tilt_law(&mut self, law: &[Atom], slope: f64) -> bool {
@@ -170,7 +165,7 @@ impl Factor {
             let shortfall = self.shortfall.unwrap_or(0) as f64;
             let (over, under) = (extra + (-shortfall).max(0.0), missing + shortfall.max(0.0));
             let steepness = (extra / over + missing / under) * self.spread / (extra + missing);
-            self.intercept = safeguarded(self.intercept - libm::log(over / under) / steepness, low, high);
+            self.intercept = safeguarded(self.intercept - libm::log(over / under) / steepness, [low, high]);
         }
         let (mut base, mut excess) = (i128::from(self.shortfall.unwrap_or(0)) * i128::from(self.centre), 0.0);
         self.variance = 0.0;
@@ -225,12 +220,12 @@ impl Factor {
 }
 
 #[derive(Debug, Clone)]
-pub struct Tilt {
+pub struct CoinTilt {
     pub slope: f64,
     pub factors: Vec<Factor>,
 }
 
-impl Tilt {
+impl CoinTilt {
     /// The tilt whose mean is `sum + fraction`, to within `tolerance` standard deviations. That
     /// point must lie strictly inside the range of the sum. `None` if the search fails.
     pub fn towards(
@@ -266,10 +261,8 @@ impl Tilt {
                     Source::Items(stratum) => factor.tilt_items(stratum, tilt.slope, earlier, tolerance, job)?,
                 };
             }
-            let (short, variance) = (
-                side * (tilt.beyond_base(sum) as f64 + fraction - tilt.total(|factor| factor.excess)),
-                tilt.variance(),
-            );
+            let short = side * (tilt.beyond_base(sum) as f64 + fraction - tilt.total(|factor| factor.excess));
+            let variance = tilt.variance();
             if short.abs() <= tolerance * variance.sqrt() || high - low <= 1e-14 * low {
                 for (factor, (source, _)) in tilt.factors.iter_mut().zip(sources) {
                     if let Source::Items(stratum) = source {
@@ -285,7 +278,7 @@ impl Tilt {
             // Newton's method on the logarithm of the distance to the end of the range.
             let proposal = size + (room + short) * libm::log1p(short / room) / variance;
             size = if high.is_finite() {
-                safeguarded(proposal, low, high)
+                safeguarded(proposal, [low, high])
             } else {
                 proposal.min(8.0 * size + 1.0 / widest)
             };

@@ -135,7 +135,7 @@ pub(super) struct Waiting {
 
 /// A stratum's density and predicted time.
 #[derive(Clone, Copy)]
-pub(super) struct Plan {
+pub(super) struct HalvesPlan {
     density: Density,
     pub nanoseconds: f64,
 }
@@ -150,7 +150,7 @@ pub(super) struct HalvesSampler {
     chances: Vec<u64>,
 }
 
-impl Plan {
+impl HalvesPlan {
     /// The quickest, for blocks of about so many `resamples`. `None` where the right count is rare at every density.
     pub fn of(stratum: &WholeUrn, resamples: f64) -> Option<Self> {
         let (size, limbs) = (stratum.size() as usize, limbs_of(stratum.top() as u64 / 2));
@@ -185,7 +185,7 @@ fn chances([first, second]: [usize; 2], taken: usize, density: f64) -> Result<Ve
 }
 
 impl HalvesSampler {
-    pub fn new(stratum: &WholeUrn, Plan { density, .. }: Plan) -> Result<Self> {
+    pub fn new(stratum: &WholeUrn, HalvesPlan { density, .. }: HalvesPlan) -> Result<Self> {
         let mut scores = memory::with_capacity(stratum.size() as usize)?;
         scores.extend(item_scores(&stratum.groups));
         let Some(taken) = stratum.drawn.map(|taken| taken as usize) else {
@@ -258,7 +258,7 @@ mod tests {
 
     fn draws(groups: Vec<Group>, taken: u64, count: usize) -> Vec<i64> {
         let stratum = WholeUrn { groups, drawn: Some(taken) };
-        let sampler = HalvesSampler::new(&stratum, Plan::of(&stratum, 1e3).unwrap()).unwrap();
+        let sampler = HalvesSampler::new(&stratum, HalvesPlan::of(&stratum, 1e3).unwrap()).unwrap();
         on_every_level(|| {
             let (mut sums, mut stream, mut waiting) = (vec![0; count], Seed(1).stream(), Waiting::default());
             sums.chunks_mut(777).for_each(|block| sampler.add_to(block, &mut stream, &mut waiting).unwrap());

@@ -1,6 +1,6 @@
 //! The ways to draw from one stratum, and the choice of the one predicted cheapest.
 
-use super::halves::{HalvesSampler, Plan};
+use super::halves::{HalvesPlan, HalvesSampler};
 use crate::error::Result;
 use crate::null::sum::model::{Group, WholeUrn};
 use crate::runtime::{Job, Stream, SubsetSampler, cost, memory};
@@ -39,7 +39,7 @@ impl StratumSampler {
     pub fn cheapest(stratum: &WholeUrn, first_word: usize, resamples: u64, job: &Job) -> Result<(Self, f64)> {
         let (size, groups) = (stratum.size(), &stratum.groups[..]);
         let summing = size.div_ceil(64) as f64 * cost::SUM_WORD;
-        let halves = Plan::of(stratum, resamples as f64);
+        let halves = HalvesPlan::of(stratum, resamples as f64);
         let by_halves = halves.map_or(f64::INFINITY, |plan| plan.nanoseconds);
         let by_bits = |sampler: Self, cost: f64| match halves.filter(|_| by_halves < cost) {
             Some(plan) => Ok((Self::Halves(Box::new(HalvesSampler::new(stratum, plan)?)), by_halves)),

@@ -62,15 +62,15 @@ impl Item {
 
 /// The mean is that of the whole sum, from the threshold.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Cumulants {
+pub(super) struct SmoothPart {
     pub mean: f64,
     pub variance: f64,
     pub third: f64,
     pub fourth: f64,
 }
 
-pub(super) struct Mixture {
-    pub smooth: Cumulants,
+pub(super) struct ItemSum {
+    pub smooth: SmoothPart,
     items: Vec<Item>,
 }
 
@@ -88,9 +88,9 @@ pub(super) fn ln_normal_integral(slope: f64, mean: f64, variance: f64) -> f64 {
     slope * (0.5 * slope * variance - mean) + normal_upper_tail((slope * variance - mean) / variance.sqrt()).ln
 }
 
-impl Mixture {
+impl ItemSum {
     pub fn at(mean: f64) -> Self {
-        Self { smooth: Cumulants { mean, ..Cumulants::default() }, items: Vec::new() }
+        Self { smooth: SmoothPart { mean, ..SmoothPart::default() }, items: Vec::new() }
     }
 
     pub fn add(&mut self, item: Item, is_apart: bool) -> Result<()> {

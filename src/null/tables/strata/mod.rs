@@ -11,7 +11,7 @@ mod mixture;
 mod stratum;
 mod table;
 
-use self::mixture::{Item, Mixture};
+use self::mixture::{Item, ItemSum};
 pub use self::stratum::StratumLaw;
 use self::stratum::{TiltSummary, TiltedStratum};
 use super::directions::{either, of_sides};
@@ -78,7 +78,7 @@ struct SharedTilt<'a> {
 }
 
 impl<'a> TailEvent<'a> {
-    /// It starts from an `earlier` tilt. `None` if a table does not settle.
+    /// The search starts from an `earlier` tilt. `None` if a table does not settle.
     fn tilt(&self, slope: f64, earlier: Option<&SharedTilt<'a>>) -> Result<Option<SharedTilt<'a>>> {
         let (mut strata, mut sum) = (memory::with_capacity(self.strata.len())?, TiltSummary::default());
         for (number, stratum) in self.strata.iter().enumerate() {
@@ -169,7 +169,7 @@ impl<'a> TailEvent<'a> {
         mut is_apart: &[bool],
         all: Lumps,
     ) -> Result<ApproximateTail> {
-        let (mut mixture, SharedTilt { slope, sum, .. }) = (Mixture::at(-self.reach), tilt);
+        let (mut mixture, SharedTilt { slope, sum, .. }) = (ItemSum::at(-self.reach), tilt);
         let smooth = items.iter().zip(is_apart).filter(|(_, is_apart)| !**is_apart).map(|(item, _)| item);
         for stratum in &tilt.strata {
             self.job.check()?;

@@ -1,6 +1,6 @@
 //! One kind of stratum, by its exact law or by its table, and the same under a tilt.
 
-use super::mixture::{Item, Mixture};
+use super::mixture::{Item, ItemSum};
 use super::table::{LaplaceTable, TiltedTable};
 use crate::error::Result;
 use crate::null::tables::convolution::Law;
@@ -139,7 +139,7 @@ impl TiltedStratum<'_> {
     }
 
     /// Takes its own items' flags off the front of `is_apart`.
-    pub fn add_to(&self, mixture: &mut Mixture, is_apart: &mut &[bool]) -> Result<()> {
+    pub fn add_to(&self, mixture: &mut ItemSum, is_apart: &mut &[bool]) -> Result<()> {
         let own;
         (own, *is_apart) =
             is_apart.split_at(if let TiltedSource::Table(table) = &self.state { table.height() } else { 1 });

@@ -5,7 +5,7 @@
 
 use std::f64::consts::TAU;
 
-use super::mixture::{Item, Mixture};
+use super::mixture::{Item, ItemSum};
 use super::stratum::TiltSummary;
 use crate::error::Result;
 use crate::null::tables::classes::outer;
@@ -195,7 +195,7 @@ impl TiltedTable<'_> {
     }
 
     /// The rows that are not apart make a table of their own, which fills the places that the others leave.
-    pub fn add_to(&self, mixture: &mut Mixture, is_apart: &[bool], copies: f64) -> Result<()> {
+    pub fn add_to(&self, mixture: &mut ItemSum, is_apart: &[bool], copies: f64) -> Result<()> {
         let width = self.shifts.len();
         let rest = |field: &[f64]| -> Vec<f64> {
             let rows = field.chunks(width).zip(is_apart).filter(|(_, is_apart)| !**is_apart);

@@ -14,7 +14,7 @@ use std::ops::Range;
 use rustfft::num_complex::Complex64;
 
 use super::route::{Attempt, Limits, TRUNCATION, WORTH_THE_POOL};
-use super::tilt::{self, Tilt};
+use super::tilt::{self, CoinTilt};
 use crate::error::Result;
 use crate::null::sum::model::Model;
 use crate::runtime::{Job, memory};
@@ -47,7 +47,7 @@ pub struct Inversion {
 
 /// How far beyond `threshold`, on the side of `sign`, the tilted sum goes with probability
 /// exp(-depth) at most. Every rate gives a bound; a few are tried.
-fn reach(tilt: &Tilt, threshold: i64, sign: f64, depth: f64, job: &Job) -> Result<f64> {
+fn reach(tilt: &CoinTilt, threshold: i64, sign: f64, depth: f64, job: &Job) -> Result<f64> {
     let bound = |rate: f64| {
         job.check()?;
         let reach = (tilt.total(|factor| factor.ln_generating_bound(sign * rate)) + depth) / rate;
@@ -80,7 +80,7 @@ impl Inversion {
             return Ok(None);
         }
         let sources = tilt::sources_with_short_laws(model, job)?;
-        let Some(tilt) = Tilt::for_tail(model, &sources, threshold, job)? else { return Ok(None) };
+        let Some(tilt) = CoinTilt::for_tail(model, &sources, threshold, job)? else { return Ok(None) };
         let expected = expected.unwrap_or_else(|| tilt.expected_tail());
         // An error in the characteristic function is magnified by at most the mean modulus of the
         // window's transform, which is under 1 + bits.
