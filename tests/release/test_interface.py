@@ -49,6 +49,10 @@ def test_what_was_released_stays(name):
     assert breaks(RELEASED[name] or [], CURRENT[name] or []) == []
 
 
+def test_every_public_name_is_recorded():
+    assert {name for name in CURRENT if "." not in name} <= set(RELEASED)
+
+
 def test_the_check_sees_each_kind_of_break():
     x, y, option = (
         ["x", "positional_or_keyword"],
