@@ -47,20 +47,25 @@ def read_covariates(columns: Sequence[Column], length: int) -> Covariates:
     """A matrix, or a list of rows, has a column for each covariate."""
     if len(columns) == length > 1 and len(columns[0].data) != length:
         columns = [Column("covariates", None, [tuple(row.data) for row in columns])]
-    found = [(*each, column.name) for column in columns for each in _read_column(column, length)]
+    found = [
+        (values, len(labels), column.name)
+        for column in columns
+        for values, labels in read_each(column, length)
+    ]
     if not found:
         raise ValueError("covariates must have at least one column; it has none")
     values, categories, names = zip(*found, strict=True)
     return Covariates(np.array(values, np.float64), categories, names)
 
 
-def _read_column(column: Column, length: int) -> Iterator[tuple[Floats, int]]:
+def read_each(column: Column, length: int) -> Iterator[tuple[Floats, Sequence[Any]]]:
+    """The covariates in a vector or a table, each with the labels of any categories."""
     name, data = column.argument, in_known_container(column.data)
     if (rows := _rows_of_mixed_types(data)) is not None:
         if len(set(map(len, rows))) > 1:
             raise ValueError(f"{name} must have as many entries in each row")
         for number, own in enumerate(zip(*rows, strict=True)):
-            yield from _read_column(Column(f"{name}[:, {number}]", None, list(own)), length)
+            yield from read_each(Column(f"{name}[:, {number}]", None, list(own)), length)
         return
     library = library_of(data)
     # polars has a type for categories without an order, which no other reader takes.
@@ -76,7 +81,7 @@ def _read_column(column: Column, length: int) -> Iterator[tuple[Floats, int]]:
         if not is_categorical and 2 * numbers > len(labels):
             # Numbers beside text would each become a category. This raises, and names the cell.
             read(name, data)
-        yield codes, len(labels)
+        yield codes, labels
         return
     if sample.values.shape[:1] != (length,) or sample.values.ndim > 2:
         raise ValueError(
@@ -84,7 +89,7 @@ def _read_column(column: Column, length: int) -> Iterator[tuple[Floats, int]]:
             f"got shape {sample.values.shape}"
         )
     for values in _as_numbers(sample).reshape(length, -1).T:
-        yield values, 0
+        yield np.asarray(values, np.float64), ()
 
 
 def _rows_of_mixed_types(data: Any) -> Any:

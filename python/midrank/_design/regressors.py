@@ -7,10 +7,9 @@ import numpy as np
 
 from .._inputs import check_aligned
 from .._inputs.containers.frames import Column, label_columns
-from .._inputs.labels.codes import is_array, read_labels
+from .._inputs.labels.codes import is_array
 from .._printing import shown_label
-from .._types import Array
-from .covariates import read_covariates
+from .covariates import read_each
 from .factors import Factor, objects
 from .roles import RowLabels, along_rows, read_rows
 
@@ -33,9 +32,13 @@ def read_regressors(y: object, given: Mapping[str, Any], length: int, nan_policy
     """``given`` has x and the roles, of which none is None."""
     columns = {name: _as_columns(name, each, length) for name, each in given.items()}
     check_aligned({"y": (y, 0)} | along_rows(columns))
-    of_x = [(column, read_covariates([column], length)) for column in columns.pop("x", [])]
+    of_x = [(column, list(read_each(column, length))) for column in columns.pop("x", [])]
+    if not all(each for _, each in of_x):
+        raise ValueError("x must have at least one column; it has none")
     rows = read_rows(columns, length)
-    presence = sum((each.presence() for _, each in of_x), np.zeros(length))
+    presence = np.zeros(length)
+    for _, each in of_x:
+        presence[np.isnan([values for values, _ in each]).any(0)] = np.nan
     # Rows that lack x are treated as those that lack a group.
     with_x = rows._replace(groups=Factor(presence, objects([0]), ()))
     with_x.check_missing(nan_policy, "x")
@@ -44,16 +47,16 @@ def read_regressors(y: object, given: Mapping[str, Any], length: int, nan_policy
     tested, terms, fewest = [], [], len(np.unique(units))
     for column, each in of_x:
         name = column.argument if column.name is None else str(column.name)
-        for number, (values, categories) in enumerate(zip(each.values, each.categories, strict=True)):
-            tested.append((values, categories))
+        for number, (values, categories) in enumerate(each):
+            tested.append((values, len(categories)))
             levels, groups = np.unique(values[in_use], return_inverse=True)
             if categories or len(levels) == 2:
                 members = np.unique(groups * length + units) // length
                 fewest = min(fewest, np.bincount(members.astype(np.intp)).min(initial=length))
             if categories:
-                terms += _contrasts(column, levels)
+                terms += _contrasts([shown_label(categories[int(code)]) for code in levels])
             else:
-                terms.append(name if len(each.values) == 1 else f"{name}[{number}]")
+                terms.append(name if len(each) == 1 else f"{name}[{number}]")
     return Regressors(
         labels._replace(covariates=(*tested, *labels.covariates)),
         len(tested),
@@ -73,7 +76,6 @@ def _as_columns(name: str, data: Any, length: int) -> list[Column]:
     return label_columns(name, data)
 
 
-def _contrasts(column: Column, codes: Array) -> list[str]:
+def _contrasts(labels: list[str]) -> list[str]:
     """Each category that occurs, less the last."""
-    labels = objects(map(shown_label, read_labels(column.argument, column.data)[1]))[codes.astype(np.intp)]
     return [f"{label} less {labels[-1]}" for label in labels[:-1]]
