@@ -126,7 +126,7 @@ def test_progress_ends_at_the_total():
         ({"shift": [1, np.inf]}, ValueError, "shift must be"),
         ({"alpha": 5}, ValueError, "alpha"),
         ({"test": "signed_rank"}, ValueError, "test must be one of"),
-        ({"strata": ([0], [0])}, TypeError, "strata is not an option"),
+        ({"strata": ([0], [0])}, TypeError, "strata is not an option of power"),
         ({"n_simulations": 0}, ValueError, "n_simulations"),
         ({"n_simulations": 10**12}, mr.TooLargeError, "n_simulations"),
     ],

@@ -226,6 +226,11 @@ class Simulation(NamedTuple):
     ) -> "Simulation":
         name = check.choice("test", test, TwoSampleTest)
         declaration = declaration_of_test(name)
+        if roles := [role for role in options if role in ROLES]:
+            raise TypeError(
+                f"{roles[0]} is not an option of power or sample_size, which draw all rows independently "
+                f"from one baseline; leave it out, or pass your own simulations to the test as columns"
+            )
         settings = with_defaults(declaration, options, refused=("shift", "axis", "executor", *ROLES))
         plan, (design,) = make_plan(declaration, settings), declaration.setup(settings).arguments
         scores = settings.get("scores")
