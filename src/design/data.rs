@@ -199,7 +199,7 @@ impl<'a> Data<'a> {
         if may_take_long || self.labels() > 1 {
             per_task = per_task.min(count.div_ceil(256)).max(1);
         }
-        Parts::Slices { count, width: out.len() / count.max(1), per_task }.fill([out], job, |index, [row]| {
+        Parts { count, width: out.len() / count.max(1), per_task }.fill([out], job, |index, [row]| {
             job.check()?;
             let Some((pairs, are_matched)) = &self.pairs else { return work(self.design(index), row) };
             work(

@@ -203,9 +203,12 @@ impl Lane<'_> {
                     );
                 }
                 for (offset, slot) in out.iter_mut().enumerate() {
-                    // The columns of a matrix are read in turn, and the next ones lie in the next line.
-                    prefetch(address(start + offset, stride).wrapping_add(64));
                     *slot = read(start + offset, stride);
+                }
+                // The columns of a matrix are read in turn. Those that share a line each ask for a part of the next.
+                let sharing = 64 / size_of::<E>();
+                for offset in (data.addr() / size_of::<E>() % sharing..out.len()).step_by(sharing) {
+                    prefetch(address(start + offset, stride).wrapping_add(64));
                 }
             }
         }

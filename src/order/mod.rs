@@ -30,7 +30,7 @@ pub use block::counts_to_offsets;
 pub use counter::{Counter, WeightedCounter};
 pub use keys::{Joined, Keys, MAX_VALUES, MISSING, Oriented, Stretch, check_length, float_key};
 pub use missing::NanPolicy;
-pub use permute::{fill_missing, gather, scatter, touch_pages, update};
+pub use permute::{Scattered, fill_missing, gather, scatter, touch_pages, update};
 pub use runs::Runs;
 pub use search::SearchTable;
 pub use short::{SHORT, assign_short};

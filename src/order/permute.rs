@@ -19,23 +19,37 @@ pub fn gather(order: &[u32], value: impl Fn(usize) -> f64 + Sync, job: &Job) -> 
 
 /// Sets `out[order[i]] = values[i]`, and NaN wherever `order` does not point.
 pub fn scatter(values: &[f64], order: &[u32], out: &mut [f64], job: &Job) -> Result<()> {
-    const { assert!(align_of::<AtomicU64>() == align_of::<f64>()) };
-    if order.len() < out.len() {
-        fill_missing(out, job)?;
-    } else {
-        touch_pages(out, job)?;
-    }
-    // SAFETY: the two types have the same size and alignment, and the borrow is exclusive.
-    let out = unsafe { &*(std::ptr::from_mut(out) as *const [AtomicU64]) };
-    job.for_each(values.chunks(PIECE).zip(order.chunks(PIECE)), |(values, order)| {
-        for (position, (value, &index)) in values.iter().zip(order).enumerate() {
-            if let Some(&coming) = order.get(position + PREFETCH_DISTANCE) {
-                prefetch(&out[coming as usize]);
-            }
-            out[index as usize].store(value.to_bits(), Relaxed);
+    Scattered::new(out, order.len(), job)?.write(values, order, job)
+}
+
+/// An output that several threads write all over.
+pub struct Scattered<'a>(&'a [AtomicU64]);
+
+impl<'a> Scattered<'a> {
+    /// So many of its places will be written. The others are NaN.
+    pub fn new(out: &'a mut [f64], written: usize, job: &Job) -> Result<Self> {
+        const { assert!(align_of::<AtomicU64>() == align_of::<f64>()) };
+        if written < out.len() {
+            fill_missing(out, job)?;
+        } else {
+            touch_pages(out, job)?;
         }
-        Ok(())
-    })
+        // SAFETY: the two types have the same size and alignment, and the borrow is exclusive.
+        Ok(Self(unsafe { &*(std::ptr::from_mut(out) as *const [AtomicU64]) }))
+    }
+
+    pub fn write(&self, values: &[f64], order: &[u32], job: &Job) -> Result<()> {
+        job.for_each(values.chunks(PIECE).zip(order.chunks(PIECE)), |(values, order)| {
+            let out = self.0;
+            for (position, (value, &index)) in values.iter().zip(order).enumerate() {
+                if let Some(&coming) = order.get(position + PREFETCH_DISTANCE) {
+                    prefetch(&out[coming as usize]);
+                }
+                out[index as usize].store(value.to_bits(), Relaxed);
+            }
+            Ok(())
+        })
+    }
 }
 
 /// Readies a long output for writes all over it, the first few of which would else fault in every

@@ -11,8 +11,10 @@ use crate::runtime::{Job, memory, prefetch, vectorized};
 const PIECE: usize = 1 << 12;
 /// Searches that advance together, so that their loads overlap.
 const LANES: usize = 8;
-/// So many keys at each end may be outliers, and do not stretch the cells.
+/// So many keys at each end of a long table may be outliers, and do not stretch the cells.
 const OUTLIERS: usize = 8;
+/// A short table has far more cells than keys, so that a point seldom has two candidates.
+const CELL_BITS: std::ops::RangeInclusive<u32> = 10..=24;
 
 /// A point's leading bits lead to a few candidates, which are bisected. At worst that is all of them.
 pub struct SearchTable {
@@ -46,9 +48,9 @@ impl SearchTable {
         starts[runs] = len as u32;
         let starts = if runs < len { starts } else { Vec::new() };
 
-        let outliers = OUTLIERS.min(runs / 4);
-        let sample = memory::collect(keys[outliers..runs - outliers].iter().copied().step_by(OUTLIERS))?;
-        let prefix = Prefix::fit(&sample, (runs.ilog2() + 1).clamp(4, 24));
+        let outliers = OUTLIERS.min(runs / 64);
+        let sample = memory::collect(keys[outliers..runs - outliers].iter().copied().step_by(outliers.max(1)))?;
+        let prefix = Prefix::fit(&sample, (runs.ilog2() + 1).clamp(*CELL_BITS.start(), *CELL_BITS.end()));
         let (mut first_in_cell, mut cells) = (memory::zeroed(prefix.cells() + 1)?, [0; PIECE]);
         for keys in keys[..runs].chunks(PIECE) {
             job.check_if_long(len)?;
@@ -63,37 +65,43 @@ impl SearchTable {
     /// looked up first, so that many scattered loads are under way at once.
     pub fn count(&self, points: &[u64; Self::BATCH], counts: &mut [[u32; 2]; Self::BATCH]) {
         let (keys, starts, first_in_cell) = (&self.keys[..], &self.starts[..], &self.first_in_cell[..]);
-        let (mut runs, mut lens) = ([0; Self::BATCH], [0; Self::BATCH]);
-        cells_of(self.prefix, points, &mut runs);
-        for point in 0..Self::BATCH {
-            let cell = runs[point] as usize;
-            (runs[point], lens[point]) = (first_in_cell[cell], first_in_cell[cell + 1] - first_in_cell[cell]);
-            prefetch(keys.as_ptr().wrapping_add(runs[point] as usize));
+        let (mut cells, mut unsettled, mut searches) = ([0; Self::BATCH], [0u8; Self::BATCH], 0);
+        cells_of(self.prefix, points, &mut cells);
+        for (point, &cell) in cells.iter().enumerate() {
+            let (next, first) = (first_in_cell[cell as usize + 1], first_in_cell[cell as usize]);
+            // In a cell without keys, these are the counts of distinct keys already.
+            (counts[point], unsettled[searches % Self::BATCH]) = ([first, next], point as u8);
+            searches += usize::from(next > first);
+            prefetch(keys.as_ptr().wrapping_add(first as usize));
             if !starts.is_empty() {
-                prefetch(starts.as_ptr().wrapping_add(runs[point] as usize));
+                prefetch(starts.as_ptr().wrapping_add(first as usize));
             }
         }
         let last = keys.len() - 1;
-        for group in (0..Self::BATCH / LANES).map(|group| group * LANES) {
-            let (mut found, mut longest) = ([0; LANES], 0);
+        // A second search changes nothing, so any points may fill up the last group.
+        for group in &unsettled.as_chunks::<LANES>().0[..searches.div_ceil(LANES)] {
+            let (mut found, mut sought, mut longest) = ([0; LANES], [0; LANES], 0);
             for lane in 0..LANES {
-                (found[lane], longest) = (runs[group + lane] as usize, longest | lens[group + lane]);
+                let [first, next] = counts[usize::from(group[lane])];
+                (found[lane], sought[lane]) = (first as usize, points[usize::from(group[lane])]);
+                longest |= next - first;
             }
             // A step past a point's own cell meets only larger keys.
             let mut step = (longest as usize + 1).next_power_of_two() / 2;
             while step > 0 {
                 for lane in 0..LANES {
                     let next = found[lane] + step;
-                    let is_past = keys[last.min(next - 1)] < points[group + lane];
-                    found[lane] = select_unpredictable(is_past, next, found[lane]);
+                    found[lane] = select_unpredictable(keys[last.min(next - 1)] < sought[lane], next, found[lane]);
                 }
                 step /= 2;
             }
             for (lane, run) in found.into_iter().enumerate() {
-                let next = last.min(run + usize::from(keys[run] == points[group + lane]));
-                counts[group + lane] =
-                    if starts.is_empty() { [run as u32, next as u32] } else { [starts[run], starts[next]] };
+                let next = last.min(run + usize::from(keys[run] == sought[lane]));
+                counts[usize::from(group[lane])] = [run as u32, next as u32];
             }
+        }
+        if !starts.is_empty() {
+            counts.as_flattened_mut().iter_mut().for_each(|count| *count = starts[*count as usize]);
         }
     }
 }

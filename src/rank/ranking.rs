@@ -3,7 +3,7 @@
 use super::slices::Part;
 use super::weighted::{Weights, weighted_ranks};
 use crate::error::Result;
-use crate::order::{Keys, MISSING, NanPolicy, Rule, Runs, SHORT, assign, assign_short, fill_missing, update};
+use crate::order::{NanPolicy, Rule, Runs, SHORT, assign, assign_short, fill_missing, update};
 use crate::runtime::{Job, Seed};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -104,12 +104,7 @@ impl Ranking<'_> {
 
     fn rank_short(&self, part: Part, ties: SharedRank, out: &mut [f64]) -> Result<()> {
         let keys = self.nan_policy.orient(&part.rows, self.descending);
-        let (is_nullable, mut missing) = (keys.nullable(), 0);
-        assign_short(&keys, out, |key, below, reached| {
-            let is_missing = is_nullable && key == MISSING;
-            missing += usize::from(is_missing);
-            if is_missing { f64::NAN } else { ties.of(below, reached) }
-        });
+        let missing = assign_short(&keys, out, |below, reached| ties.of(below, reached));
         if self.nan_policy.spoils(missing, "x")? {
             out.fill(f64::NAN);
         } else if self.normalize {

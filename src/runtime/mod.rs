@@ -17,7 +17,7 @@ pub use cache::Cache;
 pub use job::{Job, Progress};
 pub use pool::{MAX_WORKERS, Workers};
 pub use random::{Seed, Stream, WideStream};
-pub use runner::{Columns, Parts, slices_per_task};
+pub use runner::{Columns, Parts, VALUES_PER_TASK, slices_per_task};
 pub use subset::{Density, SubsetSampler, flip_coins};
 #[cfg(test)]
 pub use vector::on_every_level;

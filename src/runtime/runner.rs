@@ -1,56 +1,30 @@
-//! The one runner: the same work on every slice of an array, or on every labelled group.
+//! The one runner: the same work on every slice of an array.
 
 use super::{Job, memory};
 use crate::error::Result;
 
 /// Short parts are batched into tasks of about this many values.
-const VALUES_PER_TASK: usize = 1 << 14;
+pub const VALUES_PER_TASK: usize = 1 << 14;
 
 pub fn slices_per_task(values_each: usize) -> usize {
     (VALUES_PER_TASK / (values_each + 16)).max(1)
 }
 
-/// The parts of a call, and each one's share of the output.
+/// The slices of a call, of each of which come `width` numbers.
 #[derive(Debug, Clone, Copy)]
-pub enum Parts<'a> {
-    /// `width` numbers come of each.
-    Slices { count: usize, width: usize, per_task: usize },
-    /// Rows in the order of their labels, and where each label's end. One number comes of each row.
-    Groups { ends: &'a [u32] },
+pub struct Parts {
+    pub count: usize,
+    pub width: usize,
+    pub per_task: usize,
 }
 
-impl Parts<'_> {
+impl Parts {
     /// Slices whose work follows their number of values.
     pub fn slices(count: usize, width: usize, values_each: usize) -> Self {
-        Self::Slices { count, width, per_task: slices_per_task(values_each) }
+        Self { count, width, per_task: slices_per_task(values_each) }
     }
 
-    fn count(self) -> usize {
-        match self {
-            Self::Slices { count, .. } => count,
-            Self::Groups { ends } => ends.len(),
-        }
-    }
-
-    /// Where a part's output starts.
-    fn offset(self, part: usize) -> usize {
-        match self {
-            Self::Slices { width, .. } => part * width,
-            Self::Groups { ends } => part.checked_sub(1).map_or(0, |before| ends[before] as usize),
-        }
-    }
-
-    /// The end of the task that starts at the part `first`.
-    fn task_end(self, first: usize) -> usize {
-        match self {
-            Self::Slices { count, per_task, .. } => count.min(first + per_task),
-            Self::Groups { ends } => {
-                ends.partition_point(|&end| (end as usize) < self.offset(first) + VALUES_PER_TASK).max(first + 1)
-            }
-        }
-    }
-
-    /// Calls `work(part, its stretch of each output)`, in parallel.
+    /// Calls `work(slice, its stretch of each output)`, in parallel.
     pub fn fill<const OUTPUTS: usize>(
         self,
         mut out: [&mut [f64]; OUTPUTS],
@@ -60,21 +34,15 @@ impl Parts<'_> {
         fn front<'a, const N: usize>(out: &mut [&'a mut [f64]; N], len: usize) -> [&'a mut [f64]; N] {
             out.each_mut().map(|out| out.split_off_mut(..len).unwrap_or_default())
         }
-        let run = |(parts, mut out): (std::ops::Range<usize>, [&mut [f64]; OUTPUTS])| {
-            parts
-                .into_iter()
-                .try_for_each(|part| work(part, front(&mut out, self.offset(part + 1) - self.offset(part))))
-        };
-        if self.count() == 1 {
-            return run((0..1, out));
+        let Self { count, width, per_task } = self;
+        if count == 1 {
+            return work(0, front(&mut out, width));
         }
-        let (mut tasks, mut first) = (Vec::new(), 0);
-        while first < self.count() {
-            let end = self.task_end(first);
-            memory::push(&mut tasks, (first..end, front(&mut out, self.offset(end) - self.offset(first))))?;
-            first = end;
-        }
-        job.for_each(tasks.into_iter(), run)
+        let tasks = (0..count).step_by(per_task).map(|first| {
+            let slices = first..count.min(first + per_task);
+            (front(&mut out, slices.len() * width), slices)
+        });
+        job.for_each(tasks, |(mut out, mut slices)| slices.try_for_each(|slice| work(slice, front(&mut out, width))))
     }
 }
 
@@ -126,8 +94,6 @@ mod tests {
             parts.fill([&mut out], &Job::with_threads(2), number).unwrap();
             out.chunk_by(|a, b| a == b).map(|run| (run[0] as usize, run.len())).collect::<Vec<_>>()
         };
-        assert_eq!(numbered(Parts::Slices { count: 3, width: 2, per_task: 2 }, 6), [(0, 2), (1, 2), (2, 2)]);
-        let groups = Parts::Groups { ends: &[1, 40_000, 40_002, 40_003] };
-        assert_eq!(numbered(groups, 40_003), [(0, 1), (1, 39_999), (2, 2), (3, 1)]);
+        assert_eq!(numbered(Parts { count: 3, width: 2, per_task: 2 }, 6), [(0, 2), (1, 2), (2, 2)]);
     }
 }
