@@ -5,13 +5,15 @@ use crate::error::Result;
 use crate::order::counts_to_offsets;
 use crate::runtime::{Job, memory};
 
+/// With few groups, a processor lets each cursor wait for the store before it. So this many slots are taken at once.
+const BATCH: usize = 8;
+
 pub(super) struct Members<'a> {
     sizes: &'a [u32],
     zero_run: usize,
     /// The run of each entry that is not missing: group by group, and ascending within each.
     runs: Vec<u32>,
-    /// Where each group starts and ends in `runs`.
-    starts: Vec<u32>,
+    /// Where each group ends in `runs`.
     ends: Vec<u32>,
     missing: Vec<u32>,
 }
@@ -28,25 +30,38 @@ pub(super) struct Sample<'a> {
 impl<'a> Members<'a> {
     /// `of_row` has each row's place among the groups, whose `sizes` these are.
     pub fn new(ranked: &Ranked, of_row: &[u32], sizes: &'a [u32], job: &Job) -> Result<Self> {
-        let group = |row: u32| of_row[row as usize] as usize;
-        let mut missing = memory::zeroed(sizes.len())?;
-        ranked.missing_rows().for_each(|row| missing[group(row)] += 1);
-        // Room for the most that each group can have is cheaper than counting what it has.
-        let entries = ranked.column.rows().len() as u32;
-        let mut starts = memory::collect(sizes.iter().map(|&size| size.min(entries)))?;
-        let mut runs = memory::zeroed(starts.iter().sum::<u32>() as usize)?;
-        counts_to_offsets(&mut starts);
-        let mut ends = memory::collect(starts.iter().copied())?;
-        ranked.for_each_entry(of_row, job, |place, run| {
-            let end = &mut ends[place as usize];
-            runs[std::mem::replace(end, *end + 1) as usize] = run;
-        })?;
-        Ok(Self { sizes, zero_run: ranked.zero_run.unwrap_or(0), runs, starts, ends, missing })
+        let (mut ends, mut missing) = (memory::zeroed(sizes.len())?, memory::zeroed(sizes.len())?);
+        let places = job.collect(ranked.column.rows().iter().map(|&row| of_row[row as usize]))?;
+        places.iter().for_each(|&place| ends[place as usize] += 1);
+        for place in ranked.missing_rows().map(|row| of_row[row as usize] as usize) {
+            (ends[place], missing[place]) = (ends[place] - 1, missing[place] + 1);
+        }
+        counts_to_offsets(&mut ends);
+        let (order, steps) = ranked.ascending()?;
+        let (mut runs, mut run) = (memory::zeroed(order.len())?, 0);
+        let ((batches, rest), cursors, dealt) = (order.as_chunks::<BATCH>(), &mut ends[..], &mut runs[..]);
+        let mut take_slot = |entry: u32| {
+            let cursor = &mut cursors[places[entry as usize] as usize];
+            std::mem::replace(cursor, *cursor + 1)
+        };
+        let mut put = |(slot, &step): (u32, &u8)| {
+            run += u32::from(step);
+            dealt[slot as usize] = run;
+        };
+        for (number, (batch, steps)) in batches.iter().zip(steps.as_chunks::<BATCH>().0).enumerate() {
+            job.check_every(number)?;
+            let mut slots = *batch;
+            slots.iter_mut().for_each(|slot| *slot = take_slot(*slot));
+            slots.into_iter().zip(steps).for_each(&mut put);
+        }
+        rest.iter().map(|&entry| take_slot(entry)).zip(&steps[BATCH * batches.len()..]).for_each(put);
+        Ok(Self { sizes, zero_run: ranked.zero_run.unwrap_or(0), runs, ends, missing })
     }
 
     #[inline]
     pub fn of(&self, group: usize) -> Sample<'_> {
-        let runs = &self.runs[self.starts[group] as usize..self.ends[group] as usize];
+        let start = group.checked_sub(1).map_or(0, |before| self.ends[before]);
+        let runs = &self.runs[start as usize..self.ends[group] as usize];
         let missing = self.missing[group];
         Sample { runs, zero_run: self.zero_run, zeros: self.sizes[group] - missing - runs.len() as u32, missing }
     }

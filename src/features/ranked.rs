@@ -34,16 +34,22 @@ impl<'a> Ranked<'a> {
         Ok(Self { column, zero_run: (zeros > 0).then_some(negative.len()), ends, sorted })
     }
 
-    /// Calls `visit(label, run)` for each entry that is not missing, in ascending order, with its row's label.
-    #[inline(always)]
-    pub fn for_each_entry(&self, labels: &[u32], job: &Job, mut visit: impl FnMut(u32, u32)) -> Result<()> {
-        let (Sorted { order, ends, .. }, rows) = (&self.sorted, self.column.rows());
-        // Steps from one run's number to the next: a loop over each run would mispredict its end.
+    /// The entries that are not missing in ascending order, and the step from the one before to each one's run. A loop
+    /// over each run would mispredict its end.
+    pub fn ascending(&self) -> Result<(&[u32], Vec<u8>)> {
+        let Sorted { order, ends, .. } = &self.sorted;
         let mut steps: Vec<u8> = memory::zeroed(order.len() + 1)?;
         ends.iter().for_each(|&end| steps[end as usize] = 1);
         if let Some(run) = self.zero_run {
             steps[run.checked_sub(1).map_or(0, |before| ends[before] as usize)] += 1;
         }
+        Ok((order, steps))
+    }
+
+    /// Calls `visit(label, run)` for each entry that is not missing, in ascending order, with its row's label.
+    #[inline(always)]
+    pub fn for_each_entry(&self, labels: &[u32], job: &Job, mut visit: impl FnMut(u32, u32)) -> Result<()> {
+        let ((order, steps), rows) = (self.ascending()?, self.column.rows());
         let (mut run, mut gathered) = (0, [0; PIECE]);
         for (order, steps) in order.chunks(PIECE).zip(steps.chunks(PIECE)) {
             job.check()?;

@@ -131,3 +131,14 @@ def test_coordinates_out_of_range_are_refused(axis, name, index, executor):
 def test_values_that_have_no_order_are_refused():
     with pytest.raises(TypeError, match="complex numbers"):
         mr.compare_groups(sparse.csr_array(np.eye(30) * 1j), LABELS)
+
+
+@pytest.mark.parametrize("format", ["csr", "coo"])
+@pytest.mark.parametrize("bits", [0, 19, 20, 21, 32, 33, 62])
+def test_values_of_any_width_keep_their_rows(format, bits):
+    rng = np.random.default_rng(bits)
+    dense = rng.integers(1, 2**bits + 1, (4096, 3)) * (rng.random((4096, 3)) < 0.5)
+    dense[0], dense[-1] = 1, 2**bits
+    groups = rng.integers(3, size=len(dense))
+    result = mr.compare_groups(sparse.csr_matrix(dense).asformat(format), groups, method="asymptotic")
+    assert result == mr.compare_groups(dense, groups, method="asymptotic")
