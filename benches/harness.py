@@ -85,6 +85,9 @@ def median_seconds(runs: list[Callable[[], Any]], calls: int = 1) -> list[float]
         for run, own_times in zip(runs, times, strict=True):
             gc.disable()
             _wait_until_idle()
+            # A call that is timed in a loop is timed hot, as in a user's loop, and not just woken.
+            for _ in range(calls if calls > 1 else 0):
+                run()
             start = time.perf_counter()
             for _ in range(calls):
                 run()

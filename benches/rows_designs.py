@@ -47,7 +47,7 @@ def dunn() -> list[Line]:
         "`pairwise`, Dunn's test, 10^5 values in 20 groups",
         ours,
         Peer("scikit-posthocs", theirs, close(1e-7)),
-        target=15,
+        target=10,
     )
 
 

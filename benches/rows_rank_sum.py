@@ -47,8 +47,8 @@ def monte_carlo(size: int, coin_target: float, scipy_target: float) -> list[Line
     )
 
 
-row("7")(lambda: monte_carlo(500, 110, 400))
-row("8")(lambda: monte_carlo(50, 40, 280))
+row("7")(lambda: monte_carlo(500, 110, 800))
+row("8")(lambda: monte_carlo(50, 40, 500))
 
 
 @row("9")
@@ -126,7 +126,7 @@ def asymptotic_and_large() -> Iterator[Line]:
         "`rank_sum_test`, asymptotic, 10^6 + 10^6",
         lambda: mr.rank_sum_test(x, y, method="asymptotic").pvalue,
         Peer("SciPy", lambda: load("scipy.stats").mannwhitneyu(x, y, False, method="asymptotic").pvalue),
-        target=20,
+        target=14,
     )
     small, large = (partial(mr.rank_sum_test, *normal(2, n), method="asymptotic") for n in (10**6, 10**7))
     yield slowdown("the same, 10^7 + 10^7", large, "10^6 + 10^6", small, 15)

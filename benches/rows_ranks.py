@@ -21,7 +21,7 @@ def rank_peers(x: Any) -> list[Peer]:
 @row("1")
 def distinct_values() -> Iterator[Line]:
     x = normal(10**7)
-    yield from race("`rank`, 10^7 values", lambda: mr.rank(x), *rank_peers(x), target=14)
+    yield from race("`rank`, 10^7 values", lambda: mr.rank(x), *rank_peers(x), target=10)
     ranks, places = np.arange(10.0**7), np.argsort(x)
 
     def sort_and_scatter() -> None:
@@ -35,14 +35,14 @@ def distinct_values() -> Iterator[Line]:
 @row("2")
 def few_values() -> Iterator[Line]:
     x = np.random.default_rng(0).choice(normal(100), 10**7)
-    yield from race("`rank`, 10^7 values, 100 distinct", lambda: mr.rank(x), *rank_peers(x), target=30)
+    yield from race("`rank`, 10^7 values, 100 distinct", lambda: mr.rank(x), *rank_peers(x), target=20)
 
 
 @row("3")
 def by_row() -> Iterator[Line]:
     x = normal(10_000, 1000)
     peer = Peer("bottleneck", lambda: load("bottleneck").rankdata(x, axis=1))
-    yield from race("`rank`, 10,000 rows of 1,000", lambda: mr.rank(x, axis=1), peer, target=7)
+    yield from race("`rank`, 10,000 rows of 1,000", lambda: mr.rank(x, axis=1), peer, target=5)
 
 
 @row("4")

@@ -1,7 +1,7 @@
 """Small calls and short rows, as in loops and in ``groupby.apply``."""
 
 from collections.abc import Callable, Iterator
-from functools import cache, partial
+from functools import partial
 from importlib import import_module as load
 from typing import Any
 
@@ -12,9 +12,11 @@ from .harness import Line, Peer, close, normal, race, row
 
 
 def calling(module: str, function: str, *arguments: Any) -> Callable[[], Any]:
-    """A peer's call that imports nothing once it has run, since that would take as long as the call."""
-    found = cache(lambda: getattr(load(module), function))
-    return lambda: found()(*arguments)
+    """A peer's call, bound as ours is: any more work would take as long as the call."""
+    try:
+        return partial(getattr(load(module), function), *arguments)
+    except ImportError:
+        return partial(load, module)
 
 
 @row("38")
