@@ -294,3 +294,17 @@ def test_results_are_frozen_and_pickle_and_print(function):
         assert 2 < len(str(result).splitlines()) < 20
         with pytest.raises(dataclasses.FrozenInstanceError):
             setattr(result, dataclasses.fields(result)[0].name, 0)
+
+
+def test_options_are_read_afresh_in_each_call():
+    assert mr.rank_sum_test(X, Y, workers=1, alternative="less").alternative == "less"
+    assert mr.rank_sum_test(X, Y, workers=1).alternative == "two-sided"
+    with pytest.raises(TypeError, match="workers"):
+        mr.rank_sum_test(X, Y, workers=True)
+    scores = np.arange(20.0)
+    first = mr.score_test(X, Y, scores)
+    scores *= 2
+    assert mr.score_test(X, Y, scores).statistic == 2 * first.statistic
+    for rng in None, np.random.default_rng(0):
+        draws = [mr.rank_sum_test(X, Y, method="monte_carlo", rng=rng).pvalue for _ in range(8)]
+        assert len(set(draws)) > 1

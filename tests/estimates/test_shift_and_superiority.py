@@ -1,5 +1,6 @@
 """The Hodges-Lehmann estimate and the probability of superiority."""
 
+import dataclasses
 import math
 import pickle
 from fractions import Fraction
@@ -280,3 +281,22 @@ def test_the_interval_of_superiority_ends_at_a_half_at_the_level_of_its_pvalue(s
     x, y = (np.random.default_rng(7).normal([[shift], [0]], size=(2, 12)) / step).round()
     result = mr.superiority(x, y, confidence=1 - mr.superiority(x, y).pvalue)
     assert (result.low if result.estimate > 0.5 else result.high) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "test"), [(mr.hodges_lehmann, mr.rank_sum_test), (mr.theil_sen, mr.kendall_test)]
+)
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda result: result.pvalue,
+        lambda result: pickle.loads(pickle.dumps(result)).pvalue,
+        lambda result: dataclasses.replace(result).pvalue,
+        lambda result: result.to_frame()["pvalue"].item(),
+    ],
+)
+def test_a_pvalue_that_is_read_late_is_that_of_the_data_at_the_call(estimate, test, read):
+    x, y = np.random.default_rng(0).normal(size=(2, 12))
+    expected, result = test(x, y, method="exact").pvalue, estimate(x, y)
+    x[:] = y
+    assert read(result) == result.pvalue == pytest.approx(expected, rel=1e-12)

@@ -1,7 +1,7 @@
 """Which statistic and which two-sided rule `permutation_test` takes when it is not told."""
 
 from concurrent.futures import ThreadPoolExecutor
-from itertools import combinations
+from itertools import combinations, product
 
 import midrank as mr
 import numpy as np
@@ -84,3 +84,16 @@ def test_a_slice_with_one_value_takes_the_mean():
     assert result.statistic == pytest.approx([6.25, stats.ttest_ind([9, 7], y, equal_var=False).statistic])
     assert "or of the mean" in result.test
     assert np.isnan(mr.permutation_test(x, y, "welch").pvalue[0])
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int8])
+@pytest.mark.parametrize(("statistic", "of"), [(None, np.mean), ("median", np.median), (np.max, np.max)])
+def test_one_sample_of_differences_has_its_signs_flipped(statistic, of, dtype):
+    x = np.array([3, -1, 4, 0, 5, 9, -2, 4], dtype)
+    flipped = of(np.array(list(product([1, -1], repeat=len(x)))) * x, axis=1)
+    options = {"statistic": statistic, "paired": True, "alternative": "greater"}
+    result = mr.permutation_test(x, **options)
+    assert tuple(result) == pytest.approx((of(x), np.mean(flipped >= of(x))))
+    assert (result.n, result.null) == ((8,), "independent values, symmetric about 0")
+    columns = mr.permutation_test(np.c_[np.r_[x, np.nan], np.r_[np.nan, x]], **options)
+    assert list(columns.pvalue) == [result.pvalue] * 2

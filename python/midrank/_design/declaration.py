@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib import import_module
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -52,6 +53,7 @@ class Declaration:
     lacking: Mapping[str, str] = field(default_factory=dict)
     """For a role that it refuses, its own words in place of `Role.lacking`."""
     setup: Callable[[Given], Setup] = lambda given: _NOTHING
+    """It may depend only on `options`, since a call with the same ones does not run it again."""
     greater_is_upper: bool = True
     """False for a statistic that falls as the effect grows."""
     pairwise_title: str = ""
@@ -59,6 +61,12 @@ class Declaration:
     claim: str = ""
     """What its null says of the independent units, if not that the randomisation leaves their law alone.
     For differences within pairs, ``{}`` stands for their centre."""
+    claim_if_many: str = ""
+    """A weaker claim that is enough for many rows, since the statistic is studentised for them."""
+    variables: tuple[str, ...] = ()
+    """The arguments that hold values with axes, if they have names of their own."""
+    compares_columns: bool = False
+    """Whether a matrix as its second variable, beside a vector, is one analysis and cannot be cut up."""
     spellings: Mapping[str, str] = field(default_factory=dict)
     """Where its variables `x` and `y`, or their roles, have arguments of other names."""
     options: Given = field(default_factory=dict)
@@ -73,6 +81,10 @@ class Declaration:
         self.options = {**self.options, **(function.__kwdefaults__ or {})}
         vars(function)["_declaration"] = self
         return function
+
+    @cache  # noqa: B019
+    def changed(self, **changes: Any) -> "Declaration":
+        return replace(self, **changes)
 
     def under(self, setup: Setup) -> "Declaration":
         return replace(self, **setup.changes) if setup.changes else self

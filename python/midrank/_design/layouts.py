@@ -14,16 +14,17 @@ from .strata import joined_strata
 
 def line_up(declaration: Declaration, given: Given, setup: Setup) -> LinedUp:
     """The data of a call, with their roles. Any role that is not declared is refused."""
-    is_paired = declaration.is_paired(given)
     if declaration.spellings:
         given = {**given, **{usual: given[own] for usual, own in declaration.spellings.items()}}
-    beside = {role: given[role] for role in ROLES if role in given and given[role] is not None}
+    is_paired, beside = declaration.is_paired(given), {}
+    for role in ROLES:
+        if role in given and given[role] is not None:
+            beside[role] = given[role]
     if beside:
         declaration.admit(beside, is_paired)
-    x = given["x"] if "x" in given else next(iter(given["samples"]), None)
     if declaration.layout == "variables":
         samples = _variables(given, beside, setup.arithmetic, declaration.spellings)
-    elif isinstance(x, Samples):
+    elif isinstance(x := given["x"] if "x" in given else next(iter(given["samples"]), None), Samples):
         if beside:
             raise TypeError(f"{next(iter(beside))} must be given to Samples itself, and not beside it")
         samples = _study(declaration, x, given)._line_up(

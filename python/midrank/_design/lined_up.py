@@ -1,13 +1,14 @@
 """The data arguments of a test, lined up for the core."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._errors import warn
 from .._inputs.axes import along, broadcast_slices, check_axis
 from .._inputs.containers.reading import check_aligned, column_names, read
+from .._inputs.values.arrays import is_ready_vector
 from .._inputs.values.sample import Sample
 from .._inputs.values.unify import comparable
 from .._types import Array
@@ -62,10 +63,26 @@ class LinedUp(NamedTuple):
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of a result. The labels of ``by`` come first, and any pairs last."""
-        shape = tuple(self.arrays[0].shape[:-1])
-        if self.labels and self.labels.pairs:
-            shape = (*shape, len(self.labels.pairs[0]) // 2)
-        return (self.labels.by[1], *shape) if self.labels and self.labels.by else shape
+        shape, labels = self.arrays[0].shape[:-1], self.labels
+        if labels and labels.pairs:
+            shape = (*shape, len(labels.pairs[0]) // 2)
+        return (labels.by[1], *shape) if labels and labels.by else shape
+
+
+def _as_they_are(
+    data: Mapping[str, Any], axis: object, arithmetic: str | None, are_paired: bool
+) -> LinedUp | None:
+    """None if any sample needs to be converted, moved or refused."""
+    arrays: list[Array] = []
+    samples = []
+    for name, each in data.items():
+        if not is_ready_vector(each, axis) or (arithmetic and each.dtype.kind != "f"):
+            return None
+        if arrays and (each.dtype is not arrays[0].dtype or (are_paired and len(each) != len(arrays[0]))):
+            return None
+        arrays.append(each)
+        samples.append(Sample(name, each))
+    return LinedUp(arrays, samples, 0)
 
 
 def independent(
@@ -76,6 +93,8 @@ def independent(
     ``arithmetic`` names what needs the values themselves, where their order is not enough. Only samples that
     are not compared may be empty.
     """
+    if ready := _as_they_are(data, axis, arithmetic, False):
+        return ready
     as_read = [read(name, each) for name, each in data.items()]
     ndim = max([sample.values.ndim for sample in as_read])
     for sample in as_read:
@@ -109,6 +128,8 @@ def paired(
     data: Mapping[str, object], axis: object, arithmetic: str | None = None, are_compared: bool = False
 ) -> LinedUp:
     """As `independent`, for variables that were observed together."""
+    if ready := _as_they_are(data, axis, arithmetic, True):
+        return ready
     lined_up = independent(data, axis, arithmetic, are_compared)
     samples, arrays = lined_up.samples, lined_up.arrays
     sizes = [each.values.shape for each in samples] if axis is None else [each.shape[-1] for each in arrays]

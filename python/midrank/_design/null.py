@@ -24,10 +24,9 @@ def null_in_words(claim: str, roles: Collection[str] = (), units: str = "rows") 
     return f"independent {f'clusters of {units}' if 'clusters' in roles else units}, {claim}{conditions}"
 
 
-def null_of(declaration: Declaration, given: Given, samples: LinedUp, claim: str = "") -> str:
-    """For a call of a test. One whose ``claim`` depends on an option gives it here."""
-    labels, is_paired, roles = samples.labels, declaration.is_paired(given), []
-    claim = claim or declaration.claim
+def null_of(declaration: Declaration, given: Given, samples: LinedUp) -> str:
+    """For a call of a test."""
+    labels, is_paired, claim, roles = samples.labels, declaration.is_paired(given), declaration.claim, []
     if labels is not None:
         has = {
             "strata": samples.is_stratified and not is_paired,
@@ -36,14 +35,13 @@ def null_of(declaration: Declaration, given: Given, samples: LinedUp, claim: str
             "weights": labels.weights is not None,
         }
         roles = [role for role in has if has[role]]
-    if "clusters" in roles:
-        # A statistic that is studentised for rows is not so for clusters.
-        claim = claim.partition(" or, if many")[0]
     if declaration.layout == "variables":
         return null_in_words(claim or UNRELATED, roles)
     count, shift = 2 if declaration.layout == "each pair" else samples.n_groups, given.get("shift", 0)
     if not is_paired:
-        return null_in_words(claim or alike(count, shift), roles)
+        # A statistic that is studentised for rows is not so for clusters.
+        weaker = "" if "clusters" in roles else declaration.claim_if_many
+        return null_in_words((claim or alike(count, shift)) + (weaker and f" or, if many, {weaker}"), roles)
     if count > 2 or not claim:
         units = "pairs" if count == 2 else "blocks"
         return null_in_words("whose values could as well have come in any order", roles, units)

@@ -129,6 +129,8 @@ def _position(name: str, column: object, labels: list[Any]) -> int:
     kernel="concordance",
     layout="variables",
     roles=("events", "strata", "counts", "clusters", "weights", "sampling_strata", "by"),
+    variables=("outcome", "predictor", "events"),
+    compares_columns=True,
 )
 def concordance(
     outcome: "Data | str",
@@ -201,8 +203,8 @@ def concordance(
     given = locals()
     if predictor is None:
         raise TypeError("predictor must be an array or column names; got None")
-    checked, names = checked_options(given), ("outcome", "predictor", "events")[: 2 if events is None else 3]
-    samples = named_variables(declaration_of(concordance), given, names)
+    checked, declaration = checked_options(given), declaration_of(concordance)
+    samples = named_variables(declaration, given, declaration.variables[: 2 if events is None else 3])
     for flags in samples.samples[2:]:
         if flags.values.dtype != bool:
             checked_events("events", flags.as_numbers(EVENTS_MEANING))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,11 +15,14 @@ from .._inputs.containers._xarray import FirstAxis
 from .._inputs.values.sample import Sample
 from .._inputs.values.unify import comparable
 from .._printing import report, shown
+from .._results.record import Deferred
 from .._results.tables import Sliced, Table
 from .._running import Columns, make_plan, per_slice, run_test, shaped, sizes_in
 from .._types import Alternative, Array, Axis, Data, NanPolicy, Number
 
 _NUMBERS = ("estimate", "low", "high", "confidence", "standard_error", "pvalue", "intercept")
+# Up to so many values, an exact p-value can take ten times as long as the estimate, and a copy is small.
+_MOST_COPIED = 4096
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,6 +47,7 @@ class EffectSize(Sliced):
         reverse.
     pvalue : float or None
         For the hypothesis of no effect, against `alternative`. None where there is no such hypothesis.
+        For small samples it may be computed only when it is first read.
     n : tuple of int
         The sizes used: one for each sample, or the number of pairs.
     measure : str
@@ -83,7 +88,7 @@ class EffectSize(Sliced):
     intercept: Number | None = None
     standard_error: Number | None = None
     alternative: str = "two-sided"
-    pvalue: Number | None = None
+    pvalue: Number | None = Deferred()  # type: ignore[assignment]  # noqa: RUF009
     q: Number | None = None
 
     def __iter__(self) -> Iterator[Number]:
@@ -210,11 +215,12 @@ def hodges_lehmann(
     else:
         within = " within strata" if samples.is_stratified else ""
         test, sizes, measure = "rank_sum", 2, f"shift of {x_name} from {y_name}{within}"
-    columns["pvalue"] = _pvalue(
-        test, samples, alternative=alternative, nan_policy=nan_policy, workers=workers
-    )
-    _check_clusters(columns, samples)
-    return _effect(columns, samples, sizes, f"Hodges-Lehmann {measure}", alternative)
+    pvalue = partial(_pvalue, test, alternative=alternative, nan_policy=nan_policy, workers=workers)
+    if not (copy := copy_for_later(samples)):
+        columns["pvalue"] = pvalue(samples)
+        _check_clusters(columns, samples)
+    effect = _effect(columns, samples, sizes, f"Hodges-Lehmann {measure}", alternative)
+    return effect._deferring("pvalue", partial(pvalue, copy)) if copy else effect
 
 
 @per_slice
@@ -314,6 +320,13 @@ def _estimate(function: object, given: Given) -> tuple[Columns, LinedUp]:
     return getattr(_core, declaration.kernel)(samples.for_core, *setup.arguments, *checked), samples
 
 
+def copy_for_later(samples: LinedUp) -> LinedUp | None:
+    """Of one short, bare slice, whose p-value can then wait until it is read."""
+    if samples.labels or samples.shape or sum(map(len, samples.arrays)) > _MOST_COPIED:
+        return None
+    return LinedUp([each.copy() for each in samples.arrays], [], 0)
+
+
 def _pvalue(test: str, samples: LinedUp, **chosen: object) -> Any:
     """Of the test that goes with an estimate, with its defaults for the other options."""
     declaration = declaration_of_test(test)
@@ -336,7 +349,8 @@ def _check_clusters(columns: Columns, samples: LinedUp) -> None:
 
 def _effect(found: Columns, samples: LinedUp, sizes: int, measure: str, alternative: str) -> EffectSize:
     fields = effect_fields(found, samples, sizes, samples.shape)
-    return EffectSize._of(**fields, measure=measure, alternative=alternative)
+    fields["measure"], fields["alternative"] = measure, alternative
+    return EffectSize._of(**fields) if samples.shape else EffectSize._without_arrays(fields)
 
 
 def effect_fields(found: Columns, samples: LinedUp, sizes: int, shape: tuple[int, ...]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from .._running import Outcomes, PreparedTest, method_names, per_slice, run_test
 from .._running.call import shape_of
 from .._two_variables.bivariate import check_length
 from .._types import Alternative, Axis, Data, Executor, Labels, Method, NanPolicy, Progress, Rng, TwoSided
-from .effects import EffectSize, _effect
+from .effects import EffectSize, _effect, copy_for_later
 
 Serial: TypeAlias = Literal["ar1"]
 
@@ -118,9 +118,17 @@ def theil_sen(
         theil_sen, given | {"x": times.values, "progress": False, "executor": None}, methods=Method
     )
     plan = test.plan._replace(tests=_MANY_TESTS if test.samples.arrays[0].shape[-1] > _FEW_POINTS else 1)
-    outcomes = run_test(test.kernel, test.samples, plan, test.setup.arguments, False, None)
-    method_names(outcomes["method"])
-    return _slope(outcomes, times, "Theil-Sen slope of y on x", " within strata")
+    kernel, arguments, copy = test.kernel, test.setup.arguments, copy_for_later(test.samples)
+
+    def run(samples: LinedUp, method: str | None = None) -> Outcomes:
+        outcomes = run_test(kernel, samples, plan._replace(method=method), arguments, False, None)
+        method_names(outcomes["method"])
+        return outcomes
+
+    # The kernel gives a p-value with each slope, and the limit law's takes no time.
+    outcomes = run(test.samples, "asymptotic" if copy else None)
+    effect = _slope(outcomes, times, "Theil-Sen slope of y on x", " within strata")
+    return effect._deferring("pvalue", lambda: run(copy)["pvalue"]) if copy else effect
 
 
 @Declaration(

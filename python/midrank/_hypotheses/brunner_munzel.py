@@ -9,7 +9,7 @@ from .location import COMPARISONS
 
 @per_slice
 @Declaration(
-    claim="alike in both groups or, if many, with a superiority of 1/2",
+    claim_if_many="with a superiority of 1/2",
     kernel="brunner_munzel_test",
     roles=("counts", "by", "clusters"),
     pairwise_title="Brunner-Munzel tests",

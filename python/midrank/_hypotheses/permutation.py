@@ -15,6 +15,7 @@ from .._results.hypothesis import TestResult
 from .._running import Outcomes, PreparedTest, per_slice
 from .._types import Alternative, Axis, Data, Executor, Floats, NanPolicy, Progress, Rng, SumMethod, TwoSided
 from .location import COMPARISONS
+from .signed_rank import differences
 
 NamedStatistic: TypeAlias = Literal["mean", "median", "std", "iqr", "welch", "anova"]
 StatisticFunction: TypeAlias = Callable[..., Any]
@@ -27,7 +28,6 @@ _MEASURES = {
     "welch": "mean",
     "anova": "mean",
 }
-_OF_WELCH = "alike in both groups or, if many, equal in mean"
 _SIGNS = {"two-sided": "positive or negative", "greater": "positive", "less": "negative"}
 
 
@@ -64,7 +64,7 @@ def permutation_test(
     Parameters
     ----------
     x, y : array_like
-        Numbers. They broadcast over the axes other than `axis`.
+        Numbers. They broadcast over the axes other than `axis`. With `paired`, `x` alone holds differences.
         Or one `Samples` in place of them, which `statistic` may follow at once. Values are
         permuted within its strata; with `paired`, these say which rows are a pair. With sampling
         weights nothing is permuted: "mean", "welch" and "anova" compare weighted means by Wald's test.
@@ -88,7 +88,7 @@ def permutation_test(
         A function ``f(x, y, axis)`` gets two float64 arrays with one rearrangement in each row, and
         returns the statistic of each row. It must not depend on the order within a sample. It runs
         on the calling thread, on some 65,000 values at a time. For a `Samples` of several groups it is
-        ``f(*samples, axis)``.
+        ``f(*samples, axis)``, and for differences ``f(x, axis)``.
     paired : bool
         Swap the members of each pair, instead of dealing out the pooled values.
     alternative : {"two-sided", "greater", "less"}, optional
@@ -182,8 +182,15 @@ def permutation_test(
         )
     if name in ("median", "iqr") and method == "saddlepoint":
         raise ValueError(f"method='saddlepoint' is not for statistic={name!r}; use 'auto' or 'asymptotic'")
+    are_differences = paired and y is None and not isinstance(x, Samples)
     if is_several:
         test = PreparedTest(permutation_test, locals() | {"samples": (x,)}, layout="several")
+    elif are_differences:
+        test = PreparedTest(permutation_test, locals(), layout="one or two", claim="symmetric about {}")
+        # To swap a difference with zero is to flip its sign.
+        (values,) = test.samples.arrays
+        zeros = np.broadcast_to(values.dtype.type(0), values.shape)
+        test.samples = test.samples._replace(arrays=[values, zeros])
     else:
         test = PreparedTest(permutation_test, locals())
     samples = test.samples
@@ -195,8 +202,9 @@ def permutation_test(
             raise ValueError(f"{sample} must have at least 2 values for statistic={name!r}; it has 1")
     design: object = name
     if callable(statistic):
-        names_axis = _names_axis(statistic, len(samples.names.groups or "xy"))
-        design, test.plan = _CheckedFunction(statistic, names_axis), test.plan._replace(workers=1)
+        names_axis = _names_axis(statistic, samples.n_groups)
+        design = _CheckedFunction(statistic, names_axis, are_differences)
+        test.plan = test.plan._replace(workers=1)
     outcomes = test.run(design, paired, minds_skew, is_default)
     title = f"{'Paired permutation' if paired else 'Permutation'} test"
     if is_weighted:
@@ -212,19 +220,24 @@ def permutation_test(
     name = "mean" if took_mean.size and took_mean.all() else name
     measure, fields = _MEASURES[name], {"two_sided": outcomes.rule_of_each_slice()} if minds_skew else {}
     if paired:
-        hypothesis = f"the {measure} of {outcomes.x} - {outcomes.y} is {_SIGNS[alternative]}"
+        hypothesis = f"the {measure} of {differences(outcomes)} is {_SIGNS[alternative]}"
     else:
         hypothesis = f"{outcomes.x} has a {COMPARISONS[alternative]} {measure} than {outcomes.y}"
     subject = f"the {measure}"
     if name == "welch":
         subject = "Welch's t" + ", or of the mean where a sample has one value" * bool(took_mean.any())
-        fields["null"] = null_of(declaration_of(permutation_test), {"paired": False}, samples, _OF_WELCH)
+        fields["null"] = _null(outcomes, claim_if_many="equal in mean")
     return outcomes.result(f"{title} of {subject}", hypothesis, has_z=name == "mean", **fields)
+
+
+def _null(outcomes: Outcomes, **claims: str) -> str:
+    """For independent samples, where the statistic changes the claim."""
+    return null_of(declaration_of(permutation_test).changed(**claims), {"paired": False}, outcomes.samples)
 
 
 def _of_weighted_means(outcomes: Outcomes, is_f_ratio: bool) -> TestResult:
     title, comparison = "Wald's test of the means", COMPARISONS[outcomes.plan.alternative]
-    null = null_of(declaration_of(permutation_test), {"paired": False}, outcomes.samples, "equal in mean")
+    null = _null(outcomes, claim="equal in mean")
     if is_f_ratio:
         return outcomes.omnibus(title, "some samples have larger means than others", null=null)
     return outcomes.result(title, f"{outcomes.x} has a {comparison} mean than {outcomes.y}", null=null)
@@ -257,9 +270,10 @@ class _CheckedFunction(NamedTuple):
 
     function: StatisticFunction
     names_axis: bool
+    takes_differences: bool
 
     def __call__(self, samples: list[Floats]) -> Floats:
-        rows = len(samples[0])
+        rows, samples = len(samples[0]), [samples[0] - samples[1]] if self.takes_differences else samples
         result = self.function(*samples, axis=-1) if self.names_axis else self.function(*samples, -1)
         values = np.asarray(result)
         if values.dtype.kind not in "fiub":

@@ -100,7 +100,7 @@ def rank(
     elif weights is not None and ties == "dense":
         raise ValueError("ties='dense' takes no weights; use counts, or another tie rule")
     are_counts = counts is not None
-    data = Observations(x, axis, by, *((counts, "counts") if are_counts else (weights, "weights")))
+    data = Observations(x, axis, by, counts, "counts") if are_counts else Observations(x, axis, by, weights)
     ranks = allocate(data.values.shape)
     _core.rank(
         data.values,

@@ -1,5 +1,6 @@
 """The base of all result types."""
 
+from collections.abc import Callable
 from dataclasses import MISSING, fields
 from functools import cache
 from typing import Any, Self, cast
@@ -18,16 +19,31 @@ class Record:
     default, which older pickles then get.
     """
 
+    # Beside the fields, so that none of their lists has it.
+    __slots__ = ("_find_deferred",)
+
     def __init_subclass__(cls) -> None:
         cls.__module__ = "midrank"
 
     @classmethod
     def _of(cls, **given: Any) -> Self:
         """As the constructor, which is slow to set the fields of a frozen class one by one."""
-        record = cls.__new__(cls)
-        object.__setattr__(record, "__dict__", _defaults(cast(Any, cls)) | given)
+        record = cls._without_arrays(given)
         record.__post_init__()
         return record
+
+    @classmethod
+    def _without_arrays(cls, given: dict[str, Any]) -> Self:
+        """`_of`, for fields that hold no array to make read-only."""
+        record = object.__new__(cls)
+        object.__setattr__(record, "__dict__", _defaults(cast(Any, cls)) | given)
+        return record
+
+    def _deferring(self, name: str, find: Callable[[], Any]) -> Self:
+        """Leave a `Deferred` field until it is read, as printing, comparing and pickling all do."""
+        del self.__dict__[name]
+        object.__setattr__(self, "_find_deferred", find)
+        return self
 
     def __post_init__(self) -> None:
         for value in self.__dict__.values():
@@ -54,6 +70,22 @@ class Record:
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
+
+
+class Deferred:
+    """Declares a field that is None by default, and that `Record._deferring` can put off."""
+
+    def __set_name__(self, kind: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, record: Record | None, kind: object = None) -> Any:
+        if record is None:
+            return None
+        if find := getattr(record, "_find_deferred", None):
+            record.__dict__[self.name] = find()
+            # This lets go of the data.
+            object.__setattr__(record, "_find_deferred", None)
+        return record.__dict__.get(self.name)
 
 
 @cache

@@ -6,12 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._design import Declaration
 from .._inputs import read
 
-# The parameters that hold values with axes. All others serve every slice alike.
-DATA_PARAMETERS = ("x", "y", "time", "p", "at", "samples", "more", "outcome", "predictor")
+# The parameters that hold values with axes, unless a function declares its own. All others serve every slice.
+DATA_PARAMETERS = ("x", "y", "time", "p", "at", "samples", "more")
 # These have such an array for each sample.
 BESIDE_SAMPLES = ("events", "entry")
+_UNDECLARED = Declaration()
+
+
+def _declared(function: object) -> Declaration:
+    return getattr(function, "_declaration", _UNDECLARED)
 
 
 class Call(NamedTuple):
@@ -35,7 +41,7 @@ class Call(NamedTuple):
             kind = bound.signature.parameters[name].kind
             if kind is inspect.Parameter.VAR_KEYWORD:
                 options |= value
-            elif name == "events" and "outcome" in data and value is not None:
+            elif name in _declared(function).variables and value is not None:
                 data[name] = value
             elif kind is inspect.Parameter.VAR_POSITIONAL or (
                 name in BESIDE_SAMPLES and type(value) in (tuple, list)
@@ -50,6 +56,13 @@ class Call(NamedTuple):
     @property
     def axis(self) -> Any:
         return self.options.get("axis", 0)
+
+    @property
+    def is_one_analysis(self) -> bool:
+        """Whether no block of its slices stands alone."""
+        declared = _declared(self.function)
+        variables = declared.variables[:2] if declared.compares_columns else ()
+        return self.axis is None or [len(shape_of(name, self.data.get(name))) for name in variables] == [1, 2]
 
     def changed(self, data: Mapping[str, Any] | None = None, /, **options: Any) -> "Call":
         return Call(self.function, self.data | dict(data or {}), self.options | options)

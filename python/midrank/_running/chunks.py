@@ -253,12 +253,7 @@ def at_points(call: Call) -> Any:
 def per_slice(call: Call) -> Any:
     """The whole result, which is small beside the data."""
     has_slices = any(len(shape_of(name, each)) > 1 for name, each in call.data.items() if _dask.owns(each))
-    # The columns of a predictor are compared with each other, so no block of them stands alone.
-    dimensions = [
-        len(shape_of(name, call.data[name])) for name in ("outcome", "predictor") if name in call.data
-    ]
-    is_whole = call.axis is None or dimensions == [1, 2]
-    if is_whole or not has_slices or call.options.get("executor") is not None:
+    if call.is_one_analysis or not has_slices or call.options.get("executor") is not None:
         return call.run()
     with holding_warnings() as warnings:
         blocks = _cut(call)

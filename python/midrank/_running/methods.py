@@ -13,10 +13,12 @@ _NAMES = ("exact", "monte_carlo", "asymptotic", "saddlepoint", "adaptive", "boun
 
 def method_names(codes: Any, asked: str | None = None, dtype: type = str) -> Any:
     """Each code's name, with one warning for any bounds. A method that was asked for names all but those."""
-    names = _NAMES if asked is None else (*[asked] * BOUND, "bound", asked)
+    if type(codes) is float and codes != BOUND:
+        return asked or _NAMES[int(codes)]
     if type(codes) is float:
-        warn_of_bounds(codes == BOUND, 1)
-        return names[int(codes)]
+        warn_of_bounds(1, 1)
+        return "bound"
+    names = _NAMES if asked is None else (*[asked] * BOUND, "bound", asked)
     warn_of_bounds(int(np.count_nonzero(codes == BOUND)), codes.size)
     return np.array(names, dtype)[codes.astype(np.int8, copy=False)]
 

@@ -84,11 +84,9 @@ def shaped(columns: Columns, shape: tuple[int, ...]) -> Columns:
 
 def sizes_in(columns: Columns) -> tuple[Any, ...]:
     sizes: list[Any] = []
-    while len(sizes) in columns:
-        sizes.append(columns[len(sizes)])
-    return (
-        tuple(map(int, sizes)) if type(sizes[0]) is float else tuple(size.astype(np.int64) for size in sizes)
-    )
+    while (size := columns.get(len(sizes))) is not None:
+        sizes.append(int(size) if type(size) is float else size.astype(np.int64))
+    return tuple(sizes)
 
 
 class Outcomes:
@@ -130,11 +128,32 @@ class Outcomes:
         df, most = self.columns.get("df", self.columns["statistic"] * math.nan), self.samples.n_groups - 1
         return int(df if df < most else most) if self.is_scalar else np.fmin(df, most).astype(np.int64)
 
-    def _incomplete_strata(self) -> Any:
-        counts = self.columns.get("incomplete_strata", 0)
+    def _of_resamples(self) -> dict[str, Any]:
+        columns, plan = self.columns, self.plan
+        first, second = (columns[name] for name in _TALLIES[plan.tail])
+        extreme: Any
         if self.is_scalar:
-            return int(counts) if counts > 0 else None
-        return np.nan_to_num(counts).astype(np.int64) if np.any(counts > 0) else None
+            most, extreme = columns["resamples"], None if math.isnan(first) else int(min(first, second))
+        else:
+            most = columns["resamples"].max(initial=0)
+            extreme = np.minimum(first, second) if (columns["method"] == MONTE_CARLO).any() else None
+        count = plan.n_resamples if plan.method == "monte_carlo" else int(most) or None
+        return {"n_resamples": count, "n_extreme": extreme}
+
+    def _of_roles(self, within: str, found: dict[str, Any]) -> dict[str, Any]:
+        """What the rows' roles add to a result's fields, or change in them."""
+        columns, fields = self.columns, cluster_fields(self.columns)
+        if self.samples.is_weighted:
+            degrees = np.nan_to_num(columns["df"]).astype(np.int64)
+            title = f"{found['test']}, with sampling weights"
+            fields |= {"df": int(degrees) if self.is_scalar else degrees, "u": None, "test": title}
+        if self.samples.is_stratified:
+            fields["hypothesis"] = f"{found['hypothesis']}, within {within}"
+        if np.any((counts := columns.get("incomplete_strata", 0)) > 0):
+            fields["n_incomplete_strata"] = (
+                int(counts) if self.is_scalar else np.nan_to_num(counts).astype(np.int64)
+            )
+        return fields
 
     def result(
         self, test: str, hypothesis: str, *, has_z: bool = True, within: str = "strata", **fields: Any
@@ -143,44 +162,31 @@ class Outcomes:
 
         The null follows from the declaration and the design, unless ``null`` is among the fields.
         """
-        columns, plan = self.columns, self.plan
-        codes, (first, second) = columns["method"], _TALLIES[plan.tail]
-        extreme: Any
-        if self.is_scalar:
-            is_warned, resamples = columns["warning"], columns["resamples"]
-            extreme = None if math.isnan(columns[first]) else int(min(columns[first], columns[second]))
-        else:
-            is_warned, resamples = True, columns["resamples"].max(initial=0)
-            extreme = np.minimum(columns[first], columns[second]) if (codes == MONTE_CARLO).any() else None
-        if is_warned:
+        columns, plan, samples, is_scalar = self.columns, self.plan, self.samples, self.is_scalar
+        if not is_scalar or columns["warning"]:
             issue_warnings(columns)
-        if "clusters" in columns:
-            fields |= cluster_fields(columns)
-        if self.samples.labels is not None and self.samples.is_weighted:
-            degrees = np.nan_to_num(columns["df"]).astype(np.int64)
-            fields |= {"df": int(degrees) if self.is_scalar else degrees, "u": None}
-            test = f"{test}, with sampling weights"
-        sizes = sizes_in(columns)
-        if self.samples.names is not UNNAMED:
-            fields |= self.samples.names.fields()
+        found = {
+            "statistic": columns["statistic"],
+            "pvalue": columns["pvalue"],
+            "log_pvalue": columns["log_pvalue"],
+            "log_pvalue_error": columns["log_pvalue_error"],
+            "method": method_names(columns["method"], plan.method),
+            "alternative": plan.alternative,
+            "n": sizes_in(columns),
+            "z": columns["z"] if has_z else None,
+            "two_sided": plan.tail if plan.alternative == "two-sided" else None,
+            "test": test,
+            "null": self.null,
+            "hypothesis": hypothesis,
+        }
+        found |= fields
+        if not is_scalar or columns["resamples"] or plan.method == "monte_carlo":
+            found |= self._of_resamples()
+        if samples.labels is not None:
+            found |= self._of_roles(within, found)
+        if samples.names is not UNNAMED:
+            found |= samples.names.fields()
         if ("mean_rank", 0) in columns:
-            fields["mean_ranks"] = tuple(each for name, each in columns.items() if type(name) is tuple)
-            fields["groups"] = self.samples.names.groups or tuple(range(len(fields["mean_ranks"])))
-        return TestResult._of(
-            statistic=columns["statistic"],
-            pvalue=columns["pvalue"],
-            log_pvalue=columns["log_pvalue"],
-            log_pvalue_error=columns["log_pvalue_error"],
-            method=method_names(codes, plan.method),
-            alternative=fields.pop("alternative", plan.alternative),
-            n=sizes,
-            z=columns["z"] if has_z else None,
-            two_sided=fields.pop("two_sided", plan.tail if plan.tail in ("distance", "double") else None),
-            n_resamples=plan.n_resamples if plan.method == "monte_carlo" else int(resamples) or None,
-            n_extreme=extreme,
-            n_incomplete_strata=self._incomplete_strata(),
-            test=test,
-            null=fields.pop("null", self.null),
-            hypothesis=f"{hypothesis}, within {within}" if self.samples.is_stratified else hypothesis,
-            **fields,
-        )
+            found["mean_ranks"] = tuple([each for name, each in columns.items() if type(name) is tuple])
+            found["groups"] = samples.names.groups or tuple(range(len(found["mean_ranks"])))
+        return TestResult._without_arrays(found) if is_scalar else TestResult._of(**found)

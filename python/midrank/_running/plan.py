@@ -1,13 +1,15 @@
 """The options that all tests share, checked once."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from operator import is_, itemgetter
+from typing import Any, NamedTuple, TypeAlias
 
-from .._design import Declaration, Given
+from .._design import Declaration, Given, Setup
 from .._inputs import options
 from .._types import Alternative, NanPolicy, TwoSided
 
 _DEFAULT_RESAMPLES = 9999
+_UNCHANGING = frozenset({type(None), bool, int, float, str})
 
 
 class Plan(NamedTuple):
@@ -56,3 +58,23 @@ def make_plan(declaration: Declaration, given: Given) -> Plan:
         options.choice("nan_policy", given["nan_policy"], NanPolicy),
         options.workers(given["workers"]),
     )
+
+
+Checked: TypeAlias = tuple[Declaration, Plan, Setup]
+# For each test: what picks its options from a call, those of its last call, and what came of them.
+_LAST_CALLS: dict[Declaration, tuple[Callable[[Given], Any], tuple[Any, ...], Checked]] = {}
+
+
+def checked_options(declaration: Declaration, given: Given) -> Checked:
+    """All that follows from a test's options. A loop passes the very same ones, which are checked once."""
+    if last := _LAST_CALLS.get(declaration):
+        pick, chosen, checked = last
+        if all(map(is_, pick(given), chosen)):
+            return checked
+    plan, setup = make_plan(declaration, given), declaration.setup(given)
+    pick = last[0] if last else itemgetter(*declaration.options)
+    checked, chosen = (declaration.under(setup), plan, setup), pick(given)
+    has_fresh_seed = plan.seed is not None and given["rng"] is None
+    if _UNCHANGING.issuperset(map(type, chosen)) and not has_fresh_seed:
+        _LAST_CALLS[declaration] = pick, chosen, checked
+    return checked

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from .driver import Piece, Report, gather
 from .executor import MAX_DRAWS_A_TASK, MAX_VALUES_A_TASK, TASKS, check_executor, resample_shares
 from .methods import MONTE_CARLO
 from .outcomes import Columns, Outcomes
-from .plan import Plan, make_plan
+from .plan import Plan, checked_options
 from .progress import check_progress, reporting
 
 if TYPE_CHECKING:
@@ -34,10 +33,9 @@ class PreparedTest:
     __slots__ = ("executor", "kernel", "null", "plan", "progress", "samples", "setup")
 
     def __init__(self, function: object, given: Given, **changes: Any) -> None:
-        declaration = replace(declaration_of(function), **changes) if changes else declaration_of(function)
+        declared = declaration_of(function).changed(**changes) if changes else declaration_of(function)
+        declaration, self.plan, self.setup = checked_options(declared, given)
         self.kernel, self.progress, self.executor = declaration.kernel, given["progress"], given["executor"]
-        self.plan, self.setup = make_plan(declaration, given), declaration.setup(given)
-        declaration = declaration.under(self.setup)
         self.samples = line_up(declaration, given, self.setup)
         self.null = null_of(declaration, given, self.samples)
 
@@ -58,11 +56,11 @@ def run_test(
     executor: "Executor | None",
 ) -> Outcomes:
     """Call ``_core.<kernel>(arrays, plan, *design)``. For an executor, ``design`` must pickle."""
-    arrays, labels, shape = samples.arrays, samples.labels, samples.shape
+    shape = samples.shape
     if progress is False and executor is None and not shape:
         return Outcomes(getattr(_core, kernel)(samples.for_core, plan, *design), shape, plan, samples)
     check_executor(executor)
-    slices = math.prod(shape)
+    arrays, labels, slices = samples.arrays, samples.labels, math.prod(shape)
     if slices > _MAX_SLICES:
         raise TooLargeError(
             f"the samples broadcast to {slices:,} slices, past the limit of {_MAX_SLICES:,}; split them"
@@ -111,16 +109,18 @@ def _distribute(
         if block == 1 and (labels is None or labels.clusters is None):
             shares = resample_shares(plan.n_resamples, values, TASKS // slices)
 
+    by = _RowsByLabel.of(*labels.by) if labels and labels.by else None
+
     def pieces() -> Iterator[Piece]:
-        for start, end, own, own_labels in _blocks(arrays, labels, block):
+        for start, end, own, own_labels in _blocks(arrays, labels, block, by):
             amount = (end - start) * (plan.n_resamples if plan.counts_resamples else 1) // shares
             for share in range(shares):
                 task = _run_kernel, (kernel, own, own_labels, plan._replace(share=(share, shares)), design)
                 yield Piece(task, slice(start, end), amount)
 
     columns = gather(executor, pieces(), (slices,), report, _TALLIES, block * values)
-    if "row" in columns and labels is not None and labels.by is not None:
-        columns["row"] = _rows_of_whole(columns["row"], *labels.by, max(1, block // lanes))
+    if "row" in columns and by:
+        columns["row"] = by.rows_of_whole(columns["row"], max(1, block // lanes))
     for each in np.flatnonzero(columns["method"] == MONTE_CARLO) if shares > 1 else ():
         tally = [int(columns[name][each]) for name in _TALLIES]
         tail = "double" if "doubled" in columns and columns["doubled"][each] == 1 else plan.tail
@@ -129,22 +129,32 @@ def _distribute(
     return {name: column.item() for name, column in columns.items()} if slices == 1 else columns
 
 
-def _rows_of_whole(rows: Array, codes: Array, count: int, step: int) -> Array:
-    """A task that has so many labels numbers only their rows, in the order of the labels."""
-    order = np.argsort(codes, kind="stable")
-    starts = codes[order].searchsorted(np.arange(count) // step * step).repeat(len(rows) // count)
-    return np.where(np.isnan(rows), np.nan, order[np.nan_to_num(starts + rows).astype(np.intp)])
+class _RowsByLabel(NamedTuple):
+    order: Array
+    edges: Array
+    """Where each label's rows start in that order, and where the last one's end."""
+
+    @classmethod
+    def of(cls, codes: Array, count: int) -> "_RowsByLabel":
+        order = np.argsort(codes, kind="stable")
+        return cls(order, codes[order].searchsorted(np.arange(count + 1)))
+
+    def rows_of_whole(self, rows: Array, step: int) -> Array:
+        """A task that has so many labels numbers only their rows, in the order of the labels."""
+        count = len(self.edges) - 1
+        starts = self.edges[np.arange(count) // step * step].repeat(len(rows) // count)
+        return np.where(np.isnan(rows), np.nan, self.order[np.nan_to_num(starts + rows).astype(np.intp)])
 
 
 def _blocks(
-    arrays: list[Array], labels: RowLabels | None, block: int
+    arrays: list[Array], labels: RowLabels | None, block: int, by: _RowsByLabel | None = None
 ) -> Iterator[tuple[int, int, list[Array], RowLabels | None]]:
     """Where each block of slices starts and ends, and its data. Of long data, only its own labels' rows."""
     lanes = math.prod(arrays[0].shape[:-1])
     if labels is not None and labels.pairs is not None:
-        yield from _blocks_of_pairs(arrays, labels, *labels.pairs, block)
+        yield from _blocks_of_pairs(arrays, labels, *labels.pairs, block, by)
         return
-    if labels is None or labels.by is None:
+    if labels is None or by is None:
         for start in range(0, lanes, block):
             positions = np.arange(start, min(start + block, lanes))
             own = [_take_slices(array, positions) for array in arrays]
@@ -152,12 +162,10 @@ def _blocks(
                 own[0] = np.broadcast_to(own[0], (len(positions), len(own[0])))
             yield start, start + len(positions), own, labels
         return
-    (codes, count), step = labels.by, max(1, block // lanes)
-    order = np.argsort(codes, kind="stable")
-    edges = codes[order].searchsorted(np.arange(count + 1))
+    count, step = len(by.edges) - 1, max(1, block // lanes)
     for first in range(0, count, step):
         taken = min(step, count - first)
-        rows = order[edges[first] : edges[first + taken]]
+        rows = by.order[by.edges[first] : by.edges[first + taken]]
         own_labels = labels.of_labels(rows, first, taken)
         # Either several labels with all their lanes, or one label with a block of them.
         for start, end, own, _ in _blocks([array[..., rows] for array in arrays], None, block):
@@ -165,11 +173,18 @@ def _blocks(
 
 
 def _blocks_of_pairs(
-    arrays: list[Array], labels: RowLabels, pairs: Array, are_matched: bool, block: int
+    arrays: list[Array],
+    labels: RowLabels,
+    pairs: Array,
+    are_matched: bool,
+    block: int,
+    by: _RowsByLabel | None,
 ) -> Iterator[tuple[int, int, list[Array], RowLabels | None]]:
     """Either several slices with all their pairs, or one slice with a block of them."""
     count = len(pairs) // 2
-    for start, end, own, own_labels in _blocks(arrays, labels._replace(pairs=None), max(1, block // count)):
+    for start, end, own, own_labels in _blocks(
+        arrays, labels._replace(pairs=None), max(1, block // count), by
+    ):
         for first in range(0, count, block):
             last = min(first + block, count)
             chosen = (own_labels or labels)._replace(pairs=(pairs[2 * first : 2 * last], are_matched))

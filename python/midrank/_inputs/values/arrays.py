@@ -29,6 +29,18 @@ def is_masked(data: object) -> bool:
     return "numpy.ma" in sys.modules and isinstance(data, np.ma.MaskedArray)
 
 
+def is_ready_vector(data: Any, axis: object) -> bool:
+    """Whether it is one slice that needs no reading, moving or refusing, which small calls then skip."""
+    return (
+        type(data) is np.ndarray
+        and data.ndim == 1
+        and data.dtype in _READY
+        and 0 < len(data) <= _core.MAX_VALUES
+        and type(axis) is int
+        and axis == 0
+    )
+
+
 def from_array(name: str, values: Array, missing: Array | None = None, kind: str = "") -> Sample:
     """Read a plain array. ``missing`` marks further missing values."""
     dtype = values.dtype
