@@ -9,7 +9,7 @@ use super::points::Points;
 use crate::error::Result;
 use crate::order::{Lane, Sorted};
 use crate::runtime::{Job, memory};
-use crate::special::largest_size;
+use crate::special::{largest_size, least_and_most};
 
 /// With fewer values than this, less one for each further season, the correlation cannot be estimated.
 pub const SHORTEST_SERIES: usize = 7;
@@ -79,8 +79,7 @@ impl Persistence {
         let between_neighbours =
             ((n * neighbours_correlation(&terms) + 2.0) / (n - 4.0)).clamp(LEAST_CORRELATION, 1.0 - 1.0 / n);
         let mut steps = job.collect(terms.windows(2).map(|two| two[1].time - two[0].time))?;
-        let (shortest, longest) =
-            steps.iter().fold((f64::MAX, 0.0), |(low, high), &step| (step.min(low), step.max(high)));
+        let [shortest, longest] = least_and_most(steps.iter().copied());
         // Seasons may share their times, which then say nothing of the steps.
         let (autocorrelation, inflation) =
             if between_neighbours <= 0.0 || shortest == 0.0 || longest < EVEN_STEPS * shortest {

@@ -12,6 +12,7 @@ use super::points::Points;
 use crate::error::{Error, Result};
 use crate::order::{Counter, Lane, Runs, Sorted};
 use crate::runtime::{Job, Seed, memory, vectorized};
+use crate::special::least_and_most;
 
 /// Slopes are listed once there are no more than this for each point, or in all.
 const LISTED_EACH: u64 = 10;
@@ -100,8 +101,7 @@ impl<'a> Slopes<'a> {
     fn rescale(&mut self, job: &Job) -> Result<i32> {
         let centre = |values: &mut [f64]| {
             job.check()?;
-            let sizes = values.iter().filter(|&&value| value != 0.0).map(|value| value.abs());
-            let (least, most) = sizes.fold((f64::MAX, 0.0), |(least, most), size| (size.min(least), size.max(most)));
+            let [least, most] = least_and_most(values.iter().filter(|&&value| value != 0.0).map(|value| value.abs()));
             // A difference is at least the last digit of the least value.
             let [low, high] = if most > 0.0 { [libm::ilogb(least) - 53, libm::ilogb(most) + 2] } else { [0; 2] };
             let middle = (low + high) / 2;

@@ -104,19 +104,13 @@ impl Column {
 
     pub fn drop_zeros(&mut self, job: &Job) -> Result<()> {
         let zero = self.dtype.zero_key();
-        let zeros = vectorized(
-            #[inline(always)]
-            || self.keys().iter().filter(|&&key| key == zero).count(),
-        );
+        let zeros = vectorized!(|| self.keys().iter().filter(|&&key| key == zero).count());
         if zeros > 0 { self.retain(job, |key, _| key != zero) } else { Ok(()) }
     }
 
     /// True for a canonical sparse matrix, which so has no duplicates.
     pub fn rows_ascend(&self) -> bool {
-        vectorized(
-            #[inline(always)]
-            || self.rows().windows(2).filter(|pair| pair[0] >= pair[1]).count() == 0,
-        )
+        vectorized!(|| self.rows().windows(2).filter(|pair| pair[0] >= pair[1]).count() == 0)
     }
 
     fn retain(&mut self, job: &Job, keep: impl Fn(u64, u32) -> bool) -> Result<()> {

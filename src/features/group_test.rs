@@ -7,7 +7,9 @@ use super::ranked::Scorer;
 use crate::error::{Error, Result};
 use crate::inference::{Study, least_rank_sum};
 use crate::null::law::ApproximateTail;
-use crate::null::sum::{Clouds, Deferred, MANY_RUNS, RankDraw, ScoreSum, Summary, Ties, cloud_sum_tail, rank_sum_tail};
+use crate::null::sum::{
+    Clouds, Deferred, MANY_RUNS, RankDraw, ScoreSum, Summary, TieCubes, cloud_sum_tail, rank_sum_tail,
+};
 use crate::null::{NullLaw, Tail, Verdict};
 use crate::runtime::memory;
 
@@ -37,7 +39,7 @@ struct Part<'a> {
     layer: &'a Layer<'a>,
     stratum: u32,
     sample: Sample<'a>,
-    ties: Ties,
+    ties: TieCubes,
 }
 
 /// The tests of one feature. Buffers are reused from one group to the next.

@@ -11,7 +11,7 @@ use super::ranked::{Ranked, Scorer};
 use super::reference::Reference;
 use crate::error::Result;
 use crate::inference::{least_rank_sum, score_error};
-use crate::null::sum::{Population, RankShape, Ties, Urn};
+use crate::null::sum::{Population, RankShape, TieCubes, Urn};
 use crate::order::Runs;
 use crate::runtime::{Job, memory};
 
@@ -28,7 +28,7 @@ enum Against {
     /// Every group's pool is the whole stratum.
     Rest {
         midranks: Vec<f64>,
-        ties: Ties,
+        ties: TieCubes,
         shape: OnceCell<Result<RankShape>>,
         population: OnceCell<Result<Rc<Population>>>,
     },
@@ -94,14 +94,14 @@ impl<'a> Layer<'a> {
         } else {
             let mut midranks = memory::zeroed(runs.ends.len())?;
             runs.map_into(&mut midranks, |start, end| 0.5 * (start + end + 1.0));
-            Against::Rest { midranks, ties: Ties::of(runs), shape: OnceCell::new(), population: OnceCell::new() }
+            Against::Rest { midranks, ties: TieCubes::of(runs), shape: OnceCell::new(), population: OnceCell::new() }
         };
         Ok(Self { values: ranked.values()?, ranked, members, against, is_stratified: grouping.is_stratified() })
     }
 
     /// A sample's Mann-Whitney count, and the ties of its pool.
     #[inline]
-    pub fn compare(&self, sample: Sample) -> (f64, Ties) {
+    pub fn compare(&self, sample: Sample) -> (f64, TieCubes) {
         match &self.against {
             Against::Rest { midranks, ties, .. } => {
                 (sample.sum(|run| midranks[run]) - least_rank_sum(sample.size()), *ties)
@@ -118,7 +118,7 @@ impl<'a> Layer<'a> {
 
     /// At least the number of tie runs in a sample's pool.
     #[inline]
-    pub fn most_runs(&self, ties: Ties) -> usize {
+    pub fn most_runs(&self, ties: TieCubes) -> usize {
         self.ranked.ends.len().min((ties.size - ties.lowest) as usize + 1)
     }
 
@@ -131,7 +131,7 @@ impl<'a> Layer<'a> {
     }
 
     #[inline]
-    pub fn shape(&self, sample: Sample, ties: Ties) -> Result<RankShape> {
+    pub fn shape(&self, sample: Sample, ties: TieCubes) -> Result<RankShape> {
         let shape = || RankShape::new(ties, self.divisor(ties.size).recip(), || self.ends(sample));
         match &self.against {
             Against::Rest { shape: shared, .. } => shared.get_or_init(shape).clone(),

@@ -2,7 +2,7 @@
 
 use super::members::Sample;
 use crate::error::Result;
-use crate::null::sum::{Ties, cube};
+use crate::null::sum::{TieCubes, cube};
 use crate::runtime::memory;
 
 /// The reference group's values in one column. All other groups share it.
@@ -10,7 +10,7 @@ pub(super) struct Reference {
     counts: Vec<(usize, u32)>,
     /// How many lie below each run of the column, and then their number.
     below: Vec<u32>,
-    pub ties: Ties,
+    pub ties: TieCubes,
 }
 
 /// The tie runs of two groups together.
@@ -30,7 +30,7 @@ impl Reference {
         let mut below = memory::zeroed(runs + 1)?;
         counts.iter().for_each(|&(run, count)| below[run] = count);
         let cubes = counts.iter().map(|&(_, count)| cube(count)).sum();
-        let ties = Ties { size: sample.size(), lowest: below[0], cubes };
+        let ties = TieCubes { size: sample.size(), lowest: below[0], cubes };
         crate::order::counts_to_offsets(&mut below);
         Ok(Self { counts, below, ties })
     }
@@ -38,9 +38,9 @@ impl Reference {
     /// The pairs with the sample's value above the reference's, ties as halves, and the ties of both
     /// together. It takes no pass over the reference.
     #[inline]
-    pub fn compare(&self, sample: Sample) -> (f64, Ties) {
+    pub fn compare(&self, sample: Sample) -> (f64, TieCubes) {
         let edges = |run: usize| (u64::from(self.below[run]), u64::from(self.below[run + 1]));
-        let (mut doubled, mut ties) = (0, Ties { size: self.ties.size + sample.size(), ..self.ties });
+        let (mut doubled, mut ties) = (0, TieCubes { size: self.ties.size + sample.size(), ..self.ties });
         if let Some((run, zeros)) = sample.zeros() {
             let (start, end) = edges(run);
             doubled += u64::from(zeros) * (start + end);

@@ -35,16 +35,13 @@ pub(super) fn sort(column: &Column) -> Option<Sorted> {
     }
     // The zeros that pad the last vector match no count.
     let mut counts = vec![0; keys.len().next_multiple_of(MOST_LANES)];
-    let largest = vectorized(
-        #[inline(always)]
-        || {
-            match dtype.is_float() {
-                true => counts.iter_mut().zip(keys).for_each(|(count, &key)| *count = of_float(key)),
-                false => counts.iter_mut().zip(keys).for_each(|(count, &key)| *count = of_integer(key)),
-            }
-            counts.iter().copied().fold(0, u32::max)
-        },
-    );
+    let largest = vectorized!(|| {
+        match dtype.is_float() {
+            true => counts.iter_mut().zip(keys).for_each(|(count, &key)| *count = of_float(key)),
+            false => counts.iter_mut().zip(keys).for_each(|(count, &key)| *count = of_integer(key)),
+        }
+        counts.iter().copied().fold(0, u32::max)
+    });
     (largest <= LARGEST_COUNT).then(|| dispatch!(vector_level(), simd => sweep(simd, &counts, largest)))
 }
 

@@ -10,7 +10,7 @@ use crate::null::sum::ScoreGroup;
 use crate::null::{Method, Tail, Verdict};
 use crate::order::Lane;
 use crate::runtime::{Job, memory};
-use crate::special::{fisher_upper_tail, inexact_size};
+use crate::special::{fisher_upper_tail, inexact_size, least_and_most};
 
 #[derive(Default)]
 pub struct FriedmanTest(UntiedTails);
@@ -50,10 +50,7 @@ impl Test for FriedmanTest {
 impl QuadeTest {
     /// Twice each block's rank by its range, and whether the ranges have too few digits to tell which tie.
     fn weights(&self, matched: &Matched, precision: Precision, job: &Job) -> Result<(Vec<u32>, bool)> {
-        let ends = |block: usize| {
-            let values = matched.columns.iter().map(|column| column[block]);
-            values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
-        };
+        let ends = |block: usize| least_and_most(matched.columns.iter().map(|column| column[block]));
         let mut ranges =
             job.collect((0..matched.count()).map(ends).map(|[low, high]| if low == high { 0.0 } else { high - low }))?;
         if (0..ranges.len()).any(|block| ranges[block].is_infinite() && ends(block).iter().all(|end| end.is_finite())) {

@@ -13,7 +13,7 @@ use crate::null::resample::Tally;
 use crate::null::sum::{Draw, ScoreGroup, ScoreSum, Urn};
 use crate::null::{NullLaw, Tail, TestPlan, Verdict};
 use crate::runtime::{Job, memory};
-use crate::special::CompensatedSum;
+use crate::special::{CompensatedSum, least_and_most};
 
 pub struct LinearStatistic<'a, 'b, Scores> {
     pub(super) pooled: &'b Pooled,
@@ -152,8 +152,7 @@ fn square_of(sum: &ScoreSum, flips: Option<&dyn NullLaw>, study: &Study) -> Resu
 
 /// The least and the greatest, if there are no others.
 fn two_values(numbers: &[f64]) -> Option<[f64; 2]> {
-    let ends =
-        numbers.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], &own| [low.min(own), high.max(own)]);
+    let ends = least_and_most(numbers.iter().copied());
     numbers.iter().all(|number| ends.contains(number)).then_some(ends)
 }
 

@@ -77,10 +77,7 @@ impl BlockSorter {
         let (order, ends) = (&mut self.order[..len], scratch(&mut self.spare, len)?);
         let largest = order.last().map(|&index| self.keys[index as usize]);
         let (keys, runs) = if are_distinct {
-            vectorized(
-                #[inline(always)]
-                || ends.iter_mut().enumerate().for_each(|(step, end)| *end = first + 1 + step as u32),
-            );
+            vectorized!(|| ends.iter_mut().enumerate().for_each(|(step, end)| *end = first + 1 + step as u32));
             (&[][..], len)
         } else {
             (&self.sorted[..len], find_ends(&self.sorted[..len], first, ends))
@@ -97,14 +94,11 @@ impl BlockSorter {
             order[..len].iter_mut().zip(0..).for_each(|(slot, index)| *slot = index);
         } else if len <= NETWORK_UP_TO {
             let mask = order_by_network(keys, cells, aligned_scratch(&mut self.spare, padded)?, order);
-            let are_distinct = vectorized(
-                #[inline(always)]
-                || {
-                    let are_distinct = !needs_keys && settle_distinct(keys, &mut order[..len], mask);
-                    order[..len].iter_mut().for_each(|packed| *packed &= mask);
-                    are_distinct
-                },
-            );
+            let are_distinct = vectorized!(|| {
+                let are_distinct = !needs_keys && settle_distinct(keys, &mut order[..len], mask);
+                order[..len].iter_mut().for_each(|packed| *packed &= mask);
+                are_distinct
+            });
             if are_distinct {
                 return Ok(true);
             }
@@ -117,10 +111,7 @@ impl BlockSorter {
             *slot = keys[index as usize];
         }
         let mut next = 1;
-        while let Some(stuck) = vectorized(
-            #[inline(always)]
-            || insert_from(next, sorted, order),
-        ) {
+        while let Some(stuck) = vectorized!(|| insert_from(next, sorted, order)) {
             let cell = cells[order[stuck] as usize];
             let in_crowd = |index: &&u32| cells[**index as usize] == cell;
             let start = stuck - order[..stuck].iter().rev().take_while(in_crowd).count();
@@ -145,17 +136,14 @@ impl BlockSorter {
 /// Sorts each key's cell with its index in the low bits, which keeps ties in order. Returns the mask of those bits.
 fn order_by_network(keys: &[u64], cells: &mut [u32], packed: &mut [u32], order: &mut [u32]) -> u32 {
     let index_bits = packed.len().ilog2();
-    vectorized(
-        #[inline(always)]
-        || {
-            let prefix = Prefix::fit(keys, u32::BITS - index_bits);
-            for (index, ((cell, packed), &key)) in cells.iter_mut().zip(&mut *packed).zip(keys).enumerate() {
-                *cell = prefix.cell(key);
-                *packed = *cell << index_bits | index as u32;
-            }
-            packed[keys.len()..].fill(u32::MAX);
-        },
-    );
+    vectorized!(|| {
+        let prefix = Prefix::fit(keys, u32::BITS - index_bits);
+        for (index, ((cell, packed), &key)) in cells.iter_mut().zip(&mut *packed).zip(keys).enumerate() {
+            *cell = prefix.cell(key);
+            *packed = *cell << index_bits | index as u32;
+        }
+        packed[keys.len()..].fill(u32::MAX);
+    });
     network::sort_into(packed, order);
     (1 << index_bits) - 1
 }
@@ -194,14 +182,11 @@ fn order_by_counting(
     order: &mut [u32],
 ) {
     let bits = ((keys.len().ilog2() + 9) / 2).min(MAX_DIGIT_BITS);
-    let cell_count = vectorized(
-        #[inline(always)]
-        || {
-            let prefix = Prefix::fit(keys, 2 * bits);
-            cells.iter_mut().zip(keys).for_each(|(cell, &key)| *cell = prefix.cell(key));
-            prefix.cells()
-        },
-    );
+    let cell_count = vectorized!(|| {
+        let prefix = Prefix::fit(keys, 2 * bits);
+        cells.iter_mut().zip(keys).for_each(|(cell, &key)| *cell = prefix.cell(key));
+        prefix.cells()
+    });
     let digit = |value: u32| value as usize % MAX_DIGITS;
     if cell_count <= 2 << bits.min(MAX_DIGIT_BITS - 1) {
         low[..cell_count].fill(0);
@@ -213,23 +198,20 @@ fn order_by_counting(
     let (low_digits, high_digits) = (1 << bits, cell_count.div_ceil(1 << bits));
     low[..low_digits].fill(0);
     high[..high_digits].fill(0);
-    vectorized(
-        #[inline(always)]
-        || {
-            for &cell in &*cells {
-                low[digit(cell & mask)] += 1;
-                high[digit(cell >> bits)] += 1;
-            }
-            counts_to_offsets(&mut low[..low_digits]);
-            counts_to_offsets(&mut high[..high_digits]);
-            for (index, &cell) in cells.iter().enumerate() {
-                place(by_low_digit, &mut low[digit(cell & mask)], index as u32);
-            }
-            for &index in &*by_low_digit {
-                place(order, &mut high[digit(cells[index as usize] >> bits)], index);
-            }
-        },
-    );
+    vectorized!(|| {
+        for &cell in &*cells {
+            low[digit(cell & mask)] += 1;
+            high[digit(cell >> bits)] += 1;
+        }
+        counts_to_offsets(&mut low[..low_digits]);
+        counts_to_offsets(&mut high[..high_digits]);
+        for (index, &cell) in cells.iter().enumerate() {
+            place(by_low_digit, &mut low[digit(cell & mask)], index as u32);
+        }
+        for &index in &*by_low_digit {
+            place(order, &mut high[digit(cells[index as usize] >> bits)], index);
+        }
+    });
 }
 
 #[inline(always)]

@@ -96,21 +96,18 @@ impl Buckets {
     pub fn classify(&self, keys: &[u64], buckets: &mut [u32]) {
         let (prefix, table, edges) = (self.prefix, &self.first_in_cell[..], &self.edges[..]);
         let last = self.count as u32 - 1;
-        vectorized(
-            #[inline(always)]
-            || {
-                buckets.iter_mut().zip(keys).for_each(|(cell, &key)| *cell = prefix.nearest_cell(key));
-                buckets.iter_mut().for_each(|cell| *cell = u32::from(table[*cell as usize]));
-                for step in (0..self.search_steps).rev().map(|bit| 1u32 << bit) {
-                    for (bucket, &key) in buckets.iter_mut().zip(keys) {
-                        let past = key >= edges[(*bucket + step - 1) as usize];
-                        *bucket += std::hint::select_unpredictable(past, step, 0);
-                    }
+        vectorized!(|| {
+            buckets.iter_mut().zip(keys).for_each(|(cell, &key)| *cell = prefix.nearest_cell(key));
+            buckets.iter_mut().for_each(|cell| *cell = u32::from(table[*cell as usize]));
+            for step in (0..self.search_steps).rev().map(|bit| 1u32 << bit) {
+                for (bucket, &key) in buckets.iter_mut().zip(keys) {
+                    let past = key >= edges[(*bucket + step - 1) as usize];
+                    *bucket += std::hint::select_unpredictable(past, step, 0);
                 }
-                if self.search_steps > 0 {
-                    buckets.iter_mut().for_each(|bucket| *bucket = last.min(*bucket));
-                }
-            },
-        );
+            }
+            if self.search_steps > 0 {
+                buckets.iter_mut().for_each(|bucket| *bucket = last.min(*bucket));
+            }
+        });
     }
 }

@@ -40,14 +40,11 @@ impl<'a> Runs<'a> {
     pub fn map_into(&self, out: &mut [f64], value: impl Fn(f64, f64) -> f64) {
         let (Some((head, rest)), Some(&first_end)) = (out.split_first_mut(), self.ends.first()) else { return };
         *head = value(self.first as f64, f64::from(first_end));
-        vectorized(
-            #[inline(always)]
-            || {
-                for ((slot, &start), &end) in rest.iter_mut().zip(self.ends).zip(&self.ends[1..]) {
-                    *slot = value(f64::from(start), f64::from(end));
-                }
-            },
-        );
+        vectorized!(|| {
+            for ((slot, &start), &end) in rest.iter_mut().zip(self.ends).zip(&self.ends[1..]) {
+                *slot = value(f64::from(start), f64::from(end));
+            }
+        });
     }
 }
 
@@ -55,27 +52,24 @@ impl<'a> Runs<'a> {
 pub(super) fn find_ends(keys: &[u64], first: u32, ends: &mut [u32]) -> usize {
     const STRIDE: usize = 32;
     let Some(next_keys) = keys.get(1..) else { return 0 };
-    vectorized(
-        #[inline(always)]
-        || {
-            let (mut runs, mut position) = (0, first);
-            for (keys, next_keys) in keys.chunks(STRIDE).zip(next_keys.chunks(STRIDE)) {
-                let pairs = keys.iter().zip(next_keys);
-                let changes = pairs.clone().filter(|(key, next)| key != next).count();
-                if changes == STRIDE {
-                    let run_ends = ends[runs..runs + STRIDE].iter_mut().zip(1..);
-                    run_ends.for_each(|(end, step)| *end = position + step);
-                    runs += STRIDE;
-                } else if changes > 0 {
-                    for ((key, next), step) in pairs.zip(1..) {
-                        ends[runs] = position + step;
-                        runs += usize::from(key != next);
-                    }
+    vectorized!(|| {
+        let (mut runs, mut position) = (0, first);
+        for (keys, next_keys) in keys.chunks(STRIDE).zip(next_keys.chunks(STRIDE)) {
+            let pairs = keys.iter().zip(next_keys);
+            let changes = pairs.clone().filter(|(key, next)| key != next).count();
+            if changes == STRIDE {
+                let run_ends = ends[runs..runs + STRIDE].iter_mut().zip(1..);
+                run_ends.for_each(|(end, step)| *end = position + step);
+                runs += STRIDE;
+            } else if changes > 0 {
+                for ((key, next), step) in pairs.zip(1..) {
+                    ends[runs] = position + step;
+                    runs += usize::from(key != next);
                 }
-                position += next_keys.len() as u32;
             }
-            ends[runs] = position + 1;
-            runs + 1
-        },
-    )
+            position += next_keys.len() as u32;
+        }
+        ends[runs] = position + 1;
+        runs + 1
+    })
 }

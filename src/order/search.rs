@@ -107,8 +107,5 @@ impl SearchTable {
 }
 
 fn cells_of(prefix: Prefix, keys: &[u64], cells: &mut [u32]) {
-    vectorized(
-        #[inline(always)]
-        || cells.iter_mut().zip(keys).for_each(|(cell, &key)| *cell = prefix.nearest_cell(key)),
-    );
+    vectorized!(|| cells.iter_mut().zip(keys).for_each(|(cell, &key)| *cell = prefix.nearest_cell(key)));
 }

@@ -31,13 +31,10 @@ impl Dtype {
 
     /// Replaces keys, held in the numbers' bits, by their values. Floats have a loop of their own, which vectorises.
     pub fn to_values(self, numbers: &mut [f64]) {
-        vectorized(
-            #[inline(always)]
-            || match self.is_float() {
-                true => numbers.iter_mut().for_each(|number| *number = Self::F64.value_of(number.to_bits())),
-                false => numbers.iter_mut().for_each(|number| *number = self.value_of(number.to_bits())),
-            },
-        );
+        vectorized!(|| match self.is_float() {
+            true => numbers.iter_mut().for_each(|number| *number = Self::F64.value_of(number.to_bits())),
+            false => numbers.iter_mut().for_each(|number| *number = self.value_of(number.to_bits())),
+        });
     }
 
     /// The key of the sum of two values. As in NumPy, floats round and integers wrap.

@@ -83,14 +83,11 @@ impl Tile<'_> {
         self.keys.read(0, keys);
         // AVX2 compares only signed numbers.
         let signed = |key: u64| key ^ 1 << 63;
-        let missing = vectorized(
-            #[inline(always)]
-            || {
-                padded.iter_mut().for_each(|key| *key = signed(*key));
-                let keys = &padded[window - self.before..window + len];
-                keys.iter().filter(|&&key| nullable && key == signed(MISSING)).count()
-            },
-        );
+        let missing = vectorized!(|| {
+            padded.iter_mut().for_each(|key| *key = signed(*key));
+            let keys = &padded[window - self.before..window + len];
+            keys.iter().filter(|&&key| nullable && key == signed(MISSING)).count()
+        });
         let (keys, mut counts) = (&padded[window - self.before..], [0; BATCH]);
         let mut present = Presence::new(self, self.before, missing, |index| keys[index] != signed(MISSING), job)?;
         for (first, out) in (0..).step_by(BATCH).zip(out.chunks_mut(BATCH)) {
@@ -133,10 +130,7 @@ impl Tile<'_> {
                     (*entering, *step) = (position, [leaving, run_start]);
                 }
                 // The sort is stable, so the equal values in the window all lie below the new one's place.
-                vectorized(
-                    #[inline(always)]
-                    || counter.slide_counting(&entering[..len], &steps[..len], &mut counts[..len]),
-                );
+                vectorized!(|| counter.slide_counting(&entering[..len], &steps[..len], &mut counts[..len]));
                 self.write(
                     #[inline(always)]
                     |index| counts[index],
@@ -163,18 +157,15 @@ impl Tile<'_> {
     ) {
         let RollingRanking { ties, normalize, min_periods, .. } = *self.ranking;
         let (least, sizes) = (min_periods.max(1) as f64, presence.next(out.len()));
-        vectorized(
-            #[inline(always)]
-            move || {
-                for index in 0..out.len().min(sizes.len()).min(BATCH) {
-                    let ([below, reached], size) = (counts(index), sizes[index]);
-                    // The padding before a series ties with the largest integer.
-                    let rank = ties.of(below.into(), (f64::from(reached) + 1.0).min(size));
-                    let rank = if normalize { rank / size } else { rank };
-                    out[index] = if size >= least { rank } else { f64::NAN };
-                }
-            },
-        );
+        vectorized!(move || {
+            for index in 0..out.len().min(sizes.len()).min(BATCH) {
+                let ([below, reached], size) = (counts(index), sizes[index]);
+                // The padding before a series ties with the largest integer.
+                let rank = ties.of(below.into(), (f64::from(reached) + 1.0).min(size));
+                let rank = if normalize { rank / size } else { rank };
+                out[index] = if size >= least { rank } else { f64::NAN };
+            }
+        });
     }
 }
 

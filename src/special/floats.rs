@@ -29,3 +29,9 @@ pub fn as_float(sum: i128) -> f64 {
 fn wide_as_float(sum: i128) -> f64 {
     sum as f64
 }
+
+/// NaN is passed over. Without any other value, the least is infinity and the most is minus infinity.
+pub fn least_and_most(values: impl Iterator<Item = f64>) -> [f64; 2] {
+    let widen = |[low, high]: [f64; 2], x| [if x < low { x } else { low }, if x > high { x } else { high }];
+    values.fold([f64::INFINITY, f64::NEG_INFINITY], widen)
+}

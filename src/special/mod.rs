@@ -32,7 +32,7 @@ pub use counting::{
     ln_poisson_weights, next_order,
 };
 pub use fft::inverse_fft;
-pub use floats::{as_float, binary_unit, largest_size, nearest_whole};
+pub use floats::{as_float, binary_unit, largest_size, least_and_most, nearest_whole};
 pub use hypergeometric::{Chance, Hypergeometric, RisingTail};
 pub use hypergeometric_draw::{hypergeometric, hypergeometric_nanoseconds};
 pub use linear::{add_multiple, dot};

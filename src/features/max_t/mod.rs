@@ -274,17 +274,14 @@ impl<'a> Family<'a> {
         let lines = memory::scratch(&mut subsets.lines, block.maxima.len() * self.drawn)?;
         // Every wave draws the block's subsets anew, from the start of its stream.
         let mut stream = block.stream.clone();
-        vectorized(
-            #[inline(always)]
-            || {
-                for mut subset in lines.chunks_exact_mut(self.drawn) {
-                    for Mixed { lines, sampler, .. } in &self.strata {
-                        sampler.draw(&mut stream, bits);
-                        list_set_bits(&bits[..sampler.words()], lines.start as u32, &mut subset);
-                    }
+        vectorized!(|| {
+            for mut subset in lines.chunks_exact_mut(self.drawn) {
+                for Mixed { lines, sampler, .. } in &self.strata {
+                    sampler.draw(&mut stream, bits);
+                    list_set_bits(&bits[..sampler.words()], lines.start as u32, &mut subset);
                 }
-            },
-        );
+            }
+        });
         Ok(lines)
     }
 

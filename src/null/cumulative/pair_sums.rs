@@ -260,19 +260,16 @@ impl<S: OfPairs> Statistic for PairSums<'_, S> {
         if groups[0] == groups[1] || runs[0] == runs[1] {
             return Ok(self.of.value(state.total));
         }
-        vectorized(
-            #[inline(always)]
-            || {
-                for (own, runs) in [(0, runs), (1, [runs[1], runs[0]])] {
-                    // What the largest group gains, the union of the others loses.
-                    if groups[own] != self.largest {
-                        self.shift(state, groups[own], runs);
-                    } else if self.tracks > 1 {
-                        self.shift(state, self.largest, [runs[1], runs[0]]);
-                    }
+        vectorized!(|| {
+            for (own, runs) in [(0, runs), (1, [runs[1], runs[0]])] {
+                // What the largest group gains, the union of the others loses.
+                if groups[own] != self.largest {
+                    self.shift(state, groups[own], runs);
+                } else if self.tracks > 1 {
+                    self.shift(state, self.largest, [runs[1], runs[0]]);
                 }
-            },
-        );
+            }
+        });
         Ok(self.of.value(state.total))
     }
 

@@ -21,7 +21,7 @@ impl TestPlan {
 
     /// The verdict has the permutation law's z. A law whose p-value is clearly the smaller is not worked out, so it need
     /// not be within reach of the method.
-    pub fn decide_larger(&self, permutation: &dyn NullLaw, flips: &dyn NullLaw, job: &Job) -> Result<Verdict> {
+    fn decide_larger(&self, permutation: &dyn NullLaw, flips: &dyn NullLaw, job: &Job) -> Result<Verdict> {
         let limits = [permutation.asymptotic(self.tail, job)?.ln, flips.asymptotic(self.tail, job)?.ln];
         let [likely, other] = if limits[0] >= limits[1] { [permutation, flips] } else { [flips, permutation] };
         let mut verdict = self.decide(likely, job)?;

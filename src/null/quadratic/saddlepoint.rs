@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::null::law::ApproximateTail;
 use crate::null::sum::condensed;
 use crate::runtime::Job;
-use crate::special::{Count, Probability, bisect_ratio};
+use crate::special::{Count, Probability, bisect_ratio, least_and_most};
 
 /// Each stage interpolates the last one, so errors grow with their number.
 const MOST_GROUPS: usize = 24;
@@ -24,8 +24,7 @@ const SLIGHT: f64 = 0.01;
 /// The scores, with mean 0 and variance 1, as some dozens of points.
 pub fn population(margins: &Margins) -> Vec<Atom> {
     let scores = margins.ties.iter().map(|tie| (tie.score as f64, u64::from(tie.size)));
-    let (low, high) =
-        scores.clone().fold((f64::MAX, f64::MIN), |(low, high), (score, _)| (low.min(score), high.max(score)));
+    let [low, high] = least_and_most(scores.clone().map(|(score, _)| score));
     let mut points = if margins.ties.len() > 48 { condensed(scores, low, high) } else { scores.collect() };
     points.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
     let points: Vec<Atom> =

@@ -119,15 +119,9 @@ impl<'a> ThreeGroups<'a> {
                 );
                 let cells = &mut cells[first as usize..=last as usize];
                 if stride == 1 {
-                    vectorized(
-                        #[inline(always)]
-                        || {
-                            cells
-                                .iter_mut()
-                                .zip(&source[start as usize..])
-                                .for_each(|(cell, from)| *cell += chance * from)
-                        },
-                    );
+                    vectorized!(|| {
+                        cells.iter_mut().zip(&source[start as usize..]).for_each(|(cell, from)| *cell += chance * from)
+                    });
                 } else {
                     (0..)
                         .zip(cells)

@@ -28,7 +28,7 @@ pub use approximate::clouds::{Clouds, cloud_sum_tail};
 pub use approximate::count::RankDraw;
 pub(super) use approximate::lumps::{Lumps, WeightedScores, lumps};
 pub(super) use approximate::normal::estimate as normal_estimate;
-pub use approximate::rank_shape::{RankShape, Ties, cube};
+pub use approximate::rank_shape::{RankShape, TieCubes, cube};
 pub use approximate::ranks::rank_sum_tail;
 pub(super) use approximate::sketch::{condensed, gauss_points};
 use approximate::{WORST_OVER_TYPICAL, normal, saddlepoint};

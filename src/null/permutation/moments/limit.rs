@@ -32,19 +32,16 @@ fn sums<const COUNT: usize>(values: &[f64], job: &Job, terms: impl Fn(f64) -> [f
     for (number, block) in values.chunks(BLOCK).enumerate() {
         job.check_every((number + 1) * BLOCK - 1)?;
         let (whole, rest) = block.as_chunks::<LANES>();
-        let lanes = vectorized(
-            #[inline(always)]
-            || {
-                let mut lanes = [[0.0; LANES]; COUNT];
-                for values in whole {
-                    for lane in 0..LANES {
-                        let own = terms(values[lane]);
-                        (0..COUNT).for_each(|kind| lanes[kind][lane] += own[kind]);
-                    }
+        let lanes = vectorized!(|| {
+            let mut lanes = [[0.0; LANES]; COUNT];
+            for values in whole {
+                for lane in 0..LANES {
+                    let own = terms(values[lane]);
+                    (0..COUNT).for_each(|kind| lanes[kind][lane] += own[kind]);
                 }
-                lanes
-            },
-        );
+            }
+            lanes
+        });
         for (kind, total) in totals.iter_mut().enumerate() {
             *total += lanes[kind].iter().sum::<f64>() + rest.iter().map(|&value| terms(value)[kind]).sum::<f64>();
         }

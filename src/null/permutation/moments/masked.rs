@@ -100,17 +100,13 @@ impl<'a> Masked<'a> {
         resampling.tally(Resampling::block_size(nanoseconds(self.layer)), job, room, |split, stream, resamples| {
             // A copy of the stream stays in registers.
             let (mut tally, mut stream) = (Tally::default(), stream.clone());
-            vectorized(
-                #[inline(always)]
-                || {
-                    for _ in 0..resamples {
-                        subsets.draw(&mut stream, split);
-                        let rough = self.rough_value(split);
-                        tally +=
-                            judge.tally(if judge.is_close_call(rough) { self.careful_value(split) } else { rough });
-                    }
-                },
-            );
+            vectorized!(|| {
+                for _ in 0..resamples {
+                    subsets.draw(&mut stream, split);
+                    let rough = self.rough_value(split);
+                    tally += judge.tally(if judge.is_close_call(rough) { self.careful_value(split) } else { rough });
+                }
+            });
             Ok(tally)
         })
     }

@@ -9,13 +9,12 @@ use crate::null::law::ApproximateTail;
 use crate::null::sum::moments::{Moments, Powers, anchor, filled, varies};
 use crate::null::sum::urn::{Draw, Urn};
 use crate::runtime::{Job, memory};
-use crate::special::add_up_alike;
+use crate::special::{add_up_alike, least_and_most};
 
 /// Scores as few distinct points, each with its number of items.
 fn points(scores: impl Iterator<Item = (f64, u64)> + Clone, count: usize) -> Vec<(f64, u64)> {
     if count > FEW_GROUPS {
-        let widen = |(low, high), (x, _)| (if x < low { x } else { low }, if x > high { x } else { high });
-        let (low, high) = scores.clone().fold((f64::INFINITY, f64::NEG_INFINITY), widen);
+        let [low, high] = least_and_most(scores.clone().map(|(score, _)| score));
         return condensed(scores, low, high);
     }
     let mut points = Vec::with_capacity(count);

@@ -27,7 +27,7 @@ pub fn cube(count: u32) -> u128 {
 
 /// What the variance of a rank sum needs to know of the ties.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Ties {
+pub struct TieCubes {
     pub size: u32,
     /// How many are in the lowest run. It may be empty.
     pub lowest: u32,
@@ -35,7 +35,7 @@ pub struct Ties {
     pub cubes: u128,
 }
 
-impl Ties {
+impl TieCubes {
     pub fn of(runs: Runs) -> Self {
         let cubes = runs.iter().map(|run| cube(run.len() as u32)).sum();
         Self { size: runs.total as u32, lowest: runs.ends.first().copied().unwrap_or(0), cubes }
@@ -76,7 +76,7 @@ pub(super) fn others_of(ends: &[u32], others: f64) -> impl Iterator<Item = (f64,
 
 impl RankShape {
     /// There must be items above the lowest run. Only heavy ties make it ask for the `ends` of the runs.
-    pub fn new<E: AsRef<[u32]>>(ties: Ties, weight: f64, ends: impl FnOnce() -> Result<E>) -> Result<Self> {
+    pub fn new<E: AsRef<[u32]>>(ties: TieCubes, weight: f64, ends: impl FnOnce() -> Result<E>) -> Result<Self> {
         let (others, own_cubes) = (ties.size - ties.lowest, ties.cubes - cube(ties.lowest));
         let (count, lowest) = (f64::from(others), f64::from(ties.lowest));
         let squares = as_float((cube(others) - own_cubes) as i128) / 12.0;

@@ -10,7 +10,7 @@ use super::stratum::TiltSummary;
 use crate::error::Result;
 use crate::null::tables::classes::outer;
 use crate::null::tables::tilt::{Effects, Smooth, times};
-use crate::special::dot;
+use crate::special::{dot, least_and_most};
 
 const MOST_STEPS: usize = 50;
 /// No count is less, so that the columns stay linked.
@@ -116,7 +116,7 @@ impl LaplaceTable {
             if dot(&fit, &removed) > 1e-5 * level.min(1.0).powi(2) + rounding || turned > 1e-4 * level + rounding {
                 // The columns' effects also take up their part of the gradient's turn.
                 let taken = if turned > 0.0 { effects.matching(&times(&turn, &counts)) } else { turn };
-                let ends = fit[..columns.len()].iter().fold([f64::MAX, f64::MIN], |[a, b], &x| [a.min(x), b.max(x)]);
+                let ends = least_and_most(fit[..columns.len()].iter().copied());
                 let share = (3.0 / (ends[1] - ends[0])).min(1.0);
                 (0..columns.len()).for_each(|column| shifts[column] -= share * fit[column] + taken[column]);
                 gradient = next;
