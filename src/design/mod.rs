@@ -31,7 +31,7 @@ pub use matched::{Matched, SignedSizes};
 pub use paper_ties::{Results, Subtractions};
 pub use pooled::Pooled;
 pub use randomisation::{
-    Cell, Dealer, Lister, Move, Proposal, Randomisation, RandomisationBuilder, Stepper, count_choices,
+    Cell, Dealer, Leverage, Lister, Move, Proposal, Randomisation, RandomisationBuilder, Stepper, count_choices,
 };
 pub use residuals::{Regression, Regressor, StratifiedRows};
 pub use roles::{Design, Naming};

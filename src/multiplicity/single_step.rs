@@ -274,7 +274,7 @@ impl<M: Maximum> Sampler for SharedDraws<'_, '_, M> {
 
     fn walk(&self, _: &Job) -> Result<Box<dyn Walk + '_>> {
         let modes = self.shared.family.modes(self.step.threshold, self.step.member);
-        Ok(Box::new(ModeWalks(modes.into_iter().map(|mode| Stepwise(Box::new(mode))).collect())))
+        Ok(Box::new(ModeWalks(modes.into_iter().map(|mode| Stepwise::new(Box::new(mode))).collect::<Result<_>>()?)))
     }
 }
 

@@ -8,6 +8,7 @@
 //! A [`Dealer`] draws arrangements, a [`Stepper`] walks among them, and a [`Lister`] goes through all their tables.
 
 mod dealer;
+mod leverage;
 mod lister;
 mod occupants;
 mod stepper;
@@ -21,6 +22,7 @@ use crate::runtime::memory;
 use crate::special::{CompensatedSum, Count};
 pub use dealer::Dealer;
 use dealer::Dealing;
+pub use leverage::Leverage;
 pub use lister::{Lister, count_choices};
 pub use stepper::{Move, Proposal, Stepper};
 
@@ -42,7 +44,7 @@ struct Subtable {
 }
 
 impl Subtable {
-    fn dealt_rows(&self) -> impl Iterator<Item = usize> {
+    fn dealt_rows(&self) -> impl Iterator<Item = usize> + Clone {
         self.rows.clone().filter(|&row| row != self.common_row)
     }
 }
@@ -94,7 +96,7 @@ impl Randomisation {
     }
 
     /// Each row that is dealt, with its stratum.
-    fn dealt_rows(&self) -> impl Iterator<Item = (&Subtable, usize)> {
+    fn dealt_rows(&self) -> impl Iterator<Item = (&Subtable, usize)> + Clone {
         self.strata.iter().flat_map(|stratum| stratum.dealt_rows().map(move |row| (stratum, row)))
     }
 

@@ -2,6 +2,7 @@
 //! whatever was there takes its place. The step back is as likely, so a walk keeps all arrangements
 //! equally likely.
 
+use super::leverage::{Leverage, Spot};
 use super::occupants::Occupants;
 use super::{Cell, Randomisation, Subtable};
 use crate::design::RunFinder;
@@ -43,6 +44,7 @@ struct Item {
 /// One thread's room to walk. An arrangement is each item's place.
 pub struct Stepper<'a> {
     finder: RunFinder<'a>,
+    leverage: &'a Leverage,
     items: Vec<Item>,
     occupants: Occupants,
     cells: Vec<Cell>,
@@ -57,7 +59,12 @@ impl<'a> Stepper<'a> {
         }
         let (occupants, cells) =
             (Occupants::new(of.columns.count(), of.items)?, memory::filled(of.items, Cell::default())?);
-        Ok(Self { finder: RunFinder::new(&of.columns)?, items, occupants, cells })
+        Ok(Self { finder: RunFinder::new(&of.columns)?, leverage: Leverage::NONE, items, occupants, cells })
+    }
+
+    #[must_use]
+    pub fn with(self, leverage: &'a Leverage) -> Self {
+        Self { leverage, ..self }
     }
 
     /// Fills in a random arrangement.
@@ -84,12 +91,26 @@ impl<'a> Stepper<'a> {
         }
     }
 
+    #[inline(always)]
+    fn occupant(&self, place: u32) -> Option<usize> {
+        (self.occupants.at(place) as usize).checked_sub(1)
+    }
+
     /// A step that changes the table, if the one drawn does. Three in four go no further than `reach`
     /// places, since far out in a tail long ones are all refused.
     #[inline(always)]
     pub fn propose(&self, places: &[u32], reach: u32, stream: &mut Stream) -> Option<Proposal> {
-        let item = stream.below(places.len());
-        let (Item { row, first, places: count }, here) = (self.items[item], places[item]);
+        let (turn, Leverage { items, spots }) = (stream.below(places.len() + self.leverage.turns()), self.leverage);
+        let (mover, Spot { place: here, first, places: count }) = match turn.checked_sub(places.len() + items.len()) {
+            Some(spot) => (self.occupant(spots[spot].place), spots[spot]),
+            None => {
+                let item = turn.checked_sub(places.len()).map_or(turn, |further| items[further] as usize);
+                (
+                    Some(item),
+                    Spot { place: places[item], first: self.items[item].first, places: self.items[item].places },
+                )
+            }
+        };
         let there = if reach < count / 2 && stream.bits() >> 62 > 0 {
             here.wrapping_sub(reach).wrapping_add(stream.below(2 * reach as usize + 1) as u32)
         } else {
@@ -99,8 +120,12 @@ impl<'a> Stepper<'a> {
         if there.wrapping_sub(first) >= count {
             return None;
         }
-        let [from, to] = [here, there].map(|place| self.finder.number_at(place) as usize);
-        let other = (self.occupants.at(there) as usize).checked_sub(1);
+        let (item, other, here, there) = match (mover, self.occupant(there)) {
+            (Some(item), other) => (item, other, here, there),
+            (None, other) => (other?, None, there, here),
+        };
+        let ([from, to], row) =
+            ([here, there].map(|place| self.finder.number_at(place) as usize), self.items[item].row);
         let other_row = other.map(|other| self.items[other].row);
         let back = Move { item: other.unwrap_or(0), row: other_row.unwrap_or(0) as usize, from: to, to: from };
         let moves = [Move { item, row: row as usize, from, to }, back];

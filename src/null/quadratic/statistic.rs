@@ -2,7 +2,7 @@
 
 use super::margins::{Margins, each_stratum};
 use super::metric::{Metric, Parts};
-use crate::design::{Cell, Margin, Move, Randomisation, RandomisationBuilder};
+use crate::design::{Cell, Leverage, Margin, Move, Randomisation, RandomisationBuilder};
 use crate::error::Result;
 use crate::null::resample::{Cutoffs, Scored, Statistic};
 use crate::runtime::{Job, memory};
@@ -139,6 +139,16 @@ impl Statistic for Squares {
         }
         self.metric.split(of_groups, &mut sums.parts);
         Ok(self.value(sums))
+    }
+
+    fn leverage(&self) -> Result<Leverage> {
+        let (of, of_run) = (&self.randomisation, |run: usize| (self.gains[run] as f64).powi(2));
+        let DealtSide::Ties(groups) = &self.dealt else {
+            return Leverage::new(of, |group| f64::from(of.rows.run(group).size()).recip(), of_run);
+        };
+        let mut sizes = memory::zeroed::<f64>(self.undealt.len())?;
+        groups.iter().zip(of.columns.runs()).for_each(|(&group, run)| sizes[group as usize] += f64::from(run.size()));
+        Leverage::new(of, of_run, |column| sizes[groups[column] as usize].recip())
     }
 
     fn update_cost(&self) -> f64 {

@@ -2,7 +2,7 @@
 
 use super::driver::{Resampling, Sampler, Tally};
 use super::walk::{Stepwise, Walk};
-use crate::design::{Cell, Dealer, Move, Randomisation};
+use crate::design::{Cell, Dealer, Leverage, Move, Randomisation};
 use crate::error::Result;
 use crate::null::tail::Tail;
 use crate::runtime::Job;
@@ -67,6 +67,11 @@ pub trait Statistic: Sync {
         self.evaluation_cost(self.randomisation().items)
     }
 
+    /// What a walk must move more often than the rest.
+    fn leverage(&self) -> Result<Leverage> {
+        Ok(Leverage::default())
+    }
+
     /// The time of one update, undone or not.
     fn update_cost(&self) -> f64;
 
@@ -88,7 +93,7 @@ impl<S: Statistic> Sampler for S {
     }
 
     fn walk(&self, _: &Job) -> Result<Box<dyn Walk + '_>> {
-        Ok(Box::new(Stepwise(self)))
+        Ok(Box::new(Stepwise::new(self)?))
     }
 
     fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally> {

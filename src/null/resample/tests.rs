@@ -1,7 +1,7 @@
 //! Checks that every sampler and statistic is held to.
 
 use super::Statistic;
-use crate::design::{Cell, Dealer, Margin, Randomisation, Stepper};
+use crate::design::{Cell, Dealer, Leverage, Margin, Randomisation, Stepper};
 use crate::runtime::checks::assert_fits;
 use crate::runtime::{Job, Seed};
 use crate::special::ln_hypergeometric;
@@ -39,6 +39,7 @@ fn drawn_and_walked_cells_follow_the_law() {
         (vec![30, 40], vec![1; 70]),
         (vec![7, 9, 8], vec![3; 8]),
         (vec![2, 500, 3], vec![101; 5]),
+        (vec![1, 40, 29], [vec![29, 1], vec![1; 40]].concat()),
     ] {
         let margin = |sizes: &[u32]| Margin::of_sizes(sizes.iter().copied()).unwrap();
         let (all, mut stream) = (Randomisation::new(margin(&rows), margin(&columns)).unwrap(), Seed(2).stream());
@@ -55,7 +56,9 @@ fn drawn_and_walked_cells_follow_the_law() {
         dealer.restart();
         assert_law(&mut || in_corner(dealer.draw(&mut stream, &job).unwrap()));
         if all.items <= 30 {
-            let (mut stepper, mut places) = (Stepper::new(&all).unwrap(), vec![0; all.items]);
+            let heavy = |which| move |run| if run == which { 1e6 } else { 1.0 };
+            let leverage = Leverage::new(&all, heavy(0), heavy(1)).unwrap();
+            let (mut stepper, mut places) = (Stepper::new(&all).unwrap().with(&leverage), vec![0; all.items]);
             stepper.draw(&mut places, &mut stream);
             stepper.enter(&places);
             assert_law(&mut || {

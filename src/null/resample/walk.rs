@@ -1,7 +1,9 @@
 //! Random walks that stay above a level: what the rare-event method needs of a statistic.
 
+use std::ops::Deref;
+
 use super::statistic::{Cutoffs, Statistic};
-use crate::design::{Randomisation, Stepper};
+use crate::design::{Leverage, Randomisation, Stepper};
 use crate::error::Result;
 use crate::runtime::{Job, Stream, cost, memory};
 
@@ -161,25 +163,39 @@ pub trait Walk: Sync {
 }
 
 /// The walk of a statistic that can be updated.
-pub struct Stepwise<S>(pub S);
+pub struct Stepwise<S> {
+    statistic: S,
+    leverage: Leverage,
+}
 
-impl<S: std::ops::Deref<Target: Statistic> + Sync> Walk for Stepwise<S> {
+impl<S: Deref<Target: Statistic>> Stepwise<S> {
+    pub fn new(statistic: S) -> Result<Self> {
+        Ok(Self { leverage: statistic.leverage()?, statistic })
+    }
+}
+
+impl<S: Deref<Target: Statistic> + Sync> Walk for Stepwise<S> {
     fn randomisation(&self) -> &Randomisation {
-        self.0.randomisation()
+        self.statistic.randomisation()
+    }
+
+    fn sweep(&self) -> f64 {
+        (self.randomisation().items + self.leverage.turns()) as f64
     }
 
     fn costs(&self) -> [f64; 2] {
-        let start = cost::PARTICLE + cost::ENTERED_ITEM * self.randomisation().items as f64 + self.0.start_cost();
-        [start, cost::STEP + self.0.update_cost()]
+        let entering = cost::PARTICLE + cost::ENTERED_ITEM * self.randomisation().items as f64;
+        [entering + self.statistic.start_cost(), cost::STEP + self.statistic.update_cost()]
     }
 
     fn goal(&self, side: Side) -> f64 {
-        side.goal(self.0.cutoffs())
+        side.goal(self.statistic.cutoffs())
     }
 
     fn walker<'a>(&'a self, side: Side, job: &'a Job) -> Result<Walker<'a>> {
-        let (statistic, sign, goal) = (&*self.0, side.sign(), self.goal(side));
-        let (mut stepper, mut state) = (Stepper::new(statistic.randomisation())?, statistic.state()?);
+        let (statistic, sign, goal) = (&*self.statistic, side.sign(), self.goal(side));
+        let (mut stepper, mut state) =
+            (Stepper::new(statistic.randomisation())?.with(&self.leverage), statistic.state()?);
         let climb = move |value: f64| if sign * value >= goal { f64::INFINITY } else { sign * value };
         let mut kept = memory::zeroed(statistic.randomisation().items)?;
         Ok(Box::new(move |places, trails, leg, stream| {

@@ -199,7 +199,7 @@ impl Sampler for SumSampler<'_> {
         let coins = model.each_stratum().filter(|stratum| stratum.drawn.is_none());
         let flipped = coins.flat_map(|stratum| item_scores(&stratum.groups)).map(|score| score as i64);
         let (observed, cutoffs) = (self.lattice.observed.into(), self.lattice.cutoffs().map(i128::from));
-        Ok(Box::new(Stepwise(Box::new(Linear::with_sign_flips(strata, flipped, observed, cutoffs)?))))
+        Ok(Box::new(Stepwise::new(Box::new(Linear::with_sign_flips(strata, flipped, observed, cutoffs)?))?))
     }
 
     fn tally(&self, resampling: &Resampling, job: &Job) -> Result<Tally> {
