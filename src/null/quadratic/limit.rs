@@ -139,8 +139,13 @@ impl Edgeworth {
 
     /// The worst relative error to expect of the chi-square tail at `x`.
     pub fn error(&self, x: f64) -> f64 {
-        // A lumpy law can miss a good part of the limit's lower tail, which the series does not show.
-        let x = if self.has_light_ties { x } else { x.max(self.quantile(0.5)) };
+        // A lumpy law can miss a good part of the limit's lower tail, and a much wider one has a tail below the limit's.
+        // The series shows neither.
+        let x = if self.has_light_ties && 8.0 * self.kurtosis_weight < self.degrees {
+            x
+        } else {
+            x.max(self.quantile(0.5))
+        };
         let ([first, second, third], least) = (self.differences(x), (self.degrees + 2.0).recip());
         let smooth = self.kurtosis_weight.abs() * second.abs().max(first * 0.5 * least.sqrt())
             + self.skewness_weight * third.abs().max(first * least);
