@@ -42,6 +42,27 @@ def test_two_values_in_groups_of_three(groups, share, z):
         assert result.log_pvalue_error <= allowed(truth)
 
 
+@pytest.mark.parametrize("seen", [(12, 1, 2), (3, 2, 6), (40, 0, 4), (70, 5, 3)])
+def test_rare_events_that_crowd_into_a_few_of_many_groups(seen):
+    """``seen`` counts the groups with one, two and three events."""
+    ones = np.repeat([0, 1, 2, 3], [4000 - sum(seen), *seen])
+    values, truth = (np.arange(3) < ones[:, None]) * 1.0, ln_tail_of_triples(ones)
+    result = mr.permutation_test(mr.Samples(values.ravel(), np.arange(4000).repeat(3)), "anova")
+    assert result.method != "bound"
+    assert result.log_pvalue == pytest.approx(truth, abs=allowed(truth))
+
+
+def test_three_amounts_that_share_one_of_many_unequal_groups():
+    sizes = np.tile([3, 4, 5, 7], 1000)
+    values = np.zeros(sizes.sum())
+    values[:3] = 10, 11, 12
+    # A sum of squares of 33^2 / 3 needs all three in a group of three.
+    truth = np.log(1000 / special.comb(sizes.sum(), 3))
+    with among(5000):
+        result = mr.permutation_test(mr.Samples(values, np.arange(4000).repeat(sizes)), "anova")
+    assert result.log_pvalue == pytest.approx(truth, abs=allowed(truth))
+
+
 def chi_square_forms(scores, groups, strata, count, rng):
     """The observed form, and that of so many permutations within strata, by a pseudo-inverse."""
     members, covariance, dealt = np.eye(groups.max() + 1)[groups], 0, np.empty((count + 1, len(scores)))
