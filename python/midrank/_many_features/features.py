@@ -173,23 +173,14 @@ def compare_groups(
     matrix = read_annotated("x", x) if is_anndata(x) else x
     labels = {"groups": groups, "strata": strata, "clusters": clusters, "covariates": covariates}
     if is_labelled := _xarray.owns(x):
-        labels = {name: _coordinates(name, each, x) for name, each in labels.items()}
+        labels = {name: _xarray.columns_of(name, each, x) for name, each in labels.items()}
+        labels["groups"] = _xarray.labels_of("groups", groups, [x])
         matrix = _xarray.rows_first(x, labels["groups"])
     result, _ = compare(matrix, labels, reference, family, features, scores, adjust, plan, progress, executor)
     if not is_labelled:
         return result
     group = own_name(labels["groups"]) or "group"
     return result._with_matrices((group, result.groups), (_xarray.named_axis(matrix, 1)[0], result.features))
-
-
-def _coordinates(name: str, labels: Any, x: Any) -> Any:
-    """An argument's own labels, or the one or several coordinates that it names."""
-    are_names = isinstance(labels, list) and all(
-        isinstance(each, str) and each in x.coords for each in labels
-    )
-    if are_names and name != "groups":
-        return [x[each] for each in labels]
-    return _xarray.labels_of(name, labels, [x])
 
 
 def compare(

@@ -69,6 +69,15 @@ def labels_of(name: str, label: object, arrays: list[Any]) -> Any:
     raise ValueError(f"{name} must be labels or name a coordinate, one of {known}; got {label!r}")
 
 
+def columns_of(name: str, data: object, array: Any) -> Any:
+    """Likewise, where a list may name several coordinates. One that repeats a name holds labels."""
+    names = data if isinstance(data, list) and len(data) <= len(array.coords) else []
+    are_coordinates = all(isinstance(each, str) and each in array.coords for each in names)
+    if names and are_coordinates and len(set(names)) == len(names):
+        return [array[each] for each in names]
+    return labels_of(name, data, [array])
+
+
 class Grid(NamedTuple):
     """The dimensions that the arrays of a call share."""
 
