@@ -119,22 +119,24 @@ def tfce() -> Iterator[Line]:
 
 @row("regression_memory")
 def memory() -> Iterator[Line]:
-    for adjust, dtype, resamples in [
-        ("max_t", "float64", 20_000),
-        ("max_t", "float32", 200),
-        ("cluster_mass", "float32", 200),
-        ("tfce", "float32", 200),
+    for adjust, dtype, rows, workers, resamples in [
+        ("max_t", "float64", 100, 2, 20_000),
+        *((adjust, "float32", 100, 2, 200) for adjust in ("max_t", "cluster_mass", "tfce")),
+        *((adjust, "float32", 100, 8, 512) for adjust in ("cluster_mass", "tfce")),
+        *((adjust, "float32", 24, 2, 200) for adjust in ("max_t", "cluster_mass", "tfce")),
     ]:
-        work = f"`regression_test`, memory beyond the results, {adjust}, {dtype}, {resamples:,} resamples"
+        work = f"`regression_test`, memory beyond the results, {adjust}, {rows} rows of {dtype}, "
+        work += f"{workers} workers, {resamples:,} resamples"
         if not CAN_MEASURE_MEMORY:
             yield Line(work, "needs Linux", "y and the results", "", None, 2, is_ceiling=True)
             continue
-        setup = f"y = np.random.default_rng(0).standard_normal((100, 50, 40, 25), np.{dtype})\n"
+        setup = f"y = np.random.default_rng(0).standard_normal(({rows}, 50, 40, 25), np.{dtype})\n"
+        options = f"np.arange({rows}), adjust={adjust!r}, workers={workers}"
         # A small call comes first, so that loading the code does not count.
-        setup += f"mr.regression_test(y[:, 0, 0], np.arange(100), adjust={adjust!r}, workers=2)"
-        call = f"mr.regression_test(y, np.arange(100), adjust={adjust!r}, n_resamples={resamples}, workers=2)"
+        setup += f"mr.regression_test(y[:, 0, 0], {options})"
+        call = f"mr.regression_test(y, {options}, n_resamples={resamples})"
         # Four results for each feature.
-        peak, own = peak_bytes(setup, call), 50_000 * (100 * np.dtype(dtype).itemsize + 4 * 8)
+        peak, own = peak_bytes(setup, call), 50_000 * (rows * np.dtype(dtype).itemsize + 4 * 8)
         yield Line(
             work, f"{peak / 1e6:.0f} MB", "y and the results", f"{own / 1e6:.0f} MB", peak / own, 2, True
         )

@@ -16,8 +16,8 @@ mod union;
 
 pub use normal_maximum::NormalMaximum;
 pub use own_tails::OwnTails;
-pub use products::{Batch, Hits, Tile, WIDTH, Watcher, is_worth_screening};
-pub use regions::{Axis, Enhancement, Enhancer, Map, Neighbours};
+pub use products::{Batch, GROUP, Hits, Tile, WIDTH, is_worth_screening};
+pub use regions::{Axis, Enhancement, Enhancer, Neighbours, Sweep};
 pub use running_maxima::RunningMaxima;
 pub use sampled_tails::OwnLaw;
 pub use single_step::{Maximum, single_step};

@@ -1,10 +1,9 @@
 //! From the fits and the draws to p-values.
 
-use super::draws::is_past;
 use super::scheme::Scheme;
 use super::{CORRELATION, Fits, Regions, RegressionTest, STATISTIC, TOLERANCE};
 use crate::error::{Error, Result};
-use crate::multiplicity::{Enhancement, Enhancer, Map};
+use crate::multiplicity::{Enhancement, least_equal};
 use crate::order::{Lane, Sorted};
 use crate::runtime::{Job, memory};
 
@@ -33,14 +32,13 @@ impl RegressionTest<'_> {
     pub fn conclude(&self, fits: Fits, drawn: &[f64], job: &Job) -> Result<Conclusion> {
         let (features, order) = (self.data.slices(), self.by_strength(fits, job)?);
         let resamples = self.schemes.iter().map(|scheme| scheme.count as usize).max().unwrap_or(0);
-        if drawn.len() != self.schemes.len() * (2 * features + resamples) {
+        if drawn.len() != self.schemes.len() * (self.counted() + resamples) {
             return Err(Error::invalid("the draws must be those of the features and the resamples"));
         }
         let mut found = Conclusion::default();
         (found.pvalues, found.adjusted) = (memory::filled(features, f64::NAN)?, memory::filled(features, f64::NAN)?);
         memory::reserve(&mut found.null_max, self.schemes.len() * resamples)?;
-        let least =
-            self.regions.as_ref().map(|regions| self.enhance(regions, fits, &order, &mut found, job)).transpose()?;
+        let least = self.regions.as_ref().map(|regions| self.enhance(regions, fits, &mut found, job)).transpose()?;
         let (observed, lowered) = match &least {
             Some(least) => {
                 let of_regions = |values: &[f64]| greatest(values.iter().map(|&value| self.evidence(value))).max(0.0);
@@ -51,8 +49,9 @@ impl RegressionTest<'_> {
                 order.last().map_or(f64::NAN, |&feature| self.model.statistic(self.threshold(fits, feature))),
             ),
         };
-        for (scheme, drawn) in self.schemes.iter().zip(drawn.chunks_exact(2 * features + resamples)) {
-            let (own, stepped, maxima) = (&drawn[..features], &drawn[features..], &drawn[2 * features..]);
+        for (scheme, drawn) in self.schemes.iter().zip(drawn.chunks_exact(self.counted() + resamples)) {
+            let (own, stepped, maxima) =
+                (&drawn[..features], &drawn[features..self.counted()], &drawn[self.counted()..]);
             let ascending = match least {
                 Some(_) => Sorted::of(&Lane::from(maxima), job)?.order,
                 None => Vec::new(),
@@ -61,7 +60,7 @@ impl RegressionTest<'_> {
             let mut most = 0.0f64;
             for (step, feature) in order.iter().rev().map(|&feature| feature as usize).enumerate() {
                 job.check_every(step)?;
-                most = most.max(stepped[feature]);
+                most = stepped.get(feature).map_or(0.0, |&hits| most.max(hits));
                 let hits = least.as_ref().map_or(most, |least| {
                     let is_below = |&resample: &u32| maxima[resample as usize] < self.evidence(least[feature]);
                     (ascending.len() - ascending.partition_point(is_below)) as f64
@@ -79,35 +78,29 @@ impl RegressionTest<'_> {
     }
 
     /// Enhances the observed map. Returns, for each feature, the value nearest 0 that is equal to its own on paper.
-    fn enhance(
-        &self,
-        regions: &Regions,
-        fits: Fits,
-        usable: &[u32],
-        found: &mut Conclusion,
-        job: &Job,
-    ) -> Result<Vec<f64>> {
+    fn enhance(&self, regions: &Regions, fits: Fits, found: &mut Conclusion, job: &Job) -> Result<Vec<f64>> {
         let (features, is_mass) = (self.data.slices(), regions.enhancement == Enhancement::Mass);
         let (floor, highest) = (self.model.correlation(regions.threshold), self.model.statistic(1.0));
-        let (mut observed, mut lowered) = (Map::default(), Map::default());
-        found.enhanced = memory::filled(features, f64::NAN)?;
-        for &feature in usable {
-            let correlation = fits.at(feature, CORRELATION);
-            found.enhanced[feature as usize] = 0.0;
-            if is_past(if is_mass { self.evidence(correlation) } else { correlation.abs() }, floor) {
-                let least = (correlation.abs() - fits.at(feature, TOLERANCE)).max(f64::MIN_POSITIVE);
-                observed.push(feature, fits.at(feature, STATISTIC).clamp(-highest, highest))?;
-                lowered.push(feature, self.model.statistic(least).copysign(correlation))?;
-            }
+        let correlation = |feature: u32| fits.at(feature, CORRELATION);
+        let (mut least, mut members) = (memory::zeroed(features)?, Vec::new());
+        found.enhanced = job.collect((0..features as u32).map(|feature| 0.0 * correlation(feature).abs()))?;
+        for sign in [1.0, -1.0].into_iter().filter(|&sign| !is_mass || self.evidence(sign) > 0.0) {
+            let mut points = memory::with_capacity(features)?;
+            points.extend((0..features as u32).filter(|&feature| least_equal(sign * correlation(feature)) > floor));
+            let enhance = |height: &dyn Fn(u32) -> f64, values: &mut [f64]| {
+                let mut heights = job.collect(points.iter().map(|&feature| height(feature)))?;
+                let names = regions.enhancement.enhance(&regions.neighbours, &points, &mut heights, job)?;
+                points.iter().zip(heights).for_each(|(&feature, value)| values[feature as usize] = sign * value);
+                Ok(names)
+            };
+            let lowered = |feature| (sign * correlation(feature) - fits.at(feature, TOLERANCE)).max(f64::MIN_POSITIVE);
+            enhance(&|feature| self.model.statistic(lowered(feature)), &mut least)?;
+            let names = enhance(&|feature| (sign * fits.at(feature, STATISTIC)).min(highest), &mut found.enhanced)?;
+            memory::reserve(&mut members, names.len())?;
+            members.extend(
+                names.into_iter().zip(points).map(|(name, feature)| (found.enhanced[feature as usize], name, feature)),
+            );
         }
-        let (mut enhancer, mut least) =
-            (Enhancer::new(regions.enhancement, &regions.neighbours)?, memory::zeroed(features)?);
-        enhancer.enhance(&lowered, job, |feature, value, _| least[feature as usize] = value)?;
-        let mut members = memory::with_capacity(if is_mass { observed.features.len() } else { 0 })?;
-        enhancer.enhance(&observed, job, |feature, value, region| {
-            found.enhanced[feature as usize] = value;
-            members.extend(is_mass.then_some((value, region, feature)));
-        })?;
         if is_mass {
             found.labels = memory::zeroed(features)?;
             members

@@ -8,29 +8,28 @@ use std::sync::{Mutex, PoisonError};
 
 use super::feature::Reader;
 use super::scheme::{Resampler, Scheme};
-use super::{Fits, Regions, RegressionTest};
+use super::{Fits, RegressionTest};
 use crate::error::{Error, Result};
 use crate::multiplicity::{
-    Batch, Enhancement, Enhancer, Hits, Map, RunningMaxima, Tile, WIDTH, Watcher, is_worth_screening, least_equal,
+    Batch, Enhancement, Enhancer, GROUP, Hits, RunningMaxima, Sweep, Tile, WIDTH, is_worth_screening,
 };
 use crate::null::Tail;
 use crate::null::resample::Resampling;
 use crate::order::{Lane, Sorted};
-use crate::runtime::{Job, Stream, memory, slices_per_task, vectorized};
+use crate::runtime::{Job, Stream, memory, slices_per_task};
 
 /// A block of resamples has a stream of its own. Its size is a power of two, which keeps its weights below this many.
 pub const MOST_RESAMPLES_A_BLOCK: usize = 64;
 const WEIGHTS_A_BLOCK: usize = 1 << 18;
-/// A wave has as many values as float64 would fit in the caller's array, taken to have a size within these limits.
-const BYTES_A_WAVE: [usize; 2] = [1 << 20, 1 << 28];
+/// A wave takes up to 7/4 of the memory of the caller's array, within these limits.
+const BYTES_A_WAVE: [usize; 2] = [1 << 21, 1 << 28];
+/// A value in both precisions; and what a feature has besides, in padding, thresholds and counts.
+const BYTES_A_VALUE: usize = 10;
+const BYTES_A_FEATURE: usize = 112;
 /// Enough to keep the threads level, and few enough that adding up their counts takes no time.
-const TASKS_A_THREAD: usize = 16;
-/// One pass over the features serves all the maps that a thread holds. More would save time, but cost memory.
-const SPARSE_MAPS: usize = 32;
-const FULL_MAPS: usize = 4;
-/// Past this threshold maps are sparse, and seldom have more than one in so many features.
-const SPARSE_FROM: f64 = 1.6;
-const FEATURES_FOR_ONE_IN_A_MAP: usize = 4;
+const TASKS_A_THREAD: usize = 48;
+/// More maps than these would push each other out of the cache.
+const MOST_MAPS: usize = 32;
 
 /// Some features, ready for the products.
 struct Wave<'a> {
@@ -60,52 +59,12 @@ impl Tally {
     }
 }
 
-/// Gathers, for each resample, the correlations whose evidence is past a floor.
-struct Maps<'a> {
-    features: &'a [u32],
-    floor: f64,
-    /// TFCE has no floor, and its maps do not list the features.
-    keeps_all: bool,
-    maps: Vec<Map>,
-    failure: Option<Error>,
-}
-
-impl Watcher for Maps<'_> {
-    #[inline(always)]
-    fn floor(&self, _: usize) -> f64 {
-        self.floor
-    }
-
-    #[inline(always)]
-    fn see(&mut self, resample: usize, place: usize, product: f64, evidence: f64) {
-        if is_past(evidence, self.floor)
-            && let Err(error) = self.maps[resample].push(self.features[place], product)
-        {
-            self.failure = Some(error);
-        }
-    }
-
-    #[inline(always)]
-    fn see_all(&mut self, resample: usize, first: usize, products: &[f64], evidence: &[f64]) {
-        if self.keeps_all {
-            return self.maps[resample].heights.extend_from_slice(products);
-        }
-        (0..products.len()).for_each(|lane| self.see(resample, first + lane, products[lane], evidence[lane]));
-    }
-}
-
-/// Whether a correlation is past another, and not equal to it on paper.
-#[inline(always)]
-pub(super) fn is_past(evidence: f64, floor: f64) -> bool {
-    least_equal(evidence) > floor
-}
-
 /// One thread's room.
 struct Room<'a> {
     resampler: Resampler<'a>,
     batch: Batch,
     tally: Tally,
-    regions: Option<(Maps<'a>, Enhancer<'a>)>,
+    enhancer: Option<Enhancer<'a>>,
 }
 
 impl RegressionTest<'_> {
@@ -115,26 +74,33 @@ impl RegressionTest<'_> {
         Ok(Sorted::of(&Lane::from(&thresholds[..]), job)?.order)
     }
 
+    /// How many counts of hits a scheme has.
+    pub(super) fn counted(&self) -> usize {
+        self.data.slices() * if self.regions.is_some() { 1 } else { 2 }
+    }
+
     /// Draws a stretch of the resamples, which starts at a multiple of [`MOST_RESAMPLES_A_BLOCK`]. Progress counts features
     /// times resamples.
     ///
-    /// For each scheme it gives every feature's own hits, then every feature's hits in max T, and then each resample's
+    /// For each scheme it gives every feature's own hits, then for max T its hits in that, and then each resample's
     /// greatest evidence: a correlation, or for regions the enhanced statistic. That is NaN past a scheme's last resample.
     pub fn draw(&self, fits: Fits, resamples: Range<u64>, job: &Job) -> Result<Vec<f64>> {
         if resamples.end > i32::MAX as u64 || !resamples.start.is_multiple_of(MOST_RESAMPLES_A_BLOCK as u64) {
             return Err(Error::invalid("the resamples must start with a block, and be few enough to count"));
         }
         let (features, rows) = (self.data.slices(), self.model.rows);
-        let width = 2 * features + resamples.end.saturating_sub(resamples.start) as usize;
+        let counted = self.counted();
+        let width = counted + resamples.end.saturating_sub(resamples.start) as usize;
         let mut drawn = memory::zeroed(self.schemes.len() * width)?;
         let count = |scheme: &Scheme| scheme.count.min(resamples.end).saturating_sub(resamples.start) as usize;
         let mut order = self.by_strength(fits, job)?;
         for (scheme, drawn) in self.schemes.iter().zip(drawn.chunks_exact_mut(width)) {
-            drawn[2 * features..].fill(f64::NAN);
-            drawn[2 * features..][..if order.is_empty() { 0 } else { count(scheme) }].fill(f64::NEG_INFINITY);
+            drawn[counted..].fill(f64::NAN);
+            drawn[counted..][..if order.is_empty() { 0 } else { count(scheme) }].fill(f64::NEG_INFINITY);
         }
-        let bytes = (rows * features).saturating_mul(self.data.design(0).samples[0].lane.dtype().bytes());
-        let mut waves = (rows * order.len() * size_of::<f64>()).div_ceil(bytes.clamp(BYTES_A_WAVE[0], BYTES_A_WAVE[1]));
+        let bytes = (features.saturating_mul(self.given_bytes()) / 4).saturating_mul(7);
+        let mut waves = (order.len() * (BYTES_A_VALUE * rows + BYTES_A_FEATURE))
+            .div_ceil(bytes.clamp(BYTES_A_WAVE[0], BYTES_A_WAVE[1]));
         if self.regions.is_some() {
             order.sort_unstable();
             waves = 1;
@@ -143,17 +109,33 @@ impl RegressionTest<'_> {
             for members in order.chunks(order.len().div_ceil(waves.max(1)).max(1)) {
                 let wave = self.wave(members, fits, job)?;
                 for (scheme, drawn) in self.schemes.iter().zip(drawn.chunks_exact_mut(width)) {
-                    let (hits, maxima) = drawn.split_at_mut(2 * features);
+                    let (hits, maxima) = drawn.split_at_mut(counted);
                     let tally = self.tally(scheme, &wave, resamples.start, &mut maxima[..count(scheme)], job)?;
-                    let stepped = RunningMaxima::hits(&tally.changes).chain(std::iter::repeat(0));
-                    for ((&feature, &own), stepped) in members.iter().zip(tally.hits.as_flattened()).zip(stepped) {
-                        (hits[feature as usize], hits[features + feature as usize]) = (own.into(), stepped.into());
+                    for (&feature, &own) in members.iter().zip(tally.hits.as_flattened()) {
+                        hits[feature as usize] = own.into();
+                    }
+                    for (&feature, stepped) in
+                        members.iter().zip(RunningMaxima::hits(&tally.changes[..wave.thresholds.len()]))
+                    {
+                        hits[features + feature as usize] = stepped.into();
                     }
                 }
             }
             Ok(())
         })?;
         Ok(drawn)
+    }
+
+    /// Of a feature, in the caller's array.
+    fn given_bytes(&self) -> usize {
+        self.model.rows * self.data.design(0).samples[0].lane.dtype().bytes()
+    }
+
+    /// One pass over the features serves all the maps that a thread holds, so more rows are worth more maps. Past the
+    /// first group, those of all threads take at most a quarter of the memory of the caller's array.
+    fn maps_a_thread(&self, enhancement: Enhancement, job: &Job) -> usize {
+        let bytes = (self.model.rows / 2).min(self.given_bytes() / 4 / job.threads());
+        (bytes.div_ceil(enhancement.bytes_a_point()) / GROUP * GROUP).clamp(GROUP, MOST_MAPS)
     }
 
     fn wave<'a>(&self, features: &'a [u32], fits: Fits, job: &Job) -> Result<Wave<'a>> {
@@ -192,28 +174,18 @@ impl RegressionTest<'_> {
         Ok(total.into_inner().unwrap_or_else(PoisonError::into_inner))
     }
 
-    fn room<'a>(&'a self, scheme: &'a Scheme, wave: &'a Wave) -> Result<Room<'a>> {
-        let for_regions = |regions: &'a Regions| {
-            let count = if regions.threshold >= SPARSE_FROM { SPARSE_MAPS } else { FULL_MAPS };
-            let (keeps_all, floor) =
-                (regions.enhancement == Enhancement::Tfce, self.model.correlation(regions.threshold));
-            let mut maps: Vec<_> = (0..count).map(|_| Map::default()).collect();
-            for map in maps.iter_mut().filter(|_| keeps_all) {
-                memory::reserve(&mut map.heights, wave.features.len())?;
-            }
-            let maps = Maps { features: wave.features, floor, keeps_all, maps, failure: None };
-            Ok((maps, Enhancer::new(regions.enhancement, &regions.neighbours)?))
-        };
+    fn room<'a>(&'a self, scheme: &'a Scheme, wave: &Wave) -> Result<Room<'a>> {
+        let enhancer = self.regions.as_ref().map(|regions| Enhancer::new(regions.enhancement, &regions.neighbours));
         Ok(Room {
             resampler: Resampler::new(scheme, self.model)?,
             batch: Batch::new(self.model.rows, self.model.columns, self.is_two_sided(), wave.is_screened),
             tally: Tally::new(wave)?,
-            regions: self.regions.as_ref().map(for_regions).transpose()?,
+            enhancer: enhancer.transpose()?,
         })
     }
 
     fn run_block(&self, room: &mut Room, wave: &Wave, mut stream: Stream, maxima: &mut [f64], job: &Job) -> Result<()> {
-        let Room { resampler, batch, tally, regions } = room;
+        let Room { resampler, batch, tally, enhancer } = room;
         let mut draw = |weights: &mut [f64]| {
             resampler.next(&mut stream, weights, job)?;
             if self.tail == Tail::Lower {
@@ -221,27 +193,18 @@ impl RegressionTest<'_> {
             }
             Ok(())
         };
-        let Some((maps, enhancer)) = regions else {
+        let (Some(regions), Some(enhancer)) = (&self.regions, enhancer) else {
             batch.fill(maxima.len(), draw)?;
             let mut running = RunningMaxima::new(&wave.thresholds, maxima, &mut tally.changes)?;
             batch.sweep(&wave.tiles, &mut tally.hits, &mut running, job)?;
             running.finish();
             return Ok(());
         };
-        for maxima in maxima.chunks_mut(maps.maps.len()) {
+        let (floor, height) = (self.model.correlation(regions.threshold), |size| self.model.statistic(size));
+        for maxima in maxima.chunks_mut(self.maps_a_thread(regions.enhancement, job)) {
             batch.fill(maxima.len(), &mut draw)?;
-            batch.sweep(&wave.tiles, &mut tally.hits, maps, job)?;
-            maps.failure.take().map_or(Ok(()), Err)?;
-            for (map, maximum) in maps.maps.iter_mut().zip(maxima) {
-                job.check()?;
-                vectorized(
-                    #[inline(always)]
-                    || map.heights.iter_mut().for_each(|height| *height = self.model.statistic(*height)),
-                );
-                let features = if maps.keeps_all { wave.features } else { &map.features };
-                *maximum = enhancer.largest(features, &map.heights, self.is_two_sided(), job)?;
-                map.clear(wave.features.len() / FEATURES_FOR_ONE_IN_A_MAP);
-            }
+            let sweep = Sweep { batch, tiles: &wave.tiles, features: wave.features, floor, height };
+            enhancer.largest(&sweep, &mut tally.hits, maxima, job)?;
         }
         Ok(())
     }

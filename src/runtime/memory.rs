@@ -31,6 +31,12 @@ pub fn push<T>(vector: &mut Vec<T>, item: T) -> Result<()> {
     Ok(())
 }
 
+pub fn resize<T: Clone>(vector: &mut Vec<T>, len: usize, value: T) -> Result<()> {
+    reserve(vector, len.saturating_sub(vector.len()))?;
+    vector.resize(len, value);
+    Ok(())
+}
+
 /// Zeros whose pages are first touched by whichever thread writes them.
 pub fn zeroed<T: Zeroable>(len: usize) -> Result<Vec<T>> {
     let mut vector = bytemuck::allocation::try_zeroed_vec(len).map_err(|()| out_of_memory::<T>(len))?;

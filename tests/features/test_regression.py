@@ -345,6 +345,18 @@ def test_xarray_keeps_its_coordinates():
     assert mr.regression_test(y, ["dose", "age"], **options).estimate.dims == ("term", "channel", "time")
 
 
+def test_a_list_that_repeats_a_coordinates_name_holds_labels():
+    xr = pytest.importorskip("xarray")
+    values, labels = normal(6, 2), list("ababab")
+    y = xr.DataArray(values, {name: ("row", np.arange(6)) for name in "abcdef"}, ("row", "feature"))
+    assert_same(
+        mr.regression_test(y, labels, errors="exchangeable"),
+        mr.regression_test(values, labels, errors="exchangeable"),
+    )
+    groups = [0, 0, 0, 1, 1, 1]
+    assert_array_equal(*(mr.compare_groups(x, groups, strata=labels).pvalue for x in (y, values)))
+
+
 def test_a_memory_map_in_any_order(tmp_path):
     y = normal(12, 4, 5).astype(np.float32)
     np.save(tmp_path / "y.npy", np.asfortranarray(y))

@@ -1,5 +1,7 @@
 """`regression_test`: cluster mass and TFCE."""
 
+import itertools
+
 import midrank as mr
 import numpy as np
 import pytest
@@ -45,6 +47,30 @@ def test_against_enumeration(adjust, scores, alternative):
         assert np.all(np.diff(np.abs(result.masses)) <= 0)
     else:
         assert_allclose(result.enhanced.ravel(), enhanced[0], atol=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["smooth", "tied", "offset", "groups"])
+@pytest.mark.parametrize(
+    ("adjust", "threshold"), [("cluster_mass", None), ("cluster_mass", 0), ("tfce", None)]
+)
+def test_a_resample_has_the_largest_value_of_its_whole_map(kind, adjust, threshold):
+    """Resamples work out only the parts that can hold it, and an observed map all."""
+    y, options = smooth(5, 14, 15, 17), {"adjust": adjust, "threshold": threshold}
+    y = {"tied": np.sign(y) * np.arange(1, 6).reshape(5, 1, 1, 1), "offset": y + 3}.get(kind, y)
+    y[0, 3:5] = np.nan
+    if kind == "groups":
+        labels = np.array(list("aabbc"))
+        options["errors"] = "exchangeable"
+        result = mr.regression_test(y, labels, **options)
+        maps = [(y, list(each)) for each in set(itertools.permutations(labels))]
+    else:
+        result = mr.regression_test(y, **options)
+        maps = [(y * np.reshape(signs, (5, 1, 1, 1)),) for signs in itertools.product([1, -1], repeat=5)]
+    alone = [mr.regression_test(*each, n_resamples=1, **options) for each in maps]
+    largest = [
+        np.nanmax(np.abs(each.enhanced if adjust == "tfce" else each.masses), initial=0) for each in alone
+    ]
+    assert_allclose(np.sort(result.null_max[0]), np.sort(largest), 1e-9)
 
 
 @pytest.mark.parametrize("shape", [(60,), (9, 8), (5, 4, 4), (3, 3, 3, 3)])

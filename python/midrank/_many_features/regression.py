@@ -124,8 +124,8 @@ def regression_test(
 
     Notes
     -----
-    "max_t" copies a part of y at a time. Regions hold it whole, and some 120 bytes a feature for each
-    worker. Only the result's `null_max` grows with `n_resamples`.
+    "max_t" copies a part of y at a time. Regions hold it whole, and for each worker at least 20 bytes a
+    feature, or 50 for "tfce". Only the result's `null_max` grows with `n_resamples`.
 
     References
     ----------
@@ -241,7 +241,7 @@ def _read(
     """y with its rows first; its values with the rows last; and the design."""
     given = {name: each for name, each in given.items() if each is not None}
     if _xarray.owns(y):
-        given = {name: _coordinates(name, each, y) for name, each in given.items()}
+        given = {name: _xarray.columns_of(name, each, y) for name, each in given.items()}
         for each in reversed(given.values()):
             y = _xarray.rows_first(y, each[0] if isinstance(each, list) and each else each)
     y, *others = fetched(y, *given.values())
@@ -256,14 +256,6 @@ def _read(
         return y, np.moveaxis(values, 0, -1), read_regressors(y, given, len(values), nan_policy)
     except MemoryError as error:
         raise TooLargeError(f"the design of y's {len(values):,} rows does not fit in memory") from error
-
-
-def _coordinates(name: str, data: Any, y: Any) -> Any:
-    """The coordinates of y that an argument names, if it does."""
-    are_names = isinstance(data, list) and 0 < len(data) <= len(y.coords)
-    if are_names and all(isinstance(each, str) and each in y.coords for each in data):
-        return [y[each] for each in data]
-    return _xarray.labels_of(name, data, [y])
 
 
 def _corrected(pvalue: Floats, adjust: Any, fitted: Fitted, workers: int | None) -> Floats:

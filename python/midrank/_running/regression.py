@@ -69,9 +69,9 @@ def draw(
     executor: "Executor | None",
     progress: Progress,
 ) -> Floats:
-    """For each kind of resampling: two counts for each feature, and each resample's maximum."""
+    """For each kind of resampling: a count for each feature, another for max T, and each resample's maximum."""
     counts = [count for count, _ in fitted.resamples]
-    most, features = max(counts), len(fitted.table)
+    most, counted = max(counts), len(fitted.table) * (1 if question.enhancement else 2)
     if most > _MOST_RESAMPLES:
         raise TooLargeError(
             f"n_resamples is limited to {_MOST_RESAMPLES:,}, since null_max holds each; use fewer"
@@ -87,9 +87,9 @@ def draw(
 
         def piece(start: int) -> Piece:
             stop = min(start + step, most)
-            place = np.s_[:, np.r_[: 2 * features, 2 * features + start : 2 * features + stop]]
+            place = np.s_[:, np.r_[:counted, counted + start : counted + stop]]
             amount = sum(max(0, min(count, stop) - start) for count in counts)
             return Piece((_draw, (question, plan, fitted.fits, (start, stop))), place, amount)
 
-        pieces, shape = map(piece, range(0, most, step)), (len(counts), 2 * features + most)
+        pieces, shape = map(piece, range(0, most, step)), (len(counts), counted + most)
         return np.ravel(gather(executor, pieces, shape, report, ["drawn"], values)["drawn"])

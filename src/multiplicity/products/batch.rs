@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::runtime::memory;
 
 /// So many resamples go through a tile together. Their sums fill half the registers of AVX2.
-pub(super) const GROUP: usize = 4;
+pub const GROUP: usize = 4;
 
 pub struct Batch {
     rows: usize,
@@ -59,6 +59,11 @@ impl Batch {
         }
         self.rounding = most.sqrt();
         Ok(())
+    }
+
+    /// Those that a product may have to count as evidence.
+    pub fn signs(&self) -> &'static [f64] {
+        if self.is_two_sided && self.columns == 1 { &[1.0, -1.0] } else { &[1.0] }
     }
 
     #[inline(always)]

@@ -16,7 +16,7 @@ use fearless_simd::{dispatch, f32x16, i32x16, prelude::*};
 use crate::error::Result;
 use crate::runtime::{Job, memory, vector_level};
 pub use batch::Batch;
-use batch::GROUP;
+pub use batch::GROUP;
 pub use tile::{Tile, WIDTH};
 
 /// A length of 1, in steps of the integers. By the Cauchy-Schwarz inequality no sum of products overflows 32 bits.
@@ -25,6 +25,8 @@ const SCALE: f64 = 32_767.0;
 const MOST_SCREENED_ROWS: usize = 1 << 15;
 /// The float64 products are summed in so many lanes, whatever the CPU has.
 const LANES: usize = 8;
+/// Scattered features are fetched this far ahead.
+const PLACES_AHEAD: usize = 6;
 
 /// Whether the pass in integers saves any time.
 pub fn is_worth_screening(rows: usize, features: usize) -> bool {
@@ -52,6 +54,15 @@ fn to_product(correlation: f64) -> i32 {
     (correlation.clamp(-1.5, 1.5) * (SCALE * SCALE)) as i32
 }
 
+/// A product of integers keeps its upper half, which counts in steps of this size.
+pub const COARSE_STEP: f64 = 65_536.0 / (SCALE * SCALE);
+
+#[inline(always)]
+pub fn coarsen<S: Simd>(products: i32x16<S>) -> [i16; WIDTH] {
+    let (low, high) = products.simd.split_i32x16(products >> 16);
+    products.simd.saturating_narrow_i32x8(low, high).to_array()
+}
+
 /// How often each feature of a tile has reached its own threshold.
 pub type Hits = [i32; WIDTH];
 
@@ -61,16 +72,24 @@ pub type Hits = [i32; WIDTH];
 /// weights, both are the root of the sum of the columns' squares.
 pub trait Watcher {
     /// The evidence below which this resample's products are of no interest. It never falls.
-    fn floor(&self, resample: usize) -> f64;
+    #[inline(always)]
+    fn floor(&self, _resample: usize) -> f64 {
+        f64::INFINITY
+    }
 
     /// Gets all products that reach the floor, and perhaps others; a resample's come in the order of their places.
-    fn see(&mut self, resample: usize, place: usize, product: f64, evidence: f64);
+    #[inline(always)]
+    fn see(&mut self, _resample: usize, _place: usize, _product: f64, _evidence: f64) {}
 
     /// Gets the products at some places in a row, from `first` on, where none was screened out.
     #[inline(always)]
     fn see_all(&mut self, resample: usize, first: usize, products: &[f64], evidence: &[f64]) {
         (0..products.len()).for_each(|lane| self.see(resample, first + lane, products[lane], evidence[lane]));
     }
+
+    /// Gets a tile's products of integers, where they are screened.
+    #[inline(always)]
+    fn see_rounded<S: Simd>(&mut self, _resample: usize, _tile: usize, _products: i32x16<S>) {}
 }
 
 /// The lanes of a tile whose products with one resample must be taken in full precision.
@@ -85,6 +104,34 @@ impl Batch {
     /// Takes each resample through the tiles, which are full but for the last, and adds to their `hits`.
     pub fn sweep(&self, tiles: &[Tile], hits: &mut [Hits], watcher: &mut impl Watcher, job: &Job) -> Result<()> {
         dispatch!(vector_level(), simd => self.sweep_with(simd, tiles, hits, watcher, job))
+    }
+
+    /// Writes one resample's products with the features at some places, in full precision.
+    pub fn products_at(
+        &self,
+        tiles: &[Tile],
+        resample: usize,
+        places: impl Iterator<Item = u32> + Clone,
+        products: &mut [f64],
+        job: &Job,
+    ) -> Result<()> {
+        let (weights, find) =
+            ([self.weights_of(resample)], |place| (&tiles[place as usize / WIDTH], place as usize % WIDTH));
+        dispatch!(vector_level(), simd => {
+            let mut coming = places.clone().skip(PLACES_AHEAD).map(find);
+            for (point, (tile, lane)) in places.map(find).enumerate() {
+                job.check_if_long(self.stride * self.columns).and(job.check_every(point))?;
+                coming.next().inspect(|(tile, lane)| tile.prefetch_feature(*lane, self.stride / LANES));
+                [products[point]] = self.products(simd, tile, lane, weights);
+            }
+            Ok(())
+        })
+    }
+
+    /// More than a product can be off after [`coarsen`], since no rounding error is over half a step.
+    pub fn coarse_error(&self) -> f64 {
+        let margin = if self.is_screened { self.margin(0.5 * (self.stride as f64).sqrt()) } else { 0 };
+        f64::from(margin) / (SCALE * SCALE) + 1.01 * COARSE_STEP
     }
 
     #[inline(always)]
@@ -114,7 +161,7 @@ impl Batch {
                     continue;
                 }
                 next.prefetch_lines();
-                count = self.screen(simd, tile, &floors, &mut hits[number], fresh);
+                count = self.screen(simd, (number, tile), &floors, &mut hits[number], fresh, watcher);
                 let all = fresh[..count].iter().fold(0, |all, doubt| all | doubt.near_threshold | doubt.near_floor);
                 for lane in tile.lanes_of(all) {
                     tile.prefetch_feature(lane, self.stride / LANES);
@@ -212,19 +259,28 @@ impl Batch {
 
     /// Counts the hits that are sure, and lists the doubts. Returns how many there are.
     #[inline(always)]
-    fn screen<S: Simd>(&self, simd: S, tile: &Tile, floors: &[i32], hits: &mut Hits, doubts: &mut [Doubt]) -> usize {
+    fn screen<S: Simd>(
+        &self,
+        simd: S,
+        (number, tile): (usize, &Tile),
+        floors: &[i32],
+        hits: &mut Hits,
+        doubts: &mut [Doubt],
+        watcher: &mut impl Watcher,
+    ) -> usize {
         let (thresholds, mut count) = (i32x16::load_array(simd, tile.rounded_thresholds), 0);
         // The evidence is raised by the margin, so that the floors can stay as they are.
         let margin = self.margin(tile.rounding());
         let (high, mut counts) = (thresholds + 2 * margin, i32x16::load_array(simd, *hits));
         let length = self.columns * self.pairs;
         for group in 0..floors.len().div_ceil(GROUP) {
-            let [a, b, c, d] = self.rounded_evidence(simd, tile, &self.steps[group * length..][..length]);
+            let [a, b, c, d] = self.rounded_products(simd, tile, &self.steps[group * length..][..length]);
             macro_rules! judge {
                 ($($member:literal: $evidence:ident),*) => {$(
                     let resample = group * GROUP + $member;
                     let Some(&floor) = floors.get(resample) else { break };
-                    let $evidence = $evidence + margin;
+                    watcher.see_rounded(resample, number, $evidence);
+                    let $evidence = if self.is_two_sided { $evidence.abs() } else { $evidence } + margin;
                     let is_sure = $evidence.simd_gt(high);
                     counts -= simd.to_vector_mask32x16(is_sure);
                     let (near_threshold, near_floor) = ($evidence.simd_gt(thresholds) ^ is_sure, $evidence.simd_gt(floor));
@@ -244,10 +300,9 @@ impl Batch {
 
     /// For a group of resamples, whose columns lie end to end in `steps`.
     #[inline(always)]
-    fn rounded_evidence<S: Simd>(&self, simd: S, tile: &Tile, steps: &[[i32; GROUP]]) -> [i32x16<S>; GROUP] {
+    fn rounded_products<S: Simd>(&self, simd: S, tile: &Tile, steps: &[[i32; GROUP]]) -> [i32x16<S>; GROUP] {
         if self.columns == 1 {
-            let [a, b, c, d] = tile.rounded_products(simd, steps);
-            return if self.is_two_sided { [a.abs(), b.abs(), c.abs(), d.abs()] } else { [a, b, c, d] };
+            return tile.rounded_products(simd, steps);
         }
         let mut squares = [f32x16::splat(simd, 0.0); GROUP];
         for column in 0..self.columns {

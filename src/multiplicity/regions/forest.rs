@@ -1,5 +1,8 @@
 //! Connected regions that grow a point at a time.
 
+use std::hint::select_unpredictable;
+use std::ops::Range;
+
 use super::Neighbours;
 use crate::error::Result;
 use crate::runtime::{Job, memory, prefetch};
@@ -8,6 +11,8 @@ use crate::runtime::{Job, memory, prefetch};
 const POINTS_AHEAD: usize = 8;
 /// Clearing a whole cache line costs as much as clearing one seed in it.
 const SEEDS_A_LINE: usize = 16;
+/// Seeds are made ready for so many points at a time.
+const POINTS_A_STRETCH: usize = 1 << 10;
 
 /// A name above its complement. Where marks are joined bit by bit, the halves share a bit only if two names differ. The
 /// mark of no region is 0, and so changes nothing.
@@ -25,7 +30,7 @@ pub(super) struct Merge {
 }
 
 /// The seeds of a region form a ring.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Link {
     next: u32,
     /// For the seed that names a region: how many the ring has.
@@ -37,107 +42,99 @@ struct Link {
 ///
 /// It only records what happened. Sums over a region are left to a later pass, since here each point would then have to
 /// wait for the one before it.
-pub(super) struct Forest {
+pub(super) struct Forest<'a> {
+    neighbours: &'a Neighbours,
     /// For each feature: a seed of its region, from 1; 0 if it has not joined.
     seeds: Vec<u32>,
-    /// For each seed: the mark of the seed that names its region, which for 0 is 0.
+    /// For each seed: the mark of the seed that names its region, which for 0 is 0. Those from `name_limit` on are not
+    /// planted yet, and each is ready as a region of its own.
     marks: Vec<u64>,
     links: Vec<Link>,
+    /// All names are below this.
+    pub name_limit: usize,
     /// For each point: the name that its region had when it joined.
     pub joined: Vec<u32>,
     pub merges: Vec<Merge>,
 }
 
-impl Forest {
-    pub fn new(features: usize) -> Result<Self> {
-        Ok(Self {
-            seeds: memory::zeroed(features)?,
-            marks: memory::with_capacity(features + 1)?,
-            links: memory::with_capacity(features + 1)?,
-            joined: memory::with_capacity(features)?,
-            merges: memory::with_capacity(features)?,
-        })
+impl<'a> Forest<'a> {
+    pub fn new(neighbours: &'a Neighbours) -> Result<Self> {
+        let (seeds, marks, links) = (memory::zeroed(neighbours.features())?, vec![0], vec![Link { next: 0, seeds: 0 }]);
+        Ok(Self { neighbours, seeds, marks, links, name_limit: 1, joined: Vec::new(), merges: Vec::new() })
     }
 
-    /// Takes out the features that were joined.
-    pub fn clear(&mut self, points: &[u32]) {
-        match points.len() > self.seeds.len() / SEEDS_A_LINE {
-            true => self.seeds.fill(0),
-            false => points.iter().for_each(|&feature| self.seeds[feature as usize] = 0),
+    /// Takes out all features. It is quicker where it is told which have joined.
+    pub fn clear(&mut self, points: Option<&[u32]>) {
+        match points.filter(|points| points.len() <= self.seeds.len() / SEEDS_A_LINE) {
+            Some(points) => points.iter().for_each(|&feature| self.seeds[feature as usize] = 0),
+            None => self.seeds.fill(0),
+        }
+        self.make_ready(1..self.name_limit);
+        self.name_limit = 1;
+    }
+
+    fn make_ready(&mut self, seeds: Range<usize>) {
+        let first = seeds.start as u32;
+        for (offset, (mark, link)) in self.marks[seeds.clone()].iter_mut().zip(&mut self.links[seeds]).enumerate() {
+            let name = first.wrapping_add(offset as u32);
+            (*mark, *link) = (mark_of(name), Link { next: name, seeds: 1 });
         }
     }
 
-    /// Joins these distinct features in turn, to a forest that is clear.
-    pub fn grow(&mut self, points: &[u32], neighbours: &Neighbours, job: &Job) -> Result<()> {
-        self.marks.clear();
-        self.marks.push(0);
-        self.links.resize(1, Link::default());
+    /// Joins these further features in turn. The record is of them alone.
+    pub fn grow(&mut self, points: &[u32], job: &Job) -> Result<()> {
         self.merges.clear();
-        self.joined.resize(points.len(), 0);
-        let mut point = 0;
-        while point < points.len() {
-            // A stretch ends where a check is due.
-            point = self.join_plainly(points, point..points.len().min(point | 0xffff), neighbours);
-            let Some(&feature) = points.get(point) else { break };
-            job.check_every(point)?;
-            let mut name = 0;
-            for chunk in neighbours.of(feature) {
-                for &offset in &chunk.offsets {
-                    name = self.merge(name, feature.wrapping_add(offset), point as u32);
-                }
+        memory::resize(&mut self.joined, points.len(), 0)?;
+        for mut point in (0..points.len()).step_by(POINTS_A_STRETCH) {
+            job.check_every(point + POINTS_A_STRETCH - 1)?;
+            let (end, ready) = (points.len().min(point + POINTS_A_STRETCH), self.marks.len());
+            let needed = ready.max(self.name_limit + end - point);
+            memory::resize(&mut self.marks, needed, 0)?;
+            memory::resize(&mut self.links, needed, Link { next: 0, seeds: 0 })?;
+            self.make_ready(ready..needed);
+            // Each merge takes a name away.
+            memory::reserve(&mut self.merges, needed)?;
+            while let Some(meeting) = self.join_plainly(points, point..end) {
+                let (neighbours, feature, mut name) = (self.neighbours, points[meeting], 0);
+                neighbours.visit(feature, |neighbour| name = self.merge(name, neighbour, meeting as u32));
+                (self.seeds[feature as usize], self.joined[meeting], point) = (name, name, meeting + 1);
             }
-            let name = if name == 0 { self.plant() } else { name };
-            (self.seeds[feature as usize], self.joined[point]) = (name, name);
-            point += 1;
         }
         Ok(())
     }
 
-    /// Most points touch just one region. This joins a stretch of them, and returns the first point that is left.
-    fn join_plainly(&mut self, points: &[u32], stretch: std::ops::Range<usize>, neighbours: &Neighbours) -> usize {
+    /// Joins a stretch of the points, up to any at which regions meet.
+    fn join_plainly(&mut self, points: &[u32], stretch: Range<usize>) -> Option<usize> {
         let (seeds, known, joined) = (&mut self.seeds[..], &self.marks[..], &mut self.joined[..points.len()]);
-        for point in stretch.clone() {
+        let (neighbours, mut next_seed, mut meeting) = (self.neighbours, self.name_limit, None);
+        for point in stretch {
             if let Some(&coming) = points.get(point + POINTS_AHEAD) {
                 neighbours.prefetch(coming);
                 prefetch(seeds.as_ptr().wrapping_add(coming as usize));
             }
             let (feature, mut marks) = (points[point], 0);
-            for chunk in neighbours.of(feature) {
-                for &offset in &chunk.offsets {
-                    marks |= known[seeds[feature.wrapping_add(offset) as usize] as usize];
-                }
+            neighbours.visit(feature, |neighbour| marks |= known[seeds[neighbour] as usize]);
+            if (marks >> 32) as u32 & marks as u32 != 0 {
+                meeting = Some(point);
+                break;
             }
-            let name = (marks >> 32) as u32;
-            if marks as u32 != !name {
-                return point;
-            }
+            let name = select_unpredictable(marks == 0, next_seed as u32, (marks >> 32) as u32);
+            next_seed += usize::from(marks == 0);
             (seeds[feature as usize], joined[point]) = (name, name);
         }
-        stretch.end
+        self.name_limit = next_seed;
+        meeting
     }
 
-    /// The name of a feature's region, from 1; 0 if it has not joined.
-    #[inline(always)]
-    pub fn name_at(&self, feature: u32) -> u32 {
-        (self.marks[self.seeds[feature as usize] as usize] >> 32) as u32
-    }
-
-    /// All names are below this.
-    pub fn name_limit(&self) -> usize {
-        self.marks.len()
-    }
-
-    fn plant(&mut self) -> u32 {
-        let name = self.marks.len() as u32;
-        self.marks.push(mark_of(name));
-        self.links.push(Link { next: name, seeds: 1 });
-        name
+    /// Brings the names in `joined` up to date.
+    pub fn rename(&mut self) {
+        self.joined.iter_mut().for_each(|name| *name = (self.marks[*name as usize] >> 32) as u32);
     }
 
     /// Joins any other region that `feature` lies in to the one of this name, if that is not 0. Returns the name of the whole.
     #[inline(always)]
-    fn merge(&mut self, name: u32, feature: u32, point: u32) -> u32 {
-        let other = self.name_at(feature);
+    fn merge(&mut self, name: u32, feature: usize, point: u32) -> u32 {
+        let other = (self.marks[self.seeds[feature] as usize] >> 32) as u32;
         if (name == 0) | (other == 0) | (other == name) {
             return name | other;
         }

@@ -41,12 +41,10 @@ impl Axis<'_> {
 }
 
 /// A part of a feature's list of neighbours.
-#[derive(Clone, Copy)]
-pub(super) struct Chunk {
+struct Chunk {
     /// What to add to the feature's number, with wrapping. The last chunk is padded with zeros.
-    pub offsets: [u32; CHUNK],
-    /// How many chunks the list has.
-    count: u32,
+    offsets: [u32; CHUNK],
+    is_last: bool,
 }
 
 /// Two features touch where they do along one axis, and have the same position along all others. As offsets, the lists of
@@ -90,7 +88,8 @@ impl Neighbours {
                 let count = own.len() / CHUNK;
                 check_length(first + count)?;
                 memory::reserve(&mut chunks, count)?;
-                chunks.extend(own.as_chunks().0.iter().map(|&offsets| Chunk { offsets, count: count as u32 }));
+                let lists = (1..).zip(own.as_chunks().0);
+                chunks.extend(lists.map(|(number, &offsets)| Chunk { offsets, is_last: number == count }));
                 if known.len() < MOST_SHARED_LISTS {
                     known.insert(memory::collect(own.iter().copied())?, first);
                 }
@@ -104,10 +103,17 @@ impl Neighbours {
         self.firsts.len()
     }
 
+    /// Visits a feature's neighbours, and perhaps the feature itself.
     #[inline(always)]
-    pub(super) fn of(&self, feature: u32) -> &[Chunk] {
-        let list = &self.chunks[self.firsts[feature as usize] as usize..];
-        &list[..list[0].count as usize]
+    pub(super) fn visit(&self, feature: u32, mut visit: impl FnMut(usize)) {
+        for chunk in &self.chunks[self.firsts[feature as usize] as usize..] {
+            for offset in chunk.offsets {
+                visit(feature.wrapping_add(offset) as usize);
+            }
+            if chunk.is_last {
+                return;
+            }
+        }
     }
 
     #[inline(always)]
