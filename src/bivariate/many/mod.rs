@@ -24,6 +24,7 @@ use super::coefficients::Coefficients;
 use super::measure::{Measure, Tau, Unusable, correlation};
 use crate::design::Margin;
 use crate::error::{Error, Result};
+use crate::order::fill_missing;
 use crate::runtime::{Job, cost, memory};
 
 /// A matrix of this many variables takes 32 GiB.
@@ -145,6 +146,8 @@ impl AllPairs {
     /// The matrix of coefficients, row by row. Missing values are dropped pair by pair.
     pub fn coefficients(&self, job: &Job) -> Result<Coefficients> {
         let (mut values, met_constant) = (memory::zeroed(self.entries())?, AtomicBool::new(false));
+        // The first few tiles would else fault in every page, one thread at a time.
+        fill_missing(&mut values, job)?;
         let in_general = |pair: &mut VariablePair| {
             if pair.is_spoilt() {
                 return Ok(f64::NAN);

@@ -62,36 +62,54 @@ impl SignBits {
                 let greater = [self.lines(x, 0, depth), self.lines(y, 0, depth)];
                 totals[(x - rows.start) * columns.len() + y - columns.start] +=
                     i128::from(if self.has_ties[x] || self.has_ties[y] {
-                        excess::<S, true>(simd, greater, [self.lines(x, 1, depth), self.lines(y, 1, depth)])
+                        excess(simd, greater, [self.lines(x, 1, depth), self.lines(y, 1, depth)])
                     } else {
-                        all_pairs + excess::<S, false>(simd, greater, greater)
+                        all_pairs - 2 * opposed(simd, greater)
                     });
             }
         }
     }
 }
 
-/// Less twice the discordant pairs; with `TIED`, plus those that differ in both variables.
 #[inline(always)]
-fn excess<S: Simd, const TIED: bool>(simd: S, greater: [&[Line]; 2], differs: [&[Line]; 2]) -> i64 {
-    let (lanes, length, zero) = (S::u64s::LEN, greater[0].len(), S::u64s::splat(simd, 0));
+fn load<S: Simd>(simd: S, line: &Line, part: usize) -> S::u64s {
+    S::u64s::from_slice(simd, &line[part * S::u64s::LEN..][..S::u64s::LEN])
+}
+
+/// The pairs that differ in both variables, less twice the discordant ones.
+#[inline(always)]
+fn excess<S: Simd>(simd: S, greater: [&[Line]; 2], differs: [&[Line]; 2]) -> i64 {
+    let (length, zero) = (greater[0].len(), S::u64s::splat(simd, 0));
     let (second, differs) = (&greater[1][..length], [&differs[0][..length], &differs[1][..length]]);
     let (mut discordant, mut untied) = (zero, zero);
     for (line, first) in greater[0].iter().enumerate() {
-        let bits = [first, &second[line], &differs[0][line], &differs[1][line]];
-        for part in 0..LINE / lanes {
-            let mut words = [zero; 4];
-            for (which, words) in words.iter_mut().enumerate() {
-                *words = S::u64s::from_slice(simd, &bits[which][part * lanes..][..lanes]);
-            }
-            let (opposed, both) = (words[0] ^ words[1], words[2] & words[3]);
-            if TIED {
-                untied += both.count_ones();
-            }
-            discordant += if TIED { opposed & both } else { opposed }.count_ones();
+        for part in 0..LINE / S::u64s::LEN {
+            let both = load(simd, &differs[0][line], part) & load(simd, &differs[1][line], part);
+            untied += both.count_ones();
+            discordant += ((load(simd, first, part) ^ load(simd, &second[line], part)) & both).count_ones();
         }
     }
     (untied - discordant - discordant).reduce_sum() as i64
+}
+
+/// How many bits differ. Only the widest vectors count bits in one instruction. Others go two at a time through a carry-save
+/// adder, so that only the carries need be counted.
+#[inline(always)]
+fn opposed<S: Simd>(simd: S, [first, second]: [&[Line]; 2]) -> i64 {
+    let (second, zero) = (&second[..first.len()], S::u64s::splat(simd, 0));
+    let (mut counted, mut ones) = (zero, zero);
+    for (line, own) in first.iter().enumerate() {
+        if S::u64s::LEN == LINE {
+            counted += (load(simd, own, 0) ^ load(simd, &second[line], 0)).count_ones();
+        }
+        for pair in 0..LINE / S::u64s::LEN / 2 {
+            let a = load(simd, own, 2 * pair) ^ load(simd, &second[line], 2 * pair);
+            let b = load(simd, own, 2 * pair + 1) ^ load(simd, &second[line], 2 * pair + 1);
+            counted += (a & b | (a ^ b) & ones).count_ones();
+            ones ^= a ^ b;
+        }
+    }
+    (if S::u64s::LEN == LINE { counted } else { counted + counted + ones.count_ones() }).reduce_sum() as i64
 }
 
 impl Kernel for SignBits {
