@@ -256,19 +256,31 @@ impl Labels<'_> {
             for (lane, column) in lanes.iter().zip(&mut block) {
                 lane.inspect(|lane| lane.read_values(start, &mut column[..size]));
             }
-            for offset in 0..size {
-                let [label, group, stratum, count] = block.each_ref().map(|column| column[offset]);
-                let is_data = (0.0..labels as f64).contains(&label) && (group < groups as f64 || group.is_nan());
-                let is_data = is_data && sampling.is_none_or(|sampling| !sampling.has_no_weight(start + offset));
-                let is_complete = sampling.is_none_or(|sampling| sampling.is_complete(start + offset));
-                let mut cell = LEFT_OUT;
-                if is_data && group >= 0.0 && stratum >= 0.0 && count >= 1.0 && is_complete {
-                    cell = label as u32 * groups as u32 + group as u32;
-                    ends[cell as usize] += 1;
-                } else if is_data && count != 0.0 {
-                    unlabelled[label as usize] += 1;
+            // Counting comes apart, since each store there would hold back the next row's loads.
+            let [of_label, of_group, of_stratum, of_count] = block.each_ref().map(|column| &column[..size]);
+            let (label_limit, group_limit) = (labels as f64, groups as f64);
+            let is_data = |offset: usize| {
+                (0.0..label_limit).contains(&of_label[offset])
+                    & (of_group[offset] < group_limit || of_group[offset].is_nan())
+            };
+            cells.extend((0..size).map(|offset| {
+                let is_labelled = (of_group[offset] >= 0.0) & (of_stratum[offset] >= 0.0) & (of_count[offset] >= 1.0);
+                let cell = (of_label[offset] * group_limit + of_group[offset]) as u32;
+                if is_data(offset) & is_labelled { cell } else { LEFT_OUT }
+            }));
+            for (offset, cell) in cells[start..].iter_mut().enumerate() {
+                let has_weight = sampling.is_none_or(|sampling| !sampling.has_no_weight(start + offset));
+                if *cell != LEFT_OUT
+                    && has_weight
+                    && sampling.is_none_or(|sampling| sampling.is_complete(start + offset))
+                {
+                    ends[*cell as usize] += 1;
+                    continue;
                 }
-                cells.push(cell);
+                *cell = LEFT_OUT;
+                if is_data(offset) && has_weight && of_count[offset] != 0.0 {
+                    unlabelled[of_label[offset] as usize] += 1;
+                }
             }
             if self.counts.is_some() {
                 counts.extend(block[3][..size].iter().map(|&count| count as u32));

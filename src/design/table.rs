@@ -333,20 +333,30 @@ impl<'a> Stratum<'a> {
     }
 
     /// Calls `visit(run, group, count)` for the occupied cells. A cell may come in several parts.
-    #[inline]
+    #[inline(always)]
     pub fn for_each_cell(&self, job: &Job, mut visit: impl FnMut(usize, usize, u32)) -> Result<()> {
-        for (run, positions) in Runs::whole(self.row_ends).iter().enumerate() {
-            job.check_every(run)?;
-            let mut rows = &self.rows[positions];
-            while let [first, others @ ..] = rows {
-                let group = self.groups.of(*first);
-                let count = match self.groups {
-                    Groups::Samples(ends) => 1 + others.partition_point(|&row| (row as usize) < ends[group]),
-                    Groups::Marked(_) => 1,
-                };
-                let counted = |counts: &[u32]| rows[..count].iter().map(|&row| counts[row as usize]).sum();
-                visit(run, group, self.counts.map_or(count as u32, counted));
-                rows = &rows[count..];
+        const RUNS: usize = 32;
+        let (mut start, mut last_groups) = (0, [0; RUNS]);
+        for (first, ends) in (0..).step_by(RUNS).zip(self.row_ends.chunks(RUNS)) {
+            job.check_every(first + RUNS - 1)?;
+            // These searches overlap, which they could not do between the visits.
+            for (group, &end) in last_groups.iter_mut().zip(ends) {
+                *group = self.groups.of(self.rows[end as usize - 1]);
+            }
+            for (run, (&end, &last_group)) in (first..).zip(ends.iter().zip(&last_groups)) {
+                let mut rows = &self.rows[std::mem::replace(&mut start, end as usize)..end as usize];
+                while let [first, others @ ..] = rows {
+                    let group = if others.is_empty() { last_group } else { self.groups.of(*first) };
+                    let count = match self.groups {
+                        Groups::Samples(ends) if !others.is_empty() => {
+                            1 + others.partition_point(|&row| (row as usize) < ends[group])
+                        }
+                        _ => 1,
+                    };
+                    let counted = |counts: &[u32]| rows[..count].iter().map(|&row| counts[row as usize]).sum();
+                    visit(run, group, self.counts.map_or(count as u32, counted));
+                    rows = &rows[count..];
+                }
             }
         }
         Ok(())

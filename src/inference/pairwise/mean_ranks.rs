@@ -8,8 +8,8 @@ use crate::inference::study::{Outcome, Study};
 use crate::inference::survival::{Survival, Weighting};
 use crate::null::{Method, Verdict};
 use crate::order::NanPolicy;
-use crate::runtime::{Columns, Job, memory};
-use crate::special::{Probability, add_multiple};
+use crate::runtime::{Columns, Job, memory, vectorized};
+use crate::special::Probability;
 
 /// Each sample's size and mean rank, and the variance of one rank but for the samples' fixed total.
 struct MeanRanks {
@@ -74,6 +74,14 @@ impl MeanRanks {
     }
 }
 
+/// Adds what so many values exceed to their sample's row, if it has one.
+#[inline(always)]
+fn credit(wins: &mut [f64], below: &[f64], row: Option<usize>, count: f64) {
+    if let Some(row) = row {
+        wins[row * below.len()..].iter_mut().zip(below).for_each(|(wins, below)| *wins += count * below);
+    }
+}
+
 /// Each pair's probability of superiority, as [`crate::estimate::superiority`] estimates it, in one sweep.
 fn superiorities(table: &TieTable, pairs: &[[usize; 2]], job: &Job) -> Result<Vec<f64>> {
     let samples = table.sizes.len();
@@ -90,21 +98,27 @@ fn superiorities(table: &TieTable, pairs: &[[usize; 2]], job: &Job) -> Result<Ve
         job.check()?;
         wins.fill(0.0);
         below.fill(0.0);
-        let mut close_run = |tied: &mut Vec<(usize, f64)>| {
-            tied.iter().for_each(|&(sample, count)| below[sample] += 0.5 * count);
-            for (row, count) in tied.iter().filter_map(|&(sample, count)| Some((row_of[sample]?, count))) {
-                add_multiple(&mut wins[row * samples..], count, &below);
+        let mut reached = 0;
+        vectorized!(|| stratum.for_each_cell(
+            job,
+            #[inline(always)]
+            |run, sample, count| {
+                let is_alone = tied.is_empty() && reached + count == stratum.ends[run];
+                reached += count;
+                if is_alone {
+                    credit(&mut wins, &below, row_of[sample], count.into());
+                    return below[sample] += f64::from(count);
+                }
+                tied.push((sample, f64::from(count)));
+                if reached == stratum.ends[run] {
+                    tied.iter().for_each(|&(sample, count)| below[sample] += 0.5 * count);
+                    for &(sample, count) in &tied {
+                        credit(&mut wins, &below, row_of[sample], count);
+                    }
+                    tied.drain(..).for_each(|(sample, count)| below[sample] += 0.5 * count);
+                }
             }
-            tied.drain(..).for_each(|(sample, count)| below[sample] += 0.5 * count);
-        };
-        let mut latest = 0;
-        stratum.for_each_cell(job, |run, sample, count| {
-            if std::mem::replace(&mut latest, run) != run {
-                close_run(&mut tied);
-            }
-            tied.push((sample, count.into()));
-        })?;
-        close_run(&mut tied);
+        ))?;
         for (&[a, b], [won, all]) in pairs.iter().zip(&mut totals) {
             let weight = if table.strata().len() == 1 { 1.0 } else { (below[a] + below[b] + 1.0).recip() };
             *won += weight * (below[a] * below[b] - wins[row_of[b].unwrap_or(0) * samples + a]);
