@@ -125,7 +125,7 @@ pub fn tied_within(error: f64, values: &mut [f64], job: &Job) -> Result<Sorted> 
         joins
     }))?;
     if joins.contains(&true) {
-        sorted.join_runs(|run| joins[run], job)?;
+        sorted.join_runs((1..joins.len()).filter(|&run| joins[run]), job)?;
         sorted.groups().for_each(|tied| tied.iter().for_each(|&at| values[at as usize] = values[tied[0] as usize]));
     }
     Ok(sorted)

@@ -22,7 +22,7 @@ mod view;
 
 pub use adjustment::Adjustment;
 pub use blocks::{BlockKind, BlockTable};
-pub use close_times::join_close_times;
+pub use close_times::{join_close_times, read_events};
 pub use clusters::{Cluster, Clusters, refuse_spanning, tied_within};
 pub use data::{Data, Labels, RowLayout};
 pub use decimals::{Precision, restore_decimals};

@@ -11,7 +11,7 @@ use super::interval::Confidence;
 use super::share::Share;
 use super::superiority::{ROUNDING_VARIANCE, row_influences, share_of_wins};
 use super::units::{Sizes, Units};
-use crate::design::{Design, Pooled, Strata, TieTable, View, join_close_times};
+use crate::design::{Design, Pooled, Strata, TieTable, View, join_close_times, read_events};
 use crate::error::Result;
 use crate::order::{Keys, MISSING, NanPolicy, Rows, Sorted, Stretch, scatter};
 use crate::runtime::{Job, memory};
@@ -29,7 +29,7 @@ struct Cohort<'a> {
     /// `None` where all are.
     is_complete: Option<Vec<bool>>,
     /// `None` where nothing is censored.
-    events: Option<Vec<bool>>,
+    events: Option<Vec<Option<bool>>>,
     job: &'a Job<'a>,
 }
 
@@ -102,16 +102,9 @@ impl Concordance {
                 memory::push(&mut usable, column)?;
             }
         }
-        let mut events = None;
-        if let Some(given) = design.samples.get(2) {
-            let (mut seen, zero) = (memory::with_capacity(rows)?, given.lane.dtype().zero_key());
-            for_each_block(given, job, |_, keys| {
-                seen.extend(keys.iter().map(|&key| key != zero));
-                Ok(())
-            })?;
-            let is_censored = |row: usize| !seen[row] && is_complete.as_ref().is_none_or(|flags| flags[row]);
-            events = (0..rows).any(is_censored).then_some(seen);
-        }
+        let seen = read_events(design.samples.get(2..3).unwrap_or_default(), job)?;
+        let is_censored = |row: usize| seen[row] == Some(false) && is_complete.as_ref().is_none_or(|flags| flags[row]);
+        let events = (0..seen.len()).any(is_censored).then_some(seen);
         Ok((Cohort { design, units: Units::of(design, job)?, is_complete, events, job }, usable, is_spoilt))
     }
 }
@@ -316,28 +309,17 @@ fn plain_influences(table: &TieTable, share: f64, rows: usize, job: &Job) -> Res
     scatter(&in_order, table.rows(), &mut influences, job).map(|()| influences)
 }
 
-/// Calls `visit(the first row, the keys from there on)`.
-fn for_each_block(variable: &Rows, job: &Job, mut visit: impl FnMut(usize, &[u64]) -> Result<()>) -> Result<()> {
+fn missing_rows(variable: &Rows, job: &Job) -> Result<Vec<u32>> {
     const BLOCK: usize = 512;
-    let mut keys = [0; BLOCK];
-    (0..variable.count()).step_by(BLOCK).try_for_each(|start| {
+    let (mut missing, mut keys) = (Vec::new(), [0; BLOCK]);
+    for start in (0..variable.count()).step_by(BLOCK).filter(|_| variable.nullable()) {
         let keys = &mut keys[..BLOCK.min(variable.count() - start)];
         job.check_every(start + BLOCK - 1)?;
         variable.read(start, keys);
-        visit(start, keys)
-    })
-}
-
-fn missing_rows(variable: &Rows, job: &Job) -> Result<Vec<u32>> {
-    let mut missing = Vec::new();
-    if variable.nullable() {
-        for_each_block(variable, job, |start, keys| match keys.contains(&MISSING) {
-            true => (start as u32..)
-                .zip(keys)
-                .filter(|(_, key)| **key == MISSING)
-                .try_for_each(|(row, _)| memory::push(&mut missing, row)),
-            false => Ok(()),
-        })?;
+        if keys.contains(&MISSING) {
+            let mut rows = (start as u32..).zip(&*keys).filter(|(_, key)| **key == MISSING);
+            rows.try_for_each(|(row, _)| memory::push(&mut missing, row))?;
+        }
     }
     Ok(missing)
 }

@@ -103,7 +103,7 @@ fn terms_in_order(points: &Points, values: &[f64], blur: f64, job: &Job) -> Resu
         let mut sorted = Sorted::of(&Lane::from(values), job)?;
         if blur > 0.0 {
             let distinct = job.collect(sorted.groups().map(|tied| values[tied[0] as usize]))?;
-            sorted.join_runs(|run| distinct[run] - distinct[run - 1] <= blur, job)?;
+            sorted.join_runs((1..distinct.len()).filter(|&run| distinct[run] - distinct[run - 1] <= blur), job)?;
         }
         if sorted.ends.len() < 2 {
             continue;

@@ -6,7 +6,7 @@ use super::influence::Estimate;
 use super::interval::Confidence;
 use super::ranked_pairs::{Arms, Endpoint, MOST_ROWS, PairResults, Standing};
 use super::units::Units;
-use crate::design::{Design, join_close_times, restore_decimals};
+use crate::design::{Design, join_close_times, read_events, restore_decimals};
 use crate::error::{Error, Result};
 use crate::order::{Joined, Keys, NanPolicy, Rows, Sorted};
 use crate::runtime::{Job, memory};
@@ -182,11 +182,11 @@ fn shares_and_influences(
 /// The tie run r reaches 2r, or 2r + 1 if it is censored, since that outlasts an event at the same time. Nothing is known to
 /// be ahead of a censored or a missing row, and a missing one has a negative reach.
 fn standings(design: &Design, margin: f64, job: &Job) -> Result<Endpoint> {
-    let (events, mut sorted) = (Rows::concatenated(&design.events, job)?, Sorted::of(&Joined(&design.samples), job)?);
-    if events.iter().fold(false, |any, event| any | event.is_nan()) {
-        sorted.retain(|row| !events[row].is_nan(), job)?;
+    let (events, mut sorted) = (read_events(&design.events, job)?, Sorted::of(&Joined(&design.samples), job)?);
+    if events.contains(&None) {
+        sorted.retain(|row| events[row].is_some(), job)?;
     }
-    if events.contains(&0.0) {
+    if events.contains(&Some(false)) {
         join_close_times(&mut sorted, &design.samples, job)?;
     }
     let bars = (margin > 0.0).then(|| bars_past(margin, design, &sorted, job)).transpose()?;
@@ -196,7 +196,7 @@ fn standings(design: &Design, margin: f64, job: &Job) -> Result<Endpoint> {
         job.check_every(run)?;
         let (reach, bar) = (2 * run as i32, bars.as_ref().map_or(2 * run as i32, |bars| bars[run]));
         for row in rows.iter().map(|&row| row as usize) {
-            let is_censored = i32::from(events.get(row) == Some(&0.0));
+            let is_censored = i32::from(events.get(row) == Some(&Some(false)));
             standings[row] = Standing { reach: reach + is_censored, bar: bar.max(is_censored * never) };
         }
     }

@@ -1,10 +1,12 @@
 //! Censored times, with any delayed entry: who is at risk when, and the scores of Peto and Peto (1972).
 
-use crate::design::{Clusters, Design, Groups, Pooled, Stratum, join_close_times};
+use std::borrow::Cow;
+
+use crate::design::{Clusters, Design, Groups, Pooled, Stratum, join_close_times, read_events};
 use crate::error::Result;
 use crate::null::risk_sets::RiskSets;
 use crate::null::sum::{Draw, ScoreGroup, Urn};
-use crate::order::{Joined, Keys, Rows, Sorted};
+use crate::order::{Joined, Keys, Sorted};
 use crate::runtime::{Job, memory};
 use crate::special::CompensatedSum;
 
@@ -52,7 +54,7 @@ pub struct Time<'a> {
 /// The times in rising order, and whether each row's event was seen.
 pub struct Survival {
     pub pooled: Pooled,
-    events: Vec<bool>,
+    events: Vec<Option<bool>>,
     /// With delayed entry: each row's place among all times and entries, from 1; and then each entry's.
     places: Vec<u32>,
 }
@@ -68,11 +70,11 @@ pub struct Exposure {
 impl Survival {
     /// Without events, none is censored.
     pub fn of(design: &Design, job: &Job) -> Result<Self> {
-        let (events, rows) = (Rows::concatenated(&design.events, job)?, Joined(&design.samples).count());
+        let (events, rows) = (read_events(&design.events, job)?, Joined(&design.samples).count());
         let columns = [&design.samples[..], &design.entries[..]].concat();
         let (mut sorted, mut places) = (Sorted::of(&Joined(&columns), job)?, Vec::new());
-        if events.iter().fold(false, |any, event| any | event.is_nan()) {
-            sorted.retain(|row| !events[row % rows].is_nan(), job)?;
+        if events.contains(&None) {
+            sorted.retain(|row| events[row % rows].is_some(), job)?;
         }
         join_close_times(&mut sorted, &columns, job)?;
         if !design.entries.is_empty() {
@@ -84,7 +86,7 @@ impl Survival {
             sorted.missing -= rows;
         }
         let pooled = Pooled::of_order(design, sorted, job)?;
-        Ok(Self { pooled, events: job.collect(events.into_iter().map(|event| event != 0.0))?, places })
+        Ok(Self { pooled, events, places })
     }
 
     #[inline(always)]
@@ -94,7 +96,7 @@ impl Survival {
 
     #[inline(always)]
     fn has_event(&self, row: u32) -> u32 {
-        u32::from(self.events.get(row as usize) != Some(&false))
+        u32::from(self.events.get(row as usize) != Some(&Some(false)))
     }
 
     fn entry(&self, row: u32) -> u32 {
@@ -111,25 +113,36 @@ impl Survival {
         }
     }
 
+    /// A stratum's rows, in the order in which they enter.
+    fn by_entry<'a>(&self, stratum: Stratum<'a>, job: &Job) -> Result<Cow<'a, [u32]>> {
+        if self.places.is_empty() {
+            return Ok(stratum.rows().into());
+        }
+        let mut keys =
+            job.collect(stratum.rows().iter().map(|&row| u64::from(self.entry(row)) << 32 | u64::from(row)))?;
+        keys.sort_unstable();
+        Ok(job.collect(keys.into_iter().map(|key| key as u32))?.into())
+    }
+
+    /// Takes those of the `waiting` rows that enter before these leave.
+    #[inline(always)]
+    fn entering<'a>(&self, waiting: &mut &'a [u32], leaving: &[u32]) -> &'a [u32] {
+        let entered = match self.places.get(leaving[0] as usize) {
+            Some(&time) => waiting.iter().take_while(|&&row| self.entry(row) < time).count(),
+            None => waiting.len(),
+        };
+        waiting.split_off(..entered).unwrap_or_default()
+    }
+
     /// Visits a stratum's times in order.
     #[inline(always)]
     fn for_each_time(&self, stratum: Stratum, job: &Job, mut visit: impl FnMut(Time)) -> Result<()> {
-        let (mut waiting, mut by_entry) = (stratum.rows(), Vec::new());
-        if !self.places.is_empty() {
-            let mut keys = job.collect(waiting.iter().map(|&row| u64::from(self.entry(row)) << 32 | u64::from(row)))?;
-            keys.sort_unstable();
-            by_entry = job.collect(keys.into_iter().map(|key| key as u32))?;
-        }
-        waiting = if by_entry.is_empty() { waiting } else { &by_entry };
-        let (mut at_risk, mut surviving) = (0, 1.0);
+        let by_entry = self.by_entry(stratum, job)?;
+        let (mut waiting, mut at_risk, mut surviving) = (&by_entry[..], 0, 1.0);
         for run in 0..stratum.ends.len() {
             job.check_every(run)?;
             let leaving = stratum.rows_of(run);
-            let entered = match self.places.get(leaving[0] as usize) {
-                Some(&time) => waiting.iter().take_while(|&&row| self.entry(row) < time).count(),
-                None => waiting.len(),
-            };
-            let entering = waiting.split_off(..entered).unwrap_or_default();
+            let entering = self.entering(&mut waiting, leaving);
             for &row in entering {
                 at_risk += self.count(row);
             }
@@ -280,33 +293,23 @@ impl Survival {
     }
 
     pub fn exposure(&self, weightings: &[Weighting], job: &Job) -> Result<Exposure> {
-        let (groups, count) = (&self.pooled.table.groups, self.pooled.table.sizes.len());
-        // The same code runs twice as fast where its lengths are known.
-        if let (Groups::Samples(ends), 2, &[weighting]) = (groups, count, weightings) {
-            let first = ends[0];
-            return self.expose(&[weighting], &mut [0; 2], &mut [0.0], |row| usize::from(row as usize >= first), job);
-        }
-        let (mut at_risk, mut weights) = (memory::zeroed(count)?, memory::zeroed(weightings.len())?);
-        self.expose(weightings, &mut at_risk, &mut weights, |row| groups.of(row), job)
-    }
-
-    /// `at_risk` and `weights` are room for each group and each weighting.
-    #[inline(always)]
-    fn expose(
-        &self,
-        weightings: &[Weighting],
-        at_risk: &mut [u32],
-        weights: &mut [f64],
-        group_of: impl Fn(u32) -> usize,
-        job: &Job,
-    ) -> Result<Exposure> {
-        let (table, groups) = (&self.pooled.table, at_risk.len());
-        let events = if self.events.is_empty() { usize::MAX } else { self.events.iter().filter(|&&seen| seen).count() };
+        let (table, groups) = (&self.pooled.table, self.pooled.table.sizes.len());
+        let events = if self.events.is_empty() {
+            usize::MAX
+        } else {
+            self.events.iter().filter(|&&seen| seen == Some(true)).count()
+        };
         let times = table.strata().map(|stratum| stratum.ends.len()).sum::<usize>().min(events);
         let mut sets = RiskSets::with_capacity(groups, weightings.len(), times)?;
         let mut sums = memory::filled(groups * weightings.len(), [CompensatedSum::default(); 2])?;
+        let (mut at_risk, mut weights) = (memory::zeroed(groups)?, memory::zeroed(weightings.len())?);
+        let group_of = |row| table.groups.of(row);
         for (number, stratum) in table.strata().enumerate() {
             job.check_every(number)?;
+            if let (Groups::Samples(ends), [first, second], &[weighting]) = (&table.groups, &mut sums[..], weightings) {
+                self.expose_two(stratum, ends[0], weighting, &mut sets, [first, second], job)?;
+                continue;
+            }
             self.for_each_time(
                 stratum,
                 job,
@@ -325,7 +328,7 @@ impl Survival {
                             || at_risk.iter().fold(false, |all, &own| all | (own == time.at_risk));
                     }
                     if !is_forced {
-                        sets.push(time.events, at_risk.iter().copied(), weights);
+                        sets.push(time.events, at_risk.iter().copied(), &weights);
                     }
                     for &row in time.leaving {
                         let (group, count) = (group_of(row), self.count(row));
@@ -340,5 +343,59 @@ impl Survival {
         }
         let [seen, forced] = [0, 1].map(|kind| memory::collect(sums.iter().map(|sums| sums[kind].value())));
         Ok(Exposure { sets, seen: seen?, forced: forced? })
+    }
+
+    /// The same for a stratum of two samples and one weighting. Nothing here branches on a row's group or on whether it
+    /// is censored, which cannot be foreseen. The second sample's rows start at `second`.
+    fn expose_two(
+        &self,
+        stratum: Stratum,
+        second: usize,
+        weighting: Weighting,
+        sets: &mut RiskSets,
+        [first_sums, second_sums]: [&mut [CompensatedSum; 2]; 2],
+        job: &Job,
+    ) -> Result<()> {
+        const TIMES: usize = 64;
+        let (by_entry, mut surviving, mut seen) = (self.by_entry(stratum, job)?, 1.0, [first_sums[0], second_sums[0]]);
+        // Each pair of counts has that of the first sample, and then that of both.
+        let counts = |row: u32| [self.count(row) * u32::from((row as usize) < second), self.count(row)];
+        let (mut waiting, mut at_risk, mut times) = (&by_entry[..], [0; 2], [([0; 2], [0; 2]); TIMES]);
+        for first in (0..stratum.ends.len()).step_by(TIMES) {
+            job.check_every(first + TIMES - 1)?;
+            let times = &mut times[..TIMES.min(stratum.ends.len() - first)];
+            for (run, time) in (first..).zip(&mut *times) {
+                let leaving = stratum.rows_of(run);
+                for &row in self.entering(&mut waiting, leaving) {
+                    at_risk = [at_risk[0] + counts(row)[0], at_risk[1] + counts(row)[1]];
+                }
+                let (before, mut events) = (at_risk, [0; 2]);
+                for &row in leaving {
+                    let ([own, count], is_seen) = (counts(row), self.has_event(row));
+                    at_risk = [at_risk[0] - own, at_risk[1] - count];
+                    events = [events[0] + own * is_seen, events[1] + count * is_seen];
+                }
+                *time = (before, events);
+            }
+            let mut found = 0;
+            for number in 0..times.len() {
+                let time @ (_, [_, events]) = times[number];
+                (times[found], found) = (time, found + usize::from(events > 0));
+            }
+            for &([in_first, all], [of_first, events]) in &times[..found] {
+                let weight = weighting.of(all.into(), surviving);
+                surviving *= 1.0 - f64::from(events) / f64::from(all);
+                if weight == 0.0 || events == all || in_first == 0 || in_first == all {
+                    first_sums[1].add_copies(of_first, weight);
+                    second_sums[1].add_copies(events - of_first, weight);
+                } else {
+                    sets.push(events, [in_first, all - in_first].into_iter(), &[weight]);
+                    seen[0].add_copies(of_first, weight);
+                    seen[1].add_copies(events - of_first, weight);
+                }
+            }
+        }
+        [first_sums[0], second_sums[0]] = seen;
+        Ok(())
     }
 }

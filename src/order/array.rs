@@ -268,6 +268,14 @@ impl Rows<'_> {
         Ok(values)
     }
 
+    /// Reads the values of some of the rows, whose numbers it overwrites.
+    pub fn gather(&self, rows: &mut [u32], out: &mut [f64]) {
+        if let Some(chosen) = self.chosen {
+            rows.iter_mut().for_each(|row| *row = chosen[*row as usize]);
+        }
+        self.lane.load(&Selection::Rows(rows), out);
+    }
+
     /// The values of all these, end to end.
     pub fn concatenated(all: &[Self], job: &Job) -> Result<Vec<f64>> {
         let mut values = memory::with_capacity(all.iter().map(Self::count).sum())?;

@@ -89,19 +89,22 @@ impl Sorted {
         Ok(())
     }
 
-    /// Makes one tie run of each run that `joins_earlier`, by its number, and the one before it.
-    pub fn join_runs(&mut self, joins_earlier: impl Fn(usize) -> bool, job: &Job) -> Result<()> {
-        let (count, mut start, mut first_run, mut kept) = (self.ends.len(), 0, 0, 0);
-        for run in (0..count).filter(|&run| run + 1 == count || !joins_earlier(run + 1)) {
-            job.check_every(kept)?;
-            let end = self.ends[run];
-            if run > first_run {
-                self.order[start..end as usize].sort_unstable();
+    /// Joins each of these tie runs, whose numbers rise, to the one before it.
+    pub fn join_runs(&mut self, joining: impl IntoIterator<Item = usize>, job: &Job) -> Result<()> {
+        let (mut joining, mut next, mut kept) = (joining.into_iter().peekable(), 0, 0);
+        while let Some(mut last) = joining.next() {
+            job.check_if_long(last - next)?;
+            self.ends.copy_within(next..last - 1, kept);
+            kept += last - 1 - next;
+            while let Some(further) = joining.next_if_eq(&(last + 1)) {
+                last = further;
             }
-            self.ends[kept] = end;
-            (start, first_run, kept) = (end as usize, run + 1, kept + 1);
+            let start = kept.checked_sub(1).map_or(0, |before| self.ends[before]);
+            self.order[start as usize..self.ends[last] as usize].sort_unstable();
+            (self.ends[kept], kept, next) = (self.ends[last], kept + 1, last + 1);
+            job.check_every(kept)?;
         }
-        self.ends.truncate(kept);
+        self.ends.drain(kept..next);
         Ok(())
     }
 
