@@ -69,7 +69,7 @@ def draw(
     executor: "Executor | None",
     progress: Progress,
 ) -> Floats:
-    """For each kind of resampling: a count for each feature, another for max T, and each resample's maximum."""
+    """For each kind of resampling: each feature's hits, any in max T, and each resample's maximum."""
     counts = [count for count, _ in fitted.resamples]
     most, counted = max(counts), len(fitted.table) * (1 if question.enhancement else 2)
     if most > _MOST_RESAMPLES:
