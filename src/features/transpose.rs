@@ -117,22 +117,18 @@ impl Transposed {
             job.check()?;
             self.prefetch(chunk + 2, first..first + columns.len());
             let words = self.words(chunk);
-            vectorized(
-                #[inline(always)]
-                || {
-                    for (column, edges) in columns.iter_mut().zip(starts[first..].windows(2)) {
-                        let plane = |plane: usize| words[plane][edges[0] as usize..edges[1] as usize].iter().copied();
-                        match packing.words {
-                            1 => column.extend(plane(0).map(|word| packing.split(word))),
-                            2 => column.extend(plane(1).map(|low| packing.unpack(low, 0)).zip(plane(0))),
-                            _ => column.extend(
-                                plane(1).zip(plane(2)).map(|(low, high)| packing.unpack(low, high)).zip(plane(0)),
-                            ),
-                        }?;
-                    }
-                    Ok(())
-                },
-            )?;
+            vectorized!(|| {
+                for (column, edges) in columns.iter_mut().zip(starts[first..].windows(2)) {
+                    let plane = |plane: usize| words[plane][edges[0] as usize..edges[1] as usize].iter().copied();
+                    match packing.words {
+                        1 => column.extend(plane(0).map(|word| packing.split(word))),
+                        2 => column.extend(plane(1).map(|low| packing.unpack(low, 0)).zip(plane(0))),
+                        _ => column
+                            .extend(plane(1).zip(plane(2)).map(|(low, high)| packing.unpack(low, high)).zip(plane(0))),
+                    }?;
+                }
+                Ok(())
+            })?;
         }
         Ok(())
     }
@@ -170,16 +166,13 @@ impl Scratch {
         let (keys, rows) = (memory::scratch(&mut self.keys, len)?, columns);
         matrix.values.read(first, keys);
         matrix.rows.read(first, rows)?;
-        let packing = vectorized(
-            #[inline(always)]
-            || {
-                let packing = Packing::fit(keys, rows);
-                if packing.words == 1 {
-                    rows.iter_mut().zip(&*keys).for_each(|(row, &key)| *row = packing.join(key, *row));
-                }
-                packing
-            },
-        );
+        let packing = vectorized!(|| {
+            let packing = Packing::fit(keys, rows);
+            if packing.words == 1 {
+                rows.iter_mut().zip(&*keys).for_each(|(row, &key)| *row = packing.join(key, *row));
+            }
+            packing
+        });
         for (number, plane) in planes.into_iter().enumerate().take(packing.words) {
             let places = plane.iter_mut().zip(&*origins);
             match number.checked_sub(1) {

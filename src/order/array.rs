@@ -202,14 +202,17 @@ impl Lane<'_> {
                         },
                     );
                 }
-                for (offset, slot) in out.iter_mut().enumerate() {
-                    *slot = read(start + offset, stride);
-                }
-                // The columns of a matrix are read in turn. Those that share a line each ask for a part of the next.
-                let sharing = 64 / size_of::<E>();
-                for offset in (data.addr() / size_of::<E>() % sharing..out.len()).step_by(sharing) {
-                    prefetch(address(start + offset, stride).wrapping_add(64));
-                }
+                // The columns of a matrix are read in turn. Those that share a line take turns to ask for the next.
+                let ((eights, rest), turn) = (out.as_chunks_mut::<8>(), data.addr() / 8 % 8);
+                vectorized!(move || {
+                    let mut first = start;
+                    for eight in eights {
+                        prefetch(address(first + turn, stride).wrapping_add(64));
+                        eight.iter_mut().enumerate().for_each(|(step, slot)| *slot = read(first + step, stride));
+                        first += 8;
+                    }
+                    rest.iter_mut().enumerate().for_each(|(step, slot)| *slot = read(first + step, stride));
+                });
             }
         }
     }

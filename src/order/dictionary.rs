@@ -7,7 +7,7 @@ use super::partition::READ_SIZE;
 use super::runs::Runs;
 use super::sorted::Sorted;
 use crate::error::Result;
-use crate::runtime::{Job, memory};
+use crate::runtime::{Job, memory, prefetch};
 
 const MAX_SLOTS: usize = 1 << 16;
 const MAX_PROBES: usize = 32;
@@ -142,6 +142,8 @@ impl Dictionary {
             |(chunk, ((numbers, mut stretches), codes))| {
                 for (index, &code) in (chunk * self.chunk_len..).zip(codes) {
                     if let Some(slot) = stretches[numbers[code as usize] as usize].next() {
+                        // The runs are too many for the processor to foresee each one's next line.
+                        prefetch(std::ptr::from_ref(slot).wrapping_byte_add(64));
                         *slot = index as u32;
                     }
                 }
