@@ -12,26 +12,29 @@ from .samples import Samples
 from .strata import joined_strata
 
 
-def line_up(declaration: Declaration, given: Given, setup: Setup) -> LinedUp:
-    """The data of a call, with their roles. Any role that is not declared is refused."""
+def roles_beside(declaration: Declaration, given: Given) -> Given:
+    """Those that are arguments of a call. Any that is not declared is refused."""
     if declaration.spellings:
         given = {**given, **{usual: given[own] for usual, own in declaration.spellings.items()}}
-    is_paired, beside = declaration.is_paired(given), {}
-    for role in ROLES:
-        if role in given and given[role] is not None:
-            beside[role] = given[role]
+    beside = {role: given[role] for role in ROLES if role in given and given[role] is not None}
     if beside:
-        declaration.admit(beside, is_paired)
+        declaration.admit(beside, declaration.is_paired(given))
+    return beside
+
+
+def line_up(declaration: Declaration, given: Given, setup: Setup, beside: Given | None = None) -> LinedUp:
+    """The data of a call, with their roles. ``beside`` is `roles_beside`, if that is known."""
+    beside = roles_beside(declaration, given) if beside is None else beside
     if declaration.layout == "variables":
         samples = _variables(given, beside, setup.arithmetic, declaration.spellings)
     elif isinstance(x := given["x"] if "x" in given else next(iter(given["samples"]), None), Samples):
         if beside:
             raise TypeError(f"{next(iter(beside))} must be given to Samples itself, and not beside it")
         samples = _study(declaration, x, given)._line_up(
-            declaration, given["axis"], given["nan_policy"], setup.arithmetic, is_paired
+            declaration, given["axis"], given["nan_policy"], setup.arithmetic, declaration.is_paired(given)
         )
     else:
-        samples = _bare(declaration, given, setup.arithmetic, is_paired)
+        samples = _bare(declaration, given, setup.arithmetic)
         for role, each in beside.items():
             samples = _FOR_EACH_SAMPLE[role](samples, each, given)
     if setup.check:
@@ -57,7 +60,7 @@ def _study(declaration: Declaration, study: Samples, given: Given) -> Samples:
     return study._for_a_trend() if declaration.layout == "ordered" else study
 
 
-def _bare(declaration: Declaration, given: Given, arithmetic: str | None, is_paired: bool) -> LinedUp:
+def _bare(declaration: Declaration, given: Given, arithmetic: str | None) -> LinedUp:
     if declaration.layout not in ("two", "one or two"):
         data = {f"samples[{index}]": each for index, each in enumerate(given["samples"])}
         if len(data) < 2:
@@ -71,13 +74,14 @@ def _bare(declaration: Declaration, given: Given, arithmetic: str | None, is_pai
         raise TypeError("y is needed: pass two samples, or one Samples")
     else:
         data, arithmetic = {"x": given["x"]}, arithmetic or "a test of one sample"
-    if is_paired:
+    if declaration.is_paired(given):
         return paired(data, given["axis"], arithmetic, are_compared=True)
     return independent(data, given["axis"], arithmetic)
 
 
 def _variables(given: Given, roles: Given, arithmetic: str | None, spellings: Given) -> LinedUp:
-    data = {spellings.get("x", "x"): given["x"], "y": given["y"]}
+    x_name = spellings.get("x", "x")
+    data = {x_name: given[x_name], "y": given["y"]}
     samples = paired(data, given["axis"], arithmetic)
     if not roles:
         return samples

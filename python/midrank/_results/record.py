@@ -36,7 +36,7 @@ class Record:
     def _without_arrays(cls, given: dict[str, Any]) -> Self:
         """`_of`, for fields that hold no array to make read-only."""
         record = object.__new__(cls)
-        object.__setattr__(record, "__dict__", _defaults(cast(Any, cls)) | given)
+        object.__setattr__(record, "__dict__", _defaults(cls) | given)  # type: ignore[arg-type]
         return record
 
     def _deferring(self, name: str, find: Callable[[], Any]) -> Self:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from operator import is_, itemgetter
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from .._design import Declaration, Given, Setup
+from .._design.layouts import roles_beside
 from .._inputs import options
 from .._types import Alternative, NanPolicy, TwoSided
 
@@ -60,20 +61,32 @@ def make_plan(declaration: Declaration, given: Given) -> Plan:
     )
 
 
-Checked: TypeAlias = tuple[Declaration, Plan, Setup]
+class Checked(NamedTuple):
+    """All that follows from a test's options."""
+
+    declaration: Declaration
+    plan: Plan
+    setup: Setup
+    beside: Given
+    """The roles among them."""
+    nulls: dict[int, str]
+    """The null in words for each number of bare samples, once it has been needed."""
+
+
 # For each test: what picks its options from a call, those of its last call, and what came of them.
 _LAST_CALLS: dict[Declaration, tuple[Callable[[Given], Any], tuple[Any, ...], Checked]] = {}
 
 
 def checked_options(declaration: Declaration, given: Given) -> Checked:
-    """All that follows from a test's options. A loop passes the very same ones, which are checked once."""
+    """A loop passes the very same ones again and again, and they are checked once."""
     if last := _LAST_CALLS.get(declaration):
         pick, chosen, checked = last
         if all(map(is_, pick(given), chosen)):
             return checked
     plan, setup = make_plan(declaration, given), declaration.setup(given)
+    under = declaration.under(setup)
     pick = last[0] if last else itemgetter(*declaration.options)
-    checked, chosen = (declaration.under(setup), plan, setup), pick(given)
+    checked, chosen = Checked(under, plan, setup, roles_beside(under, given), {}), pick(given)
     has_fresh_seed = plan.seed is not None and given["rng"] is None
     if _UNCHANGING.issuperset(map(type, chosen)) and not has_fresh_seed:
         _LAST_CALLS[declaration] = pick, chosen, checked

@@ -34,10 +34,14 @@ class PreparedTest:
 
     def __init__(self, function: object, given: Given, **changes: Any) -> None:
         declared = declaration_of(function).changed(**changes) if changes else declaration_of(function)
-        declaration, self.plan, self.setup = checked_options(declared, given)
+        declaration, self.plan, self.setup, beside, nulls = checked_options(declared, given)
         self.kernel, self.progress, self.executor = declaration.kernel, given["progress"], given["executor"]
-        self.samples = line_up(declaration, given, self.setup)
-        self.null = null_of(declaration, given, self.samples)
+        self.samples = samples = line_up(declaration, given, self.setup, beside)
+        if samples.labels is not None:
+            self.null = null_of(declaration, given, samples)
+        else:
+            count = len(samples.arrays)
+            self.null = nulls.get(count) or nulls.setdefault(count, null_of(declaration, given, samples))
 
     def run(self, *more: object) -> Outcomes:
         """``more`` are arguments of the kernel that depend on the samples."""

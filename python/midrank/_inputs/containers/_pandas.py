@@ -50,7 +50,8 @@ def read(name: str, data: Any) -> Sample:
 def _read_column(name: str, data: Any) -> Sample:
     pd, dtype = sys.modules["pandas"], data.dtype
     if isinstance(dtype, np.dtype):
-        return from_array(name, np.asarray(data))
+        # Asked to convert a series, NumPy first looks for attributes that pandas is slow to deny.
+        return from_array(name, np.asarray(getattr(data, "values", data)))
     values = getattr(data, "array", data)
     if isinstance(dtype, pd.ArrowDtype):
         return _arrow.read(name, values.__arrow_array__())

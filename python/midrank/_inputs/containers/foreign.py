@@ -21,7 +21,10 @@ _WAYS_OUT = {
 def is_of(data: object, module: str, *kinds: str) -> bool:
     """Whether it is of one of a library's classes. The library is not imported for the asking."""
     library = sys.modules.get(module)
-    return library is not None and isinstance(data, tuple([getattr(library, kind, ()) for kind in kinds]))
+    for kind in kinds if library else ():  # noqa: SIM110
+        if isinstance(data, getattr(library, kind, ())):
+            return True
+    return False
 
 
 def package_of(kind: type) -> str:
