@@ -132,9 +132,9 @@ impl RegressionTest<'_> {
     }
 
     /// One pass over the features serves all the maps that a thread holds, so more rows are worth more maps. Past the
-    /// first group, those of all threads take at most a quarter of the memory of the caller's array.
+    /// first group, those of all threads take at most an eighth of the memory of the caller's array.
     fn maps_a_thread(&self, enhancement: Enhancement, job: &Job) -> usize {
-        let bytes = (self.model.rows / 2).min(self.given_bytes() / 4 / job.threads());
+        let bytes = (self.model.rows / 2).min(self.given_bytes() / 8 / job.threads());
         (bytes.div_ceil(enhancement.bytes_a_point()) / GROUP * GROUP).clamp(GROUP, MOST_MAPS)
     }
 
@@ -203,8 +203,8 @@ impl RegressionTest<'_> {
         let (floor, height) = (self.model.correlation(regions.threshold), |size| self.model.statistic(size));
         for maxima in maxima.chunks_mut(self.maps_a_thread(regions.enhancement, job)) {
             batch.fill(maxima.len(), &mut draw)?;
-            let sweep = Sweep { batch, tiles: &wave.tiles, features: wave.features, floor, height };
-            enhancer.largest(&sweep, &mut tally.hits, maxima, job)?;
+            let sweep = Sweep { batch, tiles: &wave.tiles, features: wave.features, floor, height, job };
+            enhancer.largest(&sweep, &mut tally.hits, maxima)?;
         }
         Ok(())
     }

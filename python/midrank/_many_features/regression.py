@@ -124,8 +124,8 @@ def regression_test(
 
     Notes
     -----
-    "max_t" copies a part of y at a time. Regions hold it whole, and for each worker at least 20 bytes a
-    feature, or 50 for "tfce". Only the result's `null_max` grows with `n_resamples`.
+    "max_t" copies a part of y at a time. Regions hold it whole, and for each worker some 25 bytes a
+    feature, or 75 for "tfce". Only the result's `null_max` grows with `n_resamples`.
 
     References
     ----------

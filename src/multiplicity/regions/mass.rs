@@ -67,8 +67,8 @@ impl<'a> Mass<'a> {
         sweep: &Sweep<H>,
         hits: &mut [Hits],
         maxima: &mut [f64],
-        job: &Job,
     ) -> Result<()> {
+        let job = sweep.job;
         self.maps.tiles = sweep.tiles.len().next_multiple_of(TILES_A_WORD);
         memory::scratch(&mut self.maps.steps, maxima.len() * self.maps.tiles)?;
         sweep.batch.sweep(sweep.tiles, hits, &mut self.maps, job)?;

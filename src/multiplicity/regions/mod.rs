@@ -57,6 +57,7 @@ pub struct Sweep<'a, H> {
     pub floor: f64,
     /// Turns a product's size into a height. It rises from 0.
     pub height: H,
+    pub job: &'a Job<'a>,
 }
 
 impl<H: Fn(f64) -> f64> Sweep<'_, H> {
@@ -85,11 +86,10 @@ impl<'a> Enhancer<'a> {
         sweep: &Sweep<H>,
         hits: &mut [Hits],
         maxima: &mut [f64],
-        job: &Job,
     ) -> Result<()> {
         match self {
-            Self::Mass(mass) => mass.largest(sweep, hits, maxima, job),
-            Self::Tfce(tfce) => tfce.largest(sweep, hits, maxima, job),
+            Self::Mass(mass) => mass.largest(sweep, hits, maxima),
+            Self::Tfce(tfce) => tfce.largest(sweep, hits, maxima),
         }
     }
 }

@@ -217,8 +217,8 @@ impl<'a> Tfce<'a> {
         sweep: &Sweep<H>,
         hits: &mut [Hits],
         maxima: &mut [f64],
-        job: &Job,
     ) -> Result<()> {
+        let job = sweep.job;
         let Self { maps, cells, band, sides } = self;
         let sides = &mut sides[..sweep.batch.signs().len()];
         maps.places = sweep.features.len();
