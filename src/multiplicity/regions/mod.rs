@@ -51,7 +51,7 @@ impl Enhancement {
 pub struct Sweep<'a, H> {
     pub batch: &'a Batch,
     pub tiles: &'a [Tile],
-    /// The feature at each place of the tiles.
+    /// The feature at each place of the tiles, in rising order.
     pub features: &'a [u32],
     /// For the mass: the size that a product must pass.
     pub floor: f64,

@@ -159,7 +159,11 @@ impl Band {
         let features = memory::scratch(&mut self.features, order.len())?;
         let levels = memory::scratch(&mut self.levels, order.len())?;
         for ((feature, level), &point) in features.iter_mut().zip(&mut *levels).zip(order.iter().rev()) {
-            (*feature, *level) = (sweep.features[places[point as usize] as usize], sizes[point as usize]);
+            (*feature, *level) = (places[point as usize], sizes[point as usize]);
+        }
+        // Places are features unless some are left out.
+        if sweep.features.last().is_some_and(|&last| last as usize >= sweep.features.len()) {
+            features.iter_mut().for_each(|place| *place = sweep.features[*place as usize]);
         }
         sweep.to_heights(levels, level_of);
         Ok((features, levels))
