@@ -113,7 +113,11 @@ impl<'a> Forest<'a> {
                 prefetch(seeds.as_ptr().wrapping_add(coming as usize));
             }
             let (feature, mut marks) = (points[point], 0);
-            neighbours.visit(feature, |neighbour| marks |= known[seeds[neighbour] as usize]);
+            neighbours.visit(feature, |neighbour| {
+                // SAFETY: a neighbour is one of the features, each of which has a place in `seeds`. That holds 0 or a seed,
+                // whose mark `grow` made ready before it was planted; and `marks` never shrinks.
+                marks |= unsafe { *known.get_unchecked(*seeds.get_unchecked(neighbour) as usize) };
+            });
             if (marks >> 32) as u32 & marks as u32 != 0 {
                 meeting = Some(point);
                 break;
