@@ -37,7 +37,9 @@ def two_groups(rng: np.random.Generator, *design: Any) -> Rates:
 
 
 @scenario("logrank_test", "10 + 30, unequally censored", LEVEL, (10, 30), (0.1, 2), quick=True)
-@scenario("logrank_test", "6 + 20 + 100, unequally censored", ROUGH_LEVEL, (6, 20, 100), (0.1, 3, 1))
+@scenario("logrank_test", "6 + 20 + 100, unequally censored", LEVEL, (6, 20, 100), (0.1, 3, 1))
+@scenario("logrank_test", "three groups of 5", LEVEL, (5,) * 3, (0.1,) * 3, quick=True)
+@scenario("logrank_test", "four groups of 10, unequally censored", LEVEL, (10,) * 4, (0.1, 1) * 2)
 @scenario(
     "logrank_test",
     "a trend in 6 + 20 + 100, unequally censored",
@@ -48,6 +50,9 @@ def two_groups(rng: np.random.Generator, *design: Any) -> Rates:
 )
 @scenario(
     "logrank_test", "max-combo, 20 + 100, unequally censored", LEVEL, (20, 100), (0.1, 2), weighting=COMBO
+)
+@scenario(
+    "logrank_test", "10 + 30 + 60, the few censored early, hazard 6", power(), (10, 30, 60), (3, 0.1, 0.1), 6
 )
 @scenario("logrank_test", "20 groups of 8, unequally censored", ROUGH_LEVEL, (8,) * 20, (0.1, 1) * 10)
 def censoring(rng: np.random.Generator, *design: Any, **options: Any) -> Rates:

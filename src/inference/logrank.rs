@@ -14,20 +14,23 @@ use crate::error::{Error, Result};
 use crate::null::quadratic::{FlippedForm, UntiedTails};
 use crate::null::resample::Tally;
 use crate::null::risk_sets::EventLaw;
-use crate::null::{NullLaw, Tail, TestPlan, Verdict};
+use crate::null::{Method, NullLaw, Tail, TestPlan, Verdict};
 use crate::runtime::memory;
+use crate::special::chi_square_upper_tail;
 
-/// Fewer groups than this keep the events' law at any size. So do those whose form is too large by less than this many
-/// standard deviations, which makes a level of 5% at most about 7%.
-const MANY_GROUPS: usize = 5;
-const SLIGHT_EXCESS: f64 = 0.08;
+/// A form that is too large by less than this many standard deviations makes a level of 5% at most about 6%.
+const SLIGHT_EXCESS: f64 = 0.06;
+/// In simulations, the mean of the likelihood ratio of k groups of n exceeds its limit's by up to this times (k - 1)/(k n)
+/// of it. The share varies with the censoring, which matters for more than so many groups.
+const RATIO_EXCESS: f64 = 1.5;
+const FEW_GROUPS: usize = 12;
 
 pub struct LogrankTest {
     /// Several make it the max-combo test, which needs two samples or doses, and no clusters.
     pub weightings: Vec<Weighting>,
     /// Whether the scores are permuted. That takes one weighting and no delayed entry, and allows for covariates.
     pub permutes: bool,
-    /// Whether many small groups get the larger of both laws' p-values: see [`Comparison::runs_low`].
+    /// Whether small groups get the larger of the events' p-value and another: see [`Comparison::runs_low`].
     pub is_guarded: bool,
     /// For a trend: one for each sample.
     pub doses: Option<Vec<f64>>,
@@ -55,9 +58,31 @@ impl Comparison<'_> {
     /// form's mean for each group of n, which builds up: 30 groups of 8 would be rejected one time in five.
     fn runs_low(&self) -> bool {
         let sizes = &self.survival.pooled.table.sizes;
-        let excess =
-            sizes.iter().map(|&size| (size as f64).recip()).sum::<f64>() / (2.0 * (sizes.len() - 1) as f64).sqrt();
-        matches!(self.reduction, Reduction::Form) && sizes.len() >= MANY_GROUPS && excess > SLIGHT_EXCESS
+        self.doses().is_none() && self.smallness() > SLIGHT_EXCESS * (2.0 * (sizes.len() - 1) as f64).sqrt()
+    }
+
+    /// The sum of 1/n.
+    fn smallness(&self) -> f64 {
+        self.survival.pooled.table.sizes.iter().map(|&size| (size as f64).recip()).sum()
+    }
+
+    /// The larger of the law's p-value and one that bears small groups. The likelihood ratio, over its mean as in
+    /// Bartlett (1937), keeps its power under unequal censoring. Permuted scores serve many groups, and every method.
+    fn guarded(&self, law: &EventLaw, flips: Option<&dyn NullLaw>) -> Result<Verdict> {
+        let groups = self.survival.pooled.table.sizes.len();
+        if groups > FEW_GROUPS || self.study.plan.method.is_some() {
+            // The flips of clusters bear small groups by themselves.
+            let permuted = if flips.is_none() { self.by_permutation(Some(law))?.verdict } else { None };
+            return permuted.map_or_else(|| self.decide(law, flips), Ok);
+        }
+        let verdict = self.decide(law, flips)?;
+        if verdict.pvalue.value == 1.0 {
+            return Ok(verdict);
+        }
+        let mean = 1.0 + RATIO_EXCESS * self.smallness() * (groups - 1) as f64 / (groups * groups) as f64;
+        let pvalue = chi_square_upper_tail(law.degrees() as f64, law.likelihood_ratio(self.study.job)? / mean);
+        let of_ratio = Verdict::computed(Method::Asymptotic, pvalue, 0.0, verdict.z);
+        Ok(if pvalue.ln > verdict.pvalue.ln { of_ratio } else { verdict })
     }
 
     /// Where only two of several groups have values, the smaller tail is doubled, as it is for two samples.
@@ -75,9 +100,8 @@ impl Comparison<'_> {
         let (weightings, tail, job) = (&self.test.weightings, self.study.plan.tail, self.study.job);
         let Exposure { sets, seen, forced } = self.survival.exposure(weightings, job)?;
         let law = EventLaw::new(sets, &seen, self.doses(), job)?;
-        let is_guarded = self.test.is_guarded && flips.is_none() && self.runs_low();
-        let permuted = if is_guarded { self.by_permutation(Some(&law))?.verdict } else { None };
-        let mut verdict = permuted.map_or_else(|| self.decide(&law, flips), Ok)?;
+        let is_guarded = self.test.is_guarded && self.runs_low();
+        let mut verdict = if is_guarded { self.guarded(&law, flips)? } else { self.decide(&law, flips)? };
         let both = [&seen, law.expected()];
         let (statistic, mean_ranks) = if weightings.len() > 1 {
             let largest = law.height(tail);

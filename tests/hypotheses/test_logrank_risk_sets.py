@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from functions import assert_same
 from oracles import DATA, TAILS, is_near_by_chance
-from scipy import signal, stats
+from scipy import optimize, signal, special, stats
 
 WEIGHTINGS = ["logrank", "gehan", "tarone_ware", "peto", (0, 1), (0.5, 2)]
 COMBO = [(0, 0), (0, 1), (1, 0), (1, 1)]
@@ -125,7 +125,7 @@ def test_forms_agree_with_enumeration(sizes, weighting, design):
     outcomes, chances, (observed,) = enumerated(frame, [weighting])
     outcomes = outcomes[:, 0]
     inverse = np.linalg.pinv(outcomes.T * chances @ outcomes, 1e-10)
-    test = partial(mr.logrank_test, study(frame), weighting=weighting)
+    test = partial(mr.logrank_test, study(frame), weighting=weighting, variance="hypergeometric")
     form = observed @ inverse @ observed
     assert (test().statistic, test().df) == (pytest.approx(form), np.linalg.matrix_rank(inverse, 1e-9))
     assert_every_method_gives(mid_p((outcomes @ inverse * outcomes).sum(1), chances, form), test)
@@ -187,6 +187,23 @@ def test_many_groups_agree_with_drawing(weighting, step):
     assert test().log_pvalue == pytest.approx(truth.log_pvalue, abs=0.1 + 2 * truth.log_pvalue_error)
 
 
+@pytest.mark.parametrize("design", [{}, {"effect": 1}, {"effect": 3}])
+@pytest.mark.parametrize("sizes", [(6, 7, 8), (3, 10, 10, 30)])
+def test_a_few_small_groups_get_at_least_the_pvalue_of_the_likelihood_ratio(sizes, design):
+    frame, k = trial(sizes, **design), len(sizes)
+    at_risk, events = (np.array(each) for each in list(zip(*by_group(frame, []), strict=True))[:2])
+
+    def loss(ln_hazards):
+        totals = special.logsumexp(ln_hazards, b=at_risk, axis=1)
+        return events.sum(1) @ totals - events.sum(0) @ ln_hazards
+
+    ratio = 2 * (loss(np.zeros(k)) - optimize.minimize(loss, np.zeros(k)).fun)
+    mean = 1 + 1.5 * (k - 1) / k * np.mean(1 / np.array(sizes))
+    test = partial(mr.logrank_test, study(frame))
+    larger = max(stats.chi2.sf(ratio / mean, k - 1), test(variance="hypergeometric").pvalue)
+    assert test().pvalue == pytest.approx(larger, rel=1e-3)
+
+
 def test_many_small_groups_get_the_larger_of_two_pvalues():
     frame = trial((5,) * 30)
     test = partial(mr.logrank_test, mr.Samples("time", "arm", events="seen", data=frame))
@@ -199,7 +216,8 @@ def test_many_small_groups_get_the_larger_of_two_pvalues():
 @pytest.mark.parametrize(("sizes", "step"), [((25, 40), 0), ((40, 60), 0.7), ((12, 15, 20), 0)])
 def test_splitting_reaches_the_exact_tail(sizes, step):
     samples = study(trial(sizes, effect=2, step=step))
-    result, truth = mr.logrank_test(samples, method="adaptive", tolerance=0.4, rng=0), exact_mid_p(samples)
+    result = mr.logrank_test(samples, variance="hypergeometric", method="adaptive", tolerance=0.4, rng=0)
+    truth = exact_mid_p(samples)
     assert truth.pvalue < 1e-3
     assert result.log_pvalue == pytest.approx(truth.log_pvalue, abs=3.5 * result.log_pvalue_error)
 

@@ -144,8 +144,9 @@ def logrank_test(
         The first is the law above, and the default unless `method` is "exact". The second permutes the
         subjects' scores, which are w for an event, less the sum of w d/r so far. It is exact where all
         samples are censored alike, and can be far off elsewhere. It takes covariates, but no `entry`.
-        The first rejects too often where five or more groups are small, as 10 of 25 are. By default they get
-        the larger of the two p-values, unless `method` is "asymptotic".
+        The first rejects too often where several groups are small, as three of 20 are. By default they get
+        the larger of its p-value and that of Cox's likelihood ratio, corrected for their sizes. The permuted
+        scores take its place for over 12 groups, or with a `method`; "asymptotic" uses neither.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the first of two samples lives longer, or that life lengthens with the dose, so
         that observed less expected events are low.

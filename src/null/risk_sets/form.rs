@@ -110,14 +110,7 @@ impl Form {
         if !tilt.solve(radius, 1e-4, measure, job)? {
             return nothing;
         }
-        let mut links = memory::zeroed::<f64>(groups * groups)?;
-        for (factors, weight, shares) in tilt.sets() {
-            for (group, row) in links.chunks_exact_mut(groups).enumerate() {
-                let own = factors.variance * weight * weight * shares[group];
-                row[group + 1..].iter_mut().zip(&shares[group + 1..]).for_each(|(link, other)| *link += own * other);
-            }
-        }
-        let (Tilted { depth, moments, error }, tilted) = (tilt.summary(), whitening(links, groups, job)?);
+        let (Tilted { depth, moments, error }, tilted) = (tilt.summary(), tilt.whitening(job)?);
         let ln_jacobian = ln_volume(&tilted) - ln_volume(&self.directions) - libm::log(moments.variance)
             + (degrees - 2.0) * libm::log(tilt.strength / depth);
         if tilted.len() < self.degrees() || !ln_jacobian.is_finite() {

@@ -113,6 +113,14 @@ impl EventLaw {
         if self.degrees() == 0 { 0.0 } else { self.observed[kind.unwrap_or(2)] }
     }
 
+    /// For a form: the statistic of the likelihood-ratio test of the same hypothesis.
+    pub fn likelihood_ratio(&self, job: &Job) -> Result<f64> {
+        let (sets, blur) = self.few_sets(job)?;
+        // At the end of their range, as where a group has no event, the deviations have no tilt.
+        let deviations = memory::collect(self.deviations.iter().map(|own| own * (1.0 - blur - ROUNDING)))?;
+        tilt::Tilt::new(sets, 0, job)?.likelihood_ratio(&deviations, job)
+    }
+
     /// The sets for work that visits them many times, and by what share their variances may be off.
     fn few_sets(&self, job: &Job) -> Result<(&RiskSets, f64)> {
         let merged = self.merged.get_or_init(|| self.sets.merged(job)).as_ref().map_err(Clone::clone)?;

@@ -6,9 +6,10 @@
 
 use super::sets::{Factors, RiskSets, central_moments, weighted};
 use crate::error::Result;
+use crate::null::quadratic::whitening;
 use crate::null::sum::Moments;
 use crate::runtime::{Job, memory};
-use crate::special::dot;
+use crate::special::{add_multiple, dot, largest_size};
 
 #[derive(Clone, Copy)]
 struct Term {
@@ -89,6 +90,49 @@ impl Tilt {
             .iter()
             .zip(self.tilted.chunks_exact(self.groups))
             .map(move |(term, shares)| (factors(term), term.weight, shares))
+    }
+
+    /// The linear functions of the groups' sums that are uncorrelated under the tilt, with variance 1.
+    pub fn whitening(&self, job: &Job) -> Result<Vec<Vec<f64>>> {
+        let groups = self.groups;
+        let mut links = memory::zeroed::<f64>(groups * groups)?;
+        for (factors, weight, shares) in self.sets() {
+            for (group, row) in links.chunks_exact_mut(groups).enumerate() {
+                let own = factors.variance * weight * weight * shares[group];
+                row[group + 1..].iter_mut().zip(&shares[group + 1..]).for_each(|(link, other)| *link += own * other);
+            }
+        }
+        whitening(links, groups, job)
+    }
+
+    /// Twice the logarithm of the likelihood ratio of Cox's model with a hazard for each group: the squared depth of the
+    /// tilt that has these mean deviations. It is Newton's method, whose steps are halved until they gain.
+    pub fn likelihood_ratio(&mut self, deviations: &[f64], job: &Job) -> Result<f64> {
+        let (mut best, mut step) = (f64::NEG_INFINITY, vec![0.0; self.groups]);
+        for _ in 0..200 {
+            job.check()?;
+            self.set_strength(1.0);
+            let lacking = Vec::from_iter(deviations.iter().zip(&self.means).map(|(wanted, mean)| wanted - mean));
+            let ratio = self.summary().depth.powi(2) + 2.0 * dot(&self.slopes, &lacking);
+            if (ratio - best).abs() < 1e-6 * (1.0 + ratio) {
+                break;
+            }
+            if ratio > best {
+                (best, step) = (ratio, vec![0.0; self.groups]);
+                for direction in self.whitening(job)? {
+                    add_multiple(&mut step[..direction.len()], dot(&direction, &lacking), &direction);
+                }
+                // Far beyond its own range, a tilt would leave no variance to lead back.
+                let heaviest = self.terms.iter().map(|term| term.weight).fold(0.0, f64::max);
+                let reach = (2.0 / heaviest).max(largest_size(&self.slopes)) / largest_size(&step);
+                step.iter_mut().for_each(|part| *part *= reach.min(1.0));
+                add_multiple(&mut self.slopes, 1.0, &step);
+            } else {
+                step.iter_mut().for_each(|part| *part *= 0.5);
+                add_multiple(&mut self.slopes, -1.0, &step);
+            }
+        }
+        Ok(best.max(0.0))
     }
 
     fn set_strength(&mut self, strength: f64) {
