@@ -20,6 +20,8 @@ const UNIT: f64 = (1u64 << 46) as f64;
 const ROUNDING: f64 = 1e-9;
 /// The sums of so many vectors are tabulated for the exact law.
 const TABULATED: usize = 9;
+/// So many vectors add their products at once.
+const BLOCK: usize = 32;
 
 pub struct FlippedForm {
     /// The vectors that are not zero, end to end, with their observed signs.
@@ -51,9 +53,11 @@ fn squared_length(vector: &[i64]) -> f64 {
     vector.iter().map(|&part| (part as f64 / UNIT).powi(2)).sum()
 }
 
+/// `times` is 1 or 2, or minus that. Unlike a product of 64 bits, a mask and a shift vectorise.
 #[inline(always)]
 fn add(sum: &mut [i64], times: i64, vector: &[i64]) {
-    sum.iter_mut().zip(vector).for_each(|(sum, part)| *sum += times * part);
+    let (mask, shift) = (times >> 63, times.abs() - 1);
+    sum.iter_mut().zip(vector).for_each(|(sum, part)| *sum += ((part ^ mask) - mask) << shift);
 }
 
 impl FlippedForm {
@@ -75,11 +79,13 @@ impl FlippedForm {
         let given = job.collect(given.iter().map(|part| part * scale))?;
         let live = || given.chunks_exact(width).filter(|vector| vector.iter().any(|&part| part != 0.0));
         let mut products = memory::zeroed::<f64>(width.saturating_mul(width))?;
-        for (number, vector) in live().enumerate() {
-            job.check_every(number)?;
-            job.check_if_long(products.len())?;
+        for block in given.chunks(BLOCK * width) {
+            job.check()?;
+            // A row stays in the cache for the whole block.
             for (at, row) in products.chunks_exact_mut(width).enumerate() {
-                row[..=at].iter_mut().zip(vector).for_each(|(product, part)| *product += part * vector[at]);
+                for vector in block.chunks_exact(width) {
+                    row[..=at].iter_mut().zip(vector).for_each(|(product, part)| *product += part * vector[at]);
+                }
             }
         }
         let squares = memory::collect((0..width).map(|at| products[at * width + at]))?;
