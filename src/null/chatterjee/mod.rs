@@ -57,7 +57,9 @@ impl<'a> ChatterjeeLaw<'a> {
     /// The error of any smooth law, from the steps that y's ties leave in this one, and from the pairs being few.
     fn roughness(&self) -> f64 {
         let (step, z) = (self.y.widest_gap * self.x.heaviest / (self.y.mean_path * self.spread), self.z().abs());
-        (0.5 * step * (z + 0.8)).min(2.0 + z) + (2.0 + 0.3 * z * z) / (self.y.count * self.y.varied_share)
+        // Where x is nearly all one value, only the other rows can vary the path.
+        let varied = (self.y.count * self.y.varied_share).min(2.0 * (self.y.count - self.x.longest));
+        (0.5 * step * (z + 0.8)).min(2.0 + z) + (2.0 + 0.3 * z * z) / varied
     }
 
     /// The error of a law that lacks this much of the third cumulant, and whose fourth is that of a gamma law with another.

@@ -5,12 +5,12 @@ use crate::design::{Cell, Margin, Move, Randomisation};
 use crate::error::Result;
 use crate::null::resample::{Cutoffs, Statistic};
 use crate::order::counts_to_offsets;
-use crate::runtime::{Job, memory};
+use crate::runtime::{Job, memory, vectorized};
 
 /// Minus the path's length, in whole numbers of a small unit. Each term is rounded by itself, so their sum is exact.
 pub struct Shortness {
     randomisation: Randomisation,
-    common_rank: f64,
+    common_rank: u32,
     /// Each term's weight in that unit; empty where x has no ties, and the unit is a rank.
     weights: Vec<f64>,
     cutoff: f64,
@@ -19,12 +19,38 @@ pub struct Shortness {
 #[derive(Default)]
 pub struct State {
     /// The rank at each place, and each term's sum of distances.
-    ranks: Vec<f64>,
+    ranks: Vec<u32>,
     sums: Vec<f64>,
     value: f64,
     /// Room to sort the cells.
     cells: Vec<Cell>,
     offsets: Vec<u32>,
+}
+
+/// The sum of the ranks' excesses over `low`, each counted up to `high`.
+#[inline(always)]
+fn excess(ranks: &[u32], low: u32, high: u32) -> u64 {
+    let mut sum = 0;
+    for &rank in ranks {
+        sum += u64::from(rank.max(low).min(high) - low);
+    }
+    sum
+}
+
+/// How much further these ranks lie from the new one than from the old, in all.
+#[inline(always)]
+fn growth(ranks: &[u32], old: u32, new: u32) -> f64 {
+    let (low, high) = (old.min(new), old.max(new));
+    let inside = if ranks.len() < 16 {
+        excess(ranks, low, high)
+    } else {
+        vectorized(
+            #[inline(always)]
+            || excess(ranks, low, high),
+        )
+    };
+    let rising = f64::from(high - low) * ranks.len() as f64 - 2.0 * inside as f64;
+    if new > old { rising } else { -rising }
 }
 
 impl Shortness {
@@ -33,12 +59,12 @@ impl Shortness {
         let per_rank = if x.has_ties() { (1u64 << 52) as f64 / (x.count() as f64).powi(2) } else { 1.0 };
         let weights = memory::collect((0..terms).map(|term| per_rank * term_weight(x, term)))?;
         let randomisation = Randomisation::new(y.clone(), x.clone())?;
-        let common_rank = f64::from(y.ends()[randomisation.common_row()]);
+        let common_rank = y.ends()[randomisation.common_row()];
         Ok(Self { randomisation, common_rank, weights, cutoff: -length * per_rank - 2.0 * terms as f64 })
     }
 
-    fn rank_of(&self, row: usize) -> f64 {
-        f64::from(self.randomisation.rows.ends()[row])
+    fn rank_of(&self, row: usize) -> u32 {
+        self.randomisation.rows.ends()[row]
     }
 
     fn rounded(&self, term: usize, sum: f64) -> f64 {
@@ -73,22 +99,24 @@ impl Shortness {
 
     /// Puts one rank in place of another in a column.
     #[inline(always)]
-    fn replace(&self, state: &mut State, column: usize, old: f64, new: f64) {
+    fn replace(&self, state: &mut State, column: usize, old: u32, new: u32) {
         let (columns, State { ranks, sums, value, .. }) = (&self.randomisation.columns, state);
-        let growth = |others: &[f64]| others.iter().map(|other| (other - new).abs() - (other - old).abs()).sum::<f64>();
+        let (growth, step) = (|others: &[u32]| growth(others, old, new), f64::from(new.abs_diff(old)));
         if self.weights.is_empty() {
-            *value -= growth(&ranks[column.saturating_sub(1)..ranks.len().min(column + 2)]) - (new - old).abs();
+            *value -= growth(&ranks[column.saturating_sub(1)..ranks.len().min(column + 2)]) - step;
             ranks[column] = new;
             return;
         }
         let places = |column: usize| columns.run(column).start as usize..columns.run(column).end as usize;
         for other in column.saturating_sub(1)..columns.distinct().min(column + 2) {
-            let (term, of_itself) = (column + other, if other == column { (new - old).abs() } else { 0.0 });
+            let (term, of_itself) = (column + other, if other == column { step } else { 0.0 });
             *value += self.rounded(term, sums[term]);
             sums[term] += growth(&ranks[places(other)]) - of_itself;
             *value -= self.rounded(term, sums[term]);
         }
-        ranks[places(column)].iter_mut().find(|rank| **rank == old).into_iter().for_each(|rank| *rank = new);
+        let has_old = |some: &&mut [u32]| some.iter().fold(false, |any, &rank| any | (rank == old));
+        let near = ranks[places(column)].chunks_mut(32).find(has_old).unwrap_or_default();
+        near.iter_mut().find(|rank| **rank == old).into_iter().for_each(|rank| *rank = new);
     }
 
     /// The first item changes places with the second, or with one of the common row.
@@ -126,7 +154,7 @@ impl Statistic for Shortness {
             let ranks = memory::scratch(&mut state.ranks, self.randomisation.columns.count())?;
             ranks.fill(self.common_rank);
             cells.iter().for_each(|cell| ranks[cell.column as usize] = self.rank_of(cell.row as usize));
-            return Ok(-ranks.iter().zip(&ranks[1..]).map(|(a, b)| (a - b).abs()).sum::<f64>());
+            return Ok(-(ranks.iter().zip(&ranks[1..]).map(|(a, &b)| u64::from(a.abs_diff(b))).sum::<u64>() as f64));
         }
         let (all, mut value) = (self.complete(cells, &mut state.cells, &mut state.offsets)?, 0.0);
         for_each_term(all, &self.randomisation.rows, job, |term, sum| {
@@ -139,7 +167,7 @@ impl Statistic for Shortness {
     fn update_cost(&self) -> f64 {
         let columns = &self.randomisation.columns;
         let met = columns.count() as f64 - 2.0 * columns.unequal_pairs() as f64 / columns.count() as f64;
-        if self.weights.is_empty() { 20.0 } else { 60.0 + 8.0 * met }
+        if self.weights.is_empty() { 20.0 } else { 60.0 + met }
     }
 
     fn start(&self, state: &mut State, items: &mut [Cell], job: &Job) -> Result<f64> {
