@@ -113,7 +113,7 @@ impl PermutationTest<'_> {
                     Ok(function(rows.samples_as_given(study.job)?, 1)?.first().copied().unwrap_or(f64::NAN))
                 };
                 let nanoseconds = cost::CALL + cost::CALLED_VALUE * pooled.table.sizes.iter().sum::<usize>() as f64;
-                WholeClusters { nanoseconds, ..WholeClusters::new(Extremes::AboutMean, &statistic) }
+                WholeClusters { nanoseconds, is_built_in: false, ..WholeClusters::new(Extremes::AboutMean, &statistic) }
                     .test(design, pooled, study)
             }
             named => {

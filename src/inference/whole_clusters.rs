@@ -1,17 +1,17 @@
 //! Any statistic of independent samples, where whole clusters are permuted within strata.
 //!
 //! The groups' numbers of rows change from one arrangement to the next, so the statistic is found afresh from the
-//! regrouped table. It has no limit law and no contributions to flip.
+//! regrouped table. It has no limit law and no contributions to flip, so far tails come from tilted draws.
 
 use super::study::{ClusterCount, Outcome, Study, Warning};
 use super::units::{GroupSizes, Reduction};
 use crate::design::{Clusters, Design, Pooled};
 use crate::error::{Error, Result};
-use crate::null::permutation::{SplitLaw, SplitStatistic, Splits};
+use crate::null::permutation::{SplitLaw, SplitStatistic, Splits, Tilting, Units};
 use crate::null::resample::Tally;
 use crate::null::{Method, Tail, TestPlan, Verdict};
 use crate::runtime::{Job, Seed, bits, cost, memory};
-use crate::special::Rounded;
+use crate::special::{Rounded, add_multiple};
 
 /// How many arrangements show the scale of the statistic.
 const PROBES: usize = 15;
@@ -37,6 +37,8 @@ pub struct WholeClusters<'a> {
     pub nanoseconds: f64,
     /// Whether it needs nothing but how many of each tie run the first of two groups has.
     pub reads_only_runs: bool,
+    /// Nothing is known of how a caller's function depends on the clusters.
+    pub is_built_in: bool,
 }
 
 struct Regrouped<'a> {
@@ -85,6 +87,56 @@ impl SplitStatistic for Regrouped<'_> {
 }
 
 impl Regrouped<'_> {
+    /// The clusters' features: how many of their observations lie above each of about so many cuts, and the sums of
+    /// their ranks, values and squares, all centred within strata; and their sizes.
+    fn units(&self, cuts: usize) -> Result<Units> {
+        let (table, width) = (&self.rows.table, cuts + 4);
+        let mut features = memory::zeroed::<f64>(self.clusters * width)?;
+        let (mut groups, mut strata) = (memory::filled(self.clusters, u32::MAX)?, Vec::new());
+        for stratum in table.strata() {
+            let (runs, mut members) = (stratum.runs(), Vec::new());
+            let value_of = |run| self.rows.values.get(stratum.rows_of(run)[0] as usize).copied().unwrap_or(0.0);
+            let (middle, mut passed) = (value_of(stratum.ends.len() / 2), 0.0);
+            // A long run counts for less than its size, or a few rare values beside it would have no cuts.
+            let length: f64 = runs.iter().map(|run| (run.len() as f64).sqrt()).sum();
+            for (run, places) in runs.iter().enumerate() {
+                self.job.check_every(run)?;
+                let (half, value) = (0.5 * (places.len() as f64).sqrt(), value_of(run) - middle);
+                let bin = ((passed + half) / length * (cuts + 1) as f64) as usize;
+                let rank = (places.start + places.end) as f64;
+                passed += 2.0 * half;
+                for &row in stratum.rows_of(run) {
+                    let (unit, count) = (self.positions[row as usize], f64::from(table.count_of(row)));
+                    if std::mem::replace(&mut groups[unit as usize], table.groups.of(row) as u32) == u32::MAX {
+                        memory::push(&mut members, unit)?;
+                    }
+                    let (steps, sums) = features[unit as usize * width..][..width].split_at_mut(cuts);
+                    steps.iter_mut().take(bin).for_each(|above| *above += count);
+                    add_multiple(sums, count, &[rank, value, value * value, 1.0]);
+                }
+            }
+            let mut totals = vec![0.0; width];
+            members
+                .iter()
+                .for_each(|&unit| add_multiple(&mut totals, 1.0, &features[unit as usize * width..][..width]));
+            let all = totals[width - 1];
+            for &unit in &members {
+                let own = &mut features[unit as usize * width..][..width];
+                let size = own[width - 1];
+                own.iter_mut().zip(&totals).for_each(|(feature, total)| *feature -= total / all * size);
+                own[width - 1] = size - all / members.len() as f64;
+            }
+            memory::push(&mut strata, members)?;
+        }
+        // Ties make cuts coincide, and values may be absent or infinite.
+        let column = |at: usize| features.iter().skip(at).step_by(width);
+        let is_new = |at: usize| at == 0 || column(at).ne(column(at - 1));
+        let is_kept = |&at: &usize| column(at).map(|own| own * own).sum::<f64>().is_normal() && is_new(at);
+        let kept = Vec::from_iter((0..width).filter(is_kept));
+        let features = features.chunks_exact(width).flat_map(|own| kept.iter().map(|&at| own[at])).collect();
+        Ok(Units { groups, strata, features, width: kept.len() })
+    }
+
     /// The data's rounding, as a share of their spread, moves the statistic by that share of its own spread.
     fn rounding(&self, splits: &Splits, observed: f64) -> Result<f64> {
         let (mut words, mut probes) = (memory::zeroed(PROBES * splits.words())?, [Rounded::ZERO; PROBES]);
@@ -112,7 +164,7 @@ fn typical(mut numbers: Vec<f64>) -> f64 {
 
 impl<'a> WholeClusters<'a> {
     pub fn new(extremes: Extremes, statistic: &'a (dyn Fn(&Pooled) -> Result<f64> + Sync)) -> Self {
-        Self { statistic, extremes, nanoseconds: 0.0, reads_only_runs: false }
+        Self { statistic, extremes, nanoseconds: 0.0, reads_only_runs: false, is_built_in: true }
     }
 
     pub fn of_runs(extremes: Extremes, statistic: &'a (dyn Fn(&Pooled) -> Result<f64> + Sync)) -> Self {
@@ -172,7 +224,11 @@ impl<'a> WholeClusters<'a> {
         regrouped.error = regrouped.rounding(&splits, statistic)?;
         let is_one_sided = self.extremes == Extremes::Large;
         let plan = TestPlan { tail: if is_one_sided { Tail::Upper } else { study.plan.tail }, ..study.plan.clone() };
-        let verdict = plan.decide(&SplitLaw::new(&splits, &regrouped, plan.tail)?, job)?;
+        let (describe, groups) = (|cuts| regrouped.units(cuts), table.sizes.len());
+        let tilting =
+            Tilting { plan: &plan, units: clusters.count, groups, is_omnibus: is_one_sided, describe: &describe };
+        let law = SplitLaw::new(&splits, &regrouped, plan.tail)?.with_tilting(self.is_built_in.then_some(tilting));
+        let verdict = plan.decide(&law, job)?;
         let as_any_tail = |tally: Tally| Tally { lower: tally.upper, distant: tally.upper, ..tally };
         let tally = if is_one_sided { verdict.tally.map(as_any_tail) } else { verdict.tally };
         let reduction = if is_one_sided && study.plan.tail.is_two_sided() { Reduction::Form } else { Reduction::Sum };

@@ -98,6 +98,9 @@ pub const REGROUPED_TABLE: f64 = 600.0;
 pub const REGROUPED_ROW: f64 = 25.0;
 /// The same for a row, where only the first group's share of each tie run is read.
 pub const MARKED_ROW: f64 = 6.0;
+/// For each unit and group: dealing under a tilt, and finding the tilted chances.
+pub const TILTED_UNIT: f64 = 12.0;
+pub const TILTED_CHANCE: f64 = 50.0;
 /// One call of a caller's function.
 pub const CALL: f64 = 15e3;
 /// For max T of pairs: sorting a sample's holding of a class into its list, and trading one in a step; merging it with another

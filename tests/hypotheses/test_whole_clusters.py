@@ -141,6 +141,42 @@ def test_fligner_killeen_finds_no_more_in_copies_of_rows_whatever_their_order():
     )
 
 
+def named(statistic):
+    return partial(mr.permutation_test, statistic=statistic, two_sided="double")
+
+
+@pytest.mark.parametrize(
+    ("test", "n", "shift", "n_strata"),
+    [
+        (mr.smirnov_test, 60, 1.5, 1),
+        (mr.jonckheere_test, 60, 1.5, 3),
+        (mr.brunner_munzel_test, 200, 1.2, 1),
+        (named("welch"), 200, 1.2, 1),
+        (named("median"), 122, 1.2, 1),
+    ],
+)
+def test_clusters_of_two_copies_have_the_far_tail_of_their_values(test, n, shift, n_strata):
+    """Copies leave the order of all arrangements as it is. The median's are of an odd number of values."""
+    groups, twice = np.arange(n) % 2, np.repeat(np.arange(n), 2)
+    values, strata = np.random.default_rng(0).normal(size=n) + shift * groups, np.arange(n) % n_strata
+    truth, result = (
+        test(study_of(values, groups, strata, None)),
+        test(study_of(values[twice], groups[twice], strata[twice], twice)),
+    )
+    assert (truth.log_pvalue < -9, result.method) == (True, "saddlepoint")
+    assert result.log_pvalue == pytest.approx(
+        truth.log_pvalue, abs=3 * np.hypot(result.log_pvalue_error, truth.log_pvalue_error)
+    )
+
+
+def test_tilted_draws_do_not_depend_on_the_workers():
+    clusters = np.repeat(np.arange(60), 1 + np.arange(60) % 4)
+    values = np.random.default_rng(0).normal(size=len(clusters)) + 0.5 * (clusters % 3)
+    study = mr.Samples(values, clusters % 3, clusters=clusters)
+    one, two = (mr.anderson_darling_test(study, tolerance=0.3, workers=workers) for workers in (1, 2))
+    assert (one.method, one.pvalue) == ("saddlepoint", two.pvalue)
+
+
 def test_a_far_tail_is_reached_by_resampling():
     clusters = np.repeat(np.arange(16), 1 + np.arange(16) % 3)
     result = mr.smirnov_test(

@@ -1,12 +1,15 @@
 //! From a statistic and its splits to a p-value: over all of them, or over random ones.
 
+use std::sync::OnceLock;
+
 use super::judge::{Judge, Mean};
 use super::splits::Splits;
 use super::statistic::{SplitStatistic, Visitor};
+use super::tilted::Tilting;
 use super::walk::SplitWalk;
 use crate::error::{Error, Result};
 use crate::null::Tail;
-use crate::null::law::{Allowance, NullLaw};
+use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Resampling, Sampler, Tally, Walk};
 use crate::runtime::{Job, Seed, Stream, memory};
 use crate::special::Rounded;
@@ -18,6 +21,9 @@ const PILOT_RESAMPLES: (u64, u64) = (10_000, 200_000);
 const ZERO_WITHIN: f64 = 3.0;
 /// A caller's function takes a microsecond or so for each split.
 const BUDGET_OF_FUNCTION: f64 = 1e9;
+/// Before a tilt, between so many plain draws show whether they would do. They need about so many extreme ones.
+const FIRST_LOOK: (f64, f64) = (40.0, 4000.0);
+const ENOUGH_HITS: f64 = 500.0;
 
 pub struct SplitLaw<'a> {
     splits: &'a Splits,
@@ -25,6 +31,8 @@ pub struct SplitLaw<'a> {
     observed: Rounded,
     /// Whether the distance from the mean is wanted, which can take a pass of its own.
     needs_mean: bool,
+    pilot_mean: OnceLock<Result<Rounded>>,
+    tilting: Option<Tilting<'a>>,
 }
 
 /// Room for one batch.
@@ -38,7 +46,19 @@ impl<'a> SplitLaw<'a> {
         let mut rough = [Rounded::ZERO];
         statistic.evaluate(splits.observed(), &mut rough)?;
         let observed = statistic.refine(splits.observed(), rough[0]).checked()?;
-        Ok(Self { splits, statistic, observed, needs_mean: tail == Tail::Distance })
+        Ok(Self {
+            splits,
+            statistic,
+            observed,
+            needs_mean: tail == Tail::Distance,
+            pilot_mean: OnceLock::new(),
+            tilting: None,
+        })
+    }
+
+    /// It then has an approximation of its far tails.
+    pub fn with_tilting(self, tilting: Option<Tilting<'a>>) -> Self {
+        Self { tilting, ..self }
     }
 
     pub fn observed(&self) -> f64 {
@@ -108,7 +128,12 @@ impl<'a> SplitLaw<'a> {
     /// do not depend on the observed split, so the test keeps its level whatever their error.
     fn pilot_mean(&self, resampling: &Resampling, job: &Job) -> Result<Rounded> {
         let (fewest, most) = PILOT_RESAMPLES;
-        let pilot = Resampling::new(resampling.count.clamp(fewest, most), resampling.seed.child(u64::MAX));
+        let mut pilot = Resampling::new(resampling.count.clamp(fewest, most), resampling.seed.child(u64::MAX));
+        // Data that are too large for as many have a mean that is all but 0.
+        if let Some(Tilting { plan, .. }) = self.tilting.filter(|tilting| tilting.plan.method.is_none()) {
+            let affordable = 0.5 * plan.shared_budget(1) / self.nanoseconds_a_resample();
+            pilot.count = pilot.count.min(affordable.max(100.0) as u64);
+        }
         if self.splits.count_up_to(pilot.count as f64, job)? <= pilot.count as f64 {
             return self.exact_mean(false, job);
         }
@@ -121,6 +146,11 @@ impl<'a> SplitLaw<'a> {
         let estimate = mean.value();
         let standard_error = mean.size() * (0.5 * std::f64::consts::PI / pilot.count as f64).sqrt();
         Ok(if estimate.value.abs() <= ZERO_WITHIN * standard_error { Rounded::ZERO } else { estimate })
+    }
+
+    fn split_sampler(&self, pilot: &Resampling, job: &Job) -> Result<SplitSampler<'_>> {
+        let mean = || self.pilot_mean.get_or_init(|| self.pilot_mean(pilot, job)).clone();
+        Ok(SplitSampler { law: self, judge: self.judge(mean, job)? })
     }
 
     /// Visits every outcome: by the statistic's own `shortcut`, or split by split.
@@ -173,8 +203,34 @@ impl NullLaw for SplitLaw<'_> {
         Err(Error::invalid("method='asymptotic' is for statistic='mean' only"))
     }
 
+    /// Tilted draws, where neither the exact law nor plain draws would do within the budget.
+    fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
+        let is_offered =
+            |tilting: &Tilting| kind == Approximation::Saddlepoint && tilting.is_affordable(self.statistic);
+        let Some(tilting) = self.tilting.filter(is_offered) else { return Ok(None) };
+        let (plan, each) = (tilting.plan, self.nanoseconds_a_resample());
+        let listable = 0.2 * plan.budget() / (self.splits.nanoseconds_to_list() + each);
+        if self.splits.count_up_to(listable, job)? <= listable {
+            return Ok(None);
+        }
+        let count = (plan.cheap().own / each).clamp(FIRST_LOOK.0, FIRST_LOOK.1);
+        let look = Resampling::new(count as u64, self.splits.fingerprint());
+        let sampler = self.split_sampler(&look, job)?;
+        let tally = sampler.tally(&look, job)?;
+        let hits = tally.extreme(tail) as f64;
+        if hits > 0.3 * count || (hits >= 5.0 && ENOUGH_HITS * count / hits * each <= plan.budget()) {
+            return Ok(None);
+        }
+        let side = match tail {
+            Tail::Double if tally.upper <= tally.lower => Tail::Upper,
+            Tail::Double => Tail::Lower,
+            other => other,
+        };
+        tilting.tail(self.splits, self.statistic, &sampler.judge, side, job)
+    }
+
     fn sampler(&self, _: Tail, pilot: &Resampling, job: &Job) -> Result<Box<dyn Sampler + '_>> {
-        Ok(Box::new(SplitSampler { law: self, judge: self.judge(|| self.pilot_mean(pilot, job), job)? }))
+        Ok(Box::new(self.split_sampler(pilot, job)?))
     }
 
     fn arrangements(&self, _: &Job) -> Result<Count> {

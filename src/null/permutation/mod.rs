@@ -12,6 +12,7 @@ mod quantiles;
 mod signed_median;
 mod splits;
 mod statistic;
+mod tilted;
 mod walk;
 
 pub use callback::{BatchFunction, Callback};
@@ -22,3 +23,4 @@ pub use quantiles::{QuantileGap, QuantileKind};
 pub use signed_median::{SignedMedian, SignedMedianLaw};
 pub use splits::Splits;
 pub use statistic::SplitStatistic;
+pub use tilted::{Tilting, Units};
