@@ -1,7 +1,7 @@
 """Default p-values against the true ones, on the first designs of the audit in ``benches/accuracy``.
 
 After a change to the designs, delete ``tests/truths`` and make it again:
-``python -m benches.accuracy 0-149 --prepare --truths tests/truths``.
+``python -m benches.accuracy 0-149 100000-100059 --prepare --truths tests/truths``.
 """
 
 import math
@@ -12,17 +12,18 @@ import numpy as np
 import pytest
 
 from benches.accuracy.designs import SECOND_SERIES, TESTS, VALUES, draw, name_of
-from benches.accuracy.report import TARGETS, Finding, among, audit, shortfalls, text
+from benches.accuracy.report import TARGETS, Finding, among, audit, shortfalls, summary, text
 from benches.accuracy.tails import allowed
 from benches.accuracy.truth import Truth, cases
 from benches.rows_limits import table
 
-SLICE = range(150)
+SLICE, SECOND_SLICE = range(150), range(SECOND_SERIES, SECOND_SERIES + 60)
+TRUTHS = Path(__file__).parents[1] / "truths"
 
 
 @pytest.fixture(scope="module")
 def known():
-    return list(cases(SLICE, folder=Path(__file__).parents[1] / "truths", computes=False))
+    return list(cases(SLICE, folder=TRUTHS, computes=False))
 
 
 def test_the_stored_truths_are_those_of_the_designs(known):
@@ -34,6 +35,13 @@ def test_the_stored_truths_are_those_of_the_designs(known):
 def test_default_pvalues_meet_the_targets(known, tests):
     findings = audit(known, [tests])
     assert not shortfalls(findings), "\n".join(text(findings))
+
+
+def test_the_second_series_is_never_far_too_small_among_many_tests():
+    findings = audit(cases(SECOND_SLICE, folder=TRUTHS, computes=False), [5000])
+    total, report = summary(findings), "\n".join(text(findings))
+    assert (total.designs, total.far_too_small, total.low_bounds) == (len(SECOND_SLICE), 0, 0), report
+    assert total.within >= 0.85, report
 
 
 # The truths are from the audit's reference runs.
@@ -72,6 +80,11 @@ def test_hard_designs_are_not_far_too_small(seed, tests, ln, error):
 def test_hard_designs_get_an_estimate_that_fits_its_error(seed, tests, ln, error):
     (found,) = audit([(draw(seed), Truth(ln, error, "tempering"))], [tests])
     assert not found.is_bound, found
+    assert found.is_as_stated, found
+
+
+def test_xi_of_an_x_with_three_rare_events_does_not_trust_its_saddlepoint():
+    (found,) = audit([(draw(101127), Truth(-7.281, 0.047, "tempering"))], [5000])
     assert found.is_as_stated, found
 
 
