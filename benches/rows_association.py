@@ -111,8 +111,9 @@ def factor_model(rows: int, columns: int) -> Any:
 
 def table_lines(x: Any, measure: Any) -> Iterator[Line]:
     matrix, table = (partial(each, x, measure=measure) for each in (mr.association, mr.association_table))
-    yield slowdown("the same with p-values", partial(table, confidence=None), "the matrix", matrix)
-    yield slowdown("the same with intervals too", table, "the matrix", matrix)
+    tests = partial(table, confidence=None)
+    yield slowdown("the same with p-values", tests, "the matrix", matrix)
+    yield slowdown("the same with intervals too", table, "the p-values", tests, 5)
 
 
 @row("33")

@@ -18,7 +18,7 @@ pub use chatterjee::{Path, for_each_term, mean_path, term_weight};
 pub use coefficients::{Coefficients, association};
 pub use crossed::CrossTable;
 pub use joint::{joint_ecdf, joint_ranks};
-pub use many::{AllPairs, Crossing, Variable, VariablePair};
+pub use many::{AllPairs, Variable, VariablePair};
 pub(crate) use measure::{Integer, Width};
 pub use measure::{Measure, Tau, Unusable};
 pub use pairs::SortedPairs;

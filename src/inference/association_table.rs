@@ -16,6 +16,8 @@ pub struct AssociationTable<'a> {
     study: &'a Study<'a>,
     /// The intervals' level, if there are to be any.
     confidence: Option<Confidence>,
+    /// What is known ahead of any crossing.
+    squared_influences: Vec<f64>,
     ties: Vec<Option<Ties<'a>>>,
     family: Family,
     met_constant: AtomicBool,
@@ -32,11 +34,13 @@ impl<'a> AssociationTable<'a> {
             pairs,
             study,
             confidence: confidence.map(Confidence::two_sided),
+            squared_influences: if confidence.is_some() { pairs.squared_influences(study.job)? } else { Vec::new() },
             ties: Ties::of_all(pairs.variables.iter().map(|variable| &variable.margin), study.job)?,
             family: Family::default(),
             met_constant: AtomicBool::new(false),
         };
-        pairs.fill(Self::matrices(pairs, out)?, confidence.is_some(), study.job, |pair| table.entry(pair))?;
+        let crosses_all = confidence.is_some() && table.squared_influences.is_empty();
+        pairs.fill(Self::matrices(pairs, out)?, crosses_all, study.job, |pair| table.entry(pair))?;
         Ok(table.met_constant.into_inner())
     }
 
@@ -72,8 +76,12 @@ impl<'a> AssociationTable<'a> {
         }
         let known = |side: usize| self.ties[pair.numbers[side]].filter(|_| pair.is_complete());
         let ties = [&known(0).unwrap_or_else(|| Ties::of(x)), &known(1).unwrap_or_else(|| Ties::of(y))];
+        let squares = |scales| match self.squared_influences.get(self.pairs.entry(pair.numbers)) {
+            Some(&known) if !known.is_nan() => Ok(known),
+            _ => pair.crossing(job)?.squared_influences(measure, scales),
+        };
         let [low, high] = match self.confidence {
-            Some(confidence) => association_limits(pair.crossing(job)?, measure, ties, estimate, confidence)?,
+            Some(confidence) => association_limits(squares, measure, ties, estimate, confidence)?,
             None => [f64::NAN; 2],
         };
         let above_least = |side| pair.crossing(job)?.above_least(side);

@@ -166,6 +166,19 @@ def test_the_variance_is_the_jackknifes_also_without_a_trend(measure):
         assert_allclose(np.arctanh(table.high) - np.arctanh(table.low), 2 * 1.96 * spread, 0.01)
 
 
+@pytest.mark.parametrize(("rows", "columns"), [(257, 30), (3000, 19), (70_000, 9)])
+def test_long_columns_have_the_intervals_of_each_pair_by_itself(rows, columns):
+    x = mixed(rows, columns)
+    x[:, 1] = x[:, 0] + 1e-3 * x[:, 7]
+    x[:, 2] = zeros(0.99)(x[:, 0])
+    table = mr.association_table(x, method="asymptotic")
+    # Variables with a missing value are crossed, pair by pair.
+    crossed = mr.association_table(np.r_[x, np.full((1, columns), np.nan)], method="asymptotic")
+    assert_allclose(table.high - table.low, crossed.high - crossed.low, 5e-3)
+    part = mr.association_table(sparse.csc_array(x[:, :3]), x[:, 3:], method="asymptotic", workers=1)
+    assert_array_equal([part.low, part.high], [table.low[:3, 3:], table.high[:3, 3:]])
+
+
 def test_intervals_at_the_ends():
     x = np.arange(60)
     table = mr.association_table(np.c_[x, x**2, -x])

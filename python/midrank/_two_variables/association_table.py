@@ -156,8 +156,8 @@ def association_table(
         xi of each column's variable on each row's. Xi is not symmetric, so both orders of a pair are tested.
     confidence : float or None
         The level of approximate intervals for rho and tau, which hold with ties and for any joint
-        distribution. They take a pass over each pair's observations; None skips them, and is many
-        times faster for long dense columns. D and xi have none.
+        distribution. They take a pass over each pair's observations; None skips them, and is up to
+        about five times as fast. D and xi have none.
     adjust : {"bh", "by", "holm", "hochberg", "bonferroni"} or None
         As for `adjust_pvalues`, over all pairs that were tested.
     alternative, method, two_sided, tolerance, n_resamples, progress, executor, rng, workers

@@ -222,18 +222,12 @@ impl<'a> Crossing<'a> {
         Ok(above)
     }
 
-    /// Calls `visit(count, influence)` for each set of observations that share their tie runs, with the derivative of
-    /// rho or tau-b by one such observation's weight. It holds for any joint law and ties (Brown and Benedetti 1977).
+    /// The sum of the squared derivatives of rho or tau-b by each observation's weight. It holds for any joint law and ties
+    /// (Brown and Benedetti 1977).
     ///
     /// Either coefficient is a total over the geometric mean of two `scales`, which are the margins' rank squares or
     /// unequal pairs.
-    #[inline]
-    pub fn for_each_influence(
-        &mut self,
-        measure: Measure,
-        scales: [f64; 2],
-        mut visit: impl FnMut(u32, f64),
-    ) -> Result<()> {
+    pub fn squared_influences(&mut self, measure: Measure, scales: [f64; 2]) -> Result<f64> {
         let (n, total, is_rho) = (self.count as f64, self.total.as_f64(), measure == Measure::Spearman);
         for (Side { sizes, ranks, sums, influences }, scale) in self.sides.iter_mut().zip(scales) {
             let (share, influences) = (0.5 * total / scale, memory::scratch(influences, sizes.len())?);
@@ -250,12 +244,12 @@ impl<'a> Crossing<'a> {
             }
         }
         let [x, y] = self.sides.each_ref().map(|side| &side.influences[..]);
-        let per_total = (scales[0] * scales[1]).sqrt().recip();
+        let mut squares = 0.0;
         for (index, &SharedRuns { runs: [row, column], count }) in self.entries.iter().enumerate() {
             let ([x_rank, of_x], [y_rank, of_y]) = (x[row as usize], y[column as usize]);
             let influence = if is_rho { x_rank * y_rank } else { self.concordances[index] as f64 } + of_x + of_y;
-            visit(count, per_total * influence);
+            squares += f64::from(count) * influence * influence;
         }
-        Ok(())
+        Ok(squares / (scales[0] * scales[1]))
     }
 }

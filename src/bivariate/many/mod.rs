@@ -5,6 +5,7 @@
 
 mod crossing;
 mod paths;
+mod rank_influences;
 mod rank_products;
 mod sign_bits;
 mod variable;
@@ -14,7 +15,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-pub use crossing::Crossing;
+use crossing::Crossing;
 use ethnum::I256;
 use rank_products::RankProducts;
 use sign_bits::SignBits;
@@ -31,8 +32,8 @@ use crate::runtime::{Job, cost, memory};
 const MAX_VARIABLES: usize = 1 << 16;
 /// The most that a kernel's own copy of the data may take, unless the variables take as much.
 const KERNEL_BYTES: f64 = 1e9;
-/// The side of the squares of pairs that are a thread's tasks, and whose data stay in cache.
-const TILE: usize = 48;
+/// The sides of the squares of pairs that may be a thread's tasks, and whose data stay in cache.
+const TILES: [usize; 6] = [48, 24, 12, 6, 3, 1];
 
 /// A measure's totals for a rectangle of pairs of complete variables. Those of others mean nothing.
 trait Kernel: Sync {
@@ -116,6 +117,10 @@ impl<'a> VariablePair<'a, '_> {
     }
 }
 
+fn pieces(all: &Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
+    all.clone().step_by(length).map(move |start| start..all.end.min(start + length))
+}
+
 impl AllPairs {
     /// Refuses a matrix that is too large, before its variables are sorted.
     pub fn check_size(x: usize) -> Result<()> {
@@ -141,6 +146,11 @@ impl AllPairs {
 
     pub fn entries(&self) -> usize {
         self.rows.len() * self.columns.len()
+    }
+
+    /// Where a pair of variables comes in a matrix.
+    pub fn entry(&self, [row, column]: [usize; 2]) -> usize {
+        row * self.columns.len() + column - self.columns.start
     }
 
     /// The matrix of coefficients, row by row. Missing values are dropped pair by pair.
@@ -185,55 +195,64 @@ impl AllPairs {
         let kernel = if crosses_all { None } else { self.kernel(job)? };
         let (out, is_mirrored, width) = (Mutex::new(out), self.columns.start == 0, self.columns.len());
         let scratch = || (Crossing::default(), Vec::new(), Vec::new());
-        job.for_each_with(self.tiles(job)?.into_iter(), scratch, |(crossing, totals, found), [rows, columns]| {
-            let size = rows.len() * columns.len();
-            let (totals, found) =
-                (memory::scratch(totals, size)?, memory::scratch(found, size * N)?.as_chunks_mut::<N>().0);
-            if let Some(kernel) = &kernel {
-                totals.fill(0);
-                kernel.add_totals(rows.clone(), columns.clone(), totals, job)?;
-            }
-            let place = |row: usize, column: usize| (row - rows.start) * columns.len() + column - columns.start;
-            for row in rows.clone() {
-                job.check()?;
-                for column in columns.start.max(row)..columns.end {
-                    let variables = [&self.variables[row], &self.variables[column]];
-                    let (numbers, measure) = ([row, column], self.measure);
-                    let mut pair =
-                        VariablePair { numbers, variables, crossing, is_crossed: false, measure, known_total: None };
-                    pair.known_total = (kernel.is_some() && pair.is_complete()).then(|| totals[place(row, column)]);
-                    found[place(row, column)] = work(&mut pair)?;
+        job.for_each_with(
+            self.tiles(&TILES, job)?.into_iter(),
+            scratch,
+            |(crossing, totals, found), [rows, columns]| {
+                let size = rows.len() * columns.len();
+                let (totals, found) =
+                    (memory::scratch(totals, size)?, memory::scratch(found, size * N)?.as_chunks_mut::<N>().0);
+                if let Some(kernel) = &kernel {
+                    totals.fill(0);
+                    kernel.add_totals(rows.clone(), columns.clone(), totals, job)?;
                 }
-            }
-            for (number, matrix) in out.lock().unwrap_or_else(PoisonError::into_inner).iter_mut().enumerate() {
+                let place = |row: usize, column: usize| (row - rows.start) * columns.len() + column - columns.start;
                 for row in rows.clone() {
-                    let first = columns.start.max(row).min(columns.end);
-                    let line = &mut matrix[row * width + first - self.columns.start..][..columns.end - first];
-                    line.iter_mut()
-                        .zip(&found[place(row, first)..])
-                        .for_each(|(slot, numbers)| *slot = numbers[number]);
+                    job.check()?;
+                    for column in columns.start.max(row)..columns.end {
+                        let variables = [&self.variables[row], &self.variables[column]];
+                        let (numbers, measure) = ([row, column], self.measure);
+                        let mut pair = VariablePair {
+                            numbers,
+                            variables,
+                            crossing,
+                            is_crossed: false,
+                            measure,
+                            known_total: None,
+                        };
+                        pair.known_total = (kernel.is_some() && pair.is_complete()).then(|| totals[place(row, column)]);
+                        found[place(row, column)] = work(&mut pair)?;
+                    }
                 }
-                for column in columns.clone().filter(|_| is_mirrored) {
-                    let line =
-                        &mut matrix[column * width + rows.start..][..rows.end.min(column).saturating_sub(rows.start)];
-                    line.iter_mut().zip(rows.clone()).for_each(|(slot, row)| *slot = found[place(row, column)][number]);
+                for (number, matrix) in out.lock().unwrap_or_else(PoisonError::into_inner).iter_mut().enumerate() {
+                    for row in rows.clone() {
+                        let first = columns.start.max(row).min(columns.end);
+                        let line = &mut matrix[self.entry([row, first])..][..columns.end - first];
+                        line.iter_mut()
+                            .zip(&found[place(row, first)..])
+                            .for_each(|(slot, numbers)| *slot = numbers[number]);
+                    }
+                    for column in columns.clone().filter(|_| is_mirrored) {
+                        let line = &mut matrix[column * width + rows.start..]
+                            [..rows.end.min(column).saturating_sub(rows.start)];
+                        line.iter_mut()
+                            .zip(rows.clone())
+                            .for_each(|(slot, row)| *slot = found[place(row, column)][number]);
+                    }
                 }
-            }
-            Ok(())
-        })
+                Ok(())
+            },
+        )
     }
 
     /// The rectangles of pairs that are the tasks. They are smaller where the threads would otherwise have too few each.
-    fn tiles(&self, job: &Job) -> Result<Vec<[Range<usize>; 2]>> {
+    fn tiles(&self, sides: &[usize], job: &Job) -> Result<Vec<[Range<usize>; 2]>> {
         let count = |side: usize| self.rows.len().div_ceil(side) * self.columns.len().div_ceil(side);
-        let side = (0..5).map(|halvings| TILE >> halvings).find(|&side| count(side) >= 16 * job.threads()).unwrap_or(1);
-        let pieces = |all: &Range<usize>| {
-            let end = all.end;
-            all.clone().step_by(side).map(move |start| start..end.min(start + side))
-        };
+        let side = sides.iter().copied().find(|&side| count(side) >= 16 * job.threads());
+        let side = side.unwrap_or(sides[sides.len() - 1]);
         let mut tiles = memory::with_capacity(count(side))?;
-        for rows in pieces(&self.rows) {
-            let needed = pieces(&self.columns).filter(|columns| columns.end > rows.start);
+        for rows in pieces(&self.rows, side) {
+            let needed = pieces(&self.columns, side).filter(|columns| columns.end > rows.start);
             tiles.extend(needed.map(|columns| [rows.clone(), columns]));
         }
         Ok(tiles)

@@ -92,9 +92,13 @@ impl Variable {
     #[inline(always)]
     pub(super) fn for_each_listed(&self, mut visit: impl FnMut(usize, u32)) {
         if self.runs.is_empty() {
-            self.rows.iter().enumerate().for_each(|(run, &row)| visit(row as usize, run as u32));
+            for (run, &row) in self.rows.iter().enumerate() {
+                visit(row as usize, run as u32);
+            }
         } else {
-            self.rows.iter().zip(&self.runs).for_each(|(&row, &run)| visit(row as usize, run));
+            for (&row, &run) in self.rows.iter().zip(&self.runs) {
+                visit(row as usize, run);
+            }
         }
     }
 
