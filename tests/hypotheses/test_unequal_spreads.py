@@ -11,6 +11,8 @@ import pytest
 from oracles import TAILS, assert_all_methods_agree, law_over_deals, pvalue_of
 from scipy import stats
 
+from benches.accuracy.report import among
+
 
 def drawn(sizes, values, seed=0):
     """With no ``values``, mostly zeros."""
@@ -63,6 +65,29 @@ def test_brunner_munzel_agrees_with_enumeration(sizes, values):
                     sum(count for value, count in law.items() if abs(value) >= abs(observed)) / law.total()
                 )
             assert_all_methods_agree(partial(mr.brunner_munzel_test, *samples, **tail), exact)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "step"), [((18, 18), 1e-9), ((12, 24), 1e-9), ((22, 16), 0.05), ((9, 36), 0.05)]
+)
+@pytest.mark.parametrize("tail", TAILS)
+def test_brunner_munzel_has_a_saddlepoint_for_short_columns(sizes, step, tail):
+    rng = np.random.default_rng(sizes)
+    x, y = rng.normal([-1.2, -0.7, 0.7, 1.2], size=(sizes[0], 4)), rng.normal(size=(sizes[1], 4))
+    x, y = np.round(x / step), np.round(y / step)
+    with among(10_000):
+        found = mr.brunner_munzel_test(x, y, **tail)
+    exact = mr.brunner_munzel_test(x, y, method="exact", **tail)
+    assert "saddlepoint" in found.method
+    assert (abs(found.log_pvalue - exact.log_pvalue) <= 2.5 * found.log_pvalue_error + 1e-9).all()
+
+
+def test_brunner_munzel_allows_for_a_few_values_that_cluster_anywhere():
+    x, y = [560.5, 600.5, 630.5, 660.5], np.arange(800)
+    with among(10_000):
+        found = mr.brunner_munzel_test(x, y)
+    drawn = mr.brunner_munzel_test(x, y, method="monte_carlo", n_resamples=2_000_000, rng=1)
+    assert found.pvalue == pytest.approx(drawn.pvalue, rel=0.1)
 
 
 @pytest.mark.parametrize("sizes", [(5, 5), (8, 3), (2, 22), (3, 3, 3), (1, 2, 6), (2, 2, 2, 2), (1, 1, 16)])

@@ -5,6 +5,7 @@
 //! the sum of x's placements, less its mean, over a standard error from both samples' placements.
 
 mod exact;
+mod paths;
 mod saddlepoint;
 
 use super::Margins;
@@ -14,13 +15,15 @@ use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::{Allowance, ApproximateTail, Approximation, NullLaw};
 use crate::null::resample::{Cutoffs, Resampling, Sampler};
-use crate::runtime::{Job, Seed};
-use crate::special::{Count, Probability};
+use crate::runtime::{Job, Seed, cost};
+use crate::special::{Count, Probability, ln_choose};
 
 /// Statistics this close, relatively, are equal.
 const ROUNDING: f64 = 1e-12;
 /// What stands for no variance, so that the statistic stays finite. Any other is at least 1.
 const NO_VARIANCE: f64 = 1e-3;
+/// Up to so many edges, the saddlepoint of the paths is quicker than that of the classes.
+const FEW_EDGES: f64 = 5e3;
 
 /// A sample of one has no spread, and adds nothing.
 fn degrees(size: f64) -> f64 {
@@ -129,11 +132,15 @@ impl BrunnerMunzelLaw {
         if self.sign < 0.0 { tail.mirrored() } else { tail }
     }
 
+    fn ln_orders(&self) -> f64 {
+        Count::of_orders(self.sizes.map(|size| size as u64).into_iter()).ln
+    }
+
     /// The chance that the first sample holds all the least values, or all the greatest, and no other does.
     fn separation(&self, is_above: bool) -> Probability {
         let [first, second] = self.sizes.map(|size| size as u32);
         match self.margins.runs.ends().binary_search(if is_above { &second } else { &first }) {
-            Ok(_) => Probability::from_ln(-Count::of_orders([first, second].map(u64::from).into_iter()).ln),
+            Ok(_) => Probability::from_ln(-self.ln_orders()),
             Err(_) => Probability::ZERO,
         }
     }
@@ -191,6 +198,13 @@ impl OfPairs for BrunnerMunzelLaw {
 }
 
 impl NullLaw for BrunnerMunzelLaw {
+    /// Each end of the network lists about the root of the number of tables, of which these are a part.
+    fn least_exact_cost(&self) -> f64 {
+        let runs = self.margins.runs.distinct() as u64;
+        let ln_tables = ln_choose(runs, (runs / 2).min(self.sizes[0] as u64));
+        if self.is_separated() { 0.0 } else { 0.5 * cost::NETWORK_SORT * libm::exp(0.5 * ln_tables) }
+    }
+
     fn exact(&self, tail: Tail, allowance: Allowance, job: &Job) -> Result<Option<Probability>> {
         match self.closed_form(tail) {
             None => exact::tail(self, self.own_tail(tail), allowance.own, job),
@@ -218,7 +232,14 @@ impl NullLaw for BrunnerMunzelLaw {
                     error: cumulants.normal_error(t, tail),
                 }))
             }
-            Approximation::Saddlepoint => saddlepoint::tail(self, self.own_tail(tail)),
+            Approximation::Saddlepoint => {
+                let mut ways = [paths::tail, saddlepoint::tail];
+                ways.rotate_left(usize::from(self.edges() > FEW_EDGES));
+                match ways[0](self, self.own_tail(tail))? {
+                    Some(found) if found.is_close_enough() => Ok(Some(found)),
+                    found => Ok(ApproximateTail::better(found, ways[1](self, self.own_tail(tail))?)),
+                }
+            }
             _ => Ok(None),
         }
     }
