@@ -3,7 +3,7 @@
 //! Laws are built by adding two halves. A law is kept as bins, each with its exact chance, mean and variance, so lumps
 //! and far tails keep their shape. What a bin loses is its third and fourth cumulants, below its width^4 / 120.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::f64::consts::LN_2;
 use std::rc::Rc;
 
@@ -18,8 +18,8 @@ pub type Shapes = [f64; SHAPES];
 /// In standard deviations: a bin's width near the mean, and the distance from which widths grow.
 const WIDTH: f64 = 0.25;
 const KNEE: f64 = 16.0;
-/// A way into a bin that lies this far below the likeliest, in the logarithm, is left out.
-const UNSEEN: f64 = 16.0;
+/// A way into a bin that lies so many halvings below the likeliest is left out.
+const UNSEEN: i32 = 23;
 
 /// One of the population's scores.
 pub struct Item {
@@ -85,7 +85,7 @@ pub struct GroupLaws {
     sd: f64,
     /// Bins whose chance without the tilt has a lower logarithm are dropped.
     ln_floor: f64,
-    by_size: HashMap<u32, Rc<[Bin]>>,
+    by_size: BTreeMap<u32, Rc<[Bin]>>,
 }
 
 impl GroupLaws {
@@ -98,7 +98,7 @@ impl GroupLaws {
         let moment = |power| single.iter().map(|bin| libm::exp(bin.ln_chance) * bin.means[0].powi(power)).sum::<f64>();
         // A strong tilt narrows the law, but the sums that matter keep their range.
         let (mean, sd) = (moment(1), (moment(2) - moment(1).powi(2)).clamp(0.25, 4.0).sqrt());
-        Self { tilt, ln_total, mean, sd, ln_floor, by_size: HashMap::from([(1, single)]) }
+        Self { tilt, ln_total, mean, sd, ln_floor, by_size: BTreeMap::from([(1, single)]) }
     }
 
     /// The logarithm of a bin's chance without the tilt.
@@ -113,7 +113,10 @@ impl GroupLaws {
         if let Some(known) = self.by_size.get(&size) {
             return Ok(known.clone());
         }
-        let part = if size.is_multiple_of(2) { size / 2 } else { 1 };
+        // Laws that other sizes left behind save additions, if they are not far from half of this one.
+        let known = || self.by_size.range(size.div_ceil(2)..=size - size.div_ceil(4)).map(|(&part, _)| part);
+        let part = known().find(|part| self.by_size.contains_key(&(size - part))).or_else(|| known().next_back());
+        let part = part.unwrap_or(if size.is_multiple_of(2) { size / 2 } else { 1 });
         let (first, second) = (self.of(part, job)?, self.of(size - part, job)?);
         job.check()?;
         let law: Rc<[Bin]> = self.added(&first, &second, size).into();
@@ -133,13 +136,15 @@ impl GroupLaws {
         let ends = |law: &[Bin]| Some([law.first()?.means[0], law.last()?.means[0]]);
         let Some(([a, b], [c, d])) = ends(first).zip(ends(second)) else { return Vec::new() };
         let edges = self.edges(size, [a + c, b + d]);
-        let mut likeliest = vec![f64::MIN; edges.len()];
-        for_each_pair(first, second, &edges, |bin, ln_chance, _, _| likeliest[bin] = likeliest[bin].max(ln_chance));
+        let (mut likeliest, chances) = (vec![i32::MIN; edges.len()], [first, second].map(chances));
+        for_each_pair([first, second], &chances, &edges, |bin, (_, power), _, _| {
+            likeliest[bin] = likeliest[bin].max(power)
+        });
         // Weights and raw moments at first.
         let mut bins = vec![Bin::default(); edges.len()];
-        for_each_pair(first, second, &edges, |number, ln_chance, a, b| {
-            if ln_chance > likeliest[number] - UNSEEN {
-                let (bin, weight) = (&mut bins[number], libm::exp(ln_chance - likeliest[number]));
+        for_each_pair([first, second], &chances, &edges, |number, (factor, power), a, b| {
+            if power + UNSEEN > likeliest[number] {
+                let (bin, weight) = (&mut bins[number], factor * f64::from(1 << (power + UNSEEN - likeliest[number])));
                 let means: Shapes = std::array::from_fn(|shape| a.means[shape] + b.means[shape]);
                 bin.ln_chance += weight;
                 (0..SHAPES).for_each(|shape| bin.means[shape] += weight * means[shape]);
@@ -148,10 +153,10 @@ impl GroupLaws {
                 }
             }
         });
-        let finished = |(raw, ln_likeliest): (Bin, f64)| {
+        let finished = |(raw, likeliest): (Bin, i32)| {
             let means = raw.means.map(|sum| sum / raw.ln_chance);
             let spread = std::array::from_fn(|part| raw.spread[part] / raw.ln_chance - products(&means)[part]);
-            Bin { ln_chance: ln_likeliest + libm::log(raw.ln_chance), means, spread }
+            Bin { ln_chance: f64::from(likeliest - UNSEEN) * LN_2 + libm::log(raw.ln_chance), means, spread }
         };
         let filled = bins.into_iter().zip(likeliest).filter(|(raw, _)| raw.ln_chance > 0.0);
         filled.map(finished).filter(|bin| self.ln_untilted(bin, size) > self.ln_floor).collect()
@@ -162,20 +167,36 @@ fn products(&[first, second, ..]: &Shapes) -> [f64; 3] {
     [first * first, first * second, second * second]
 }
 
-/// Calls `visit(bin of their sum, ln chance, one, other)`. Of a law with itself, each pair comes in one order only.
+/// A factor, and the power of 2 that it is times. Products of these need no exponential, and cannot underflow.
+type Chance = (f64, i32);
+
+fn chances(law: &[Bin]) -> Vec<Chance> {
+    let split = |bin: &Bin| {
+        let power = (bin.ln_chance / LN_2).max(-1e9) as i32;
+        (libm::exp(bin.ln_chance - f64::from(power) * LN_2), power)
+    };
+    law.iter().map(split).collect()
+}
+
+/// Calls `visit(bin of their sum, chance, one, other)`. Of a law with itself, each pair comes in one order only.
 #[inline(always)]
-fn for_each_pair(first: &[Bin], second: &[Bin], edges: &[f64], mut visit: impl FnMut(usize, f64, &Bin, &Bin)) {
+fn for_each_pair(
+    [first, second]: [&[Bin]; 2],
+    chances: &[Vec<Chance>; 2],
+    edges: &[f64],
+    mut visit: impl FnMut(usize, Chance, &Bin, &Bin),
+) {
     let is_same = std::ptr::eq(first, second);
-    for (number, one) in first.iter().enumerate() {
-        let others = &second[if is_same { number } else { 0 }..];
-        let mut bin = edges.partition_point(|&edge| edge < one.means[0] + others[0].means[0]);
-        let mut ln_orders = 0.0;
-        for other in others {
+    for (number, (one, &(factor, power))) in first.iter().zip(&chances[0]).enumerate() {
+        let start = if is_same { number } else { 0 };
+        let mut bin = edges.partition_point(|&edge| edge < one.means[0] + second[start].means[0]);
+        let mut orders = 1.0;
+        for (other, chance) in second[start..].iter().zip(&chances[1][start..]) {
             while edges[bin] < one.means[0] + other.means[0] {
                 bin += 1;
             }
-            visit(bin, one.ln_chance + other.ln_chance + ln_orders, one, other);
-            ln_orders = if is_same { LN_2 } else { 0.0 };
+            visit(bin, (orders * factor * chance.0, power + chance.1), one, other);
+            orders = if is_same { 2.0 } else { 1.0 };
         }
     }
 }

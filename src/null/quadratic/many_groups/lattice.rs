@@ -54,6 +54,8 @@ pub fn find(classes: &[(f64, Vec<(f64, Node)>)], finest: f64, resolution: f64) -
         {
             return Lattice::default();
         }
+        // Heights only fall, so the frequencies past the last peak are done with.
+        heights.truncate(heights.iter().rposition(|&height| height >= LN_FAINT).unwrap_or(0) + 2);
     }
     let mut found = Lattice::default();
     for (before, near) in
