@@ -84,9 +84,9 @@ impl Test for FlignerKilleenTest {
         }
         let form = match permuted {
             None => LinearStatistic::new(&pooled, |_: Stratum| job.collect(scores.iter().copied()), study)
-                .chi_square_form(&self.untied_tails)?,
+                .chi_square_form(Some(&self.untied_tails))?,
             Some(permuted) => ChiSquareForm {
-                statistic: QuadraticForm::new(&pooled.table, &scores, &self.untied_tails, job)?.statistic,
+                statistic: QuadraticForm::new(&pooled.table, &scores, None, job)?.statistic,
                 degrees: mean_ranks.len() - 1,
                 verdict: of_squares(&permuted, study)?,
             },

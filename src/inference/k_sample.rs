@@ -29,7 +29,7 @@ impl Test for KSampleTest {
         let linear = self.scores.linear(&pooled, study);
         let outcome = match self.scores.in_units(design, &pooled, Reduction::Form, study)? {
             Some(outcome) => outcome,
-            None => Outcome::of_form(&pooled, linear.chi_square_form(&self.untied_tails)?),
+            None => Outcome::of_form(&pooled, linear.chi_square_form(Some(&self.untied_tails))?),
         };
         Ok(Outcome { mean_ranks: pooled.table.mean_ranks(study.job)?, ..outcome })
     }

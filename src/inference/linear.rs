@@ -69,8 +69,8 @@ impl<'a, 'b, Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'a, 'b, Sc
         Ok((sum.value(), verdict))
     }
 
-    /// `untied_tails` must be shared only by slices whose scores follow from their ranks.
-    pub fn chi_square_form(&self, untied_tails: &UntiedTails) -> Result<ChiSquareForm> {
+    /// `untied_tails` is only for slices whose scores follow from their ranks.
+    pub fn chi_square_form(&self, untied_tails: Option<&UntiedTails>) -> Result<ChiSquareForm> {
         let (table, study, job) = (&self.pooled.table, self.study, self.study.job);
         let has_two_groups = table.sizes.len() == 2;
         if !self.pooled.is_stratified {

@@ -11,7 +11,7 @@ use super::trend::doses_of;
 use super::units::Reduction;
 use crate::design::{Clusters, Design, Regressor, Stratum};
 use crate::error::{Error, Result};
-use crate::null::quadratic::{FlippedForm, UntiedTails};
+use crate::null::quadratic::FlippedForm;
 use crate::null::resample::Tally;
 use crate::null::risk_sets::EventLaw;
 use crate::null::{Method, NullLaw, Tail, TestPlan, Verdict};
@@ -148,7 +148,7 @@ impl Comparison<'_> {
         }
         let sums = LinearStatistic { flips, ..sums };
         Ok(match self.reduction {
-            Reduction::Form => Outcome::of_form(&pooled, sums.chi_square_form(&UntiedTails::default())?),
+            Reduction::Form => Outcome::of_form(&pooled, sums.chi_square_form(None)?),
             Reduction::Trend(doses) => sums.trend(doses).map(|(sum, verdict)| Outcome::of(&pooled, sum, verdict))?,
             Reduction::Sum => {
                 sums.sum().and_then(|law| Ok(Outcome::of(&pooled, law.observed(), study.decide(&law)?)))?

@@ -6,7 +6,7 @@ use super::units::Reduction;
 use crate::design::{Design, Pooled, Regressor, Stratum};
 use crate::error::{Error, Result};
 use crate::null::Verdict;
-use crate::null::quadratic::{StratifiedForm, UntiedTails};
+use crate::null::quadratic::StratifiedForm;
 use crate::null::sum::{Draw, ScoreGroup, Urn};
 use crate::runtime::{Job, memory};
 use crate::special::{CompensatedSum, binary_unit};
@@ -114,8 +114,7 @@ fn values_over(unit: f64, pooled: &Pooled, stratum: Stratum, job: &Job) -> Resul
 pub fn of_squares(pooled: &Pooled, study: &Study) -> Result<Verdict> {
     let unit = unit(pooled);
     let sums = LinearStatistic::new(pooled, |stratum: Stratum| values_over(unit, pooled, stratum, study.job), study);
-    // Tables of tails are shared only between slices that have the same scores.
-    Ok(sums.chi_square_form(&UntiedTails::default())?.verdict)
+    Ok(sums.chi_square_form(None)?.verdict)
 }
 
 /// The difference of means, or for a `Form` the F ratio, under clusters and covariates: see

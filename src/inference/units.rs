@@ -12,7 +12,7 @@ use crate::design::{
 };
 use crate::error::{Error, Result};
 use crate::null::Tail;
-use crate::null::quadratic::{FlippedForm, UntiedTails};
+use crate::null::quadratic::FlippedForm;
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{CompensatedSum, Count, largest_size, relative_error};
 
@@ -241,7 +241,7 @@ impl<Scores: Fn(Stratum) -> Result<Vec<f64>>> LinearStatistic<'_, '_, Scores> {
                 let statistic = CompensatedSum::of(doses.iter().zip(sums).map(|(dose, sum)| dose * sum));
                 Outcome::of(rows, statistic, linear.trend(doses)?.1)
             }
-            Reduction::Form => Outcome::of_form(rows, linear.chi_square_form(&UntiedTails::default())?),
+            Reduction::Form => Outcome::of_form(rows, linear.chi_square_form(None)?),
         };
         Ok(Some(Outcome { clusters: count, ..outcome }))
     }

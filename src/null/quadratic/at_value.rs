@@ -1,7 +1,7 @@
 //! A chi-square form's approximate tail at any value, for a statistic whose largest component it is.
 
+use super::QuadraticForm;
 use super::margins::Margins;
-use super::{QuadraticForm, UntiedTails};
 use crate::design::Margin;
 use crate::error::Result;
 use crate::null::Tail;
@@ -33,7 +33,7 @@ pub fn approximate_tail(
     }
     let form = QuadraticForm {
         margins: Margins { ties, sizes, total, copies: 1 }.merged(),
-        untied_tails: &UntiedTails::default(),
+        untied_tails: None,
         sums: memory::zeroed(groups.distinct())?,
         threshold: statistic * scale * scale * total as f64 / (total - 1) as f64,
         step: None,

@@ -76,7 +76,7 @@ fn beyond_the_limit(margins: &Margins, statistic: f64, step: f64, job: &Job) -> 
 
 pub struct QuadraticForm<'a> {
     margins: Margins,
-    untied_tails: &'a UntiedTails,
+    untied_tails: Option<&'a UntiedTails>,
     sums: Vec<i64>,
     /// Sums of squares from here on are, on paper, at least the observed one.
     threshold: f64,
@@ -88,7 +88,7 @@ pub struct QuadraticForm<'a> {
 
 impl<'a> QuadraticForm<'a> {
     /// `scores` has one for each tie run. No group may be empty.
-    pub fn new(table: &TieTable, scores: &[f64], untied_tails: &'a UntiedTails, job: &Job) -> Result<Self> {
+    pub fn new(table: &TieTable, scores: &[f64], untied_tails: Option<&'a UntiedTails>, job: &Job) -> Result<Self> {
         let (whole, total) = (table.whole(), table.whole().size());
         let weighted = || scores.iter().zip(whole.runs().iter()).map(|(&score, run)| (score, run.len() as f64));
         let mean = CompensatedSum::of(weighted().map(|(score, size)| score * size)) / total as f64;
@@ -152,10 +152,10 @@ impl NullLaw for QuadraticForm<'_> {
         let dense_cost = dense.as_ref().map_or(f64::INFINITY, |dense| dense.cost(allowance.own));
         // The tables' time is learnt only by trying, so beside a known way they get a share of its time.
         let (own, mut tried) = (allowance.own.min(dense_cost / 4.0), 0.0);
-        if self.margins.is_untied() {
+        if let Some(tails) = self.untied_tails.filter(|_| self.margins.is_untied()) {
             tried = allowance.shared.max(own.min(memo::LONGEST));
             let tabulate = |visit: memo::Visit| tables::visit_all(&self.margins, tried, job, visit);
-            if let Some(found) = self.untied_tails.at_least(self.threshold, &self.margins.sizes, tried, tabulate)? {
+            if let Some(found) = tails.at_least(self.threshold, &self.margins.sizes, tried, tabulate)? {
                 return Ok(Some(found));
             }
         }
