@@ -18,6 +18,9 @@ pub fn hypergeometric(total: u64, marked: u64, drawn: u64, stream: &mut Stream) 
         return (0..few)
             .fold(0, |hits, step| hits + u64::from((stream.below((total - step) as usize) as u64) < many - hits));
     }
+    if total - many <= ITEM_BY_ITEM_UP_TO {
+        return few - hypergeometric(total, few, total - many, stream);
+    }
     let law = Hypergeometric { total, marked: few, drawn: many };
     let (lowest, highest, mode) = (law.least(), law.most(), law.mode());
     let at_mode = libm::exp(ln_hypergeometric(mode, total, few, many));
@@ -56,7 +59,9 @@ mod tests {
     #[test]
     fn draws_follow_the_law() {
         const DRAWS: usize = 50_000;
-        for (total, marked, drawn) in [(30, 12, 20), (1000, 101, 400), (300, 290, 280), (2_000_000, 5000, 900_000)] {
+        for (total, marked, drawn) in
+            [(30, 12, 20), (1000, 101, 400), (300, 290, 280), (400, 290, 280), (2_000_000, 5000, 900_000)]
+        {
             let (mut stream, mut seen) = (Seed(3).stream(), vec![0u64; marked as usize + 1]);
             (0..DRAWS).for_each(|_| seen[hypergeometric(total, marked, drawn, &mut stream) as usize] += 1);
             let expected = (0..).map(|k| ln_hypergeometric(k, total, marked, drawn).exp() * DRAWS as f64);

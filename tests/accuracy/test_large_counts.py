@@ -38,3 +38,18 @@ def test_smirnov_on_two_categories_of_millions_is_fishers_test():
     result = mr.smirnov_test(mr.Samples.from_table(counts), alternative="greater")
     expected = stats.hypergeom.logcdf(5_000_000, 18_000_000, 10_030_000, 9_000_000)
     assert abs(result.log_pvalue - expected) <= 2 * result.log_pvalue_error + 1e-6
+
+
+def test_a_far_tail_of_counts_that_are_too_large_to_count_out():
+    counts = np.array([[5000, 9000, 7000, 4000], [6300, 9000, 7000, 2400]])
+    small = mr.rank_sum_test(mr.Samples.from_table(100 * counts), method="exact")
+    large = mr.rank_sum_test(mr.Samples.from_table(16_000 * counts))
+    # So far out, the logarithm is in proportion to the counts.
+    assert large.log_pvalue == pytest.approx(160 * small.log_pvalue, rel=1e-3)
+
+
+def test_a_few_values_are_dealt_among_a_thousand_million():
+    study = mr.Samples.from_table([[480_000_000, 320_000_000, 144_000_000, 1_440_000], [2, 3, 3, 0]])
+    exact = mr.anderson_darling_test(study, method="exact")
+    drawn = mr.anderson_darling_test(study, method="monte_carlo", n_resamples=100_000, rng=1)
+    assert drawn.pvalue == pytest.approx(exact.pvalue, rel=0.06)

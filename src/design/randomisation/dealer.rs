@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::occupants::Occupants;
 use super::{Cell, Randomisation, Subtable};
 use crate::design::RunFinder;
 use crate::error::Result;
@@ -57,6 +58,8 @@ pub struct Dealer<'a> {
     /// Each place's column for a shuffle; each column's room for counts.
     deck: Vec<u32>,
     is_taken: Vec<u64>,
+    /// In place of those bits, for a few items in a table of large counts.
+    occupants: Option<Occupants>,
     cells: Vec<Cell>,
 }
 
@@ -69,7 +72,10 @@ impl<'a> Dealer<'a> {
         };
         let finder = (words > 0).then(|| RunFinder::new(&of.columns)).transpose()?;
         let cells = memory::filled(of.cells, Cell::default())?;
-        Ok(Self { of, finder, deck: memory::zeroed(deck)?, is_taken: memory::zeroed(words)?, cells })
+        let is_far = matches!(of.dealing, Dealing::Scatter) && of.columns.count() > cost::CACHED_PLACES;
+        let occupants = Occupants::sparse(of.columns.count(), of.items).filter(|_| is_far);
+        let is_taken = memory::zeroed(if occupants.is_some() { 0 } else { words })?;
+        Ok(Self { of, finder, deck: memory::zeroed(deck)?, is_taken, occupants, cells })
     }
 
     /// Forgets what earlier blocks left.
@@ -84,7 +90,7 @@ impl<'a> Dealer<'a> {
     /// The cells of a random arrangement, outside the common rows.
     #[inline]
     pub fn draw(&mut self, stream: &mut Stream, job: &Job) -> Result<&mut [Cell]> {
-        let Self { of, finder, deck, is_taken, cells } = self;
+        let Self { of, finder, deck, is_taken, occupants, cells } = self;
         let column_at = |place| finder.as_ref().map_or(0, |finder| finder.number_at(place));
         // A copy of the stream stays in registers.
         let (mut copy, mut len) = (stream.clone(), 0);
@@ -109,7 +115,7 @@ impl<'a> Dealer<'a> {
                     }
                     Dealing::Scatter => {
                         for _ in 0..size {
-                            push(row, take_free_place(is_taken, &stratum.places, &mut copy), 1)?;
+                            push(row, take_free_place(is_taken, occupants, &stratum.places, &mut copy), 1)?;
                         }
                     }
                     Dealing::Subset(subsets) => {
@@ -139,7 +145,10 @@ impl<'a> Dealer<'a> {
         }
         if let Dealing::Scatter = of.dealing {
             for cell in &mut cells[..len] {
-                is_taken[cell.column as usize / 64] = 0;
+                match occupants {
+                    Some(occupants) => _ = occupants.replace(cell.column, 0),
+                    None => is_taken[cell.column as usize / 64] = 0,
+                }
                 cell.column = column_at(cell.column);
             }
         }
@@ -149,9 +158,20 @@ impl<'a> Dealer<'a> {
 }
 
 #[inline(always)]
-fn take_free_place(is_taken: &mut [u64], places: &Range<usize>, stream: &mut Stream) -> u32 {
+fn take_free_place(
+    is_taken: &mut [u64],
+    occupants: &mut Option<Occupants>,
+    places: &Range<usize>,
+    stream: &mut Stream,
+) -> u32 {
     loop {
         let place = places.start + stream.below(places.len());
+        if let Some(occupants) = occupants {
+            if occupants.replace(place as u32, 1) == 0 {
+                return place as u32;
+            }
+            continue;
+        }
         let (word, bit) = (&mut is_taken[place / 64], 1 << (place % 64));
         if *word & bit == 0 {
             *word |= bit;

@@ -19,10 +19,12 @@ pub enum Occupants {
 
 impl Occupants {
     pub fn new(places: usize, items: usize) -> Result<Self> {
-        if places > MANY_PLACES && places / PLACES_AN_ITEM > items {
-            return Ok(Self::Sparse(HashMap::default()));
-        }
-        memory::zeroed(places).map(Self::Dense)
+        Self::sparse(places, items).map_or_else(|| memory::zeroed(places).map(Self::Dense), Ok)
+    }
+
+    /// `None` where the items are too many for that.
+    pub fn sparse(places: usize, items: usize) -> Option<Self> {
+        (places > MANY_PLACES && places / PLACES_AN_ITEM > items).then(|| Self::Sparse(HashMap::default()))
     }
 
     #[inline(always)]

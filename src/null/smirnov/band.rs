@@ -126,11 +126,12 @@ impl<'a> Band<'a> {
     }
 }
 
-/// The shares on one diagonal of the lattice. That of `taken` values is at index `taken + 1`, and
+/// The shares on one diagonal of the lattice. That of `taken` values is at index `taken + 1 - base`, and
 /// one more cell on each side stands for all that lie beyond the window.
 struct Front<'a> {
     band: &'a Band<'a>,
     seen: u64,
+    base: u64,
     low: u64,
     high: u64,
     shares: Vec<f64>,
@@ -142,10 +143,12 @@ struct Front<'a> {
 
 impl<'a> Front<'a> {
     fn new(band: &'a Band<'a>) -> Result<Self> {
-        let cells = band.paths.sizes[0] as usize + 3;
+        let widest = 2.0 * (band.margin + if band.is_two_sided { band.height } else { 0.0 });
+        let cells = (band.paths.sizes[0] as usize).min(widest as usize + 2) + 3;
         let (shares, spare) = (memory::zeroed(cells)?, memory::zeroed(cells)?);
         let passages = [Passage::new(band.paths.sizes); 2];
-        let mut front = Self { band, seen: 0, low: 0, high: 0, shares, spare, passages, crossed: Chance::ZERO };
+        let mut front =
+            Self { band, seen: 0, base: 0, low: 0, high: 0, shares, spare, passages, crossed: Chance::ZERO };
         front.shares[1] = 1.0;
         front.set_window(0, 0);
         Ok(front)
@@ -154,8 +157,16 @@ impl<'a> Front<'a> {
     #[inline(always)]
     fn set_window(&mut self, low: u64, high: u64) {
         (self.low, self.high) = (low, high);
-        self.shares[low as usize] = if self.band.is_two_sided { 0.0 } else { 1.0 };
-        self.shares[high as usize + 2] = 0.0;
+        self.shares[(low - self.base) as usize] = if self.band.is_two_sided { 0.0 } else { 1.0 };
+        self.shares[(high - self.base) as usize + 2] = 0.0;
+    }
+
+    /// The spare shares, which start at `low`, become the present ones.
+    #[inline(always)]
+    fn advance(&mut self, low: u64, high: u64) {
+        std::mem::swap(&mut self.shares, &mut self.spare);
+        self.base = low;
+        self.set_window(low, high);
     }
 
     /// Takes in one value: of the paths to a point, `taken` in `seen` came by the first sample.
@@ -166,29 +177,27 @@ impl<'a> Front<'a> {
         let high = high.min(self.high + 1);
         let low = low.clamp(self.low, high);
         let (first, seen) = (low as f64, self.seen as f64);
-        let (start, count, scale) = (low as usize, (high - low + 1) as usize, seen.recip());
+        let (start, count, scale) = ((low - self.base) as usize, (high - low + 1) as usize, seen.recip());
         let (before, same) = (&self.shares[start..][..count], &self.shares[start + 1..][..count]);
-        for (offset, share) in self.spare[start + 1..][..count].iter_mut().enumerate() {
+        for (offset, share) in self.spare[1..][..count].iter_mut().enumerate() {
             let taken = first + f64::from(offset as i32);
             *share = (taken * before[offset] + (seen - taken) * same[offset]) * scale + TRACE;
         }
-        std::mem::swap(&mut self.shares, &mut self.spare);
-        self.set_window(low, high);
+        self.advance(low, high);
     }
 
     /// Takes in all values up to `end`: where the paths to a point were before is hypergeometric.
     fn leap(&mut self, end: u64, overhang: f64, job: &Job) -> Result<()> {
         let (low, high) = self.band.window(end, overhang);
-        let share_at = |taken: u64| self.shares[(taken + 1).clamp(self.low, self.high + 2) as usize];
-        let pieces = self.spare[low as usize + 1..=high as usize + 1].chunks_mut(LEAP_PIECE).enumerate();
+        let share_at = |taken: u64| self.shares[((taken + 1).clamp(self.low, self.high + 2) - self.base) as usize];
+        let pieces = self.spare[1..=(high - low) as usize + 1].chunks_mut(LEAP_PIECE).enumerate();
         job.for_each(pieces, |(piece, shares)| {
             let law = Hypergeometric { total: end, marked: low + (piece * LEAP_PIECE) as u64, drawn: self.seen };
             expectations(law, share_at, shares);
             Ok(())
         })?;
-        std::mem::swap(&mut self.shares, &mut self.spare);
         self.seen = end;
-        self.set_window(low, high);
+        self.advance(low, high);
         Ok(())
     }
 
@@ -198,7 +207,7 @@ impl<'a> Front<'a> {
         let (&Band { paths, edge, is_two_sided, .. }, seen) = (self.band, self.seen);
         let mut exit = |side: usize, taken: u64| {
             let chance = self.passages[side].move_to([taken, seen - taken]);
-            self.crossed = self.crossed.plus(chance.scaled(self.shares[taken as usize + 1]));
+            self.crossed = self.crossed.plus(chance.scaled(self.shares[(taken - self.base) as usize + 1]));
         };
         let (mut low, mut end) = (self.low, self.high + 1);
         while low < end && paths.lead(seen, end - 1) >= edge {
@@ -218,7 +227,7 @@ impl<'a> Front<'a> {
     fn split(&self) -> Split {
         let crossed = self.crossed.probability();
         if self.band.is_two_sided && crossed.value > 0.5 {
-            let stayed = self.shares[self.high as usize + 1];
+            let stayed = self.shares[(self.high - self.base) as usize + 1];
             let stayed = if stayed < 1e20 * TRACE { 0.0 } else { stayed };
             return Split { crossed: Probability::new(stayed).complement(), stayed };
         }

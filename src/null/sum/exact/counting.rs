@@ -17,6 +17,8 @@ pub const CLOSED_DRAWS: u64 = 2;
 const NEGLIGIBLE: f64 = 1e-19;
 /// A tail that is further than this from the last one is quicker to find anew.
 const LONGEST_WALK: u64 = 32;
+/// The time is checked against the allowance after so many nanoseconds.
+const STRETCH: f64 = 1e6;
 /// With more tie groups, no guess is made at the time.
 const FEW_GROUPS: usize = 8;
 /// So many branches of the first fork are followed at once.
@@ -136,8 +138,16 @@ impl Fork {
     }
 
     /// What the open branches of three groups add to the tail, and the nanoseconds that it took. Each leaves a
-    /// hypergeometric tail, which is a few steps from the last one. `chance` is that of the question.
-    fn sweep(&self, groups: &[Group], chance: Chance, found: Chance, job: &Job) -> Result<(Chance, f64)> {
+    /// hypergeometric tail, which is a few steps from the last one. `chance` is that of the question. Far out in a tail of
+    /// large counts the branches are many, and it is `None` once they have taken the time that is `left`.
+    fn sweep(
+        &self,
+        groups: &[Group],
+        chance: Chance,
+        found: Chance,
+        left: f64,
+        job: &Job,
+    ) -> Result<Option<(Chance, f64)>> {
         let likeliest = self.likeliest();
         let (mut first, mut weight) = (likeliest, chance.times(self.law.at(likeliest)));
         // The tails rise with the branches, so those below have even less than their share of the weight.
@@ -157,6 +167,9 @@ impl Fork {
             if above % 8 == 0 && above > likeliest && weight.is_below(found.plus(sum).scaled(NEGLIGIBLE)) {
                 break;
             }
+            if above % 1024 == 0 && spent + cost::COUNTING_STEP * steps as f64 > left {
+                return Ok(None);
+            }
             job.check_every(above as usize)?;
             let (law, count) = self.branch(above, groups).of_two(groups);
             if rising.count - count > LONGEST_WALK {
@@ -175,7 +188,7 @@ impl Fork {
             }
             sum = sum.plus(weight.times(rising.tail));
         }
-        Ok((sum, spent + cost::COUNTING_STEP * steps as f64))
+        Ok(Some((sum, spent + cost::COUNTING_STEP * steps as f64)))
     }
 }
 
@@ -274,6 +287,7 @@ fn next_branch(runs: &mut Vec<Branches>, found: Chance, groups: &[Group]) -> Opt
 
 impl Search<'_> {
     /// What a question adds to the tail for certain, and the nanoseconds that it took. Its open branches go to `runs`.
+    /// `None` if the allowance ran out on the way.
     #[inline]
     fn open(
         &self,
@@ -281,11 +295,11 @@ impl Search<'_> {
         chance: Chance,
         found: Chance,
         runs: &mut Vec<Branches>,
-    ) -> Result<(Chance, f64)> {
+    ) -> Result<Option<(Chance, f64)>> {
         let groups = self.prefix_sums.groups;
         if question.drawn <= CLOSED_DRAWS {
             let (share, steps) = question.share_of_few(&self.prefix_sums);
-            return Ok((chance.scaled(share), cost::COUNTING_NODE + cost::COUNTING_TERM * steps as f64));
+            return Ok(Some((chance.scaled(share), cost::COUNTING_NODE + cost::COUNTING_TERM * steps as f64)));
         }
         let fork = question.narrow_fork(&self.prefix_sums);
         let (certain, terms) = fork.law.at_least(fork.open.end);
@@ -295,8 +309,9 @@ impl Search<'_> {
             + cost::COUNTING_PROBE * f64::from(probes * groups.len().ilog2())
             + 2.0 * fork.law.point_nanoseconds();
         if !fork.open.is_empty() && question.high - question.low == 3 {
-            let (sum, nanoseconds) = fork.sweep(groups, chance, found.plus(certain), self.job)?;
-            return Ok((certain.plus(sum), spent + nanoseconds));
+            let left = (self.allowance - self.spent.load(Relaxed) as f64).max(STRETCH);
+            let swept = fork.sweep(groups, chance, found.plus(certain), left, self.job)?;
+            return Ok(swept.map(|(sum, nanoseconds)| (certain.plus(sum), spent + nanoseconds)));
         }
         if !fork.open.is_empty() {
             let above = fork.likeliest();
@@ -305,7 +320,7 @@ impl Search<'_> {
             runs.extend(run.next(false));
             runs.push(run);
         }
-        Ok((certain, spent))
+        Ok(Some((certain, spent)))
     }
 
     /// All that a question adds to a tail of which `earlier` has been found.
@@ -314,10 +329,13 @@ impl Search<'_> {
         let (mut tail, mut recent, mut found) = (Chance::ZERO, Chance::ZERO, earlier);
         let (mut runs, mut unreported) = (Vec::with_capacity(16), 0.0);
         loop {
-            let (share, spent) = self.open(question, chance, found, &mut runs)?;
+            let Some((share, spent)) = self.open(question, chance, found, &mut runs)? else {
+                self.spent.fetch_max(self.allowance as u64, Relaxed);
+                return Ok(None);
+            };
             (recent, found, unreported) = (recent.plus(share), found.plus(share), unreported + spent);
             let next = next_branch(&mut runs, found, self.prefix_sums.groups);
-            if unreported > 1e6 || next.is_none() {
+            if unreported > STRETCH || next.is_none() {
                 self.spent.fetch_add(std::mem::take(&mut unreported) as u64, Relaxed);
                 (tail, recent) = (tail.plus(recent), Chance::ZERO);
                 next.map_or(Ok(()), |_| self.job.check())?;
@@ -333,7 +351,7 @@ impl Search<'_> {
     /// The same, in parallel. Only the total of the steps decides whether it ends in time, so threads cannot matter.
     fn in_waves(&self, question: Question) -> Result<Option<Chance>> {
         let mut runs = Vec::new();
-        let (mut found, _) = self.open(question, Chance::ONE, Chance::ZERO, &mut runs)?;
+        let Some((mut found, _)) = self.open(question, Chance::ONE, Chance::ZERO, &mut runs)? else { return Ok(None) };
         loop {
             let branches = std::iter::from_fn(|| next_branch(&mut runs, found, self.prefix_sums.groups));
             let wave: Vec<_> = branches.take(WAVE).collect();
