@@ -1,22 +1,36 @@
-"""What only a fresh process can measure."""
+"""Measuring memory, and what only a fresh process shows."""
 
 import os
 import subprocess
 import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
 
-# The peak is set back to the present size just before the call.
+Result = TypeVar("Result")
+
 _PEAK = """
-import pathlib
-def size(field):
-    return 1024 * int(pathlib.Path("/proc/self/status").read_text().split(field)[1].split()[0])
+from benches.process import peak_growth
 {setup}
-pathlib.Path("/proc/self/clear_refs").write_text("5")
-before = size("VmRSS:")
-result = {call}
+result, peak = peak_growth(lambda: {call})
 parts = vars(result).values() if hasattr(result, "__dict__") else [result]
-print(size("VmHWM:") - before - sum(getattr(part, "nbytes", 0) for part in parts))
+print(peak - sum(getattr(part, "nbytes", 0) for part in parts))
 """
 CAN_MEASURE_MEMORY = sys.platform == "linux"
+
+
+def peak_growth(call: Callable[[], Result]) -> tuple[Result, int]:
+    """The call's result, and by how many bytes this process grew at most, where that can be measured."""
+
+    def size(field: str) -> int:
+        return 1024 * int(Path("/proc/self/status").read_text().split(field)[1].split()[0])
+
+    if not CAN_MEASURE_MEMORY:
+        return call(), 0
+    # This sets the peak back to the present size.
+    Path("/proc/self/clear_refs").write_text("5")
+    before, result = size("VmRSS:"), call()
+    return result, size("VmHWM:") - before
 
 
 def number_from(code: str, **environment: str) -> float:
