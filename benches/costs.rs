@@ -74,7 +74,9 @@ fn with_law<T>(&(_, _, law, sizes, levels): &Work, job: &Job, work: impl Fn(&dyn
         Law::Sum(kind) => {
             work(&ScoreSum::new(vec![Urn::of(whole, &scores(kind)?, Draw::Subset, job)?], &Memo::default(), job)?)
         }
-        Law::Quadratic => work(&QuadraticForm::new(table, &scores(ScoreKind::Rank)?, &UntiedTails::default(), job)?),
+        Law::Quadratic => {
+            work(&QuadraticForm::new(table, &scores(ScoreKind::Rank)?, Some(&UntiedTails::default()), job)?)
+        }
         Law::Smirnov => work(&SmirnovLaw::new(table, Tail::Upper, job)?),
         Law::Association(measure) => {
             let pairs = CrossTable::of(&Design::bare(lanes.iter().copied()), job)?;
