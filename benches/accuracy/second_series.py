@@ -209,7 +209,7 @@ def _of_tables(design: Design, values: Any, counts: Any) -> Any:
         )
         return ((squares / sizes).sum(0) * (n - 1) / n**2 - (k - 1)) / np.sqrt(variance)
     if name in QUANTILES:
-        return [1, -1] @ sum(weight * quantile(share) for share, weight in QUANTILES[name][1].items())
+        return sum([weight, -weight] @ quantile(share) for share, weight in QUANTILES[name][1].items())
     means, variances = moments(middles[::-1] / sizes[::-1, :, None] if name == "brunner_munzel" else values)
     if name == "std":
         return [1, -1] @ np.sqrt(variances)

@@ -43,7 +43,7 @@ def test_a_group_with_no_values_is_left_out(test, empty):
     rows = np.r_[everything[is_kept], everything]
     by = study(rows, by=np.arange(len(rows)) >= is_kept.sum())
     own = {"variance": "hypergeometric"} if test is mr.logrank_test else {}
-    assert_allclose(test(by, method="exact", **own).pvalue[0], expected.pvalue, rtol=1e-9)
+    assert_allclose(test(by, method="exact", **own).pvalue[0], test(study(is_kept), **own).pvalue, rtol=1e-9)
     assert np.isnan(test(study(everything, holed), nan_policy="propagate").pvalue)
 
 
