@@ -67,6 +67,10 @@ impl Cumulants {
         self.0.iter().map(|group| group[2]).fold(0.0, f64::max)
     }
 
+    pub fn least_step(&self) -> f64 {
+        self.0.iter().map(|group| group[2]).fold(f64::INFINITY, f64::min)
+    }
+
     /// How many times as large the squared skewnesses are as another law's, in all.
     pub fn skewness_over(&self, other: &Self) -> f64 {
         let [own, other] = [self, other].map(|law| law.0.iter().map(|group| group[0]).sum::<f64>());

@@ -179,8 +179,11 @@ impl<'a> StratifiedForm<'a> {
         let change = damping * series.change(self.statistic, added, own.skewness_over(&of_pooled));
         // Pooling smears a small group's lumps and the lattice of blocks, and lets the statistic pass the end of its range.
         let coarseness = if self.has_complete_blocks() { 0.6 } else { 0.3 * own.step().min(1.0) };
-        let of_lumps =
-            if groups < MANY_GROUPS { coarseness * own.step() * (statistic.sqrt() / 4.0).max(1.0) } else { 0.0 };
+        let of_lumps = match groups < MANY_GROUPS {
+            true => coarseness * own.step() * (statistic.sqrt() / 4.0).max(1.0),
+            // Among many groups it moves by how many unlike scores meet in one, as a Poisson count with this step does.
+            false => 0.5 * libm::log1p((0.6 - 2.0 * ln).sqrt() * 2.0 * own.least_step().powi(2) / variance.sqrt()),
+        };
         let freedom = (pooled.total - self.strata.iter().map(|one| one.copies).sum::<usize>()) as f64;
         let of_range = -0.3 * ln * ((self.statistic - degrees).max(0.0) / (freedom - degrees).max(1.0)).powi(3);
         let of_series =
