@@ -68,7 +68,7 @@ def test_hard_designs_are_not_far_too_small(seed, tests, ln, error):
         pytest.param(30662, 1, -8.362, 0.032, id="one outlier, and tiny groups beside huge ones"),
         pytest.param(31678, 1, -9.966, 0.044, id="skewed values, and a group of two beside large ones"),
         pytest.param(31049, 1, -0.257, 0.021, id="an F ratio below the whole of the limit law"),
-        pytest.param(41702, 1, -0.53, 0.039, id="rare counts that seldom meet in one of many groups"),
+        pytest.param(41702, 1, -0.53, 0.039, id="rare counts in many groups, below the mean"),
         pytest.param(41923, 5000, 0, 0, id="rare events that never meet in two long blocks"),
         pytest.param(41886, 5000, -1.187, 0.015, id="coin flips in three long blocks"),
         pytest.param(11677, 1, -8.597, 0.024, id="nine scores whose skewness and kurtosis look normal"),

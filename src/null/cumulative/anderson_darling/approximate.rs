@@ -143,7 +143,9 @@ impl<'a> Series<'a> {
         // Small groups among larger ones have terms of the next order that nothing cancels.
         let [first, second] = reciprocal_sums(self.sizes);
         let of_imbalance = (second / first - first / self.sizes.len() as f64) * (-self.limit.ln / 3.0).min(1.0);
-        let error = 0.02 + doubt / root.min(1.0).powi(4) + of_imbalance + self.of_steps(slope);
+        // Below the median the terms are taken as they are, and large ones overshoot.
+        let of_overshoot = if z < 0.3 { shift * shift } else { 0.0 };
+        let error = 0.02 + doubt / root.min(1.0).powi(4) + of_imbalance + of_overshoot + self.of_steps(slope);
         ApproximateTail { probability, error: SAFETY_OF_SERIES * error }
     }
 
