@@ -6,14 +6,14 @@ use std::hash::{BuildHasherDefault, Hasher};
 use crate::error::Result;
 use crate::runtime::memory;
 
-/// Past so many places, and so many for each item, clearing a slot for each would cost more than the walk.
-const MANY_PLACES: usize = 1 << 20;
+/// Past so many places, and so many for each item, a slot for each would be in no near cache.
+const MANY_PLACES: usize = 1 << 17;
 const PLACES_AN_ITEM: usize = 256;
 
 /// For each place, its item's number plus one; 0 where a common row has it.
 pub enum Occupants {
     Dense(Vec<u32>),
-    /// For a few items in a table of large counts.
+    /// For a few items among many places.
     Sparse(HashMap<u32, u32, BuildHasherDefault<PlaceHasher>>),
 }
 

@@ -14,15 +14,30 @@ const TERMS_NANOSECONDS: f64 = 20.0;
 /// The offset of a row or column whose cells belong to the larger sample.
 const LARGER: usize = usize::MAX / 4;
 
+/// A cell's run is its row's offset plus its column's, which is computed, since a table of many would be in no cache.
+#[derive(Clone, Copy)]
+struct Row {
+    layer: usize,
+    offset: usize,
+    first_column: usize,
+    /// From one column's offset to the next.
+    stride: usize,
+}
+
+impl Row {
+    #[inline(always)]
+    fn run(self, column: usize) -> usize {
+        self.offset + (column - self.first_column) * self.stride
+    }
+}
+
 /// Each stratum's rows are its samples and its columns its runs, or the reverse where that leaves fewer to deal.
 /// Then the run that is not dealt is the centre, and adds nothing to the sums.
 pub(super) struct DealtMoments<'a> {
     layers: &'a Layers,
     addends: Vec<Addends>,
     randomisation: Randomisation,
-    /// Each row's stratum and offset, and each column's offset. A cell's run is the sum of its two offsets.
-    rows: Vec<[usize; 2]>,
-    columns: Vec<usize>,
+    rows: Vec<Row>,
     /// For the sums over strata: of gaps and errors, and of variances.
     grids: [Grid; 2],
     pub judge: Judge,
@@ -42,16 +57,19 @@ pub(super) struct State {
 
 impl<'a> DealtMoments<'a> {
     pub fn new(layers: &'a Layers, judge: Judge, job: &Job) -> Result<Self> {
-        let (mut rows, mut columns, mut addends) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut rows, mut first_column, mut addends) = (Vec::new(), 0, Vec::new());
         let (mut builder, mut bounds) = (RandomisationBuilder::default(), [0.0; 2]);
         for (number, layer) in layers.layers.iter().enumerate() {
             job.check_every(number)?;
             let larger = layer.formula.size() as u32 - layer.fewer();
             let samples = vec![(0, layer.fewer()), (LARGER, larger)];
             let runs = job.collect(layer.runs.iter().map(|run| run.size).enumerate())?;
-            let sides = if layer.longest() > larger && runs.len() > 1 { [runs, samples] } else { [samples, runs] };
-            sides[0].iter().try_for_each(|&(offset, _)| memory::push(&mut rows, [number, offset]))?;
-            sides[1].iter().try_for_each(|&(offset, _)| memory::push(&mut columns, offset))?;
+            let deals_runs = layer.longest() > larger && runs.len() > 1;
+            let (sides, stride) = if deals_runs { ([runs, samples], LARGER) } else { ([samples, runs], 1) };
+            for &(offset, _) in &sides[0] {
+                memory::push(&mut rows, Row { layer: number, offset, first_column, stride })?;
+            }
+            first_column += sides[1].len();
             let [row_sizes, column_sizes] = sides.map(|side| side.into_iter().map(|(_, size)| size));
             builder.add_stratum(row_sizes, column_sizes)?;
             memory::push(&mut addends, layer.addends(job)?)?;
@@ -59,13 +77,13 @@ impl<'a> DealtMoments<'a> {
             bounds = [bounds[0] + gap + variance.sqrt() + 1e-12 * layer.centre.abs(), bounds[1] + variance];
         }
         let randomisation = builder.finish()?;
-        Ok(Self { layers, addends, randomisation, rows, columns, grids: bounds.map(Grid::within), judge })
+        Ok(Self { layers, addends, randomisation, rows, grids: bounds.map(Grid::within), judge })
     }
 
     #[inline(always)]
     fn add(&self, sums: &mut [Sums], row: usize, column: usize, count: f64) {
-        let [layer, offset] = self.rows[row];
-        if let Some(&own) = self.addends[layer].of_run.get(offset + self.columns[column]) {
+        let row @ Row { layer, .. } = self.rows[row];
+        if let Some(&own) = self.addends[layer].of_run.get(row.run(column)) {
             sums[layer] = sums[layer].plus(count, own);
         }
     }
@@ -105,20 +123,20 @@ impl<'a> DealtMoments<'a> {
     #[cold]
     fn careful_value(&self, cells: &[Cell], taken: &mut Vec<Vec<u32>>, job: &Job) -> Result<Rounded> {
         let layers = &self.layers.layers;
-        job.check_if_long(self.columns.len() + self.rows.len())?;
+        job.check_if_long(self.randomisation.columns.distinct() + self.rows.len())?;
         for layer in &layers[taken.len()..] {
             memory::push(taken, memory::zeroed(layer.runs.len())?)?;
         }
         for cell in cells {
-            let [layer, offset] = self.rows[cell.row as usize];
-            if let Some(count) = taken[layer].get_mut(offset + self.columns[cell.column as usize]) {
+            let row = self.rows[cell.row as usize];
+            if let Some(count) = taken[row.layer].get_mut(row.run(cell.column as usize)) {
                 *count += cell.count;
             }
         }
         let terms =
             layers.iter().zip(taken).zip(self.randomisation.strata()).map(|((layer, taken), (_, _, common))| {
                 let undealt = layer.fewer() - taken.iter().sum::<u32>();
-                if let Some(count) = taken.get_mut(self.rows[common][1]) {
+                if let Some(count) = taken.get_mut(self.rows[common].offset) {
                     *count += undealt;
                 }
                 let terms = layer.careful_terms(taken.iter().copied());
@@ -185,7 +203,7 @@ impl Statistic for DealtMoments<'_> {
 
     #[inline(always)]
     fn update(&self, state: &mut State, moves: &[Move], job: &Job) -> Result<f64> {
-        let layer = self.rows[moves[0].row][0];
+        let layer = self.rows[moves[0].row].layer;
         state.before = (layer, state.sums[layer], state.terms[layer], state.total);
         for one in moves {
             self.add(&mut state.sums, one.row, one.from, -1.0);
