@@ -11,6 +11,8 @@ use crate::special::Rounded;
 
 /// The time for one stratum's terms.
 const TERMS_NANOSECONDS: f64 = 20.0;
+/// Sorting a cell takes about as long as a careful pass over so many runs.
+const RUNS_A_CELL: usize = 4;
 /// The offset of a row or column whose cells belong to the larger sample.
 const LARGER: usize = usize::MAX / 4;
 
@@ -51,8 +53,15 @@ pub(super) struct State {
     /// What the latest update changed: a stratum, its sums and terms, and the total.
     before: (usize, Sums, [f64; 4], [f64; 4]),
     items: Vec<Cell>,
-    /// Room for a close call: the smaller sample's count in each run of each stratum.
+    close_call: CloseCall,
+}
+
+#[derive(Default)]
+struct CloseCall {
+    /// Room for the smaller sample's count in each run of each stratum.
     taken: Vec<Vec<u32>>,
+    /// The latest one's cells, in order, and its value. Where a few values may well be all zeros, one table is most close calls.
+    latest: Option<(Vec<Cell>, Rounded)>,
 }
 
 impl<'a> DealtMoments<'a> {
@@ -106,7 +115,7 @@ impl<'a> DealtMoments<'a> {
 
     /// A value that is equal on paper to a cutoff becomes that cutoff.
     #[inline(always)]
-    fn value(&self, total: [f64; 4], cells: &[Cell], taken: &mut Vec<Vec<u32>>, job: &Job) -> Result<f64> {
+    fn value(&self, total: [f64; 4], cells: &[Cell], close_call: &mut CloseCall, job: &Job) -> Result<f64> {
         let [gap, error, variance, mut uncertainty] = total;
         if self.addends.len() > 1 && self.layers.kind == MomentKind::Welch {
             uncertainty += 4.0 * self.addends.len() as f64 * self.grids[1].step / variance.sqrt();
@@ -115,19 +124,26 @@ impl<'a> DealtMoments<'a> {
         if !self.judge.is_close_call(rough) {
             return Ok(rough.value);
         }
-        let (careful, judge) = (self.careful_value(cells, taken, job)?, &self.judge);
+        let (careful, judge) = (self.careful_value(cells, close_call, job)?, &self.judge);
         let equal = [Some(judge.observed), judge.mirror].into_iter().flatten().find(|cutoff| cutoff.may_equal(careful));
         Ok(finite(equal.unwrap_or(careful)))
     }
 
     #[cold]
-    fn careful_value(&self, cells: &[Cell], taken: &mut Vec<Vec<u32>>, job: &Job) -> Result<Rounded> {
-        let layers = &self.layers.layers;
+    fn careful_value(&self, cells: &[Cell], CloseCall { taken, latest }: &mut CloseCall, job: &Job) -> Result<Rounded> {
+        let (layers, mut cells) = (&self.layers.layers, memory::collect(cells.iter().copied())?);
+        // With many cells, the sort would cost more than it can save.
+        if RUNS_A_CELL * cells.len() < self.randomisation.columns.distinct() + self.rows.len() {
+            cells.sort_unstable_by_key(|cell| (cell.row, cell.column, cell.count));
+        }
+        if let Some((_, value)) = latest.as_ref().filter(|latest| latest.0 == cells) {
+            return Ok(*value);
+        }
         job.check_if_long(self.randomisation.columns.distinct() + self.rows.len())?;
         for layer in &layers[taken.len()..] {
             memory::push(taken, memory::zeroed(layer.runs.len())?)?;
         }
-        for cell in cells {
+        for cell in &cells {
             let row = self.rows[cell.row as usize];
             if let Some(count) = taken[row.layer].get_mut(row.run(cell.column as usize)) {
                 *count += cell.count;
@@ -143,7 +159,9 @@ impl<'a> DealtMoments<'a> {
                 taken.fill(0);
                 terms
             });
-        Ok(self.layers.kind.settled_value(terms.reduce(Terms::plus).unwrap_or(Terms::ZERO)))
+        let value = self.layers.kind.settled_value(terms.reduce(Terms::plus).unwrap_or(Terms::ZERO));
+        *latest = Some((cells, value));
+        Ok(value)
     }
 }
 
@@ -173,7 +191,7 @@ impl Statistic for DealtMoments<'_> {
             total: [0.0; 4],
             before: Default::default(),
             items: Vec::new(),
-            taken: Vec::new(),
+            close_call: CloseCall::default(),
         })
     }
 
@@ -187,7 +205,7 @@ impl Statistic for DealtMoments<'_> {
             self.add(&mut state.sums, cell.row as usize, cell.column as usize, cell.count.into());
         }
         (0..self.addends.len()).for_each(|layer| self.renew(state, layer));
-        self.value(state.total, cells, &mut state.taken, job)
+        self.value(state.total, cells, &mut state.close_call, job)
     }
 
     fn update_cost(&self) -> f64 {
@@ -211,7 +229,7 @@ impl Statistic for DealtMoments<'_> {
             state.items[one.item].column = one.to as u32;
         }
         self.renew(state, layer);
-        self.value(state.total, &state.items, &mut state.taken, job)
+        self.value(state.total, &state.items, &mut state.close_call, job)
     }
 
     #[inline(always)]
