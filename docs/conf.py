@@ -14,3 +14,5 @@ napoleon_use_ivar = True
 # Parameters that share a description stay together, and options keep the quotes that code needs.
 napoleon_use_param = False
 smartquotes = False
+html_static_path = ["style"]
+html_css_files = ["wide.css"]
