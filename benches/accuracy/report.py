@@ -19,8 +19,8 @@ from .designs import DEEPEST, Design
 from .tails import allowed
 from .truth import Truth, cases
 
-# Three of these designs showed faults that are now mended, so only other seeds give a wholly fresh check.
-SEEDS = range(30000, 32000)
+# Nothing has been fitted or mended on these designs. Move on to others once that changes.
+SEEDS = range(50000, 52000)
 # For each number of tests in a call: the least share within the allowed error, and the most of bounds.
 TARGETS = {1: (0.99, 0.0), 5000: (0.97, 0.01)}
 SLOWEST = 10

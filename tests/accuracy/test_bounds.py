@@ -41,25 +41,26 @@ def test_one_warning_counts_the_bounds_of_a_call(is_lazy):
 
 
 @pytest.mark.filterwarnings("ignore::midrank.BoundWarning")
-def test_no_p_value_is_far_too_small_however_short_the_time():
-    """A few large values in a small group, where no approximation knows its error to be small."""
-    methods = set()
+@pytest.mark.parametrize("strata", [1, 2])
+def test_no_p_value_is_far_too_small_however_short_the_time(strata):
+    """A few large values in a small group. Within strata no approximation knows its error to be small."""
+    methods, layers = set(), np.arange(67) % strata if strata > 1 else None
     for seed in range(40):
         rng = np.random.default_rng(seed)
         values = np.sort(np.r_[np.zeros(60), rng.lognormal(0, 2, 7)])
         order = np.argsort(-np.arange(67) - rng.normal(size=67) * rng.uniform(1, 8))
-        study = mr.Samples(values[order], np.repeat(np.arange(4), [5, 12, 20, 30]))
+        study = mr.Samples(values[order], np.repeat(np.arange(4), [5, 12, 20, 30]), strata=layers)
         truth = mr.permutation_test(study, "anova", method="exact").log_pvalue
         with among(10 ** (4 + seed % 5)):
             result = mr.permutation_test(study, "anova")
         methods.add(result.method)
         assert result.log_pvalue - truth > (0 if result.method == "bound" else -0.3 * max(1, -truth / 10))
-    assert "bound" in methods
+    assert ("bound" in methods) == (strata > 1)
 
 
 def test_a_tolerance_is_the_way_out():
     values = np.r_[np.geomspace(1, 100, 8)[::-1], np.zeros(199)]
-    study = mr.Samples(values, np.repeat(np.arange(4), [5, 12, 70, 120]))
+    study = mr.Samples(values, np.repeat(np.arange(4), [5, 12, 70, 120]), strata=np.arange(207) % 2)
     truth = mr.permutation_test(study, "anova", method="exact").log_pvalue
     with among(10**9):
         with pytest.warns(mr.BoundWarning):

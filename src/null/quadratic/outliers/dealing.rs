@@ -22,6 +22,13 @@ const FEWEST_SCORES: usize = 48;
 const NEARLY_ALL: usize = 2;
 /// The form's values are cut into one bin for so many hands.
 pub const HANDS_A_BIN: usize = 2;
+/// Each doubling of the distance from what is needed gets as many further bins as this share of the forms' range does.
+const DOUBLING: f64 = 0.15;
+
+/// Straight between the powers of 2, for numbers from 1 on.
+fn rough_log2(number: f64) -> f64 {
+    (number.to_bits() - 1f64.to_bits()) as i64 as f64 / (1u64 << 52) as f64
+}
 
 #[derive(Clone, Default)]
 pub struct Hand {
@@ -189,10 +196,17 @@ impl<'a> Dealing<'a> {
             (self.ways(hands, dealt), self.far[dealt], vec![Bin::default(); wanted / HANDS_A_BIN]);
         let [low, high] =
             ways.iter().fold([f64::MAX, f64::MIN], |[low, high], way| [low.min(way.form), high.max(way.form)]);
-        let (high, last) =
-            (high.min(self.undealt[dealt + 1].needed(&self.sizes, self.threshold, -2.0)), bins.len() - 1);
-        let per_form = if high > low { last as f64 / (high - low) } else { 0.0 };
-        let bin_of = |way: &Way| (((way.form - low) * per_form) as usize).min(last);
+        let [needed, spread] = self.undealt[dealt + 1].needed(&self.sizes, self.threshold);
+        let high = high.min(needed + 2.0 * spread);
+        // Bins narrow towards what is needed, down to the spread of the rest: small scores may yet decide there.
+        let (per_finest, doubling) = (spread.max(1e-9 * self.threshold).recip(), DOUBLING * (high - low));
+        let stretched = |form: f64| {
+            let doublings = rough_log2(1.0 + (form - needed).abs() * per_finest);
+            form + (doubling * doublings).copysign(form - needed)
+        };
+        let (start, last) = (stretched(low), bins.len() - 1);
+        let per_form = if high > low { last as f64 / (stretched(high) - start) } else { 0.0 };
+        let bin_of = |way: &Way| (((stretched(way.form) - start) * per_form) as usize).min(last);
         for (number, way) in ways.iter().enumerate() {
             let bin = &mut bins[bin_of(way)];
             bin.weight += way.weight;

@@ -79,10 +79,10 @@ impl Undealt {
         }
     }
 
-    /// What the dealt scores must make of the form, for the rest of it to need this many standard deviations.
-    pub fn needed(&self, sizes: &Sizes, threshold: f64, deviations: f64) -> f64 {
-        let rest = self.variance * sizes.degrees + deviations * (self.normal[0] + self.excess[0]).max(0.0).sqrt();
-        threshold + sizes.total * self.mean * self.mean - rest.max(0.0)
+    /// What the dealt scores must make of the form for its mean to be the threshold, and its standard deviation then.
+    pub fn needed(&self, sizes: &Sizes, threshold: f64) -> [f64; 2] {
+        let needed = threshold + sizes.total * self.mean * self.mean - self.variance * sizes.degrees;
+        [needed, ((self.normal[0] + self.excess[0]).max(0.0) + 4.0 * self.variance * needed.max(0.0)).sqrt()]
     }
 
     /// The logarithm of the chance to reach the threshold. `shaped` is 1, or 0 to take these scores as normal.
