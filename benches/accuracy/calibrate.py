@@ -18,11 +18,14 @@ TESTS_IN_A_CALL = 10**7
 COVERAGE = 0.95
 # Misses below this are not worth covering, however small the stated error.
 NEGLIGIBLE = 0.01
+# A truth is off by two standard errors once in 20, which alone would set the factor of a tiny stated error.
+TRUTH_ERRORS = 3
+FEWEST_DESIGNS = 20
 
 
 def factor_needed(finding: Finding) -> float:
     """The least by which the stated error must be multiplied to explain this miss."""
-    unexplained = finding.miss**2 - (2 * finding.truth.error) ** 2 - NEGLIGIBLE**2
+    unexplained = finding.miss**2 - (TRUTH_ERRORS * finding.truth.error) ** 2 - NEGLIGIBLE**2
     return math.sqrt(max(unexplained, 0)) / max(2 * finding.error, 1e-12)
 
 
@@ -34,7 +37,8 @@ def main() -> None:
     print(f"{'':50}designs  factor")
     for (test, method), own in grouped(judged, lambda each: (each.test, each.method)).items():
         factor = np.quantile([factor_needed(each) for each in own], COVERAGE, method="inverted_cdf")
-        print(f"{f'{test}, {method}':50}{len(own):7}{factor:8.2f}")
+        shown = f"{factor:.2f}" if len(own) >= FEWEST_DESIGNS else "too few"
+        print(f"{f'{test}, {method}':50}{len(own):7}{shown:>8}")
 
 
 if __name__ == "__main__":
