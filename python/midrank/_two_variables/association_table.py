@@ -183,7 +183,8 @@ def association_table(
     The intervals are normal on Fisher's scale, with the delta method's variance. Where both variables are
     lopsided, as mostly zeros are, the limit towards their rare values coinciding is wider. At 60 pairs, 95%
     intervals cover 93% to 97% of the time on untied, five-point, binary and zero-inflated data. They are
-    each pair's own, and do not hold simultaneously.
+    each pair's own, and do not hold simultaneously. Past 256 rows, rho's variance is found from classes of
+    ranks. The width is then mostly within 0.01% of the exact one, and at worst 1% less or 6% more.
 
     Rho alone is one exact product of the matrix of ranks with itself, and tau alone counts bits for up to
     some 1,500 rows. Longer tau, D, and columns with missing values take a pass over each pair's rows. Pairs
