@@ -1,11 +1,13 @@
 //! The best cut of an arrangement: the scores are dealt to the segments between the cuts.
 
+use fearless_simd::{dispatch, f64x8, prelude::*};
+
 use super::{CutLaw, just_below};
 use crate::design::{Cell, Move, Randomisation};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::resample::{Cutoffs, Statistic};
-use crate::runtime::{Job, memory, vectorized};
+use crate::runtime::{Job, memory, vector_level};
 
 const LANES: usize = 8;
 
@@ -32,29 +34,35 @@ impl<'a> BestCut<'a> {
     }
 
     #[inline(always)]
-    fn value(&self, sums: &[f64]) -> f64 {
-        let (mut most, mut least) = ([f64::NEG_INFINITY; LANES], [f64::INFINITY; LANES]);
-        let [sums, expected, factors] = [sums, &self.expected, &self.factors].map(|all| all.as_chunks::<LANES>().0);
-        for ((sums, expected), factors) in sums.iter().zip(expected).zip(factors) {
-            for lane in 0..LANES {
-                let z = (expected[lane] - sums[lane]) * factors[lane];
-                most[lane] = if most[lane] > z { most[lane] } else { z };
-                least[lane] = if least[lane] < z { least[lane] } else { z };
-            }
+    fn value<S: Simd>(&self, simd: S, sums: &[f64]) -> f64 {
+        let (mut most, mut least) = (f64x8::splat(simd, f64::NEG_INFINITY), f64x8::splat(simd, f64::INFINITY));
+        let (expected, factors) = (self.expected.as_chunks::<LANES>().0, self.factors.as_chunks::<LANES>().0);
+        for ((sums, expected), factors) in sums.as_chunks::<LANES>().0.iter().zip(expected).zip(factors) {
+            let shortfall = f64x8::load_array_ref(simd, expected) - f64x8::load_array_ref(simd, sums);
+            let z = shortfall * f64x8::load_array_ref(simd, factors);
+            (most, least) = (most.max(z), least.min(z));
         }
-        let (most, least) =
-            (most.into_iter().fold(f64::NEG_INFINITY, f64::max), least.into_iter().fold(f64::INFINITY, f64::min));
+        // Instruction sets differ on which of two zeros is the larger.
+        let (most, least) = (most.reduce_max() + 0.0, least.reduce_min() + 0.0);
         if self.tail == Tail::Lower || (self.tail.is_two_sided() && -least > most) { least } else { most }
     }
 
     /// Takes the moves forwards, for a `sign` of 1, or back. Two items that change places pass the same cuts.
     #[inline(always)]
-    fn shift(&self, sums: &mut [f64], moves: &[Move], sign: f64) {
+    fn shift<S: Simd>(&self, simd: S, sums: &mut [f64], moves: &[Move], sign: f64) {
         let Move { row, from, to, .. } = moves[0];
         let change = self.law.scores[row] - moves.get(1).map_or(self.common_score, |back| self.law.scores[back.row]);
         let change = if to < from { sign * change } else { -sign * change };
-        let end = if from.max(to) == self.law.factors.len() { sums.len() } else { from.max(to) };
-        sums[from.min(to)..end].iter_mut().for_each(|sum| *sum += change);
+        let end = if from.max(to) == self.law.factors.len() { self.factors.len() } else { from.max(to) };
+        // Whole lanes are written, since a read that straddles two fresh writes has to wait for them.
+        let (start, lanes) = (from.min(to), sums.as_chunks_mut::<LANES>().0);
+        let mut cuts = f64x8::from_fn(simd, |lane| lane as f64) + (start - start % LANES) as f64;
+        for sums in &mut lanes[start / LANES..end.div_ceil(LANES)] {
+            let (before, is_passed) =
+                (f64x8::load_array_ref(simd, sums), cuts.simd_ge(start as f64) & cuts.simd_lt(end as f64));
+            is_passed.select(before + change, before).store_slice(sums);
+            cuts += LANES as f64;
+        }
     }
 }
 
@@ -91,7 +99,7 @@ impl Statistic for BestCut<'_> {
             *sum += before;
             *sum
         });
-        Ok(vectorized!(|| self.value(sums)))
+        Ok(dispatch!(vector_level(), simd => self.value(simd, sums)))
     }
 
     fn update_cost(&self) -> f64 {
@@ -100,14 +108,14 @@ impl Statistic for BestCut<'_> {
 
     #[inline(always)]
     fn update(&self, sums: &mut Vec<f64>, moves: &[Move], _: &Job) -> Result<f64> {
-        Ok(vectorized!(|| {
-            self.shift(sums, moves, 1.0);
-            self.value(sums)
+        Ok(dispatch!(vector_level(), simd => {
+            self.shift(simd, sums, moves, 1.0);
+            self.value(simd, sums)
         }))
     }
 
     #[inline(always)]
     fn undo(&self, sums: &mut Vec<f64>, moves: &[Move]) {
-        vectorized!(|| self.shift(sums, moves, -1.0));
+        dispatch!(vector_level(), simd => self.shift(simd, sums, moves, -1.0));
     }
 }
