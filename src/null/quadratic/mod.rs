@@ -55,23 +55,31 @@ const SCORE_ERROR: f64 = 1e-14;
 const MANY_GROUPS: usize = 10;
 
 /// The best of the approximations, or the first that is close enough. `step` is a typical one of the smallest group's
-/// sum, in its standard deviations.
-fn beyond_the_limit(margins: &Margins, statistic: f64, step: f64, job: &Job) -> Result<Option<ApproximateTail>> {
-    let mut ways: [&dyn Fn() -> Result<Option<ApproximateTail>>; 4] = [
+/// sum, in its standard deviations. `improve` is a caller's own way, which is quicker than dealing the outliers.
+fn beyond_the_limit(
+    margins: &Margins,
+    statistic: f64,
+    step: f64,
+    improve: impl Fn(Option<ApproximateTail>) -> Option<ApproximateTail>,
+    job: &Job,
+) -> Result<Option<ApproximateTail>> {
+    type Way<'a> = &'a dyn Fn() -> Result<Option<ApproximateTail>>;
+    let mut smooth: [Way; 3] = [
         &|| saddlepoint::estimate(margins, statistic, step, job),
         &|| rays::estimate(margins, statistic, step, job),
         &|| many_groups::estimate(margins, statistic, step, job),
-        &|| outliers::estimate(margins, statistic, outliers::BRIEF, job),
     ];
     match margins.sizes.len() {
-        3 => ways.swap(0, 1),
-        MANY_GROUPS.. => ways.swap(0, 2),
+        3 => smooth.swap(0, 1),
+        MANY_GROUPS.. => smooth.swap(0, 2),
         _ => {}
     }
-    ways.iter().try_fold(None, |best: Option<ApproximateTail>, way| match best {
+    let go_on = |best: Option<ApproximateTail>, way: Way| match best {
         Some(found) if found.is_close_enough() => Ok(best),
         _ => Ok(ApproximateTail::better(best, way()?)),
-    })
+    };
+    let best = improve(smooth.into_iter().try_fold(None, go_on)?);
+    go_on(best, &|| outliers::estimate(margins, statistic, outliers::BRIEF, job))
 }
 
 pub struct QuadraticForm<'a> {
@@ -182,8 +190,9 @@ impl NullLaw for QuadraticForm<'_> {
                 error: series()?.error(self.statistic),
             })),
             Approximation::Saddlepoint => {
-                let smooth = beyond_the_limit(&self.margins, self.statistic, series()?.step, job)?;
-                Ok(self.by_lumps(smooth, self.asymptotic(tail, job)?.ln))
+                let ln_guess = self.asymptotic(tail, job)?.ln;
+                let by_lumps = |smooth| self.by_lumps(smooth, ln_guess);
+                beyond_the_limit(&self.margins, self.statistic, series()?.step, by_lumps, job)
             }
             _ => Ok(None),
         }

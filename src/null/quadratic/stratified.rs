@@ -168,7 +168,9 @@ impl<'a> StratifiedForm<'a> {
         if statistic.is_nan() || statistic <= 0.0 {
             return Ok(None);
         }
-        let Some(found) = beyond_the_limit(&pooled, statistic, own.step(), job)? else { return Ok(None) };
+        let Some(found) = beyond_the_limit(&pooled, statistic, own.step(), |smooth| smooth, job)? else {
+            return Ok(None);
+        };
         // Far out, the series overstates all that it explains, and by as much as it overstates the pooled law's
         // distance from the limit.
         let gross = if groups < MANY_GROUPS { mismatch } else { mismatch.without_kurtosis(1.0) }.error(self.statistic);
