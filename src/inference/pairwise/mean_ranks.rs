@@ -16,18 +16,18 @@ struct MeanRanks {
     sizes: Vec<usize>,
     means: Vec<f64>,
     variance: f64,
-    /// For independent samples.
-    table: Option<TieTable>,
+    /// Of the pairs, for independent samples.
+    superiorities: Option<Vec<f64>>,
     /// Within strata, each pair has a variance of its own.
     stratified: Option<PairTable>,
 }
 
 impl MeanRanks {
     /// The means are NaN where missing values leave nothing to compare. Censored times rank by Gehan's scores.
-    fn of(design: &Design, in_blocks: bool, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
+    fn of(design: &Design, pairs: &[[usize; 2]], in_blocks: bool, nan_policy: NanPolicy, job: &Job) -> Result<Self> {
         let samples = design.samples.len();
         if in_blocks && let Some(subset) = Subset::with_values(design, nan_policy, job)? {
-            let own = Self::of(&subset.design(), true, nan_policy, job)?;
+            let own = Self::of(&subset.design(), pairs, true, nan_policy, job)?;
             let (sizes, means) =
                 (subset.spread(&own.sizes, samples, 0)?, subset.spread(&own.means, samples, f64::NAN)?);
             return Ok(Self { sizes, means, ..own });
@@ -37,7 +37,7 @@ impl MeanRanks {
             let is_testable = design.is_testable(&table, nan_policy)?;
             let variance = 0.25 * table.squares() / (table.count * (samples - 1)) as f64;
             let sizes = memory::filled(samples, table.count)?;
-            (Self { sizes, means: table.mean_ranks, variance, table: None, stratified: None }, is_testable)
+            (Self { sizes, means: table.mean_ranks, variance, superiorities: None, stratified: None }, is_testable)
         } else {
             let pooled = match design.events.is_empty() {
                 true => Pooled::of(design, job)?,
@@ -53,8 +53,9 @@ impl MeanRanks {
                 let (total, cubes) = (table.whole().size() as u128, table.whole().rank_sum_and_ties(job)?.1);
                 variance = (total.pow(3) - cubes) as f64 / (12.0 * (total as f64 - 1.0));
             }
-            let (sizes, means) = (table.sizes.clone(), table.mean_ranks(job)?);
-            (Self { sizes, means, variance, table: Some(table), stratified }, is_testable)
+            let (superiorities, means) =
+                job.both(table.rows().len(), || superiorities(&table, pairs, job).map(Some), || table.mean_ranks(job))?;
+            (Self { sizes: table.sizes, means, variance, superiorities, stratified }, is_testable)
         };
         if !is_testable {
             own.means.fill(f64::NAN);
@@ -132,9 +133,13 @@ fn superiorities(table: &TieTable, pairs: &[[usize; 2]], job: &Job) -> Result<Ve
 pub fn compare_mean_ranks(data: &Data, pairs: &[[usize; 2]], in_blocks: bool, study: &Study) -> Result<Columns> {
     data.check_pairs(pairs)?;
     study.tabulate(data, &["superiority"], [2, 2], pairs.len(), |design| {
-        let ranks =
-            MeanRanks::of(&Design { naming: Naming::Numbered, ..design }, in_blocks, study.nan_policy, study.job)?;
-        let superiorities = ranks.table.as_ref().map(|table| superiorities(table, pairs, study.job)).transpose()?;
+        let ranks = MeanRanks::of(
+            &Design { naming: Naming::Numbered, ..design },
+            pairs,
+            in_blocks,
+            study.nan_policy,
+            study.job,
+        )?;
         Ok(pairs.iter().enumerate().map(move |(number, &pair)| {
             let ([difference, variance], sizes, means) =
                 (ranks.difference(pair), pair.map(|own| ranks.sizes[own]).to_vec(), pair.map(|own| ranks.means[own]));
@@ -144,7 +149,7 @@ pub fn compare_mean_ranks(data: &Data, pairs: &[[usize; 2]], in_blocks: bool, st
             let z = if difference == 0.0 { 0.0 } else { difference / variance.sqrt() };
             let pvalue = if variance > 0.0 { study.plan.tail.of_normal(z, 0.0) } else { Probability::ONE };
             let verdict = Verdict::computed(Method::Asymptotic, pvalue, f64::NAN, z);
-            let own = superiorities.iter().map(|all| all[number]).collect();
+            let own = ranks.superiorities.iter().map(|all| all[number]).collect();
             Outcome { own, mean_ranks: means.to_vec(), ..Outcome::new(difference, verdict, sizes) }
         }))
     })
