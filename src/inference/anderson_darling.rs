@@ -5,6 +5,7 @@ use super::whole_clusters::{Extremes, WholeClusters};
 use crate::design::{Design, Pooled};
 use crate::error::Result;
 use crate::null::cumulative::AndersonDarlingLaw;
+use crate::null::permutation::ManyClusters;
 
 pub struct AndersonDarlingTest;
 
@@ -23,8 +24,13 @@ impl Test for AndersonDarlingTest {
         let statistic = |rows: &Pooled| {
             Ok(AndersonDarlingLaw::new(if varies { &rows.table } else { &pooled.table }, study.job)?.statistic())
         };
-        let outcome = WholeClusters::new(Extremes::Large, &statistic)
-            .or_rows(design, &pooled, study, || Ok(Outcome::of(&pooled, law.statistic(), study.decide(&law)?)))?;
+        let limit = |many: &ManyClusters| many.weighted_squares(law.observed);
+        let outcome = WholeClusters::new(Extremes::Large, &statistic).tending_to(&limit).or_rows(
+            design,
+            &pooled,
+            study,
+            || Ok(Outcome::of(&pooled, law.statistic(), study.decide(&law)?)),
+        )?;
         Ok(Outcome { mean_ranks, ..outcome })
     }
 }

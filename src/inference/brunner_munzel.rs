@@ -6,6 +6,7 @@ use crate::design::{Design, Pooled};
 use crate::error::Result;
 use crate::null::Verdict;
 use crate::null::cumulative::{BrunnerMunzelLaw, Placements};
+use crate::null::permutation::ManyClusters;
 
 pub struct BrunnerMunzelTest;
 
@@ -17,9 +18,15 @@ impl Test for BrunnerMunzelTest {
         }
         let law = BrunnerMunzelLaw::new(&pooled.table, study.job)?;
         let statistic = |rows: &Pooled| Ok(Placements::of(&rows.table, study.job)?.statistic());
-        WholeClusters::of_runs(Extremes::AboutZero, &statistic).or_rows(design, &pooled, study, || {
-            // The statistic is standardised already, for independent rows.
-            Ok(Outcome::of(&pooled, law.statistic(), Verdict { z: law.statistic(), ..study.decide(&law)? }))
-        })
+        let limit = |many: &ManyClusters| many.studentised_ranks(law.statistic(), study.plan.tail);
+        WholeClusters::of_runs(Extremes::AboutZero, &statistic).tending_to(&limit).or_rows(
+            design,
+            &pooled,
+            study,
+            || {
+                // The statistic is standardised already, for independent rows.
+                Ok(Outcome::of(&pooled, law.statistic(), Verdict { z: law.statistic(), ..study.decide(&law)? }))
+            },
+        )
     }
 }

@@ -10,6 +10,7 @@ use crate::design::{Design, Margin, Pooled, Stratum, TieTable};
 use crate::error::Result;
 use crate::null::Verdict;
 use crate::null::association::{AssociationLaw, StratifiedAssociation};
+use crate::null::permutation::ManyClusters;
 use crate::order::WeightedCounter;
 use crate::runtime::{Job, memory};
 
@@ -82,7 +83,10 @@ impl Test for JonckheereTest {
                 Ok(excess + (doubled as i128 - i128::from(samples.unequal_pairs())) as f64)
             })
         };
-        let outcome = WholeClusters::new(Extremes::AboutZero, &excess_of).or_rows(design, &pooled, study, of_rows)?;
+        let limit = |many: &ManyClusters| many.rising_pairs(excess.as_f64(), study.plan.tail);
+        let outcome = WholeClusters::new(Extremes::AboutZero, &excess_of)
+            .tending_to(&limit)
+            .or_rows(design, &pooled, study, of_rows)?;
         let statistic = outcome.verdict.map_or(f64::NAN, |_| 0.5 * doubled as f64);
         Ok(Outcome { statistic, mean_ranks: table.mean_ranks(job)?, ..outcome })
     }

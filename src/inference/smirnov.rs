@@ -4,6 +4,7 @@ use super::study::{Outcome, Study, Test};
 use super::whole_clusters::{Extremes, WholeClusters};
 use crate::design::{Adjustment, Design, Pooled};
 use crate::error::Result;
+use crate::null::permutation::ManyClusters;
 use crate::null::smirnov::SmirnovLaw;
 
 pub struct SmirnovTest(pub Adjustment);
@@ -24,8 +25,13 @@ impl Test for SmirnovTest {
         let own =
             vec![design.source_row(row as usize) as f64, pooled.values.get(row as usize).copied().unwrap_or(f64::NAN)];
         let statistic = |rows: &Pooled| Ok(SmirnovLaw::new(&rows.table, tail, job)?.statistic(tail));
-        let outcome = WholeClusters::of_runs(Extremes::Large, &statistic)
-            .or_rows(design, &pooled, study, || Ok(Outcome::of(&pooled, law.statistic(tail), study.decide(&law)?)))?;
+        let limit = |many: &ManyClusters| many.greatest_distance(law.statistic(tail), tail.is_two_sided());
+        let outcome = WholeClusters::of_runs(Extremes::Large, &statistic).tending_to(&limit).or_rows(
+            design,
+            &pooled,
+            study,
+            || Ok(Outcome::of(&pooled, law.statistic(tail), study.decide(&law)?)),
+        )?;
         Outcome { own, ..outcome }.after_shift(&pooled, self.0.shift, study.job)
     }
 }

@@ -1,15 +1,16 @@
 //! Any statistic of independent samples, where whole clusters are permuted within strata.
 //!
 //! The groups' numbers of rows change from one arrangement to the next, so the statistic is found afresh from the
-//! regrouped table. It has no limit law and no contributions to flip, so far tails come from tilted draws.
+//! regrouped table. It has no contributions to flip. Far tails come from a limit law where it has one that is close
+//! enough, and otherwise from tilted draws.
 
 use super::study::{ClusterCount, Outcome, Study, Warning};
 use super::units::{GroupSizes, Reduction};
 use crate::design::{Clusters, Design, Pooled};
 use crate::error::{Error, Result};
-use crate::null::permutation::{SplitLaw, SplitStatistic, Splits, Tilting, Units};
+use crate::null::permutation::{ManyClusters, SplitLaw, SplitStatistic, Splits, Tilting, Units};
 use crate::null::resample::Tally;
-use crate::null::{Method, Tail, TestPlan, Verdict};
+use crate::null::{ApproximateTail, Method, Tail, TestPlan, Verdict};
 use crate::runtime::{Job, Seed, bits, cost, memory};
 use crate::special::{Rounded, add_multiple};
 
@@ -29,6 +30,9 @@ pub enum Extremes {
     AboutMean,
 }
 
+/// The tail of the observed statistic by its limit law.
+type LimitLaw<'a> = &'a (dyn Fn(&ManyClusters) -> Result<ApproximateTail> + Sync);
+
 pub struct WholeClusters<'a> {
     /// NaN counts as 0.
     pub statistic: &'a (dyn Fn(&Pooled) -> Result<f64> + Sync),
@@ -39,6 +43,7 @@ pub struct WholeClusters<'a> {
     pub reads_only_runs: bool,
     /// Nothing is known of how a caller's function depends on the clusters.
     pub is_built_in: bool,
+    pub limit: Option<LimitLaw<'a>>,
 }
 
 struct Regrouped<'a> {
@@ -164,11 +169,16 @@ fn typical(mut numbers: Vec<f64>) -> f64 {
 
 impl<'a> WholeClusters<'a> {
     pub fn new(extremes: Extremes, statistic: &'a (dyn Fn(&Pooled) -> Result<f64> + Sync)) -> Self {
-        Self { statistic, extremes, nanoseconds: 0.0, reads_only_runs: false, is_built_in: true }
+        Self { statistic, extremes, nanoseconds: 0.0, reads_only_runs: false, is_built_in: true, limit: None }
     }
 
     pub fn of_runs(extremes: Extremes, statistic: &'a (dyn Fn(&Pooled) -> Result<f64> + Sync)) -> Self {
         Self { reads_only_runs: true, ..Self::new(extremes, statistic) }
+    }
+
+    #[must_use]
+    pub fn tending_to(self, limit: LimitLaw<'a>) -> Self {
+        Self { limit: Some(limit), ..self }
     }
 
     /// The test of the clusters of `rows`. `None` where the design has none that matter.
@@ -201,7 +211,8 @@ impl<'a> WholeClusters<'a> {
                  several, use a test of scores or of means, such as rank_sum_test",
             ));
         }
-        if matches!(study.plan.method, Some(Method::Asymptotic | Method::Saddlepoint)) {
+        let asks_for_limit = matches!(study.plan.method, Some(Method::Asymptotic | Method::Saddlepoint));
+        if asks_for_limit && self.limit.is_none() {
             return Err(Error::invalid(
                 "method must be 'auto', 'exact', 'monte_carlo' or 'adaptive' for this statistic with clusters, \
                  under which it has no limit law",
@@ -227,7 +238,11 @@ impl<'a> WholeClusters<'a> {
         let (describe, groups) = (|cuts| regrouped.units(cuts), table.sizes.len());
         let tilting =
             Tilting { plan: &plan, units: clusters.count, groups, is_omnibus: is_one_sided, describe: &describe };
-        let law = SplitLaw::new(&splits, &regrouped, plan.tail)?.with_tilting(self.is_built_in.then_some(tilting));
+        let many = || ManyClusters::new(&merged.table, &regrouped.positions, clusters.count, job);
+        let may_serve = asks_for_limit || (plan.method.is_none() && ManyClusters::is_checked(&units.table.sizes));
+        let limit = self.limit.filter(|_| may_serve).map(|limit| limit(&many()?)).transpose()?;
+        let law = SplitLaw::new(&splits, &regrouped, plan.tail)?;
+        let law = law.with_approximations(limit, self.is_built_in.then_some(tilting));
         let verdict = plan.decide(&law, job)?;
         let as_any_tail = |tally: Tally| Tally { lower: tally.upper, distant: tally.upper, ..tally };
         let tally = if is_one_sided { verdict.tally.map(as_any_tail) } else { verdict.tally };

@@ -23,7 +23,7 @@ mod tail;
 mod verdict;
 
 pub use distribution::{Distribution, WholeLaw};
-pub use law::{Method, NullLaw, error_growth};
+pub use law::{ApproximateTail, Method, NullLaw, error_growth};
 pub use policy::TestPlan;
 pub use tail::Tail;
 pub use verdict::Verdict;

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
-use super::Probability;
+use super::{Probability, normal_quantile};
 
 /// P(Z >= z), to a relative error of about z^2 ulp, which is the rounding of z itself.
 pub fn normal_upper_tail(z: f64) -> Probability {
@@ -23,6 +23,14 @@ pub fn normal_upper_tail(z: f64) -> Probability {
 #[inline]
 pub fn plain_tail(z: f64) -> f64 {
     0.5 * libm::erfc(z * FRAC_1_SQRT_2)
+}
+
+/// The deviate with this upper tail. Past the range of floats it has about six digits.
+pub fn deviate(tail: Probability) -> f64 {
+    if tail.ln > -600.0 {
+        return -normal_quantile(tail.value.min(1.0 - 1e-12));
+    }
+    (-2.0 * tail.ln - libm::log(-2.0 * TAU * tail.ln)).sqrt()
 }
 
 /// The normal density over the tail beyond `z`.

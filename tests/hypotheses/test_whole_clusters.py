@@ -201,5 +201,9 @@ def test_a_far_tail_is_reached_by_resampling():
 def test_refusals(test):
     with pytest.raises(ValueError, match=r"^clusters must each have one group"):
         test(study_of(*small_design(0, 2, "mixed")))
+
+
+@pytest.mark.parametrize("statistic", ["median", range_ratio])
+def test_statistics_of_the_values_have_no_limit_law(statistic):
     with pytest.raises(ValueError, match=r"^method"):
-        test(study_of(*small_design(0, 2, "whole")), method="asymptotic")
+        mr.permutation_test(study_of(*small_design(0, 2, "whole")), statistic=statistic, method="asymptotic")

@@ -33,6 +33,7 @@ pub struct SplitLaw<'a> {
     needs_mean: bool,
     pilot_mean: OnceLock<Result<Rounded>>,
     tilting: Option<Tilting<'a>>,
+    limit: Option<ApproximateTail>,
 }
 
 /// Room for one batch.
@@ -53,12 +54,13 @@ impl<'a> SplitLaw<'a> {
             needs_mean: tail == Tail::Distance,
             pilot_mean: OnceLock::new(),
             tilting: None,
+            limit: None,
         })
     }
 
-    /// It then has an approximation of its far tails.
-    pub fn with_tilting(self, tilting: Option<Tilting<'a>>) -> Self {
-        Self { tilting, ..self }
+    /// `limit` is the limit law's tail at the observed value, and `tilting` reaches far tails where that is too rough.
+    pub fn with_approximations(self, limit: Option<ApproximateTail>, tilting: Option<Tilting<'a>>) -> Self {
+        Self { limit, tilting, ..self }
     }
 
     pub fn observed(&self) -> f64 {
@@ -200,13 +202,19 @@ impl NullLaw for SplitLaw<'_> {
     }
 
     fn asymptotic(&self, _: Tail, _: &Job) -> Result<Probability> {
-        Err(Error::invalid("method='asymptotic' is for statistic='mean' only"))
+        let limit = self.limit.ok_or_else(|| Error::invalid("method='asymptotic' is for statistic='mean' only"))?;
+        Ok(limit.probability)
     }
 
-    /// Tilted draws, where neither the exact law nor plain draws would do within the budget.
+    /// The limit law; and tilted draws, where neither that, the exact law nor plain draws would do within the budget.
     fn approximate(&self, kind: Approximation, tail: Tail, job: &Job) -> Result<Option<ApproximateTail>> {
-        let is_offered =
-            |tilting: &Tilting| kind == Approximation::Saddlepoint && tilting.is_affordable(self.statistic);
+        if kind != Approximation::Saddlepoint {
+            return Ok(self.limit.filter(|_| kind == Approximation::LimitLaw));
+        }
+        let is_offered = |tilting: &Tilting| {
+            let will_do = |limit: ApproximateTail| limit.error <= tilting.plan.sought_errors(limit.probability.ln)[0];
+            !self.limit.is_some_and(will_do) && tilting.is_affordable(self.statistic)
+        };
         let Some(tilting) = self.tilting.filter(is_offered) else { return Ok(None) };
         let (plan, each) = (tilting.plan, self.nanoseconds_a_resample());
         let listable = 0.2 * plan.budget() / (self.splits.nanoseconds_to_list() + each);

@@ -6,6 +6,7 @@
 mod callback;
 mod judge;
 mod law;
+mod many_clusters;
 mod moments;
 mod quantile_law;
 mod quantiles;
@@ -17,6 +18,7 @@ mod walk;
 
 pub use callback::{BatchFunction, Callback};
 pub use law::SplitLaw;
+pub use many_clusters::ManyClusters;
 pub use moments::{Effort, MomentKind, MomentLaw};
 pub use quantile_law::{QuantileData, QuantileStratum};
 pub use quantiles::{QuantileGap, QuantileKind};

@@ -17,7 +17,7 @@ use crate::null::quadratic::approximate_tail;
 use crate::null::tables::spectrum::{Emphasis, Spectrum};
 use crate::runtime::Job;
 use crate::special::{
-    ChiSquareTerm, Probability, bisect_ratio, centred_mixture_tail, chi_square_upper_tail, hazard, normal_quantile,
+    ChiSquareTerm, Probability, bisect_ratio, centred_mixture_tail, chi_square_upper_tail, deviate, hazard,
     normal_upper_tail,
 };
 
@@ -65,14 +65,6 @@ pub fn limit_estimate(law: &AndersonDarlingLaw) -> ApproximateTail {
     let error = cumulants.normal_error(z, Tail::Distance)
         + law.margins.scarcity(&cumulants) * (1.0 + (0.01 + 0.02 * imbalance) * z.powi(4));
     ApproximateTail { probability, error }
-}
-
-/// The normal deviate with this upper tail.
-fn deviate(tail: Probability) -> f64 {
-    if tail.ln > -600.0 {
-        return -normal_quantile(tail.value.min(1.0 - 1e-12));
-    }
-    (-2.0 * tail.ln - libm::log(-4.0 * std::f64::consts::PI * tail.ln)).sqrt()
 }
 
 /// Of the sizes, and of their squares.

@@ -37,7 +37,8 @@ pub struct AndersonDarlingLaw {
     weights: Vec<RunWeights>,
     /// The sum of w B^2 / N, which the sum over the cells exceeds by the statistic.
     offset: f64,
-    observed: f64,
+    /// The sum before it is standardised.
+    pub observed: f64,
     limit: std::sync::OnceLock<approximate::Limit>,
 }
 
