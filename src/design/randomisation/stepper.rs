@@ -124,8 +124,8 @@ impl<'a> Stepper<'a> {
             (Some(item), other) => (item, other, here, there),
             (None, other) => (other?, None, there, here),
         };
-        let ([from, to], row) =
-            ([here, there].map(|place| self.finder.number_at(place) as usize), self.items[item].row);
+        let (from, to) = (self.finder.number_at(here) as usize, self.finder.number_at(there) as usize);
+        let row = self.items[item].row;
         let other_row = other.map(|other| self.items[other].row);
         let back = Move { item: other.unwrap_or(0), row: other_row.unwrap_or(0) as usize, from: to, to: from };
         let moves = [Move { item, row: row as usize, from, to }, back];
