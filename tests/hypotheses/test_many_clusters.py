@@ -71,4 +71,6 @@ def test_a_few_huge_clusters_keep_auto_from_the_limit(test, n_groups, options):
 @pytest.mark.parametrize(("test", "n_groups", "options"), TESTS)
 def test_clusters_that_do_not_differ_give_no_evidence(test, n_groups, options, values, method):
     clusters = np.arange(800) // 2
-    assert test(mr.Samples(values, clusters % n_groups, clusters=clusters), method=method, **options).pvalue == 1
+    assert (
+        test(mr.Samples(values, clusters % n_groups, clusters=clusters), method=method, **options).pvalue == 1
+    )

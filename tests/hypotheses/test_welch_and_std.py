@@ -207,6 +207,22 @@ def test_deep_tails_match_the_sum_over_tables(values, sizes, n, sign, name):
         )
 
 
+@pytest.mark.parametrize("seed", range(60))
+def test_two_equally_common_values_give_a_small_deviation_on_both_sides(seed):
+    """The statistic is then flat at the mean, and too few of either value lower it alike."""
+    rng = np.random.default_rng(seed)
+    n = rng.choice([300, 2000, 8000])
+    m = int(n * rng.uniform(1.5, 20))
+    ones = (n + m) // 2 + rng.choice([0, 1, 10, 100])
+    law, taken = stats.hypergeom(n + m, ones, n), np.arange(n + 1)
+    own = int(law.mean() + rng.choice([-1, 1]) * rng.uniform(4, 9) * law.std())
+    deviations = [np.sqrt(k * (size - k) / size / (size - 1)) for k, size in [(taken, n), (ones - taken, m)]]
+    gaps = deviations[0] - deviations[1]
+    x, y = np.arange(n) < own, np.arange(m) < ones - own
+    result = mr.permutation_test(x, y, "std", alternative="less", method="saddlepoint")
+    assert_is_allowed(result.log_pvalue, special.logsumexp(law.logpmf(taken[gaps <= gaps[own] + 1e-13])))
+
+
 @pytest.mark.parametrize("shrinking", [0.6, 0.3, 0.15])
 def test_a_small_standard_deviation_may_lie_at_any_mean(shrinking):
     """Among very many normal values, x's sum of squares has the chi-square law."""

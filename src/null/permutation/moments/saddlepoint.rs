@@ -20,6 +20,8 @@ const SAFETY: f64 = 1.1;
 const CENTRE: f64 = 0.002;
 /// Other starts are this much less likely, in the logarithm, than the first point found.
 const FURTHER: f64 = 6.0;
+/// No start is taken back beyond this rate.
+const LEAST_START: f64 = 0.01;
 
 pub(super) struct Search {
     /// Those that reach a tangent of the boundary, the likeliest first. Empty if the tail holds the mean.
@@ -44,15 +46,7 @@ impl Condensed {
         let first = tilts.last().filter(|tilt| tilt.has_arrived);
         let rate = first.map_or(0.5 * reach * reach, |tilt| tilt.rate);
         if first.is_none_or(|first| [null, first].iter().any(|tilt| self.may_have_several_points(tilt, rate))) {
-            // Welch's ratio can be large at any variance, and a standard deviation small at any mean.
-            for side in [1.0, -1.0] {
-                let direction = if self.kind == MomentKind::Welch { [0.0, side] } else { [side, 0.0] };
-                if let Some(start) =
-                    self.pushed(null, &memory::filled(self.parts.len(), direction)?, rate + FURTHER, job)?
-                {
-                    self.approach(outer, null, start, 0.0, &mut tilts, job)?;
-                }
-            }
+            self.approach_from_the_sides(outer, null, rate, &mut tilts, job)?;
         }
         // Those that fall short are the nearest thing to a tail that nothing else reaches.
         let is_inside = |tilt: &Tilt| tilt.strength > 0.0;
@@ -73,6 +67,33 @@ impl Condensed {
             });
         tilts.retain(|_| is_rare && moved == 0.0);
         Ok(Search { tilts, estimate, coarseness: if is_rare { coarseness } else { 0.0 } })
+    }
+
+    /// Adds the points that are reached from starts a little past this `rate`. Welch's ratio can be large at any
+    /// variance, and a standard deviation small at any mean.
+    fn approach_from_the_sides(
+        &self,
+        boundary: Boundary,
+        null: &Tilt,
+        rate: f64,
+        tilts: &mut Vec<Tilt>,
+        job: &Job,
+    ) -> Result<()> {
+        let is_outside = |tilt: &Tilt| boundary.excess(self.kind, self.terms(tilt)) < 0.0;
+        for side in [1.0, -1.0] {
+            let direction = if self.kind == MomentKind::Welch { [0.0, side] } else { [side, 0.0] };
+            let directions = memory::filled(self.parts.len(), direction)?;
+            let Some(mut start) = self.pushed(null, &directions, rate + FURTHER, job)? else { continue };
+            // Where the statistic is flat at the mean, as the deviation of two equally common values is, that rate is far
+            // too high. A start deep in the tail can get lost, so it goes back to just outside.
+            let mut nearer = start.rate.min(rate + FURTHER);
+            while !is_outside(&start) && nearer > LEAST_START {
+                nearer *= 0.5;
+                start = self.pushed(null, &directions, nearer, job)?.unwrap_or(start);
+            }
+            self.approach(boundary, null, start, 0.0, tilts, job)?;
+        }
+        Ok(())
     }
 
     /// Whether the boundary bends enough here, within reach of a point with this rate, to come near again.

@@ -27,7 +27,7 @@ pub(super) struct Boundary {
 
 impl Boundary {
     /// It is positive inside the tail.
-    fn excess(self, kind: MomentKind, [gap, variance]: [f64; 2]) -> f64 {
+    pub fn excess(self, kind: MomentKind, [gap, variance]: [f64; 2]) -> f64 {
         self.sign * (gap - self.threshold * if kind == MomentKind::Welch { variance.sqrt() } else { 1.0 })
     }
 
