@@ -20,7 +20,7 @@ from .tails import allowed
 from .truth import Truth, cases
 
 # Nothing has been fitted or mended on these designs. Move on to others once that changes.
-SEEDS = range(50000, 52000)
+SEEDS = range(62000, 64000)
 # For each number of tests in a call: the least share within the allowed error, and the most of bounds.
 TARGETS = {1: (0.99, 0.0), 5000: (0.97, 0.01)}
 SLOWEST = 10

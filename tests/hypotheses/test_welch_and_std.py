@@ -1,5 +1,6 @@
 """Welch's t and standard deviations: within strata, and in large samples."""
 
+import warnings
 from collections import Counter
 from itertools import combinations, product
 
@@ -8,6 +9,8 @@ import numpy as np
 import pytest
 from oracles import TAILS, is_near_by_chance, pvalue_of
 from scipy import special, stats
+
+from benches.accuracy.report import among
 
 NAMES = ["welch", "std"]
 
@@ -207,6 +210,11 @@ def test_deep_tails_match_the_sum_over_tables(values, sizes, n, sign, name):
         )
 
 
+def deviation_gap(ones, n, other_ones, m):
+    """Of two samples of zeros and ones."""
+    return np.sqrt(ones * (n - ones) / n / (n - 1)) - np.sqrt(other_ones * (m - other_ones) / m / (m - 1))
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_two_equally_common_values_give_a_small_deviation_on_both_sides(seed):
     """The statistic is then flat at the mean, and too few of either value lower it alike."""
@@ -216,11 +224,32 @@ def test_two_equally_common_values_give_a_small_deviation_on_both_sides(seed):
     ones = (n + m) // 2 + rng.choice([0, 1, 10, 100])
     law, taken = stats.hypergeom(n + m, ones, n), np.arange(n + 1)
     own = int(law.mean() + rng.choice([-1, 1]) * rng.uniform(4, 9) * law.std())
-    deviations = [np.sqrt(k * (size - k) / size / (size - 1)) for k, size in [(taken, n), (ones - taken, m)]]
-    gaps = deviations[0] - deviations[1]
+    gaps = deviation_gap(taken, n, ones - taken, m)
     x, y = np.arange(n) < own, np.arange(m) < ones - own
     result = mr.permutation_test(x, y, "std", alternative="less", method="saddlepoint")
     assert_is_allowed(result.log_pvalue, special.logsumexp(law.logpmf(taken[gaps <= gaps[own] + 1e-13])))
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        [36, 77, 645, 604, 96, 160, 982, 918],
+        [25, 3, 133, 155, 92, 43, 423, 472],
+        [41, 74, 248, 222, 11, 55, 363, 317],
+    ],
+)
+def test_strata_of_two_equally_common_values_are_right_among_many_tests(counts):
+    """Each stratum has x's zeros and ones, and then y's."""
+    gaps = ln = 0
+    for axis, (zeros, ones, other_zeros, other_ones) in enumerate(np.reshape(counts, (2, 4))):
+        n, m, taken = zeros + ones, other_zeros + other_ones, np.arange(zeros + ones + 1)
+        own = n * m / (n + m) * deviation_gap(taken, n, ones + other_ones - taken, m)
+        gaps = gaps + np.expand_dims(own - own[ones], axis)
+        ln = ln + np.expand_dims(stats.hypergeom.logpmf(taken, n + m, ones + other_ones, n), axis)
+    study = mr.Samples([0, 1] * 4, [0, 0, 1, 1] * 2, strata=[0] * 4 + [1] * 4, counts=counts)
+    with among(100_000), warnings.catch_warnings(action="ignore", category=mr.BoundWarning):
+        result = mr.permutation_test(study, "std", alternative="less")
+    assert result.log_pvalue > 1.03 * special.logsumexp(ln[gaps <= 1e-12])
 
 
 @pytest.mark.parametrize("shrinking", [0.6, 0.3, 0.15])

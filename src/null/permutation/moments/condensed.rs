@@ -36,6 +36,8 @@ pub(super) struct Condensed {
     pub parts: Vec<Part>,
     /// How many atoms there are in all.
     pub atoms: usize,
+    /// The largest of the strata's [`Formula::bend`].
+    pub greatest_bend: f64,
 }
 
 impl Condensed {
@@ -55,7 +57,9 @@ impl Condensed {
                 false => Part { formula: Some(layer.formula), atoms: binned(layer, fineness)? },
             });
         }
-        Ok(Self { kind: layers.kind, atoms: parts.iter().map(|part| part.atoms.len()).sum(), parts })
+        let atoms = parts.iter().map(|part| part.atoms.len()).sum();
+        let greatest_bend = varying().map(|layer| layer.formula.bend).fold(0.0, f64::max);
+        Ok(Self { kind: layers.kind, parts, atoms, greatest_bend })
     }
 }
 

@@ -142,6 +142,8 @@ pub(super) struct Formula {
     factors: [f64; 2],
     /// Where a sample has one value, both samples take the variance of the whole stratum, which no split changes.
     fixed_variance: f64,
+    /// The size of the gap's second derivative by x's standardised mean, at the null.
+    pub bend: f64,
 }
 
 impl Formula {
@@ -150,13 +152,15 @@ impl Formula {
         let [n, m] = sizes;
         if n.min(m) < 2.0 {
             let fixed_variance = weight * weight * squares / (n + m - 1.0) * (1.0 / n + 1.0 / m);
-            return Self { kind, sizes, weight, factors: [0.0; 2], fixed_variance };
+            return Self { kind, sizes, weight, factors: [0.0; 2], fixed_variance, bend: 0.0 };
         }
         let factors = sizes.map(|size| match kind {
             MomentKind::StandardDeviation => weight / (size - 1.0).sqrt(),
             MomentKind::Welch => weight / (size * (size - 1.0)).sqrt(),
         });
-        Self { kind, sizes, weight, factors, fixed_variance: 0.0 }
+        let imbalance = if kind == MomentKind::Welch { 0.0 } else { (1.0 / n - 1.0 / m).abs() };
+        let bend = weight * imbalance * (squares / (n + m)).sqrt();
+        Self { kind, sizes, weight, factors, fixed_variance: 0.0, bend }
     }
 
     pub fn size(&self) -> f64 {

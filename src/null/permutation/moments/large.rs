@@ -52,16 +52,16 @@ impl LargeSample<'_> {
     pub fn estimate(&self, tail: Tail, centre: impl FnOnce() -> Result<[f64; 2]>) -> Result<Option<ApproximateTail>> {
         let observed = self.layers.observed.value;
         let towards = |sign: f64| self.side(Boundary { sign, threshold: observed }, 0.0);
+        let one_side = |sign: f64| towards(sign)?.map_or(Ok(None), |side| self.finish(&side, Probability::ZERO));
         match tail {
-            Tail::Upper | Tail::Lower => {
-                self.finish(&towards(if tail == Tail::Upper { 1.0 } else { -1.0 })?, Probability::ZERO)
-            }
+            Tail::Upper => one_side(1.0),
+            Tail::Lower => one_side(-1.0),
             Tail::Double => {
                 let sign = if observed < 0.0 { -1.0 } else { 1.0 };
-                let Some(mut smaller) = self.finish(&towards(sign)?, Probability::ZERO)? else { return Ok(None) };
+                let Some(mut smaller) = one_side(sign)? else { return Ok(None) };
                 // The other tail is at least the rest, so it can only be the smaller if this one is over a half.
                 if smaller.probability.value > 0.5 {
-                    let Some(other) = self.finish(&towards(-sign)?, Probability::ZERO)? else { return Ok(None) };
+                    let Some(other) = one_side(-sign)? else { return Ok(None) };
                     smaller = if other.probability.ln < smaller.probability.ln { other } else { smaller };
                 }
                 Ok(Some(ApproximateTail { probability: smaller.probability.doubled(), ..smaller }))
@@ -72,10 +72,9 @@ impl LargeSample<'_> {
                     return Ok(Some(ApproximateTail::exact(Probability::ONE)));
                 }
                 let sign = (observed - mean).signum();
-                let mut sides = [
-                    towards(sign)?,
-                    self.side(Boundary { sign: -sign, threshold: 2.0 * mean - observed }, 2.0 * error)?,
-                ];
+                let mirror = Boundary { sign: -sign, threshold: 2.0 * mean - observed };
+                let Some(sides) = towards(sign)?.zip(self.side(mirror, 2.0 * error)?) else { return Ok(None) };
+                let mut sides = <[Side; 2]>::from(sides);
                 // The mirror image may be out of reach, so it goes first only if it is known to be likelier.
                 if sides[1].search.estimate.is_some() && sides[1].ln() > sides[0].ln() {
                     sides.reverse();
@@ -86,15 +85,15 @@ impl LargeSample<'_> {
         }
     }
 
-    fn side(&self, boundary: Boundary, slack: f64) -> Result<Side> {
+    fn side(&self, boundary: Boundary, slack: f64) -> Result<Option<Side>> {
         let mut fineness = 1.0;
         loop {
             let condensed = Condensed::new(self.layers, fineness, self.job)?;
             let null = condensed.untilted()?;
-            let search = condensed.search(&null, boundary, slack, self.job)?;
+            let Some(search) = condensed.search(&null, boundary, slack, self.job)? else { return Ok(None) };
             let side = Side { boundary, slack, condensed, null, search };
             if side.search.coarseness < 0.2 * good_enough(side.ln()) || fineness > 10.0 {
-                return Ok(side);
+                return Ok(Some(side));
             }
             fineness *= 4.0;
         }

@@ -20,6 +20,8 @@ const SAFETY: f64 = 1.1;
 const CENTRE: f64 = 0.002;
 /// Other starts are this much less likely, in the logarithm, than the first point found.
 const FURTHER: f64 = 6.0;
+/// A mean alone reaches a threshold sooner than the tangent does once its bend times the z of that is over 2.
+const MOST_BEND: f64 = 1.5;
 /// No start is taken back beyond this rate.
 const LEAST_START: f64 = 0.01;
 
@@ -32,12 +34,16 @@ pub(super) struct Search {
 }
 
 impl Condensed {
-    /// The threshold may be off by `slack`.
-    pub fn search(&self, null: &Tilt, boundary: Boundary, slack: f64, job: &Job) -> Result<Search> {
+    /// The threshold may be off by `slack`. `None` where the tail has no few likeliest points.
+    pub fn search(&self, null: &Tilt, boundary: Boundary, slack: f64, job: &Job) -> Result<Option<Search>> {
         let terms = self.terms(null);
         let scale = if self.kind == MomentKind::Welch { terms[1].sqrt() } else { 1.0 };
         let sd = variance_along(null, &self.directions(null, [1.0, 0.0])?).sqrt() / scale;
         let reach = boundary.sign * (boundary.threshold - terms[0] / scale) / sd;
+        // Strata whose means alone could make the tail can share that out in any way, so its edge is a sphere.
+        if self.parts.len() > 1 && reach.abs().max(1.0) * self.greatest_bend > MOST_BEND * sd {
+            return Ok(None);
+        }
         let (is_rare, moved) = (reach > 0.0, (CENTRE - reach.abs()).max(0.0));
         let sign = if is_rare { boundary.sign } else { -boundary.sign };
         let outer = Boundary { sign, threshold: boundary.threshold + sign * moved * sd };
@@ -66,7 +72,7 @@ impl Condensed {
                 ApproximateTail { probability: rest, error: margin / rest.value }
             });
         tilts.retain(|_| is_rare && moved == 0.0);
-        Ok(Search { tilts, estimate, coarseness: if is_rare { coarseness } else { 0.0 } })
+        Ok(Some(Search { tilts, estimate, coarseness: if is_rare { coarseness } else { 0.0 } }))
     }
 
     /// Adds the points that are reached from starts a little past this `rate`. Welch's ratio can be large at any
