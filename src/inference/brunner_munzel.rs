@@ -19,14 +19,10 @@ impl Test for BrunnerMunzelTest {
         let law = BrunnerMunzelLaw::new(&pooled.table, study.job)?;
         let statistic = |rows: &Pooled| Ok(Placements::of(&rows.table, study.job)?.statistic());
         let limit = |many: &ManyClusters| many.studentised_ranks(law.statistic(), study.plan.tail);
-        WholeClusters::of_runs(Extremes::AboutZero, &statistic).tending_to(&limit).or_rows(
-            design,
-            &pooled,
-            study,
-            || {
-                // The statistic is standardised already, for independent rows.
-                Ok(Outcome::of(&pooled, law.statistic(), Verdict { z: law.statistic(), ..study.decide(&law)? }))
-            },
-        )
+        // The statistic is standardised already, for independent rows.
+        let of_rows =
+            || Ok(Outcome::of(&pooled, law.statistic(), Verdict { z: law.statistic(), ..study.decide(&law)? }));
+        let clusters = WholeClusters::of_runs(Extremes::AboutZero, &statistic).tending_to(&limit);
+        clusters.or_rows(design, &pooled, study, of_rows)
     }
 }
