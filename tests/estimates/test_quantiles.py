@@ -73,7 +73,8 @@ def test_woodruffs_interval(has_clusters):
     share = np.average(x <= found.estimate, weights=weights)
     variance = sandwich(weights * ((x <= found.estimate) - share) / weights.sum(), units)
     reach = stats.t.isf(0.025, units.max()) * np.sqrt(variance * 0.21 / (share * (1 - share)))
-    expected = np.quantile(x, [0.3, 0.3 - reach, 0.3 + reach], weights=weights, method="inverted_cdf")
+    reached = np.cumsum(weights[np.argsort(x)]) / weights.sum()
+    expected = np.sort(x)[reached.searchsorted([0.3, 0.3 - reach, 0.3 + reach])]
     assert tuple(found)[:3] == tuple(expected)
 
 

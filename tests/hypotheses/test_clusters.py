@@ -124,7 +124,7 @@ def test_the_limit_laws_are_those_of_the_sums_and_of_the_flips():
     sums = (stats.rankdata(values, axis=1) - (len(groups) + 1) / 2) @ indicators(clusters)
     permuted = 59 * ((sums @ indicators(np.arange(60) % 3)) ** 2).sum(1) / 20 / (sums**2).sum(1)
     centred = (indicators(np.arange(60) % 3) - indicators(groups).mean(0))[:, :2]
-    flipped = [60 - np.linalg.lstsq(own[:, None] * centred, np.ones(60))[1][0] for own in sums]
+    flipped = [60 - np.linalg.lstsq(own[:, None] * centred, np.ones(60), rcond=None)[1][0] for own in sums]
     assert result.statistic == pytest.approx(permuted)
     assert result.pvalue == pytest.approx(stats.chi2.sf(np.minimum(permuted, flipped), 2))
 

@@ -35,6 +35,8 @@ def test_every_result_type_has_a_file():
 
 @pytest.mark.parametrize("name", STORED)
 def test_stored_results_open_whole(name):
+    if name == "WinStatistics" and np.lib.NumpyVersion(np.__version__) < "2.0.0":
+        pytest.skip("NumPy 1 cannot open the record arrays that NumPy 2 stores")
     result = pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
     field, expected = STORED[name]
     assert type(result) is getattr(mr, name)
