@@ -35,6 +35,20 @@ impl<'a> Runs<'a> {
         self.ends.len() < self.positions().len()
     }
 
+    /// Joins rare neighbours, up to this share of the values beside the commonest. A longer run stays alone.
+    pub fn binned(&self, share: f64) -> Vec<Self> {
+        let commonest = self.iter().map(|run| run.len()).max().unwrap_or(0);
+        let most = share * (self.positions().len() - commonest) as f64;
+        let (mut bins, mut rest) = (Vec::new(), *self);
+        while !rest.ends.is_empty() {
+            let count = rest.ends.partition_point(|&end| (end as usize - rest.first) as f64 <= most).max(1);
+            let bin = Self { ends: &rest.ends[..count], ..rest };
+            rest = Self { first: bin.positions().end, ends: &rest.ends[count..], ..rest };
+            bins.push(bin);
+        }
+        bins
+    }
+
     /// Writes `value(start, end)` for each run, in a loop that vectorises.
     #[inline(always)]
     pub fn map_into(&self, out: &mut [f64], value: impl Fn(f64, f64) -> f64) {

@@ -22,6 +22,13 @@ pub struct ChiSquareTerm {
     pub degrees: f64,
 }
 
+impl ChiSquareTerm {
+    /// One term with the mean and variance of many that have these degrees, from the sums of their weights and squares.
+    pub fn standing_for(sum: f64, squares: f64, degrees: f64) -> Self {
+        Self { weight: squares / sum, degrees: degrees * sum * sum / squares }
+    }
+}
+
 /// P(X - E X >= `excess`), where X is the sum of `weight` times a chi-square over the terms.
 pub fn centred_mixture_tail(terms: &[ChiSquareTerm], excess: f64) -> Probability {
     let unit = terms.iter().map(|term| term.weight).fold(0.0, f64::max);

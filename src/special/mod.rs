@@ -37,7 +37,7 @@ pub use hypergeometric::{Chance, Hypergeometric, RisingTail};
 pub use hypergeometric_draw::{hypergeometric, hypergeometric_nanoseconds};
 pub use linear::{add_multiple, dot};
 pub use log_sum::{LogSum, ln_sum};
-pub use normal::{deviate, hazard, normal_upper_tail, plain_tail};
+pub use normal::{OVERSHOOT, deviate, hazard, normal_upper_tail, plain_tail};
 pub use partitions::multiply_by_quotients;
 pub use probability::Probability;
 pub use quantile::{NORMAL_CENTRE_START, central_normal_quantile, normal_quantile, tail_normal_quantile};

@@ -4,6 +4,10 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 use super::{Probability, normal_quantile};
 
+/// Watching a Brownian path only at steps is like moving its boundary out by this many standard
+/// deviations of a step (Siegmund 1985, "Sequential Analysis").
+pub const OVERSHOOT: f64 = 0.5826;
+
 /// P(Z >= z), to a relative error of about z^2 ulp, which is the rounding of z itself.
 pub fn normal_upper_tail(z: f64) -> Probability {
     if z < 0.0 {

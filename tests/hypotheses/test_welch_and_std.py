@@ -238,7 +238,7 @@ def test_two_equally_common_values_give_a_small_deviation_on_both_sides(seed):
         [41, 74, 248, 222, 11, 55, 363, 317],
     ],
 )
-def test_strata_of_two_equally_common_values_are_right_among_many_tests(counts):
+def test_strata_of_two_equally_common_values_are_not_too_small_among_many_tests(counts):
     """Each stratum has x's zeros and ones, and then y's."""
     gaps = ln = 0
     for axis, (zeros, ones, other_zeros, other_ones) in enumerate(np.reshape(counts, (2, 4))):

@@ -4,7 +4,8 @@
 //! Siegmund 1982). Its density is carried on a grid from cut to cut. Close cuts are taken together: watching in steps
 //! of size s is as watching always, at a height that is 0.583 s greater (Siegmund 1979). The relative error is under 2%.
 
-const OVERSHOOT: f64 = 0.5826;
+use crate::special::OVERSHOOT;
+
 /// A stage lasts about this long, over the square of the height. There are more in a short span, down to the second.
 const STAGE: [f64; 2] = [0.4, 0.05];
 /// Outside these heights, only time is rescaled: what happens near a great height depends on its square times the time.

@@ -8,13 +8,12 @@
 use std::f64::consts::TAU;
 
 use super::exact::Crossing;
-use super::limit::OVERSHOOT;
 use super::paths::Paths;
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
 use crate::runtime::Job;
-use crate::special::{Hypergeometric, Probability, add_multiple, normal_quantile, normal_upper_tail};
+use crate::special::{Hypergeometric, OVERSHOOT, Probability, add_multiple, normal_quantile, normal_upper_tail};
 
 /// The stated error, in units of its computed parts. The audit sets it.
 const SAFETY: f64 = 1.0;

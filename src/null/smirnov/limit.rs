@@ -4,11 +4,8 @@ use std::f64::consts::{PI, TAU};
 
 use super::paths::Paths;
 use crate::null::Tail;
-use crate::special::Probability;
+use crate::special::{OVERSHOOT, Probability};
 
-/// Watching a Brownian path only at steps is like moving its boundary out by this many standard
-/// deviations of a step (Siegmund 1985, "Sequential Analysis").
-pub const OVERSHOOT: f64 = 0.5826;
 /// Ties are light if they move the boundary less than this.
 const LIGHT_SHIFT: f64 = 0.03;
 

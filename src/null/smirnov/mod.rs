@@ -23,7 +23,6 @@ use crate::error::Result;
 use crate::runtime::{Job, Seed};
 use crate::special::{Count, Probability};
 use exact::Crossing;
-pub(super) use limit::OVERSHOOT;
 use limit::SmirnovLimit;
 use paths::{Leads, Paths, ROUNDING};
 use statistic::GreatestLead;

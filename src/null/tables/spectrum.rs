@@ -4,6 +4,7 @@
 use std::f64::consts::PI;
 
 use crate::design::Margin;
+use crate::order::Runs;
 use crate::runtime::vectorized;
 use crate::special::CompensatedSum;
 
@@ -56,16 +57,8 @@ impl Spectrum {
 
 /// The share of each value, with rare neighbours merged: at most some 770.
 fn merged_shares(margin: &Margin) -> Vec<f64> {
-    let n = margin.count() as f64;
-    let most = FINEST_SHARE * (n - f64::from(margin.mode().size()));
-    let mut sizes: Vec<f64> = Vec::new();
-    for size in margin.runs().map(|run| f64::from(run.size())) {
-        match sizes.last_mut() {
-            Some(last) if *last + size <= most => *last += size,
-            _ => sizes.push(size),
-        }
-    }
-    sizes.into_iter().map(|size| size / n).collect()
+    let bins = Runs::whole(margin.ends()).binned(FINEST_SHARE);
+    bins.iter().map(|bin| bin.positions().len() as f64 / margin.count() as f64).collect()
 }
 
 /// Let W be a Brownian bridge at the cumulative shares p. The mid-distribution process is the mean

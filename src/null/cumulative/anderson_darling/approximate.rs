@@ -38,10 +38,10 @@ impl Limit {
             let (spectrum, degrees) = (Spectrum::of(&law.margins.runs, Emphasis::Standardised), law.degrees());
             let (own, rest) = spectrum.leading.split_at(COMPONENTS.min(spectrum.leading.len()));
             let mut terms: Vec<_> = own.iter().map(|&weight| ChiSquareTerm { weight, degrees }).collect();
-            // The rest are one term with their mean and variance. All eigenvalues add up to 1.
+            // All eigenvalues add up to 1.
             let (sum, squares) = (1.0 - own.iter().sum::<f64>(), rest.iter().map(|value| value * value).sum::<f64>());
             if squares > 0.0 && sum > 1e-6 {
-                terms.push(ChiSquareTerm { weight: squares / sum, degrees: degrees * sum * sum / squares });
+                terms.push(ChiSquareTerm::standing_for(sum, squares, degrees));
             }
             Self(terms)
         })

@@ -8,7 +8,7 @@
 
 mod process;
 
-use crate::design::{Stratum, TieTable};
+use crate::design::{Run, Stratum, TieTable};
 use crate::error::Result;
 use crate::null::Tail;
 use crate::null::law::ApproximateTail;
@@ -221,7 +221,7 @@ fn running_sums(terms: &[f64], part: f64) -> impl Iterator<Item = f64> {
 
 fn centred_rank(stratum: Stratum, run: usize) -> f64 {
     let start = run.checked_sub(1).map_or(0, |before| stratum.ends[before]);
-    0.5 * (f64::from(start) + f64::from(stratum.ends[run]) - stratum.size() as f64)
+    0.5 * Run { start, end: stratum.ends[run] }.centred_rank(stratum.size()) as f64
 }
 
 /// The chance that so many values, drawn with replacement, are equal.
@@ -232,7 +232,6 @@ fn tied_share(stratum: Stratum, values: i32) -> f64 {
 /// The centred doses that set the smallest group against the others, whose sum is the furthest from normal.
 fn smallest_group(counts: &[f64]) -> Vec<f64> {
     let smallest = (0..counts.len()).min_by(|&a, &b| counts[a].total_cmp(&counts[b])).unwrap_or(0);
-    (0..counts.len())
-        .map(|group| f64::from(group == smallest) - counts[smallest] / counts.iter().sum::<f64>())
-        .collect()
+    let share = counts[smallest] / counts.iter().sum::<f64>();
+    (0..counts.len()).map(|group| f64::from(group == smallest) - share).collect()
 }

@@ -5,11 +5,10 @@
 use super::{ManyClusters, running_sums};
 use crate::error::Result;
 use crate::null::law::ApproximateTail;
-use crate::null::smirnov::OVERSHOOT;
 use crate::order::counts_to_offsets;
 use crate::runtime::{Job, Seed, memory};
 use crate::special::{
-    ChiSquareTerm, Cholesky, LogSum, Probability, add_multiple, centred_mixture_tail, dot, normal_quantile,
+    ChiSquareTerm, Cholesky, LogSum, OVERSHOOT, Probability, add_multiple, centred_mixture_tail, dot, normal_quantile,
     normal_upper_tail,
 };
 
@@ -46,17 +45,12 @@ impl Process {
     /// Without strata.
     pub fn of(clusters: &ManyClusters) -> Result<Self> {
         let (ManyClusters { table, of_row, sizes, job, .. }, total) = (clusters, clusters.total());
-        let runs = table.whole().runs();
-        let most = BIN * (total - runs.iter().map(|run| run.len()).max().unwrap_or(0) as f64);
-        let mut bins = Vec::<Bin>::new();
-        for (end, size) in (1..).zip(runs.iter().map(|run| run.len() as f64)) {
-            match bins.last_mut() {
-                Some(last) if last.size + size <= most => {
-                    *last = Bin { end, size: last.size + size, squares: last.squares + size * size };
-                }
-                _ => bins.push(Bin { end, size, squares: size * size }),
-            }
-        }
+        let (runs, mut end) = (table.whole().runs(), 0);
+        let bins = Vec::from_iter(runs.binned(BIN).iter().map(|bin| {
+            end += bin.ends.len();
+            let squares = bin.iter().map(|run| (run.len() as f64).powi(2)).sum();
+            Bin { end, size: bin.positions().len() as f64, squares }
+        }));
         // Each cluster's bins and counts, in order.
         let mut ends = memory::zeroed::<u32>(sizes.len())?;
         table.rows().iter().for_each(|&row| ends[of_row[row as usize] as usize] += 1);
@@ -83,9 +77,10 @@ impl Process {
             }
         }
         let (shares, count) = (Vec::from_iter(bins.iter().map(|bin| bin.size / total)), sizes.len() as f64);
+        let squared_sizes = dot(sizes, sizes);
         for (bin, row) in products.iter_mut().enumerate() {
             add_multiple(row, -shares[bin], &by_size);
-            add_multiple(row, shares[bin] * dot(sizes, sizes) - by_size[bin], &shares);
+            add_multiple(row, shares[bin] * squared_sizes - by_size[bin], &shares);
             row.iter_mut().for_each(|product| *product *= count / (count - 1.0));
         }
         Ok(Self { bins, shares, total, products })
@@ -210,10 +205,9 @@ impl Process {
         let Some(&ChiSquareTerm { weight: largest, .. }) = terms.first().filter(|term| term.weight.is_normal()) else {
             return (ApproximateTail { probability: Probability::ONE, error: f64::INFINITY }, leading);
         };
-        // The rest are one term with their mean and variance.
         let (rest, squares) = (trace(&form), form.iter().map(|row| dot(row, row)).sum::<f64>());
         if rest > 1e-6 * mean {
-            terms.push(ChiSquareTerm { weight: squares / rest, degrees: degrees * rest * rest / squares });
+            terms.push(ChiSquareTerm::standing_for(rest, squares, degrees));
         }
         let probability = centred_mixture_tail(&terms, sum - degrees * mean);
         let error = DOUBT_OF_SQUARES * degrees.sqrt() * 0.5 * within / largest;
